@@ -1,0 +1,125 @@
+//! What an embedder knows about memory and CLIF cannot say.
+//!
+//! A contract is trusted. One that is false makes the optimizer remove checks that can fail.
+
+/// Promises about the memory that a function works on.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Contract {
+    pub(crate) regions: Vec<RegionContract>,
+    pub(crate) null_guard: u32,
+}
+
+impl Contract {
+    /// The contract that promises nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// What holds of the CLIF that Wasmtime makes, when every linear memory of the module
+    /// starts with at least `heap_min` bytes.
+    pub fn wasmtime(heap_min: u64) -> Self {
+        // A memory's length follows its base pointer, so its offset is the size of a pointer.
+        let length = |name| {
+            RegionContract::new(name)
+                .at_least(heap_min)
+                .never_decreases()
+                .always_readable()
+        };
+        Self::new()
+            .with_region(length("VMMemoryDefinition+0x8"))
+            .with_region(length("VMMemoryDefinition+0x4"))
+            .with_null_guard(4096)
+    }
+
+    /// Adds promises about one alias region. Where several apply to a load, all of them hold.
+    #[must_use]
+    pub fn with_region(mut self, region: RegionContract) -> Self {
+        self.regions.push(region);
+        self
+    }
+
+    /// Promises that every access to the first `bytes` of the address space faults.
+    #[must_use]
+    pub fn with_null_guard(mut self, bytes: u32) -> Self {
+        self.null_guard = bytes;
+        self
+    }
+
+    /// The promises about alias regions.
+    pub fn regions(&self) -> &[RegionContract] {
+        &self.regions
+    }
+
+    /// How many bytes from address zero on are promised to fault.
+    pub fn null_guard(&self) -> u32 {
+        self.null_guard
+    }
+}
+
+/// Promises about the plain integer loads from one alias region.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RegionContract {
+    /// The region's description, as in `region0 = 1 "name"`.
+    pub name: String,
+    /// If not empty, the promises cover one location only: these are the offsets of the chain
+    /// of loads that reaches it from the `vmctx` parameter.
+    pub path: Vec<i32>,
+    /// No load gives less, read as unsigned.
+    pub min: u64,
+    /// No load gives more, read as unsigned.
+    pub max: u64,
+    /// The unsigned value at an address never decreases while the function runs.
+    pub never_decreases: bool,
+    /// A load cannot fault wherever its address can be computed.
+    pub always_readable: bool,
+}
+
+impl RegionContract {
+    /// No promise yet about the region with this description.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self {
+            name: name.into(),
+            path: Vec::new(),
+            min: 0,
+            max: u64::MAX,
+            never_decreases: false,
+            always_readable: false,
+        }
+    }
+
+    /// Sets [`path`](Self::path).
+    #[must_use]
+    pub fn at_path(mut self, offsets: impl Into<Vec<i32>>) -> Self {
+        self.path = offsets.into();
+        self
+    }
+
+    /// Sets [`min`](Self::min).
+    #[must_use]
+    pub fn at_least(mut self, min: u64) -> Self {
+        self.min = min;
+        self
+    }
+
+    /// Sets [`max`](Self::max).
+    #[must_use]
+    pub fn at_most(mut self, max: u64) -> Self {
+        self.max = max;
+        self
+    }
+
+    /// Sets [`never_decreases`](field@Self::never_decreases).
+    #[must_use]
+    pub fn never_decreases(mut self) -> Self {
+        self.never_decreases = true;
+        self
+    }
+
+    /// Sets [`always_readable`](field@Self::always_readable).
+    #[must_use]
+    pub fn always_readable(mut self) -> Self {
+        self.always_readable = true;
+        self
+    }
+}

@@ -1,0 +1,15 @@
+//! Why a function was left as it was.
+
+/// A failure of [`Optimizer::optimize`](crate::Optimizer::optimize). The function is unchanged.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The input does not pass Cranelift's verifier.
+    #[error("the function is not valid CLIF: {0}")]
+    InvalidInput(String),
+    /// The result does not pass Cranelift's verifier.
+    #[error(
+        "this is a bug in clif-opt, not in your input: the optimized function is not valid: {0}"
+    )]
+    InvalidOutput(String),
+}

@@ -1,0 +1,59 @@
+//! Counts of what the optimizer did.
+
+macro_rules! stats {
+    ($($(#[$doc:meta])* $name:ident,)*) => {
+        /// What happened to one function or, added up, to several.
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub struct Stats {
+            $($(#[$doc])* pub $name: u64,)*
+            /// The most analysis memory that one function needed, in bytes.
+            pub peak_bytes: u64,
+        }
+
+        impl Stats {
+            /// Every figure with the name of its field.
+            pub fn figures(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
+                [$((stringify!($name), self.$name),)* ("peak_bytes", self.peak_bytes)].into_iter()
+            }
+        }
+
+        impl std::ops::AddAssign for Stats {
+            fn add_assign(&mut self, other: Self) {
+                $(self.$name += other.$name;)*
+                self.peak_bytes = self.peak_bytes.max(other.peak_bytes);
+            }
+        }
+    };
+}
+
+stats! {
+    /// Functions optimized.
+    functions,
+    /// Instructions in the input.
+    instructions_before,
+    /// Instructions in the output.
+    instructions_after,
+    /// Checks in the input, in any form.
+    checks,
+    /// Checks of the input that are gone, or left only in a cold fallback.
+    checks_removed,
+    /// Loads in the input.
+    loads,
+    /// Loads of the input that were replaced by a known value.
+    loads_removed,
+    /// Stores that were removed.
+    stores_removed,
+    /// Values replaced by an equal value or a constant.
+    values_replaced,
+    /// Branches, other than checks, that were decided.
+    branches_folded,
+    /// Tests added that stand for several checks in a row.
+    checks_merged,
+    /// Loops given a test in front and a cold fallback.
+    loops_versioned,
+    /// Steps of analysis. The count is the same on every run.
+    steps,
+    /// Functions whose analysis ran out of budget and went on with cheaper facts.
+    over_budget,
+}

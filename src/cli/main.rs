@@ -1,0 +1,3 @@
+//! The `clif-opt` command.
+
+fn main() {}

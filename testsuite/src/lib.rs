@@ -1,0 +1,1 @@
+//! The filetest runner, executors and program generator of clif-opt.
