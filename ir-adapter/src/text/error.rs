@@ -1,0 +1,99 @@
+//! Why a file could not be read.
+
+use std::fmt;
+
+/// The most characters of a cause or a source line that an error repeats.
+const MAX_QUOTED: usize = 300;
+
+/// A file that could not be read. It displays as `file:line: cause`.
+///
+/// Text that comes from the file is shortened and has its control characters escaped, so it is
+/// safe to print.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ReadError {
+    file: String,
+    line: Option<usize>,
+    cause: String,
+    source_line: Option<String>,
+}
+
+impl ReadError {
+    /// The name that the file was given.
+    pub fn file(&self) -> &str {
+        &self.file
+    }
+
+    /// The line at fault, counted from 1, unless the fault is with the whole file.
+    pub fn line(&self) -> Option<usize> {
+        self.line
+    }
+
+    /// What is wrong.
+    pub fn cause(&self) -> &str {
+        &self.cause
+    }
+
+    /// The text of the line at fault.
+    pub fn source_line(&self) -> Option<&str> {
+        self.source_line.as_deref()
+    }
+}
+
+impl fmt::Display for ReadError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.line {
+            Some(line) => write!(f, "{}:{line}: {}", self.file, self.cause),
+            None => write!(f, "{}: {}", self.file, self.cause),
+        }
+    }
+}
+
+impl std::error::Error for ReadError {}
+
+/// A [`ReadError`] that does not know its file yet.
+#[derive(Debug)]
+pub(crate) struct Fault {
+    line: Option<usize>,
+    cause: String,
+}
+
+impl Fault {
+    pub(crate) fn at(line: usize, cause: impl Into<String>) -> Self {
+        Self {
+            line: Some(line),
+            cause: cause.into(),
+        }
+    }
+
+    pub(crate) fn whole_file(cause: impl Into<String>) -> Self {
+        Self {
+            line: None,
+            cause: cause.into(),
+        }
+    }
+
+    /// Places the fault in `file`. `source` is its text, or empty if that is not known.
+    pub(crate) fn in_file(self, file: &str, source: &str) -> ReadError {
+        let text = |line: usize| source.lines().nth(line.checked_sub(1)?);
+        let source_line = self.line.and_then(text).map(str::trim);
+        ReadError {
+            file: file.to_owned(),
+            line: self.line,
+            cause: printable(&self.cause),
+            source_line: source_line.filter(|text| !text.is_empty()).map(printable),
+        }
+    }
+}
+
+fn printable(text: &str) -> String {
+    let mut result = String::new();
+    for (count, c) in text.chars().enumerate() {
+        match c {
+            _ if count == MAX_QUOTED => return result + "...",
+            '\t' | '\n' => result.push(' '),
+            c if c.is_control() => result.extend(c.escape_default()),
+            c => result.push(c),
+        }
+    }
+    result
+}

@@ -1,0 +1,133 @@
+//! A whole file.
+
+use super::{
+    decode::{decode, read_bounded},
+    error::{Fault, ReadError},
+    function::{ClifFunction, Comment},
+    header::{Directive, Header},
+    parse::parse_function,
+    screen::screen,
+};
+use crate::ByteOrder;
+use std::{fmt, fs::File, io::Read, path::Path, sync::Arc};
+
+/// A CLIF file whose functions all pass Cranelift's verifier.
+///
+/// It displays as text that `cranelift-reader` reads with the same meaning: the directives, then
+/// each function with its `; run` and `; print` comments. Other comments are left out, since they
+/// describe code that may have changed.
+///
+/// Reading never panics. Where Cranelift's reader would, the panic is caught, and the first read
+/// wraps the process's panic hook to keep such a panic from being printed.
+#[derive(Clone, Debug)]
+pub struct ClifFile {
+    name: String,
+    source: Arc<str>,
+    header: Header,
+    functions: Vec<ClifFunction>,
+}
+
+impl ClifFile {
+    /// Reads the file at `path`.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, ReadError> {
+        let name = path.as_ref().display().to_string();
+        match File::open(path) {
+            Ok(file) => Self::from_reader(&name, file),
+            Err(error) => {
+                Err(Fault::whole_file(format!("cannot read: {error}")).in_file(&name, ""))
+            }
+        }
+    }
+
+    /// Reads a stream to its end. Errors call it `name`.
+    pub fn from_reader(name: &str, reader: impl Read) -> Result<Self, ReadError> {
+        let source = read_bounded(reader).and_then(|bytes| decode(&bytes));
+        Self::from_source(name, source)
+    }
+
+    /// Reads UTF-8 or UTF-16 text. Errors call it `name`.
+    pub fn parse(name: &str, bytes: &[u8]) -> Result<Self, ReadError> {
+        Self::from_source(name, decode(bytes))
+    }
+
+    fn from_source(name: &str, source: Result<String, Fault>) -> Result<Self, ReadError> {
+        let source: Arc<str> = source.map_err(|fault| fault.in_file(name, ""))?.into();
+        let (header, functions) = parts(&source).map_err(|fault| fault.in_file(name, &source))?;
+        Ok(Self {
+            name: name.to_owned(),
+            source,
+            header,
+            functions,
+        })
+    }
+
+    /// The name that the file was given.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The text that was read, with `\n` for every line end.
+    pub fn source(&self) -> &str {
+        &self.source
+    }
+
+    /// The `test`, `set`, `target` and `feature` lines, in order.
+    pub fn directives(&self) -> &[Directive] {
+        &self.header.directives
+    }
+
+    /// The comments in front of the first function.
+    pub fn header_comments(&self) -> impl Iterator<Item = Comment<'_>> {
+        let lines = self.source[..self.header.length].lines().zip(1..);
+        lines.filter_map(|(text, line)| {
+            let text = &text[text.find(';')?..];
+            Some(Comment { text, line })
+        })
+    }
+
+    /// The byte order of the file's targets, if it names any and they agree.
+    pub fn byte_order(&self) -> Option<ByteOrder> {
+        self.header.byte_order()
+    }
+
+    /// The functions, in order.
+    pub fn functions(&self) -> &[ClifFunction] {
+        &self.functions
+    }
+
+    /// The functions, to be changed.
+    pub fn functions_mut(&mut self) -> &mut [ClifFunction] {
+        &mut self.functions
+    }
+}
+
+fn parts(source: &Arc<str>) -> Result<(Header, Vec<ClifFunction>), Fault> {
+    let header = Header::parse(source)?;
+    let convention = header.default_calling_convention();
+    let mut functions = Vec::new();
+    for extent in screen(source, header.length, header.lines + 1)? {
+        let (function, lines) = parse_function(source, &extent, convention)?;
+        functions.push(ClifFunction {
+            function,
+            lines,
+            extent,
+            file_source: Arc::clone(source),
+        });
+    }
+    Ok((header, functions))
+}
+
+impl fmt::Display for ClifFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for directive in self.directives() {
+            writeln!(f, "{directive}")?;
+        }
+        for (index, function) in self.functions.iter().enumerate() {
+            if index > 0 || !self.directives().is_empty() {
+                writeln!(f)?;
+            }
+            write!(f, "{function}")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,128 @@
+//! Splits CLIF into tokens exactly where `cranelift-reader` does, whose lexer is private.
+//!
+//! The agreement matters: a name that hid from this lexer, say inside what it took for a number,
+//! would reach the reader unscreened.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// An opcode, a keyword, a type or an entity.
+    Word,
+    Number,
+    /// `%name`, `#hex` or `@hex`.
+    Sigil,
+    String,
+    Comment,
+    Punctuation,
+    /// A character that CLIF does not use, or the quote of a string that never ends.
+    Invalid,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Token<'a> {
+    pub kind: Kind,
+    pub text: &'a str,
+    pub start: usize,
+    pub line: usize,
+}
+
+impl<'a> Token<'a> {
+    /// The two parts of a word such as `block7`.
+    pub fn entity(&self) -> Option<(&'a str, u64)> {
+        if self.kind != Kind::Word {
+            return None;
+        }
+        let digits = self.text.bytes().rev().take_while(u8::is_ascii_digit);
+        let (prefix, number) = self.text.split_at(self.text.len() - digits.count());
+        let is_number = number == "0" || number.starts_with(|c| c != '0');
+        is_number.then(|| (prefix, number.parse().unwrap_or(u64::MAX)))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Lexer<'a> {
+    text: &'a str,
+    position: usize,
+    line: usize,
+}
+
+impl<'a> Lexer<'a> {
+    pub fn new(text: &'a str, first_line: usize) -> Self {
+        Self {
+            text,
+            position: 0,
+            line: first_line,
+        }
+    }
+
+    /// The next token that is not a comment.
+    pub fn next_code(&mut self) -> Option<Token<'a>> {
+        self.find(|token| token.kind != Kind::Comment)
+    }
+}
+
+impl<'a> Iterator for Lexer<'a> {
+    type Item = Token<'a>;
+
+    fn next(&mut self) -> Option<Token<'a>> {
+        loop {
+            match self.text.as_bytes().get(self.position)? {
+                b'\n' => self.line += 1,
+                b' ' | b'\t'..=b'\r' => {}
+                _ => break,
+            }
+            self.position += 1;
+        }
+        let rest = &self.text[self.position..];
+        let (kind, length) = classify(rest);
+        let token = Token {
+            kind,
+            text: &rest[..length],
+            start: self.position,
+            line: self.line,
+        };
+        self.position += length;
+        if kind == Kind::String {
+            self.line += token.text.matches('\n').count();
+        }
+        Some(token)
+    }
+}
+
+/// The kind and the length of the token that `rest` starts with.
+fn classify(rest: &str) -> (Kind, usize) {
+    let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_';
+    match rest.as_bytes() {
+        [b'-', b'>', ..] => (Kind::Punctuation, 2),
+        [b'0'..=b'9' | b'+' | b'-', ..] | [b'N', b'a', b'N', ..] | [b'I', b'n', b'f', ..] => {
+            number(rest)
+        }
+        [b'a'..=b'z' | b'A'..=b'Z', ..] => (Kind::Word, run(rest, 1, is_word)),
+        [b';', ..] => (Kind::Comment, rest.find('\n').unwrap_or(rest.len())),
+        [b'%', ..] => (Kind::Sigil, run(rest, 1, is_word)),
+        [b'#' | b'@', ..] => (Kind::Sigil, run(rest, 1, u8::is_ascii_hexdigit)),
+        [b'"', ..] => match rest[1..].find('"') {
+            Some(end) => (Kind::String, end + 2),
+            None => (Kind::Invalid, 1),
+        },
+        [byte, ..] if b"(){}[]<>,.:=!*".contains(byte) => (Kind::Punctuation, 1),
+        _ => (Kind::Invalid, rest.chars().next().map_or(0, char::len_utf8)),
+    }
+}
+
+fn number(rest: &str) -> (Kind, usize) {
+    let digits = rest.strip_prefix(['+', '-']).unwrap_or(rest);
+    let starts = |names: &[&'static str]| names.iter().copied().find(|n| digits.starts_with(n));
+    let is_numeric = digits.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c));
+    if !is_numeric && starts(&["NaN", "Inf", "sNaN"]).is_none() {
+        return (Kind::Punctuation, 1);
+    }
+    let head = rest.len() - digits.len() + starts(&["NaN:", "sNaN:"]).map_or(1, str::len);
+    let continues = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_.".contains(byte);
+    (Kind::Number, run(rest, head, continues))
+}
+
+/// Where the run of accepted bytes that begins at `from` ends.
+fn run(text: &str, from: usize, accept: impl Fn(&u8) -> bool) -> usize {
+    let bytes = text.as_bytes()[from..].iter();
+    from + bytes.take_while(|byte| accept(byte)).count()
+}

@@ -1,0 +1,127 @@
+//! Finds a file's functions, and refuses text that would exhaust `cranelift-reader`.
+//!
+//! The reader allocates every entity up to the highest number that it sees, so four lines with
+//! `v900000000` in them take gigabytes.
+
+use super::{
+    error::Fault,
+    lexer::{Kind, Lexer, Token},
+    limits,
+};
+use std::ops::Range;
+
+/// The text of one function, with the comments that follow it.
+#[derive(Clone, Debug)]
+pub(super) struct Extent {
+    pub span: Range<usize>,
+    pub line: usize,
+    /// Whether it has a closing brace.
+    pub is_closed: bool,
+}
+
+/// A kind of entity that the reader keeps in a table indexed by its number.
+struct Numbered {
+    prefix: &'static str,
+    limit: u32,
+    /// The memory that one takes, in units of what a value takes.
+    weight: u64,
+}
+
+const fn numbered(prefix: &'static str, limit: u32, weight: u64) -> Numbered {
+    Numbered {
+        prefix,
+        limit,
+        weight,
+    }
+}
+
+const NUMBERED: [Numbered; 11] = [
+    numbered("v", limits::VALUES, 1),
+    numbered("block", limits::BLOCKS_OR_DECLARATIONS, 4),
+    numbered("region", limits::BLOCKS_OR_DECLARATIONS, 0),
+    numbered("fn", limits::BLOCKS_OR_DECLARATIONS, 8),
+    numbered("sig", limits::BLOCKS_OR_DECLARATIONS, 8),
+    numbered("gv", limits::BLOCKS_OR_DECLARATIONS, 8),
+    numbered("ss", limits::BLOCKS_OR_DECLARATIONS, 8),
+    numbered("dss", limits::BLOCKS_OR_DECLARATIONS, 8),
+    numbered("dt", limits::DYNAMIC_TYPES, 8),
+    numbered("const", limits::BLOCKS_OR_DECLARATIONS, 0),
+    numbered("userextname", limits::VALUES, 0),
+];
+
+/// Screens `source` from byte `start` on, which is on line `line`.
+pub(super) fn screen(source: &str, start: usize, line: usize) -> Result<Vec<Extent>, Fault> {
+    let mut extents: Vec<Extent> = Vec::new();
+    let mut allowance = limits::SPARE_NUMBERS + source.len() as u64;
+    let mut table_sizes = [0; NUMBERED.len()];
+    let mut lexer = Lexer::new(&source[start..], line);
+    while let Some(token) = lexer.next_code() {
+        let fault = |cause: String| Err(Fault::at(token.line, cause));
+        if token.text == "function" {
+            if extents.len() == limits::FUNCTIONS {
+                let limit = limits::FUNCTIONS;
+                return fault(format!("a file may hold at most {limit} functions"));
+            }
+            if let Some(previous) = extents.last_mut() {
+                previous.span.end = start + token.start;
+            }
+            extents.push(Extent {
+                span: start + token.start..source.len(),
+                line: token.line,
+                is_closed: false,
+            });
+            table_sizes.fill(0);
+            continue;
+        }
+        if token.kind == Kind::Invalid {
+            return fault(describe_invalid(token.text));
+        }
+        let Some(extent) = extents.last_mut().filter(|extent| !extent.is_closed) else {
+            return fault(describe_stray(token, lexer));
+        };
+        extent.is_closed = token.text == "}";
+        if token.kind == Kind::String && token.text.contains(char::REPLACEMENT_CHARACTER) {
+            return fault(NOT_UNICODE.to_owned());
+        }
+        if let Some((prefix, number)) = token.entity()
+            && let Some(index) = NUMBERED.iter().position(|kind| kind.prefix == prefix)
+            && number >= table_sizes[index]
+        {
+            let (Numbered { limit, weight, .. }, name) = (&NUMBERED[index], token.text);
+            if number >= u64::from(*limit) {
+                let last = limit - 1;
+                return fault(format!("`{name}` is past the limit of `{prefix}{last}`"));
+            }
+            let Some(left) = allowance.checked_sub((number + 1 - table_sizes[index]) * weight)
+            else {
+                return fault(format!(
+                    "`{name}` takes the file past the limit on unused numbers; number its entities more densely"
+                ));
+            };
+            allowance = left;
+            table_sizes[index] = number + 1;
+        }
+    }
+    Ok(extents)
+}
+
+const NOT_UNICODE: &str = "this line is neither UTF-8 nor UTF-16 text";
+
+fn describe_invalid(text: &str) -> String {
+    match text.chars().next().unwrap_or_default() {
+        '"' => "this string has no closing quote".to_owned(),
+        char::REPLACEMENT_CHARACTER => NOT_UNICODE.to_owned(),
+        c => format!("the character {c:?} (U+{:04X}) is not CLIF", u32::from(c)),
+    }
+}
+
+/// Says what is wrong with a token outside any function.
+fn describe_stray(token: Token<'_>, mut rest: Lexer<'_>) -> String {
+    match (token.text, rest.next_code().map(|next| next.text)) {
+        ("(", Some("module" | "component")) => super::decode::WASM.to_owned(),
+        (word @ ("test" | "set" | "target" | "feature"), _) => {
+            format!("`{word}` lines come before the first function")
+        }
+        (other, _) => format!("expected `function`, found `{other}`"),
+    }
+}
