@@ -1,3 +1,29 @@
 //! The `clif-opt` command.
 
-fn main() {}
+mod arguments;
+mod messages;
+mod optimize;
+mod optimizer_arguments;
+mod ordered;
+mod output;
+mod plan;
+mod progress;
+mod statistics;
+mod stream;
+mod worker;
+
+use arguments::{Arguments, Command};
+use clap::{CommandFactory, Parser};
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    match arguments.command {
+        None => optimize::run(&arguments.optimize),
+        Some(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "clif-opt", &mut script);
+            output::print(&script)
+        }
+    }
+}

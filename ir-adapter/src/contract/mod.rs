@@ -2,6 +2,8 @@
 //!
 //! A contract is trusted. One that is false makes the optimizer remove checks that can fail.
 
+mod file;
+
 /// Promises about the memory that a function works on.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Contract {

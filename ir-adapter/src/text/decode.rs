@@ -1,28 +1,37 @@
 //! Turns a file's bytes into text with `\n` line ends, however an editor or a shell saved it.
 
-use super::{error::Fault, limits};
-use std::io::Read;
+use super::error::Fault;
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+};
 
 pub(super) const WASM: &str = "this is a WebAssembly module, not CLIF; to optimize one, use the \
     `clif-opt-wasmtime` tool in integrations/wasmtime";
 
-/// Reads no more than is needed to tell that the input is too long.
-pub(crate) fn read_bounded(reader: impl Read) -> Result<Vec<u8>, Fault> {
-    let mut bytes = Vec::new();
-    let mut reader = reader.take(limits::FILE_BYTES as u64 + 1);
-    match reader.read_to_end(&mut bytes) {
-        Ok(_) => Ok(bytes),
-        Err(error) => Err(Fault::whole_file(format!("cannot read: {error}"))),
-    }
+fn unreadable(error: io::Error) -> Fault {
+    Fault::whole_file(format!("cannot read: {error}"))
 }
 
-pub(crate) fn decode(bytes: &[u8]) -> Result<String, Fault> {
+pub(crate) fn open(path: &Path) -> Result<File, Fault> {
+    File::open(path).map_err(unreadable)
+}
+
+/// Reads no more than is needed to tell that the input is longer than `limit`.
+pub(crate) fn read_bounded(reader: impl Read, limit: usize) -> Result<Vec<u8>, Fault> {
+    let mut bytes = Vec::new();
+    let mut reader = reader.take(limit as u64 + 1);
+    reader.read_to_end(&mut bytes).map_err(unreadable)?;
+    Ok(bytes)
+}
+
+pub(crate) fn decode(bytes: &[u8], limit: usize) -> Result<String, Fault> {
     if bytes.starts_with(b"\0asm") {
         return Err(Fault::whole_file(WASM));
     }
-    if bytes.len() > limits::FILE_BYTES {
-        let limit = limits::FILE_BYTES >> 20;
-        let cause = format!("the file is larger than the limit of {limit} MiB");
+    if bytes.len() > limit {
+        let cause = format!("the file is larger than the limit of {} MiB", limit >> 20);
         return Err(Fault::whole_file(cause));
     }
     // Every format that we read starts with an ASCII character, so a zero byte among the first

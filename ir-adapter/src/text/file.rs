@@ -1,15 +1,16 @@
 //! A whole file.
 
 use super::{
-    decode::{decode, read_bounded},
+    decode::{decode, open, read_bounded},
     error::{Fault, ReadError},
     function::{ClifFunction, Comment},
     header::{Directive, Header},
+    limits::FILE_BYTES,
     parse::parse_function,
     screen::screen,
 };
 use crate::ByteOrder;
-use std::{fmt, fs::File, io::Read, path::Path, sync::Arc};
+use std::{fmt, io::Read, path::Path, sync::Arc};
 
 /// A CLIF file whose functions all pass Cranelift's verifier.
 ///
@@ -31,23 +32,19 @@ impl ClifFile {
     /// Reads the file at `path`.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, ReadError> {
         let name = path.as_ref().display().to_string();
-        match File::open(path) {
-            Ok(file) => Self::from_reader(&name, file),
-            Err(error) => {
-                Err(Fault::whole_file(format!("cannot read: {error}")).in_file(&name, ""))
-            }
-        }
+        let file = open(path.as_ref()).map_err(|fault| fault.in_file(&name, ""))?;
+        Self::from_reader(&name, file)
     }
 
     /// Reads a stream to its end. Errors call it `name`.
     pub fn from_reader(name: &str, reader: impl Read) -> Result<Self, ReadError> {
-        let source = read_bounded(reader).and_then(|bytes| decode(&bytes));
+        let source = read_bounded(reader, FILE_BYTES).and_then(|bytes| decode(&bytes, FILE_BYTES));
         Self::from_source(name, source)
     }
 
     /// Reads UTF-8 or UTF-16 text. Errors call it `name`.
     pub fn parse(name: &str, bytes: &[u8]) -> Result<Self, ReadError> {
-        Self::from_source(name, decode(bytes))
+        Self::from_source(name, decode(bytes, FILE_BYTES))
     }
 
     fn from_source(name: &str, source: Result<String, Fault>) -> Result<Self, ReadError> {

@@ -41,3 +41,6 @@ pub use file::ClifFile;
 pub use function::{ClifFunction, Comment};
 pub use header::{Directive, DirectiveKind};
 pub use write::display;
+
+pub(crate) use decode::{decode, open, read_bounded};
+pub(crate) use error::Fault;

@@ -1,0 +1,75 @@
+//! Errors and warnings, on standard error and in colour where that is wanted.
+
+use clap::builder::styling::AnsiColor;
+use clif_opt::text::ReadError;
+use std::io::Write;
+
+#[derive(Clone, Debug)]
+pub struct Message {
+    pub is_error: bool,
+    pub text: String,
+    /// A further line, such as the source line at fault.
+    detail: Option<String>,
+}
+
+impl Message {
+    pub fn error(text: impl Into<String>) -> Self {
+        Self {
+            is_error: true,
+            text: text.into(),
+            detail: None,
+        }
+    }
+
+    pub fn warning(text: impl Into<String>) -> Self {
+        Self {
+            is_error: false,
+            ..Self::error(text)
+        }
+    }
+
+    pub fn with_detail(self, detail: impl Into<String>) -> Self {
+        Self {
+            detail: Some(detail.into()),
+            ..self
+        }
+    }
+
+    pub fn print(&self) {
+        let (label, colour) = if self.is_error {
+            ("error", AnsiColor::Red)
+        } else {
+            ("warning", AnsiColor::Yellow)
+        };
+        let style = colour.on_default().bold();
+        let mut text = format!("{style}{label}:{style:#} {}\n", one_line(&self.text));
+        if let Some(detail) = &self.detail {
+            text += &format!("  {}\n", one_line(detail));
+        }
+        // There is nowhere left to say that standard error is gone.
+        let _ = anstream::stderr().write_all(text.as_bytes());
+    }
+}
+
+impl From<&ReadError> for Message {
+    fn from(error: &ReadError) -> Self {
+        let message = Self::error(error.to_string());
+        match error.line().zip(error.source_line()) {
+            Some((line, text)) => message.with_detail(format!("{line} | {text}")),
+            None => message,
+        }
+    }
+}
+
+/// Escapes control characters, which a file's name may hold.
+pub fn one_line(text: &str) -> String {
+    let mut line = String::new();
+    for c in text.chars() {
+        if c.is_control() {
+            line.extend(c.escape_default());
+        } else {
+            line.push(c);
+        }
+    }
+    line
+}

@@ -1,0 +1,173 @@
+//! The options that configure the optimizer, for every command that runs it.
+
+use crate::{arguments::bad_usage, messages};
+use clap::{
+    Args, ValueEnum, ValueHint,
+    builder::{PossibleValue, PossibleValuesParser, TypedValueParser},
+};
+use clif_opt::{Contract, DomainKind, Options, Pass, Passes};
+use std::{
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Optimizer")]
+pub struct OptimizerArguments {
+    /// The passes to run, separated by commas. Dead code is removed after any of them
+    #[arg(
+        long,
+        value_name = "LIST",
+        value_delimiter = ',',
+        default_value = "all",
+        value_parser = pass_names()
+    )]
+    passes: Vec<String>,
+
+    /// The abstract domains that prove things
+    #[arg(long, value_name = "NAME", default_value_t, value_parser = domain_names())]
+    domain: DomainKind,
+
+    /// Trust what this embedder guarantees of the CLIF that it makes
+    #[arg(long, value_name = "NAME")]
+    embedder: Option<Embedder>,
+
+    /// The least initial size of the module's linear memories, as in 131072 or 128KiB [default: 0]
+    #[arg(long, value_name = "BYTES", requires = "embedder", value_parser = parse_bytes)]
+    heap_min: Option<u64>,
+
+    /// Trust the promises about memory in this TOML file
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    contract: Option<PathBuf>,
+
+    /// Remove nothing, and check each inferred fact at run time. A false one traps with user250
+    #[arg(long)]
+    assert_facts: bool,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Embedder {
+    /// A linear memory never shrinks, and has at least --heap-min bytes
+    Wasmtime,
+}
+
+/// What the arguments ask for.
+pub struct Configuration {
+    pub options: Options,
+    /// The alias regions that the contract file makes promises about.
+    pub promised_regions: Vec<String>,
+}
+
+impl OptimizerArguments {
+    /// Reads the contract file. On an error, which it reports, it gives the exit code.
+    pub fn configuration(&self) -> Result<Configuration, ExitCode> {
+        let Ok(passes) = self.passes.join(",").parse::<Passes>() else {
+            return Err(bad_usage("in --passes, `all` and `none` stand alone"));
+        };
+        let from_file = self.contract.as_ref().map(Contract::read).transpose();
+        let from_file = from_file.map_err(|error| {
+            messages::Message::from(&error).print();
+            ExitCode::FAILURE
+        })?;
+        let contract = from_file.unwrap_or_default();
+        let promised_regions = contract.regions().iter().map(|r| r.name.clone()).collect();
+        let options = Options::new()
+            .passes(passes)
+            .domain(self.domain)
+            .contract(self.with_embedder(contract))
+            .assert_facts(self.assert_facts);
+        Ok(Configuration {
+            options,
+            promised_regions,
+        })
+    }
+
+    pub fn contract_file(&self) -> Option<&Path> {
+        self.contract.as_deref()
+    }
+
+    fn with_embedder(&self, contract: Contract) -> Contract {
+        let preset = match self.embedder {
+            None => return contract,
+            Some(Embedder::Wasmtime) => Contract::wasmtime(self.heap_min.unwrap_or(0)),
+        };
+        let null_guard = contract.null_guard().max(preset.null_guard());
+        let regions = preset.regions().iter().cloned();
+        regions.fold(contract.with_null_guard(null_guard), Contract::with_region)
+    }
+}
+
+fn pass_names() -> PossibleValuesParser {
+    let passes = Pass::ALL.iter().map(|pass| (pass.name(), pass.summary()));
+    let sets = [
+        ("all", "Every pass"),
+        ("none", "Only read, verify and write"),
+    ];
+    let names = passes.chain(sets);
+    PossibleValuesParser::new(names.map(|(name, help)| PossibleValue::new(name).help(help)))
+}
+
+fn domain_names() -> impl TypedValueParser<Value = DomainKind> {
+    let value = |domain: &DomainKind| PossibleValue::new(domain.name()).help(domain.summary());
+    PossibleValuesParser::new(DomainKind::ALL.iter().map(value)).try_map(|name| name.parse())
+}
+
+fn parse_bytes(text: &str) -> Result<u64, &'static str> {
+    let text = text.replace('_', "");
+    let mut units = [("KiB", 1 << 10), ("MiB", 1 << 20), ("GiB", 1 << 30)].into_iter();
+    let with_unit = units.find_map(|(name, size)| Some((text.strip_suffix(name)?.trim(), size)));
+    let (number, unit) = with_unit.unwrap_or((&text, 1));
+    let number = match number.strip_prefix("0x") {
+        Some(digits) => u64::from_str_radix(digits, 16),
+        None => number.parse(),
+    };
+    let bytes = number.ok().and_then(|number| number.checked_mul(unit));
+    bytes.ok_or("expected a size below 2^64, such as 131072, 0x20000 or 128KiB")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::arguments::Arguments;
+    use clap::Parser;
+    use clif_opt::RegionContract;
+
+    fn parse(line: &str) -> OptimizerArguments {
+        Arguments::parse_from(line.split(' ')).optimize.optimizer
+    }
+
+    #[test]
+    fn sizes_have_several_spellings() {
+        for text in ["131072", "131_072", "0x20000", "128KiB", "128 KiB"] {
+            assert_eq!(parse_bytes(text), Ok(131072), "{text}");
+        }
+        for text in ["", "-1", "128k", "1.5MiB", "17179869184GiB"] {
+            assert!(parse_bytes(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn every_option_reaches_the_optimizer() {
+        let arguments = parse(
+            "clif-opt --passes gvn,fold --domain range --embedder wasmtime --heap-min 1MiB --assert-facts",
+        );
+        let expected = Options::new()
+            .passes([Pass::Gvn, Pass::Fold].into_iter().collect())
+            .domain(DomainKind::Range)
+            .contract(Contract::wasmtime(1 << 20))
+            .assert_facts(true);
+        let options = arguments.configuration().unwrap().options;
+        assert_eq!(format!("{options:?}"), format!("{expected:?}"));
+    }
+
+    #[test]
+    fn an_embedder_adds_to_a_contract() {
+        let length = RegionContract::new("length").at_least(1);
+        let contract = Contract::new().with_region(length.clone());
+        let arguments = parse("clif-opt --embedder wasmtime");
+        let both = arguments.with_embedder(contract.with_null_guard(1 << 16));
+        assert_eq!(both.regions()[0], length);
+        assert_eq!(&both.regions()[1..], Contract::wasmtime(0).regions());
+        assert_eq!(both.null_guard(), 1 << 16);
+    }
+}

@@ -1,0 +1,161 @@
+//! Works out which files to read, and where each result goes.
+
+use crate::messages::Message;
+use std::{
+    collections::HashMap,
+    fs,
+    path::{self, Path, PathBuf},
+};
+use walkdir::WalkDir;
+
+/// One file to optimize.
+#[derive(Debug)]
+pub struct Job {
+    /// None for standard input.
+    pub input: Option<PathBuf>,
+    /// None where the result goes to the plan's stream.
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Debug, Default)]
+pub struct Plan {
+    pub jobs: Vec<Job>,
+    /// The device or pipe that `-o` names, to be used in place of standard output.
+    pub stream: Option<PathBuf>,
+    /// What went wrong in the search of folders.
+    pub errors: Vec<Message>,
+}
+
+impl Plan {
+    /// The error is one of usage.
+    pub fn new(inputs: &[PathBuf], output: Option<&Path>) -> Result<Self, String> {
+        let standard_input = [PathBuf::from("-")];
+        let inputs = if inputs.is_empty() {
+            &standard_input
+        } else {
+            inputs
+        };
+        let mut plan = Self::default();
+        let mut output = output.filter(|path| !is_dash(path) && *path != Path::new("/dev/stdout"));
+        plan.stream = output.take_if(|path| is_stream(path)).map(Path::to_owned);
+        match (inputs, output) {
+            ([input], Some(output)) if !input.is_dir() && !names_folder(output) => {
+                plan.jobs.push(Job {
+                    input: (!is_dash(input)).then(|| input.clone()),
+                    output: Some(output.to_owned()),
+                });
+            }
+            (_, Some(output)) if output.is_file() => {
+                let output = output.display();
+                return Err(format!(
+                    "a folder or several inputs need a folder after -o, and {output} is a file"
+                ));
+            }
+            ([input], _) if input.is_dir() => plan.add_folder(input, output, output),
+            _ => inputs
+                .iter()
+                .try_for_each(|input| plan.add(input, output))?,
+        }
+        plan.check_collisions()?;
+        Ok(plan)
+    }
+
+    /// Adds an input that keeps its own name under `output`.
+    fn add(&mut self, input: &Path, output: Option<&Path>) -> Result<(), String> {
+        if is_dash(input) && output.is_some() {
+            return Err("standard input has no name to take in a folder; give -o a file".into());
+        }
+        let place = output.map(|folder| folder.join(input.file_name().unwrap_or_default()));
+        if input.is_dir() {
+            self.add_folder(input, place.as_deref(), output);
+        } else {
+            self.jobs.push(Job {
+                input: (!is_dash(input)).then(|| input.to_owned()),
+                output: place,
+            });
+        }
+        Ok(())
+    }
+
+    fn add_folder(&mut self, folder: &Path, mirror: Option<&Path>, output: Option<&Path>) {
+        // An output folder inside the input holds the results of an earlier run.
+        let output = output.and_then(|output| output.canonicalize().ok());
+        let is_output = |path: &Path| output.is_some() && path.canonicalize().ok() == output;
+        let entries = WalkDir::new(folder).min_depth(1).sort_by_file_name();
+        let entries = entries.into_iter();
+        let before = self.jobs.len() + self.errors.len();
+        for entry in entries.filter_entry(|e| !(e.file_type().is_dir() && is_output(e.path()))) {
+            match entry {
+                Ok(entry) if is_clif_file(entry.path()) => {
+                    let relative = entry.path().strip_prefix(folder);
+                    let relative = relative.expect("a walk stays under its root");
+                    self.jobs.push(Job {
+                        output: mirror.map(|mirror| mirror.join(relative)),
+                        input: Some(entry.into_path()),
+                    });
+                }
+                Ok(_) => {}
+                Err(error) => {
+                    let path = error.path().unwrap_or(folder).display();
+                    let cause = error.io_error().map(ToString::to_string);
+                    let text = format!("{path}: cannot read: {}", cause.unwrap_or_default());
+                    self.errors.push(Message::error(text));
+                }
+            }
+        }
+        if self.jobs.len() + self.errors.len() == before {
+            let text = format!("{}: the folder holds no .clif file", folder.display());
+            self.errors.push(Message::error(text));
+        }
+    }
+
+    /// Refuses a plan in which one result would replace another, or another job's input.
+    fn check_collisions(&self) -> Result<(), String> {
+        let mut writers = HashMap::new();
+        let files = self.jobs.iter().enumerate();
+        let files =
+            files.filter_map(|(i, job)| Some((i, job.input.as_ref()?, job.output.as_ref()?)));
+        for (index, input, output) in files.clone() {
+            if let Some((_, other)) = writers.insert(identity(output), (index, input)) {
+                let (first, second, output) = (other.display(), input.display(), output.display());
+                return Err(format!(
+                    "both {first} and {second} would be written to {output}"
+                ));
+            }
+        }
+        for (index, input, _) in files {
+            if let Some((writer, other)) = writers.get(&identity(input))
+                && *writer != index
+            {
+                let (other, input) = (other.display(), input.display());
+                return Err(format!(
+                    "the result of {other} would replace the input {input}"
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn identity(path: &Path) -> PathBuf {
+    let resolved = path.canonicalize().or_else(|_| path::absolute(path));
+    resolved.unwrap_or_else(|_| path.to_owned())
+}
+
+fn is_dash(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+fn is_stream(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+}
+
+fn names_folder(path: &Path) -> bool {
+    path.is_dir() || path.to_string_lossy().ends_with(path::is_separator)
+}
+
+/// A broken link counts, so that it is reported. A pipe does not, since reading it could block.
+fn is_clif_file(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    extension.eq_ignore_ascii_case("clif") && !path.is_dir() && !is_stream(path)
+}

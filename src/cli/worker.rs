@@ -1,0 +1,178 @@
+//! Optimizes the functions of one file, and survives a fault of the optimizer's own.
+
+use crate::{messages::Message, ordered, progress::Progress};
+use clif_opt::{ByteOrder, Error, Optimizer, Options, Stats, text::ClifFile};
+use cranelift_codegen::ir::Function;
+use std::{
+    collections::HashMap,
+    ops::ControlFlow,
+    panic::{self, AssertUnwindSafe},
+};
+
+/// `cranelift-reader` refuses a block with this number or a higher one.
+const READABLE_BLOCKS: usize = 100_000;
+
+/// One thread's optimizers. The byte order is an option and differs between files, so each
+/// order has its own.
+pub struct Worker<'a> {
+    options: &'a Options,
+    optimizers: HashMap<Option<ByteOrder>, Optimizer>,
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(options: &'a Options) -> Self {
+        Self {
+            options,
+            optimizers: HashMap::new(),
+        }
+    }
+
+    fn optimize(
+        &mut self,
+        function: &mut Function,
+        order: Option<ByteOrder>,
+    ) -> Result<Stats, Error> {
+        // Taken out while it works, so that one that panics is not used again.
+        let new = || Optimizer::new(self.options.clone().byte_order(order));
+        let mut optimizer = self.optimizers.remove(&order).unwrap_or_else(new);
+        let result = optimizer.optimize(function);
+        self.optimizers.insert(order, optimizer);
+        result
+    }
+}
+
+/// Optimizes `file` in place, sharing its functions among the workers.
+pub fn optimize_file(
+    workers: &mut [Worker<'_>],
+    file: &mut ClifFile,
+    progress: Option<&Progress>,
+) -> (Stats, Vec<Message>) {
+    let order = file.byte_order();
+    transform_file(workers, file, progress, |worker, function| {
+        worker.optimize(function, order)
+    })
+}
+
+/// Applies `transform` to each function. One that it fails on is left as it was read.
+fn transform_file<W: Send>(
+    workers: &mut [W],
+    file: &mut ClifFile,
+    progress: Option<&Progress>,
+    transform: impl Fn(&mut W, &mut Function) -> Result<Stats, Error> + Sync,
+) -> (Stats, Vec<Message>) {
+    let (mut total, mut failures) = (Stats::default(), Vec::new());
+    let functions = file.functions_mut().iter_mut().map(|f| &mut f.function);
+    ordered::for_each(
+        workers,
+        functions.enumerate(),
+        |worker, (index, function)| (index, attempt(function, |f| transform(worker, f))),
+        |(index, result)| {
+            match result {
+                Ok(stats) => total += stats,
+                Err(message) => failures.push((index, message)),
+            }
+            progress.inspect(|progress| progress.advance());
+            ControlFlow::Continue(())
+        },
+    );
+    (total, restore(file, failures))
+}
+
+fn attempt(
+    function: &mut Function,
+    transform: impl FnOnce(&mut Function) -> Result<Stats, Error>,
+) -> Result<Stats, Message> {
+    let stats = panic::catch_unwind(AssertUnwindSafe(|| transform(function)))
+        .map_err(|_| Message::error("this is a bug in clif-opt, not in your input: it panicked"))?
+        .map_err(|error| Message::error(error.to_string()))?;
+    let mut numbers = function
+        .layout
+        .blocks()
+        .map(|block| block.as_u32() as usize);
+    if numbers.any(|number| number >= READABLE_BLOCKS) {
+        let text = "the result would have more blocks than Cranelift's reader takes";
+        return Err(Message::warning(text));
+    }
+    Ok(stats)
+}
+
+/// Reads the failed functions again, which spares the usual case a copy of every function.
+fn restore(file: &mut ClifFile, failures: Vec<(usize, Message)>) -> Vec<Message> {
+    if failures.is_empty() {
+        return Vec::new();
+    }
+    let original = ClifFile::parse(file.name(), file.source().as_bytes());
+    let original = original.expect("the same text was read before");
+    let restore_one = |(index, mut message): (usize, Message)| {
+        let function = original.functions()[index].clone();
+        message.text = format!("{}:{}: {}", file.name(), function.line(), message.text);
+        let detail = format!("{} is written as it was read", function.function.name);
+        file.functions_mut()[index] = function;
+        message.with_detail(detail)
+    };
+    failures.into_iter().map(restore_one).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use cranelift_codegen::ir::{Block, UserFuncName};
+
+    const TEXT: &str = "\
+function %good() fast {
+block0:
+    return
+}
+
+function %bad() fast {
+block0:
+    return
+}
+";
+
+    /// Renames both functions and lets `fail` at the second, which must come out as it went in.
+    fn message_after(fail: fn(&mut Function) -> Result<Stats, Error>) -> Message {
+        let mut file = ClifFile::parse("f.clif", TEXT.as_bytes()).unwrap();
+        let (_, messages) = transform_file(&mut [(), ()], &mut file, None, |(), function| {
+            let name = std::mem::replace(&mut function.name, UserFuncName::testcase("new"));
+            match name.to_string().as_str() {
+                "%bad" => fail(function),
+                _ => Ok(Stats::default()),
+            }
+        });
+        assert_eq!(file.to_string(), TEXT.replace("good", "new"));
+        let [message] = messages.try_into().unwrap();
+        message
+    }
+
+    #[test]
+    fn invalid_output_is_our_fault_and_leaves_the_original() {
+        let message = message_after(|_| Err(Error::InvalidOutput("cause".into())));
+        assert!(message.is_error);
+        assert!(
+            message
+                .text
+                .starts_with("f.clif:6: this is a bug in clif-opt")
+        );
+    }
+
+    #[test]
+    fn a_panic_is_our_fault_and_leaves_the_original() {
+        let message = message_after(|_| panic!("on purpose"));
+        assert!(message.is_error);
+        assert!(
+            message
+                .text
+                .starts_with("f.clif:6: this is a bug in clif-opt")
+        );
+    }
+
+    #[test]
+    fn a_result_that_could_not_be_read_back_leaves_the_original() {
+        let message = message_after(|function| {
+            function.layout.append_block(Block::from_u32(100_000));
+            Ok(Stats::default())
+        });
+        assert!(!message.is_error && message.text.contains("more blocks"));
+    }
+}

@@ -1,0 +1,1 @@
+//! The `clif-opt` command, run as a user runs it.
