@@ -173,6 +173,8 @@ fn process(team: &mut [Worker<'_>], job: &Job, shows_progress: bool) -> Outcome 
     let progress = shows_progress.then(|| Progress::new(count, "functions"));
     let team_size = team.len().min(count);
     let (stats, mut messages) = optimize_file(&mut team[..team_size], &mut file, progress.as_ref());
+    let warnings = file.warnings().iter();
+    messages.extend(warnings.map(|warning| Message::warning(warning.to_string())));
     if count == 0 {
         messages.push(Message::warning(format!(
             "{name}: the file holds no function"

@@ -1,1 +1,9 @@
 //! The `clif-opt` command, run as a user runs it.
+
+mod files;
+#[cfg(target_os = "linux")]
+mod hostile;
+mod sandbox;
+#[cfg(target_os = "linux")]
+mod unix;
+mod usage;

@@ -5,7 +5,7 @@ use std::fmt;
 /// The most characters of a cause or a source line that an error repeats.
 const MAX_QUOTED: usize = 300;
 
-/// A file that could not be read. It displays as `file:line: cause`.
+/// What is wrong with a file. It displays as `file:line: cause`.
 ///
 /// Text that comes from the file is shortened and has its control characters escaped, so it is
 /// safe to print.
@@ -54,7 +54,7 @@ impl std::error::Error for ReadError {}
 #[derive(Debug)]
 pub(crate) struct Fault {
     line: Option<usize>,
-    cause: String,
+    pub(super) cause: String,
 }
 
 impl Fault {

@@ -6,17 +6,19 @@ use super::{
     function::{ClifFunction, Comment},
     header::{Directive, Header},
     limits::FILE_BYTES,
-    parse::parse_function,
+    parse::Parser,
     screen::screen,
 };
 use crate::ByteOrder;
-use std::{fmt, io::Read, path::Path, sync::Arc};
+use std::{collections::HashSet, fmt, io::Read, path::Path, sync::Arc};
 
 /// A CLIF file whose functions all pass Cranelift's verifier.
 ///
 /// It displays as text that `cranelift-reader` reads with the same meaning: the directives, then
 /// each function with its `; run` and `; print` comments. Other comments are left out, since they
 /// describe code that may have changed.
+///
+/// The CLIF of older Cranelift releases is upgraded as it is read.
 ///
 /// Reading never panics. Where Cranelift's reader would, the panic is caught, and the first read
 /// wraps the process's panic hook to keep such a panic from being printed.
@@ -26,6 +28,7 @@ pub struct ClifFile {
     source: Arc<str>,
     header: Header,
     functions: Vec<ClifFunction>,
+    warnings: Vec<ReadError>,
 }
 
 impl ClifFile {
@@ -49,13 +52,39 @@ impl ClifFile {
 
     fn from_source(name: &str, source: Result<String, Fault>) -> Result<Self, ReadError> {
         let source: Arc<str> = source.map_err(|fault| fault.in_file(name, ""))?.into();
-        let (header, functions) = parts(&source).map_err(|fault| fault.in_file(name, &source))?;
+        Self::from_text(name, &source).map_err(|fault| fault.in_file(name, &source))
+    }
+
+    fn from_text(name: &str, source: &Arc<str>) -> Result<Self, Fault> {
+        let header = Header::parse(source)?;
+        let mut parser = Parser::new(&header);
+        let mut functions = Vec::new();
+        for extent in screen(source, header.length, header.lines + 1)? {
+            let (function, lines) = parser.function(source, &extent)?;
+            functions.push(ClifFunction {
+                function,
+                lines,
+                extent,
+                file_source: Arc::clone(source),
+            });
+        }
+        let mut causes = HashSet::new();
+        let warnings = (parser.warnings.into_iter())
+            .filter(|warning| causes.insert(warning.cause.clone()))
+            .map(|warning| warning.in_file(name, source))
+            .collect();
         Ok(Self {
             name: name.to_owned(),
-            source,
+            source: Arc::clone(source),
             header,
             functions,
+            warnings,
         })
+    }
+
+    /// The forms of an older Cranelift that have no exact counterpart, and how each was read.
+    pub fn warnings(&self) -> &[ReadError] {
+        &self.warnings
     }
 
     /// The name that the file was given.
@@ -96,22 +125,6 @@ impl ClifFile {
     pub fn functions_mut(&mut self) -> &mut [ClifFunction] {
         &mut self.functions
     }
-}
-
-fn parts(source: &Arc<str>) -> Result<(Header, Vec<ClifFunction>), Fault> {
-    let header = Header::parse(source)?;
-    let convention = header.default_calling_convention();
-    let mut functions = Vec::new();
-    for extent in screen(source, header.length, header.lines + 1)? {
-        let (function, lines) = parse_function(source, &extent, convention)?;
-        functions.push(ClifFunction {
-            function,
-            lines,
-            extent,
-            file_source: Arc::clone(source),
-        });
-    }
-    Ok((header, functions))
 }
 
 impl fmt::Display for ClifFile {

@@ -3,9 +3,9 @@
 //! They are read here and hidden from `cranelift-reader`, which refuses or skips a target whose
 //! backend is not compiled in.
 
-use super::error::Fault;
+use super::{error::Fault, upgrade::is_retired_setting};
 use crate::ByteOrder;
-use cranelift_codegen::{isa::CallConv, settings};
+use cranelift_codegen::{ir::Type, isa::CallConv, settings};
 use cranelift_reader::{Location, ParseError};
 use std::fmt;
 use target_lexicon::{Endianness, Triple};
@@ -112,20 +112,23 @@ impl Header {
             let later = last.kind.keyword();
             return Err(format!("`{keyword}` lines come before `{later}` lines"));
         }
+        let mut arguments = arguments.to_owned();
         match kind {
             DirectiveKind::Test => {}
-            DirectiveKind::Set => arguments.split_whitespace().try_for_each(check_setting)?,
+            DirectiveKind::Set => arguments = current_settings(&arguments)?,
             DirectiveKind::Target => {
                 let unknown = |error| format!("unknown target `{first}`: {error}");
                 self.targets.push(first.parse().map_err(unknown)?);
             }
-            DirectiveKind::Feature => check_feature(arguments)?,
+            DirectiveKind::Feature => check_feature(&arguments)?,
         }
-        self.directives.push(Directive {
-            kind,
-            arguments: arguments.to_owned(),
-            line,
-        });
+        if !arguments.is_empty() {
+            self.directives.push(Directive {
+                kind,
+                arguments,
+                line,
+            });
+        }
         Ok(())
     }
 
@@ -134,6 +137,10 @@ impl Header {
             Endianness::Little => Some(ByteOrder::Little),
             Endianness::Big => Some(ByteOrder::Big),
         })
+    }
+
+    pub fn pointer_type(&self) -> Option<Type> {
+        self.agreed(|target| Type::int(target.pointer_width().ok()?.bits().into()))
     }
 
     /// The property that all targets share, if there are targets and they do.
@@ -155,6 +162,14 @@ impl Header {
             CallConv::Fast
         }
     }
+}
+
+/// Checks the settings of a `set` line, and leaves out those that today's reader would refuse.
+fn current_settings(arguments: &str) -> Result<String, String> {
+    let mut settings: Vec<&str> = arguments.split_whitespace().collect();
+    settings.retain(|setting| !is_retired_setting(setting));
+    settings.iter().copied().try_for_each(check_setting)?;
+    Ok(settings.join(" "))
 }
 
 fn check_setting(setting: &str) -> Result<(), String> {

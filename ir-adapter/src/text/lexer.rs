@@ -3,6 +3,8 @@
 //! The agreement matters: a name that hid from this lexer, say inside what it took for a number,
 //! would reach the reader unscreened.
 
+use std::ops::Range;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
     /// An opcode, a keyword, a type or an entity.
@@ -26,6 +28,10 @@ pub(super) struct Token<'a> {
 }
 
 impl<'a> Token<'a> {
+    pub fn span(&self) -> Range<usize> {
+        self.start..self.start + self.text.len()
+    }
+
     /// The two parts of a word such as `block7`.
     pub fn entity(&self) -> Option<(&'a str, u64)> {
         if self.kind != Kind::Word {
@@ -35,6 +41,12 @@ impl<'a> Token<'a> {
         let (prefix, number) = self.text.split_at(self.text.len() - digits.count());
         let is_number = number == "0" || number.starts_with(|c| c != '0');
         is_number.then(|| (prefix, number.parse().unwrap_or(u64::MAX)))
+    }
+
+    /// The number of a word such as `v7`, if it has this prefix.
+    pub fn number_of(&self, prefix: &str) -> Option<u32> {
+        let (found, number) = self.entity()?;
+        u32::try_from(number).ok().filter(|_| found == prefix)
     }
 }
 
@@ -57,6 +69,16 @@ impl<'a> Lexer<'a> {
     /// The next token that is not a comment.
     pub fn next_code(&mut self) -> Option<Token<'a>> {
         self.find(|token| token.kind != Kind::Comment)
+    }
+
+    pub fn peek_code(&self) -> Option<Token<'a>> {
+        self.clone().next_code()
+    }
+
+    /// The next token that is not a comment, if it is `text`.
+    pub fn take_code(&mut self, text: &str) -> Option<Token<'a>> {
+        self.peek_code().filter(|token| token.text == text)?;
+        self.next_code()
     }
 }
 

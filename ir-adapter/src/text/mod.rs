@@ -23,8 +23,10 @@
 //! # Ok::<(), clif_opt_ir_adapter::text::ReadError>(())
 //! ```
 
+mod aliases;
 mod contain;
 mod decode;
+mod edits;
 mod error;
 mod file;
 mod function;
@@ -33,6 +35,7 @@ mod lexer;
 mod limits;
 mod parse;
 mod screen;
+mod upgrade;
 mod verify;
 mod write;
 

@@ -1,64 +1,165 @@
-//! Hands the text of one function to `cranelift-reader`, and the result to the verifier.
+//! Takes the text of one function through `cranelift-reader`, an upgrade if it is old, and the
+//! verifier.
 
-use super::{contain::contain, error::Fault, function::Lines, screen::Extent, verify::verify};
+use super::{
+    aliases::shorten_chains,
+    contain::contain,
+    error::Fault,
+    function::Lines,
+    header::Header,
+    lexer::{Kind, Lexer},
+    screen::Extent,
+    upgrade::{self, Patch},
+    verify::{Invalid, check_declarations, verify},
+};
 use cranelift_codegen::{
-    ir::{Function, entities::AnyEntity},
+    ir::{Function, Type, entities::AnyEntity},
     isa::CallConv,
 };
-use cranelift_reader::{ParseOptions, ParseResult, SourceMap};
+use cranelift_reader::{ParseError, ParseOptions, ParseResult, SourceMap};
 
-pub(super) fn parse_function(
-    source: &str,
-    extent: &Extent,
+pub(super) struct Parser {
     convention: CallConv,
-) -> Result<(Function, Lines), Fault> {
-    let text = &source[extent.span.clone()];
-    let in_file = |line: usize| extent.line + line.saturating_sub(1);
-    if !extent.is_closed {
-        let end = in_file(text.trim_end().lines().count());
-        let cause = format!(
-            "the function that starts on line {} has no closing `}}`; is the file cut short?",
-            extent.line
-        );
-        return Err(Fault::at(end, cause));
+    pointer: Option<Type>,
+    pub warnings: Vec<Fault>,
+}
+
+impl Parser {
+    pub fn new(header: &Header) -> Self {
+        Self {
+            convention: header.default_calling_convention(),
+            pointer: header.pointer_type(),
+            warnings: Vec::new(),
+        }
     }
-    let (function, map) = match read(text, convention) {
-        Ok(Ok(parsed)) => parsed,
-        Ok(Err(error)) => {
-            // The reader forgets to fill in one of its messages.
-            let cause = error.message.replace("value {} is", "this value is");
-            return Err(Fault::at(in_file(error.location.line_number), cause));
-        }
-        Err(panic) => {
-            let cause = format!("Cranelift's reader cannot take this line: {panic}");
-            return Err(Fault::at(in_file(panicking_line(text, convention)), cause));
-        }
-    };
-    let line_of = |entity: AnyEntity| map.location(entity).map(|at| in_file(at.line_number));
-    let lines = Lines::new(&function, line_of);
-    verify(&function).map_err(|invalid| {
-        let line = line_of(invalid.entity).unwrap_or(extent.line);
-        Fault::at(line, invalid.cause)
-    })?;
-    Ok((function, lines))
-}
 
-/// The outer error is the message of a panic.
-fn read(text: &str, convention: CallConv) -> Result<ParseResult<(Function, SourceMap)>, String> {
-    contain(|| {
-        let options = ParseOptions {
-            default_calling_convention: convention,
-            ..ParseOptions::default()
+    pub fn function(&mut self, source: &str, extent: &Extent) -> Result<(Function, Lines), Fault> {
+        let (text, start) = (&source[extent.span.clone()], extent.line);
+        if !extent.is_closed() {
+            let cause = format!(
+                "the function that starts on line {start} has no closing `}}`; is the file cut short?"
+            );
+            return Err(Fault::at(
+                in_file(start, text.trim_end().lines().count()),
+                cause,
+            ));
+        }
+        let text = shorten_chains(text, extent.arrows);
+        let (mut function, map, patches) = self.read_or_upgrade(&text, start)?;
+
+        let line_of = |entity| {
+            map.location(entity)
+                .map(|at| in_file(start, at.line_number))
         };
-        let mut file = cranelift_reader::parse_test(text, options)?;
-        let (function, details) = file.functions.pop().expect("the text starts a function");
-        Ok((function, details.map))
-    })
+        let mut lines = Lines::new(&function, line_of);
+        let locate = |invalid: Invalid, lines: &Lines| {
+            let line = match invalid.entity {
+                AnyEntity::Inst(inst) => Some(lines.insts[inst] as usize),
+                AnyEntity::Block(_) | AnyEntity::Value(_) => line_of(invalid.entity),
+                entity => declaring_line(&text, start, entity),
+            };
+            Fault::at(line.unwrap_or(start), invalid.cause)
+        };
+        if !patches.is_empty() {
+            check_declarations(&function).map_err(|invalid| locate(invalid, &lines))?;
+            let allowance = text.len() / 2;
+            // Cranelift's builder asserts that operands have fitting types.
+            contain(|| upgrade::apply(&patches, &mut function, &mut lines, allowance)).map_err(
+                |panic| Fault::at(start, format!("cannot upgrade this function: {panic}")),
+            )??;
+        }
+        verify(&function).map_err(|invalid| locate(invalid, &lines))?;
+        Ok((function, lines))
+    }
+
+    fn read_or_upgrade(
+        &mut self,
+        text: &str,
+        start: usize,
+    ) -> Result<(Function, SourceMap, Vec<Patch>), Fault> {
+        let refusal = match self.read(text, start) {
+            Ok((function, map)) => return Ok((function, map, Vec::new())),
+            Err(refusal) => refusal,
+        };
+        let mut rewritten = upgrade::rewrite(text, start, self.pointer)?;
+        if rewritten.edits.is_empty() {
+            return Err(refusal);
+        }
+        self.warnings.append(&mut rewritten.warnings);
+        let (function, map) = self.read(&rewritten.edits.apply(text), start)?;
+        Ok((function, map, rewritten.patches))
+    }
+
+    fn read(&self, text: &str, start: usize) -> Result<(Function, SourceMap), Fault> {
+        let (line, cause) = match self.run_reader(text) {
+            Ok(Ok(parsed)) => return Ok(parsed),
+            Ok(Err(error)) => (self.failing_line(text, &error), reword(error.message)),
+            Err(panic) => (
+                self.panicking_line(text),
+                format!("Cranelift's reader cannot take this line: {panic}"),
+            ),
+        };
+        Err(Fault::at(in_file(start, line), cause))
+    }
+
+    /// The outer error is the message of a panic.
+    fn run_reader(&self, text: &str) -> Result<ParseResult<(Function, SourceMap)>, String> {
+        contain(|| {
+            let options = ParseOptions {
+                default_calling_convention: self.convention,
+                ..ParseOptions::default()
+            };
+            let mut file = cranelift_reader::parse_test(text, options)?;
+            let (function, details) = file.functions.pop().expect("the text starts a function");
+            Ok((function, details.map))
+        })
+    }
+
+    /// The reader names the line of the token that it looked at last, which may be the one after
+    /// the fault. In that case the lines before it fail in the same way by themselves.
+    fn failing_line(&self, text: &str, error: &ParseError) -> usize {
+        let line = error.location.line_number;
+        let before: String = text
+            .split_inclusive('\n')
+            .take(line.saturating_sub(1))
+            .collect();
+        let last = Lexer::new(&before, 1)
+            .filter(|token| token.kind != Kind::Comment)
+            .last();
+        match (last, self.run_reader(&format!("{before}}}"))) {
+            (Some(last), Ok(Err(again))) if again.message == error.message => last.line,
+            _ => line,
+        }
+    }
+
+    /// A panic names no line, but the reader works front to back: the line at fault ends the
+    /// shortest prefix that makes it panic.
+    fn panicking_line(&self, text: &str) -> usize {
+        let ends: Vec<usize> = text.match_indices('\n').map(|(end, _)| end).collect();
+        1 + ends.partition_point(|&end| self.run_reader(&text[..end]).is_ok())
+    }
 }
 
-/// A panic names no line, but the reader works front to back: the line at fault ends the
-/// shortest prefix that makes it panic.
-fn panicking_line(text: &str, convention: CallConv) -> usize {
-    let ends: Vec<usize> = text.match_indices('\n').map(|(end, _)| end).collect();
-    1 + ends.partition_point(|&end| read(&text[..end], convention).is_ok())
+/// The file's number for a line of the function that starts on line `start`.
+fn in_file(start: usize, line: usize) -> usize {
+    start + line.saturating_sub(1)
+}
+
+/// For some declarations the reader has no line, and for others the next one's.
+fn declaring_line(text: &str, start: usize, entity: AnyEntity) -> Option<usize> {
+    let (name, mut lexer) = (entity.to_string(), Lexer::new(text, start));
+    while let Some(token) = lexer.next_code() {
+        if token.text == name && lexer.take_code("=").is_some() {
+            return Some(token.line);
+        }
+    }
+    None
+}
+
+/// Mends the reader's messages that do not name the cause.
+fn reword(message: String) -> String {
+    if message.starts_with("value ") && message.ends_with("is not yet defined") {
+        return message + "; an alias comes after its target, so aliases cannot form a cycle";
+    }
+    message.replace("value {} is", "this value is")
 }

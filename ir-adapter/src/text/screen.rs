@@ -15,8 +15,16 @@ use std::ops::Range;
 pub(super) struct Extent {
     pub span: Range<usize>,
     pub line: usize,
-    /// Whether it has a closing brace.
-    pub is_closed: bool,
+    /// How many times `->` occurs, which bounds the number of aliases.
+    pub arrows: usize,
+    /// How many braces are open, once there has been one.
+    depth: Option<usize>,
+}
+
+impl Extent {
+    pub fn is_closed(&self) -> bool {
+        self.depth == Some(0)
+    }
 }
 
 /// A kind of entity that the reader keeps in a table indexed by its number.
@@ -68,7 +76,8 @@ pub(super) fn screen(source: &str, start: usize, line: usize) -> Result<Vec<Exte
             extents.push(Extent {
                 span: start + token.start..source.len(),
                 line: token.line,
-                is_closed: false,
+                arrows: 0,
+                depth: None,
             });
             table_sizes.fill(0);
             continue;
@@ -76,10 +85,15 @@ pub(super) fn screen(source: &str, start: usize, line: usize) -> Result<Vec<Exte
         if token.kind == Kind::Invalid {
             return fault(describe_invalid(token.text));
         }
-        let Some(extent) = extents.last_mut().filter(|extent| !extent.is_closed) else {
+        let Some(extent) = extents.last_mut().filter(|extent| !extent.is_closed()) else {
             return fault(describe_stray(token, lexer));
         };
-        extent.is_closed = token.text == "}";
+        match token.text {
+            "{" => extent.depth = Some(extent.depth.unwrap_or(0) + 1),
+            "}" => extent.depth = Some(extent.depth.unwrap_or(1) - 1),
+            "->" => extent.arrows += 1,
+            _ => {}
+        }
         if token.kind == Kind::String && token.text.contains(char::REPLACEMENT_CHARACTER) {
             return fault(NOT_UNICODE.to_owned());
         }

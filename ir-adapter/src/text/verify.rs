@@ -62,7 +62,7 @@ pub(super) fn verify(function: &Function) -> Result<(), Invalid> {
     })
 }
 
-fn check_declarations(function: &Function) -> Result<(), Invalid> {
+pub(super) fn check_declarations(function: &Function) -> Result<(), Invalid> {
     let globals = &function.global_values;
     for global in globals.keys() {
         let (mut current, mut depth) = (global, 0);

@@ -19,11 +19,18 @@ const HEXADECIMAL_BYTES: usize = 16;
 /// Shows a valid function as CLIF. Unlike the function's own `Display`, this loses nothing that
 /// the text format can hold.
 pub fn display(function: &Function) -> impl Display {
-    fmt::from_fn(move |f| decorate_function(&mut Faithful::default(), f, function))
+    fmt::from_fn(move |f| {
+        let mut writer = Faithful {
+            names_symbols: !callees_declare_every_name(function),
+            stock: String::new(),
+        };
+        decorate_function(&mut writer, f, function)
+    })
 }
 
-#[derive(Default)]
 struct Faithful {
+    /// Whether symbols must be printed by name, and not as `userextname7`.
+    names_symbols: bool,
     /// What Cranelift's printer made of the current instruction.
     stock: String,
 }
@@ -51,7 +58,9 @@ impl FuncWriter for Faithful {
                 writeln!(w, "    {entity} = {}", display_constant(data))
             }
             AnyEntity::GlobalValue(global) => match &func.global_values[global] {
-                GlobalValueData::Symbol { name, .. } if is_declared(func, name) => {
+                GlobalValueData::Symbol { name, .. }
+                    if self.names_symbols && is_declared(func, name) =>
+                {
                     let anonymous = name.display(None).to_string();
                     let named = name.display(Some(&func.params)).to_string();
                     let text = value.to_string().replacen(&anonymous, &named, 1);
@@ -99,6 +108,20 @@ impl FuncWriter for Faithful {
         let suffix = suffix.as_deref().unwrap_or(stock_suffix);
         write!(w, "{before}{suffix}{}{operands}", flags.unwrap_or_default())
     }
+}
+
+/// The reader numbers names as it meets them. If the callees alone give every name its number, a
+/// symbol's `userextname7` reads back as it is, and a compiler's dump keeps its spelling.
+fn callees_declare_every_name(func: &Function) -> bool {
+    let mut declared = 0;
+    for callee in func.dfg.ext_funcs.values() {
+        match callee.name {
+            ExternalName::User(name) if name.as_u32() > declared => return false,
+            ExternalName::User(name) => declared = declared.max(name.as_u32() + 1),
+            _ => {}
+        }
+    }
+    declared as usize == func.params.user_named_funcs().len()
 }
 
 /// A function that was read from `userextname7` has the reference and no name for it.

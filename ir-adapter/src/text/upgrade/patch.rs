@@ -1,0 +1,203 @@
+//! The second step of an upgrade: completes the stand-ins in the parsed function.
+
+use super::vocabulary::{Extension, ImmediateForm};
+use crate::text::{error::Fault, function::Lines, limits};
+use cranelift_codegen::{
+    cursor::{Cursor, FuncCursor},
+    ir::{
+        ArgumentPurpose, Block, Function, GlobalValue, GlobalValueData, Inst, InstBuilder,
+        InstructionData, Type, Value, types,
+    },
+};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Patch {
+    /// Changes the instruction that defines this value.
+    Result(Value, Change),
+    /// The `brif` that ends this block was a `brz`.
+    SwapTargets(Block),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Change {
+    /// One operand is to be this constant.
+    Immediate(ImmediateForm, i64),
+    /// The second operand is to be inverted.
+    Negate,
+    /// The `symbol_value` was a `global_value`. Addresses have this type.
+    Global(Type),
+}
+
+/// Each added instruction takes the line of the one that it serves. `allowance` bounds how many
+/// there may be, since one `global_value` can stand for hundreds.
+pub fn apply(
+    patches: &[Patch],
+    function: &mut Function,
+    lines: &mut Lines,
+    allowance: usize,
+) -> Result<(), Fault> {
+    let most_insts = function.dfg.num_insts() + allowance;
+    for &patch in patches {
+        match patch {
+            Patch::SwapTargets(block) => swap_targets(function, block),
+            Patch::Result(value, change) => {
+                let inst = function.dfg.value_def(value).unwrap_inst();
+                let line = lines.insts[inst];
+                let first_added = function.dfg.num_insts();
+                let mut cursor = FuncCursor::new(function).at_inst(inst);
+                cursor.use_srcloc(inst);
+                let fault = |cause: &str| Fault::at(line as usize, cause);
+                complete(&mut cursor, inst, change).map_err(|cause| fault(&cause))?;
+                let (insts, values) = (function.dfg.num_insts(), function.dfg.num_values());
+                if insts > most_insts || values > limits::VALUES as usize {
+                    return Err(fault("upgrading makes this function too large"));
+                }
+                for added in first_added..insts {
+                    lines.insts[Inst::from_u32(added as u32)] = line;
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+fn swap_targets(function: &mut Function, block: Block) {
+    if let Some(last) = function.layout.last_inst(block)
+        && let InstructionData::Brif { blocks, .. } = &mut function.dfg.insts[last]
+    {
+        blocks.swap(0, 1);
+    }
+}
+
+fn complete(cursor: &mut FuncCursor<'_>, inst: Inst, change: Change) -> Result<(), String> {
+    let (position, operand) = match (change, cursor.func.dfg.insts[inst]) {
+        (Change::Immediate(form, bits), _) => {
+            let ty = cursor
+                .func
+                .dfg
+                .value_type(cursor.func.dfg.inst_args(inst)[0]);
+            (form.position, constant(cursor, ty, bits, form.extension)?)
+        }
+        (Change::Negate, InstructionData::Binary { args: [_, b], .. }) => (1, cursor.ins().bnot(b)),
+        (Change::Global(pointer), InstructionData::UnaryGlobalValue { global_value, .. }) => {
+            return replace_global(cursor, inst, global_value, pointer);
+        }
+        _ => unreachable!("a stand-in has the format that its change expects"),
+    };
+    cursor.func.dfg.inst_args_mut(inst)[position] = operand;
+    Ok(())
+}
+
+fn constant(
+    cursor: &mut FuncCursor<'_>,
+    ty: Type,
+    bits: i64,
+    extension: Extension,
+) -> Result<Value, String> {
+    // Of vector instructions, only shifts had an immediate, and it applied to every lane.
+    let lane = ty.lane_type();
+    if !lane.is_int() {
+        return Err(format!(
+            "an immediate operand needs an integer type, not {ty}"
+        ));
+    }
+    if lane != types::I128 {
+        let mask = u64::MAX >> (64 - lane.bits());
+        return Ok(cursor.ins().iconst(lane, bits & mask.cast_signed()));
+    }
+    let low = cursor.ins().iconst(types::I64, bits);
+    Ok(match extension {
+        Extension::Signed => cursor.ins().sextend(lane, low),
+        Extension::Unsigned => cursor.ins().uextend(lane, low),
+    })
+}
+
+fn replace_global(
+    cursor: &mut FuncCursor<'_>,
+    inst: Inst,
+    global: GlobalValue,
+    pointer: Type,
+) -> Result<(), String> {
+    let result = cursor.func.dfg.first_result(inst);
+    let wanted = cursor.func.dfg.value_type(result);
+    let value = compute_global(cursor, global, wanted, pointer)?;
+    let (dfg, layout) = (
+        &mut cursor.func.stencil.dfg,
+        &mut cursor.func.stencil.layout,
+    );
+    let found = dfg.value_type(value);
+    if found != wanted {
+        return Err(format!("{global} has type {found}, not {wanted}"));
+    }
+    // The result keeps its name, by taking over the last step or as an alias of `vmctx`.
+    match dfg.value_def(value).inst() {
+        Some(last) => {
+            dfg.insts[inst] = dfg.insts[last];
+            layout.remove_inst(last);
+        }
+        None => {
+            dfg.clear_results(inst);
+            dfg.change_to_alias(result, value);
+            layout.remove_inst(inst);
+        }
+    }
+    Ok(())
+}
+
+/// The declarations have been checked, so the chain of bases ends.
+fn compute_global(
+    cursor: &mut FuncCursor<'_>,
+    global: GlobalValue,
+    wanted: Type,
+    pointer: Type,
+) -> Result<Value, String> {
+    let (mut root, mut steps) = (global, Vec::new());
+    while let step @ (GlobalValueData::Load { base, .. } | GlobalValueData::IAddImm { base, .. }) =
+        &cursor.func.global_values[root]
+    {
+        steps.push(step.clone());
+        root = *base;
+    }
+    let pointer = if steps.is_empty() { wanted } else { pointer };
+    let mut value = match cursor.func.global_values[root] {
+        GlobalValueData::VMContext => vmctx(cursor.func).ok_or("there is no vmctx parameter")?,
+        GlobalValueData::Symbol { tls: true, .. } => cursor.ins().tls_value(pointer, root),
+        GlobalValueData::Symbol { .. } => cursor.ins().symbol_value(pointer, root),
+        _ => {
+            return Err(format!(
+                "`global_value` cannot be upgraded: {root} depends on the target"
+            ));
+        }
+    };
+    for step in steps.into_iter().rev() {
+        value = match step {
+            GlobalValueData::Load {
+                offset,
+                global_type,
+                flags,
+                ..
+            } => {
+                let flags = cursor.func.dfg.mem_flags[flags];
+                cursor.ins().load(global_type, flags, value, offset)
+            }
+            GlobalValueData::IAddImm {
+                offset,
+                global_type,
+                ..
+            } => {
+                let offset = constant(cursor, global_type, offset.bits(), Extension::Signed)?;
+                cursor.ins().iadd(value, offset)
+            }
+            _ => unreachable!("only loads and additions have a base"),
+        };
+    }
+    Ok(value)
+}
+
+fn vmctx(function: &Function) -> Option<Value> {
+    let index = function
+        .signature
+        .special_param_index(ArgumentPurpose::VMContext)?;
+    let parameters = function.dfg.block_params(function.layout.entry_block()?);
+    parameters.get(index).copied()
+}
