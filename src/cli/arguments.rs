@@ -31,6 +31,10 @@ pub struct Arguments {
 
 #[derive(Debug, Subcommand)]
 pub enum Command {
+    /// Run filetests
+    Test(crate::test::TestArguments),
+    /// Run two versions of some functions on generated inputs, and show a difference
+    Validate(crate::validate::ValidateArguments),
     /// Print a completion script for a shell
     Completions {
         /// The shell that will read the script
@@ -72,7 +76,7 @@ fn version() -> &'static str {
     format!("{ours} (Cranelift {cranelift})").leak()
 }
 
-fn parse_jobs(text: &str) -> Result<NonZeroUsize, &'static str> {
+pub fn parse_jobs(text: &str) -> Result<NonZeroUsize, &'static str> {
     text.parse().map_err(|_| "expected a number from 1 up")
 }
 

@@ -10,6 +10,8 @@ mod plan;
 mod progress;
 mod statistics;
 mod stream;
+mod test;
+mod validate;
 mod worker;
 
 use arguments::{Arguments, Command};
@@ -20,6 +22,8 @@ fn main() -> ExitCode {
     let arguments = Arguments::parse();
     match arguments.command {
         None => optimize::run(&arguments.optimize),
+        Some(Command::Test(arguments)) => test::run(&arguments),
+        Some(Command::Validate(arguments)) => validate::run(&arguments),
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "clif-opt", &mut script);

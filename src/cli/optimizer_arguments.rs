@@ -28,6 +28,17 @@ pub struct OptimizerArguments {
     #[arg(long, value_name = "NAME", default_value_t, value_parser = domain_names())]
     domain: DomainKind,
 
+    #[command(flatten)]
+    contract: ContractArguments,
+
+    /// Remove nothing, and check each inferred fact at run time. A false one traps with user250
+    #[arg(long)]
+    assert_facts: bool,
+}
+
+/// What may be assumed of memory.
+#[derive(Debug, Args)]
+pub struct ContractArguments {
     /// Trust what this embedder guarantees of the CLIF that it makes
     #[arg(long, value_name = "NAME")]
     embedder: Option<Embedder>,
@@ -39,10 +50,6 @@ pub struct OptimizerArguments {
     /// Trust the promises about memory in this TOML file
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     contract: Option<PathBuf>,
-
-    /// Remove nothing, and check each inferred fact at run time. A false one traps with user250
-    #[arg(long)]
-    assert_facts: bool,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -64,17 +71,12 @@ impl OptimizerArguments {
         let Ok(passes) = self.passes.join(",").parse::<Passes>() else {
             return Err(bad_usage("in --passes, `all` and `none` stand alone"));
         };
-        let from_file = self.contract.as_ref().map(Contract::read).transpose();
-        let from_file = from_file.map_err(|error| {
-            messages::Message::from(&error).print();
-            ExitCode::FAILURE
-        })?;
-        let contract = from_file.unwrap_or_default();
+        let contract = self.contract.read_file()?;
         let promised_regions = contract.regions().iter().map(|r| r.name.clone()).collect();
         let options = Options::new()
             .passes(passes)
             .domain(self.domain)
-            .contract(self.with_embedder(contract))
+            .contract(self.contract.with_embedder(contract))
             .assert_facts(self.assert_facts);
         Ok(Configuration {
             options,
@@ -83,17 +85,31 @@ impl OptimizerArguments {
     }
 
     pub fn contract_file(&self) -> Option<&Path> {
-        self.contract.as_deref()
+        self.contract.contract.as_deref()
+    }
+}
+
+impl ContractArguments {
+    /// All that is promised. On an error, which it reports, it gives the exit code.
+    pub fn read(&self) -> Result<Contract, ExitCode> {
+        Ok(self.with_embedder(self.read_file()?))
+    }
+
+    fn read_file(&self) -> Result<Contract, ExitCode> {
+        let from_file = self.contract.as_ref().map(Contract::read).transpose();
+        from_file.map(Option::unwrap_or_default).map_err(|error| {
+            messages::Message::from(&error).print();
+            ExitCode::FAILURE
+        })
     }
 
     fn with_embedder(&self, contract: Contract) -> Contract {
-        let preset = match self.embedder {
-            None => return contract,
-            Some(Embedder::Wasmtime) => Contract::wasmtime(self.heap_min.unwrap_or(0)),
-        };
-        let null_guard = contract.null_guard().max(preset.null_guard());
-        let regions = preset.regions().iter().cloned();
-        regions.fold(contract.with_null_guard(null_guard), Contract::with_region)
+        match self.embedder {
+            None => contract,
+            Some(Embedder::Wasmtime) => {
+                contract.and(&Contract::wasmtime(self.heap_min.unwrap_or(0)))
+            }
+        }
     }
 }
 
@@ -165,7 +181,9 @@ mod tests {
         let length = RegionContract::new("length").at_least(1);
         let contract = Contract::new().with_region(length.clone());
         let arguments = parse("clif-opt --embedder wasmtime");
-        let both = arguments.with_embedder(contract.with_null_guard(1 << 16));
+        let both = arguments
+            .contract
+            .with_embedder(contract.with_null_guard(1 << 16));
         assert_eq!(both.regions()[0], length);
         assert_eq!(&both.regions()[1..], Contract::wasmtime(0).regions());
         assert_eq!(both.null_guard(), 1 << 16);

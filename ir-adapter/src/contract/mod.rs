@@ -47,6 +47,14 @@ impl Contract {
         self
     }
 
+    /// Adds the promises of `other`.
+    #[must_use]
+    pub fn and(mut self, other: &Self) -> Self {
+        self.regions.extend_from_slice(&other.regions);
+        self.null_guard = self.null_guard.max(other.null_guard);
+        self
+    }
+
     /// The promises about alias regions.
     pub fn regions(&self) -> &[RegionContract] {
         &self.regions

@@ -1,0 +1,170 @@
+//! `clif-opt validate`: differential execution of two files, or of two folders.
+
+use crate::{
+    messages::Message,
+    optimizer_arguments::ContractArguments,
+    output,
+    test::{find, print_lines},
+};
+use clap::{Args, ValueHint, value_parser};
+use clif_opt::{
+    ByteOrder,
+    text::{ClifFile, ClifFunction},
+};
+use clif_opt_testsuite::Validator;
+use std::{
+    collections::{BTreeMap, VecDeque},
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
+
+#[derive(Debug, Args)]
+pub struct ValidateArguments {
+    /// The original: a CLIF file, or a folder of them
+    #[arg(value_hint = ValueHint::AnyPath)]
+    before: PathBuf,
+
+    /// The version that should behave the same. Functions are paired by name
+    #[arg(value_hint = ValueHint::AnyPath)]
+    after: PathBuf,
+
+    /// How many inputs to try on each function
+    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = value_parser!(u32).range(1..=1_000_000))]
+    inputs: u32,
+
+    /// How many of them to run as native code too
+    #[arg(long, value_name = "N", default_value_t = 16)]
+    native_inputs: u32,
+
+    /// How many instructions the original may run before an input is given up
+    #[arg(long, value_name = "N", default_value_t = 100_000)]
+    fuel: u64,
+
+    /// Decides the inputs
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+
+    #[command(flatten)]
+    contract: ContractArguments,
+}
+
+#[derive(Default)]
+struct Tally {
+    same: u64,
+    different: u64,
+    not_run: u64,
+    bad_files: u64,
+}
+
+pub fn run(arguments: &ValidateArguments) -> ExitCode {
+    validate(arguments).unwrap_or_else(|code| code)
+}
+
+fn validate(arguments: &ValidateArguments) -> Result<ExitCode, ExitCode> {
+    let mut validator = Validator::default();
+    validator.contract = arguments.contract.read()?;
+    validator.inputs = arguments.inputs;
+    validator.native_inputs = arguments.native_inputs;
+    validator.fuel = arguments.fuel;
+    validator.seed = arguments.seed;
+
+    let mut tally = Tally::default();
+    for before in find(&arguments.before)? {
+        let after = match before.strip_prefix(&arguments.before) {
+            Ok(name) if arguments.before.is_dir() => arguments.after.join(name),
+            _ => arguments.after.clone(),
+        };
+        match (read(&before), read(&after)) {
+            (Some(before), Some(after)) => {
+                validator.byte_order = before.byte_order().unwrap_or(ByteOrder::Little);
+                tally.compare_files(&validator, &before, &after);
+            }
+            _ => tally.bad_files += 1,
+        }
+    }
+    let Tally {
+        same,
+        different,
+        not_run,
+        bad_files,
+    } = tally;
+    let summary = format!(
+        "functions: {same} without a difference, {different} different, {not_run} not run\n"
+    );
+    let printed = output::print(summary.as_bytes());
+    // To have run nothing is no success.
+    Ok(if different + bad_files > 0 || same == 0 {
+        ExitCode::FAILURE
+    } else {
+        printed
+    })
+}
+
+fn read(path: &Path) -> Option<ClifFile> {
+    ClifFile::read(path)
+        .inspect_err(|error| Message::from(error).print())
+        .ok()
+}
+
+impl Tally {
+    fn compare_files(&mut self, validator: &Validator, before: &ClifFile, after: &ClifFile) {
+        let mut partners = BTreeMap::<_, VecDeque<_>>::new();
+        for new in after.functions() {
+            partners
+                .entry(new.function.name.to_string())
+                .or_default()
+                .push_back(new);
+        }
+        for old in before.functions() {
+            let name = old.function.name.to_string();
+            let text = match partners.get_mut(&name).and_then(VecDeque::pop_front) {
+                Some(new) => self.compare(validator, old, new),
+                None => self.differs(format!("{} has no such function", after.name())),
+            };
+            print_lines(&format!(
+                "{}:{}: {name}: {}",
+                before.name(),
+                old.line(),
+                text.replace('\n', "\n    ")
+            ));
+        }
+        for new in partners.into_values().flatten() {
+            let (name, line) = (&new.function.name, new.line());
+            self.not_run += 1;
+            print_lines(&format!(
+                "{}:{line}: {name}: NOT RUN: {} has no such function",
+                after.name(),
+                before.name()
+            ));
+        }
+    }
+
+    fn differs(&mut self, how: impl std::fmt::Display) -> String {
+        self.different += 1;
+        format!("DIFFERENT: {how}")
+    }
+
+    fn compare(&mut self, validator: &Validator, old: &ClifFunction, new: &ClifFunction) -> String {
+        let verdict = match validator.compare(&old.function, &new.function) {
+            Ok(verdict) => verdict,
+            Err(mismatch) => return self.differs(mismatch),
+        };
+        if let Some(difference) = verdict.difference {
+            return self.differs(difference);
+        }
+        let (interpreted, native, trapped) = (verdict.interpreted, verdict.native, verdict.trapped);
+        let mut text = if interpreted + native == 0 {
+            self.not_run += 1;
+            "NOT RUN".to_owned()
+        } else {
+            self.same += 1;
+            format!(
+                "no difference on {interpreted} inputs in the interpreter and {native} as native code; {trapped} trap"
+            )
+        };
+        for ((executor, why), count) in &verdict.skipped {
+            text += &format!("\n{count} not run ({executor}): {why}");
+        }
+        text
+    }
+}

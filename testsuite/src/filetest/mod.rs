@@ -1,0 +1,215 @@
+//! Filetests: CLIF files that say in comments what the optimizer should make of them.
+//! `docs/filetests.md` describes the format.
+
+mod config;
+mod directive;
+mod expect;
+mod output;
+mod report;
+mod run_line;
+
+pub use report::{Failure, Report};
+
+use crate::trial::{self, Mode, Trial};
+use crate::validate::Validator;
+use clif_opt_ir_adapter::ByteOrder;
+use clif_opt_ir_adapter::text::{self, ClifFile};
+use clif_opt_passes::{DomainKind, Optimizer};
+use config::{Config, Header};
+use cranelift_codegen::ir::Function;
+use directive::Directives;
+use expect::Subject;
+use output::Blessing;
+use run_line::RunLines;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+const INPUTS: u32 = 300;
+const NATIVE_INPUTS: u32 = 2;
+/// How many of the original's instructions are replayed on a version that the header asks for,
+/// and on any other.
+const EFFORT: u64 = 100_000;
+const SIDE_EFFORT: u64 = 8_000;
+
+/// The file at `path` or, if that is a folder, the `.clif` files under it in order of name.
+pub fn find(path: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for entry in walkdir::WalkDir::new(path).sort_by_file_name() {
+        let entry = entry?;
+        let is_wanted = entry.depth() == 0 || entry.path().extension() == Some("clif".as_ref());
+        if is_wanted && !entry.path().is_dir() {
+            files.push(entry.into_path());
+        }
+    }
+    Ok(files)
+}
+
+/// Runs one file. With `bless`, an `; output:` that differs is no failure, and the report has
+/// the file's new text.
+pub fn run(path: &Path, bless: bool) -> Report {
+    let mut report = Report::default();
+    let outcome = match ClifFile::read(path) {
+        Ok(file) => run_file(&file, path, bless, &mut report),
+        Err(_) if may_be_invalid(path) => {
+            report.invalid_files += 1;
+            Ok(())
+        }
+        Err(error) => Err(Failure {
+            line: error.line(),
+            message: error.cause().to_owned(),
+        }),
+    };
+    report.failures.extend(outcome.err());
+    report
+}
+
+/// Cranelift tests its verifier with wrong functions, and its printers with unverified ones.
+fn may_be_invalid(path: &Path) -> bool {
+    let is_small = fs::metadata(path).is_ok_and(|file| file.is_file() && file.len() < 1 << 20);
+    let text = is_small
+        .then(|| fs::read_to_string(path).ok())
+        .flatten()
+        .unwrap_or_default();
+    let mut tests = text
+        .lines()
+        .filter_map(|line| line.strip_prefix("test "))
+        .peekable();
+    tests.peek().is_some()
+        && tests.all(|test| match test.trim() {
+            "verifier" => text.contains("; error:"),
+            test => matches!(test, "cat" | "print-cfg" | "domtree"),
+        })
+}
+
+fn run_file(file: &ClifFile, path: &Path, bless: bool, report: &mut Report) -> Result<(), Failure> {
+    let header = Header::read(file, path)?;
+    let directives = Directives::read(file, &header)?;
+    let mut blessing = bless.then(Blessing::default);
+    let mut run_lines = RunLines::read(file, &directives, header.is_ours, report)?;
+    report.functions += file.functions().len() as u64;
+
+    for configs in header.configs.chunk_by(|a, b| a.line == b.line) {
+        let mut round = Round::new(file, &directives, &configs[0], report);
+        let all = DomainKind::ALL.iter().filter(|_| header.is_ours);
+        let others = all.filter(|&&domain| configs.iter().all(|config| config.domain != domain));
+        let others = Vec::from_iter(others.map(|&domain| configs[0].unasked(domain)));
+        for config in configs.iter().chain(&others) {
+            for mode in Mode::BOTH {
+                let version = round.version(config, mode, blessing.as_mut(), report);
+                run_lines.compare(version, &format!("{}, {mode}", config.label), report);
+            }
+        }
+        report.comparisons += round
+            .trials
+            .iter()
+            .map(|trial| trial.comparisons)
+            .sum::<u64>();
+    }
+    report.blessed = blessing.and_then(|blessing| blessing.apply(file.source()));
+    Ok(())
+}
+
+/// The work for one `test` line.
+struct Round<'a> {
+    file: &'a ClifFile,
+    directives: &'a Directives<'a>,
+    trials: Vec<Trial>,
+    /// The functions that have failed. One report on each is enough.
+    failed: Vec<bool>,
+}
+
+impl<'a> Round<'a> {
+    fn new(
+        file: &'a ClifFile,
+        directives: &'a Directives<'a>,
+        config: &Config,
+        report: &mut Report,
+    ) -> Self {
+        let validator = Validator {
+            contract: config.contract.clone(),
+            byte_order: file.byte_order().unwrap_or(ByteOrder::Little),
+            inputs: INPUTS,
+            native_inputs: NATIVE_INPUTS,
+            ..Validator::default()
+        };
+        let mut trials = Vec::new();
+        for source in file.functions() {
+            let inputs = validator.make_inputs(&source.function);
+            let trial = Trial::new(source.function.clone(), &validator, inputs);
+            if let Some(why) = trial.baseline.obstacle() {
+                *report
+                    .functions_not_compared
+                    .entry(why.to_owned())
+                    .or_default() += 1;
+            }
+            trials.push(trial);
+        }
+        Self {
+            file,
+            directives,
+            failed: vec![false; trials.len()],
+            trials,
+        }
+    }
+
+    /// Optimizes and checks every function. One that fails is given back as it was.
+    fn version(
+        &mut self,
+        config: &Config,
+        mode: Mode,
+        mut blessing: Option<&mut Blessing>,
+        report: &mut Report,
+    ) -> Vec<Function> {
+        let mut functions = Vec::new();
+        for index in 0..self.trials.len() {
+            let mut function = None;
+            if !self.failed[index] {
+                match self.check(index, config, mode, blessing.as_deref_mut()) {
+                    Ok(checked) => function = Some(checked),
+                    Err(mut failure) => {
+                        let name = &self.trials[index].original.name;
+                        failure.message =
+                            format!("{name} ({}, {mode}): {}", config.label, failure.message);
+                        report.failures.push(failure);
+                        self.failed[index] = true;
+                    }
+                }
+            }
+            functions.push(function.unwrap_or_else(|| self.trials[index].original.clone()));
+        }
+        functions
+    }
+
+    fn check(
+        &mut self,
+        index: usize,
+        config: &Config,
+        mode: Mode,
+        blessing: Option<&mut Blessing>,
+    ) -> Result<Function, Failure> {
+        let (source, trial) = (&self.file.functions()[index], &mut self.trials[index]);
+        let options = config.options().byte_order(self.file.byte_order());
+        let optimizer = &mut Optimizer::new(options.assert_facts(mode == Mode::AssertFacts));
+        let mut optimize = |function| {
+            trial::optimized(optimizer, function).map_err(|fault| Failure::at(source.line(), fault))
+        };
+        let (marked, stats) = optimize(&trial.original)?;
+        let (plain, _) = optimize(&source.function)?;
+        let text = text::display(&plain).to_string();
+
+        let is_asked = config.is_asked && mode == Mode::Optimize;
+        let checked = trial.check(&marked, mode, if is_asked { EFFORT } else { SIDE_EFFORT });
+        checked.map_err(|fault| Failure::at(source.line(), format!("{fault}\n{text}")))?;
+        if is_asked {
+            let subject = Subject {
+                source,
+                baseline: &trial.baseline,
+                result: &marked,
+                text: &text,
+                stats,
+            };
+            subject.meets(&self.directives.of(index, config), blessing)?;
+        }
+        Ok(marked)
+    }
+}

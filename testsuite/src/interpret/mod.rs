@@ -1,0 +1,281 @@
+//! Runs a function with Cranelift's interpreter.
+//!
+//! `cranelift_interpreter::step` gives every instruction its meaning. This module adds what
+//! it lacks: fuel, memory at real addresses, callees, `try_call`, and mispredicted paths.
+
+mod calls;
+mod state;
+
+use crate::input::Input;
+use crate::panics;
+use crate::trace::{Bits, Outcome, Trace};
+use crate::world::{Memory, Rules, World, symbol, symbol_address};
+use clif_opt_ir_adapter::Contract;
+use cranelift_codegen::data_value::DataValue;
+use cranelift_codegen::ir::{
+    Block, BlockArg, BlockCall, Function, GlobalValueData, Inst, InstructionData, Opcode, TrapCode,
+    types,
+};
+use cranelift_interpreter::frame::Frame;
+use cranelift_interpreter::instruction::DfgInstructionContext;
+use cranelift_interpreter::step::{ControlFlow, CraneliftTrap, step};
+use fastrand::Rng;
+use state::{Activation, Machine};
+use std::cell::RefCell;
+
+/// What `get_stack_pointer` gives: far above any stack limit that memory is likely to hold.
+const STACK_POINTER: u64 = 0x7fff_ffff_fff0;
+
+/// How to run a function.
+#[derive(Clone, Copy)]
+pub(crate) struct Interpreter<'a> {
+    /// The functions that calls really enter. The world plays every other callee.
+    pub linked: &'a [Function],
+    /// How many instructions may run.
+    pub fuel: u64,
+    /// If given, a run that breaks this or the rules of memory flags ends as undefined.
+    pub rules: Option<&'a Contract>,
+}
+
+impl<'a> Interpreter<'a> {
+    pub fn with_fuel(fuel: u64) -> Self {
+        Self {
+            linked: &[],
+            fuel,
+            rules: None,
+        }
+    }
+
+    pub fn run(self, function: &'a Function, input: &'a Input) -> Trace {
+        self.attempt(function, input, |run| run.until_end())
+    }
+
+    /// Runs as a processor might before it learns better: `rng` sends some branches the wrong
+    /// way, and no check or fault stops it. `stop_at` sees each access that misses every area,
+    /// and the run ends with the first fault that it accepts.
+    pub fn mispredict(
+        self,
+        function: &'a Function,
+        input: &'a Input,
+        rng: &mut Rng,
+        stop_at: impl Fn(Inst, u64, &Memory) -> bool,
+    ) -> Option<u64> {
+        let mut stray = None;
+        self.attempt(function, input, |run| {
+            loop {
+                let inst = run.machine.current.inst;
+                let dfg = &function.dfg;
+                let data = &dfg.insts[inst];
+                let targets = data.branch_destination(&dfg.jump_tables, &dfg.exception_tables);
+                let step = match data.opcode() {
+                    Opcode::Trapz | Opcode::Trapnz => run.assign([]),
+                    Opcode::Brif | Opcode::BrTable if rng.u8(..3) == 0 => {
+                        run.take(targets[rng.usize(..targets.len())], &[], &[])
+                    }
+                    _ => run.step(),
+                };
+                match step {
+                    Err(Outcome::Fault { address, .. }) => {
+                        if stop_at(inst, address, &run.machine.world.memory) {
+                            stray = Some(address);
+                            return Outcome::OutOfFuel;
+                        }
+                        let types = dfg.inst_results(inst).iter().map(|&v| dfg.value_type(v));
+                        if let Err(outcome) = run.assign(types.map(|ty| Bits(0).to_value(ty))) {
+                            return outcome;
+                        }
+                    }
+                    Err(outcome) => return outcome,
+                    Ok(()) => {}
+                }
+            }
+        });
+        stray
+    }
+
+    fn attempt(
+        self,
+        function: &'a Function,
+        input: &'a Input,
+        drive: impl FnOnce(&mut Run<'a>) -> Outcome,
+    ) -> Trace {
+        let mut world = World::new(input);
+        let current = match activate(&mut world, function, &input.args) {
+            Ok(current) => current,
+            Err(outcome) => return Trace::ending(outcome),
+        };
+        let mut run = Run {
+            machine: Machine {
+                world,
+                current,
+                rules: self
+                    .rules
+                    .map(|contract| RefCell::new(Rules::new(contract))),
+                failed_access: RefCell::new(None),
+                pinned: DataValue::I64(0),
+            },
+            callers: Vec::new(),
+            linked: self.linked,
+            fuel: self.fuel,
+        };
+        // Cranelift's interpreter panics on what it does not implement.
+        let outcome = panics::catch(|| drive(&mut run)).unwrap_or_else(|_| run.not_implemented());
+        Trace {
+            cost: self.fuel - run.fuel,
+            ..run.machine.world.finish(outcome)
+        }
+    }
+}
+
+fn unsupported(why: impl Into<String>) -> Outcome {
+    Outcome::Unsupported(why.into())
+}
+
+fn activate<'a>(
+    world: &mut World,
+    function: &'a Function,
+    args: &[Bits],
+) -> Result<Activation<'a>, Outcome> {
+    let entry = function.layout.entry_block();
+    let start = entry.and_then(|entry| Some((entry, function.layout.first_inst(entry)?)));
+    let (entry, inst) = start.ok_or_else(|| unsupported("the function has no body"))?;
+    let mut frame = Frame::new(function);
+    for (&param, arg) in function.dfg.block_params(entry).iter().zip(args) {
+        frame.set(param, arg.to_value(function.dfg.value_type(param)));
+    }
+    Ok(Activation {
+        frame,
+        first_slot: world.push_slots(function)?,
+        inst,
+    })
+}
+
+/// `Err` ends the run.
+type Step = Result<(), Outcome>;
+
+struct Run<'a> {
+    machine: Machine<'a>,
+    callers: Vec<Activation<'a>>,
+    linked: &'a [Function],
+    fuel: u64,
+}
+
+impl<'a> Run<'a> {
+    fn function(&self) -> &'a Function {
+        self.machine.current.frame.function()
+    }
+
+    fn not_implemented(&self) -> Outcome {
+        let opcode = self.function().dfg.insts[self.machine.current.inst].opcode();
+        unsupported(format!(
+            "Cranelift's interpreter lacks this form of {opcode}"
+        ))
+    }
+
+    fn until_end(&mut self) -> Outcome {
+        loop {
+            if let Err(outcome) = self.step() {
+                return outcome;
+            }
+        }
+    }
+
+    fn step(&mut self) -> Step {
+        let function = self.function();
+        let (dfg, inst) = (&function.dfg, self.machine.current.inst);
+        let data = &dfg.insts[inst];
+        let number = |bits: u64| Bits(bits.into()).to_value(dfg.ctrl_typevar(inst));
+        match *data {
+            InstructionData::StackAddr {
+                stack_slot, offset, ..
+            } => {
+                let area = self.machine.current.first_slot + stack_slot.as_u32() as usize;
+                let start = self.machine.world.memory.areas[area].start;
+                return self.assign([number(start.wrapping_add_signed(offset.into()))]);
+            }
+            InstructionData::FuncAddr { func_ref, .. } => {
+                let name = symbol(function, &dfg.ext_funcs[func_ref].name);
+                return self.assign([number(symbol_address(&name))]);
+            }
+            InstructionData::UnaryGlobalValue { global_value, .. } => {
+                let GlobalValueData::Symbol { name, offset, .. } =
+                    &function.global_values[global_value]
+                else {
+                    return Err(unsupported("a global value that is not a symbol"));
+                };
+                let address = symbol_address(&symbol(function, name));
+                return self.assign([number(address.wrapping_add_signed(offset.bits()))]);
+            }
+            _ => {}
+        }
+        match data.opcode() {
+            Opcode::GetStackPointer => return self.assign([number(STACK_POINTER)]),
+            Opcode::SequencePoint => return self.assign([]),
+            Opcode::Isplit if dfg.ctrl_typevar(inst) != types::I128 => {
+                return Err(self.not_implemented());
+            }
+            Opcode::StackSwitch => return Err(unsupported("stack_switch")),
+            opcode if opcode.is_call() => return self.call(),
+            _ => {}
+        }
+        match step(&mut self.machine, DfgInstructionContext::new(inst, dfg)) {
+            Ok(ControlFlow::Assign(values)) => self.assign(values),
+            Ok(ControlFlow::Continue) => self.assign([]),
+            Ok(ControlFlow::ContinueAt(block, args)) => self.enter(block, args),
+            Ok(ControlFlow::Return(values)) => self.leave(values.iter().map(Bits::of).collect()),
+            // `step` lets the least value modulo -1 overflow. Every back end gives zero.
+            Ok(ControlFlow::Trap(CraneliftTrap::User(TrapCode::INTEGER_OVERFLOW)))
+                if data.opcode() == Opcode::Srem =>
+            {
+                self.assign([number(0)])
+            }
+            Ok(ControlFlow::Trap(CraneliftTrap::User(code))) => {
+                Err((self.machine.failed_access.take()).unwrap_or(Outcome::trap(code)))
+            }
+            Ok(_) | Err(_) => Err(self.not_implemented()),
+        }
+    }
+
+    fn burn(&mut self) -> Step {
+        self.fuel = self.fuel.checked_sub(1).ok_or(Outcome::OutOfFuel)?;
+        Ok(())
+    }
+
+    /// Gives the current instruction its results and moves to the next.
+    fn assign(&mut self, values: impl IntoIterator<Item = DataValue>) -> Step {
+        let function = self.function();
+        let current = &mut self.machine.current;
+        for (&result, value) in function.dfg.inst_results(current.inst).iter().zip(values) {
+            current.frame.set(result, value);
+        }
+        let next = function.layout.next_inst(current.inst);
+        current.inst = next.ok_or_else(|| unsupported("a block has no terminator"))?;
+        self.burn()
+    }
+
+    fn enter(&mut self, block: Block, args: impl IntoIterator<Item = DataValue>) -> Step {
+        let function = self.function();
+        let current = &mut self.machine.current;
+        for (&param, value) in function.dfg.block_params(block).iter().zip(args) {
+            current.frame.set(param, value);
+        }
+        let first = function.layout.first_inst(block);
+        current.inst = first.ok_or_else(|| unsupported("a block is empty"))?;
+        self.burn()
+    }
+
+    /// Follows an edge that may pass on the results or the exception payload of a `try_call`.
+    fn take(&mut self, edge: BlockCall, results: &[Bits], payload: &[Bits]) -> Step {
+        let dfg = &self.function().dfg;
+        let block = edge.block(&dfg.value_lists);
+        let args = edge
+            .args(&dfg.value_lists)
+            .zip(dfg.block_param_types(block));
+        let args = args.map(|(arg, ty)| match arg {
+            BlockArg::Value(value) => self.machine.current.frame.get(value).clone(),
+            BlockArg::TryCallRet(index) => results[index as usize].to_value(ty),
+            BlockArg::TryCallExn(index) => payload[index as usize].to_value(ty),
+        });
+        self.enter(block, args.collect::<Vec<_>>())
+    }
+}

@@ -1,0 +1,73 @@
+//! Tests the rule for Spectre guards: what a guard keeps in bounds on a mispredicted path
+//! must stay in bounds.
+//!
+//! The two versions have different branches, so their paths cannot be paired. But their accesses
+//! can. If one that was guarded strays on some wrong path of the new version, and none does on
+//! many wrong paths of the original, a guard was weakened.
+
+use crate::input::{Input, address_of};
+use crate::interpret::Interpreter;
+use crate::origin;
+use crate::trace::NULL_PAGE;
+use crate::validate::{Difference, Executor};
+use crate::world::Memory;
+use cranelift_codegen::ir::{Function, Inst, Opcode};
+use fastrand::Rng;
+use std::collections::BTreeSet;
+
+/// A guard may leave a small offset to the unmapped pages behind the memory.
+const GUARD_BYTES: u64 = 64;
+const FUEL: u64 = 600;
+const PATHS_AFTER: u32 = 2;
+const PATHS_BEFORE: u32 = 2000;
+
+/// The accesses whose address is a guard's result.
+fn guarded_accesses(function: &Function) -> BTreeSet<Inst> {
+    let dfg = &function.dfg;
+    let is_guarded = |&inst: &Inst| {
+        let source = address_of(function, inst).and_then(|value| dfg.value_def(value).inst());
+        source.is_some_and(|source| dfg.insts[source].opcode() == Opcode::SelectSpectreGuard)
+    };
+    origin::instructions(function).filter(is_guarded).collect()
+}
+
+fn stray_address(
+    function: &Function,
+    guarded: &BTreeSet<Inst>,
+    input: &Input,
+    paths: u32,
+) -> Option<u64> {
+    let strays = |inst, address: u64, memory: &Memory| {
+        let area = memory.nearest(address).map(|area| &memory.areas[area]);
+        let in_guard =
+            area.is_some_and(|area| address.wrapping_sub(area.start) <= area.len + GUARD_BYTES);
+        origin::of(function, inst).is_some_and(|origin| guarded.contains(&origin))
+            && address >= NULL_PAGE
+            && !in_guard
+    };
+    let mut rng = Rng::with_seed(input.seed);
+    let interpreter = Interpreter::with_fuel(FUEL);
+    (0..paths).find_map(|_| interpreter.mispredict(function, input, &mut rng, strays))
+}
+
+/// Looks for a weakened guard. `after` must have been made from `before` after [`origin::mark`].
+pub(crate) fn compare<'a>(
+    before: &Function,
+    after: &Function,
+    inputs: impl IntoIterator<Item = &'a Input>,
+) -> Option<Difference> {
+    let guarded = guarded_accesses(before);
+    if guarded.is_empty() {
+        return None;
+    }
+    let mut strays = inputs.into_iter().filter_map(|input| {
+        stray_address(after, &guarded, input, PATHS_AFTER).map(|address| (input, address))
+    });
+    let (input, address) = strays.next()?;
+    let excused = stray_address(before, &guarded, input, PATHS_BEFORE).is_some();
+    (!excused).then(|| Difference {
+        input: input.clone(),
+        executor: Executor::Interpreter,
+        what: format!("on a mispredicted path, a guarded access now reaches {address:#x}"),
+    })
+}

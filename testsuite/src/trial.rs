@@ -1,0 +1,140 @@
+//! Puts one function through the optimizer and looks for any way in which the result is wrong.
+//! Filetests and generated functions share this, so each gets every check.
+
+use crate::input::Input;
+use crate::trace::Outcome;
+use crate::validate::{Baseline, Difference, Validator};
+use crate::{origin, panics, speculation};
+use clif_opt_passes::{FALSE_FACT_TRAP, Optimizer, Stats};
+use cranelift_codegen::ir::{Function, Opcode, TrapCode};
+use std::fmt;
+
+/// Inputs on which wrong paths are tried.
+const MISPREDICTED_INPUTS: usize = 48;
+
+/// What the optimizer is asked to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Optimize,
+    AssertFacts,
+}
+
+impl Mode {
+    pub const BOTH: [Self; 2] = [Self::Optimize, Self::AssertFacts];
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Optimize => "optimized",
+            Self::AssertFacts => "facts asserted",
+        })
+    }
+}
+
+/// Something that the optimizer did wrong.
+#[derive(Clone, Debug)]
+pub(crate) enum Fault {
+    /// It gave an error, or panicked.
+    Failed(String),
+    LostLocation(Opcode),
+    Differs(Box<Difference>),
+    WeakenedGuard(Box<Difference>),
+}
+
+impl Fault {
+    #[expect(dead_code)]
+    pub fn input(&self) -> Option<&Input> {
+        match self {
+            Self::Differs(difference) | Self::WeakenedGuard(difference) => Some(&difference.input),
+            Self::Failed(_) | Self::LostLocation(_) => None,
+        }
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Failed(why) => write!(f, "the optimizer failed: {why}"),
+            Self::LostLocation(opcode) => write!(f, "a {opcode} has lost its source location"),
+            Self::Differs(difference) | Self::WeakenedGuard(difference) => {
+                let false_fact = Outcome::trap(TrapCode::unwrap_user(FALSE_FACT_TRAP));
+                if difference.what.ends_with(&false_fact.to_string()) {
+                    write!(f, "a fact is false: ")?;
+                }
+                difference.fmt(f)
+            }
+        }
+    }
+}
+
+/// Optimizes a copy of `function`.
+pub(crate) fn optimized(
+    optimizer: &mut Optimizer,
+    function: &Function,
+) -> Result<(Function, Stats), Fault> {
+    let mut result = function.clone();
+    let stats = panics::catch(|| optimizer.optimize(&mut result)).map_err(Fault::Failed)?;
+    Ok((
+        result,
+        stats.map_err(|error| Fault::Failed(error.to_string()))?,
+    ))
+}
+
+/// A function, and what it does on some inputs.
+pub(crate) struct Trial {
+    /// The function, [marked](origin::mark).
+    pub original: Function,
+    pub baseline: Baseline,
+    /// How many runs of other versions were compared with the original's.
+    pub comparisons: u64,
+    /// The versions that passed. Domains often agree.
+    passed: Vec<Function>,
+}
+
+impl Trial {
+    pub fn new(mut original: Function, validator: &Validator, inputs: Vec<Input>) -> Self {
+        origin::mark(&mut original);
+        Self {
+            baseline: validator.baseline(&original, inputs),
+            original,
+            comparisons: 0,
+            passed: Vec::new(),
+        }
+    }
+
+    /// Checks a version made from [`original`](Self::original). `effort` bounds the runs.
+    pub fn check(&mut self, version: &Function, mode: Mode, effort: u64) -> Result<(), Fault> {
+        if *version == self.original || self.passed.contains(version) {
+            return Ok(());
+        }
+        self.check_locations(version)?;
+        let verdict = self.baseline.compare(version, effort);
+        self.comparisons += verdict.interpreted + verdict.native;
+        if let Some(difference) = verdict.difference {
+            return Err(Fault::Differs(difference.into()));
+        }
+        let inputs = self.baseline.inputs().take(MISPREDICTED_INPUTS);
+        if mode == Mode::Optimize
+            && let Some(difference) = speculation::compare(&self.original, version, inputs)
+        {
+            return Err(Fault::WeakenedGuard(difference.into()));
+        }
+        self.passed.push(version.clone());
+        Ok(())
+    }
+
+    /// No pass invents a call or a store, so each must lead back to one.
+    fn check_locations(&self, version: &Function) -> Result<(), Fault> {
+        let dfg = &self.original.dfg;
+        for inst in origin::instructions(version) {
+            let opcode = version.dfg.insts[inst].opcode();
+            let source = origin::of(version, inst).filter(|&source| dfg.inst_is_valid(source));
+            let is_kept = source.is_some_and(|source| dfg.insts[source].opcode() == opcode);
+            if (opcode.is_call() || opcode.can_store()) && !is_kept {
+                return Err(Fault::LostLocation(opcode));
+            }
+        }
+        Ok(())
+    }
+}

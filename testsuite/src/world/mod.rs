@@ -1,0 +1,225 @@
+//! Everything outside the function under test: its memory, and callees that do their worst.
+//!
+//! Both executors share this. What a callee does depends only on the input's seed and on how
+//! many calls came before, so two runs that agree so far get the same answer.
+
+mod memory;
+mod rules;
+
+pub(crate) use memory::{AreaKind, Memory, Place, mix};
+pub(crate) use rules::{Access, Rules};
+
+use crate::input::{CellRole, Input, numbers};
+use crate::trace::{Bits, Call, Outcome, Trace};
+use cranelift_codegen::ir::{
+    DebugTag, ExternalName, FuncRef, Function, Inst, InstructionData, StackSlot, Type,
+};
+use fastrand::Rng;
+
+/// What is known of a call without running it.
+#[derive(Clone, Debug)]
+pub(crate) struct CallSite {
+    /// The name of the callee. For an indirect call, its address is the first argument.
+    pub callee: String,
+    pub returns: Vec<Type>,
+    /// How many exception handlers it may leave through.
+    pub handlers: usize,
+    /// The slots that its stack map or debug tags name.
+    pub exposed: Vec<StackSlot>,
+}
+
+impl CallSite {
+    pub fn of(function: &Function, inst: Inst) -> Self {
+        let dfg = &function.dfg;
+        let data = &dfg.insts[inst];
+        let mapped = dfg.user_stack_map_entries(inst).unwrap_or_default();
+        let tagged = function.debug_tags.get(inst).iter();
+        let tagged = tagged.filter_map(|tag| match tag {
+            DebugTag::StackSlot(slot) => Some(*slot),
+            _ => None,
+        });
+        let signature = dfg.call_signature(inst).map(|sig| &dfg.signatures[sig]);
+        let returns = signature.into_iter().flat_map(|sig| &sig.returns);
+        let table = data.exception_table();
+        Self {
+            callee: match direct_callee(data) {
+                Some(callee) => symbol(function, &dfg.ext_funcs[callee].name),
+                None => "indirectly".to_owned(),
+            },
+            returns: returns.map(|result| result.value_type).collect(),
+            handlers: table.map_or(0, |table| {
+                dfg.exception_tables[table].all_branches().len() - 1
+            }),
+            exposed: mapped
+                .iter()
+                .map(|entry| entry.slot)
+                .chain(tagged)
+                .collect(),
+        }
+    }
+}
+
+pub(crate) fn direct_callee(data: &InstructionData) -> Option<FuncRef> {
+    match *data {
+        InstructionData::Call { func_ref, .. } | InstructionData::TryCall { func_ref, .. } => {
+            Some(func_ref)
+        }
+        _ => None,
+    }
+}
+
+/// A name as CLIF prints it, which unlike the name itself means the same in every function.
+pub(crate) fn symbol(function: &Function, name: &ExternalName) -> String {
+    name.display(Some(&function.params)).to_string()
+}
+
+/// An address that stands for a symbol and lies in no area.
+pub(crate) fn symbol_address(symbol: &str) -> u64 {
+    let hash = symbol
+        .bytes()
+        .fold(0, |hash, byte| mix(hash ^ u64::from(byte)));
+    0x1_0000 + (hash & 0x7f_fff0)
+}
+
+/// How a callee comes back.
+pub(crate) struct Reply {
+    /// The handler that it throws to, if it throws.
+    pub handler: Option<usize>,
+    pub results: Vec<Bits>,
+    pub payload: [Bits; 2],
+}
+
+/// The state of one run.
+pub(crate) struct World<'a> {
+    pub input: &'a Input,
+    pub memory: Memory,
+    calls: Vec<Call>,
+    rng: Rng,
+}
+
+impl<'a> World<'a> {
+    pub fn new(input: &'a Input) -> Self {
+        Self {
+            input,
+            memory: input.memory.clone(),
+            calls: Vec::new(),
+            rng: Rng::with_seed(input.seed),
+        }
+    }
+
+    /// Makes an area for each stack slot of `function` and gives the index of the first.
+    pub fn push_slots(&mut self, function: &Function) -> Result<usize, Outcome> {
+        let first = self.memory.areas.len();
+        for slot in function.sized_stack_slots.values() {
+            let seed = mix(self.input.seed ^ self.memory.areas.len() as u64);
+            self.memory
+                .add(AreaKind::PrivateSlot, slot.size.into(), seed)
+                .ok_or_else(|| Outcome::Unsupported("too many stack slots".into()))?;
+        }
+        Ok(first)
+    }
+
+    /// Records a call from the frame whose slots start at area `first_slot`, and plays the callee.
+    pub fn call(&mut self, site: &CallSite, first_slot: usize, args: Vec<Bits>) -> Reply {
+        for slot in &site.exposed {
+            if let Some(area) = self
+                .memory
+                .areas
+                .get_mut(first_slot + slot.as_u32() as usize)
+            {
+                area.kind = AreaKind::EscapedSlot;
+            }
+        }
+        for arg in &args {
+            self.escape(arg.0 as u64);
+        }
+        let memory = loop {
+            let visible = self.memory.snapshot(|kind| kind != AreaKind::PrivateSlot);
+            if !visible.iter().any(|&(_, word)| self.escape(word)) {
+                break visible;
+            }
+        };
+        let callee = site.callee.clone();
+        self.calls.push(Call {
+            callee,
+            args,
+            memory,
+        });
+        self.scribble();
+        self.grow();
+        let rng = &mut self.rng;
+        Reply {
+            handler: (site.handlers > 0 && rng.bool()).then(|| rng.usize(..site.handlers)),
+            results: site
+                .returns
+                .iter()
+                .map(|&ty| numbers::any(rng, ty))
+                .collect(),
+            payload: [Bits(rng.u128(..32)), Bits(rng.u128(..32))],
+        }
+    }
+
+    /// Lets callees at the slot that `address` points into. Tells whether that is news.
+    fn escape(&mut self, address: u64) -> bool {
+        let Some(place) = self.memory.locate(address, 0) else {
+            return false;
+        };
+        let kind = &mut self.memory.areas[place.area].kind;
+        let private = *kind == AreaKind::PrivateSlot;
+        if private {
+            *kind = AreaKind::EscapedSlot;
+        }
+        private
+    }
+
+    fn scribble(&mut self) {
+        let cells = &self.input.cells;
+        let kept: Vec<_> = (cells.iter())
+            .map(|cell| self.memory.get(cell.place, cell.size))
+            .collect();
+        let seed = self.rng.u64(..);
+        for (index, area) in self.memory.areas.iter_mut().enumerate() {
+            let seed = mix(seed ^ index as u64);
+            if matches!(area.kind, AreaKind::Shared | AreaKind::EscapedSlot) && seed >> 63 == 0 {
+                area.scribble(seed);
+            }
+        }
+        for (cell, value) in cells.iter().zip(kept) {
+            self.memory.set(cell.place, cell.size, value);
+        }
+    }
+
+    /// Changes the cells that a contract covers as far as it allows, and grows and moves heaps.
+    fn grow(&mut self) {
+        for cell in &self.input.cells {
+            if self.rng.bool() {
+                continue;
+            }
+            let old = self.memory.get(cell.place, cell.size);
+            let new = match cell.role {
+                CellRole::Fixed => continue,
+                CellRole::Promised(promise) => promise.next(&mut self.rng, old),
+                CellRole::HeapLength(promise, heap) => {
+                    let new = promise.next(&mut self.rng, old);
+                    self.memory.areas[heap].len = new.min(self.memory.max_area_len());
+                    new
+                }
+                CellRole::HeapBase(heap) => {
+                    self.memory.relocate(heap);
+                    self.memory.areas[heap].start
+                }
+            };
+            self.memory.set(cell.place, cell.size, new);
+        }
+    }
+
+    /// Ends the run. The stack dies with it, so slots are not part of the last snapshot.
+    pub fn finish(&mut self, outcome: Outcome) -> Trace {
+        Trace {
+            calls: std::mem::take(&mut self.calls),
+            outcome,
+            memory: self.memory.snapshot(|kind| !kind.is_slot()),
+            cost: 0,
+        }
+    }
+}
