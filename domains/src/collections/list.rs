@@ -1,0 +1,130 @@
+//! A persistent list.
+
+use bumpalo::Bump;
+use smallvec::SmallVec;
+
+/// An immutable list, newest item first. Copying it is free, and lists share their tails.
+#[derive(Debug)]
+pub struct List<'a, T>(Option<&'a Link<'a, T>>);
+
+#[derive(Debug)]
+struct Link<'a, T> {
+    item: T,
+    len: u32,
+    rest: List<'a, T>,
+}
+
+impl<T> Clone for List<'_, T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for List<'_, T> {}
+
+impl<T> Default for List<'_, T> {
+    fn default() -> Self {
+        Self(None)
+    }
+}
+
+/// Lists are equal if they are the very same list.
+impl<T> PartialEq for List<'_, T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.map(std::ptr::from_ref) == other.0.map(std::ptr::from_ref)
+    }
+}
+
+impl<'a, T: Copy> List<'a, T> {
+    /// The number of items.
+    pub fn len(self) -> usize {
+        self.0.map_or(0, |link| link.len as usize)
+    }
+
+    /// Whether there is no item.
+    pub fn is_empty(self) -> bool {
+        self.0.is_none()
+    }
+
+    /// The list with `item` in front.
+    #[must_use]
+    pub fn push(self, arena: &'a Bump, item: T) -> Self {
+        Self(Some(arena.alloc(Link {
+            item,
+            len: self.len() as u32 + 1,
+            rest: self,
+        })))
+    }
+
+    /// Like `push`, but at `limit` items the oldest quarter goes first.
+    #[must_use]
+    pub fn push_bounded(self, arena: &'a Bump, item: T, limit: usize) -> Self {
+        if self.len() < limit {
+            return self.push(arena, item);
+        }
+        let mut room = limit * 3 / 4;
+        let recent = self.filter_map(
+            arena,
+            |old| {
+                room = room.checked_sub(1)?;
+                Some(*old)
+            },
+            |_, _| true,
+        );
+        recent.push(arena, item)
+    }
+
+    /// The items, newest first.
+    pub fn iter(self) -> impl Iterator<Item = &'a T> + Clone {
+        self.until(Self(None))
+    }
+
+    /// The items in front of `tail`, or all if that is not a tail of this list.
+    pub fn until(self, tail: Self) -> impl Iterator<Item = &'a T> + Clone {
+        std::iter::successors(self.0, |link| link.rest.0)
+            .take_while(move |link| Self(Some(link)) != tail)
+            .map(|link| &link.item)
+    }
+
+    /// The longest tail that both lists share.
+    pub fn shared_tail(mut self, mut other: Self) -> Self {
+        while self != other {
+            let longer = if self.len() >= other.len() {
+                &mut self
+            } else {
+                &mut other
+            };
+            *longer = longer.0.map_or(Self(None), |link| link.rest);
+        }
+        self
+    }
+
+    /// The items for which `keep` holds. The tail after the last one dropped is shared.
+    #[must_use]
+    pub fn retain(self, arena: &'a Bump, mut keep: impl FnMut(&T) -> bool) -> Self {
+        self.filter_map(arena, |item| keep(item).then_some(*item), |_, _| true)
+    }
+
+    /// The results of `change`, sharing the tail in which each is the `same` as its item.
+    #[must_use]
+    pub fn filter_map(
+        self,
+        arena: &'a Bump,
+        mut change: impl FnMut(&T) -> Option<T>,
+        same: impl Fn(&T, &T) -> bool,
+    ) -> Self {
+        let mut kept = SmallVec::<[T; 16]>::new();
+        let (mut tail, mut in_front) = (self, 0);
+        for link in std::iter::successors(self.0, |link| link.rest.0) {
+            let changed = change(&link.item);
+            kept.extend(changed);
+            if !changed.is_some_and(|new| same(&new, &link.item)) {
+                (tail, in_front) = (link.rest, kept.len());
+            }
+        }
+        kept[..in_front]
+            .iter()
+            .rev()
+            .fold(tail, |list, item| list.push(arena, *item))
+    }
+}

@@ -1,0 +1,24 @@
+//! Collections that live in an arena.
+
+mod list;
+mod map;
+
+pub use list::List;
+pub use map::{Key, Map};
+
+use bumpalo::Bump;
+
+/// The hasher of every table. It is fast and easy to collide, so keys that come from the input
+/// go through [`Context::scramble`](crate::Context::scramble) first.
+pub type FastHasher = fxhash::FxBuildHasher;
+
+/// A hash map in an arena.
+pub type FastMap<'a, K, V> = hashbrown::HashMap<K, V, FastHasher, &'a Bump>;
+
+/// A vector in an arena.
+pub type ArenaVec<'a, T> = bumpalo::collections::Vec<'a, T>;
+
+/// An empty [`FastMap`].
+pub fn fast_map<K, V>(arena: &Bump) -> FastMap<'_, K, V> {
+    FastMap::with_hasher_in(FastHasher::default(), arena)
+}

@@ -1,0 +1,146 @@
+//! Conditions: what a branch tests, and what a domain is asked.
+
+use crate::{Comparison, Context, Op, Range, Shape, Sign, Term};
+
+/// A comparison of two terms of one width.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Cond {
+    /// The relation.
+    pub comparison: Comparison,
+    /// The left operand.
+    pub lhs: Term,
+    /// The right operand.
+    pub rhs: Term,
+}
+
+impl Cond {
+    /// `lhs comparison rhs`.
+    pub fn new(comparison: Comparison, lhs: Term, rhs: Term) -> Self {
+        Self {
+            comparison,
+            lhs,
+            rhs,
+        }
+    }
+
+    /// `lhs == rhs`.
+    pub fn equal(lhs: Term, rhs: Term) -> Self {
+        Self::new(Comparison::Eq, lhs, rhs)
+    }
+
+    /// That `term` is not zero. If it is the flag of a comparison, this is that comparison.
+    pub fn is_true(cx: &Context<'_>, term: Term) -> Self {
+        match cx.shape(term) {
+            Shape::Apply(Op::Compare(comparison), &[lhs, rhs]) => Self::new(comparison, lhs, rhs),
+            _ => Self::new(Comparison::Ne, term, cx.constant(cx.width(term), 0)).simplified(cx),
+        }
+    }
+
+    /// The opposite condition.
+    #[must_use]
+    pub fn negated(self) -> Self {
+        match self.comparison {
+            Comparison::Eq => Self::new(Comparison::Ne, self.lhs, self.rhs),
+            Comparison::Ne => Self::new(Comparison::Eq, self.lhs, self.rhs),
+            Comparison::Lt(sign) => Self::new(Comparison::Le(sign), self.rhs, self.lhs),
+            Comparison::Le(sign) => Self::new(Comparison::Lt(sign), self.rhs, self.lhs),
+        }
+    }
+
+    /// This condition if `holds`, else its opposite.
+    #[must_use]
+    pub fn with_outcome(self, holds: bool) -> Self {
+        if holds { self } else { self.negated() }
+    }
+
+    /// The condition with `change` applied to both operands.
+    #[must_use]
+    pub fn map(self, mut change: impl FnMut(Term) -> Term) -> Self {
+        Self::new(self.comparison, change(self.lhs), change(self.rhs))
+    }
+
+    /// The outcome, if the structure of the operands alone decides it.
+    pub fn decided(self, cx: &Context<'_>) -> Option<bool> {
+        self.decided_within(cx, &cx.node(self.lhs).range, &cx.node(self.rhs).range)
+    }
+
+    /// The outcome, if it follows from the operands being in these ranges.
+    pub(crate) fn decided_within(self, cx: &Context<'_>, lhs: &Range, rhs: &Range) -> Option<bool> {
+        match cx.distance(self.lhs, self.rhs) {
+            Some(distance) if distance == 0 || self.comparison.order().is_none() => {
+                Some(self.comparison.holds(lhs.width(), distance, 0))
+            }
+            _ if Range::always(self.comparison, lhs, rhs) => Some(true),
+            _ => {
+                let opposite = self.negated();
+                let (lhs, rhs) = if opposite.lhs == self.lhs {
+                    (lhs, rhs)
+                } else {
+                    (rhs, lhs)
+                };
+                Range::always(opposite.comparison, lhs, rhs).then_some(false)
+            }
+        }
+    }
+
+    /// An equivalent condition that looks through extensions and flags.
+    #[must_use]
+    pub fn simplified(mut self, cx: &Context<'_>) -> Self {
+        // A chain of negated flags could be as long as the input.
+        for _ in 0..8 {
+            match self.simpler(cx) {
+                Some(simpler) => self = simpler,
+                None => break,
+            }
+        }
+        self
+    }
+
+    fn simpler(self, cx: &Context<'_>) -> Option<Self> {
+        if self.comparison.order().is_some() {
+            return None;
+        }
+        let is_eq = self.comparison == Comparison::Eq;
+        let with = |lhs, rhs| Self::new(self.comparison, lhs, rhs);
+        match (cx.shape(self.lhs), cx.shape(self.rhs)) {
+            (Shape::Const(_), Shape::Const(_)) => None,
+            (Shape::Const(_), _) => Some(with(self.rhs, self.lhs)),
+            (Shape::Apply(Op::Extend(f), &[a]), Shape::Apply(Op::Extend(g), &[b])) => {
+                (f == g && cx.width(a) == cx.width(b)).then(|| with(a, b))
+            }
+            (Shape::Apply(Op::Extend(sign), &[small]), Shape::Const(value)) => {
+                let (min, max) = cx.width(small).limits(sign);
+                let fits = (min..=max).contains(&cx.width(self.lhs).read(sign, value));
+                fits.then(|| with(small, cx.constant(cx.width(small), value)))
+            }
+            (Shape::Apply(Op::Compare(comparison), &[a, b]), Shape::Const(value @ (0 | 1))) => {
+                Some(Self::new(comparison, a, b).with_outcome(is_eq == (value == 1)))
+            }
+            (Shape::Apply(Op::Xor, &[a, b]), Shape::Const(value)) => match cx.as_constant(b) {
+                Some(mask) => Some(with(a, cx.constant(cx.width(a), mask ^ value))),
+                None => (value == 0).then(|| with(a, b)),
+            },
+            (Shape::Sum(&[(a, 1), (b, minus)] | &[(b, minus), (a, 1)]), Shape::Const(0)) => {
+                (minus == cx.width(a).mask()).then(|| with(a, b))
+            }
+            _ => None,
+        }
+    }
+
+    /// The condition as text, with terms written as by [`Context::show`].
+    pub fn show(self, cx: &Context<'_>, name: &dyn Fn(Term) -> Option<String>) -> String {
+        let symbol = match self.comparison {
+            Comparison::Eq => "==",
+            Comparison::Ne => "!=",
+            Comparison::Lt(Sign::Unsigned) => "<",
+            Comparison::Le(Sign::Unsigned) => "<=",
+            Comparison::Lt(Sign::Signed) => "<s",
+            Comparison::Le(Sign::Signed) => "<=s",
+        };
+        format!(
+            "{} {symbol} {}",
+            cx.show(self.lhs, name),
+            cx.show(self.rhs, name)
+        )
+    }
+}

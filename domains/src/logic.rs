@@ -1,0 +1,118 @@
+//! Operations on whole states, written once for every domain.
+
+use crate::query::{CONNECTIVE_DEPTH, Connective};
+use crate::{Comparison, Cond, Context, Domain, Fact, Query, Sum, Term};
+
+/// `state` with `cond` added, or `None` if it cannot hold.
+pub fn assume<'a, D: Domain<'a>>(cx: &Context<'a>, state: D, cond: Cond) -> Option<D> {
+    assume_within(cx, state, cond.simplified(cx), CONNECTIVE_DEPTH)
+}
+
+fn assume_within<'a, D: Domain<'a>>(
+    cx: &Context<'a>,
+    state: D,
+    cond: Cond,
+    depth: u32,
+) -> Option<D> {
+    if let Some(holds) = cond.decided(cx) {
+        return holds.then_some(state);
+    }
+    cx.spend(1);
+    let state = state.assume(Query::new(cx, &state), cond)?;
+    let add = |state, part| assume_within(cx, state, part, depth - 1);
+    match Connective::of(cx, cond).filter(|_| depth > 0) {
+        Some(Connective::Both([first, second])) => add(add(state, first)?, second),
+        Some(Connective::Either([first, second])) => {
+            let fails = |part| Query::new(cx, &state).decide_by_ranges(part) == Some(false);
+            match (fails(first), fails(second)) {
+                (true, _) => add(state, second),
+                (_, true) => add(state, first),
+                _ => Some(state),
+            }
+        }
+        None => Some(state),
+    }
+}
+
+fn add_fact<'a, D: Domain<'a>>(
+    cx: &Context<'a>,
+    state: D,
+    fact: &Fact<'_>,
+    rewrite: &dyn Fn(Term) -> Option<Term>,
+) -> Option<D> {
+    let cond = match fact {
+        Fact::Range(term, range) => {
+            return rewrite(*term).map_or(Some(state), |term| {
+                state.restrict(Query::new(cx, &state), term, range)
+            });
+        }
+        Fact::Holds(cond) => Some(*cond),
+        Fact::Linear(linear) => linear.as_cond(cx),
+        _ => None,
+    };
+    let rewritten = cond.and_then(|cond| {
+        Some(Cond::new(
+            cond.comparison,
+            rewrite(cond.lhs)?,
+            rewrite(cond.rhs)?,
+        ))
+    });
+    rewritten.map_or(Some(state), |cond| assume(cx, state, cond))
+}
+
+/// A state that knows what `a` and `b` know, or `None` if they contradict each other.
+///
+/// This is the quasi-meet of Gange et al.: where both states define one variable, the two
+/// definitions are matched part by part and the ranges of matched parts meet. It covers the
+/// intersection, but need not be the least state that does.
+pub fn meet<'a, D: Domain<'a>>(cx: &Context<'a>, a: D, b: D) -> Option<D> {
+    let mut state = Some(a);
+    b.facts(cx, &a, &mut |fact| {
+        state = state.and_then(|state| add_fact(cx, state, &fact, &Some))
+    });
+    state
+}
+
+/// A term without `var` that equals it: Chang and Leino's `EquivalentExpr`.
+pub fn equivalent<'a, D: Domain<'a>>(cx: &Context<'a>, state: &D, var: Term) -> Option<Term> {
+    let q = Query::new(cx, state);
+    let mut found = q
+        .range(var)
+        .as_constant()
+        .map(|value| cx.constant(cx.width(var), value));
+    state.facts(cx, &D::top(), &mut |fact| {
+        let cond = match fact {
+            Fact::Holds(cond) if cond.comparison == Comparison::Eq => Some(cond),
+            Fact::Linear(linear) => linear
+                .as_cond(cx)
+                .map(|it| Cond::equal(it.lhs, it.rhs))
+                .filter(|&it| q.proves(it)),
+            _ => None,
+        };
+        found = found.or_else(|| solve(cx, cond?, var));
+    });
+    found
+}
+
+fn solve(cx: &Context<'_>, equation: Cond, var: Term) -> Option<Term> {
+    let difference = Sum::difference(cx, equation.lhs, equation.rhs);
+    let &(_, factor) = difference.addends().iter().find(|addend| addend.0 == var)?;
+    let is_unit = factor == 1 || factor == difference.width().mask();
+    let solution = cx.add_scaled(var, difference.finish(cx), factor.wrapping_neg());
+    (is_unit && !cx.may_contain(solution, var)).then_some(solution)
+}
+
+/// `state` without any mention of `var`. Its facts pass to an [`equivalent`] term if there is
+/// one. Terms that no fact mentions any longer are garbage, and go with it.
+pub fn eliminate<'a, D: Domain<'a>>(cx: &Context<'a>, state: &D, var: Term) -> D {
+    let stand_in = equivalent(cx, state, var);
+    let rewrite = |term| match stand_in {
+        Some(stand_in) => cx.rewrite(term, &mut |part| (part == var).then_some(stand_in)),
+        None => (!cx.may_contain(term, var)).then_some(term),
+    };
+    let mut result = D::top();
+    state.facts(cx, &D::top(), &mut |fact| {
+        result = add_fact(cx, result, &fact, &rewrite).unwrap_or(result)
+    });
+    result
+}

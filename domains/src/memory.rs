@@ -1,0 +1,156 @@
+//! How the interpreter tells a domain about memory.
+
+use crate::{Context, Domain, Op, Position, Range, Symbol, Term, Width};
+
+/// The order of a value's bytes in memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ByteOrder {
+    /// The least significant byte comes first.
+    Little,
+    /// The most significant byte comes first.
+    Big,
+}
+
+/// A part of memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Region {
+    /// Anywhere but in a private region.
+    Any,
+    /// A part that shares nothing with parts of another number.
+    Named(u32),
+    /// A part whose address no other code has, so that calls leave it alone.
+    Private(u32),
+}
+
+impl Region {
+    /// Whether one byte can be in both.
+    pub fn overlaps(self, other: Self) -> bool {
+        self == other
+            || matches!(
+                (self, other),
+                (Self::Any, Self::Named(_)) | (Self::Named(_), Self::Any)
+            )
+    }
+}
+
+/// How the bytes of an access make a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// An integer of the access's size, in this byte order or else in the machine's unknown one.
+    Integer(Option<ByteOrder>),
+    /// A value that is only passed around, for which a 64-bit term stands. Each type and byte
+    /// order has a number of its own.
+    Opaque(u32),
+}
+
+/// What can change a location.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Mutability {
+    /// Stores and fences.
+    Mutable,
+    /// Only fences: the program has no store that overlaps the region.
+    Fenced,
+    /// Stores and fences, but its unsigned value never decreases.
+    Rising,
+    /// Nothing.
+    Constant,
+}
+
+/// A load or a store.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Access {
+    /// The first byte.
+    pub address: Term,
+    /// The number of bytes.
+    pub bytes: u8,
+    /// Where it is.
+    pub region: Region,
+    /// How the bytes are read.
+    pub format: Format,
+    /// What can change them.
+    pub mutability: Mutability,
+    /// Stands for all of the above but the address, and for `limits`.
+    pub symbol: Symbol,
+    /// The least and the greatest unsigned value that a load is promised to give.
+    pub limits: (u64, u64),
+}
+
+impl Access {
+    /// The width of the term for the value.
+    pub fn width(&self) -> Width {
+        match self.format {
+            Format::Integer(_) => Width::new(u32::from(self.bytes) * 8).unwrap_or(Width::W64),
+            Format::Opaque(_) => Width::W64,
+        }
+    }
+
+    /// `sel(heap, address)`, for the heap as of `version`.
+    pub fn select(&self, cx: &Context<'_>, version: Position) -> Term {
+        let op = match self.mutability {
+            Mutability::Rising => Op::Rising(self.symbol, version),
+            Mutability::Constant => Op::Load(self.symbol, Position::START),
+            Mutability::Mutable | Mutability::Fenced => Op::Load(self.symbol, version),
+        };
+        let width = self.width();
+        cx.uninterpreted_within(op, width, &[self.address], || match self.limits {
+            (0, u64::MAX) => Range::full(width),
+            (low, high) => Range::between(width, low.into(), high.min(width.mask()).into()),
+        })
+    }
+}
+
+/// The result of a load.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Loaded {
+    /// The value.
+    pub value: Term,
+    /// Whether every path here has already accessed these bytes, so that the load cannot trap.
+    pub accessed: bool,
+}
+
+/// What a stretch of code may do to memory.
+#[derive(Clone, Copy, Debug)]
+pub struct Effects<'e> {
+    /// Whether it has a call or another fence.
+    pub fence: bool,
+    /// The regions that it stores to, or `None` if that can be any, even a private one.
+    pub stores: Option<&'e [Region]>,
+}
+
+/// A domain that can stand at the top of a stack. The defaults remember nothing about memory.
+pub trait Memory<'a>: Domain<'a> {
+    /// Reads memory at the position `at`.
+    fn load(self, cx: &Context<'a>, access: &Access, at: Position) -> (Self, Loaded) {
+        (
+            self,
+            Loaded {
+                value: access.select(cx, at),
+                accessed: false,
+            },
+        )
+    }
+
+    /// Whether the bytes of `access` have been accessed and are known to hold `value`.
+    fn holds(&self, _cx: &Context<'a>, _access: &Access, _value: Term) -> bool {
+        false
+    }
+
+    /// Writes memory.
+    fn store(self, _cx: &Context<'a>, _access: &Access, _value: Term, _at: Position) -> Self {
+        self
+    }
+
+    /// Forgets what `effects` can change.
+    fn clobber(self, _cx: &Context<'a>, _effects: Effects<'_>, _at: Position) -> Self {
+        self
+    }
+
+    /// Prepares the state of round 0 for a loop with `effects`. This is a guess that saves a
+    /// round: it must lose facts only, and later rounds find whatever else the loop changes.
+    fn anticipate(self, _cx: &Context<'a>, _effects: Effects<'_>, _at: Position) -> Self {
+        self
+    }
+}

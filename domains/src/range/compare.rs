@@ -1,0 +1,39 @@
+//! What ranges say about a comparison, and what a comparison says about ranges.
+
+use super::Range;
+use crate::Comparison;
+
+impl Range {
+    /// Whether `a comparison b` for all members.
+    pub fn always(comparison: Comparison, a: &Self, b: &Self) -> bool {
+        match comparison.order() {
+            Some((sign, gap)) => a.bounds(sign).1 + gap <= b.bounds(sign).0,
+            None if comparison == Comparison::Ne => a.meet(b).is_none(),
+            None => a.as_constant().is_some() && a.as_constant() == b.as_constant(),
+        }
+    }
+
+    /// The members of `a` and `b` for which `a comparison b` can hold.
+    pub fn satisfying(comparison: Comparison, a: &Self, b: &Self) -> Option<(Self, Self)> {
+        match comparison.order() {
+            Some((sign, gap)) => Some((
+                a.within(sign, i128::MIN, b.bounds(sign).1 - gap)?,
+                b.within(sign, a.bounds(sign).0 + gap, i128::MAX)?,
+            )),
+            None if comparison == Comparison::Eq => a.meet(b).map(|both| (both, both)),
+            None => Some((
+                b.as_constant().map_or(Some(*a), |value| a.without(value))?,
+                a.as_constant().map_or(Some(*b), |value| b.without(value))?,
+            )),
+        }
+    }
+
+    /// The range of a flag that is known, or not.
+    pub(super) fn flag(width: crate::Width, always: bool, never: bool) -> Self {
+        match (always, never) {
+            (true, _) => Self::constant(width, 1),
+            (_, true) => Self::constant(width, 0),
+            _ => Self::between(width, 0, 1),
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! The range domain: a [`Range`] for each term, and no relation between them.
+
+use crate::collections::Map;
+use crate::term::Mark;
+use crate::{
+    Binding, Comparison, Cond, Context, Domain, Fact, Memory, Merge, Query, Range, Shape, Sign,
+    Term,
+};
+use smallvec::SmallVec;
+
+/// After this round, bounds that still move go straight to the end of their type.
+const LAST_ROUND_WITH_THRESHOLDS: u32 = 4;
+
+/// Intervals and known bits. A term has an entry only where a path has learned something.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Ranges<'a>(Map<'a, Term, Range>);
+
+impl<'a> Ranges<'a> {
+    #[inline]
+    fn entry(&self, cx: &Context<'a>, term: Term) -> Option<&'a Range> {
+        cx.node(term)
+            .is_marked(Mark::Range)
+            .then(|| self.0.get(term))?
+    }
+
+    fn get(&self, cx: &Context<'a>, term: Term) -> &'a Range {
+        self.entry(cx, term).unwrap_or(&cx.node(term).range)
+    }
+
+    fn set(self, cx: &Context<'a>, term: Term, range: Range) -> Self {
+        if range == *self.get(cx, term) {
+            return self;
+        }
+        cx.node(term).mark(Mark::Range);
+        Self(self.0.insert(cx.arena(), term, range))
+    }
+}
+
+impl<'a> Domain<'a> for Ranges<'a> {
+    fn top() -> Self {
+        Self::default()
+    }
+
+    fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
+        let (lhs, rhs) = Range::satisfying(
+            cond.comparison,
+            self.get(q.cx, cond.lhs),
+            self.get(q.cx, cond.rhs),
+        )?;
+        self.restrict(q, cond.lhs, &lhs)?
+            .restrict(q, cond.rhs, &rhs)
+    }
+
+    fn join(sides: &[Self], _: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self {
+        let (cx, carriers) = (merge.cx, merge.carriers(sides));
+        let common = carriers[1..].iter().fold(carriers[0].0, |all, side| {
+            all.intersect(cx.arena(), side.0, |term, a, b| {
+                cx.spend(1);
+                let joined = a.join(b);
+                let is_news = !joined.covers(&cx.node(term).range);
+                is_news.then(|| {
+                    [a, b]
+                        .into_iter()
+                        .find(|it| **it == joined)
+                        .unwrap_or_else(|| cx.arena().alloc(joined))
+                })
+            })
+        });
+        merge
+            .bindings()
+            .iter()
+            .fold(Self(common), |state, binding| {
+                let own = &cx.node(binding.name).range;
+                let mut ranges = binding
+                    .args
+                    .iter()
+                    .zip(merge.sides)
+                    .map(|(&arg, side)| side.range(arg));
+                let first = ranges.next().unwrap_or(*own);
+                let joined = ranges.try_fold(first, |all, next| {
+                    Some(all.join(&next)).filter(|all| !all.covers(own))
+                });
+                joined.map_or(state, |joined| {
+                    state.set(cx, binding.name, own.tightened(&joined))
+                })
+            })
+    }
+
+    fn facts(&self, cx: &Context<'a>, since: &Self, visit: &mut dyn FnMut(Fact<'_>)) {
+        self.0.changes(cx.arena(), since.0, |term, range, _| {
+            visit(Fact::Range(term, range))
+        });
+    }
+
+    #[inline]
+    fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
+        self.entry(q.cx, term).copied()
+    }
+
+    fn restrict(self, q: Query<'_, 'a>, term: Term, range: &Range) -> Option<Self> {
+        Some(self.set(q.cx, term, self.get(q.cx, term).meet(range)?))
+    }
+
+    fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
+        match q.cx.range_from_children(term, |child| self.range(q, child)) {
+            Some(range) => self.restrict(q, term, &range).unwrap_or(self),
+            None => self,
+        }
+    }
+
+    fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
+        let cx = merge.cx;
+        merge.bindings().iter().fold(next, |state, binding| {
+            let Some(new) = next
+                .entry(cx, binding.name)
+                .filter(|_| !(binding.is_new && merge.may_guess()))
+            else {
+                return state;
+            };
+            let old = match merge.round {
+                Some(1) => merge.sides[0].range(binding.args[0]),
+                _ => *self.get(cx, binding.name),
+            };
+            let widened = if old.covers(new) {
+                old
+            } else {
+                old.widen(new, &thresholds(merge, binding))
+            };
+            state.set(
+                cx,
+                binding.name,
+                cx.node(binding.name).range.tightened(&widened),
+            )
+        })
+    }
+}
+
+impl<'a> Memory<'a> for Ranges<'a> {}
+
+/// The values at which the loop's own conditions could stop `binding`.
+fn thresholds(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> SmallVec<[u64; 16]> {
+    let (cx, mut stops) = (merge.cx, SmallVec::new());
+    let (width, next) = (cx.width(binding.name), binding.args[binding.args.len() - 1]);
+    if merge
+        .round
+        .is_some_and(|round| round > LAST_ROUND_WITH_THRESHOLDS)
+    {
+        return stops;
+    }
+    let ends = |range: &Range| {
+        Sign::BOTH
+            .map(|sign| range.bounds(sign))
+            .map(|(low, high)| [low, high])
+            .into_iter()
+            .flatten()
+    };
+    let mut add = |number: i128| stops.push(width.wrap(number));
+    let structural = &cx.node(next).range;
+    if *structural != Range::full(width) {
+        ends(structural).for_each(&mut add);
+    }
+    let stride = cx
+        .distance(next, binding.name)
+        .map(|stride| i128::from(width.signed(stride)));
+    for cond in merge.hints.conditions {
+        for (own, other, is_left) in [(cond.lhs, cond.rhs, true), (cond.rhs, cond.lhs, false)] {
+            let own = match cx.shape(own) {
+                Shape::Apply(crate::Op::Extend(_), &[small]) => small,
+                _ => own,
+            };
+            let limit = if merge.in_scope(other) {
+                merge.sides[0].range(other)
+            } else {
+                cx.node(other).range
+            };
+            let lead = cx
+                .distance(own, binding.name)
+                .map(|lead| i128::from(width.signed(lead)));
+            match (stride.zip(lead), cond.comparison.order()) {
+                _ if cx.width(own) != width => {}
+                (Some((stride, lead)), Some((sign, gap))) if (stride > 0) == is_left => {
+                    let last = if is_left {
+                        limit.bounds(sign).1 - gap
+                    } else {
+                        limit.bounds(sign).0 + gap
+                    };
+                    let (min, max) = width.limits(sign);
+                    add((last - lead + stride).clamp(min, max));
+                }
+                (Some((_, lead)), None) if cond.comparison == Comparison::Ne => {
+                    let (low, high) = limit.bounds(limit.tighter_sign(Sign::Unsigned));
+                    add(if stride > Some(0) { high } else { low } - lead);
+                }
+                // The step is not plain, so any limit in the loop could be the one.
+                (None, order) if stride.is_none() && cx.node(own).latest >= merge.at => {
+                    if let Some(value) = limit
+                        .as_constant()
+                        .filter(|_| merge.round > Some(1) || lead.is_some())
+                    {
+                        [-1, 0]
+                            .into_iter()
+                            .for_each(|near| add(i128::from(value) + near));
+                    }
+                    if order.is_some_and(|(sign, _)| sign == Sign::Signed) {
+                        [0, width.limits(Sign::Signed).1]
+                            .into_iter()
+                            .for_each(&mut add);
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+    stops
+}

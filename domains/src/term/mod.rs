@@ -1,0 +1,124 @@
+//! Hash-consed terms. Two terms are the same expression exactly if their ids are equal.
+
+mod show;
+mod simplify;
+mod sum;
+mod table;
+mod walk;
+
+pub use sum::Sum;
+pub(crate) use table::Table;
+
+use crate::collections::Key;
+use crate::{Op, Range};
+use std::cell::Cell;
+
+/// An expression over variables, named by a 32-bit id within its [`Context`](crate::Context).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Term(u32);
+
+impl Key for Term {
+    fn index(self) -> u32 {
+        self.0
+    }
+
+    fn from_index(index: u32) -> Self {
+        Self(index)
+    }
+}
+
+impl Term {
+    /// This term's bit in a [filter](Node::filter).
+    pub(crate) fn filter_bit(self) -> u64 {
+        1 << (self.0 % 64)
+    }
+}
+
+/// A place in the program. Places are numbered in the solver's order, so that control moves to
+/// a lower one only along a loop's back edge.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Position(pub u32);
+
+impl Position {
+    /// Before the program starts.
+    pub const START: Self = Self(0);
+    /// After every place.
+    pub const END: Self = Self(u32::MAX);
+}
+
+/// An unknown, which takes a new value each time control passes its position.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Var {
+    /// Where it is defined.
+    pub at: Position,
+    /// Tells apart the variables defined at one position.
+    pub slot: u32,
+}
+
+/// The outermost structure of a term.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shape<'a> {
+    /// A constant.
+    Const(u64),
+    /// A variable.
+    Var(Var),
+    /// A term plus a constant that is not zero. The term is no `Const` and no `Offset`.
+    Offset(Term, u64),
+    /// Terms, in order, each times a coefficient, added up modulo 2^w.
+    Sum(&'a [(Term, u64)]),
+    /// An operation on one to three terms.
+    Apply(Op, &'a [Term]),
+}
+
+impl<'a> Shape<'a> {
+    /// The terms directly inside.
+    pub fn children(self) -> impl Iterator<Item = Term> + 'a {
+        let (base, addends, args): (_, &[_], &[_]) = match self {
+            Self::Const(_) | Self::Var(_) => (None, &[], &[]),
+            Self::Offset(base, _) => (Some(base), &[], &[]),
+            Self::Sum(addends) => (None, addends, &[]),
+            Self::Apply(_, args) => (None, &[], args),
+        };
+        base.into_iter()
+            .chain(addends.iter().map(|addend| addend.0))
+            .chain(args.iter().copied())
+    }
+}
+
+/// What is known of a term wherever it stands.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Node<'a> {
+    /// Its structure.
+    pub shape: Shape<'a>,
+    /// The values that its structure alone allows.
+    pub range: Range,
+    /// The last position that it depends on. Past a back edge to that position or an earlier
+    /// one, the term means something else.
+    pub latest: Position,
+    /// The longest path down to a leaf, or 65,535 if that is less.
+    pub height: u16,
+    /// A bit for the term and for each term inside it, to rule out quickly that one occurs.
+    pub(crate) filter: u64,
+    marks: Cell<u8>,
+}
+
+/// Says that some state has had an entry for a term. Most terms never get one, and the mark saves
+/// looking for it.
+#[derive(Clone, Copy)]
+pub(crate) enum Mark {
+    Range = 1,
+    Relation = 2,
+    Definition = 4,
+    Equation = 8,
+}
+
+impl Node<'_> {
+    pub(crate) fn mark(&self, mark: Mark) {
+        self.marks.set(self.marks.get() | mark as u8);
+    }
+
+    pub(crate) fn is_marked(&self, mark: Mark) -> bool {
+        self.marks.get() & mark as u8 != 0
+    }
+}

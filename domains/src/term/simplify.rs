@@ -1,0 +1,203 @@
+//! Normal forms of operations. Every rule here is an identity: it holds on every path, so it
+//! also holds on a mispredicted one.
+
+use super::{Shape, Sum, Term};
+use crate::{Comparison, Cond, Context, Op, Range, Sign, Width};
+use smallvec::SmallVec;
+
+impl Context<'_> {
+    /// `op` on `args`, as a value of `width`.
+    pub fn apply(&self, op: Op, width: Width, args: &[Term]) -> Term {
+        let simplified = match *args {
+            _ if !op.is_interpreted() => None,
+            [a] => self.simplify_unary(op, width, a),
+            // Constants go last, and other operands in order of id.
+            [a, b] if op.is_commutative() && self.rank(a) > self.rank(b) => {
+                return self.apply(op, width, &[b, a]);
+            }
+            [a, b] => self.simplify_binary(op, width, a, b),
+            [condition, yes, no] => self.simplify_select(width, condition, yes, no),
+            _ => None,
+        };
+        simplified.unwrap_or_else(|| self.apply_as_is(op, width, args))
+    }
+
+    fn rank(&self, term: Term) -> (bool, Term) {
+        (self.as_constant(term).is_some(), term)
+    }
+
+    fn apply_as_is(&self, op: Op, width: Width, args: &[Term]) -> Term {
+        self.intern(width, Shape::Apply(op, args), || {
+            let ranges = args.iter().map(|&arg| self.node(arg).range);
+            Range::apply(op, width, &ranges.collect::<SmallVec<[_; 3]>>())
+        })
+    }
+
+    /// `term` extended or truncated to `width`.
+    pub fn resize(&self, term: Term, sign: Sign, width: Width) -> Term {
+        let op = if width < self.width(term) {
+            Op::Truncate
+        } else {
+            Op::Extend(sign)
+        };
+        self.apply(op, width, &[term])
+    }
+
+    fn simplify_unary(&self, op: Op, width: Width, a: Term) -> Option<Term> {
+        let node = self.node(a);
+        match (op, node.shape) {
+            (Op::Extend(_) | Op::Truncate, _) if node.range.width() == width => Some(a),
+            (Op::Extend(Sign::Signed), _) if node.range.is_non_negative() => {
+                Some(self.resize(a, Sign::Unsigned, width))
+            }
+            (Op::Extend(outer), Shape::Apply(Op::Extend(inner), &[small])) if outer == inner => {
+                Some(self.resize(small, inner, width))
+            }
+            (Op::Extend(sign), Shape::Apply(Op::Truncate, &[wide])) => {
+                let (low, high) = self.node(wide).range.bounds(sign);
+                let (min, max) = node.range.width().limits(sign);
+                // Only to the old width: any other would call these rules again.
+                (min <= low && high <= max && self.width(wide) == width).then_some(wide)
+            }
+            (Op::Truncate, Shape::Offset(..) | Shape::Sum(_)) => {
+                let wide = Sum::of(self, a);
+                let mut narrow = Sum::zero(width);
+                narrow.add_constant(wide.constant());
+                for &(addend, factor) in wide.addends() {
+                    narrow.add(self, self.truncate_leaf(addend, width), factor);
+                }
+                Some(narrow.finish(self))
+            }
+            (Op::Truncate, _) => Some(self.truncate_leaf(a, width)),
+            (Op::Abs, _) if node.range.is_non_negative() => Some(a),
+            _ => None,
+        }
+    }
+
+    /// Truncates without entering sums, so that the work does not follow the term's depth.
+    fn truncate_leaf(&self, term: Term, width: Width) -> Term {
+        match self.shape(term) {
+            Shape::Apply(Op::Extend(_), &[small]) if self.width(small) == width => small,
+            Shape::Apply(op @ Op::Extend(_), &[small]) if self.width(small) < width => {
+                self.apply_as_is(op, width, &[small])
+            }
+            Shape::Apply(Op::Extend(_) | Op::Truncate, wider) => {
+                self.apply_as_is(Op::Truncate, width, wider)
+            }
+            _ => self.apply_as_is(Op::Truncate, width, &[term]),
+        }
+    }
+
+    fn simplify_binary(&self, op: Op, width: Width, a: Term, b: Term) -> Option<Term> {
+        let (left, right) = (&self.node(a).range, &self.node(b).range);
+        let possible = |range: &Range| !range.zeros() & width.mask();
+        let constant = right.as_constant();
+        let distance = constant.map(|amount| amount % u64::from(width.bits()));
+        match op {
+            Op::Mul => Some(self.multiply(width, a, b)),
+            Op::Shl => Some(self.scale(a, 1 << distance?)),
+            Op::Shr(_) | Op::Rotl | Op::Rotr if distance == Some(0) => Some(a),
+            Op::Shr(Sign::Signed) if left.is_non_negative() => {
+                Some(self.apply(Op::Shr(Sign::Unsigned), width, &[a, b]))
+            }
+            Op::Shr(_) | Op::Rotl | Op::Rotr => {
+                Some(self.apply_as_is(op, width, &[a, self.constant(Width::W8, distance?)]))
+            }
+            Op::Div(Sign::Unsigned) if constant?.is_power_of_two() => {
+                let shift = self.constant(Width::W8, constant?.trailing_zeros().into());
+                Some(self.apply(Op::Shr(Sign::Unsigned), width, &[a, shift]))
+            }
+            Op::Rem(Sign::Unsigned) if constant?.is_power_of_two() => {
+                Some(self.apply(Op::And, width, &[a, self.constant(width, constant? - 1)]))
+            }
+            Op::And | Op::Or | Op::Min(_) | Op::Max(_) if a == b => Some(a),
+            Op::Xor if a == b => Some(self.constant(width, 0)),
+            Op::And if possible(left) & !right.ones() == 0 => Some(a),
+            Op::And if possible(right) & !left.ones() == 0 => Some(b),
+            // With no bit in common there is no carry.
+            Op::Or | Op::Xor if possible(left) & possible(right) == 0 => Some(self.add(a, b)),
+            Op::Xor if constant == Some(width.mask()) => Some(self.sub(b, a)),
+            Op::Min(sign) | Op::Max(sign) => {
+                let ordered = |x, y| Range::always(Comparison::Le(sign), x, y);
+                let sorted = if ordered(left, right) {
+                    [a, b]
+                } else {
+                    ordered(right, left).then_some([b, a])?
+                };
+                Some(sorted[usize::from(op == Op::Max(sign))])
+            }
+            Op::Compare(comparison) => {
+                let cond = Cond::new(comparison, a, b).simplified(self);
+                Some(match cond.decided(self) {
+                    Some(holds) => self.constant(width, holds.into()),
+                    None => {
+                        let swap = cond.comparison.order().is_none()
+                            && self.rank(cond.lhs) > self.rank(cond.rhs);
+                        let args = if swap {
+                            [cond.rhs, cond.lhs]
+                        } else {
+                            [cond.lhs, cond.rhs]
+                        };
+                        self.apply_as_is(Op::Compare(cond.comparison), width, &args)
+                    }
+                })
+            }
+            _ => None,
+        }
+    }
+
+    /// Multiplies out constant offsets and factors: `(2x + 1) * y` is `2(x * y) + y`.
+    fn multiply(&self, width: Width, a: Term, b: Term) -> Term {
+        let parts = |term| {
+            let (base, offset) = self.split_offset(term);
+            let scaled = base.map(|base| match self.shape(base) {
+                Shape::Sum(&[scaled]) => scaled,
+                _ => (base, 1),
+            });
+            (scaled, offset)
+        };
+        let ((left, left_offset), (right, right_offset)) = (parts(a), parts(b));
+        let mut sum = Sum::zero(width);
+        sum.add_constant(left_offset.wrapping_mul(right_offset));
+        for (scaled, offset) in [(left, right_offset), (right, left_offset)] {
+            if let Some((term, factor)) = scaled {
+                sum.add(self, term, factor.wrapping_mul(offset));
+            }
+        }
+        if let (Some((x, f)), Some((y, g))) = (left, right) {
+            sum.add(
+                self,
+                self.apply_as_is(Op::Mul, width, &[x.min(y), x.max(y)]),
+                f.wrapping_mul(g),
+            );
+        }
+        sum.finish(self)
+    }
+
+    fn simplify_select(&self, width: Width, condition: Term, yes: Term, no: Term) -> Option<Term> {
+        let cond = Cond::is_true(self, condition);
+        if yes == no {
+            return Some(yes);
+        }
+        if let Some(holds) = cond.decided(self) {
+            return Some(if holds { yes } else { no });
+        }
+        let picks_left = (yes, no) == (cond.lhs, cond.rhs);
+        if !picks_left && (no, yes) != (cond.lhs, cond.rhs) {
+            return None;
+        }
+        Some(match cond.comparison {
+            Comparison::Eq => no,
+            Comparison::Ne => yes,
+            Comparison::Lt(sign) | Comparison::Le(sign) => self.apply(
+                if picks_left {
+                    Op::Min(sign)
+                } else {
+                    Op::Max(sign)
+                },
+                width,
+                &[yes, no],
+            ),
+        })
+    }
+}
