@@ -11,6 +11,7 @@ mod memory;
 mod merge;
 mod op;
 mod pair;
+mod polyhedra;
 mod query;
 mod range;
 mod ranges;
@@ -28,6 +29,7 @@ pub use memory::{Access, ByteOrder, Effects, Format, Loaded, Memory, Mutability,
 pub use merge::{Args, Binding, Effort, Hints, Merge};
 pub use op::{Comparison, Op, Symbol};
 pub use pair::Pair;
+pub use polyhedra::{Constraint, Dim, Polyhedron};
 pub use query::Query;
 pub use range::Range;
 pub use ranges::Ranges;

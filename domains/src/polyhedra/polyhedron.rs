@@ -1,0 +1,310 @@
+//! Convex polyhedra over plain dimensions, held as constraints.
+
+use super::constraint::{Constraint, Dim, is_negative, is_positive};
+use super::hull::hull;
+use super::simplex::Simplex;
+use crate::Context;
+use dashu_int::IBig;
+
+/// The most dimensions of one exact hull.
+const MOST_HULL_DIMS: usize = 12;
+
+/// A projection that passes this many constraints looks for redundant ones.
+const FEW_CONSTRAINTS: usize = 24;
+
+/// A projection keeps at most this many more constraints than it was given.
+const MOST_GROWTH: usize = 32;
+
+/// The integer points that satisfy some linear constraints. The default has all points.
+///
+/// Arithmetic is exact. Each operation has a bound on its work, which it counts on the
+/// [`Context`]. Past the bound, a result covers more points and a question gets the answer no.
+///
+/// ```
+/// use clif_opt_domains::{Bump, Constraint, Context, Dim, Polyhedron};
+///
+/// let arena = Bump::new();
+/// let cx = Context::new(&arena);
+/// let (x, y) = (Dim(0), Dim(1));
+/// let point = |a: i128, b: i128| {
+///     Polyhedron::from_iter([Constraint::zero([(x, 1)], -a), Constraint::zero([(y, 1)], -b)])
+/// };
+/// let segment = point(0, 0).join(&cx, &point(1, 2));
+/// assert!(segment.entails(&cx, &Constraint::zero([(x, 2), (y, -1)], 0)));
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Polyhedron {
+    constraints: Vec<Constraint>,
+}
+
+impl FromIterator<Constraint> for Polyhedron {
+    fn from_iter<I: IntoIterator<Item = Constraint>>(constraints: I) -> Self {
+        let mut polyhedron = Self::default();
+        polyhedron.extend(constraints);
+        polyhedron
+    }
+}
+
+impl Extend<Constraint> for Polyhedron {
+    fn extend<I: IntoIterator<Item = Constraint>>(&mut self, constraints: I) {
+        constraints.into_iter().for_each(|it| self.add(it));
+    }
+}
+
+impl Polyhedron {
+    /// No point.
+    pub fn empty() -> Self {
+        Self::from_iter([Constraint::never()])
+    }
+
+    /// What its points satisfy.
+    pub fn constraints(&self) -> &[Constraint] {
+        &self.constraints
+    }
+
+    /// The dimensions that it constrains, in order.
+    pub fn dims(&self) -> Vec<Dim> {
+        let mut dims: Vec<Dim> = self.constraints.iter().flat_map(|it| it.dims()).collect();
+        dims.sort_unstable();
+        dims.dedup();
+        dims
+    }
+
+    /// Keeps the points that satisfy `constraint`.
+    pub fn add(&mut self, constraint: Constraint) {
+        if constraint.decided() != Some(true) && !self.states(&constraint) {
+            self.constraints.retain(|old| !constraint.subsumes(old));
+            self.constraints.push(constraint);
+        }
+    }
+
+    fn states(&self, constraint: &Constraint) -> bool {
+        self.constraints.iter().any(|it| it.subsumes(constraint))
+    }
+
+    /// The points of both.
+    #[must_use]
+    pub fn meet(&self, other: &Self) -> Self {
+        let mut both = self.clone();
+        both.extend(other.constraints.iter().cloned());
+        both
+    }
+
+    /// The same about other dimensions. Two dimensions that become one are taken to be equal.
+    #[must_use]
+    pub fn renamed(&self, new: impl Fn(Dim) -> Dim) -> Self {
+        self.constraints.iter().map(|it| it.renamed(&new)).collect()
+    }
+
+    /// Whether it is sure to have no point.
+    pub fn is_empty(&self, cx: &Context<'_>) -> bool {
+        Simplex::of(&self.constraints).is_infeasible(cx)
+    }
+
+    /// Whether every point is sure to satisfy `constraint`.
+    pub fn entails(&self, cx: &Context<'_>, constraint: &Constraint) -> bool {
+        self.states(constraint) || Simplex::of(&self.constraints).entails(cx, constraint)
+    }
+
+    /// Whether every point is sure to be in `other`.
+    pub fn is_within(&self, cx: &Context<'_>, other: &Self) -> bool {
+        other.constraints.iter().all(self.judge(cx))
+    }
+
+    /// [`entails`](Self::entails), for many questions.
+    fn judge(&self, cx: &Context<'_>) -> impl Fn(&Constraint) -> bool {
+        let mut simplex = Simplex::of(&self.constraints);
+        let is_empty = simplex.is_infeasible(cx);
+        move |it| is_empty || self.states(it) || simplex.entails(cx, it)
+    }
+
+    fn inequalities(&self) -> impl Iterator<Item = Constraint> {
+        self.constraints.iter().flat_map(Constraint::inequalities)
+    }
+
+    /// The same points, without constraints that follow from the others.
+    #[must_use]
+    pub fn minimized(mut self, cx: &Context<'_>) -> Self {
+        for at in (0..self.constraints.len()).rev() {
+            let constraint = self.constraints.remove(at);
+            if constraint.is_equality || !self.entails(cx, &constraint) {
+                self.constraints.insert(at, constraint);
+            }
+        }
+        self
+    }
+
+    /// What it says of the dimensions to `keep`, by Gauss's and Fourier's elimination.
+    #[must_use]
+    pub fn project(&self, cx: &Context<'_>, keep: impl Fn(Dim) -> bool) -> Self {
+        let mut doomed = self.dims();
+        doomed.retain(|&dim| !keep(dim));
+        let given = self.constraints.len();
+        let mut rest = self.clone();
+        while let Some(at) = (0..doomed.len()).min_by_key(|&at| rest.growth(doomed[at])) {
+            let before = rest.constraints.len();
+            rest = rest.without(doomed.swap_remove(at));
+            cx.spend(rest.constraints.len());
+            if rest.constraints.len() > before.max(FEW_CONSTRAINTS) {
+                rest.constraints.sort_by_key(|it| it.parts.len());
+                rest.constraints.truncate(given + MOST_GROWTH);
+                rest = rest.minimized(cx);
+            }
+        }
+        rest
+    }
+
+    /// How many constraints eliminating `dim` would add.
+    fn growth(&self, dim: Dim) -> isize {
+        let (mut upper, mut lower) = (0, 0);
+        for constraint in &self.constraints {
+            match constraint.coefficient(dim) {
+                Some(_) if constraint.is_equality => return isize::MIN,
+                Some(factor) if is_positive(factor) => upper += 1,
+                Some(_) => lower += 1,
+                None => {}
+            }
+        }
+        upper * lower - upper - lower
+    }
+
+    fn without(self, dim: Dim) -> Self {
+        let (involved, constraints): (Vec<_>, _) =
+            (self.constraints.into_iter()).partition(|it| it.coefficient(dim).is_some());
+        let mut rest = Self { constraints };
+        if let Some(equality) = involved.iter().find(|it| it.is_equality) {
+            rest.extend(involved.iter().map(|it| it.cancel(equality, dim)));
+            return rest;
+        }
+        let bounds = |side: fn(&IBig) -> bool| {
+            let all = involved.iter();
+            all.filter(move |it| it.coefficient(dim).is_some_and(side))
+        };
+        for upper in bounds(is_positive) {
+            rest.extend(bounds(is_negative).map(|lower| upper.cancel(lower, dim)));
+        }
+        rest
+    }
+
+    /// The convex hull of both.
+    #[must_use]
+    pub fn join(&self, cx: &Context<'_>, other: &Self) -> Self {
+        Self::join_all(cx, &[self, other])
+    }
+
+    /// The convex hull of all `shapes`.
+    ///
+    /// Dimensions fall into packs that no constraint connects. Packs on which the shapes agree
+    /// pass through. The others are joined as one if that is small enough, and else one by one.
+    /// Of a pack that is too large by itself, only the constraints that hold in every shape stay.
+    pub fn join_all(cx: &Context<'_>, shapes: &[&Self]) -> Self {
+        let shapes: Vec<&Self> = (shapes.iter().copied().filter(|it| !it.is_empty(cx))).collect();
+        let first = match shapes[..] {
+            [] => return Self::empty(),
+            [only] => return only.clone(),
+            [first, ..] => first,
+        };
+        let mut result = Self::default();
+        let mut differing = packs(&shapes);
+        differing.retain(|pack| {
+            let own = first.about(pack);
+            let agree = shapes[1..].iter().all(|shape| {
+                let other = shape.about(pack);
+                other.len() == own.len() && other.iter().all(|it| own.contains(it))
+            });
+            if agree {
+                result.extend(own.into_iter().cloned());
+            }
+            !agree
+        });
+        let exact = |dims: &[Dim]| {
+            let parts: Vec<_> = shapes.iter().map(|shape| shape.about(dims)).collect();
+            (dims.len() <= MOST_HULL_DIMS).then(|| hull(cx, dims, &parts))?
+        };
+        let mut together = differing.concat();
+        together.sort_unstable();
+        if let Some(all) = (differing.len() > 1).then(|| exact(&together)).flatten() {
+            result.extend(all);
+            return result;
+        }
+        for pack in &differing {
+            result.extend(exact(pack).unwrap_or_else(|| common_constraints(cx, &shapes, pack)));
+        }
+        result
+    }
+
+    /// The constraints on the sorted `pack`.
+    fn about(&self, pack: &[Dim]) -> Vec<&Constraint> {
+        let is_about = |it: &&Constraint| it.dims().any(|dim| pack.binary_search(&dim).is_ok());
+        self.constraints.iter().filter(is_about).collect()
+    }
+
+    /// A polyhedron that covers both, such that repeating this ends: Halbwachs's widening. It has
+    /// the constraints of `self` that `next` keeps, those of `next` that could stand in for one of
+    /// `self`, and the `thresholds` that hold in both.
+    #[must_use]
+    pub fn widen(&self, cx: &Context<'_>, next: &Self, thresholds: &[Constraint]) -> Self {
+        if self.is_empty(cx) {
+            return next.clone();
+        }
+        let (held, holds) = (self.judge(cx), next.judge(cx));
+        let old: Vec<Constraint> = self.clone().minimized(cx).inequalities().collect();
+        let can_stand_in = |new: &Constraint| {
+            (0..old.len()).any(|at| {
+                let others = old[..at].iter().chain(&old[at + 1..]);
+                Simplex::of(others.chain([new])).entails(cx, &old[at])
+            })
+        };
+        let mut result: Self = old.iter().filter(|it| holds(it)).cloned().collect();
+        if result.constraints.len() < old.len() {
+            result.extend(
+                next.inequalities()
+                    .filter(|it| held(it) && can_stand_in(it)),
+            );
+            let limits = thresholds.iter().flat_map(Constraint::inequalities);
+            result.extend(limits.filter(|it| held(it) && holds(it)));
+        }
+        result
+    }
+
+    /// Takes back from `next` the bounds in directions in which `self` has none.
+    #[must_use]
+    pub fn narrow(&self, cx: &Context<'_>, next: &Self) -> Self {
+        let direction = |it: &Constraint| Constraint {
+            constant: IBig::ZERO,
+            ..it.clone()
+        };
+        let directions: Self = self.constraints.iter().map(direction).collect();
+        let is_bounded = directions.judge(cx);
+        let mut result = self.clone();
+        result.extend(next.inequalities().filter(|it| !is_bounded(&direction(it))));
+        result
+    }
+}
+
+/// The classes of dimensions that the constraints of `shapes` connect, each sorted.
+fn packs(shapes: &[&Polyhedron]) -> Vec<Vec<Dim>> {
+    let mut packs: Vec<Vec<Dim>> = Vec::new();
+    for constraint in shapes.iter().flat_map(|shape| &shape.constraints) {
+        let mut merged: Vec<Dim> = constraint.dims().collect();
+        packs.retain(|pack| {
+            let touches = constraint.dims().any(|dim| pack.contains(&dim));
+            if touches {
+                merged.extend(pack);
+            }
+            !touches
+        });
+        merged.sort_unstable();
+        merged.dedup();
+        packs.push(merged);
+    }
+    packs
+}
+
+fn common_constraints(cx: &Context<'_>, shapes: &[&Polyhedron], pack: &[Dim]) -> Vec<Constraint> {
+    let judges: Vec<_> = shapes.iter().map(|shape| shape.judge(cx)).collect();
+    let stated = shapes.iter().flat_map(|shape| shape.about(pack));
+    (stated.flat_map(Constraint::inequalities))
+        .filter(|it| judges.iter().all(|holds| holds(it)))
+        .collect()
+}
