@@ -1,0 +1,47 @@
+//! The counts without clif-opt. They are kept on disk, since no change to clif-opt moves them.
+
+use crate::profile::{Counts, Profile};
+use crate::program::Program;
+use clif_opt_wasmtime::CheckStyle;
+use serde::{Deserialize, Serialize};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::{fs, path::Path};
+use wasmtime::{Result, error::Context};
+
+/// What decides the counts, besides the program and the style.
+const METHOD: [&str; 4] = [
+    include_str!("census.rs"),
+    include_str!("profile.rs"),
+    include_str!("../../src/style.rs"),
+    cranelift_codegen::VERSION,
+];
+
+#[derive(Serialize, Deserialize)]
+pub struct Baseline {
+    pub counts: Counts,
+    pub output: String,
+}
+
+impl Baseline {
+    pub fn of(program: &Program, style: CheckStyle, cache: &Path) -> Result<Self> {
+        let wasm = program.wasm(style);
+        let mut key = DefaultHasher::new();
+        (METHOD, wasm).hash(&mut key);
+        let path = cache.join(format!("{}-{style}-{:x}.json", program.name, key.finish()));
+        let kept = fs::read(&path).ok();
+        if let Some(baseline) = kept.and_then(|json| serde_json::from_slice(&json).ok()) {
+            return Ok(baseline);
+        }
+
+        let profile = Profile::take(wasm, style, None)?;
+        let baseline = Self {
+            counts: profile.counts(),
+            output: profile.output,
+        };
+        let json = serde_json::to_vec(&baseline)?;
+        fs::create_dir_all(cache)
+            .and_then(|()| fs::write(&path, json))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        Ok(baseline)
+    }
+}

@@ -1,0 +1,95 @@
+//! The `measure` command.
+
+use crate::baseline::Baseline;
+use crate::profile::Profile;
+use crate::program::Program;
+use crate::results::{self, Row};
+use crate::times::{self, Builds, Times};
+use crate::{Selection, hottest};
+use clif_opt_wasmtime::CheckStyle;
+use std::{fs, num::NonZero, path::PathBuf};
+use wasmtime::{Result, ensure, error::Context};
+
+#[derive(clap::Args)]
+pub struct Measure {
+    #[command(flatten)]
+    selection: Selection,
+
+    /// Also measure code size, compile time, and run time over this many paired rounds
+    #[arg(long, value_name = "ROUNDS")]
+    times: Option<NonZero<usize>>,
+
+    /// List this many of the blocks that execute the most checks, for each program
+    #[arg(long, value_name = "COUNT")]
+    hottest: Option<usize>,
+
+    /// Write the CLIF of the functions that ran, with counts, to FOLDER/PROGRAM-STYLE
+    #[arg(long, value_name = "FOLDER")]
+    clif: Option<PathBuf>,
+
+    /// Write the figures to this file as well
+    #[arg(long, value_name = "FILE")]
+    json: Option<PathBuf>,
+}
+
+impl Measure {
+    pub fn execute(&self) -> Result<()> {
+        let programs = self.selection.programs()?;
+        let mut rows = Vec::new();
+        for &style in &self.selection.style {
+            let first = rows.len();
+            for program in &programs {
+                let row = self.row(program, style);
+                rows.push(row.with_context(|| format!("{} in {style} style", program.name))?);
+            }
+            print!("{}", results::tables(&style.to_string(), &rows[first..]));
+        }
+        if let Some(path) = &self.json {
+            let json = results::json(self.selection.ours.domain.name(), &rows)?;
+            fs::write(path, json).with_context(|| format!("cannot write {}", path.display()))?;
+        }
+        Ok(())
+    }
+
+    fn row(&self, program: &Program, style: CheckStyle) -> Result<Row> {
+        let cache = self.selection.folder.join("baselines");
+        let ours = self.selection.ours;
+        let guard = Baseline::of(program, CheckStyle::Guard, &cache)?;
+        let stock = Baseline::of(program, style, &cache)?;
+        let profile = Profile::take(program.wasm(style), style, Some(ours.hook()))?;
+        ensure!(
+            profile.output == stock.output && stock.output == guard.output,
+            "the outputs differ\nguard pages:\n{}\nstock:\n{}\nours:\n{}",
+            guard.output,
+            stock.output,
+            profile.output,
+        );
+
+        let name = format!("{}-{style}", program.name);
+        if let Some(limit) = self.hottest {
+            println!("{name}\n{}", hottest::list(&profile, limit));
+        }
+        if let Some(folder) = &self.clif {
+            hottest::write_clif(&profile, &folder.join(name))
+                .with_context(|| format!("cannot write to {}", folder.display()))?;
+        }
+        let time = |rounds: NonZero<usize>| {
+            Times::measure(&times::compile(program, style, ours)?, rounds.get())
+        };
+        Ok(Row {
+            program: program.name.clone(),
+            style: style.to_string(),
+            counts: Builds {
+                guard: guard.counts,
+                stock: stock.counts,
+                ours: profile.counts(),
+            },
+            optimizer_seconds: profile
+                .functions
+                .iter()
+                .map(|it| it.time.as_secs_f64())
+                .sum(),
+            times: self.times.map(time).transpose()?,
+        })
+    }
+}

@@ -1,0 +1,60 @@
+//! What Wasmtime guarantees about a module's memories, as a [`Contract`].
+//!
+//! All lengths share one alias region, so each promise is pinned to the chain of loads that
+//! reaches one length from `vmctx`. Code inlined from another module starts from another
+//! `vmctx`, and the GC heap's length lies elsewhere: no promise covers either.
+
+use clif_opt::{Contract, RegionContract};
+use cranelift_codegen::{ir::Function, isa::TargetIsa};
+use wasmtime_internal_cranelift::hook::{FunctionInfo, MemoryInfo};
+
+pub(crate) fn of(function: &Function, info: &FunctionInfo<'_>) -> Contract {
+    info.memories
+        .iter()
+        .filter_map(|memory| length_promises(function, memory, info.isa))
+        .fold(Contract::new(), Contract::with_region)
+        .with_null_guard(null_guard(info.isa))
+}
+
+/// An imported memory is linked only if its limits lie within the declared ones, and another
+/// thread can only grow a shared one, so these hold for every kind of memory.
+fn length_promises(
+    function: &Function,
+    memory: &MemoryInfo,
+    isa: &dyn TargetIsa,
+) -> Option<RegionContract> {
+    let region = &function.dfg.alias_regions[memory.length_region?];
+    let offsets = memory.length_path.iter().map(|&at| i32::try_from(at).ok());
+    let path: Vec<i32> = offsets.collect::<Option<_>>()?;
+
+    // A length is as wide as a pointer. A memory that starts beyond that cannot be instantiated.
+    let longest = u64::MAX >> (u64::BITS - u32::from(isa.pointer_bits()));
+    let min = memory.ty.minimum_byte_size().ok()?;
+    let max = memory.ty.maximum_byte_size().unwrap_or(u64::MAX);
+    (min <= longest).then(|| {
+        RegionContract::new(&*region.description)
+            .at_path(path)
+            .at_least(min)
+            .at_most(max.min(longest))
+            .never_decreases()
+            .always_readable()
+    })
+}
+
+/// How far from null a fault becomes a Wasm trap.
+///
+/// The whole first page faults, but Wasmtime aborts the process on a fault outside every memory
+/// unless it lies within a `VMFuncRef`, four pointers, of null (`StoreOpaque::wasm_fault`).
+/// Pulley catches no faults: it compares an address with null itself, so nothing may be added.
+fn null_guard(isa: &dyn TargetIsa) -> u32 {
+    // Wasmtime refuses this setting without signals.
+    let guards_with_null = isa.flags().enable_heap_access_spectre_mitigation();
+    if guards_with_null && !isa.name().starts_with("pulley") {
+        4 * u32::from(isa.pointer_bytes())
+    } else {
+        0
+    }
+}
+
+#[cfg(test)]
+mod tests;

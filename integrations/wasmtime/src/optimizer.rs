@@ -1,0 +1,151 @@
+//! The hook that optimizes.
+
+use crate::{contract, engine_with_hook, false_fact};
+use clif_opt::{ByteOrder, Contract, DomainKind, Optimizer, Options, Pass, Passes, Stats};
+use cranelift_codegen::{Context, ir::Endianness, isa::TargetIsa};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use wasmtime::{Config, Engine, Result};
+use wasmtime_internal_cranelift::hook::{FunctionInfo, Hook};
+
+/// clif-opt as a step of Wasmtime's compiler. It takes the contract from each module and the
+/// byte order from the target. By default it runs every pass with the `fast` domain.
+///
+/// Clones, and the engines made from them, add to the same [`stats`](Self::stats).
+#[derive(Clone, Debug, Default)]
+pub struct ClifOpt {
+    passes: Passes,
+    domain: DomainKind,
+    assert_facts: bool,
+    skip_verifier: bool,
+    shared: Arc<Mutex<Shared>>,
+}
+
+#[derive(Debug, Default)]
+struct Shared {
+    stats: Stats,
+    /// Optimizers between two functions, kept for their memory. At most one a compiling thread.
+    idle: Vec<(Setup, Optimizer)>,
+}
+
+/// Everything that goes into an optimizer's options.
+#[derive(Debug, PartialEq)]
+struct Setup {
+    passes: Passes,
+    domain: DomainKind,
+    assert_facts: bool,
+    verify: bool,
+    byte_order: ByteOrder,
+    contract: Contract,
+}
+
+impl ClifOpt {
+    /// The default settings.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Chooses the passes.
+    #[must_use]
+    pub fn passes(mut self, passes: Passes) -> Self {
+        self.passes = passes;
+        self
+    }
+
+    /// Chooses the domain.
+    #[must_use]
+    pub fn domain(mut self, domain: DomainKind) -> Self {
+        self.domain = domain;
+        self
+    }
+
+    /// Removes nothing, and instead checks every inferred fact at run time. A false one traps
+    /// with [`FALSE_FACT`](crate::FALSE_FACT), or ends the process if the engine handles no
+    /// signals.
+    #[must_use]
+    pub fn assert_facts(mut self, assert: bool) -> Self {
+        self.assert_facts = assert;
+        self
+    }
+
+    /// Whether Cranelift's verifier checks each function before and after, as it does by default.
+    #[must_use]
+    pub fn verify(mut self, verify: bool) -> Self {
+        self.skip_verifier = !verify;
+        self
+    }
+
+    /// An engine that optimizes every Wasm function it compiles, in modules and in components.
+    ///
+    /// Wasmtime's module cache cannot tell this engine from a stock one with the same `config`,
+    /// so give it a cache directory of its own.
+    ///
+    /// # Errors
+    ///
+    /// If `config` is not valid, or does not select Cranelift.
+    pub fn engine(&self, config: &Config) -> Result<Engine> {
+        engine_with_hook(config, Arc::new(self.clone()))
+    }
+
+    /// What has happened to all the functions compiled so far.
+    pub fn stats(&self) -> Stats {
+        self.shared().stats
+    }
+
+    fn shared(&self) -> MutexGuard<'_, Shared> {
+        self.shared.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn setup(&self, contract: Contract, isa: &dyn TargetIsa) -> Setup {
+        Setup {
+            // With fuel, Wasmtime forbids hoisting: work done before a loop is never paid for.
+            passes: match isa.flags().enable_licm() {
+                true => self.passes,
+                false => self.passes.without(Pass::Version),
+            },
+            domain: self.domain,
+            assert_facts: self.assert_facts,
+            verify: !self.skip_verifier,
+            byte_order: match isa.endianness() {
+                Endianness::Little => ByteOrder::Little,
+                Endianness::Big => ByteOrder::Big,
+            },
+            contract,
+        }
+    }
+}
+
+impl Setup {
+    fn optimizer(&self) -> Optimizer {
+        let options = Options::new()
+            .passes(self.passes)
+            .domain(self.domain)
+            .assert_facts(self.assert_facts)
+            .verify(self.verify)
+            .byte_order(Some(self.byte_order))
+            .contract(self.contract.clone());
+        Optimizer::new(options)
+    }
+}
+
+impl Hook for ClifOpt {
+    fn before_compile(&self, context: &mut Context, info: &FunctionInfo<'_>) -> Result<(), String> {
+        let setup = self.setup(contract::of(&context.func, info), info.isa);
+        let idle = self.shared().idle.pop();
+        let mut optimizer = match idle {
+            Some((made_for, optimizer)) if made_for == setup => optimizer,
+            _ => setup.optimizer(),
+        };
+
+        let stats = optimizer
+            .optimize(&mut context.func)
+            .map_err(|error| format!("clif-opt failed on {}: {error}", info.symbol))?;
+        if self.assert_facts {
+            false_fact::rename_traps(&mut context.func);
+        }
+
+        let mut shared = self.shared();
+        shared.stats += stats;
+        shared.idle.push((setup, optimizer));
+        Ok(())
+    }
+}

@@ -1,0 +1,139 @@
+//! Memories and settings that the generators do not reach.
+
+use clif_opt_wasmtime::{CheckStyle, ClifOpt, DomainKind};
+use clif_opt_wasmtime_testsuite::{Call, Comparison, Kernel, config};
+use std::thread;
+use wasmtime::{Engine, Instance, MemoryType, Module, SharedMemory, Store, Val};
+
+fn call(arguments: [i32; 2]) -> Call {
+    Call {
+        function: "run".to_owned(),
+        arguments: arguments.map(Val::I32).into(),
+    }
+}
+
+#[test]
+fn an_index_wraps_within_four_gibibytes() {
+    for pages in [65535, 65536] {
+        let wat = format!(
+            r#"(module
+                (memory (export "memory") {pages})
+                (func (export "run") (param $at i32) (param $n i32)
+                    (loop $next
+                        (i32.store (local.get $at) (local.get $n))
+                        (i32.store8 offset=3 (i32.add (local.get $at) (i32.const 4)) (local.get $n))
+                        (local.set $at (i32.add (local.get $at) (i32.const 8)))
+                        (br_if $next (local.tee $n (i32.sub (local.get $n) (i32.const 1)))))))"#
+        );
+        for &style in CheckStyle::ALL {
+            let comparison = Comparison::new(&config(style), DomainKind::Fast).unwrap();
+            let starts = (-50..-40).chain(-65590..-65580);
+            let calls = starts.flat_map(|at| [call([at, 3]), call([at, 20])]);
+            let tally = comparison.run(wat.as_bytes(), |_| calls.collect()).unwrap();
+            assert!(
+                tally.returned > 0 && tally.stopped_half_way > 0,
+                "{tally:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_gc_heap_is_not_as_large_as_a_memory() {
+    let wat = r#"(module
+        (type $words (array (mut i32)))
+        (memory (export "memory") 64)
+        (func (export "run") (param $length i32) (param $n i32) (result i32)
+            (local $words (ref $words)) (local $i i32)
+            (local.set $words (array.new $words (i32.const 7) (local.get $length)))
+            (loop $next
+                (i32.store8 (local.get $i) (array.get $words (local.get $words) (local.get $i)))
+                (drop (array.new $words (i32.const 0) (i32.const 100)))
+                (local.set $i (i32.add (local.get $i) (i32.const 1)))
+                (br_if $next (i32.lt_u (local.get $i) (local.get $n))))
+            (local.get $i)))"#;
+    for &style in CheckStyle::ALL {
+        let comparison = Comparison::new(&config(style), DomainKind::Fast).unwrap();
+        let calls = [[10, 10], [10, 11], [3000, 3000], [3000, 4000]].map(call);
+        let tally = comparison.run(wat.as_bytes(), |_| calls.into()).unwrap();
+        assert_eq!(tally.returned, 2);
+    }
+}
+
+#[test]
+fn a_loop_sees_another_thread_grow_the_memory() {
+    // Says that it has started, and waits at the end of the first page until there is a second.
+    let wat = r#"(module
+        (import "host" "memory" (memory 1 2 shared))
+        (func (export "fill") (param $at i32) (param $end i32)
+            (loop $next
+                (i32.store (local.get $at) (i32.const 1))
+                (local.set $at (i32.add (local.get $at) (i32.const 4)))
+                (if (i32.eq (local.get $at) (i32.const 65536)) (then
+                    (i32.atomic.store (i32.const 0) (i32.const 1))
+                    (loop $wait (br_if $wait (i32.atomic.load (i32.const 0))))))
+                (br_if $next (i32.ne (local.get $at) (local.get $end)))))
+        (func (export "grow")
+            (loop $wait (br_if $wait (i32.eqz (i32.atomic.load (i32.const 0)))))
+            (drop (memory.grow (i32.const 1)))
+            (i32.atomic.store (i32.const 0) (i32.const 0))))"#;
+    for style in [CheckStyle::Trap, CheckStyle::Branch, CheckStyle::Spectre] {
+        let mut config = config(style);
+        // A shared memory cannot move.
+        config.memory_reservation_for_growth(1 << 20);
+        let engine = ClifOpt::new().engine(&config).unwrap();
+        let module = Module::new(&engine, wat).unwrap();
+        let memory = SharedMemory::new(&engine, MemoryType::shared(1, 2)).unwrap();
+        let run = |name, arguments: &[Val]| {
+            let mut store = Store::new(&engine, ());
+            let instance = Instance::new(&mut store, &module, &[memory.clone().into()]).unwrap();
+            let function = instance.get_func(&mut store, name).unwrap();
+            function.call(&mut store, arguments, &mut []).unwrap();
+        };
+        thread::scope(|scope| {
+            scope.spawn(|| run("grow", &[]));
+            run("fill", &[Val::I32(65000), Val::I32(66000)]);
+        });
+        assert_eq!(memory.size(), 2);
+    }
+}
+
+#[test]
+fn the_same_fuel_is_burnt() {
+    let mut config = config(CheckStyle::Trap);
+    config.consume_fuel(true).epoch_interruption(true);
+    let engines = [Engine::new(&config), ClifOpt::new().engine(&config)].map(Result::unwrap);
+    let kernels = (0..60).map(Kernel::generate);
+    for Kernel { wat, calls } in kernels.filter(|kernel| !kernel.wat.contains("import")) {
+        let [stock, ours] = engines.each_ref().map(|engine| {
+            let mut store = Store::new(engine, ());
+            store.set_epoch_deadline(1);
+            store.set_fuel(u64::MAX).unwrap();
+            let instance = Instance::new(&mut store, &Module::new(engine, &wat).unwrap(), &[]);
+            let kernel = instance.unwrap().get_func(&mut store, "kernel").unwrap();
+            let burn = |call: &Call| {
+                store.set_fuel(3000).unwrap();
+                let outcome = kernel.call(&mut store, &call.arguments, &mut [Val::I32(0)]);
+                let trap = outcome.map_err(|error| error.downcast::<wasmtime::Trap>().unwrap());
+                (trap, store.get_fuel().unwrap())
+            };
+            calls.iter().map(burn).collect::<Vec<_>>()
+        });
+        assert_eq!(stock, ours, "{wat}");
+    }
+}
+
+#[test]
+fn another_engine_on_the_thread_is_stock() {
+    let clif_opt = ClifOpt::new();
+    let mut invalid = config(CheckStyle::Trap);
+    invalid.max_wasm_stack(0);
+    assert!(clif_opt.engine(&invalid).is_err());
+    let stock = Engine::new(&config(CheckStyle::Trap)).unwrap();
+    Module::new(&stock, "(module (func))").unwrap();
+    assert_eq!(clif_opt.stats().functions, 0);
+
+    let ours = clif_opt.engine(&config(CheckStyle::Trap)).unwrap();
+    Module::new(&ours, "(module (func))").unwrap();
+    assert_eq!(clif_opt.stats().functions, 1);
+}
