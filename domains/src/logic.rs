@@ -1,7 +1,7 @@
 //! Operations on whole states, written once for every domain.
 
 use crate::query::{CONNECTIVE_DEPTH, Connective};
-use crate::{Comparison, Cond, Context, Domain, Fact, Query, Sum, Term};
+use crate::{Comparison, Cond, Context, Domain, Fact, Hints, Merge, Position, Query, Sum, Term};
 
 /// `state` with `cond` added, or `None` if it cannot hold.
 pub fn assume<'a, D: Domain<'a>>(cx: &Context<'a>, state: D, cond: Cond) -> Option<D> {
@@ -34,6 +34,26 @@ fn assume_within<'a, D: Domain<'a>>(
     }
 }
 
+/// `state` with what follows for `name`, which is `arms[0]` if `cond` holds and else `arms[1]`.
+/// This treats a selection at the position `at` as a branch and a merge.
+pub fn choose<'a, D: Domain<'a>>(
+    cx: &Context<'a>,
+    state: D,
+    cond: Cond,
+    name: Term,
+    arms: [Term; 2],
+    at: Position,
+) -> D {
+    let (Some(yes), Some(no)) = (assume(cx, state, cond), assume(cx, state, cond.negated())) else {
+        return state;
+    };
+    let (sides, conditions) = ([Query::new(cx, &yes), Query::new(cx, &no)], [cond]);
+    let mut merge = Merge::new(cx, at, &sides);
+    merge.hints = Hints::new(&conditions, &[]);
+    merge.bind(name, &arms);
+    D::join(&[yes, no], None, &mut merge)
+}
+
 fn add_fact<'a, D: Domain<'a>>(
     cx: &Context<'a>,
     state: D,
@@ -62,9 +82,9 @@ fn add_fact<'a, D: Domain<'a>>(
 
 /// A state that knows what `a` and `b` know, or `None` if they contradict each other.
 ///
-/// This is the quasi-meet of Gange et al.: where both states define one variable, the two
-/// definitions are matched part by part and the ranges of matched parts meet. It covers the
-/// intersection, but need not be the least state that does.
+/// Over [`Subterm`](crate::Subterm) this is the quasi-meet of Gange et al.: a variable keeps the
+/// definition that `a` has, else takes that of `b`, and both definitions tighten its range. The
+/// result covers the intersection, but need not be the least state that does.
 pub fn meet<'a, D: Domain<'a>>(cx: &Context<'a>, a: D, b: D) -> Option<D> {
     let mut state = Some(a);
     b.facts(cx, &a, &mut |fact| {

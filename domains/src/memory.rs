@@ -116,7 +116,7 @@ pub struct Loaded {
 pub struct Effects<'e> {
     /// Whether it has a call or another fence.
     pub fence: bool,
-    /// The regions that it stores to, or `None` if that can be any, even a private one.
+    /// The regions that it stores to, with [`Region::Any`] for a store to a rising location, or `None` if that can be any, even a private one.
     pub stores: Option<&'e [Region]>,
 }
 

@@ -126,6 +126,13 @@ pub enum Op {
     MulOverflows(Sign),
     /// An uninterpreted function.
     Function(Symbol),
+    /// The address of an object, which has no operands. Two objects share no byte.
+    Object {
+        /// Tells objects apart.
+        id: u32,
+        /// Its size in bytes.
+        size: u32,
+    },
     /// `sel(heap, address)`: what memory held at the operand's address when control reached the
     /// position. The symbol stands for the size, type and byte order of the access.
     Load(Symbol, Position),
@@ -145,7 +152,10 @@ impl Op {
 
     /// Whether the result can be computed from the operands.
     pub fn is_interpreted(self) -> bool {
-        !matches!(self, Self::Function(_) | Self::Load(..) | Self::Rising(..))
+        !matches!(
+            self,
+            Self::Function(_) | Self::Object { .. } | Self::Load(..) | Self::Rising(..)
+        )
     }
 
     /// The `result`-wide value on `args`, of which the first is `operand` wide. An uninterpreted
@@ -194,7 +204,9 @@ impl Op {
             Self::AddOverflows => overflows(Sign::Signed, Some(signed_a + signed_b)),
             Self::SubOverflows => overflows(Sign::Signed, Some(signed_a - signed_b)),
             Self::MulOverflows(sign) => overflows(sign, read(sign).0.checked_mul(read(sign).1)),
-            Self::Function(_) | Self::Load(..) | Self::Rising(..) => return None,
+            Self::Function(_) | Self::Object { .. } | Self::Load(..) | Self::Rising(..) => {
+                return None;
+            }
         };
         Some(result.wrap(number))
     }

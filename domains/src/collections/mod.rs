@@ -18,6 +18,12 @@ pub type FastMap<'a, K, V> = hashbrown::HashMap<K, V, FastHasher, &'a Bump>;
 /// A vector in an arena.
 pub type ArenaVec<'a, T> = bumpalo::collections::Vec<'a, T>;
 
+/// A slice of `len` copies of `value`.
+#[allow(clippy::mut_from_ref, reason = "each call allocates anew")]
+pub fn filled<T: Copy>(arena: &Bump, len: usize, value: T) -> &mut [T] {
+    arena.alloc_slice_fill_copy(len, value)
+}
+
 /// An empty [`FastMap`].
 pub fn fast_map<K, V>(arena: &Bump) -> FastMap<'_, K, V> {
     FastMap::with_hasher_in(FastHasher::default(), arena)

@@ -111,6 +111,7 @@ pub(crate) enum Mark {
     Relation = 2,
     Definition = 4,
     Equation = 8,
+    Compared = 16,
 }
 
 impl Node<'_> {

@@ -70,6 +70,7 @@ fn op_name(op: Op) -> String {
         Op::Compare(Comparison::Le(sign)) => signed(sign, "le"),
         Op::Compare(comparison) => format!("{comparison:?}").to_lowercase(),
         Op::Function(symbol) => format!("f{}", symbol.0),
+        Op::Object { id, .. } => format!("slot{id}"),
         Op::Load(..) | Op::Rising(..) => "load".to_owned(),
         _ => format!("{op:?}").to_lowercase(),
     }

@@ -1,0 +1,305 @@
+//! The join of relations: what the sides share, and candidates that every side proves.
+
+use super::prover::Prover;
+use super::{Differences, Relation, key};
+use crate::{
+    Atom, Binding, Comparison, Cond, Context, Effort, Linear, Linearizer, Merge, Op, Shape, Sign,
+    Term,
+};
+use smallvec::SmallVec;
+
+/// Pairs of bindings are tried among this many.
+const PAIRED_BINDINGS: usize = 6;
+
+pub(super) fn join<'a>(
+    sides: &[Differences<'a>],
+    previous: Option<Differences<'a>>,
+    merge: &Merge<'_, 'a>,
+) -> Differences<'a> {
+    let cx = merge.cx;
+    let mut join = Join {
+        merge,
+        sides,
+        result: sides[0],
+        tried: SmallVec::new(),
+    };
+    match (merge.round, previous) {
+        (None, _) => join.carry(),
+        (Some(_), Some(previous)) => {
+            previous.relations_since(cx, &sides[0], |relation| join.retest(relation))
+        }
+        (Some(_), None) => return sides[0],
+    }
+    // Only early rounds add relations at a loop's head, so that the later ones must converge.
+    if merge.round.is_none() || merge.may_guess() {
+        let is_number = |binding: &&Binding<'_>| {
+            binding.relevant && !crate::subterm::is_counter(cx, binding.name)
+        };
+        let relevant = || {
+            merge
+                .bindings()
+                .iter()
+                .filter(is_number)
+                .take(cx.limits().merge_candidates)
+        };
+        relevant().for_each(|binding| join.inherit(binding));
+        if merge.effort == Effort::Thorough {
+            join.explore(&relevant().collect::<SmallVec<[_; 8]>>());
+        }
+    }
+    join.result
+}
+
+struct Join<'j, 'm, 'a> {
+    merge: &'j Merge<'m, 'a>,
+    sides: &'j [Differences<'a>],
+    result: Differences<'a>,
+    tried: SmallVec<[Linear; 4]>,
+}
+
+/// `term` without extensions and constant offsets.
+fn core(cx: &Context<'_>, term: Term) -> Option<Term> {
+    let base = cx.split_offset(term).0?;
+    match cx.shape(base) {
+        Shape::Apply(Op::Extend(_), &[small]) => cx.split_offset(small).0,
+        _ => Some(base),
+    }
+}
+
+impl<'a> Join<'_, '_, 'a> {
+    /// Keeps the relations that the sides share, and tests those that only some state.
+    fn carry(&mut self) {
+        let (cx, sides) = (self.merge.cx, self.sides);
+        let mut disputed = SmallVec::<[(Term, Relation<'a>); 8]>::new();
+        for (index, side) in sides.iter().enumerate().skip(1) {
+            self.result.0 = self
+                .result
+                .0
+                .intersect(cx.arena(), side.0, |key, ours, theirs| {
+                    cx.spend(1);
+                    let shared = ours.shared_tail(*theirs);
+                    let own = ours
+                        .until(shared)
+                        .chain(theirs.until(shared).filter(|_| index == 1));
+                    disputed.extend(
+                        own.map(|&relation| (key, relation))
+                            .take(cx.limits().merge_candidates.saturating_sub(disputed.len())),
+                    );
+                    let same = [ours, theirs].into_iter().find(|list| **list == shared);
+                    (!shared.is_empty()).then(|| same.unwrap_or_else(|| cx.arena().alloc(shared)))
+                });
+        }
+        for &(key, relation) in disputed.iter().rev() {
+            if sides.iter().all(|side| side.0.get(key).is_some()) {
+                self.retest(relation);
+            }
+        }
+        if self.merge.effort == Effort::Thorough && sides.len() <= 4 {
+            let shared = self.result;
+            sides.iter().for_each(|side| {
+                side.relations_since(cx, &shared, |relation| self.retest(relation))
+            });
+        }
+    }
+
+    fn retest(&mut self, relation: Relation<'a>) {
+        match relation {
+            Relation::AtMostZero(inequality) => {
+                drop(self.attempt(self.renamed(&inequality.linear(), None)))
+            }
+            Relation::Distinct(a, b) => {
+                let is_known = |side: &Differences<'a>| {
+                    side.filed(self.merge.cx, key(self.merge.cx, a))
+                        .iter()
+                        .any(|it| *it == relation)
+                };
+                if self.merge.round.is_none() && self.sides.iter().all(is_known) {
+                    self.result = self.result.with_distinct(self.merge.cx, a, b);
+                }
+            }
+        }
+    }
+
+    /// `linear` as it would be said after the merge. With a `side`, its terms are that side's.
+    fn renamed(&self, linear: &Linear, side: Option<usize>) -> Option<Linear> {
+        let (merge, mut result) = (self.merge, Linear::from_parts(&[], linear.constant()));
+        for &(atom, factor) in linear.parts() {
+            let as_of_now = merge
+                .epoch
+                .filter(|_| factor < 0)
+                .and_then(|epoch| merge.cx.rising_at(atom.term, epoch));
+            let bound = || {
+                let side = side.filter(|_| !merge.in_scope(atom.term))?;
+                merge
+                    .bindings()
+                    .iter()
+                    .take(32)
+                    .find(|it| it.args[side] == atom.term)
+                    .map(|it| it.name)
+            };
+            let term = as_of_now.or_else(bound).unwrap_or(atom.term);
+            let is_sayable = merge.in_scope(term) || merge.cx.node(term).latest == merge.at;
+            is_sayable.then_some(())?;
+            result.add(Atom::new(term, atom.sign), factor.into())?;
+        }
+        Some(result)
+    }
+
+    /// Adds `candidate <= 0` if every side proves it.
+    fn attempt(&mut self, candidate: Option<Linear>) -> bool {
+        let merge = self.merge;
+        let Some(candidate) = candidate.filter(|it| it.parts().len() > 1) else {
+            return false;
+        };
+        if self.tried.len() >= merge.cx.limits().merge_candidates * 2
+            || self.tried.contains(&candidate)
+        {
+            return false;
+        }
+        let holds = self
+            .sides
+            .iter()
+            .zip(merge.sides)
+            .enumerate()
+            .all(|(index, (&side, &q))| {
+                Prover::new(q, side).shows(&candidate, |term| merge.on_side(index, term))
+            });
+        if holds {
+            self.result = self.result.with(merge.cx, &candidate);
+        }
+        self.tried.push(candidate);
+        holds
+    }
+
+    /// Tries for `binding` the bounds that its first and last arguments have.
+    fn inherit(&mut self, binding: &Binding<'a>) {
+        let cx = self.merge.cx;
+        for side in [0, self.sides.len() - 1] {
+            let arg = binding.args[side];
+            let Some(filed) = core(cx, arg).map(|core| self.sides[side].filed(cx, key(cx, core)))
+            else {
+                continue;
+            };
+            for relation in filed.iter().take(3) {
+                if let Relation::AtMostZero(inequality) = relation {
+                    self.attempt(self.inherited(&inequality.linear(), binding, side));
+                }
+            }
+        }
+    }
+
+    fn inherited(&self, linear: &Linear, binding: &Binding<'a>, side: usize) -> Option<Linear> {
+        let cx = self.merge.cx;
+        let arg = binding.args[side];
+        let &(atom, factor) = linear
+            .parts()
+            .iter()
+            .find(|it| it.1 > 0 && core(cx, it.0.term) == core(cx, arg))?;
+        let mut rest = linear.clone();
+        if atom.term == arg {
+            rest.add(atom, (-factor).into())?;
+        } else {
+            Linearizer::new(self.merge.sides[side]).add(
+                &mut rest,
+                Atom::new(arg, atom.sign),
+                (-factor).into(),
+            )?;
+        }
+        let mut result = self
+            .renamed(&rest, Some(side))
+            .filter(|_| rest.coefficient(atom) == 0)?;
+        result.add(Atom::new(binding.name, atom.sign), factor.into())?;
+        Some(result)
+    }
+
+    /// Tries orders that no side states: between bindings, their own arguments, and what the
+    /// nearby conditions compare them with.
+    fn explore(&mut self, bindings: &[&Binding<'a>]) {
+        let (merge, cx) = (self.merge, self.merge.cx);
+        let conditions = merge.hints.conditions;
+        let is_signed = conditions
+            .iter()
+            .any(|cond| matches!(cond.comparison.order(), Some((Sign::Signed, _))));
+        let signs: &[Sign] = if is_signed {
+            &Sign::BOTH
+        } else {
+            &[Sign::Unsigned]
+        };
+        for cond in conditions {
+            let stated = cond.comparison.order().map(|order| [order.0]);
+            let signs = stated.as_ref().map_or(signs, |sign| sign);
+            for (own, other, is_left) in [(cond.lhs, cond.rhs, true), (cond.rhs, cond.lhs, false)] {
+                let Some(own_core) = core(cx, own).filter(|_| cx.as_constant(other).is_none())
+                else {
+                    continue;
+                };
+                let is_linked = |term: &Term| core(cx, *term) == Some(own_core);
+                for binding in bindings
+                    .iter()
+                    .filter(|it| is_linked(&it.name) || it.args.iter().any(is_linked))
+                {
+                    if is_left || stated.is_none() || merge.round.is_none() {
+                        self.order(signs, binding.name, other);
+                    }
+                    if !is_left || stated.is_none() || merge.round.is_none() {
+                        self.order(signs, other, binding.name);
+                    }
+                }
+            }
+            let is_compound =
+                |term| matches!(cx.shape(term), Shape::Sum(_)) || cx.split_offset(term).1 != 0;
+            if merge.round.is_some()
+                && stated.is_some()
+                && (is_compound(cond.lhs) || is_compound(cond.rhs))
+            {
+                self.order(signs, cond.lhs, cond.rhs);
+            }
+        }
+        for (index, binding) in bindings.iter().enumerate() {
+            let own_args = binding
+                .args
+                .iter()
+                .take(4)
+                .filter(|&&arg| merge.in_scope(arg))
+                .copied();
+            let earlier = bindings[..index]
+                .iter()
+                .map(|it| it.name)
+                .filter(|_| index < PAIRED_BINDINGS);
+            for other in own_args.chain(earlier) {
+                if cx.width(other) == cx.width(binding.name) && cx.as_constant(other).is_none() {
+                    self.order(signs, binding.name, other);
+                    self.order(signs, other, binding.name);
+                }
+            }
+        }
+    }
+
+    /// Tries `a <= b`, and then `a < b`.
+    fn order(&mut self, signs: &[Sign], a: Term, b: Term) {
+        let (merge, cx) = (self.merge, self.merge.cx);
+        let latest = cx.node(a).latest.max(cx.node(b).latest);
+        let is_bound = latest == merge.at || merge.binding(a).or(merge.binding(b)).is_some();
+        if latest > merge.at
+            || !is_bound
+            || [a, b].iter().any(|&it| {
+                matches!(
+                    core(cx, it).map(|core| cx.shape(core)),
+                    Some(Shape::Apply(Op::Rising(..), _))
+                )
+            })
+        {
+            return;
+        }
+        let blank = Differences::default();
+        for &sign in signs {
+            for comparison in [Comparison::Le(sign), Comparison::Lt(sign)] {
+                let candidate = Linearizer::new(crate::Query::new(cx, &blank))
+                    .order(Cond::new(comparison, a, b));
+                if !self.attempt(candidate.and_then(|it| self.renamed(&it, None))) {
+                    break;
+                }
+            }
+        }
+    }
+}

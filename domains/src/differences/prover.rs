@@ -1,0 +1,210 @@
+//! A bounded search for a proof that a linear expression is at most zero.
+//!
+//! Each step is one of Fourier-Motzkin elimination: it takes an atom of the goal and a relation
+//! `R <= 0` in which that atom has the same sign, and subtracts a positive multiple of `R`. The
+//! new goal is at least the old one, so proving it is enough. The search ends when the ranges of
+//! the atoms that are left settle the goal.
+
+use super::{Differences, Inequality, Relation};
+use crate::{Atom, Linear, Linearizer, Op, Query, Shape, Sign, Sum, Term};
+use smallvec::SmallVec;
+
+/// The longest chain of steps. It also bounds the recursion.
+const DEPTH: u32 = 10;
+
+pub(super) struct Prover<'q, 'a> {
+    pub(super) reader: Linearizer<'q, 'a>,
+    known: Differences<'a>,
+    fuel: u32,
+    depth: u32,
+    /// Atoms that an enclosing step has tried in vain. Steps commute, so trying one again further
+    /// down would repeat that work.
+    frozen: SmallVec<[Atom; 8]>,
+    /// The relations in the current chain, which keeps it from going in circles.
+    used: SmallVec<[&'a Inequality<'a>; 8]>,
+}
+
+impl<'q, 'a> Prover<'q, 'a> {
+    pub(super) fn new(q: Query<'q, 'a>, known: Differences<'a>) -> Self {
+        let (frozen, used) = (SmallVec::new(), SmallVec::new());
+        Self {
+            reader: Linearizer::new(q),
+            known,
+            fuel: 0,
+            depth: 0,
+            frozen,
+            used,
+        }
+    }
+
+    /// Whether `linear <= 0` once each term in it is renamed.
+    pub(super) fn shows(&mut self, linear: &Linear, rename: impl Fn(Term) -> Option<Term>) -> bool {
+        let mut goal = Linear::from_parts(&[], linear.constant());
+        let read = linear.parts().iter().try_for_each(|&(atom, factor)| {
+            self.reader.add(
+                &mut goal,
+                Atom::new(rename(atom.term)?, atom.sign),
+                factor.into(),
+            )
+        });
+        read.is_some() && self.search(&goal)
+    }
+
+    /// Whether `goal <= 0`.
+    pub(super) fn search(&mut self, goal: &Linear) -> bool {
+        let cx = self.reader.q.cx;
+        let fuel = cx.limits().proof_steps;
+        self.fuel = fuel;
+        let proved = self.step(goal);
+        cx.spend(1 + (fuel - self.fuel) as usize);
+        proved
+    }
+
+    /// Proves a side condition, to which the enclosing goal's failures do not apply.
+    pub(super) fn lemma(&mut self, goal: &Linear) -> bool {
+        let outer = (
+            std::mem::take(&mut self.frozen),
+            std::mem::take(&mut self.used),
+        );
+        let proved = self.step(goal);
+        (self.frozen, self.used) = outer;
+        proved
+    }
+
+    pub(super) fn step(&mut self, goal: &Linear) -> bool {
+        let without_growth = self.without_growth(goal);
+        let goal = without_growth.as_ref().unwrap_or(goal);
+        let (least, most) = self.reader.bounds(goal);
+        if most <= 0 || least > 0 || self.fuel == 0 || self.depth == DEPTH {
+            return most <= 0;
+        }
+        self.fuel -= 1;
+        self.depth += 1;
+        let frozen = self.frozen.len();
+        let proved = goal.parts().iter().rev().any(|&(atom, factor)| {
+            if self.frozen.contains(&atom) {
+                return false;
+            }
+            let proved = factor > 0 && self.by_relations(goal, atom)
+                || self.by_structure(goal, atom, factor > 0);
+            self.frozen.push(atom);
+            proved
+        });
+        self.frozen.truncate(frozen);
+        self.depth -= 1;
+        proved
+    }
+
+    /// `goal` without `early - late`, for two readings of a location that never decreases.
+    fn without_growth(&self, goal: &Linear) -> Option<Linear> {
+        let cx = self.reader.q.cx;
+        let unsigned = || {
+            goal.parts()
+                .iter()
+                .filter(|part| part.0.sign == Sign::Unsigned)
+        };
+        let &(early, plus) = unsigned().find(|it| {
+            it.1 > 0 && matches!(cx.shape(it.0.term), Shape::Apply(Op::Rising(..), _))
+        })?;
+        let &(late, minus) = unsigned()
+            .find(|it| it.1 < 0 && cx.rising_order(early.term, it.0.term) == Some(true))?;
+        let (mut rest, common) = (goal.clone(), i128::from(plus.min(-minus)));
+        rest.add(early, -common)?;
+        rest.add(late, common)?;
+        Some(rest)
+    }
+
+    /// Eliminates `atom` from `goal` with `relation <= 0`, and goes on.
+    pub(super) fn using(&mut self, goal: &Linear, atom: Atom, relation: Option<Linear>) -> bool {
+        relation
+            .and_then(|relation| eliminate(goal, atom, &relation))
+            .is_some_and(|next| self.step(&next))
+    }
+
+    fn by_relations(&mut self, goal: &Linear, atom: Atom) -> bool {
+        let cx = self.reader.q.cx;
+        let base = cx.split_offset(atom.term).0.unwrap_or(atom.term);
+        match cx.shape(base) {
+            Shape::Sum(addends) => addends
+                .iter()
+                .rev()
+                .any(|addend| self.by_filed(goal, atom, addend.0)),
+            _ => self.by_filed(goal, atom, base),
+        }
+    }
+
+    fn by_filed(&mut self, goal: &Linear, atom: Atom, key: Term) -> bool {
+        self.known
+            .filed(self.reader.q.cx, key)
+            .iter()
+            .any(|relation| match *relation {
+                Relation::AtMostZero(inequality)
+                    if !self.used.iter().any(|&it| std::ptr::eq(it, inequality)) =>
+                {
+                    self.used.push(inequality);
+                    let proved = self
+                        .by_inequality(goal, atom, key, inequality)
+                        .unwrap_or(false);
+                    self.used.pop();
+                    proved
+                }
+                _ => false,
+            })
+    }
+
+    fn by_inequality(
+        &mut self,
+        goal: &Linear,
+        atom: Atom,
+        key: Term,
+        inequality: &Inequality<'a>,
+    ) -> Option<bool> {
+        let cx = self.reader.q.cx;
+        // Read it again: what could wrap when it was filed may be known not to by now.
+        let mut relation = Linear::from_parts(&[], inequality.constant);
+        for &(part, factor) in inequality.parts {
+            self.reader.add(&mut relation, part, factor.into())?;
+        }
+        if relation.coefficient(atom) > 0 {
+            return Some(self.using(goal, atom, Some(relation)));
+        }
+        // The relation bounds a part of the atom: `p + 8` of `p + 8 + 4*i`.
+        let is_sum = |term| matches!(cx.shape(term), Shape::Offset(..) | Shape::Sum(_));
+        let is_near = |part: Atom| {
+            is_sum(part.term) && part.sign == atom.sign && super::key(cx, part.term) == key
+        };
+        let &(part, _) = relation
+            .parts()
+            .iter()
+            .find(|it| it.1 > 0 && is_near(it.0))?;
+        let rest = Sum::difference(cx, atom.term, part.term);
+        if rest.addends().len() >= Sum::of(cx, atom.term).addends().len() {
+            return None;
+        }
+        let peeled = eliminate(goal, atom, &self.sum_bound(atom, Some(part), &rest, true)?)?;
+        Some(self.using(&peeled, part, Some(relation)))
+    }
+}
+
+/// A goal without `atom` that implies `goal`, given `relation <= 0`.
+fn eliminate(goal: &Linear, atom: Atom, relation: &Linear) -> Option<Linear> {
+    let (own, theirs) = (goal.coefficient(atom), relation.coefficient(atom));
+    if own == 0 || own.signum() != theirs.signum() {
+        return None;
+    }
+    let (own, theirs) = (own.unsigned_abs() as u64, theirs.unsigned_abs() as u64);
+    let common = if theirs == 1 { 1 } else { gcd(own, theirs) };
+    let scale = i128::from(theirs / common);
+    let mut next = goal.scaled(scale)?;
+    // A multiple of `scale` that is below `scale` is at most zero.
+    next.add_constant(1 - scale, 1)?;
+    next.add_scaled(relation, -i128::from(own / common))?;
+    Some(next)
+}
+
+fn gcd(mut a: u64, mut b: u64) -> u64 {
+    while b != 0 {
+        (a, b) = (b, a % b);
+    }
+    a
+}

@@ -1,0 +1,172 @@
+//! Whether two accesses share a byte, decided by asking the numeric layers.
+//!
+//! With `d` the second address minus the first, they overlap exactly if `d` is within
+//! `(-second.bytes, first.bytes)` modulo 2^w. If it is outside modulo 2^32, it is outside modulo
+//! 2^64 too. That is how the test sees through `base + uextend(p + 8)` although `p + 8` may wrap.
+
+use crate::term::Mark;
+use crate::{Access, Comparison, Cond, Context, Op, Query, Range, Shape, Sign, Sum, Term};
+use smallvec::SmallVec;
+
+pub(super) fn are_apart(q: Query<'_, '_>, first: &Access, second: &Access) -> bool {
+    let cx = q.cx;
+    if !first.region.overlaps(second.region) {
+        return true;
+    }
+    let width = cx.width(first.address);
+    if width != cx.width(second.address) {
+        return false;
+    }
+    let overlap = (1 - i128::from(second.bytes), i128::from(first.bytes) - 1);
+    if let Some(distance) = cx.distance(second.address, first.address) {
+        return !(overlap.0..=overlap.1).contains(&width.signed(distance).into());
+    }
+    let distance = Sum::difference(cx, second.address, first.address);
+    if object(q, first).is_some_and(|a| object(q, second).is_some_and(|b| a != b)) {
+        return true;
+    }
+    narrowed(cx, &distance).is_some_and(|narrow| avoids(q, &narrow, overlap))
+        || avoids(q, &distance, overlap)
+}
+
+/// The object that `access` provably stays inside.
+fn object(q: Query<'_, '_>, access: &Access) -> Option<Term> {
+    let cx = q.cx;
+    let mut offset = Sum::of(cx, access.address);
+    let (object, size) =
+        offset
+            .addends()
+            .iter()
+            .find_map(|&(addend, factor)| match cx.shape(addend) {
+                Shape::Apply(Op::Object { size, .. }, _) if factor == 1 => Some((addend, size)),
+                _ => None,
+            })?;
+    offset.add(cx, object, u64::MAX);
+    (range_of(q, &offset).bounds(Sign::Unsigned).1 + i128::from(access.bytes) <= size.into())
+        .then_some(object)
+}
+
+/// `sum` in the width from which all its addends were extended.
+fn narrowed(cx: &Context<'_>, sum: &Sum) -> Option<Sum> {
+    let mut narrow: Option<Sum> = None;
+    for &(addend, factor) in sum.addends() {
+        let Shape::Apply(Op::Extend(_), &[small]) = cx.shape(addend) else {
+            return None;
+        };
+        let narrow = narrow.get_or_insert_with(|| Sum::zero(cx.width(small)));
+        (narrow.width() == cx.width(small) && narrow.width().bits() > 8)
+            .then(|| narrow.add(cx, small, factor))?;
+    }
+    narrow.as_mut()?.add_constant(sum.constant());
+    narrow
+}
+
+fn range_of(q: Query<'_, '_>, sum: &Sum) -> Range {
+    let addends: SmallVec<[_; 4]> = sum
+        .addends()
+        .iter()
+        .map(|&(addend, factor)| (q.range(addend), factor))
+        .collect();
+    Range::sum(sum.width(), sum.constant(), &addends)
+}
+
+/// Whether `distance`, read as signed, is never from `low` to `high`.
+fn avoids(q: Query<'_, '_>, distance: &Sum, (low, high): (i128, i128)) -> bool {
+    let (cx, width) = (q.cx, distance.width());
+    if distance.addends().is_empty() {
+        return !(low..=high).contains(&width.signed(distance.constant()).into());
+    }
+    let is_out_of_range = |sum: &Sum| range_of(q, sum).within(Sign::Signed, low, high).is_none();
+    if is_out_of_range(distance) {
+        return true;
+    }
+    let marked = |mark| {
+        distance
+            .addends()
+            .iter()
+            .filter(|it| cx.node(unextended(cx, it.0)).is_marked(mark))
+            .count()
+    };
+    if marked(Mark::Definition) > 0 && is_out_of_range(&Sum::of(cx, q.expand(distance.finish(cx))))
+    {
+        return true;
+    }
+    if marked(Mark::Compared) < 2 {
+        return false;
+    }
+    let is_beyond = |term, low: i128, high: i128| {
+        let bound = |number| cx.constant(width, width.wrap(number));
+        q.proves(Cond::new(Comparison::ULT, bound(high), term))
+            && q.proves(Cond::new(Comparison::ULE, term, bound(low - 1)))
+    };
+    let term = distance.finish(cx);
+    have_distinct_indices(q, distance, low, high)
+        || is_beyond(term, low, high)
+        || is_beyond(cx.scale(term, u64::MAX), -high, -low)
+}
+
+/// For a distance `size * (i - j) + k`: whether `i - j` is none of the few values that put it from
+/// `low` to `high`.
+fn have_distinct_indices(q: Query<'_, '_>, distance: &Sum, low: i128, high: i128) -> bool {
+    let (cx, width) = (q.cx, distance.width());
+    let &[(a, f), (b, g)] = distance.addends() else {
+        return false;
+    };
+    let (i, j, size) = if width.signed(f) > 0 {
+        (a, b, f)
+    } else {
+        (b, a, g)
+    };
+    let (size, shift) = (
+        i128::from(width.signed(size)),
+        i128::from(width.signed(distance.constant())),
+    );
+    if f.wrapping_add(g) & width.mask() != 0 || !(1..1 << 32).contains(&size) {
+        return false;
+    }
+    let ((i_low, i_high), (j_low, j_high)) = (
+        q.range(i).bounds(Sign::Unsigned),
+        q.range(j).bounds(Sign::Unsigned),
+    );
+    // The distance must not come round to the overlap from the other side. For bytes that is the
+    // same case modulo 2^w, which the disequality covers.
+    let (least, most) = (
+        size * (i_low - j_high) + shift,
+        size * (i_high - j_low) + shift,
+    );
+    let stays_in_one_turn =
+        size == 1 || least > high - width.modulus() && most < low + width.modulus();
+    let mut overlapping = -(shift - low).div_euclid(size)..=(high - shift).div_euclid(size);
+    let differs = |steps| {
+        q.proves(Cond::new(
+            Comparison::Ne,
+            i,
+            cx.offset(j, width.wrap(steps)),
+        ))
+    };
+    stays_in_one_turn && overlapping.end() - overlapping.start() < 2 && overlapping.all(differs)
+}
+
+fn unextended(cx: &Context<'_>, term: Term) -> Term {
+    match cx.shape(term) {
+        Shape::Apply(Op::Extend(_), &[small]) => cx.split_offset(small).0.unwrap_or(small),
+        _ => term,
+    }
+}
+
+/// Marks the terms that `cond` relates. A relational proof is tried only between such terms,
+/// since most pairs of pointers have nothing to do with each other.
+pub(super) fn note_comparison(cx: &Context<'_>, cond: Cond) {
+    let (Some(lhs), Some(rhs)) = (cx.split_offset(cond.lhs).0, cx.split_offset(cond.rhs).0) else {
+        return;
+    };
+    if matches!(cx.shape(rhs), Shape::Apply(Op::Rising(..), _)) {
+        return;
+    }
+    for operand in [lhs, rhs] {
+        Sum::of(cx, operand)
+            .addends()
+            .iter()
+            .for_each(|it| cx.node(unextended(cx, it.0)).mark(Mark::Compared));
+    }
+}

@@ -1,0 +1,46 @@
+//! A location whose contents are known.
+
+use crate::{Access, ByteOrder, Context, Format, Loaded, Op, Sign, Term, Width};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Cell {
+    pub(super) access: Access,
+    pub(super) value: Term,
+    /// Whether every path has accessed the bytes. If not, they may be unmapped.
+    pub(super) accessed: bool,
+}
+
+impl Cell {
+    /// What `access` reads, if it lies within this cell.
+    #[inline]
+    pub(super) fn read(&self, cx: &Context<'_>, access: &Access) -> Option<Loaded> {
+        let own = &self.access;
+        if own.region != access.region || cx.width(own.address) != cx.width(access.address) {
+            return None;
+        }
+        let start = cx.distance(access.address, own.address)?;
+        let after = u64::from(own.bytes.checked_sub(access.bytes)?).checked_sub(start)?;
+        let is_whole = own.bytes == access.bytes;
+        let value = match (own.format, access.format) {
+            (a, b) if a == b && is_whole => self.value,
+            (Format::Integer(_), Format::Integer(_)) if is_whole && own.bytes == 1 => self.value,
+            (Format::Integer(Some(order)), Format::Integer(theirs))
+                if theirs == Some(order) || access.bytes == 1 =>
+            {
+                let bytes_below = if order == ByteOrder::Little {
+                    start
+                } else {
+                    after
+                };
+                let amount = cx.constant(Width::W8, bytes_below * 8);
+                let shifted = cx.apply(Op::Shr(Sign::Unsigned), own.width(), &[self.value, amount]);
+                cx.resize(shifted, Sign::Unsigned, access.width())
+            }
+            _ => return None,
+        };
+        Some(Loaded {
+            value,
+            accessed: self.accessed,
+        })
+    }
+}

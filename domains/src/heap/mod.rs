@@ -1,0 +1,252 @@
+//! The heap-succession domain (Chang and Leino, "Abstract Interpretation with Alien Expressions
+//! and Heap Structures").
+//!
+//! A load is the term `sel(heap, address)`, and a store makes a successor heap. A *cell* says that
+//! a location of the current heap holds some term. A store passes on to the successor each cell
+//! that the stack proves it leaves alone. The term stays the same, so whatever any layer knows
+//! about the value goes with it.
+
+mod alias;
+mod cell;
+mod join;
+mod versions;
+
+use crate::collections::List;
+use crate::domain::layers;
+use crate::{
+    Access, Comparison, Cond, Context, Domain, Effects, Fact, Loaded, Memory, Merge, Mutability,
+    Position, Query, Range, Region, Term,
+};
+use cell::Cell;
+use versions::Versions;
+
+/// Memory over `D`.
+#[derive(Clone, Copy, Debug)]
+pub struct Heap<'a, D> {
+    base: D,
+    /// The cells of shared memory and of private regions. Apart, the first cannot crowd out the
+    /// second, and a call drops the first at no cost.
+    cells: [List<'a, Cell>; 2],
+    versions: Versions<'a>,
+}
+
+fn shelf(region: Region) -> usize {
+    usize::from(matches!(region, Region::Private(_)))
+}
+
+impl<'a, D: Domain<'a>> Heap<'a, D> {
+    /// The base domain's state.
+    pub fn base(&self) -> &D {
+        &self.base
+    }
+
+    /// What the cells say that `access` reads.
+    fn find(&self, cx: &Context<'a>, access: &Access) -> Option<Loaded> {
+        let cells = self.cells[shelf(access.region)];
+        if cells.is_empty() || access.mutability != Mutability::Mutable {
+            return None;
+        }
+        cx.spend(1);
+        let read = |access: &Access| cells.iter().find_map(|cell| cell.read(cx, access));
+        read(access).or_else(|| read(&self.canonical_access(cx, access)?))
+    }
+
+    /// `access` with the representative of its address, if that is another term.
+    fn canonical_access(&self, cx: &Context<'a>, access: &Access) -> Option<Access> {
+        let address = Query::new(cx, self).canonical(access.address);
+        (address != access.address).then_some(Access { address, ..*access })
+    }
+
+    /// What `access` reads, known or not.
+    fn read(&self, cx: &Context<'a>, access: &Access) -> Loaded {
+        self.find(cx, access)
+            .unwrap_or_else(|| self.unknown(cx, access))
+    }
+
+    fn unknown(&self, cx: &Context<'a>, access: &Access) -> Loaded {
+        Loaded {
+            value: access.select(cx, self.versions.of(access)),
+            accessed: false,
+        }
+    }
+
+    fn with_cell(mut self, cx: &Context<'a>, cell: Cell) -> Self {
+        let cells = &mut self.cells[shelf(cell.access.region)];
+        *cells = cells.push_bounded(cx.arena(), cell, cx.limits().cells);
+        self
+    }
+
+    /// Notes that `access` has been made and holds `value`.
+    fn remembering(self, cx: &Context<'a>, access: &Access, value: Term) -> Self {
+        if access.mutability != Mutability::Mutable {
+            return self;
+        }
+        let aliases = self
+            .canonical_access(cx, access)
+            .into_iter()
+            .chain([*access]);
+        aliases.fold(self, |state, access| {
+            state.with_cell(
+                cx,
+                Cell {
+                    access,
+                    value,
+                    accessed: true,
+                },
+            )
+        })
+    }
+
+    fn with_base(self, base: D) -> Self {
+        Self { base, ..self }
+    }
+}
+
+impl<'a, D: Domain<'a>> Memory<'a> for Heap<'a, D> {
+    fn load(self, cx: &Context<'a>, access: &Access, _at: Position) -> (Self, Loaded) {
+        let loaded = self.read(cx, access);
+        (
+            if loaded.accessed {
+                self
+            } else {
+                self.remembering(cx, access, loaded.value)
+            },
+            loaded,
+        )
+    }
+
+    fn holds(&self, cx: &Context<'a>, access: &Access, value: Term) -> bool {
+        self.find(cx, access)
+            .is_some_and(|found| found.accessed && found.value == value)
+    }
+
+    fn store(mut self, cx: &Context<'a>, access: &Access, value: Term, at: Position) -> Self {
+        let cells = self.cells[shelf(access.region)];
+        cx.spend(cells.len());
+        let q = Query::new(cx, &self);
+        let survivors = cells.retain(cx.arena(), |cell| alias::are_apart(q, &cell.access, access));
+        self.cells[shelf(access.region)] = survivors;
+        self.versions = self
+            .versions
+            .after_store(cx, access.region, access.mutability, at);
+        self.remembering(cx, access, value)
+    }
+
+    fn clobber(mut self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
+        self = self.anticipate(cx, effects, at);
+        if !matches!(effects.stores, Some([])) {
+            let is_safe = |cell: &Cell| {
+                effects
+                    .stores
+                    .is_some_and(|all| all.iter().all(|it| !it.overlaps(cell.access.region)))
+            };
+            self.cells = self.cells.map(|cells| cells.retain(cx.arena(), is_safe));
+        }
+        self
+    }
+
+    fn anticipate(mut self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
+        if effects.fence {
+            self.cells[shelf(Region::Any)] = List::default();
+        }
+        Self {
+            versions: self.versions.after(cx, effects, at),
+            ..self
+        }
+    }
+}
+
+impl<'a, D: Domain<'a>> Domain<'a> for Heap<'a, D> {
+    fn top() -> Self {
+        Self {
+            base: D::top(),
+            cells: Default::default(),
+            versions: Versions::default(),
+        }
+    }
+
+    fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
+        let cx = q.cx;
+        alias::note_comparison(cx, cond);
+        let mut state = self.with_base(self.base.assume(q, cond)?);
+        // Pointers that are now equal are one location.
+        if cond.comparison == Comparison::Eq && cx.as_constant(cond.rhs).is_none() {
+            for cell in self.cells.iter().flat_map(|cells| cells.iter()) {
+                if let Some(access) = state.canonical_access(cx, &cell.access) {
+                    state = state.with_cell(cx, Cell { access, ..*cell });
+                }
+            }
+        }
+        Some(state)
+    }
+
+    fn join(sides: &[Self], previous: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self {
+        let versions = Versions::join(merge, sides.iter().map(|side| side.versions));
+        let cells = join::cells(sides, previous, merge);
+        Self {
+            base: D::join(
+                &layers(sides, |side| side.base),
+                previous.map(|it| it.base),
+                merge,
+            ),
+            cells,
+            versions,
+        }
+    }
+
+    fn facts(&self, cx: &Context<'a>, since: &Self, visit: &mut dyn FnMut(Fact<'_>)) {
+        for (ours, theirs) in self.cells.into_iter().zip(since.cells) {
+            let own = ours.until(ours.shared_tail(theirs));
+            own.filter(|cell| cell.accessed)
+                .for_each(|cell| visit(Fact::Cell(&cell.access, cell.value)));
+        }
+        self.base.facts(cx, &since.base, visit);
+    }
+
+    #[inline]
+    fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
+        self.base.range(q, term)
+    }
+
+    fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
+        self.base.proves(q, cond)
+    }
+
+    fn restrict(self, q: Query<'_, 'a>, term: Term, range: &Range) -> Option<Self> {
+        Some(self.with_base(self.base.restrict(q, term, range)?))
+    }
+
+    #[inline]
+    fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
+        self.with_base(self.base.define(q, term))
+    }
+
+    fn canonical(&self, q: Query<'_, 'a>, term: Term) -> Term {
+        self.base.canonical(q, term)
+    }
+
+    fn definition(&self, q: Query<'_, 'a>, var: Term) -> Option<Term> {
+        self.base.definition(q, var)
+    }
+
+    fn name(sides: &[Self], merge: &mut Merge<'_, 'a>, args: &[Term]) -> Term {
+        D::name(&layers(sides, |side| side.base), merge, args)
+    }
+
+    fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
+        next.with_base(self.base.widen(next.base, merge))
+    }
+
+    fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {
+        let has = |cell: &Cell| {
+            self.find(q.cx, &cell.access)
+                .is_some_and(|found| found.value == cell.value && found.accessed >= cell.accessed)
+        };
+        let has_cells = |(&ours, &theirs): (&List<'a, Cell>, &List<'a, Cell>)| {
+            theirs.until(theirs.shared_tail(ours)).all(has)
+        };
+        self.versions.equals(q.cx, other.versions)
+            && self.cells.iter().zip(&other.cells).all(has_cells)
+            && self.base.implies(q, &other.base)
+    }
+}

@@ -1,0 +1,194 @@
+//! The rounds at a loop's head.
+
+use super::{Names, Solver};
+use crate::{
+    Binding, Effects, Hints, LoopId, Memory, Merge, NodeId, Program, Query, Strategy, Term,
+};
+use smallvec::SmallVec;
+
+/// A loop that is not stable by this round is given up.
+const LAST_ROUND: u32 = 8;
+
+/// A head takes this many hints from the start of its loop, and as many from the end.
+const HINTS_AT_EACH_END: usize = 12;
+
+/// A loop that is being iterated.
+pub(super) struct Iteration<'a, D> {
+    pub(super) id: LoopId,
+    entry: D,
+    entry_names: &'a [Term],
+    /// The passes made before the current one.
+    round: u32,
+    is_narrowed: bool,
+    /// What the current pass started from.
+    head: D,
+    names: &'a [Term],
+    bindings: &'a [Binding<'a>],
+    /// Where the loop's own conditions and loads start.
+    first_hints: (usize, usize),
+}
+
+fn both_ends<T: Copy>(all: &[T]) -> SmallVec<[T; 2 * HINTS_AT_EACH_END]> {
+    let (first, rest) = all.split_at(all.len().min(HINTS_AT_EACH_END));
+    first
+        .iter()
+        .chain(&rest[rest.len().saturating_sub(HINTS_AT_EACH_END)..])
+        .copied()
+        .collect()
+}
+
+impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
+    /// Runs the head of a loop for the first time. Returns the iteration, if more rounds follow.
+    pub(super) fn enter(
+        &mut self,
+        id: LoopId,
+        entry: Option<(D, Names)>,
+    ) -> Option<Iteration<'a, D>> {
+        let (cx, shape) = (self.cx, &self.flow.loops()[id.index()]);
+        let node = shape.head;
+        if !shape.is_reducible {
+            // Control can get here without passing any entry edge, but not without the dominator.
+            let dominator = self
+                .flow
+                .immediate_dominator(node)
+                .and_then(|it| self.starts[it.index()]);
+            match dominator {
+                Some(state) => self.run_blind(
+                    node,
+                    state.clobber(
+                        cx,
+                        Effects {
+                            fence: true,
+                            stores: None,
+                        },
+                        self.positions.head(node),
+                    ),
+                ),
+                None => self.skip(node),
+            }
+            return None;
+        }
+        let Some((entry, entry_names)) = entry else {
+            self.skip(node);
+            return None;
+        };
+        // The entry's own parameters have no arguments on entry to join with.
+        if self.program.strategy(id) == Strategy::Once
+            || cx.is_over_budget()
+            || shape.ranks.start == 0
+        {
+            self.give_up(id, entry);
+            return None;
+        }
+        let at = self.positions.head(node);
+        let sides = [entry.anticipate(cx, self.program.effects(id), at)];
+        let queries = [Query::new(cx, &sides[0])];
+        let mut merge = Merge::new(cx, at, &queries);
+        merge.round = Some(0);
+        let names = self.name_parameters(
+            node,
+            &sides,
+            &mut merge,
+            |index| [entry_names[index]].into_iter().collect(),
+            |_| true,
+        );
+        let iteration = Iteration {
+            id,
+            entry,
+            entry_names: cx.arena().alloc_slice_copy(&entry_names),
+            round: 0,
+            is_narrowed: false,
+            head: D::join(&sides, None, &mut merge),
+            names: cx.arena().alloc_slice_copy(&names),
+            bindings: self.keep(merge.bindings()),
+            first_hints: (self.conditions.len(), self.loads.len()),
+        };
+        self.program.merged(node, &[], &[]);
+        self.run(node, iteration.head, &names);
+        Some(iteration)
+    }
+
+    fn give_up(&mut self, id: LoopId, entry: D) {
+        let node = self.flow.loops()[id.index()].head;
+        let state = entry.clobber(self.cx, self.program.effects(id), self.positions.head(node));
+        self.run_blind(node, state);
+    }
+
+    /// Runs a head with parameters of which nothing is known.
+    fn run_blind(&mut self, node: NodeId, state: D) {
+        self.program.merged(node, &[], &[]);
+        let names = self.unknowns(node);
+        self.run(node, state, &names);
+    }
+
+    /// Ends a pass. If another is needed, runs the head for it and returns the iteration.
+    pub(super) fn next_round(&mut self, mut it: Iteration<'a, D>) -> Option<Iteration<'a, D>> {
+        let (cx, node) = (self.cx, self.flow.loops()[it.id.index()].head);
+        let (back_edges, mut states) = self.taken(node, true);
+        if it.round > LAST_ROUND || it.round == 0 && back_edges.is_empty() {
+            return None;
+        }
+        it.round += 1;
+        states.insert(0, it.entry);
+        let queries: SmallVec<[_; 4]> = states.iter().map(|state| Query::new(cx, state)).collect();
+        let conditions = both_ends(&self.conditions[it.first_hints.0..]);
+        let loads = both_ends(&self.loads[it.first_hints.1..]);
+        let mut merge = Merge::new(cx, self.positions.head(node), &queries);
+        (merge.round, merge.previous) = (Some(it.round), it.bindings);
+        (merge.effort, merge.hints) = (self.program.effort(node), Hints::new(&conditions, &loads));
+        let arguments = |index| {
+            let around = back_edges
+                .iter()
+                .map(|&edge| self.program.argument(edge, index));
+            std::iter::once(it.entry_names[index])
+                .chain(around)
+                .collect()
+        };
+        // A parameter that has had to stand alone stays so, which makes the names converge.
+        let unknowns = self.unknowns(node);
+        let names = self.name_parameters(node, &states, &mut merge, arguments, |index| {
+            it.round > 1 && it.names[index] == unknowns[index]
+        });
+        let joined = D::join(&states, Some(it.head), &mut merge);
+        let is_stable = it.round > 1
+            && names[..] == *it.names
+            && joined.implies(Query::new(cx, &joined), &it.head);
+        let should_narrow = is_stable
+            && !it.is_narrowed
+            && self.program.strategy(it.id) == Strategy::Narrow
+            && !cx.is_over_budget()
+            && !it.head.implies(Query::new(cx, &it.head), &joined);
+        if is_stable && !should_narrow {
+            if let [entry_edge] = self.taken(node, false).0[..] {
+                let edges: super::Edges = std::iter::once(entry_edge).chain(back_edges).collect();
+                self.program.merged(node, &edges, merge.bindings());
+            }
+            return None;
+        }
+        // A narrowed state covers every execution already, whether or not it proves that itself.
+        if it.is_narrowed {
+            return None;
+        }
+        self.conditions.truncate(it.first_hints.0);
+        self.loads.truncate(it.first_hints.1);
+        if !is_stable && (it.round == LAST_ROUND || cx.is_over_budget()) {
+            self.give_up(it.id, it.entry);
+            return Some(Iteration {
+                round: LAST_ROUND + 1,
+                ..it
+            });
+        }
+        it.is_narrowed = is_stable;
+        it.head = if is_stable {
+            joined
+        } else {
+            it.head.widen(joined, &merge)
+        };
+        (it.names, it.bindings) = (
+            cx.arena().alloc_slice_copy(&names),
+            self.keep(merge.bindings()),
+        );
+        self.run(node, it.head, &names);
+        Some(it)
+    }
+}

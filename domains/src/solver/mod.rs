@@ -1,0 +1,272 @@
+//! The fixpoint solver.
+//!
+//! It runs the nodes in a weak topological order, and stabilizes each loop before it leaves it.
+//! Only a loop's last round has to be right: its head state is accepted once the join of the entry
+//! and the back edges gives the same names and implies it. So earlier rounds are free to guess. A
+//! loop that does not settle, or is not worth the rounds, gets one pass from a state that assumes
+//! nothing about what the loop changes.
+
+mod head;
+mod program;
+
+pub use program::{Parameter, Program, Strategy, Visit};
+
+use crate::collections::{ArenaVec, filled};
+use crate::{
+    Access, Args, Binding, Cond, Context, Edge, Flow, Hints, Memory, Merge, NodeId, Position,
+    Query, Term, Var,
+};
+use head::Iteration;
+use smallvec::SmallVec;
+
+/// How many recent conditions a merge takes as hints.
+const RECENT_CONDITIONS: usize = 4;
+
+type Names = SmallVec<[Term; 8]>;
+type Edges = SmallVec<[Edge; 4]>;
+
+/// Where each node lies among the positions.
+#[derive(Clone, Copy, Debug)]
+pub struct Positions<'a>(&'a [(Position, Position)]);
+
+impl Positions<'_> {
+    /// The position of the node's parameters. Terms from before it do not change in a loop that
+    /// the node heads.
+    pub fn head(&self, node: NodeId) -> Position {
+        self.0[node.index()].0
+    }
+
+    /// The position just past the node.
+    pub fn end(&self, node: NodeId) -> Position {
+        self.0[node.index()].1
+    }
+}
+
+/// Runs `program` from the state `start` until its states cover every execution.
+pub fn solve<'a, D: Memory<'a>>(
+    cx: &Context<'a>,
+    flow: &Flow<'_>,
+    program: &mut impl Program<'a, D>,
+    start: D,
+) -> Positions<'a> {
+    let arena = cx.arena();
+    let positions = filled(arena, flow.node_count(), (Position::START, Position::START));
+    let mut next = 1;
+    for &node in flow.order() {
+        // One position for merging a loop's entries, one for the parameters, then the node's own.
+        let head = next + 1;
+        next = head + 1 + program.length(node);
+        positions[node.index()] = (Position(head), Position(next));
+    }
+    let is_reducible = flow.loops().iter().all(|it| it.is_reducible);
+    let mut solver = Solver {
+        cx,
+        flow,
+        program,
+        positions: Positions(positions),
+        edges: filled(arena, flow.edge_count(), None),
+        starts: filled(
+            arena,
+            if is_reducible { 0 } else { flow.node_count() },
+            None,
+        ),
+        conditions: ArenaVec::new_in(arena),
+        loads: ArenaVec::new_in(arena),
+    };
+    solver.run_all(start);
+    solver.positions
+}
+
+struct Solver<'s, 'a, D, P> {
+    cx: &'s Context<'a>,
+    flow: &'s Flow<'s>,
+    program: &'s mut P,
+    positions: Positions<'a>,
+    edges: &'a mut [Option<D>],
+    /// The state at the start of each node, kept only for irreducible graphs.
+    starts: &'a mut [Option<D>],
+    conditions: ArenaVec<'a, Cond>,
+    loads: ArenaVec<'a, Access>,
+}
+
+impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
+    fn run_all(&mut self, start: D) {
+        let mut active: ArenaVec<'a, Iteration<'a, D>> = ArenaVec::new_in(self.cx.arena());
+        let mut rank = 0;
+        loop {
+            if active
+                .last()
+                .is_some_and(|last| self.flow.loops()[last.id.index()].ranks.end == rank)
+            {
+                if let Some(again) = active
+                    .pop()
+                    .and_then(|iteration| self.next_round(iteration))
+                {
+                    rank = self.flow.loops()[again.id.index()].ranks.start + 1;
+                    active.push(again);
+                }
+                continue;
+            }
+            let Some(&node) = self.flow.order().get(rank as usize) else {
+                break;
+            };
+            let entry = if rank == 0 {
+                Some((start, self.unknowns(node)))
+            } else {
+                self.entry(node)
+            };
+            match (self.flow.loop_headed_by(node), entry) {
+                (Some(id), entry) => active.extend(self.enter(id, entry)),
+                (None, Some((state, names))) => self.run(node, state, &names),
+                (None, None) => self.skip(node),
+            }
+            rank += 1;
+        }
+    }
+
+    fn run(&mut self, node: NodeId, state: D, names: &[Term]) {
+        if let Some(start) = self.starts.get_mut(node.index()) {
+            *start = Some(state);
+        }
+        let first = self.flow.edge_number(Edge {
+            from: node,
+            index: 0,
+        });
+        let exits = &mut self.edges[first..first + self.flow.successors(node).len()];
+        exits.fill(None);
+        self.cx.spend(1 + names.len() + exits.len());
+        let start = Position(self.positions.head(node).0 + 1);
+        self.program.run(
+            Visit {
+                node,
+                start,
+                names,
+                exits,
+                conditions: &mut self.conditions,
+                loads: &mut self.loads,
+            },
+            state,
+        );
+    }
+
+    fn skip(&mut self, node: NodeId) {
+        if let Some(start) = self.starts.get_mut(node.index()) {
+            *start = None;
+        }
+        let first = self.flow.edge_number(Edge {
+            from: node,
+            index: 0,
+        });
+        self.edges[first..first + self.flow.successors(node).len()].fill(None);
+        self.cx.spend(1);
+        self.program.skip(node);
+    }
+
+    /// A variable for each parameter.
+    fn unknowns(&self, node: NodeId) -> Names {
+        let at = self.positions.head(node);
+        let var = |(slot, parameter): (usize, Parameter)| {
+            self.cx.var(
+                parameter.width,
+                Var {
+                    at,
+                    slot: slot as u32,
+                },
+            )
+        };
+        self.program.parameters(node).enumerate().map(var).collect()
+    }
+
+    /// The forward or the back edges into `node` that can be taken, and their states.
+    fn taken(&self, node: NodeId, backward: bool) -> (Edges, SmallVec<[D; 4]>) {
+        let edges = self
+            .flow
+            .predecessors(node)
+            .iter()
+            .filter(|&&edge| self.flow.is_back_edge(edge) == backward);
+        edges
+            .filter_map(|&edge| Some((edge, self.edges[self.flow.edge_number(edge)]?)))
+            .unzip()
+    }
+
+    /// The join of the forward edges into `node`.
+    fn entry(&mut self, node: NodeId) -> Option<(D, Names)> {
+        let (edges, states) = self.taken(node, false);
+        if let [edge] = edges[..] {
+            self.program.merged(node, &edges, &[]);
+            let count = self.program.parameters(node).count();
+            return Some((
+                states[0],
+                (0..count)
+                    .map(|index| self.program.argument(edge, index))
+                    .collect(),
+            ));
+        }
+        let dominator = self
+            .flow
+            .immediate_dominator(node)
+            .filter(|_| !edges.is_empty())?;
+        let is_head = self.flow.loop_headed_by(node).is_some();
+        let queries: SmallVec<[_; 4]> = states
+            .iter()
+            .map(|state| Query::new(self.cx, state))
+            .collect();
+        let mut merge = Merge::new(
+            self.cx,
+            Position(self.positions.head(node).0 - u32::from(is_head)),
+            &queries,
+        );
+        merge.scope = self.positions.end(dominator);
+        merge.effort = self.program.effort(node);
+        merge.hints = Hints::new(
+            &self.conditions[self.conditions.len().saturating_sub(RECENT_CONDITIONS)..],
+            &[],
+        );
+        let arguments = |index| {
+            edges
+                .iter()
+                .map(|&edge| self.program.argument(edge, index))
+                .collect()
+        };
+        let names = self.name_parameters(node, &states, &mut merge, arguments, |_| false);
+        let state = D::join(&states, None, &mut merge);
+        self.program.merged(node, &edges, merge.bindings());
+        Some((state, names))
+    }
+
+    /// Names the parameters. Those that `stays_whole` get their own variable, whatever they equal.
+    fn name_parameters(
+        &self,
+        node: NodeId,
+        states: &[D],
+        merge: &mut Merge<'_, 'a>,
+        arguments: impl Fn(usize) -> Args,
+        stays_whole: impl Fn(usize) -> bool,
+    ) -> Names {
+        let mut pending: SmallVec<[_; 8]> = (self.program.parameters(node).enumerate())
+            .map(|(index, it)| (index, it.relevant, arguments(index)))
+            .collect();
+        // A part must have its name before a term that contains it is generalized.
+        let height = |args: &Args| self.cx.node(args[0]).height;
+        if pending.len() <= pending.inline_size() * 2 {
+            pending.sort_unstable_by_key(|(index, _, args)| {
+                (!stays_whole(*index), height(args), *index)
+            });
+        }
+        let mut names: Names = pending.iter().map(|pending| pending.2[0]).collect();
+        for (index, relevant, args) in &pending {
+            names[*index] = merge.parameter(*index as u32, *relevant, args, |merge, args| {
+                if stays_whole(*index) {
+                    merge.ghost(args)
+                } else {
+                    D::name(states, merge, args)
+                }
+            });
+        }
+        names
+    }
+
+    fn keep(&self, bindings: &[Binding<'a>]) -> &'a [Binding<'a>] {
+        self.cx.arena().alloc_slice_copy(bindings)
+    }
+}

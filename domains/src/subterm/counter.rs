@@ -1,0 +1,172 @@
+//! The count of a loop's iterations, and the count at which a condition ends the loop.
+//!
+//! Each strided variable is `e + s * K`, so one bound `K <= L` bounds them all. If a condition
+//! fails for `K == L`, then it implies `K != L`, and that makes `K <= L` inductive. This holds for
+//! any `L` and needs no argument about wrapping: a badly chosen one just bounds nothing.
+
+use crate::{
+    Args, Comparison, Cond, Context, Domain, Merge, Op, Query, Shape, Sign, Sum, Term, Var, Width,
+};
+
+/// The counter of each width is the variable with this number plus its bits.
+const FIRST_COUNTER: u32 = 1 << 30;
+
+pub(crate) fn is_counter(cx: &Context<'_>, term: Term) -> bool {
+    matches!(cx.shape(term), Shape::Var(var) if var.slot >= FIRST_COUNTER)
+}
+
+/// The count of iterations modulo 2^w, at the head that `merge` is.
+pub(super) fn counter(merge: &mut Merge<'_, '_>, width: Width) -> Term {
+    let (cx, slot) = (merge.cx, FIRST_COUNTER + width.bits());
+    let counter = cx.var(width, Var { at: merge.at, slot });
+    if merge
+        .bindings()
+        .iter()
+        .rev()
+        .take(8)
+        .all(|binding| binding.name != counter)
+    {
+        let next = if merge.round == Some(1) {
+            cx.constant(width, 1)
+        } else {
+            cx.offset(counter, 1)
+        };
+        let mut args = Args::from_elem(next, merge.sides.len());
+        args[0] = cx.constant(width, 0);
+        merge.variable(slot, &args);
+        merge.age_last();
+    }
+    counter
+}
+
+/// An iteration in which a condition is false.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TripLimit {
+    /// The count of the loop's finished iterations.
+    pub counter: Term,
+    /// The count at which the condition is false. It does not change in the loop.
+    pub limit: Term,
+    /// What must hold for that. It does not change in the loop either.
+    pub proviso: Cond,
+}
+
+impl TripLimit {
+    /// The limit that `cond` sets to the innermost loop whose strided variables it compares.
+    pub fn of(q: Query<'_, '_>, cond: Cond) -> Option<Self> {
+        let cx = q.cx;
+        let is_defined = |term| {
+            Sum::of(cx, term)
+                .addends()
+                .iter()
+                .any(|it| cx.node(it.0).is_marked(crate::term::Mark::Definition))
+        };
+        if cond.comparison == Comparison::Eq || !(is_defined(cond.lhs) || is_defined(cond.rhs)) {
+            return None;
+        }
+        // Only the innermost loop's variables are expanded: to it, the others are invariants.
+        let head = cx.node(cond.lhs).latest.max(cx.node(cond.rhs).latest);
+        let cond = cond.map(|term| {
+            cx.expand(term, &|var| {
+                q.definition(var).filter(|_| cx.node(var).latest == head)
+            })
+        });
+        let mut distance = Sum::difference(cx, cond.rhs, cond.lhs);
+        let mut moving = distance
+            .addends()
+            .iter()
+            .filter(|addend| cx.node(addend.0).latest >= head);
+        let (&(counter, factor), None) = (moving.next()?, moving.next()) else {
+            return None;
+        };
+        is_counter(cx, counter).then(|| distance.add(cx, counter, factor.wrapping_neg()))?;
+        let width = distance.width();
+        let stride = width.signed(factor).checked_neg()?;
+        let (limit, proviso) = match cond.comparison.order() {
+            None if stride > 0 => exact_quotient(cx, distance.finish(cx), stride.unsigned_abs()),
+            None => exact_quotient(
+                cx,
+                cx.scale(distance.finish(cx), u64::MAX),
+                stride.unsigned_abs(),
+            ),
+            Some((_, gap)) if stride > 0 => {
+                distance.add_constant(stride as u64 - gap as u64);
+                let divisor = cx.constant(width, stride as u64);
+                let limit = cx.apply(
+                    Op::Div(Sign::Unsigned),
+                    width,
+                    &[distance.finish(cx), divisor],
+                );
+                let at_limit = |term| {
+                    cx.rewrite(term, &mut |part| {
+                        (part == counter)
+                            .then_some(limit)
+                            .or((cx.node(part).latest < head).then_some(part))
+                    })
+                };
+                let failed =
+                    Cond::new(cond.comparison, at_limit(cond.lhs)?, at_limit(cond.rhs)?).negated();
+                (limit, failed)
+            }
+            Some(_) => return None,
+        };
+        let is_invariant = |term| cx.node(term).latest < head;
+        (is_invariant(proviso.lhs) && is_invariant(proviso.rhs)).then_some(Self {
+            counter,
+            limit,
+            proviso,
+        })
+    }
+}
+
+/// An `L` with `divisor * L == dividend` modulo 2^w, and the condition for that.
+fn exact_quotient(cx: &Context<'_>, dividend: Term, divisor: u64) -> (Term, Cond) {
+    let (sum, width) = (Sum::of(cx, dividend), cx.width(dividend));
+    let zero = cx.constant(width, 0);
+    let divide = |value: u64| {
+        let (value, divisor) = (i128::from(width.signed(value)), i128::from(divisor));
+        (value % divisor == 0).then(|| width.wrap(value / divisor))
+    };
+    let termwise = divide(sum.constant()).and_then(|constant| {
+        let start = cx.constant(width, constant);
+        sum.addends()
+            .iter()
+            .try_fold(start, |all, &(addend, factor)| {
+                Some(cx.add_scaled(all, addend, divide(factor)?))
+            })
+    });
+    if let Some(quotient) = termwise {
+        return (quotient, Cond::equal(zero, zero));
+    }
+    // The odd part of the divisor has an inverse, which Newton's iteration finds.
+    let twos = divisor.trailing_zeros();
+    let odd = divisor >> twos;
+    let inverse = (0..5).fold(odd, |guess, _| {
+        guess.wrapping_mul(2u64.wrapping_sub(odd.wrapping_mul(guess)))
+    });
+    let halved = cx.apply(
+        Op::Shr(Sign::Unsigned),
+        width,
+        &[dividend, cx.constant(Width::W8, twos.into())],
+    );
+    let dropped = cx.apply(
+        Op::And,
+        width,
+        &[dividend, cx.constant(width, (1 << twos) - 1)],
+    );
+    (cx.scale(halved, inverse), Cond::equal(dropped, zero))
+}
+
+/// `K <= L`, if `cond` holds on every back edge and so sets that limit.
+pub(super) fn limit_to_guess<'a>(
+    merge: &Merge<'_, 'a>,
+    head: &impl Domain<'a>,
+    cond: Cond,
+) -> Option<Cond> {
+    let cx = merge.cx;
+    let limit = TripLimit::of(Query::new(cx, head), cond)
+        .filter(|it| cx.node(it.counter).latest == merge.at)?;
+    let is_limit = merge.sides[0].proves(limit.proviso)
+        && merge.sides[1..].iter().all(|side| side.proves(cond));
+    is_limit.then(|| Cond::new(Comparison::ULE, limit.counter, limit.limit))
+}

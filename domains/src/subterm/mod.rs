@@ -1,0 +1,208 @@
+//! The subterm domain (Gange, Navas, Schachte, Søndergaard and Stuckey, "An Abstract Domain of
+//! Uninterpreted Functions").
+//!
+//! Values name terms, and the base domain describes every subterm. That makes a non-relational
+//! base relational: a fact about `u + v` tightens `u`, and through `u` each other term that holds it.
+//!
+//! ```text
+//! t = if c { u + v } else { u + w }     the join gives t = u + G, with G = phi(v, w)
+//! if t < 3 { ... }                      so here u < 3
+//! ```
+
+mod counter;
+mod define;
+mod generalize;
+mod tighten;
+
+pub use counter::TripLimit;
+pub(crate) use counter::is_counter;
+
+use crate::collections::Map;
+use crate::domain::layers;
+use crate::term::Mark;
+use crate::{Comparison, Cond, Context, Domain, Fact, Memory, Merge, Query, Range, Shape, Term};
+
+/// A range is stored at every this many levels of a term, so that a query need not go deeper.
+const CHECKPOINT_HEIGHT: u16 = 8;
+
+/// The subterm domain over `D`.
+#[derive(Clone, Copy, Debug)]
+pub struct Subterm<'a, D> {
+    base: D,
+    /// Variables that are known to be terms over other variables.
+    definitions: Map<'a, Term, Term>,
+}
+
+impl<'a, D: Domain<'a>> Subterm<'a, D> {
+    /// The base domain's state.
+    pub fn base(&self) -> &D {
+        &self.base
+    }
+
+    #[inline]
+    fn defined(&self, cx: &Context<'a>, var: Term) -> Option<Term> {
+        cx.node(var)
+            .is_marked(Mark::Definition)
+            .then(|| self.definitions.get(var).copied())?
+    }
+
+    fn with_definition(mut self, cx: &Context<'a>, var: Term, term: Term) -> Self {
+        cx.node(var).mark(Mark::Definition);
+        self.definitions = self.definitions.insert(cx.arena(), var, term);
+        self
+    }
+
+    /// Takes `a == b` as the definition of a variable that has none.
+    fn adopting(self, q: Query<'_, 'a>, a: Term, b: Term) -> Self {
+        let cx = q.cx;
+        let is_free =
+            |var| matches!(cx.shape(var), Shape::Var(_)) && self.defined(cx, var).is_none();
+        let can_define = |&(var, term): &(Term, Term)| {
+            is_free(var)
+                && cx.node(term).height > 0
+                && !is_counter(cx, var)
+                && !cx.may_contain(q.expand(term), var)
+        };
+        [(a, b), (b, a)]
+            .into_iter()
+            .find(can_define)
+            .map_or(self, |(var, term)| self.with_definition(cx, var, term))
+    }
+}
+
+impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
+    fn top() -> Self {
+        Self {
+            base: D::top(),
+            definitions: Map::default(),
+        }
+    }
+
+    fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
+        let mut state = self.tighten_condition(q, cond)?;
+        state.base = state.base.assume(q, cond)?;
+        if cond.comparison == Comparison::Eq {
+            return Some(state.adopting(q, cond.lhs, cond.rhs));
+        }
+        match TripLimit::of(q, cond).filter(|limit| q.proves(limit.proviso)) {
+            Some(limit) => {
+                let short = Cond::new(Comparison::Ne, limit.counter, limit.limit);
+                state = state.tighten_condition(q, short)?;
+                Some(Self {
+                    base: state.base.assume(q, short)?,
+                    ..state
+                })
+            }
+            None => Some(state),
+        }
+    }
+
+    fn join(sides: &[Self], previous: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self {
+        let cx = merge.cx;
+        let carriers = merge.carriers(sides);
+        let definitions = carriers[1..]
+            .iter()
+            .fold(carriers[0].definitions, |all, side| {
+                all.intersect(cx.arena(), side.definitions, |_, a, b| {
+                    (a == b).then_some(a)
+                })
+            });
+        let found = define::definitions(merge);
+        let base = D::join(
+            &layers(sides, |side| side.base),
+            previous.map(|it| it.base),
+            merge,
+        );
+        found
+            .iter()
+            .fold(Self { base, definitions }, |state, &(var, term)| {
+                state.with_definition(cx, var, term)
+            })
+    }
+
+    fn facts(&self, cx: &Context<'a>, since: &Self, visit: &mut dyn FnMut(Fact<'_>)) {
+        self.definitions
+            .changes(cx.arena(), since.definitions, |var, &term, theirs| {
+                if theirs != Some(&term) {
+                    visit(Fact::Holds(Cond::equal(var, term)));
+                }
+            });
+        self.base.facts(cx, &since.base, visit);
+    }
+
+    #[inline]
+    fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
+        self.range_from_below(q, term, &mut { q.cx.limits().subterm_visits })
+    }
+
+    fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
+        let by_definitions = || {
+            let expanded = cond.map(|term| q.cx.expand(term, &|var| self.defined(q.cx, var)));
+            expanded != cond && expanded.decided(q.cx) == Some(true)
+        };
+        let may_cancel = !self.definitions.is_empty() && q.cx.as_constant(cond.rhs).is_none();
+        self.base.proves(q, cond)
+            || cond.comparison.order().is_none() && may_cancel && by_definitions()
+    }
+
+    fn restrict(self, q: Query<'_, 'a>, term: Term, range: &Range) -> Option<Self> {
+        let old = self.full_range(q, term);
+        self.tighten(q, term, &old, &old.meet(range)?, &mut {
+            q.cx.limits().subterm_visits
+        })
+    }
+
+    #[inline]
+    fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
+        let node = q.cx.node(term);
+        let is_checkpoint = node.height > 0 && node.height.is_multiple_of(CHECKPOINT_HEIGHT);
+        match is_checkpoint.then(|| self.range(q, term)).flatten() {
+            Some(range) => Self {
+                base: self.base.restrict(q, term, &range).unwrap_or(self.base),
+                ..self
+            },
+            None => self,
+        }
+    }
+
+    fn canonical(&self, q: Query<'_, 'a>, term: Term) -> Term {
+        self.base.canonical(q, term)
+    }
+
+    fn definition(&self, q: Query<'_, 'a>, var: Term) -> Option<Term> {
+        self.defined(q.cx, var)
+            .or_else(|| self.base.definition(q, var))
+    }
+
+    fn name(sides: &[Self], merge: &mut Merge<'_, 'a>, args: &[Term]) -> Term {
+        generalize::generalize(merge, args)
+            .unwrap_or_else(|| D::name(&layers(sides, |side| side.base), merge, args))
+    }
+
+    fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
+        let mut state = Self {
+            base: self.base.widen(next.base, merge),
+            ..next
+        };
+        if merge.may_guess() {
+            for &cond in merge.hints.conditions {
+                state = counter::limit_to_guess(merge, &state, cond)
+                    .and_then(|guess| crate::assume(merge.cx, state, guess))
+                    .unwrap_or(state);
+            }
+        }
+        state
+    }
+
+    fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {
+        let mut all = true;
+        other
+            .definitions
+            .changes(q.cx.arena(), self.definitions, |var, &term, ours| {
+                all = all && (ours == Some(&term) || q.proves(Cond::equal(var, term)));
+            });
+        all && self.base.implies(q, &other.base)
+    }
+}
+
+impl<'a, D: Domain<'a>> Memory<'a> for Subterm<'a, D> {}
