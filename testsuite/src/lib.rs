@@ -4,11 +4,13 @@
 //! Cranelift's interpreter and as machine code.
 
 pub mod filetest;
+mod generate;
 mod input;
 mod interpret;
 mod native;
 mod origin;
 mod panics;
+pub mod soak;
 mod speculation;
 mod trace;
 mod trial;

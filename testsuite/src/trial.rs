@@ -43,7 +43,6 @@ pub(crate) enum Fault {
 }
 
 impl Fault {
-    #[expect(dead_code)]
     pub fn input(&self) -> Option<&Input> {
         match self {
             Self::Differs(difference) | Self::WeakenedGuard(difference) => Some(&difference.input),

@@ -3,16 +3,17 @@
 
 use super::directive::{Claim, Directives};
 use super::{Failure, Report};
-use crate::input::Input;
+use crate::input::{Input, address_of};
 use crate::interpret::Interpreter;
 use crate::native::Native;
+use crate::origin;
 use crate::panics;
 use crate::trace::{Bits, Outcome, Trace, is_representable, list};
 use crate::validate::Executor;
 use clif_opt_ir_adapter::ByteOrder;
 use clif_opt_ir_adapter::text::{ClifFile, Comment};
 use cranelift_codegen::data_value::DataValue;
-use cranelift_codegen::ir::{Endianness, Function, TrapCode};
+use cranelift_codegen::ir::{Endianness, Function, TrapCode, types};
 use cranelift_reader::{Comparison, RunCommand, parse_run_command};
 use std::collections::BTreeMap;
 
@@ -248,11 +249,14 @@ fn parse(
     if invocation.args.len() != signature.params.len() {
         return Err(format!("expected {} arguments", signature.params.len()));
     }
+    let target = &file.functions()[function].function;
+    let address = origin::instructions(target).find_map(|inst| address_of(target, inst));
+    let pointer = address.map_or(types::I64, |address| target.dfg.value_type(address));
     let order = match file.byte_order() {
         Some(ByteOrder::Big) => Endianness::Big,
         _ => Endianness::Little,
     };
-    let input = Input::plain(bits(&invocation.args), order);
+    let input = Input::plain(bits(&invocation.args), pointer, order);
     Ok(RunLine {
         line,
         function,

@@ -51,10 +51,10 @@ pub(crate) struct Input {
 
 impl Input {
     /// Arguments and no memory.
-    pub fn plain(args: Vec<Bits>, order: Endianness) -> Self {
+    pub fn plain(args: Vec<Bits>, pointer: Type, order: Endianness) -> Self {
         Self {
             args,
-            memory: Memory::new(types::I64, order),
+            memory: Memory::new(pointer, order),
             cells: Vec::new(),
             seed: 0,
         }

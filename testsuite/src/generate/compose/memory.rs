@@ -1,0 +1,497 @@
+//! The memory that a function works on, and how a location in it is addressed.
+
+use super::checks::{ULE, ULT};
+use super::{ARRAYS, Composer, INTEGERS, VMCTX};
+use crate::generate::syntax::{Cond, Expr, Operator, Stmt, Var};
+use crate::generate::{Promises, Region};
+use cranelift_codegen::ir::Opcode::{self, *};
+use cranelift_codegen::ir::types::{I8, I16, I32, I64};
+use cranelift_codegen::ir::{Endianness, MemFlagsData, TrapCode, Type};
+use fastrand::Rng;
+
+/// Offsets from `vmctx`.
+pub(super) const CONSTANT_FIELD: i32 = 8;
+const LENGTH_FIELDS: [i32; 2] = [16, 24];
+pub(super) const POINTER_FIELD: i32 = 40;
+const IMPORTED_MEMORY: i32 = 48;
+const OWN_MEMORY: i32 = 56;
+const OTHER_FIELDS: i32 = 72;
+const SLOT_BYTES: [u32; 2] = [8, 32];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Space {
+    /// Behind a parameter.
+    Array(usize),
+    /// The same, with each index checked against a length.
+    CheckedArray(usize),
+    /// Behind a variable that points into this array.
+    Cursor(Var, usize),
+    /// Behind a pointer that may lead to either array, or to a stack slot.
+    Anywhere,
+    Slot(usize),
+    Fields,
+    Length(usize),
+    /// A Wasm memory: the function's own, or an imported one.
+    Heap(bool),
+}
+
+/// What a failed bounds check does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Guard {
+    Trap,
+    /// This instruction turns the address into null.
+    Null(Opcode),
+}
+
+/// The memory that one function works on.
+pub(super) struct Layout {
+    spaces: Vec<Space>,
+    /// The regions of the two arrays. They may overlap if these are equal.
+    pub regions: [Option<Region>; 2],
+    guard: Guard,
+    /// The type of an index into a Wasm memory.
+    pub index: Type,
+    heap_min: u64,
+    pub slots: Vec<u32>,
+    /// The variable for [`Space::Anywhere`], once that is used.
+    pointer: Option<Var>,
+    /// What indices into a checked array are compared with.
+    limit: Option<Expr>,
+}
+
+impl Layout {
+    pub fn pick(rng: &mut Rng, promises: Promises) -> Self {
+        use Space::*;
+        let themes: [&[Space]; 8] = [
+            &[Heap(false)],
+            &[Heap(false), Heap(false), Heap(false), Fields],
+            &[Heap(false), Heap(true)],
+            &[Array(0), Array(0), Array(1)],
+            &[CheckedArray(0), CheckedArray(0), CheckedArray(1), Length(0)],
+            &[Slot(0), Slot(1), Slot(1), Array(0)],
+            &[Slot(1), Anywhere, Array(0), Array(1)],
+            &[Array(0), CheckedArray(1), Fields, Length(0), Length(1)],
+        ];
+        let spaces = themes[rng.usize(..themes.len())].to_vec();
+        let (first, second) = (Some(Region::FirstArray), Some(Region::SecondArray));
+        let regions = [[None, None], [None, None], [first, first], [first, second]];
+        Self {
+            regions: regions[if spaces.contains(&Anywhere) {
+                0
+            } else {
+                rng.usize(..4)
+            }],
+            guard: match rng.u8(..10) {
+                0 | 1 => Guard::Null(SelectSpectreGuard),
+                2 => Guard::Null(Select),
+                _ => Guard::Trap,
+            },
+            index: if rng.u8(..5) == 0 { I64 } else { I32 },
+            heap_min: promises.heap_min.unwrap_or(0),
+            slots: if spaces.contains(&Slot(1)) {
+                SLOT_BYTES.to_vec()
+            } else {
+                Vec::new()
+            },
+            pointer: None,
+            limit: None,
+            spaces,
+        }
+    }
+
+    pub fn is_wasm(&self) -> bool {
+        self.spaces.contains(&Space::Heap(false))
+    }
+}
+
+/// A location: `space + index * scale + offset`.
+#[derive(Clone, Debug)]
+pub(super) struct Spot {
+    pub space: Space,
+    pub index: Option<Expr>,
+    scale: i64,
+    pub offset: i32,
+    pub ty: Type,
+    order: Option<Endianness>,
+}
+
+impl Spot {
+    pub fn through(cursor: Var, array: usize, ty: Type) -> Self {
+        Self::start_of(Space::Cursor(cursor, array), ty)
+    }
+
+    pub(super) fn start_of(space: Space, ty: Type) -> Self {
+        let order = matches!(space, Space::Heap(_)).then_some(Endianness::Little);
+        Self {
+            space,
+            index: None,
+            scale: ty.bytes().into(),
+            offset: 0,
+            ty,
+            order,
+        }
+    }
+
+    pub fn at(&self, index: &Expr) -> Self {
+        Self {
+            index: Some(index.clone()),
+            ..self.clone()
+        }
+    }
+
+    pub fn moved(&self, by: i64) -> Self {
+        self.at(&self
+            .index
+            .as_ref()
+            .map_or(Expr::constant(I32, by), |index| index.plus(by)))
+    }
+}
+
+/// An access, ready to be made.
+struct Access {
+    address: Expr,
+    offset: i32,
+    flags: MemFlagsData,
+}
+
+pub(super) fn field(base: &Expr, offset: i32, ty: Type, flags: MemFlagsData) -> Expr {
+    Expr::apply(ty, Operator::Load(Load, flags, offset), [base])
+}
+
+impl Composer {
+    /// Gives the stack slots and the wandering pointer their first values.
+    pub(super) fn prologue(&mut self) -> Vec<Stmt> {
+        let mut body = Vec::from_iter(
+            self.layout
+                .pointer
+                .map(|pointer| pointer.set(ARRAYS[0].get())),
+        );
+        for (slot, &size) in self.layout.slots.iter().enumerate() {
+            let (address, flags) = (Expr::slot_address(slot), MemFlagsData::trusted());
+            for offset in (0..size as i32).step_by(8) {
+                let value = self.variables[self.rng.usize(3..8)].get().to(I64);
+                body.push(Stmt::Store {
+                    opcode: Store,
+                    flags,
+                    address: address.clone(),
+                    offset,
+                    value,
+                });
+            }
+        }
+        body
+    }
+
+    /// A length in memory, which a contract may cover.
+    pub(super) fn length(&mut self) -> Expr {
+        let which = self.pick(&[0, 0, 0, 1]);
+        self.read(&Spot::start_of(Space::Length(which), self.ty), self.ty)
+    }
+
+    pub(super) fn table_spot(&mut self) -> Spot {
+        let space = if self.layout.is_wasm() {
+            Space::Heap(false)
+        } else {
+            Space::Array(self.pick(&[0, 0, 1]))
+        };
+        let spot = Spot::start_of(space, self.ty);
+        self.spots.push(spot.clone());
+        spot
+    }
+
+    fn fresh_spot(&mut self) -> Spot {
+        let space = self.layout.spaces[self.rng.usize(..self.layout.spaces.len())];
+        let ty = if self.one_in(4) {
+            self.pick(&INTEGERS)
+        } else {
+            self.ty
+        };
+        let mut spot = Spot::start_of(space, ty);
+        spot.offset = ty.bytes() as i32 * self.pick(&[0, 0, 0, 1, 2, 3]);
+        if self.one_in(if self.layout.is_wasm() { 2 } else { 6 }) {
+            spot.scale = 1;
+        }
+        spot
+    }
+
+    pub(super) fn spot_at(&mut self, index: &Expr) -> Spot {
+        self.fresh_spot().at(index)
+    }
+
+    /// A location that was used before, one that nearly is, or a new one.
+    pub(super) fn spot(&mut self) -> Spot {
+        let Some(known) = self.recent(self.spots.len()).filter(|_| !self.one_in(4)) else {
+            let spot = self.fresh_spot();
+            let (index, is_indexed) = (
+                self.expr(self.ty, 1),
+                self.layout.is_wasm() || self.rng.bool(),
+            );
+            return if is_indexed { spot.at(&index) } else { spot };
+        };
+        let mut spot = self.spots[known].clone();
+        let size = spot.ty.bytes() as i32;
+        match self.rng.u8(..16) {
+            0 | 1 => spot.offset += self.pick(&[size, size, -size, 1, -1, size - 1]),
+            2 | 3 => {
+                spot.ty = self.pick(&INTEGERS);
+                spot.offset += self.rng.i32(0..size);
+            }
+            4 => spot = spot.moved(self.small()),
+            5 | 6 => spot.index = Some(self.operand(self.ty)),
+            7 => spot.space = self.fresh_spot().space,
+            8 => spot.order = self.pick(&[None, Some(Endianness::Little), Some(Endianness::Big)]),
+            _ => {}
+        }
+        spot.offset = spot.offset.clamp(0, 48);
+        spot
+    }
+
+    /// Applies the function's kind of guard.
+    fn guarded(&mut self, in_bounds: &Cond, address: &Expr) -> Expr {
+        let Guard::Null(opcode) = self.layout.guard else {
+            let code = if self.one_in(24) {
+                TrapCode::unwrap_user(3)
+            } else {
+                TrapCode::HEAP_OUT_OF_BOUNDS
+            };
+            return self.checked(&in_bounds.flag(), code, address);
+        };
+        Expr::plain(
+            I64,
+            opcode,
+            [
+                &in_bounds.negated().flag(),
+                &Expr::constant(I64, 0),
+                address,
+            ],
+        )
+    }
+
+    /// The address of a Wasm access, behind one of the checks that Wasmtime writes.
+    fn heap_address(&mut self, spot: &Spot, is_imported: bool) -> Expr {
+        let ty = self.layout.index;
+        let index = spot
+            .index
+            .as_ref()
+            .map_or(Expr::constant(ty, 0), |index| {
+                index.to(ty).times(spot.scale)
+            })
+            .to(I64);
+        let trusted = MemFlagsData::trusted();
+        let (holder, at) = match is_imported {
+            true => (
+                field(
+                    &VMCTX.get(),
+                    IMPORTED_MEMORY,
+                    I64,
+                    Region::Fields.on(trusted.with_readonly().with_can_move()),
+                ),
+                0,
+            ),
+            false => (VMCTX.get(), OWN_MEMORY),
+        };
+        let base = field(
+            &holder,
+            at,
+            I64,
+            Region::HeapBase.on(trusted.with_can_move()),
+        );
+        let bound = field(&holder, at + 8, I64, Region::HeapLength.on(trusted));
+        let reach = i64::from(spot.offset) + i64::from(spot.ty.bytes());
+        let is_trap = self.layout.guard == Guard::Trap;
+        let in_bounds = if reach == 1 {
+            index.is(ULT, &bound)
+        } else if !is_trap && self.rng.bool() {
+            // Guard pages take care of the rest.
+            index.is(ULE, &bound)
+        } else if reach as u64 <= self.layout.heap_min || is_trap && self.one_in(4) {
+            index.is(ULE, &bound.imm(Isub, reach))
+        } else {
+            let add = Operator::AddOrTrap(TrapCode::HEAP_OUT_OF_BOUNDS);
+            let end = Expr::apply(I64, add, [&index, &Expr::constant(I64, reach)]);
+            if ty == I32 && self.rng.bool() {
+                index.plus(reach)
+            } else {
+                end
+            }
+            .is(ULE, &bound)
+        };
+        self.guarded(&in_bounds, &base.add(&index).plus(spot.offset.into()))
+    }
+
+    fn array_limit(&mut self) -> Expr {
+        if self.layout.limit.is_none() || self.one_in(8) {
+            self.layout.limit = Some(match self.rng.u8(..4) {
+                // A guard that can let a wrong path out would prove nothing.
+                kind if kind == 0 || self.layout.guard != Guard::Trap => {
+                    Expr::constant(self.ty, self.pick(&[8, 16, 32]))
+                }
+                1 => self.numbers[0].get(),
+                _ => self.length(),
+            });
+        }
+        self.layout.limit.clone().unwrap_or_else(|| self.length())
+    }
+
+    fn locate(&mut self, spot: &Spot) -> Access {
+        let (size, trusted) = (spot.ty.bytes() as i32, MemFlagsData::new().with_notrap());
+        let indexed = |base: Expr, mask: Option<i64>| match &spot.index {
+            Some(index) => base.add(
+                &mask
+                    .map_or(index.clone(), |mask| index.imm(Band, mask))
+                    .to(I64)
+                    .times(spot.scale),
+            ),
+            None => base,
+        };
+        let array = |index: usize| {
+            self.layout.regions[index]
+                .map_or(MemFlagsData::new(), |region| region.on(MemFlagsData::new()))
+        };
+        let (address, offset, mut flags) = match spot.space {
+            Space::Array(index) => (
+                indexed(ARRAYS[index].get(), None),
+                spot.offset,
+                array(index),
+            ),
+            Space::Cursor(cursor, index) => (cursor.get(), spot.offset, array(index)),
+            Space::CheckedArray(which) => {
+                let (flags, limit) = (array(which), self.array_limit());
+                let index = spot
+                    .index
+                    .as_ref()
+                    .map_or(Expr::constant(self.ty, spot.offset.into()), |index| {
+                        index.to(self.ty)
+                    });
+                let address = ARRAYS[which].get().add(&index.to(I64).times(spot.scale));
+                let is_safe = self.layout.guard == Guard::Trap && self.one_in(3);
+                (
+                    self.guarded(&index.is(ULT, &limit), &address),
+                    0,
+                    if is_safe { flags.with_notrap() } else { flags },
+                )
+            }
+            Space::Anywhere => (
+                indexed(self.pointer().get(), Some(1)),
+                spot.offset.min(16),
+                MemFlagsData::new(),
+            ),
+            Space::Slot(0) => (Expr::slot_address(0), spot.offset.min(8 - size), trusted),
+            Space::Slot(slot) => (
+                indexed(Expr::slot_address(slot), Some(1)),
+                spot.offset.min(16),
+                trusted,
+            ),
+            Space::Fields => (
+                VMCTX.get(),
+                OTHER_FIELDS + spot.offset,
+                Region::Fields.on(trusted),
+            ),
+            Space::Length(which) => (
+                VMCTX.get(),
+                LENGTH_FIELDS[which],
+                Region::Length.on(trusted),
+            ),
+            Space::Heap(is_imported) => (
+                self.heap_address(spot, is_imported),
+                0,
+                Region::Heap.on(MemFlagsData::new()),
+            ),
+        };
+        if let Some(order) = spot
+            .order
+            .filter(|_| !matches!(spot.space, Space::Length(_)))
+        {
+            flags.set_endianness(order);
+        }
+        match self.one_in(4) && offset != 0 {
+            true => Access {
+                address: address.plus(offset.into()),
+                offset: 0,
+                flags,
+            },
+            false => Access {
+                address,
+                offset,
+                flags,
+            },
+        }
+    }
+
+    pub(super) fn pointer(&mut self) -> Var {
+        let pointer = self.layout.pointer.unwrap_or_else(|| self.temporary(I64));
+        *self.layout.pointer.insert(pointer)
+    }
+
+    /// A contract speaks of whole values, so a length has one type.
+    fn stored_type(&self, spot: &Spot) -> Type {
+        if matches!(spot.space, Space::Length(_)) {
+            self.ty
+        } else {
+            spot.ty
+        }
+    }
+
+    fn is_atomic(&mut self, spot: &Spot, access: &Access) -> bool {
+        access.offset == 0
+            && spot.order.is_none()
+            && matches!(spot.space, Space::Array(_))
+            && self.one_in(16)
+    }
+
+    pub(super) fn read(&mut self, spot: &Spot, ty: Type) -> Expr {
+        let (access, stored) = (self.locate(spot), self.stored_type(spot));
+        let signed = self.one_in(3);
+        let (opcode, loaded) = match stored {
+            _ if self.is_atomic(spot, &access) => (AtomicLoad, stored),
+            _ if stored.bits() >= ty.bits()
+                || matches!(spot.space, Space::Length(_))
+                || self.one_in(3) =>
+            {
+                (Load, stored)
+            }
+            I8 => (if signed { Sload8 } else { Uload8 }, ty),
+            I16 => (if signed { Sload16 } else { Uload16 }, ty),
+            _ => (if signed { Sload32 } else { Uload32 }, ty),
+        };
+        Expr::apply(
+            loaded,
+            Operator::Load(opcode, access.flags, access.offset),
+            [&access.address],
+        )
+        .to(ty)
+    }
+
+    pub(super) fn write(&mut self, spot: &Spot, value: &Expr, out: &mut Vec<Stmt>) {
+        let (mut access, stored) = (self.locate(spot), self.stored_type(spot));
+        let (opcode, value) = match stored {
+            _ if self.is_atomic(spot, &access) => {
+                (self.pick(&[AtomicStore, AtomicRmw]), value.to(stored))
+            }
+            _ if matches!(spot.space, Space::Length(_)) && !self.one_in(4) => (
+                Store,
+                self.read(spot, stored).plus(self.pick(&[1, 1, 0, -1])),
+            ),
+            _ if stored.bits() >= value.ty.bits() || self.one_in(3) => (Store, value.to(stored)),
+            I8 => (Istore8, value.clone()),
+            I16 => (Istore16, value.clone()),
+            _ => (Istore32, value.clone()),
+        };
+        if matches!(spot.space, Space::Array(_)) && self.one_in(12) {
+            // A store without a region may write to any.
+            access.flags.set_alias_region(None);
+        }
+        let Access {
+            address,
+            offset,
+            flags,
+        } = access;
+        out.push(Stmt::Store {
+            opcode,
+            flags,
+            address,
+            offset,
+            value,
+        });
+    }
+}

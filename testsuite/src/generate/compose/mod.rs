@@ -1,0 +1,229 @@
+//! Chooses a program's statements.
+
+mod checks;
+mod control;
+mod effects;
+mod loops;
+mod memory;
+mod values;
+
+use super::Promises;
+use super::syntax::{CheckForm, Cond, Expr, Program, Stmt, Var};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I8, I16, I32, I64};
+use cranelift_codegen::ir::{Opcode, Type};
+use fastrand::Rng;
+use memory::{Layout, Spot};
+
+const VMCTX: Var = Var(0, I64);
+const ARRAYS: [Var; 2] = [Var(1, I64), Var(2, I64)];
+const PARAMETERS: usize = 8;
+/// Everything observed is mixed into this, and it is returned.
+const DIGEST: Var = Var(PARAMETERS, I64);
+const INTEGERS: [Type; 4] = [I8, I16, I32, I64];
+const MAX_NESTING: usize = 3;
+
+type Recipe = fn(&mut Composer, &mut Vec<Stmt>);
+
+/// Each kind of statement, its weight, and whether it holds other statements.
+const RECIPES: [(Recipe, u32, bool); 21] = [
+    (Composer::check_variation, 10, false),
+    (Composer::check_identity, 3, false),
+    (Composer::assume, 4, false),
+    (Composer::assign, 4, false),
+    (Composer::swap, 1, false),
+    (Composer::load, 6, false),
+    (Composer::store, 6, false),
+    (Composer::access_run, 3, false),
+    (Composer::masked_access, 1, false),
+    (Composer::move_pointer, 1, false),
+    (Composer::call, 2, false),
+    (Composer::early_exit, 2, false),
+    (Composer::twin_edges, 1, false),
+    (Composer::merge, 2, false),
+    (Composer::branch, 6, true),
+    (Composer::switch, 1, true),
+    (Composer::counted_loop, 6, true),
+    (Composer::pointer_loop, 1, true),
+    (Composer::search_loop, 1, true),
+    (Composer::table, 2, true),
+    (Composer::tangle, 1, true),
+];
+
+struct Composer {
+    rng: Rng,
+    /// The type of most values. Narrow ones wrap often.
+    ty: Type,
+    /// Each function leaves out many recipes, so that the others meet more often.
+    weights: [u32; RECIPES.len()],
+    form: CheckForm,
+    layout: Layout,
+    variables: Vec<Var>,
+    /// The variables that hold numbers.
+    numbers: Vec<Var>,
+    /// The counters of the loops around.
+    counters: Vec<Var>,
+    /// What is likely to hold here.
+    facts: Vec<Cond>,
+    /// Expressions and locations that are worth using again.
+    used: Vec<Expr>,
+    spots: Vec<Spot>,
+    nesting: usize,
+    /// How many more statements may be chosen.
+    budget: usize,
+}
+
+pub(super) fn program(mut rng: Rng, promises: Promises) -> Program {
+    let layout = Layout::pick(&mut rng, promises);
+    let ty = if layout.is_wasm() && rng.u8(..4) > 0 {
+        layout.index
+    } else {
+        [I8, I8, I16, I32, I32, I64, I64, I64][rng.usize(..8)]
+    };
+    let types = [I64, I64, I64, ty, ty, ty, ty, INTEGERS[rng.usize(..4)], I64];
+    let variables = Vec::from_iter(
+        types
+            .into_iter()
+            .enumerate()
+            .map(|(index, ty)| Var(index, ty)),
+    );
+    let mut weights = RECIPES.map(|(_, weight, _)| weight * [0, 1, 1, 3][rng.usize(..4)]);
+    weights[0] = weights[0].max(5);
+    let mut composer = Composer {
+        ty,
+        weights,
+        form: checks::FORMS[rng.usize(..checks::FORMS.len())],
+        layout,
+        numbers: variables[3..PARAMETERS].to_vec(),
+        variables,
+        counters: Vec::new(),
+        facts: Vec::new(),
+        used: Vec::new(),
+        spots: Vec::new(),
+        nesting: 0,
+        budget: if rng.u8(..16) == 0 {
+            24
+        } else {
+            rng.usize(3..10)
+        },
+        rng,
+    };
+    let mut body = Vec::new();
+    while composer.budget > 0 {
+        composer.statement(&mut body);
+    }
+    composer.check_variation(&mut body);
+    body.splice(..0, composer.prologue());
+    Program {
+        parameters: PARAMETERS,
+        results: vec![DIGEST, composer.variable(ty)],
+        slots: composer.layout.slots,
+        variables: composer.variables,
+        body,
+    }
+}
+
+impl Composer {
+    fn one_in(&mut self, count: u32) -> bool {
+        self.rng.u32(..count) == 0
+    }
+
+    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.rng.usize(..choices.len())]
+    }
+
+    /// An index into a list of this length, most often a late one.
+    fn recent(&mut self, length: usize) -> Option<usize> {
+        (length > 0).then(|| self.rng.usize(..length).max(self.rng.usize(..length)))
+    }
+
+    fn temporary(&mut self, ty: Type) -> Var {
+        let var = Var(self.variables.len(), ty);
+        self.variables.push(var);
+        var
+    }
+
+    /// A new variable that holds `value`, and that later statements may use.
+    fn define(&mut self, value: Expr, out: &mut Vec<Stmt>) -> Var {
+        let var = self.temporary(value.ty);
+        out.push(var.set(value));
+        self.numbers.push(var);
+        var
+    }
+
+    fn statement(&mut self, out: &mut Vec<Stmt>) {
+        self.budget = self.budget.saturating_sub(1);
+        let may_nest = self.nesting < MAX_NESTING && self.budget > 0;
+        let weights: [u32; RECIPES.len()] = std::array::from_fn(|index| {
+            self.weights[index] * u32::from(may_nest || !RECIPES[index].2)
+        });
+        let mut ticket = self.rng.u32(..weights.iter().sum::<u32>());
+        for (weight, (recipe, ..)) in weights.into_iter().zip(RECIPES) {
+            if ticket < weight {
+                return recipe(self, out);
+            }
+            ticket -= weight;
+        }
+    }
+
+    /// Up to `most` statements, under `facts`.
+    fn block(&mut self, facts: impl IntoIterator<Item = Cond>, most: usize) -> Vec<Stmt> {
+        let (outer, numbers) = (self.facts.clone(), self.numbers.len());
+        self.facts.extend(facts);
+        self.nesting += 1;
+        let mut body = Vec::new();
+        for _ in 0..self.rng.usize(most.min(1)..=most) {
+            self.statement(&mut body);
+        }
+        self.nesting -= 1;
+        // What held on one path is tempting after it, too.
+        let leaked = self.facts.pop().filter(|_| self.one_in(5));
+        self.facts = outer;
+        self.facts.extend(leaked);
+        self.numbers.truncate(numbers);
+        body
+    }
+
+    /// Makes the function's result depend on `value`.
+    fn observe(&mut self, value: &Expr, out: &mut Vec<Stmt>) {
+        out.push(DIGEST.set(DIGEST.get().imm(Opcode::Rotl, 7).add(&value.to(I64))));
+    }
+
+    /// Forgets most facts about a variable that changes.
+    fn changed(&mut self, var: Var) {
+        let rng = &mut self.rng;
+        self.facts
+            .retain(|fact| !(fact.lhs.mentions(var) || fact.rhs.mentions(var)) || rng.u8(..3) == 0);
+    }
+
+    /// A variable to overwrite. A counter is seldom one.
+    fn victim(&mut self) -> Var {
+        let var = self.variable(self.ty);
+        if self.counters.contains(&var) && !self.one_in(8) {
+            self.numbers[self.rng.usize(..4)]
+        } else {
+            var
+        }
+    }
+
+    fn assign(&mut self, out: &mut Vec<Stmt>) {
+        let value = self.expr(self.ty, 2);
+        if self.rng.bool() {
+            let var = self.define(value.clone(), out);
+            return self.facts.push(var.get().is(IntCC::Equal, &value));
+        }
+        let var = self.victim();
+        let value = if self.rng.bool() {
+            var.get().plus(self.small())
+        } else {
+            value
+        };
+        out.push(var.set(value));
+        self.changed(var);
+    }
+
+    fn swap(&mut self, out: &mut Vec<Stmt>) {
+        let (a, b) = (self.victim(), self.victim());
+        out.push(Stmt::Assign(vec![(a, b.get()), (b, a.get())]));
+    }
+}

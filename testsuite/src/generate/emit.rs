@@ -1,0 +1,468 @@
+//! Turns a [`Program`] into CLIF with `cranelift-frontend`.
+
+use super::Region;
+use super::syntax::{CheckForm, Exit, Exposure, Expr, Knot, Node, Operator, Program, Stmt, Var};
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
+use cranelift_codegen::ir::types::{I8, I64};
+use cranelift_codegen::ir::{
+    AbiParam, AliasRegionData, ArgumentPurpose, AtomicRmwOp, Block, BlockArg, DebugTag,
+    ExceptionTableData, ExceptionTableItem, ExtFuncData, ExternalName, FuncRef, Function,
+    InstBuilder, JumpTableData, MemFlagsData, Opcode, Signature, StackSlot, StackSlotData,
+    StackSlotKind, TrapCode, Type, UserFuncName, UserStackMapEntry, Value,
+};
+use cranelift_codegen::isa::CallConv;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
+use std::rc::Rc;
+
+pub(super) fn function(program: &Program) -> Function {
+    let mut signature = Signature::new(CallConv::Tail);
+    let parameters = &program.variables[..program.parameters];
+    signature
+        .params
+        .extend(parameters.iter().map(|var| AbiParam::new(var.1)));
+    signature.params[0].purpose = ArgumentPurpose::VMContext;
+    signature
+        .returns
+        .extend(program.results.iter().map(|var| AbiParam::new(var.1)));
+    let mut function =
+        Function::with_name_signature(UserFuncName::testcase("generated"), signature);
+    for (user_id, name) in (0..).zip(Region::NAMES) {
+        let description = name.into();
+        function.dfg.alias_regions.insert(AliasRegionData {
+            user_id,
+            description,
+        });
+    }
+    for &size in &program.slots {
+        function.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, size, 3));
+    }
+
+    let mut context = FunctionBuilderContext::new();
+    let mut builder = FunctionBuilder::new(&mut function, &mut context);
+    for var in &program.variables {
+        builder.declare_var(var.1);
+    }
+    let entry = builder.create_block();
+    builder.append_block_params_for_function_params(entry);
+    builder.switch_to_block(entry);
+    for &var in parameters {
+        builder.def_var(variable(var), builder.block_params(entry)[var.0]);
+    }
+    let mut emitter = Emitter {
+        builder,
+        results: &program.results,
+        callee: None,
+        loops: Vec::new(),
+        trap_blocks: Vec::new(),
+        computed: Vec::new(),
+    };
+    emitter.statements(&program.body);
+    emitter.leave();
+    emitter.builder.seal_all_blocks();
+    function
+}
+
+fn variable(var: Var) -> Variable {
+    Variable::from_u32(var.0 as u32)
+}
+
+struct Emitter<'a> {
+    builder: FunctionBuilder<'a>,
+    results: &'a [Var],
+    callee: Option<FuncRef>,
+    /// The latch and the exit of each loop around.
+    loops: Vec<(Block, Block)>,
+    trap_blocks: Vec<(TrapCode, Block)>,
+    /// What the current statement has computed, so that a shared expression is one value.
+    computed: Vec<(*const Node, Value)>,
+}
+
+impl Emitter<'_> {
+    fn blocks<const N: usize>(&mut self) -> [Block; N] {
+        [(); N].map(|()| self.builder.create_block())
+    }
+
+    fn enter(&mut self, block: Block) {
+        self.builder.switch_to_block(block);
+        self.computed.clear();
+    }
+
+    /// Fills `block` with `body`, and ends it with a jump to `next`.
+    fn fill(&mut self, block: Block, body: &[Stmt], next: Block) {
+        self.enter(block);
+        self.statements(body);
+        self.builder.ins().jump(next, &[]);
+    }
+
+    fn branch(&mut self, test: &Expr, yes: Block, no: Block) {
+        let test = self.value(test);
+        self.builder.ins().brif(test, yes, &[], no, &[]);
+    }
+
+    fn leave(&mut self) {
+        let results = Vec::from_iter(
+            self.results
+                .iter()
+                .map(|&var| self.builder.use_var(variable(var))),
+        );
+        self.builder.ins().return_(&results);
+    }
+
+    fn statements(&mut self, body: &[Stmt]) {
+        for statement in body {
+            self.statement(statement);
+            self.computed.clear();
+        }
+    }
+
+    fn statement(&mut self, statement: &Stmt) {
+        match statement {
+            Stmt::Assign(pairs) => {
+                let values = Vec::from_iter(pairs.iter().map(|pair| self.value(&pair.1)));
+                for (pair, value) in pairs.iter().zip(values) {
+                    self.builder.def_var(variable(pair.0), value);
+                }
+            }
+            Stmt::Evaluate(expr) => _ = self.value(expr),
+            Stmt::Store {
+                opcode,
+                flags,
+                address,
+                offset,
+                value,
+            } => {
+                let (value, address) = (self.value(value), self.value(address));
+                self.store(*opcode, *flags, value, address, *offset);
+            }
+            Stmt::Fence => _ = self.builder.ins().fence(),
+            Stmt::Call {
+                result,
+                argument,
+                exposure,
+                handler,
+            } => {
+                self.call(*result, argument, *exposure, handler.as_deref());
+            }
+            Stmt::If(test, then, otherwise) => {
+                let [yes, no, join] = self.blocks();
+                self.branch(test, yes, if otherwise.is_empty() { join } else { no });
+                self.fill(yes, then, join);
+                if !otherwise.is_empty() {
+                    self.fill(no, otherwise, join);
+                }
+                self.enter(join);
+            }
+            Stmt::Switch(index, arms) => self.switch(index, arms),
+            Stmt::TwinEdges(test, var, [first, second]) => {
+                let [join] = self.blocks();
+                let merged = self.builder.append_block_param(join, var.1);
+                let [test, first, second] = [test, first, second].map(|expr| self.value(expr));
+                self.builder
+                    .ins()
+                    .brif(test, join, &[first.into()], join, &[second.into()]);
+                self.enter(join);
+                self.builder.def_var(variable(*var), merged);
+            }
+            Stmt::Loop {
+                top,
+                body,
+                latch,
+                bottom,
+            } => self.repeat(top.as_ref(), body, latch, bottom.as_ref()),
+            Stmt::ExitIf(test, exit) => self.exit_if(test, *exit),
+            Stmt::Tangle { entry, fuel, knots } => self.tangle(entry, *fuel, knots),
+        }
+    }
+
+    fn switch(&mut self, index: &Expr, arms: &[Vec<Stmt>]) {
+        let [join] = self.blocks();
+        let index = self.value(index);
+        // Empty arms are edges straight to the join.
+        let targets = Vec::from_iter(arms.iter().map(|arm| {
+            if arm.is_empty() {
+                join
+            } else {
+                self.builder.create_block()
+            }
+        }));
+        let edges = Vec::from_iter(
+            targets
+                .iter()
+                .map(|&block| self.builder.func.dfg.block_call(block, &[])),
+        );
+        let last = edges.len() - 1;
+        let table = self
+            .builder
+            .create_jump_table(JumpTableData::new(edges[last], &edges[..last]));
+        self.builder.ins().br_table(index, table);
+        for (&block, arm) in targets.iter().zip(arms).filter(|(_, arm)| !arm.is_empty()) {
+            self.fill(block, arm, join);
+        }
+        self.enter(join);
+    }
+
+    fn repeat(&mut self, top: Option<&Expr>, body: &[Stmt], latch: &[Stmt], bottom: Option<&Expr>) {
+        let [head, inside, end, after] = self.blocks();
+        self.builder.ins().jump(head, &[]);
+        self.enter(head);
+        if let Some(test) = top {
+            self.branch(test, inside, after);
+            self.enter(inside);
+        }
+        self.loops.push((end, after));
+        self.statements(body);
+        self.loops.pop();
+        self.builder.ins().jump(end, &[]);
+        self.enter(end);
+        self.statements(latch);
+        match bottom {
+            Some(test) => self.branch(test, head, after),
+            None => _ = self.builder.ins().jump(head, &[]),
+        }
+        self.enter(after);
+    }
+
+    fn exit_if(&mut self, test: &Expr, exit: Exit) {
+        let [out, next] = self.blocks();
+        let target = match exit {
+            Exit::Break(depth) => self.loops.iter().rev().nth(depth).map(|blocks| blocks.1),
+            Exit::Continue => self.loops.last().map(|blocks| blocks.0),
+            Exit::Return => None,
+        };
+        self.branch(test, target.unwrap_or(out), next);
+        if target.is_none() {
+            self.enter(out);
+            self.leave();
+        }
+        self.enter(next);
+    }
+
+    fn tangle(&mut self, entry: &Expr, fuel: Var, knots: &[Knot]) {
+        let [after] = self.blocks();
+        let starts = Vec::from_iter(knots.iter().map(|_| self.builder.create_block()));
+        self.branch(entry, starts[0], starts[1]);
+        for (knot, &start) in knots.iter().zip(&starts) {
+            let [onward] = self.blocks();
+            self.enter(start);
+            self.statements(&knot.body);
+            let left = self.builder.use_var(variable(fuel));
+            let left = self.builder.ins().iadd_imm_s(left, -1);
+            self.builder.def_var(variable(fuel), left);
+            self.builder.ins().brif(left, onward, &[], after, &[]);
+            self.enter(onward);
+            self.branch(&knot.test, starts[knot.next[0]], starts[knot.next[1]]);
+        }
+        self.enter(after);
+    }
+
+    fn callee(&mut self) -> FuncRef {
+        *self.callee.get_or_insert_with(|| {
+            let mut signature = Signature::new(CallConv::Tail);
+            signature.params.push(AbiParam::new(I64));
+            signature.returns.push(AbiParam::new(I64));
+            let signature = self.builder.import_signature(signature);
+            let name = ExternalName::testcase("callee");
+            self.builder.import_function(ExtFuncData {
+                name,
+                signature,
+                colocated: false,
+                patchable: false,
+            })
+        })
+    }
+
+    fn call(
+        &mut self,
+        result: Var,
+        argument: &Expr,
+        exposure: Option<Exposure>,
+        handler: Option<&[Stmt]>,
+    ) {
+        let (callee, argument) = (self.callee(), self.value(argument));
+        let [thrown, returned, join] = self.blocks();
+        let call = if handler.is_some() {
+            let dfg = &mut self.builder.func.dfg;
+            let normal = dfg.block_call(returned, &[BlockArg::TryCallRet(0)]);
+            let catch =
+                ExceptionTableItem::Default(dfg.block_call(thrown, &[BlockArg::TryCallExn(0)]));
+            let table = ExceptionTableData::new(dfg.ext_funcs[callee].signature, normal, [catch]);
+            let table = dfg.exception_tables.push(table);
+            self.builder.ins().try_call(callee, &[argument], table)
+        } else {
+            self.builder.ins().call(callee, &[argument])
+        };
+        let slot = |index| StackSlot::from_u32(index as u32);
+        match exposure {
+            Some(Exposure::StackMap(index)) => {
+                let entry = UserStackMapEntry {
+                    ty: I64,
+                    slot: slot(index),
+                    offset: 0,
+                };
+                self.builder
+                    .func
+                    .dfg
+                    .append_user_stack_map_entry(call, entry);
+            }
+            Some(Exposure::DebugTag(index)) => self
+                .builder
+                .func
+                .debug_tags
+                .set(call, [DebugTag::StackSlot(slot(index))]),
+            None => {}
+        }
+        let Some(handler) = handler else {
+            return self
+                .builder
+                .def_var(variable(result), self.builder.inst_results(call)[0]);
+        };
+        for (block, body) in [(thrown, handler), (returned, &[])] {
+            let value = self.builder.append_block_param(block, I64);
+            self.enter(block);
+            self.builder.def_var(variable(result), value);
+            self.statements(body);
+            self.builder.ins().jump(join, &[]);
+        }
+        self.enter(join);
+    }
+
+    fn store(
+        &mut self,
+        opcode: Opcode,
+        flags: MemFlagsData,
+        value: Value,
+        address: Value,
+        offset: i32,
+    ) {
+        let ty = self.builder.func.dfg.value_type(value);
+        let interned = self.builder.func.dfg.mem_flags.insert_unchecked(flags);
+        let ins = self.builder.ins();
+        match opcode {
+            Opcode::AtomicStore => _ = ins.atomic_store(flags, value, address),
+            Opcode::AtomicRmw => _ = ins.atomic_rmw(ty, flags, AtomicRmwOp::Add, address, value),
+            _ => _ = ins.Store(opcode, ty, interned, offset.into(), value, address),
+        }
+    }
+
+    fn value(&mut self, expr: &Expr) -> Value {
+        let identity = Rc::as_ptr(&expr.node);
+        if let Some(&(_, value)) = self.computed.iter().find(|entry| entry.0 == identity) {
+            return value;
+        }
+        let value = match &*expr.node {
+            Node::Var(var) => return self.builder.use_var(variable(*var)),
+            Node::Const(value) => self
+                .builder
+                .ins()
+                .iconst(expr.ty, value & (u64::MAX >> (64 - expr.ty.bits())) as i64),
+            Node::SlotAddress(slot) => {
+                self.builder
+                    .ins()
+                    .stack_addr(I64, StackSlot::from_u32(*slot as u32), 0)
+            }
+            Node::Apply(operator, args) => self.apply(expr.ty, *operator, args),
+        };
+        self.computed.push((identity, value));
+        value
+    }
+
+    fn apply(&mut self, ty: Type, operator: Operator, args: &[Expr]) -> Value {
+        if let Operator::Checked(form, code) = operator {
+            self.check(&args[0], form, code);
+            return self.value(&args[args.len() - 1]);
+        }
+        let values = Vec::from_iter(args.iter().map(|arg| self.value(arg)));
+        let (inst, result) = match (operator, &values[..]) {
+            (Operator::Compare(cc), &[a, b]) => return self.builder.ins().icmp(cc, a, b),
+            (Operator::AddOrTrap(code), &[a, b]) => {
+                return self.builder.ins().uadd_overflow_trap(a, b, code);
+            }
+            (Operator::Load(Opcode::AtomicLoad, flags, _), &[address]) => {
+                return self.builder.ins().atomic_load(ty, flags, address);
+            }
+            (Operator::Load(opcode, flags, offset), &[address]) => {
+                let flags = self.builder.func.dfg.mem_flags.insert_unchecked(flags);
+                (
+                    self.builder
+                        .ins()
+                        .Load(opcode, ty, flags, offset.into(), address)
+                        .0,
+                    0,
+                )
+            }
+            (Operator::Plain(Opcode::Bitcast, _), &[a]) => {
+                return self.builder.ins().bitcast(ty, MemFlagsData::new(), a);
+            }
+            (Operator::Plain(Opcode::Isplit, result), &[a]) => (
+                self.builder.ins().Unary(Opcode::Isplit, args[0].ty, a).0,
+                result,
+            ),
+            (Operator::Plain(opcode, result), &[a]) => {
+                (self.builder.ins().Unary(opcode, ty, a).0, result)
+            }
+            (Operator::Plain(opcode, result), &[a, b]) => (
+                self.builder.ins().Binary(opcode, args[0].ty, a, b).0,
+                result,
+            ),
+            (Operator::Plain(opcode, result), &[a, b, c]) => {
+                (self.builder.ins().Ternary(opcode, ty, a, b, c).0, result)
+            }
+            _ => unreachable!("{operator:?} has the wrong number of operands"),
+        };
+        self.builder.inst_results(inst)[result]
+    }
+
+    /// A flag that is true where `test` is false.
+    fn negation(&mut self, test: &Expr) -> Value {
+        if let Node::Apply(Operator::Compare(cc), args) = &*test.node {
+            return self.apply(I8, Operator::Compare(cc.complement()), args);
+        }
+        let test = self.value(test);
+        self.builder.ins().icmp_imm_u(IntCC::Equal, test, 0)
+    }
+
+    fn check(&mut self, test: &Expr, form: CheckForm, code: TrapCode) {
+        if form == CheckForm::Trapz {
+            let holds = self.value(test);
+            self.builder.ins().trapz(holds, code);
+            return;
+        }
+        if form == CheckForm::Trapnz {
+            let fails = self.negation(test);
+            self.builder.ins().trapnz(fails, code);
+            return;
+        }
+        let [fresh, next] = self.blocks();
+        let shared = self
+            .trap_blocks
+            .iter()
+            .find(|entry| form == CheckForm::SharedBranch && entry.0 == code);
+        let failure = shared.map_or(fresh, |entry| entry.1);
+        if form == CheckForm::BranchAndCall {
+            let fails = self.negation(test);
+            let fails = self.builder.ins().icmp_imm_u(IntCC::NotEqual, fails, 0);
+            self.builder.ins().brif(fails, failure, &[], next, &[]);
+        } else {
+            self.branch(test, next, failure);
+        }
+        if failure == fresh {
+            self.builder.switch_to_block(failure);
+            if form == CheckForm::BranchAndCall {
+                self.builder.set_cold_block(failure);
+                let (callee, reason) = (
+                    self.callee(),
+                    self.builder
+                        .ins()
+                        .iconst(I64, i64::from(code.as_raw().get())),
+                );
+                self.builder.ins().call(callee, &[reason]);
+                // As in Wasmtime, only the call's argument tells the checks apart.
+                self.builder.ins().trap(TrapCode::unwrap_user(9));
+            } else {
+                self.builder.ins().trap(code);
+                self.trap_blocks.push((code, failure));
+            }
+        }
+        self.builder.switch_to_block(next);
+    }
+}

@@ -1,0 +1,124 @@
+//! Generates functions that tempt an optimizer.
+//!
+//! Random instructions prove nothing, since almost no check among them is near to redundant. So
+//! the generator remembers what its own branches, loops and stores have made true, and checks
+//! variations of that: off by one, with the other sign, at another width, or after the fact has
+//! gone stale. It never needs to know which of them still hold.
+
+mod compose;
+mod emit;
+mod syntax;
+
+use clif_opt_ir_adapter::Contract;
+use cranelift_codegen::ir::{AliasRegion, Function, MemFlagsData};
+use fastrand::Rng;
+
+/// The alias regions of every generated function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Region {
+    HeapBase,
+    HeapLength,
+    Heap,
+    Length,
+    Fields,
+    FirstArray,
+    SecondArray,
+}
+
+impl Region {
+    const NAMES: [&str; 7] = [
+        "VMMemoryDefinition+0x0",
+        "VMMemoryDefinition+0x8",
+        "PublicMemory",
+        "length",
+        "fields",
+        "first",
+        "second",
+    ];
+
+    fn on(self, flags: MemFlagsData) -> MemFlagsData {
+        flags.with_alias_region(Some(AliasRegion::from_u32(self as u32)))
+    }
+}
+
+/// Contract files about the region `length`.
+const LENGTH_CONTRACTS: [&str; 3] = [
+    "version = 1\n[[region]]\nname = \"length\"\nmin = 8\nnever_decreases = true\n",
+    "version = 1\n[[region]]\nname = \"length\"\nmin = 4\nmax = 40\nalways_readable = true\n",
+    "version = 1\n[[region]]\nname = \"length\"\npath = [16]\nmin = 16\nmax = 100\nnever_decreases = true\n",
+];
+
+/// What the optimizer is told of a generated function's memory.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Promises {
+    /// Wasmtime's contract, with this least size.
+    pub heap_min: Option<u64>,
+    /// The text of a contract file.
+    pub file: Option<&'static str>,
+}
+
+impl Promises {
+    pub fn pick(rng: &mut Rng) -> Self {
+        Self {
+            heap_min: [None, Some(0), Some(16), Some(64), Some(64), Some(256)][rng.usize(..6)],
+            file: LENGTH_CONTRACTS.get(rng.usize(..5)).copied(),
+        }
+    }
+
+    pub fn contract(self) -> Contract {
+        let parse = |text: &str| {
+            Contract::parse("generated", text.as_bytes()).expect("the text is a constant")
+        };
+        let wasmtime = self.heap_min.map(Contract::wasmtime).unwrap_or_default();
+        self.file.map(parse).unwrap_or_default().and(&wasmtime)
+    }
+}
+
+/// The function for `seed`.
+pub(crate) fn function(seed: u64, promises: Promises) -> Function {
+    emit::function(&compose::program(Rng::with_seed(seed), promises))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Validator;
+    use clif_opt_ir_adapter::text::{self, ClifFile};
+    use std::collections::BTreeMap;
+
+    /// Each is compared with the function that its text reads back as.
+    #[test]
+    fn functions_are_valid_and_most_runs_have_a_meaning() {
+        let (mut compared, mut trapped, mut native) = (0, 0, 0);
+        let mut skipped = BTreeMap::<_, u64>::new();
+        for seed in 0..2000 {
+            let promises = Promises::pick(&mut Rng::with_seed(seed));
+            let made = function(seed, promises);
+            let text = text::display(&made).to_string();
+            let file = ClifFile::parse("generated", text.as_bytes())
+                .unwrap_or_else(|error| panic!("{error}\n{text}"));
+            let validator = Validator {
+                contract: promises.contract(),
+                inputs: 4,
+                native_inputs: u32::from(seed % 20 == 0),
+                fuel: 1500,
+                seed,
+                ..Validator::default()
+            };
+            let verdict = validator
+                .compare(&made, &file.functions()[0].function)
+                .unwrap();
+            assert!(verdict.difference.is_none(), "{verdict:?}\n{text}");
+            compared += verdict.interpreted;
+            trapped += verdict.trapped;
+            native += verdict.native;
+            verdict
+                .skipped
+                .into_iter()
+                .for_each(|(why, count)| *skipped.entry(why).or_default() += count);
+        }
+        println!("{compared} compared, {trapped} trap, {native} native, {skipped:#?}");
+        assert!(compared > 7000 && native > 80);
+        assert!(trapped > compared / 5 && trapped < compared * 2 / 3);
+    }
+}

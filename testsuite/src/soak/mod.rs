@@ -1,0 +1,291 @@
+//! Puts generated functions through the optimizer, and shrinks any that it gets wrong.
+
+mod shrink;
+
+use crate::generate::{self, Promises};
+use crate::input::Input;
+use crate::trial::{self, Fault, Mode, Trial};
+use crate::validate::{Executor, Validator};
+use crate::world::mix;
+use clif_opt_ir_adapter::{ByteOrder, text};
+use clif_opt_passes::{DomainKind, Optimizer, Options, Pass, Passes, Stats};
+use cranelift_codegen::ir::Function;
+use fastrand::Rng;
+use std::collections::BTreeMap;
+use std::fmt;
+use std::mem::discriminant;
+use std::ops::{AddAssign, Range};
+
+/// This many seeds in a row share their options and their optimizers.
+pub const BATCH: u64 = 16;
+const FUEL: u64 = 1500;
+/// How many of the original's instructions are replayed, for each input asked for.
+const EFFORT: u64 = 150;
+
+/// How to soak.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Soak {
+    /// Each batch of seeds takes the next of these. There must be one at least.
+    pub domains: Vec<DomainKind>,
+    /// How many inputs each function runs on.
+    pub inputs: u32,
+    /// One function in this many is run as native code too.
+    pub native_period: u64,
+}
+
+impl Default for Soak {
+    fn default() -> Self {
+        Self {
+            domains: DomainKind::ALL.to_vec(),
+            inputs: 8,
+            native_period: 256,
+        }
+    }
+}
+
+/// A function that the optimizer gets wrong.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Finding {
+    /// The seed that makes it.
+    pub seed: u64,
+    /// A filetest of the shrunk function, which says in comments what goes wrong.
+    pub filetest: String,
+    /// The text of the contract file `SEED.toml`, if the filetest names one.
+    pub contract: Option<&'static str>,
+}
+
+/// What a run of seeds showed.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Summary {
+    /// What the optimizer did, added up.
+    pub stats: Stats,
+    /// Functions generated.
+    pub functions: u64,
+    /// How many of them each domain got.
+    pub by_domain: BTreeMap<&'static str, u64>,
+    /// Those in which a check was removed.
+    pub with_check_removed: u64,
+    /// Those in which a check fired on some input.
+    pub with_check_fired: u64,
+    /// Those that no input gave a meaning.
+    pub not_compared: u64,
+    /// Runs that were compared with the original's.
+    pub comparisons: u64,
+    /// What went wrong.
+    pub findings: Vec<Finding>,
+}
+
+impl AddAssign for Summary {
+    fn add_assign(&mut self, other: Self) {
+        self.stats += other.stats;
+        self.functions += other.functions;
+        for (domain, count) in other.by_domain {
+            *self.by_domain.entry(domain).or_default() += count;
+        }
+        self.with_check_removed += other.with_check_removed;
+        self.with_check_fired += other.with_check_fired;
+        self.not_compared += other.not_compared;
+        self.comparisons += other.comparisons;
+        self.findings.extend(other.findings);
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let share = |count| {
+            format!(
+                "{:.1}%",
+                100.0 * count as f64 / self.functions.max(1) as f64
+            )
+        };
+        writeln!(
+            f,
+            "{} functions, {} faults, {} runs compared",
+            self.functions,
+            self.findings.len(),
+            self.comparisons
+        )?;
+        writeln!(
+            f,
+            "a check was removed in {}, one fired in {}, and no input could be run on {}",
+            share(self.with_check_removed),
+            share(self.with_check_fired),
+            share(self.not_compared)
+        )?;
+        let domains = Vec::from_iter(
+            self.by_domain
+                .iter()
+                .map(|(name, count)| format!("{name} {count}")),
+        );
+        let figures = Vec::from_iter(
+            self.stats
+                .figures()
+                .map(|(name, count)| format!("{name} {count}")),
+        );
+        write!(f, "{}\n{}", domains.join(", "), figures.join(", "))
+    }
+}
+
+impl Soak {
+    /// Tries each seed. It stops at the first fault, since the next would likely be the same.
+    pub fn run(&self, seeds: Range<u64>) -> Summary {
+        let mut summary = Summary::default();
+        let mut start = seeds.start;
+        while start < seeds.end && summary.findings.is_empty() {
+            let end = seeds.end.min((start - start % BATCH).saturating_add(BATCH));
+            let mut batch = Batch::new(self, start / BATCH);
+            let failure =
+                (start..end).find_map(|seed| batch.try_seed(seed, self, &mut summary).err());
+            summary.findings.extend(failure);
+            start = end;
+        }
+        summary
+    }
+
+    /// The function of one seed, as a filetest.
+    pub fn show(&self, seed: u64) -> Finding {
+        let batch = Batch::new(self, seed / BATCH);
+        batch.finding(seed, &batch.generate(seed), "")
+    }
+}
+
+struct Batch {
+    domain: DomainKind,
+    passes: Passes,
+    byte_order: Option<ByteOrder>,
+    promises: Promises,
+    validator: Validator,
+    /// One for each [`Mode`].
+    optimizers: [Optimizer; 2],
+}
+
+impl Batch {
+    fn new(soak: &Soak, number: u64) -> Self {
+        let rng = &mut Rng::with_seed(mix(number));
+        let promises = Promises::pick(rng);
+        let is_partial = rng.u8(..5) == 0;
+        let byte_order = [None, Some(ByteOrder::Big)]
+            .get(rng.usize(..8))
+            .copied()
+            .unwrap_or(Some(ByteOrder::Little));
+        let mut batch = Self {
+            domain: soak.domains[(number % soak.domains.len() as u64) as usize],
+            passes: Pass::ALL
+                .iter()
+                .copied()
+                .filter(|_| !is_partial || rng.bool())
+                .collect(),
+            byte_order,
+            promises,
+            validator: Validator {
+                contract: promises.contract(),
+                byte_order: byte_order.unwrap_or(ByteOrder::Little),
+                inputs: soak.inputs,
+                fuel: FUEL,
+                ..Validator::default()
+            },
+            optimizers: Default::default(),
+        };
+        batch.optimizers = Mode::BOTH.map(|mode| batch.optimizer(mode));
+        batch
+    }
+
+    fn optimizer(&self, mode: Mode) -> Optimizer {
+        let options = Options::new()
+            .domain(self.domain)
+            .byte_order(self.byte_order);
+        let options = options.contract(self.validator.contract.clone());
+        Optimizer::new(match mode {
+            Mode::Optimize => options.passes(self.passes),
+            Mode::AssertFacts => options.assert_facts(true),
+        })
+    }
+
+    fn generate(&self, seed: u64) -> Function {
+        generate::function(mix(seed), self.promises)
+    }
+
+    fn try_seed(&mut self, seed: u64, soak: &Soak, summary: &mut Summary) -> Result<(), Finding> {
+        self.validator.seed = seed;
+        self.validator.native_inputs = if mix(seed).is_multiple_of(soak.native_period) {
+            3
+        } else {
+            0
+        };
+        let function = self.generate(seed);
+        let inputs = self.validator.make_inputs(&function);
+        let mut trial = Trial::new(function, &self.validator, inputs);
+        summary.functions += 1;
+        *summary.by_domain.entry(self.domain.name()).or_default() += 1;
+        summary.with_check_fired += u64::from(trial.baseline.fired().next().is_some());
+        summary.not_compared += u64::from(trial.baseline.obstacle().is_some());
+        for mode in Mode::BOTH {
+            let optimized = trial::optimized(&mut self.optimizers[mode as usize], &trial.original);
+            let checked = optimized.and_then(|(version, stats)| {
+                if mode == Mode::Optimize {
+                    summary.stats += stats;
+                    summary.with_check_removed += u64::from(stats.checks_removed > 0);
+                }
+                trial.check(&version, mode, EFFORT * u64::from(soak.inputs))
+            });
+            checked.map_err(|fault| self.investigate(seed, mode, fault))?;
+        }
+        summary.comparisons += trial.comparisons;
+        Ok(())
+    }
+
+    fn fault(&self, function: &Function, mode: Mode, input: Option<&Input>) -> Option<Fault> {
+        let mut trial = Trial::new(
+            function.clone(),
+            &self.validator,
+            Vec::from_iter(input.cloned()),
+        );
+        let optimized = trial::optimized(&mut self.optimizer(mode), &trial.original);
+        optimized
+            .and_then(|(version, _)| trial.check(&version, mode, u64::MAX))
+            .err()
+    }
+
+    fn investigate(&mut self, seed: u64, mode: Mode, first: Fault) -> Finding {
+        let is_native =
+            matches!(&first, Fault::Differs(difference) if difference.executor == Executor::Native);
+        self.validator.native_inputs = is_native.into();
+        let again = |function: &Function| {
+            self.fault(function, mode, first.input())
+                .filter(|fault| discriminant(fault) == discriminant(&first))
+        };
+        let shrunk = shrink::shrink(self.generate(seed), |function| again(function).is_some());
+        let fault = again(&shrunk).unwrap_or_else(|| first.clone());
+        self.finding(seed, &shrunk, &format!("{mode}: {fault}"))
+    }
+
+    fn finding(&self, seed: u64, function: &Function, comment: &str) -> Finding {
+        let mut filetest: String = comment.lines().map(|line| format!("; {line}\n")).collect();
+        filetest += &format!("test clif-opt domain={}", self.domain);
+        if self.passes != Passes::all() {
+            let passes = Pass::ALL.iter().filter(|&&pass| self.passes.contains(pass));
+            let names = Vec::from_iter(passes.map(|pass| pass.name())).join(",");
+            filetest += &format!(" passes={}", if names.is_empty() { "none" } else { &names });
+        }
+        if let Some(bytes) = self.promises.heap_min {
+            filetest += &format!(" embedder=wasmtime heap-min={bytes}");
+        }
+        if self.promises.file.is_some() {
+            filetest += &format!(" contract={seed}.toml");
+        }
+        filetest += match self.byte_order {
+            Some(ByteOrder::Little) => "\ntarget x86_64",
+            Some(ByteOrder::Big) => "\ntarget s390x",
+            None => "",
+        };
+        filetest += &format!("\n\n{}", text::display(function));
+        Finding {
+            seed,
+            filetest,
+            contract: self.promises.file,
+        }
+    }
+}
