@@ -1,5 +1,6 @@
 //! The `clif-opt` command, run as a user runs it.
 
+mod checking;
 mod files;
 #[cfg(target_os = "linux")]
 mod hostile;

@@ -1,0 +1,94 @@
+//! `clif-opt validate` and `clif-opt test`.
+
+use crate::sandbox::{SUM, Sandbox, identity};
+
+const BELOW: &str = "function %below(i8, i8) -> i8 {\nblock0(v0: i8, v1: i8):\n    v2 = icmp ult v0, v1\n    return v2\n}\n";
+
+#[track_caller]
+fn prints(sandbox: &Sandbox, arguments: &str, code: i32, parts: &[&str]) {
+    let run = sandbox.run(arguments).says(code, "");
+    assert!(
+        parts.iter().all(|part| run.stdout.contains(part)),
+        "{}",
+        run.stdout
+    );
+}
+
+#[test]
+fn validate_accepts_our_own_output() {
+    let sandbox = Sandbox::new().with("in/deep/sum.clif", SUM);
+    sandbox.run("in -o out").quietly();
+    prints(
+        &sandbox,
+        "validate in out --inputs 50",
+        0,
+        &["sum.clif:", "1 without a difference, 0 different"],
+    );
+}
+
+#[test]
+fn validate_shows_an_input_and_what_it_could_not_run() {
+    let spin = "function %spin() {\nblock0:\n    jump block1\nblock1:\n    jump block1\n}\n";
+    let sandbox = Sandbox::new()
+        .with("below.clif", BELOW)
+        .with("signed.clif", BELOW.replace("ult", "slt"))
+        .with("unary.clif", identity("below"))
+        .with("spin.clif", spin);
+    prints(
+        &sandbox,
+        "validate below.clif signed.clif",
+        1,
+        &[
+            "below.clif:1: %below: DIFFERENT: before returns",
+            "arguments: (0x",
+        ],
+    );
+    prints(
+        &sandbox,
+        "validate below.clif unary.clif",
+        1,
+        &["the signatures differ"],
+    );
+    prints(
+        &sandbox,
+        "validate below.clif spin.clif",
+        1,
+        &["spin.clif has no such function"],
+    );
+    prints(
+        &sandbox,
+        "validate spin.clif spin.clif --inputs 3",
+        1,
+        &[
+            "NOT RUN",
+            "3 not run (interpreter): the original does not end",
+        ],
+    );
+    sandbox
+        .run("validate below.clif missing.clif")
+        .says(1, "missing.clif");
+    sandbox.run("validate below.clif").says(2, "AFTER");
+}
+
+#[test]
+fn test_runs_every_file_and_blesses() {
+    let file = |comment: &str| format!("test clif-opt\n{BELOW}; {comment}\n");
+    let sandbox = Sandbox::new()
+        .with("t/a.clif", file("output:"))
+        .with("t/b.clif", file("run: %below(1, 2) == 1"))
+        .with("empty/notes", "");
+    prints(
+        &sandbox,
+        "test t",
+        1,
+        &[
+            "FAIL t/a.clif:7: %below",
+            "1 passed, 1 failed",
+            "run lines: 1 run",
+        ],
+    );
+    prints(&sandbox, "test t --bless", 0, &["blessed t/a.clif"]);
+    prints(&sandbox, "test t", 0, &["2 passed, 0 failed"]);
+    sandbox.run("test empty").says(1, "no .clif files");
+    sandbox.run("test missing").says(1, "missing: cannot read");
+}
