@@ -132,6 +132,27 @@ impl Tree {
         }
     }
 
+    pub fn value(&self, leaves: &[u64]) -> u64 {
+        let number = match self {
+            Self::Leaf(_, index) => leaves[*index],
+            Self::Const(_, constant) => *constant,
+            Self::Sum(parts, factor) => parts[0]
+                .value(leaves)
+                .wrapping_add(parts[1].value(leaves).wrapping_mul(*factor)),
+            Self::Apply(width, op, args) => {
+                let all = [0, 1, 2].map(|index| args.get(index).map_or(0, |arg| arg.value(leaves)));
+                let values = &all[..args.len()];
+                op.eval(*width, args[0].width(), values)
+                    .unwrap_or_else(|| some_function(values))
+            }
+        };
+        number & self.width().mask()
+    }
+
+    pub fn plus(&self, other: &Self, factor: u64) -> Self {
+        Self::Sum(Box::new([self.clone(), other.clone()]), factor)
+    }
+
     pub fn term(&self, cx: &Context<'_>, leaves: &[Term]) -> Term {
         match self {
             Self::Leaf(_, index) => leaves[*index],

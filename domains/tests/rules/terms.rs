@@ -5,23 +5,6 @@ use clif_opt_domains::{Bump, Comparison, Cond, Context, Op, Position, Sign, Term
 use fastrand::Rng;
 use proptest::prelude::*;
 
-fn value(tree: &Tree, leaves: [u64; 2]) -> u64 {
-    let number = match tree {
-        Tree::Leaf(_, index) => leaves[*index],
-        Tree::Const(_, constant) => *constant,
-        Tree::Sum(parts, factor) => {
-            value(&parts[0], leaves).wrapping_add(value(&parts[1], leaves).wrapping_mul(*factor))
-        }
-        Tree::Apply(width, op, args) => {
-            let all = [0, 1, 2].map(|index| args.get(index).map_or(0, |arg| value(arg, leaves)));
-            let values = &all[..args.len()];
-            op.eval(*width, args[0].width(), values)
-                .unwrap_or_else(|| some_function(values))
-        }
-    };
-    number & tree.width().mask()
-}
-
 struct Subject<'a> {
     cx: Context<'a>,
     vars: [Term; 2],
@@ -76,7 +59,7 @@ impl<'a> Subject<'a> {
         let term = tree.term(&self.cx, &self.vars);
         assert_eq!(self.cx.width(term), tree.width(), "{tree:?}");
         for &point in &self.points {
-            let expected = value(tree, point);
+            let expected = tree.value(&point);
             let is_right = self.evaluate(term, point) == expected
                 && self.cx.node(term).range.contains(expected);
             assert!(
@@ -96,13 +79,13 @@ impl<'a> Subject<'a> {
         for &point in &self.points {
             assert_eq!(
                 self.holds(is_true, point),
-                value(a, point) != 0,
+                a.value(&point) != 0,
                 "{a:?} at {point:?}"
             );
             if let Some(Some(replaced)) = replaced {
                 assert_eq!(
                     self.evaluate(replaced, point),
-                    value(a, [value(b, point), point[1]]),
+                    a.value(&[b.value(&point), point[1]]),
                     "{b:?} in {a:?} at {point:?}"
                 );
             }
@@ -111,7 +94,7 @@ impl<'a> Subject<'a> {
             let cond = Cond::new(comparison, lhs, rhs);
             let (simplified, decided) = (cond.simplified(cx), cond.decided(cx));
             for &point in &self.points {
-                let holds = comparison.holds(a.width(), value(a, point), value(b, point));
+                let holds = comparison.holds(a.width(), a.value(&point), b.value(&point));
                 let is_right =
                     self.holds(simplified.negated(), point) != holds && decided != Some(!holds);
                 assert!(is_right, "{a:?} {comparison:?} {b:?} at {point:?}");
