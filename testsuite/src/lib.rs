@@ -17,4 +17,5 @@ mod trial;
 mod validate;
 mod world;
 
+pub use native::host_isa;
 pub use validate::{Difference, Executor, SignatureMismatch, Validator, Verdict};

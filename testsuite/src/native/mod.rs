@@ -43,7 +43,7 @@ use std::error::Error;
 use std::sync::OnceLock;
 
 /// This machine, with the settings that the most functions compile under.
-pub(crate) fn host_isa() -> Result<OwnedTargetIsa, String> {
+pub fn host_isa() -> Result<OwnedTargetIsa, String> {
     static ISA: OnceLock<Result<OwnedTargetIsa, String>> = OnceLock::new();
     let build = || -> Result<OwnedTargetIsa, Box<dyn Error>> {
         let mut flags = settings::builder();

@@ -1,0 +1,113 @@
+//! The run time of bounds-checked kernels that Cranelift compiles at `opt_level=speed`: as they
+//! are, after clif-opt, and with no checks at all.
+
+mod language;
+mod programs;
+
+use clif_opt::{ByteOrder, Optimizer, Options};
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{Module, default_libcall_names};
+use criterion::{BatchSize, Criterion, criterion_group, criterion_main};
+use programs::{KERNELS, Kernel};
+use std::time::Duration;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Variant {
+    Checked,
+    Optimized,
+    Unchecked,
+}
+
+const VARIANTS: [(&str, Variant); 3] = [
+    ("checked", Variant::Checked),
+    ("clif-opt", Variant::Optimized),
+    ("unchecked", Variant::Unchecked),
+];
+
+type Arrays = [Vec<i64>; 3];
+
+/// Random indices, sorted ones, and zeros.
+fn arrays(len: usize) -> Arrays {
+    let mut rng = fastrand::Rng::with_seed(0);
+    let mut indices = || Vec::from_iter((0..len).map(|_| rng.i64(0..len as i64)));
+    let (random, mut sorted) = (indices(), indices());
+    sorted.sort_unstable();
+    [random, sorted, vec![0; len]]
+}
+
+fn compile(
+    module: &mut JITModule,
+    kernel: &Kernel,
+    variant: Variant,
+) -> impl Fn(&mut Arrays) -> i64 + use<> {
+    let mut context = module.make_context();
+    language::build(
+        &mut context.func,
+        module.target_config(),
+        variant != Variant::Unchecked,
+        kernel.body,
+    );
+    if variant == Variant::Optimized {
+        let order = if cfg!(target_endian = "big") {
+            ByteOrder::Big
+        } else {
+            ByteOrder::Little
+        };
+        let stats = Optimizer::new(Options::new().byte_order(Some(order)))
+            .optimize(&mut context.func)
+            .unwrap();
+        println!(
+            "{}: {} of {} checks removed, {} loops versioned",
+            kernel.name, stats.checks_removed, stats.checks, stats.loops_versioned
+        );
+    }
+    let id = module
+        .declare_anonymous_function(&context.func.signature)
+        .unwrap();
+    module.define_function(id, &mut context).unwrap();
+    module.finalize_definitions().unwrap();
+    let (code, n) = (module.get_finalized_function(id), kernel.n);
+    move |arrays| {
+        let slices = arrays
+            .each_mut()
+            .map(|array| [array.as_mut_ptr().expose_provenance(), array.len()]);
+        #[expect(unsafe_code)]
+        // SAFETY: the code has this signature and is never freed. Even without its checks it
+        // stays inside these arrays, on which the checked variant ran first without a trap.
+        unsafe {
+            std::mem::transmute::<*const u8, extern "C" fn(&[[usize; 2]; 3], i64) -> i64>(code)(
+                &slices, n,
+            )
+        }
+    }
+}
+
+fn kernels(criterion: &mut Criterion) {
+    // Each function starts at a cache line, so that the variants differ only in their code.
+    let flags = [("opt_level", "speed"), ("log2_min_function_alignment", "6")];
+    let mut module =
+        JITModule::new(JITBuilder::with_flags(&flags, default_libcall_names()).unwrap());
+    for kernel in &KERNELS {
+        let mut group = criterion.benchmark_group(kernel.name);
+        group
+            .warm_up_time(Duration::from_millis(200))
+            .measurement_time(Duration::from_secs(1));
+        let (input, mut expected) = (arrays(kernel.len), None);
+        for (name, variant) in VARIANTS {
+            let (run, mut memory) = (compile(&mut module, kernel, variant), input.clone());
+            let outcome = (run(&mut memory), memory);
+            assert!(
+                *expected.get_or_insert_with(|| outcome.clone()) == outcome,
+                "{}/{name} differs",
+                kernel.name
+            );
+            group.bench_function(name, |bencher| {
+                bencher.iter_batched_ref(|| input.clone(), &run, BatchSize::PerIteration)
+            });
+        }
+        group.finish();
+    }
+}
+
+criterion_group!(benches, kernels);
+criterion_main!(benches);
