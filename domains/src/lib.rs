@@ -1,5 +1,7 @@
 //! Abstract domains over wrapping integers that compose, and a fixpoint solver.
 
+mod affine;
+mod bounds;
 pub mod collections;
 mod cond;
 mod congruence;
@@ -17,14 +19,17 @@ mod merge;
 mod op;
 mod pair;
 mod polyhedra;
+mod product;
 mod query;
 mod range;
 mod ranges;
 mod solver;
 mod subterm;
 mod term;
+mod uninterpreted;
 mod width;
 
+pub use affine::{Affine, AffineEqualities};
 pub use bumpalo::Bump;
 pub use cond::Cond;
 pub use congruence::Congruence;
@@ -41,11 +46,15 @@ pub use memory::{Access, ByteOrder, Effects, Format, Loaded, Memory, Mutability,
 pub use merge::{Args, Binding, Effort, Hints, Merge};
 pub use op::{Comparison, Op, Symbol};
 pub use pair::Pair;
-pub use polyhedra::{Constraint, Dim, Polyhedron};
+pub use polyhedra::{Constraint, Dim, Polyhedra, Polyhedron};
+pub use product::{
+    Apart, Direct, Logical, Mixing, Product, Reduced, Sharing, Spelling, Strength, Theory, Variable,
+};
 pub use query::Query;
 pub use range::Range;
 pub use ranges::Ranges;
 pub use solver::{Parameter, Positions, Program, Strategy, Visit, solve};
 pub use subterm::{Subterm, TripLimit};
 pub use term::{Node, Position, Shape, Sum, Term, Var};
+pub use uninterpreted::{Encoding, Uninterpreted, UninterpretedFunctions};
 pub use width::{Sign, Width};

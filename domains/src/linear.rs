@@ -127,6 +127,13 @@ impl Linear {
         Some(result)
     }
 
+    /// An expression that is at most zero exactly if this one is not.
+    pub(crate) fn negated(&self) -> Option<Self> {
+        let mut result = self.scaled(-1)?;
+        result.add_constant(1, 1)?;
+        Some(result)
+    }
+
     /// The greatest value that the ranges of the atoms allow.
     pub fn greatest(&self, q: Query<'_, '_>) -> Option<i128> {
         self.parts

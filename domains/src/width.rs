@@ -19,8 +19,11 @@ impl Width {
     pub const W64: Self = Self(64);
 
     /// The width of `bits` bits, if that is from 1 to 64.
-    pub fn new(bits: u32) -> Option<Self> {
-        (1..=64).contains(&bits).then_some(Self(bits as u8))
+    pub const fn new(bits: u32) -> Option<Self> {
+        match bits {
+            1..=64 => Some(Self(bits as u8)),
+            _ => None,
+        }
     }
 
     /// The number of bits.

@@ -154,6 +154,28 @@ impl Polyhedron {
         rest
     }
 
+    /// A number that the sum of `parts` never exceeds, if there is one that fits.
+    pub fn upper_bound(&self, cx: &Context<'_>, parts: &[(Dim, i128)]) -> Option<i128> {
+        let taken = self
+            .dims()
+            .into_iter()
+            .chain(parts.iter().map(|part| part.0));
+        let sum = Dim(taken.max()?.0.checked_add(1)?);
+        let mut named = self.clone();
+        named.add(Constraint::zero(
+            parts.iter().copied().chain([(sum, -1)]),
+            0,
+        ));
+        let shadow = named.project(cx, |dim| dim == sum);
+        let upper = shadow
+            .constraints
+            .iter()
+            .filter(|it| it.coefficient(sum).is_some_and(is_positive));
+        upper
+            .filter_map(|it| i128::try_from(-&it.constant).ok())
+            .min()
+    }
+
     /// How many constraints eliminating `dim` would add.
     fn growth(&self, dim: Dim) -> isize {
         let (mut upper, mut lower) = (0, 0);

@@ -44,10 +44,15 @@ enum Place {
     Row(usize),
 }
 
+/// A set of case splits, one bit for each, on which a bound or a contradiction depends.
+pub(super) type Reasons = u64;
+
 #[derive(Clone, Debug)]
 struct Variable {
     low: Option<IBig>,
     high: Option<IBig>,
+    /// Those of `low` and of `high`.
+    reasons: [Reasons; 2],
     grid: Grid,
     place: Place,
 }
@@ -100,7 +105,9 @@ pub(super) struct Simplex {
     /// The variables that are not basic, with their values, which are always within bounds.
     columns: Vec<(Slot, IBig)>,
     rows: Vec<Row>,
-    has_crossed_bounds: bool,
+    contradiction: Option<Reasons>,
+    /// The reasons of the bounds that are added from now on.
+    pub reasons: Reasons,
 }
 
 impl Simplex {
@@ -126,6 +133,7 @@ impl Simplex {
         self.variables.push(Variable {
             low: None,
             high: None,
+            reasons: [0; 2],
             grid,
             place,
         });
@@ -166,7 +174,11 @@ impl Simplex {
     pub fn add(&mut self, constraint: &Constraint) {
         let limit = -&constraint.constant;
         let slot = match &constraint.parts[..] {
-            [] => return self.has_crossed_bounds |= constraint.decided() == Some(false),
+            [] => {
+                let fails = constraint.decided() == Some(false);
+                self.contradiction = self.contradiction.or(fails.then_some(self.reasons));
+                return;
+            }
             [(dim, factor)] if factor.is_one() => self.slot(*dim),
             [(dim, factor)] if *factor == IBig::NEG_ONE && !constraint.is_equality => {
                 let slot = self.slot(*dim);
@@ -189,7 +201,7 @@ impl Simplex {
         let variable = &mut self.variables[slot.0];
         let limit = variable.grid.round_down(limit);
         if variable.high.as_ref().is_none_or(|high| limit < *high) {
-            variable.high = Some(limit);
+            (variable.high, variable.reasons[1]) = (Some(limit), self.reasons);
             self.respect_bounds(slot);
         }
     }
@@ -198,16 +210,22 @@ impl Simplex {
         let variable = &mut self.variables[slot.0];
         let limit = variable.grid.round_up(limit);
         if variable.low.as_ref().is_none_or(|low| limit > *low) {
-            variable.low = Some(limit);
+            (variable.low, variable.reasons[0]) = (Some(limit), self.reasons);
             self.respect_bounds(slot);
         }
     }
 
     fn respect_bounds(&mut self, slot: Slot) {
         let Variable {
-            low, high, place, ..
+            low,
+            high,
+            place,
+            reasons,
+            ..
         } = &self.variables[slot.0];
-        self.has_crossed_bounds |= matches!((low, high), (Some(low), Some(high)) if low > high);
+        if matches!((low, high), (Some(low), Some(high)) if low > high) {
+            self.contradiction.get_or_insert(reasons[0] | reasons[1]);
+        }
         if let Place::Column(column) = *place {
             let value = &self.columns[column].1;
             let below = low.as_ref().filter(|&low| value < low);
@@ -227,36 +245,47 @@ impl Simplex {
         }
     }
 
-    /// Whether there is sure to be no solution, even a fractional one. If there is one, the point
-    /// moves to it.
+    /// Whether there is sure to be no solution, even a fractional one.
     pub fn is_infeasible(&mut self, cx: &Context<'_>) -> bool {
-        if self.has_crossed_bounds {
-            return true;
-        }
+        self.conflict(cx).is_some()
+    }
+
+    /// Moves the point to a solution, or else finds the reasons why there is none.
+    pub fn conflict(&mut self, cx: &Context<'_>) -> Option<Reasons> {
         for _ in 0..MOST_PIVOTS {
+            if self.contradiction.is_some() {
+                break;
+            }
             cx.spend(1 + self.rows.len());
-            let Some((at, must_rise, bound)) = self.violated_row() else {
-                return false;
-            };
-            let can_help = |&(column, factor): &(usize, &IBig)| {
+            let (at, must_rise, bound) = self.violated_row()?;
+            let row = &self.rows[at];
+            let mut reasons = self.variables[row.basic.0].reasons[usize::from(!must_rise)];
+            let mut helper: Option<(Slot, usize)> = None;
+            for (column, factor) in row.factors.iter().enumerate().filter(|it| !it.1.is_zero()) {
                 let (slot, value) = &self.columns[column];
-                let Variable { low, high, .. } = &self.variables[slot.0];
-                let stop = if is_positive(factor) == must_rise {
-                    high
+                let (variable, upwards) =
+                    (&self.variables[slot.0], is_positive(factor) == must_rise);
+                let stop = if upwards {
+                    &variable.high
                 } else {
-                    low
+                    &variable.low
                 };
-                !factor.is_zero() && stop.as_ref() != Some(value)
-            };
-            let helpers = self.rows[at].factors.iter().enumerate().filter(can_help);
-            // If every variable of the row is at the bound that helps most, the row is a proof.
-            let Some((column, _)) = helpers.min_by_key(|it| self.columns[it.0].0) else {
-                return true;
-            };
-            self.pivot(at, column);
-            self.move_column(column, bound);
+                if stop.as_ref() == Some(value) {
+                    reasons |= variable.reasons[usize::from(upwards)];
+                } else if helper.is_none_or(|first| *slot < first.0) {
+                    helper = Some((*slot, column));
+                }
+            }
+            match helper {
+                Some((_, column)) => {
+                    self.pivot(at, column);
+                    self.move_column(column, bound);
+                }
+                // Every variable of the row is at the bound that helps most: the row is a proof.
+                None => self.contradiction = Some(reasons),
+            }
         }
-        false
+        self.contradiction
     }
 
     /// The row of the first basic variable out of bounds, whether it is too low, and the bound.
@@ -317,10 +346,10 @@ impl Simplex {
         }
     }
 
-    /// The value of `dim` at the point, roughly.
-    pub fn coordinate(&self, dim: Dim) -> i128 {
-        let known = self.dims.iter().find(|known| known.0 == dim);
-        known.map_or(0, |it| i128::try_from(self.value(it.1).0).unwrap_or(0))
+    /// The point, roughly, if the dimensions were met in the order of their numbers.
+    pub fn point(&self) -> Vec<i128> {
+        let coordinate = |it: &(Dim, Slot)| i128::try_from(self.value(it.1).0).unwrap_or(0);
+        self.dims.iter().map(coordinate).collect()
     }
 
     /// A variable whose stride is `wanted` and that is off its grid at the point, with the grid's

@@ -138,12 +138,10 @@ fn exact_quotient(cx: &Context<'_>, dividend: Term, divisor: u64) -> (Term, Cond
     if let Some(quotient) = termwise {
         return (quotient, Cond::equal(zero, zero));
     }
-    // The odd part of the divisor has an inverse, which Newton's iteration finds.
+    // The odd part of the divisor has an inverse.
     let twos = divisor.trailing_zeros();
     let odd = divisor >> twos;
-    let inverse = (0..5).fold(odd, |guess, _| {
-        guess.wrapping_mul(2u64.wrapping_sub(odd.wrapping_mul(guess)))
-    });
+    let inverse = crate::affine::inverse(odd);
     let halved = cx.apply(
         Op::Shr(Sign::Unsigned),
         width,

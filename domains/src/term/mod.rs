@@ -1,5 +1,6 @@
 //! Hash-consed terms. Two terms are the same expression exactly if their ids are equal.
 
+mod parts;
 mod show;
 mod simplify;
 mod sum;

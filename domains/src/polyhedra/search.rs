@@ -1,0 +1,144 @@
+//! Refutes linear constraints with alternatives, by splitting into cases.
+//!
+//! The simplex method finds a point that ignores alternatives and grids. If the point breaks one,
+//! the search splits on it, and otherwise it is a counterexample. A contradiction names the splits
+//! that it rests on, so the other cases of a split that played no part are skipped.
+
+use super::constraint::{Constraint, Dim};
+use super::simplex::{Reasons, Simplex, Slot};
+use crate::Context;
+use dashu_int::IBig;
+
+/// A stride this large is the turn of a sum that may wrap, which has few cases.
+const LEAST_TURN: u32 = 256;
+
+/// Splits on finer grids need not end, so one chain of cases has at most this many.
+const MOST_FINE_SPLITS: u32 = 4;
+
+/// Something that is true of the dimensions.
+#[derive(Clone, Debug)]
+pub(super) enum Clause {
+    Holds(Constraint),
+    /// All clauses of at least one case hold.
+    Either(Vec<Vec<Clause>>),
+}
+
+impl Clause {
+    fn holds_at(&self, point: &[i128]) -> bool {
+        match self {
+            Self::Holds(constraint) => constraint.holds_at(|dim| point[dim.0 as usize]),
+            Self::Either(cases) => some_case_holds(cases, point),
+        }
+    }
+
+    /// Adds the dimensions that it mentions to `dims`.
+    pub fn collect_dims(&self, dims: &mut Vec<Dim>) {
+        match self {
+            Self::Holds(constraint) => dims.extend(constraint.dims()),
+            Self::Either(cases) => cases.iter().flatten().for_each(|it| it.collect_dims(dims)),
+        }
+    }
+}
+
+fn some_case_holds(cases: &[Vec<Clause>], point: &[i128]) -> bool {
+    (cases.iter()).any(|case| case.iter().all(|clause| clause.holds_at(point)))
+}
+
+/// One case of a search.
+#[derive(Clone)]
+pub(super) struct Case<'c> {
+    simplex: Simplex,
+    /// The alternatives that are not split yet, with the splits that brought them in.
+    open: Vec<(&'c [Vec<Clause>], Reasons)>,
+    splits: u32,
+    fine_splits: u32,
+}
+
+impl<'c> Case<'c> {
+    /// `simplex` must have every dimension of the clauses to come.
+    pub fn new(simplex: Simplex) -> Self {
+        Self {
+            simplex,
+            open: Vec::new(),
+            splits: 0,
+            fine_splits: 0,
+        }
+    }
+
+    pub fn assume(&mut self, clauses: &'c [Clause]) {
+        for clause in clauses {
+            match clause {
+                Clause::Holds(constraint) => self.simplex.add(constraint),
+                Clause::Either(cases) => self.open.push((cases, self.simplex.reasons)),
+            }
+        }
+    }
+
+    /// Whether it is sure to have no solution.
+    pub fn is_impossible(self, cx: &Context<'_>) -> bool {
+        self.refute(cx, &mut { cx.limits().proof_steps }).is_some()
+    }
+
+    fn refute(mut self, cx: &Context<'_>, fuel: &mut u32) -> Option<Reasons> {
+        if let Some(reasons) = self.simplex.conflict(cx) {
+            return Some(reasons);
+        }
+        *fuel = fuel.checked_sub(1)?;
+        if let Some((slot, below)) = self.simplex.off_grid(|it| *it >= IBig::from(LEAST_TURN)) {
+            return self.split_grid(cx, fuel, slot, &below);
+        }
+        let point = self.simplex.point();
+        if let Some(at) = self
+            .open
+            .iter()
+            .position(|it| !some_case_holds(it.0, &point))
+        {
+            let (cases, reasons) = self.open.remove(at);
+            return self.split(cx, fuel, cases.len(), reasons, |case, at| {
+                case.assume(&cases[at])
+            });
+        }
+        self.fine_splits += 1;
+        let (slot, below) = self
+            .simplex
+            .off_grid(|_| self.fine_splits <= MOST_FINE_SPLITS)?;
+        self.split_grid(cx, fuel, slot, &below)
+    }
+
+    fn split_grid(
+        self,
+        cx: &Context<'_>,
+        fuel: &mut u32,
+        slot: Slot,
+        below: &IBig,
+    ) -> Option<Reasons> {
+        self.split(cx, fuel, 2, 0, |case, at| match at {
+            0 => case.simplex.at_most(slot, below.clone()),
+            _ => case.simplex.at_least(slot, below + IBig::ONE),
+        })
+    }
+
+    /// Refutes each of `count` cases, of which one must hold given `reasons`.
+    fn split(
+        mut self,
+        cx: &Context<'_>,
+        fuel: &mut u32,
+        count: usize,
+        mut reasons: Reasons,
+        enter: impl Fn(&mut Self, usize),
+    ) -> Option<Reasons> {
+        let own = Reasons::checked_shl(1, self.splits)?;
+        self.splits += 1;
+        self.simplex.reasons = own;
+        for at in 0..count {
+            let mut case = self.clone();
+            enter(&mut case, at);
+            let found = case.refute(cx, fuel)?;
+            if found & own == 0 {
+                return Some(found);
+            }
+            reasons |= found & !own;
+        }
+        Some(reasons)
+    }
+}

@@ -1,0 +1,225 @@
+//! What a state has recorded, and the part of it that bears on a question.
+
+use crate::collections::{FastHasher, List};
+use crate::{Atom, Cond, Linear, Op, Query, Range, Shape, Term};
+use smallvec::SmallVec;
+use std::cell::OnceCell;
+use std::collections::HashMap;
+
+/// How many of the newest entries a question looks at, reaches, and takes.
+pub(super) const RECENT_ENTRIES: usize = 96;
+const MOST_REACHED: usize = 96;
+const MOST_TAKEN: usize = 48;
+
+/// The unknowns of an entry beyond this many connect it with nothing.
+const MOST_UNKNOWNS: usize = 16;
+
+/// What is known on one side of a merge and not on all.
+pub(super) type Side<'a> = &'a [&'a Entry<'a>];
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Statement<'a> {
+    Holds(Cond),
+    AtMostZero(&'a [(Atom, i64)], i128),
+    /// A variable of a merge is `arg`, and lies in `range`.
+    Takes {
+        name: Term,
+        arg: Term,
+        range: &'a Range,
+    },
+    /// Control came along one of these sides.
+    Either(&'a [Side<'a>]),
+}
+
+#[derive(Debug)]
+pub(super) struct Entry<'a> {
+    pub statement: Statement<'a>,
+    unknowns: OnceCell<&'a [Term]>,
+}
+
+/// Whether linear bounds relate the result of `op` to its operands.
+fn is_transparent(op: Op) -> bool {
+    use Op::*;
+    matches!(
+        op,
+        Mul | Div(_) | Rem(_) | And | Or | Xor | Shr(_) | Min(_) | Max(_) | Abs
+    ) || matches!(op, Extend(_) | Truncate | Compare(_) | Select)
+}
+
+/// The terms in `roots` that no linear bound sees through.
+pub(super) fn unknowns(
+    q: Query<'_, '_>,
+    roots: impl IntoIterator<Item = Term>,
+) -> SmallVec<[Term; 8]> {
+    let mut roots: SmallVec<[Term; 8]> = roots.into_iter().collect();
+    let mut found = SmallVec::<[Term; 8]>::new();
+    // Definitions may have defined variables in turn.
+    for _ in 0..3 {
+        q.cx.visit_parts(std::mem::take(&mut roots), |term| match q.cx.shape(term) {
+            Shape::Const(_) | Shape::Offset(..) | Shape::Sum(_) => true,
+            Shape::Apply(op, _) if is_transparent(op) => true,
+            _ if found.contains(&term) => false,
+            shape => {
+                found.push(term);
+                roots.extend(
+                    matches!(shape, Shape::Var(_))
+                        .then(|| q.definition(term))
+                        .flatten(),
+                );
+                false
+            }
+        });
+    }
+    found
+}
+
+impl<'a> Entry<'a> {
+    pub fn new(statement: Statement<'a>) -> Self {
+        let unknowns = OnceCell::new();
+        Self {
+            statement,
+            unknowns,
+        }
+    }
+
+    /// The expression, if the entry says that one is at most zero.
+    pub fn linear(&self) -> Option<Linear> {
+        match self.statement {
+            Statement::AtMostZero(parts, constant) => Some(Linear::from_parts(parts, constant)),
+            _ => None,
+        }
+    }
+
+    pub fn is_same(&self, other: &Self) -> bool {
+        match (self.statement, other.statement) {
+            (Statement::Holds(a), Statement::Holds(b)) => a == b,
+            (Statement::AtMostZero(a, c), Statement::AtMostZero(b, d)) => (a, c) == (b, d),
+            _ => std::ptr::eq(self, other),
+        }
+    }
+
+    /// Its unknowns. They only steer the choice of entries, so the first asker's will do for all.
+    fn unknowns(&self, q: Query<'_, 'a>) -> &'a [Term] {
+        self.unknowns.get_or_init(|| {
+            let mut found = match self.statement {
+                Statement::Holds(cond) => unknowns(q, [cond.lhs, cond.rhs]),
+                Statement::AtMostZero(parts, _) => unknowns(q, parts.iter().map(|it| it.0.term)),
+                Statement::Takes { name, arg, .. } => unknowns(q, [name, arg]),
+                Statement::Either(sides) => triggers_of_sides(q, sides),
+            };
+            q.cx.spend(2 + found.len());
+            found.truncate(MOST_UNKNOWNS);
+            q.cx.arena().alloc_slice_copy(&found)
+        })
+    }
+
+    /// The unknowns that make it bear on a question.
+    fn triggers(&self, q: Query<'_, 'a>) -> &[Term] {
+        match &self.statement {
+            Statement::Takes { name, .. } if matches!(q.cx.shape(*name), Shape::Var(_)) => {
+                std::slice::from_ref(name)
+            }
+            _ => self.unknowns(q),
+        }
+    }
+}
+
+fn triggers_of_sides<'a>(q: Query<'_, 'a>, sides: &[Side<'a>]) -> SmallVec<[Term; 8]> {
+    let mut found = SmallVec::new();
+    // Merges nest as deep as the input does, so those inside are not entered.
+    let plain = sides
+        .iter()
+        .copied()
+        .flatten()
+        .filter(|it| !matches!(it.statement, Statement::Either(_)));
+    for &term in plain.flat_map(|entry| entry.triggers(q)) {
+        if !found.contains(&term) && found.len() < MOST_UNKNOWNS {
+            found.push(term);
+        }
+    }
+    found
+}
+
+/// The entries that bear on some terms: the pack of one question.
+pub(super) struct Slice<'a>(Vec<&'a Entry<'a>>);
+
+impl<'a> Slice<'a> {
+    /// The entries that chains of unknowns connect with `asked`, nearest first.
+    pub fn of(q: Query<'_, 'a>, entries: List<'a, &'a Entry<'a>>, asked: &[Term]) -> Self {
+        // Every access to a memory is compared with its bound, which would connect them all.
+        let connects =
+            |term: &&Term| !matches!(q.cx.shape(**term), Shape::Apply(Op::Rising(..), _));
+        let mut reached: Vec<Term> = asked.iter().filter(connects).copied().collect();
+        let mut filter = reached.iter().fold(0, |all, it| all | it.filter_bit());
+        let mut waiting: Vec<&Entry<'a>> = entries.iter().take(RECENT_ENTRIES).copied().collect();
+        let mut found = Vec::new();
+        while found.len() < MOST_REACHED {
+            q.cx.spend(1 + waiting.len() / 8);
+            let is_reached = |it: &Term| filter & it.filter_bit() != 0 && reached.contains(it);
+            let first = found.len();
+            found.extend(waiting.extract_if(.., |entry| entry.triggers(q).iter().any(is_reached)));
+            if found.len() == first {
+                break;
+            }
+            for entry in &found[first..] {
+                if let Statement::Either(sides) = entry.statement {
+                    waiting.extend(sides.iter().copied().flatten());
+                    continue;
+                }
+                for term in entry.unknowns(q).iter().filter(connects) {
+                    if !reached.contains(term) {
+                        reached.push(*term);
+                        filter |= term.filter_bit();
+                    }
+                }
+            }
+        }
+        found.truncate(MOST_REACHED);
+        prune(q, &mut found, asked);
+        found.truncate(MOST_TAKEN);
+        Self(found)
+    }
+
+    pub fn contains(&self, entry: &Entry<'a>) -> bool {
+        self.0.iter().any(|&it| std::ptr::eq(it, entry))
+    }
+
+    pub fn statements(&self) -> impl Iterator<Item = Statement<'a>> {
+        self.0.iter().map(|entry| entry.statement)
+    }
+}
+
+/// Drops dead ends: an entry that compares one unknown with others that occur nowhere else says no
+/// more than a range does.
+fn prune<'a>(q: Query<'_, 'a>, entries: &mut Vec<&'a Entry<'a>>, asked: &[Term]) {
+    let is_plain = |entry: &Entry<'_>| !matches!(entry.statement, Statement::Either(_));
+    let mut uses = HashMap::<Term, u32, FastHasher>::default();
+    let mentioned = entries
+        .iter()
+        .filter(|it| is_plain(it))
+        .flat_map(|it| it.unknowns(q));
+    for &term in mentioned.chain(asked) {
+        let is_rising = matches!(q.cx.shape(term), Shape::Apply(Op::Rising(..), _));
+        *uses.entry(term).or_default() += 1 + u32::from(is_rising);
+    }
+    let mut before = usize::MAX;
+    while entries.len() < before {
+        before = entries.len();
+        q.cx.spend(before / 2);
+        entries.retain(|entry| {
+            if !matches!(
+                entry.statement,
+                Statement::Holds(_) | Statement::AtMostZero(..)
+            ) {
+                return true;
+            }
+            let unknowns = entry.unknowns(q);
+            let shared = unknowns.iter().filter(|it| uses[it] > 1).count();
+            let is_dead_end = shared <= 1 && shared < unknowns.len();
+            for term in unknowns.iter().filter(|_| is_dead_end) {
+                uses.entry(*term).and_modify(|count| *count -= 1);
+            }
+            !is_dead_end
+        });
+    }
+}

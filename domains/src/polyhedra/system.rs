@@ -1,0 +1,239 @@
+//! From facts about machine values to constraints on integers.
+//!
+//! Each [`Atom`] is a dimension, bounded and aligned as its range says. A sum that its addends'
+//! ranges keep from wrapping is simply read as that sum. Any other is a dimension too, which
+//! differs from the sum by a multiple of 2^w: the [search](super::search) finds out which.
+
+use super::constraint::{Constraint, Dim};
+use super::search::{Case, Clause};
+use super::simplex::{Grid, Simplex};
+use super::slice::{Entry, Slice, Statement};
+use crate::{Atom, Comparison, Cond, Linear, Linearizer, Query, Range, Sign, Sum, Term};
+use dashu_int::IBig;
+
+/// Atoms past this many are unknowns with a range and no structure.
+const MOST_EXPLAINED: usize = 40;
+
+/// How deep merges within merges are followed. It bounds the recursion.
+const MOST_NESTED: u32 = 5;
+
+/// Says that `linear` is a multiple of `modulus`.
+pub(super) struct Multiple {
+    pub linear: Linear,
+    pub modulus: i128,
+    /// Whether the multiple is zero unless something wraps.
+    pub is_usually_zero: bool,
+}
+
+/// The constraints that some entries of a state come to.
+pub(super) struct System<'q, 'a> {
+    pub reader: Linearizer<'q, 'a>,
+    /// The reading for values of which nothing says which is meant.
+    pub sign: Sign,
+    /// The dimensions, by number.
+    pub atoms: Vec<(Atom, Range)>,
+    explained: usize,
+    pub clauses: Vec<Clause>,
+    pub multiples: Vec<Multiple>,
+}
+
+impl<'q, 'a> System<'q, 'a> {
+    pub fn new(q: Query<'q, 'a>, sign: Sign) -> Self {
+        Self {
+            reader: Linearizer::new(q),
+            sign,
+            atoms: Vec::new(),
+            explained: 0,
+            clauses: Vec::new(),
+            multiples: Vec::new(),
+        }
+    }
+
+    pub fn dim(&mut self, atom: Atom) -> Dim {
+        let at = self
+            .atoms
+            .iter()
+            .position(|it| it.0 == atom)
+            .unwrap_or_else(|| {
+                self.atoms.push((atom, *self.reader.range(atom.term)));
+                self.atoms.len() - 1
+            });
+        Dim(at as u32)
+    }
+
+    pub fn parts(&mut self, linear: &Linear) -> Vec<(Dim, i128)> {
+        (linear
+            .parts()
+            .iter()
+            .map(|it| (self.dim(it.0), it.1.into())))
+        .collect()
+    }
+
+    /// The sum of `terms`, each times its factor, and `constant`.
+    pub fn read(&mut self, terms: &[(Atom, i128)], constant: i128) -> Option<Linear> {
+        let mut linear = Linear::from_parts(&[], constant);
+        (terms.iter())
+            .try_for_each(|&(atom, factor)| self.reader.add(&mut linear, atom, factor))?;
+        Some(linear)
+    }
+
+    /// `linear <= 0`. Here and below, no clause means that it is true or too large to say.
+    pub fn at_most_zero(&mut self, linear: Option<Linear>) -> Option<Clause> {
+        let linear = linear?;
+        match self.reader.bounds(&linear) {
+            (_, ..=0) => None,
+            (1.., _) => Some(Clause::Either(Vec::new())),
+            _ => Some(Clause::Holds(Constraint::at_most_zero(
+                self.parts(&linear),
+                linear.constant(),
+            ))),
+        }
+    }
+
+    /// `linear == 0`.
+    pub fn zero(&mut self, linear: Option<Linear>) -> Option<Clause> {
+        let linear = linear.filter(|it| *it != Linear::default())?;
+        Some(Clause::Holds(Constraint::zero(
+            self.parts(&linear),
+            linear.constant(),
+        )))
+    }
+
+    /// That all clauses of one of `cases` hold.
+    pub fn either(mut cases: Vec<Vec<Clause>>) -> Option<Clause> {
+        let is_false = |clause: &Clause| matches!(clause, Clause::Either(none) if none.is_empty());
+        cases.retain(|case| !case.iter().any(is_false));
+        match &mut cases[..] {
+            [only] if only.len() == 1 => only.pop(),
+            _ => (!cases.iter().any(Vec::is_empty)).then_some(Clause::Either(cases)),
+        }
+    }
+
+    pub fn condition(&mut self, cond: Cond) -> Option<Clause> {
+        if cond.comparison.order().is_some() {
+            let linear = self.reader.order(cond);
+            return self.at_most_zero(linear);
+        }
+        let Cond { lhs, rhs, .. } = self.cancelled(cond);
+        let sign = self.reading(lhs);
+        if cond.comparison == Comparison::Eq {
+            let difference = self.read(&[(Atom::new(lhs, sign), 1), (Atom::new(rhs, sign), -1)], 0);
+            return self.zero(difference);
+        }
+        let less = |(a, b)| Vec::from_iter(self.condition(Cond::new(Comparison::Lt(sign), a, b)));
+        Self::either([(lhs, rhs), (rhs, lhs)].map(less).into())
+    }
+
+    /// An equality or disequality without what its operands have in common. Two pointers into one
+    /// array may each wrap, where their distance does not.
+    fn cancelled(&mut self, cond: Cond) -> Cond {
+        let (q, cx) = (self.reader.q, self.reader.q.cx);
+        let expanded = cond.map(|term| q.expand(term));
+        let [lhs, rhs] = [expanded.lhs, expanded.rhs].map(|term| Sum::of(cx, term));
+        let common = lhs.addends().iter().filter(|it| rhs.addends().contains(it));
+        match common.fold(expanded, |rest, it| {
+            rest.map(|term| cx.add_scaled(term, it.0, it.1.wrapping_neg()))
+        }) {
+            rest if rest == expanded => cond,
+            rest => rest,
+        }
+    }
+
+    /// The reading of `term` that is likely to need no split.
+    pub fn reading(&mut self, term: Term) -> Sign {
+        let known = self
+            .atoms
+            .iter()
+            .find(|it| it.0.term == term && !it.1.is_non_negative());
+        let usual = known.map_or(self.sign, |it| it.0.sign);
+        self.reader.range(term).tighter_sign(usual)
+    }
+
+    /// Adds those of `entries` that are in `slice`.
+    pub fn assume(&mut self, entries: impl Iterator<Item = &'a Entry<'a>>, slice: &Slice<'a>) {
+        let clauses = self.chosen(entries, slice, MOST_NESTED);
+        self.clauses.extend(clauses);
+    }
+
+    fn chosen(
+        &mut self,
+        entries: impl Iterator<Item = &'a Entry<'a>>,
+        slice: &Slice<'a>,
+        depth: u32,
+    ) -> Vec<Clause> {
+        let mut clauses = Vec::new();
+        for entry in entries.filter(|entry| slice.contains(entry)) {
+            self.reader.q.cx.spend(4);
+            match entry.statement {
+                Statement::Holds(cond) => clauses.extend(self.condition(cond)),
+                Statement::AtMostZero(parts, constant) => {
+                    let terms: Vec<_> = parts.iter().map(|it| (it.0, it.1.into())).collect();
+                    let linear = self.read(&terms, constant);
+                    clauses.extend(self.at_most_zero(linear));
+                }
+                Statement::Takes { name, arg, range } => {
+                    let name = Atom::new(name, self.reading(name));
+                    let (low, high) = range.bounds(name.sign);
+                    let difference = self.read(&[(name, 1), (Atom::new(arg, name.sign), -1)], 0);
+                    clauses.extend(self.zero(difference));
+                    for (factor, constant) in [(-1, low), (1, -high)] {
+                        let beyond = self.read(&[(name, factor)], constant);
+                        clauses.extend(self.at_most_zero(beyond));
+                    }
+                }
+                Statement::Either(sides) if depth > 0 => {
+                    let case = |side: &&'a [_]| self.chosen(side.iter().copied(), slice, depth - 1);
+                    clauses.extend(Self::either(sides.iter().map(case).collect()));
+                }
+                Statement::Either(_) => {}
+            }
+        }
+        clauses
+    }
+
+    /// Adds what the structure of each atom says.
+    pub fn explain_atoms(&mut self) {
+        while self.explained < self.atoms.len().min(MOST_EXPLAINED) {
+            self.reader.q.cx.spend(4);
+            self.explain(self.explained);
+            self.explained += 1;
+        }
+    }
+
+    /// The start of a search. No dimension may be added after this.
+    pub fn start(&self) -> Case<'_> {
+        let mut simplex = Simplex::default();
+        for (dim, (atom, range)) in (0..).zip(&self.atoms) {
+            let slot = simplex.slot(Dim(dim));
+            // Both readings of a value agree modulo 2^w.
+            let known = range.known_low_bits().min(range.width().bits() - 1);
+            let (stride, residue) = (IBig::from(1u64 << known), range.ones().into());
+            simplex.align(slot, Grid { stride, residue });
+            let (low, high) = range.bounds(atom.sign);
+            simplex.at_least(slot, low.into());
+            simplex.at_most(slot, high.into());
+        }
+        for Multiple {
+            linear, modulus, ..
+        } in &self.multiples
+        {
+            let (mut low, mut high, mut parts) = (IBig::ZERO, IBig::ZERO, Vec::new());
+            for (dim, (atom, range)) in (0..).zip(&self.atoms) {
+                let (factor, (least, most)) = (linear.coefficient(*atom), range.bounds(atom.sign));
+                if factor != 0 {
+                    low += (factor * least).min(factor * most);
+                    high += (factor * least).max(factor * most);
+                    parts.push((Dim(dim), factor.into()));
+                }
+            }
+            let slot = simplex.sum(&parts);
+            let (stride, residue) = ((*modulus).into(), (-linear.constant()).into());
+            simplex.align(slot, Grid { stride, residue });
+            simplex.at_least(slot, low);
+            simplex.at_most(slot, high);
+        }
+        let mut case = Case::new(simplex);
+        case.assume(&self.clauses);
+        case
+    }
+}

@@ -1,0 +1,239 @@
+//! The join of a product where paths meet: the paper's join, fitted to SSA.
+
+use super::lattice::{Named, Sides};
+use super::{MOST_FACTS, Product, Strength, Theory};
+use crate::affine::inverse;
+use crate::term::Mark;
+use crate::{
+    Binding, Comparison, Cond, Context, Encoding, Merge, Op, Position, Shape, Sum, Term, Var,
+};
+
+/// The most variables of one merge that a join describes, and the most sides that it folds.
+const MOST_BINDINGS: usize = 12;
+const MOST_SIDES: usize = 8;
+
+/// From this round a join is widened, and from the next but one a loop's head only loses facts.
+const FIRST_WIDENED_ROUND: u32 = 3;
+const LAST_JOINED_ROUND: u32 = 4;
+
+/// A definition with a larger coefficient is an inverse modulo 2^w, and bounds nothing.
+const MOST_COEFFICIENT: u64 = 1 << 20;
+
+impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
+    pub(super) fn merged(sides: &[Self], previous: Option<Self>, merge: &Merge<'_, 'a>) -> Self {
+        let cx = merge.cx;
+        let carriers = merge.carriers(sides);
+        let shared = carriers[1..].iter().fold(carriers[0], |all, side| Self {
+            facts: all.facts.shared_tail(side.facts),
+            definitions: (all.definitions).intersect(cx.arena(), side.definitions, |_, a, b| {
+                (a == b).then_some(a)
+            }),
+            ..all
+        });
+        let is_described =
+            |it: &&Binding<'_>| it.relevant && matches!(cx.shape(it.name), Shape::Var(_));
+        let bindings: Vec<_> = merge
+            .bindings()
+            .iter()
+            .filter(is_described)
+            .take(MOST_BINDINGS)
+            .collect();
+        if cx.is_over_budget() || sides.len() > MOST_SIDES {
+            return shared;
+        }
+        if sides.len() == 1 {
+            let sayable = bindings.iter().filter(|it| merge.in_scope(it.args[0]));
+            return sayable.fold(shared, |all, it| {
+                all.with(cx, Cond::equal(it.name, it.args[0]))
+            });
+        }
+        if let Some(previous) = previous.filter(|_| !merge.may_guess()) {
+            let old: Vec<Cond> = previous.since(&shared).collect();
+            let kept = Self::inductive(sides, &old, merge);
+            if kept.len() == old.len() || merge.round > Some(LAST_JOINED_ROUND) {
+                return shared.with_all(merge, &kept);
+            }
+        }
+        let has_own = |side: &Self| side.facts.len() > shared.facts.len();
+        if bindings.is_empty() && !sides.iter().all(has_own) {
+            return shared;
+        }
+        let mut facts = Self::join_sides(sides, &shared, &bindings, merge);
+        let is_about_merge = |fact: &Cond| !(merge.in_scope(fact.lhs) && merge.in_scope(fact.rhs));
+        let mut older: Vec<Cond> = facts.extract_if(.., |fact| !is_about_merge(fact)).collect();
+        if merge.round.is_none() && !older.is_empty() {
+            let mut is_known = shared.which_hold(cx, &older).into_iter();
+            older.retain(|_| is_known.next() == Some(false));
+            facts.append(&mut older);
+        }
+        shared.with_all(merge, &facts)
+    }
+
+    /// Those of `facts`, which speak of the merge's variables, that hold on every side.
+    fn inductive(sides: &[Self], facts: &[Cond], merge: &Merge<'_, 'a>) -> Vec<Cond> {
+        let mut kept = facts.to_vec();
+        for (index, side) in sides.iter().enumerate().rev() {
+            let mut goals = Vec::new();
+            kept.retain(|fact| {
+                let operands = merge
+                    .on_side(index, fact.lhs)
+                    .zip(merge.on_side(index, fact.rhs));
+                goals.extend(operands.map(|(lhs, rhs)| Cond::new(fact.comparison, lhs, rhs)));
+                operands.is_some()
+            });
+            if !goals.is_empty() {
+                let mut holds = side.which_hold(merge.cx, &goals).into_iter();
+                kept.retain(|_| holds.next() == Some(true));
+            }
+        }
+        kept
+    }
+
+    /// Joins the sides two at a time. Until the last step the variables of the merge go by other
+    /// names, because a back edge still uses theirs for the old values.
+    fn join_sides(
+        sides: &[Self],
+        shared: &Self,
+        bindings: &[&Binding<'a>],
+        merge: &Merge<'_, 'a>,
+    ) -> Vec<Cond> {
+        let cx = merge.cx;
+        let slice = |index: usize| {
+            let own = sides[index]
+                .since(shared)
+                .take(MOST_FACTS)
+                .filter(|_| merge.round.is_none());
+            let args = bindings.iter().map(|it| it.args[index]);
+            sides[index].slice(cx, args.chain(own.map(|fact| fact.lhs)))
+        };
+        let stand_in = |step: usize, at: usize| {
+            let slot = (step * MOST_BINDINGS + at) as u32;
+            cx.var(
+                cx.width(bindings[at].name),
+                Var {
+                    at: Position::END,
+                    slot,
+                },
+            )
+        };
+        let permuted: Vec<bool> = bindings
+            .iter()
+            .map(|it| S::MIXES_TERMS && is_permuted(it, bindings))
+            .collect();
+        (1..sides.len()).fold(slice(0), |so_far, step| {
+            let mut named = Vec::new();
+            for (at, binding) in bindings.iter().enumerate() {
+                let name = if step + 1 == sides.len() {
+                    binding.name
+                } else {
+                    stand_in(step, at)
+                };
+                let left = if step == 1 {
+                    binding.args[0]
+                } else {
+                    stand_in(step - 1, at)
+                };
+                let sides = [left, binding.args[step]];
+                named.push(Named { name, sides });
+                if permuted[at] {
+                    let tag = |term| Encoding::tag(cx, term);
+                    named.push(Named {
+                        name: tag(name),
+                        sides: sides.map(tag),
+                    });
+                }
+            }
+            let operands = Sides {
+                facts: [&so_far, &slice(step)],
+                named: &named,
+                keeps: &|term| merge.in_scope(term),
+                keeps_operation: &|term| match cx.shape(term) {
+                    Shape::Apply(Op::Load(_, at) | Op::Rising(_, at), _) => at < merge.scope,
+                    _ => true,
+                },
+            };
+            Self::combine(cx, &operands, false)
+        })
+    }
+
+    pub(super) fn widened(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
+        let [old, new] = [self.since(&next), next.since(&self)].map(Vec::from_iter);
+        let is_due = (Some(FIRST_WIDENED_ROUND)..=Some(LAST_JOINED_ROUND)).contains(&merge.round);
+        if !is_due || merge.may_guess() || new.iter().all(|fact| old.contains(fact)) {
+            return next;
+        }
+        let is_current = |var| merge.cx.node(var).latest >= merge.scope;
+        let entry = Self {
+            facts: self.facts.shared_tail(next.facts),
+            definitions: (next.definitions).revise(
+                merge.cx.arena(),
+                Default::default(),
+                |var, term, _| (!is_current(var)).then_some(term),
+            ),
+            ..next
+        };
+        entry.with_all(merge, &Self::widen_facts(merge.cx, &old, &new))
+    }
+
+    /// Adds `facts`, each solved for a variable of the merge where that can be done.
+    fn with_all(mut self, merge: &Merge<'_, 'a>, facts: &[Cond]) -> Self {
+        let cx = merge.cx;
+        // Two equal tags say no more than their two equal values.
+        let says_enough = |fact: &&Cond| {
+            !Encoding::is_tagged(cx, fact.lhs)
+                || Sum::difference(cx, fact.lhs, fact.rhs).addends().len() > 2
+        };
+        for &fact in facts.iter().filter(says_enough).take(MOST_FACTS) {
+            if let Some((var, term)) = self.solved(merge, fact) {
+                cx.node(var).mark(Mark::Definition);
+                self.definitions = self.definitions.insert(cx.arena(), var, term);
+            }
+            self = self.with(cx, fact);
+        }
+        self
+    }
+
+    /// A variable of the merge and what `fact` makes it. Only variables without a definition
+    /// remain in that term, so definitions form no cycle.
+    fn solved(&self, merge: &Merge<'_, 'a>, fact: Cond) -> Option<(Term, Term)> {
+        let cx = merge.cx;
+        if fact.comparison != Comparison::Eq {
+            return None;
+        }
+        let zero = cx.expand(cx.sub(fact.lhs, fact.rhs), &|var| self.defined(cx, var));
+        let unknowns = super::unknowns(cx, [zero]);
+        if unknowns
+            .iter()
+            .any(|&var| self.defined(cx, var).is_some() && !merge.in_scope(var))
+        {
+            return None;
+        }
+        let is_free = |term| {
+            matches!(cx.shape(term), Shape::Var(var) if var.at == merge.at)
+                && !crate::subterm::is_counter(cx, term)
+        };
+        let solve = |&(var, factor): &(Term, u64)| {
+            let term = (is_free(var) && factor % 2 == 1)
+                .then(|| cx.add_scaled(var, zero, inverse(factor).wrapping_neg()))?;
+            (has_small_coefficients(cx, term) && !cx.may_contain(term, var)).then_some((var, term))
+        };
+        Sum::of(cx, zero).addends().iter().rev().find_map(solve)
+    }
+}
+
+fn has_small_coefficients(cx: &Context<'_>, term: Term) -> bool {
+    let sum = Sum::of(cx, term);
+    (sum.addends().iter()).all(|it| sum.width().signed(it.1).unsigned_abs() <= MOST_COEFFICIENT)
+}
+
+/// Whether `binding` hands a value to another variable, or takes one over. Only then can the
+/// [encoding](Encoding) of commutative functions tell more than congruence does.
+fn is_permuted(binding: &Binding<'_>, bindings: &[&Binding<'_>]) -> bool {
+    let takes = |a: &Binding<'_>, b: &Binding<'_>| {
+        a.args[1..]
+            .iter()
+            .any(|&arg| arg == b.name || arg == b.args[0] && arg != a.args[0])
+    };
+    let mut others = bindings.iter().filter(|other| other.name != binding.name);
+    others.any(|other| takes(binding, other) || takes(other, binding))
+}
