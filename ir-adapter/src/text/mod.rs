@@ -47,3 +47,4 @@ pub use write::display;
 
 pub(crate) use decode::{decode, open, read_bounded};
 pub(crate) use error::Fault;
+pub(crate) use verify::verify;

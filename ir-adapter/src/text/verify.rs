@@ -17,7 +17,7 @@ use std::{borrow::Cow, fmt::Display};
 
 /// The first fault in a function.
 #[derive(Debug)]
-pub(super) struct Invalid {
+pub(crate) struct Invalid {
     pub entity: AnyEntity,
     pub cause: String,
 }
@@ -44,7 +44,7 @@ fn require_defined(
     require(is_defined, user, || format!("{used} is not defined"))
 }
 
-pub(super) fn verify(function: &Function) -> Result<(), Invalid> {
+pub(crate) fn verify(function: &Function) -> Result<(), Invalid> {
     let checked = contain(|| {
         check_declarations(function)?;
         check_body(function)?;

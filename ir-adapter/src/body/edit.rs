@@ -1,0 +1,250 @@
+//! Changes to a body. Each takes constant time, or time in the size of what it makes.
+
+use super::{Block, BlockData, Body, Def, Inst, InstData, Kind, Origin, Target, Type, Value, ValueData};
+use clif_opt_domains::collections::ArenaVec;
+use clif_opt_domains::{Edge, NodeId};
+use cranelift_codegen::ir;
+
+impl<'a> Body<'a> {
+    pub(super) fn push_value(&mut self, ty: Type, def: Def) -> Value {
+        let value = Value(self.values.len() as u32);
+        self.values.push(ValueData { ty, def, forward: value });
+        value
+    }
+
+    /// A block that is not in the layout yet.
+    pub(super) fn push_block(&mut self, near: ir::Inst) -> Block {
+        let sentinel = Inst(self.insts.len() as u32);
+        let origin = Origin::Near(near);
+        self.insts.push(InstData { kind: Kind::Leave, first: 0, args: 0, results: 0, previous: sentinel, next: sentinel, origin });
+        let (params, targets) = (ArenaVec::new_in(self.arena), ArenaVec::new_in(self.arena));
+        self.blocks.push(BlockData { params, targets, sentinel, next: None, is_cold: false, is_live: false });
+        NodeId(self.blocks.len() as u32 - 1)
+    }
+
+    fn connect(&mut self, first: Inst, second: Inst) {
+        self.insts[first.index()].next = second;
+        self.insts[second.index()].previous = first;
+    }
+
+    pub(super) fn link(&mut self, inst: Inst, before: Inst) {
+        self.connect(self.insts[before.index()].previous, inst);
+        self.connect(inst, before);
+    }
+
+    pub(super) fn source(&self, inst: Inst) -> ir::Inst {
+        let (Origin::Original(source) | Origin::CopyOf(source) | Origin::Near(source)) = self.insts[inst.index()].origin;
+        source
+    }
+
+    fn push_inst(&mut self, before: Inst, kind: Kind, origin: Origin, args: &[Value], results: &[Type]) -> Inst {
+        let (inst, first) = (Inst(self.insts.len() as u32), self.operands.len() as u32);
+        self.operands.extend_from_slice(args);
+        for &ty in results {
+            let result = self.push_value(ty, Def::Result(inst));
+            self.operands.push(result);
+        }
+        let (args, results) = (args.len() as u32, results.len() as u32);
+        self.insts.push(InstData { kind, first, args, results, previous: inst, next: inst, origin });
+        self.link(inst, before);
+        self.is_changed = true;
+        inst
+    }
+
+    /// Adds an instruction in front of `before`, with its source location. It can be a load, a
+    /// selection, a conditional trap, or a formula that [can be built](super::Formula::can_be_built).
+    pub fn insert(&mut self, before: Inst, kind: Kind, args: &[Value], results: &[Type]) -> Inst {
+        self.push_inst(before, kind, Origin::Near(self.source(before)), args, results)
+    }
+
+    /// Like [`insert`](Self::insert), for an instruction with one result, which it returns.
+    pub fn compute(&mut self, before: Inst, kind: Kind, args: &[Value], result: Type) -> Value {
+        let inst = self.insert(before, kind, args, &[result]);
+        self.results(inst)[0]
+    }
+
+    /// Adds a copy of `inst` with the same operands in front of `before`.
+    pub fn insert_copy(&mut self, before: Inst, inst: Inst) -> Inst {
+        let origin = match self.insts[inst.index()].origin {
+            Origin::Original(source) => Origin::CopyOf(source),
+            other => other,
+        };
+        let args = smallvec::SmallVec::<[Value; 8]>::from_slice(self.args(inst));
+        let types: smallvec::SmallVec<[Type; 2]> = self.results(inst).iter().map(|&result| self.ty(result)).collect();
+        let copy = self.push_inst(before, self.kind(inst), origin, &args, &types);
+        for at in 0..types.len() {
+            self.copies.push((self.results(copy)[at], self.results(inst)[at]));
+        }
+        copy
+    }
+
+    /// Takes `inst` out of its block.
+    pub fn remove(&mut self, inst: Inst) {
+        let data = self.insts[inst.index()];
+        self.connect(data.previous, data.next);
+        self.is_changed = true;
+    }
+
+    /// Moves `inst` in front of `before`.
+    pub fn relocate(&mut self, inst: Inst, before: Inst) {
+        self.remove(inst);
+        self.link(inst, before);
+    }
+
+    /// Makes every use of `value` a use of `replacement`, as [`resolve`](Self::resolve) shows.
+    pub fn replace(&mut self, value: Value, replacement: Value) {
+        self.values[value.index()].forward = self.resolve(replacement);
+        self.is_changed = true;
+    }
+
+    /// The operands of `inst`, to change.
+    #[inline]
+    pub fn args_mut(&mut self, inst: Inst) -> &mut [Value] {
+        let data = &self.insts[inst.index()];
+        &mut self.operands[data.first as usize..(data.first + data.args) as usize]
+    }
+
+    /// Where `edge` goes, to change.
+    pub fn target_mut(&mut self, edge: Edge) -> &mut Target<'a> {
+        &mut self.blocks[edge.from.index()].targets[edge.index as usize]
+    }
+
+    /// Applies `change` to every operand in `block`, and to every argument on its edges.
+    #[inline]
+    pub fn map_uses(&mut self, block: Block, mut change: impl FnMut(&Self, Value) -> Value) {
+        let mut current = Some(self.first(block));
+        while let Some(inst) = current {
+            let data = &self.insts[inst.index()];
+            for at in data.first as usize..(data.first + data.args) as usize {
+                self.operands[at] = change(self, self.operands[at]);
+            }
+            current = self.next(inst);
+        }
+        for index in 0..self.targets(block).len() {
+            for at in 0..self.targets(block)[index].args.len() {
+                self.blocks[block.index()].targets[index].args[at] = change(self, self.targets(block)[index].args[at]);
+            }
+        }
+    }
+
+    /// Adds a parameter. Every edge into `block` then needs another argument.
+    pub fn add_param(&mut self, block: Block, ty: Type) -> Value {
+        let param = self.push_value(ty, Def::Param(block));
+        self.blocks[block.index()].params.push(param);
+        self.is_changed = true;
+        param
+    }
+
+    /// Adds a parameter that stands for `value`, and has its labels.
+    pub fn add_param_like(&mut self, block: Block, value: Value) -> Value {
+        let param = self.add_param(block, self.ty(value));
+        self.copies.push((param, value));
+        param
+    }
+
+    /// Drops the parameters of `block` that `keep` rejects, with their arguments on `incoming`,
+    /// which must be all edges into it.
+    pub fn retain_params(&mut self, block: Block, incoming: impl Iterator<Item = Edge>, keep: impl Fn(Value) -> bool) {
+        let mut params = std::mem::replace(&mut self.blocks[block.index()].params, ArenaVec::new_in(self.arena));
+        for edge in incoming {
+            let mut kept = params.iter().map(|&param| keep(param));
+            self.target_mut(edge).args.retain(|_| kept.next() == Some(true));
+        }
+        params.retain(|&param| keep(param));
+        self.blocks[block.index()].params = params;
+        self.is_changed = true;
+    }
+
+    /// Adds an empty block after `after` in the layout. It needs a terminator.
+    pub fn add_block(&mut self, after: Block, is_cold: bool) -> Block {
+        let block = self.push_block(self.source(self.terminator(after)));
+        let next = self.blocks[after.index()].next.replace(block);
+        let data = &mut self.blocks[block.index()];
+        (data.next, data.is_cold, data.is_live) = (next, is_cold, true);
+        block
+    }
+
+    /// The last block in the layout.
+    pub fn last_block(&self) -> Block {
+        self.blocks().last().unwrap_or(self.entry)
+    }
+
+    /// Takes `block` out of the function. No edge may lead to it.
+    pub fn remove_block(&mut self, block: Block) {
+        let data = &mut self.blocks[block.index()];
+        data.is_live = false;
+        data.targets.clear();
+        self.is_changed = true;
+    }
+
+    /// An edge to `block` that passes `args`.
+    pub fn edge_to(&self, block: Block, args: &[Value]) -> Target<'a> {
+        Target { block, args: ArenaVec::from_iter_in(args.iter().copied(), self.arena) }
+    }
+
+    /// Ends `block` with a jump, a branch or a trap, in the place of the terminator that it has.
+    pub fn terminate(&mut self, block: Block, kind: Kind, args: &[Value], targets: impl IntoIterator<Item = Target<'a>>) {
+        let (sentinel, old) = (self.blocks[block.index()].sentinel, self.terminator(block));
+        if old != sentinel && self.kind(old).is_terminator() {
+            self.remove(old);
+        }
+        self.push_inst(sentinel, kind, Origin::Near(self.source(old)), args, &[]);
+        self.blocks[block.index()].targets = ArenaVec::from_iter_in(targets, self.arena);
+    }
+
+    /// Moves `inst` and the rest of `block` to a new block, to which `block` then jumps.
+    pub fn split(&mut self, block: Block, inst: Inst) -> Block {
+        let tail = self.add_block(block, self.is_cold(block));
+        let (sentinel, tail_sentinel) = (self.blocks[block.index()].sentinel, self.blocks[tail.index()].sentinel);
+        let (before, last) = (self.insts[inst.index()].previous, self.terminator(block));
+        self.connect(tail_sentinel, inst);
+        self.connect(last, tail_sentinel);
+        self.connect(before, sentinel);
+        self.blocks[tail.index()].targets = std::mem::replace(&mut self.blocks[block.index()].targets, ArenaVec::new_in(self.arena));
+        self.terminate(block, Kind::Jump, &[], [self.edge_to(tail, &[])]);
+        tail
+    }
+
+    /// Replaces the jump that ends `block` by its target, to which no other edge may lead.
+    pub fn absorb_successor(&mut self, block: Block) {
+        let Some(Target { block: tail, args }) = self.blocks[block.index()].targets.pop() else { return };
+        for (at, &arg) in args.iter().enumerate() {
+            self.replace(self.params(tail)[at], arg);
+        }
+        self.remove(self.terminator(block));
+        let (first, last) = (self.first(tail), self.terminator(tail));
+        self.connect(self.terminator(block), first);
+        self.connect(last, self.blocks[block.index()].sentinel);
+        self.blocks[block.index()].targets = std::mem::replace(&mut self.blocks[tail.index()].targets, ArenaVec::new_in(self.arena));
+        self.remove_block(tail);
+    }
+
+    /// Adds a cold copy of `block` after `after`, and reports each value that it defines with its
+    /// copy. The copy's operands and edges are still those of the original.
+    pub fn copy_block(&mut self, block: Block, after: Block, mut copied: impl FnMut(Value, Value)) -> Block {
+        let copy = self.add_block(after, true);
+        for at in 0..self.params(block).len() {
+            let param = self.params(block)[at];
+            copied(param, self.add_param_like(copy, param));
+        }
+        let mut current = Some(self.first(block));
+        while let Some(inst) = current {
+            let new = self.insert_copy(self.blocks[copy.index()].sentinel, inst);
+            self.results(inst).iter().zip(self.results(new)).for_each(|(&old, &new)| copied(old, new));
+            current = self.next(inst);
+        }
+        let mut targets = self.blocks[block.index()].targets.clone();
+        for arg in targets.iter_mut().flat_map(|target| &mut target.args) {
+            if let def @ Def::Outcome(_) = self.def(*arg) {
+                *arg = self.push_value(self.ty(*arg), def);
+            }
+        }
+        self.blocks[copy.index()].targets = targets;
+        copy
+    }
+
+    /// Notes a change made through [`args_mut`](Self::args_mut) or [`target_mut`](Self::target_mut) alone.
+    pub fn touch(&mut self) {
+        self.is_changed = true;
+    }
+}

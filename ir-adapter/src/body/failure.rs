@@ -1,0 +1,79 @@
+//! The forms that a check takes, and whether two checks fail alike.
+
+use super::{Block, Body, Formula, Inst, Kind, TrapCode, Value};
+
+/// A block that does more than this on the way to its trap is not compared.
+const LONGEST_FAILURE: usize = 8;
+
+/// What happens when a check fails.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Failure {
+    /// A trap, at once.
+    Trap(TrapCode),
+    /// A branch to a block that ends in a trap.
+    Block(Block),
+}
+
+/// A check that stops the function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Check {
+    /// The value tested.
+    pub flag: Value,
+    /// Whether it fails on a flag that is not zero, or on zero.
+    pub fails_if_set: bool,
+    /// What happens then.
+    pub failure: Failure,
+}
+
+impl Body<'_> {
+    /// Whether `block` ends in a trap.
+    pub fn ends_in_trap(&self, block: Block) -> bool {
+        matches!(self.kind(self.terminator(block)), Kind::Trap(_))
+    }
+
+    /// `inst` of `block` as a check: a conditional trap, or a branch with one side that traps.
+    #[inline]
+    pub fn check(&self, block: Block, inst: Inst) -> Option<Check> {
+        let (fails_if_set, failure) = match (self.kind(inst), self.targets(block)) {
+            (Kind::TrapIf { nonzero, code }, _) => (nonzero, Failure::Trap(code)),
+            (Kind::Branch, [yes, no]) => {
+                let is_failure = |block, other| self.ends_in_trap(block) && (self.is_cold(block) || !self.is_cold(other) || !self.ends_in_trap(other));
+                let set = is_failure(yes.block, no.block);
+                (set || self.ends_in_trap(no.block)).then_some(())?;
+                (set, Failure::Block(if set { yes.block } else { no.block }))
+            }
+            _ => return None,
+        };
+        Some(Check { flag: self.args(inst)[0], fails_if_set, failure })
+    }
+
+    /// Whether `inst` of `block` is a check in any form. A selection is one if it can give null.
+    pub fn is_check(&self, block: Block, inst: Inst) -> bool {
+        match self.kind(inst) {
+            Kind::Guard | Kind::Partial(Formula::Add) => true,
+            Kind::Select => {
+                let constants = [1, 2].map(|arm| self.constant(self.args(inst)[arm]));
+                let is_address = self.ty(self.results(inst)[0]).width().is_some_and(|width| width.bits() >= 32);
+                is_address && matches!(constants, [Some(0), None] | [None, Some(0)])
+            }
+            _ => self.check(block, inst).is_some(),
+        }
+    }
+
+    /// Whether no observer can tell the two failures apart, but by the source location.
+    pub fn fail_alike(&self, a: Failure, b: Failure) -> bool {
+        let (Failure::Block(a), Failure::Block(b)) = (a, b) else {
+            return a == b;
+        };
+        let steps = |block| self.insts(block).take(LONGEST_FAILURE * 2).filter(|&it| !matches!(self.kind(it), Kind::Pure(Formula::Const(_))));
+        let same_value = |(&x, &y): (&Value, &Value)| {
+            self.resolve(x) == self.resolve(y) || self.ty(x) == self.ty(y) && self.constant(x).is_some_and(|it| self.constant(y) == Some(it))
+        };
+        let same_step = |x, y| {
+            let is_plain = matches!(self.kind(x), Kind::Trap(_) | Kind::Unknown { callee: Some(_), .. });
+            is_plain && self.kind(x) == self.kind(y) && self.args(x).iter().zip(self.args(y)).all(same_value)
+        };
+        let mut pairs = steps(a).zip(steps(b)).take_while(|&(x, y)| same_step(x, y));
+        self.params(a).is_empty() && self.params(b).is_empty() && pairs.any(|(x, _)| self.kind(x).is_terminator())
+    }
+}

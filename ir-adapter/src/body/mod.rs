@@ -1,0 +1,291 @@
+//! A function as the passes see it: SSA form in the domains' vocabulary, cheap to edit.
+//!
+//! A body is read from a `Function` once and written back once, however many rounds of analysis
+//! lie between. Whatever it does not model stays in the `Function`, and each instruction
+//! remembers which one there it stands for.
+
+mod accesses;
+mod edit;
+mod failure;
+mod formula;
+mod kind;
+mod labels;
+mod opcodes;
+mod read;
+mod slots;
+mod write;
+
+pub use accesses::{AccessClass, ClassId};
+pub use failure::{Check, Failure};
+pub use formula::Formula;
+pub use kind::{Impact, Kind, Place, TrapCode, Type};
+
+use clif_opt_domains::collections::ArenaVec;
+use clif_opt_domains::{Bump, Edge, Flow, NodeId};
+use cranelift_codegen::ir;
+use std::fmt;
+
+/// A basic block. Those of the input keep their numbers.
+pub type Block = NodeId;
+
+/// An SSA value. Those of the input keep their numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Value(u32);
+
+impl Value {
+    /// The number, for indexing.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "v{}", self.0)
+    }
+}
+
+/// An instruction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Inst(u32);
+
+impl Inst {
+    /// The number, for indexing.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// Where a value comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Def {
+    /// It is a result of the instruction.
+    Result(Inst),
+    /// It is a parameter of the block.
+    Param(Block),
+    /// It exists only as an argument on an edge of a `try_call`.
+    Outcome(Outcome),
+}
+
+/// A result or an exception payload of a `try_call`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Outcome(ir::BlockArg);
+
+#[derive(Clone, Copy)]
+struct ValueData {
+    ty: Type,
+    def: Def,
+    /// What uses of this value now mean. It is the value itself unless that was replaced.
+    forward: Value,
+}
+
+/// What an instruction stands for in the `Function`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Origin {
+    Original(ir::Inst),
+    CopyOf(ir::Inst),
+    /// It is built from its kind, and takes the source location of this one.
+    Near(ir::Inst),
+}
+
+#[derive(Clone, Copy)]
+struct InstData {
+    kind: Kind,
+    /// Where its arguments start among the operands. The results follow them.
+    first: u32,
+    args: u32,
+    results: u32,
+    previous: Inst,
+    next: Inst,
+    origin: Origin,
+}
+
+/// Where an edge goes, and what it passes.
+#[derive(Clone)]
+pub struct Target<'a> {
+    /// The block.
+    pub block: Block,
+    /// A value for each of its parameters.
+    pub args: ArenaVec<'a, Value>,
+}
+
+struct BlockData<'a> {
+    params: ArenaVec<'a, Value>,
+    targets: ArenaVec<'a, Target<'a>>,
+    /// A dummy that closes the ring of the block's instructions.
+    sentinel: Inst,
+    /// The next in the layout.
+    next: Option<Block>,
+    is_cold: bool,
+    is_live: bool,
+}
+
+/// A function's instructions, blocks and values.
+pub struct Body<'a> {
+    arena: &'a Bump,
+    values: ArenaVec<'a, ValueData>,
+    insts: ArenaVec<'a, InstData>,
+    operands: ArenaVec<'a, Value>,
+    blocks: ArenaVec<'a, BlockData<'a>>,
+    classes: ArenaVec<'a, AccessClass>,
+    /// Each copy of a value of the input, with that value, so that labels can follow.
+    copies: ArenaVec<'a, (Value, Value)>,
+    entry: Block,
+    input_values: usize,
+    input_blocks: usize,
+    null_guard: u32,
+    is_changed: bool,
+}
+
+impl<'a> Body<'a> {
+    /// The block where the function starts.
+    pub fn entry(&self) -> Block {
+        self.entry
+    }
+
+    /// More than the number of every value.
+    pub fn value_count(&self) -> usize {
+        self.values.len()
+    }
+
+    /// More than the number of every instruction.
+    pub fn inst_count(&self) -> usize {
+        self.insts.len()
+    }
+
+    /// More than the number of every block.
+    pub fn block_count(&self) -> usize {
+        self.blocks.len()
+    }
+
+    /// How many bytes from address zero on are promised to fault.
+    pub fn null_guard(&self) -> u32 {
+        self.null_guard
+    }
+
+    /// The control-flow graph as it is now.
+    pub fn flow<'f>(&self, arena: &'f Bump) -> Flow<'f> {
+        Flow::new(arena, self.blocks.len(), self.entry, |block| self.targets(block).iter().map(|target| target.block))
+    }
+
+    /// The blocks, in layout order.
+    pub fn blocks(&self) -> impl Iterator<Item = Block> + '_ {
+        std::iter::successors(Some(self.entry), |block| self.blocks[block.index()].next).filter(|block| self.blocks[block.index()].is_live)
+    }
+
+    /// Whether the input had `block`.
+    pub fn is_from_input(&self, block: Block) -> bool {
+        block.index() < self.input_blocks
+    }
+
+    /// Whether `block` is marked as rarely run.
+    pub fn is_cold(&self, block: Block) -> bool {
+        self.blocks[block.index()].is_cold
+    }
+
+    /// The parameters of `block`.
+    #[inline]
+    pub fn params(&self, block: Block) -> &[Value] {
+        &self.blocks[block.index()].params
+    }
+
+    /// The edges out of `block`. A [`Kind::Switch`] has its default first.
+    #[inline]
+    pub fn targets(&self, block: Block) -> &[Target<'a>] {
+        &self.blocks[block.index()].targets
+    }
+
+    /// Where `edge` goes.
+    #[inline]
+    pub fn target(&self, edge: Edge) -> &Target<'a> {
+        &self.targets(edge.from)[edge.index as usize]
+    }
+
+    /// The instructions of `block`.
+    #[inline]
+    pub fn insts(&self, block: Block) -> impl Iterator<Item = Inst> + '_ {
+        std::iter::successors(Some(self.first(block)), |&inst| self.next(inst))
+    }
+
+    /// The first instruction of `block`.
+    #[inline]
+    pub fn first(&self, block: Block) -> Inst {
+        self.insts[self.blocks[block.index()].sentinel.index()].next
+    }
+
+    /// The last instruction of `block`.
+    #[inline]
+    pub fn terminator(&self, block: Block) -> Inst {
+        self.insts[self.blocks[block.index()].sentinel.index()].previous
+    }
+
+    /// The instruction after `inst`, unless it is a terminator. A removed instruction still knows it.
+    #[inline]
+    pub fn next(&self, inst: Inst) -> Option<Inst> {
+        let data = &self.insts[inst.index()];
+        (!data.kind.is_terminator()).then_some(data.next)
+    }
+
+    /// What `inst` does.
+    #[inline]
+    pub fn kind(&self, inst: Inst) -> Kind {
+        self.insts[inst.index()].kind
+    }
+
+    /// The operands of `inst`, without those passed on edges.
+    #[inline]
+    pub fn args(&self, inst: Inst) -> &[Value] {
+        let data = &self.insts[inst.index()];
+        &self.operands[data.first as usize..(data.first + data.args) as usize]
+    }
+
+    /// The results of `inst`.
+    #[inline]
+    pub fn results(&self, inst: Inst) -> &[Value] {
+        let data = &self.insts[inst.index()];
+        &self.operands[(data.first + data.args) as usize..(data.first + data.args + data.results) as usize]
+    }
+
+    /// The instruction of the input that `inst` is, if it is neither new nor a copy.
+    pub fn original(&self, inst: Inst) -> Option<ir::Inst> {
+        match self.insts[inst.index()].origin {
+            Origin::Original(original) => Some(original),
+            Origin::CopyOf(_) | Origin::Near(_) => None,
+        }
+    }
+
+    /// The type of `value`.
+    #[inline]
+    pub fn ty(&self, value: Value) -> Type {
+        self.values[value.index()].ty
+    }
+
+    /// Where `value` comes from.
+    #[inline]
+    pub fn def(&self, value: Value) -> Def {
+        self.values[value.index()].def
+    }
+
+    /// The value that has taken the place of `value`, or else itself.
+    #[inline]
+    pub fn resolve(&self, mut value: Value) -> Value {
+        while self.values[value.index()].forward != value {
+            value = self.values[value.index()].forward;
+        }
+        value
+    }
+
+    /// The value of `value`, if an instruction makes it as a constant.
+    pub fn constant(&self, value: Value) -> Option<u64> {
+        match self.def(self.resolve(value)) {
+            Def::Result(inst) if let Kind::Pure(Formula::Const(bits)) = self.kind(inst) => Some(bits),
+            _ => None,
+        }
+    }
+
+    /// What a load or a store has in common with others.
+    #[inline]
+    pub fn class(&self, id: ClassId) -> &AccessClass {
+        &self.classes[id.index()]
+    }
+}

@@ -1,0 +1,109 @@
+//! From a `Function` to a body.
+
+use super::accesses::Classifier;
+use super::{Block, Body, Def, Inst, InstData, Origin, Outcome, Target, Type, Value, ValueData, opcodes, slots};
+use crate::Contract;
+use clif_opt_domains::collections::ArenaVec;
+use clif_opt_domains::{Bump, ByteOrder, NodeId};
+use cranelift_codegen::ir::{self, BlockArg, ExceptionTableItem, Function, Opcode};
+
+fn block_of(block: ir::Block) -> Block {
+    NodeId(block.as_u32())
+}
+
+impl<'a> Body<'a> {
+    /// The body of `function`, which must pass the verifier.
+    ///
+    /// There is none for a declaration, or for a function that takes the address of an exception
+    /// handler: that can be entered in ways that its graph does not show.
+    pub fn read(arena: &'a Bump, function: &Function, contract: &Contract, byte_order: Option<ByteOrder>) -> Option<Self> {
+        let (dfg, layout) = (&function.dfg, &function.layout);
+        let entry = layout.entry_block()?;
+        let near = layout.first_inst(entry)?;
+        let with_room = |count: usize| count + count / 4 + 16;
+        let mut body = Self {
+            arena,
+            values: ArenaVec::with_capacity_in(with_room(dfg.num_values()), arena),
+            insts: ArenaVec::with_capacity_in(with_room(dfg.num_insts() + dfg.num_blocks()), arena),
+            operands: ArenaVec::with_capacity_in(with_room(dfg.num_insts() * 3), arena),
+            blocks: ArenaVec::with_capacity_in(with_room(dfg.num_blocks()), arena),
+            classes: ArenaVec::new_in(arena),
+            copies: ArenaVec::new_in(arena),
+            entry: block_of(entry),
+            input_values: dfg.num_values(),
+            input_blocks: dfg.num_blocks(),
+            null_guard: contract.null_guard,
+            is_changed: false,
+        };
+        let unused = |number| ValueData { ty: Type(ir::types::INVALID), def: Def::Param(block_of(entry)), forward: Value(number) };
+        body.values.extend((0..dfg.num_values() as u32).map(unused));
+        for _ in 0..dfg.num_blocks() {
+            body.push_block(near);
+        }
+        let mut classifier = Classifier::new(arena, function, contract, byte_order);
+        for block in layout.blocks() {
+            body.read_block(function, block, &mut classifier)?;
+        }
+        if !function.sized_stack_slots.is_empty() {
+            slots::privatize(&mut body, function, &mut classifier);
+        }
+        body.classes = classifier.finish(arena);
+        Some(body)
+    }
+
+    fn read_value(&mut self, function: &Function, value: ir::Value, def: Def) -> Value {
+        let data = &mut self.values[value.as_u32() as usize];
+        (data.ty, data.def) = (Type(function.dfg.value_type(value)), def);
+        data.forward
+    }
+
+    fn read_block(&mut self, function: &Function, source: ir::Block, classifier: &mut Classifier<'_, 'a>) -> Option<()> {
+        let (dfg, layout, block) = (&function.dfg, &function.layout, block_of(source));
+        let used = |value| Value(dfg.resolve_aliases(value).as_u32());
+        let arena = self.arena;
+        let params = dfg.block_params(source).iter().map(|&param| self.read_value(function, param, Def::Param(block)));
+        let params = ArenaVec::from_iter_in(params, arena);
+        let data = &mut self.blocks[block.index()];
+        (data.params, data.next) = (params, layout.next_block(source).map(block_of));
+        (data.is_cold, data.is_live) = (layout.is_cold(source), true);
+        let sentinel = data.sentinel;
+        for original in layout.block_insts(source) {
+            let (inst, first) = (Inst(self.insts.len() as u32), self.operands.len() as u32);
+            let (args, results) = (dfg.inst_args(original), dfg.inst_results(original));
+            let mut all_integers = true;
+            for &arg in args {
+                all_integers &= Type(dfg.value_type(arg)).width().is_some();
+                self.operands.push(used(arg));
+            }
+            for item in dfg.insts[original].exception_table().into_iter().flat_map(|it| dfg.exception_tables[it].items()) {
+                if let ExceptionTableItem::Context(context) = item {
+                    self.operands.push(used(context));
+                }
+            }
+            let args = self.operands.len() as u32 - first;
+            for &result in results {
+                let result = self.read_value(function, result, Def::Result(inst));
+                all_integers &= self.ty(result).width().is_some();
+                self.operands.push(result);
+            }
+            if dfg.insts[original].opcode() == Opcode::GetExceptionHandlerAddress {
+                return None;
+            }
+            let kind = classifier.kind_of(original).unwrap_or_else(|| opcodes::kind_of(function, original, all_integers));
+            let (results, origin) = (results.len() as u32, Origin::Original(original));
+            self.insts.push(InstData { kind, first, args, results, previous: inst, next: inst, origin });
+            self.link(inst, sentinel);
+        }
+        let calls = dfg.insts[layout.last_inst(source)?].branch_destination(&dfg.jump_tables, &dfg.exception_tables);
+        let targets = calls.iter().map(|call| {
+            let to = call.block(&dfg.value_lists);
+            let args = call.args(&dfg.value_lists).zip(dfg.block_params(to)).map(|(arg, &param)| match arg {
+                BlockArg::Value(value) => used(value),
+                outcome => self.push_value(Type(dfg.value_type(param)), Def::Outcome(Outcome(outcome))),
+            });
+            Target { block: block_of(to), args: ArenaVec::from_iter_in(args, arena) }
+        });
+        self.blocks[block.index()].targets = ArenaVec::from_iter_in(targets, arena);
+        Some(())
+    }
+}

@@ -1,0 +1,55 @@
+//! Finds the stack slots whose address only this function's loads and stores ever see.
+
+use super::accesses::Classifier;
+use super::{Body, Formula, Kind, Place, Value};
+use clif_opt_domains::collections::filled;
+use cranelift_codegen::ir::{DebugTag, Function};
+
+/// Moves the accesses of each such slot into a private region.
+pub(super) fn privatize(body: &mut Body<'_>, function: &Function, classifier: &mut Classifier<'_, '_>) {
+    let arena = body.arena;
+    let escaped = arena.alloc_slice_fill_iter(function.sized_stack_slots.values().map(|slot| slot.key.is_some()));
+    let slots: &mut [Option<u32>] = filled(arena, body.value_count(), None);
+    // A pointer that is derived above its source in the layout gets no slot, so its source escapes.
+    for inst in body.blocks().flat_map(|block| body.insts(block)) {
+        let of = |at: usize| slots[body.args(inst)[at].index()];
+        let slot = match body.kind(inst) {
+            Kind::Pure(Formula::Slot { id, .. }) => Some(id),
+            Kind::Pure(Formula::Add) => of(0).xor(of(1)),
+            Kind::Pure(Formula::Sub) => of(0).filter(|_| of(1).is_none()),
+            _ => continue,
+        };
+        slots[body.results(inst)[0].index()] = slot;
+    }
+    let mut escape = |slot: Option<u32>| slot.into_iter().for_each(|slot| escaped[slot as usize] = true);
+    let slot_of = |value: &Value| slots[value.index()];
+    for block in body.blocks() {
+        body.targets(block).iter().flat_map(|target| &target.args).for_each(|arg| escape(slot_of(arg)));
+        for inst in body.insts(block) {
+            let args = body.args(inst);
+            match body.kind(inst) {
+                Kind::Load(_) => {}
+                Kind::Store(_) => escape(slot_of(&args[0])),
+                Kind::Pure(Formula::Add | Formula::Sub) if args.iter().filter_map(slot_of).eq(slot_of(&body.results(inst)[0])) => {}
+                _ => args.iter().for_each(|arg| escape(slot_of(arg))),
+            }
+            let Some(original) = body.original(inst) else { continue };
+            if let (Some(slot), Kind::Unknown { .. }) = (function.dfg.insts[original].stack_slot(), body.kind(inst)) {
+                escape(Some(slot.as_u32()));
+            }
+            function.dfg.user_stack_map_entries(original).into_iter().flatten().for_each(|entry| escape(Some(entry.slot.as_u32())));
+            for tag in function.debug_tags.get(original) {
+                if let DebugTag::StackSlot(slot) = tag {
+                    escape(Some(slot.as_u32()));
+                }
+            }
+        }
+    }
+    for data in &mut body.insts {
+        let (Kind::Load(place) | Kind::Store(place)) = &mut data.kind else { continue };
+        let address = body.operands[(data.first + data.args - 1) as usize];
+        if let Some(slot) = slot_of(&address).filter(|&slot| !escaped[slot as usize]) {
+            *place = Place { class: classifier.in_private_slot(place.class, slot), ..*place };
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! From a body back into the `Function` that it was read from.
+
+use super::{Block, Body, Def, Formula, Inst, Kind, Origin, Value, labels, opcodes};
+use clif_opt_domains::Op;
+use clif_opt_domains::collections::filled;
+use cranelift_codegen::ir::{self, BlockArg, BlockCall, Function, InstructionData, JumpTableData, Opcode};
+
+struct Writer<'w, 'a> {
+    body: &'w Body<'a>,
+    function: &'w mut Function,
+    /// What each of the body's new values and blocks has become.
+    values: &'a mut [Option<ir::Value>],
+    blocks: &'a mut [ir::Block],
+    /// The jump tables and the exception tables that some instruction has claimed.
+    claimed: [&'a mut [bool]; 2],
+}
+
+impl Body<'_> {
+    /// Makes `function`, which this body was read from, do what the body does now.
+    pub fn write(&self, function: &mut Function) {
+        if !self.is_changed {
+            return;
+        }
+        let (arena, dfg) = (self.arena, &function.dfg);
+        let mut writer = Writer {
+            body: self,
+            values: filled(arena, self.values.len() - self.input_values, None),
+            blocks: arena.alloc_slice_fill_with(self.blocks.len(), |number| ir::Block::from_u32(number as u32)),
+            claimed: [dfg.jump_tables.len(), dfg.exception_tables.len()].map(|count| filled(arena, count, false)),
+            function,
+        };
+        writer.function.layout.clear();
+        // Values are used before they are defined in the layout, so all are made first.
+        self.blocks().for_each(|block| writer.lay_out(block));
+        self.blocks().for_each(|block| writer.connect(block));
+        let Writer { function, values, .. } = writer;
+        labels::carry_over(self, function, |value| written(self, values, value));
+    }
+}
+
+fn written(body: &Body<'_>, values: &[Option<ir::Value>], value: Value) -> Option<ir::Value> {
+    match value.index().checked_sub(body.input_values) {
+        Some(new) => values[new],
+        None => Some(ir::Value::from_u32(value.0)),
+    }
+}
+
+impl Writer<'_, '_> {
+    /// A value that was never made can only come from a fault in a pass, which the verifier reports.
+    fn value(&self, value: Value) -> ir::Value {
+        written(self.body, self.values, self.body.resolve(value)).unwrap_or(ir::Value::from_u32(0))
+    }
+
+    fn lay_out(&mut self, block: Block) {
+        let body = self.body;
+        if !body.is_from_input(block) {
+            self.blocks[block.index()] = self.function.dfg.make_block();
+        }
+        let target = self.blocks[block.index()];
+        self.function.layout.append_block(target);
+        if body.is_cold(block) {
+            self.function.layout.set_cold(target);
+        }
+        let dfg = &mut self.function.dfg;
+        if !dfg.block_params(target).iter().map(|param| param.as_u32()).eq(body.params(block).iter().map(|param| param.0)) {
+            dfg.detach_block_params(target).clear(&mut dfg.value_lists);
+            for &param in body.params(block) {
+                match param.index().checked_sub(body.input_values) {
+                    Some(new) => self.values[new] = Some(dfg.append_block_param(target, body.ty(param).0)),
+                    None => dfg.attach_block_param(target, ir::Value::from_u32(param.0)),
+                }
+            }
+        }
+        for inst in body.insts(block) {
+            let made = match body.insts[inst.index()].origin {
+                Origin::Original(original) => original,
+                _ => self.make(inst),
+            };
+            self.function.layout.append_inst(made, target);
+        }
+    }
+
+    fn make(&mut self, inst: Inst) -> ir::Inst {
+        let (body, source) = (self.body, self.body.source(inst));
+        let made = match body.insts[inst.index()].origin {
+            Origin::CopyOf(_) => self.copy(source),
+            _ => self.build(inst),
+        };
+        if !self.function.srclocs.is_empty() {
+            self.function.srclocs[made] = self.function.srclocs[source];
+        }
+        for (result, &new) in body.results(inst).iter().zip(self.function.dfg.inst_results(made)) {
+            self.values[result.index() - body.input_values] = Some(new);
+        }
+        made
+    }
+
+    fn copy(&mut self, source: ir::Inst) -> ir::Inst {
+        let function = &mut *self.function;
+        let copy = function.dfg.clone_inst(source);
+        if function.debug_tags.has(source) {
+            function.debug_tags.clone_tags(source, copy);
+        }
+        for entry in function.dfg.user_stack_map_entries(source).map(<[_]>::to_vec).unwrap_or_default() {
+            function.dfg.append_user_stack_map_entry(copy, entry);
+        }
+        copy
+    }
+
+    fn build(&mut self, inst: Inst) -> ir::Inst {
+        let (body, dfg) = (self.body, &mut self.function.dfg);
+        let (kind, args, blank) = (body.kind(inst), body.args(inst), ir::Value::from_u32(0));
+        let result = body.results(inst).first().map(|&result| body.ty(result));
+        let data = match kind {
+            Kind::Load(place) => {
+                let flags = body.class(place.class).flags;
+                Some(InstructionData::Load { opcode: Opcode::Load, arg: blank, flags, offset: place.offset.into() })
+            }
+            _ => opcodes::build(kind, result, args.len(), blank, || BlockCall::new(ir::Block::from_u32(0), [], &mut dfg.value_lists)),
+        };
+        let controlling = match kind {
+            Kind::Pure(Formula::Op(Op::Compare(_))) => Some(body.ty(args[0])),
+            _ => result,
+        };
+        let made = dfg.make_inst(data.unwrap_or(InstructionData::NullAry { opcode: Opcode::Nop }));
+        dfg.make_inst_results(made, controlling.map_or(ir::types::INVALID, |ty| ty.0));
+        made
+    }
+
+    fn connect(&mut self, block: Block) {
+        let body = self.body;
+        let mut current = self.function.layout.first_inst(self.blocks[block.index()]);
+        for inst in body.insts(block) {
+            let Some(made) = current else { break };
+            current = self.function.layout.next_inst(made);
+            let (values, args) = (&*self.values, body.args(inst));
+            for (slot, &arg) in self.function.dfg.inst_args_mut(made).iter_mut().zip(args) {
+                *slot = written(body, values, body.resolve(arg)).unwrap_or(*slot);
+            }
+            if current.is_none() && !body.targets(block).is_empty() {
+                self.claim_table(made);
+                self.connect_edges(block, made);
+                self.connect_contexts(inst, made);
+            }
+        }
+    }
+
+    /// Gives `inst` a table of its own, if another instruction has the same one.
+    fn claim_table(&mut self, inst: ir::Inst) {
+        let dfg = &mut self.function.dfg;
+        match &mut dfg.insts[inst] {
+            InstructionData::BranchTable { table, .. } if std::mem::replace(&mut self.claimed[0][table.as_u32() as usize], true) => {
+                let mut calls = dfg.jump_tables[*table].all_branches().iter().map(|call| call.deep_clone(&mut dfg.value_lists));
+                if let Some(default) = calls.next() {
+                    let own = JumpTableData::new(default, &calls.collect::<Vec<_>>());
+                    *table = dfg.jump_tables.push(own);
+                }
+            }
+            InstructionData::TryCall { exception, .. } | InstructionData::TryCallIndirect { exception, .. }
+                if std::mem::replace(&mut self.claimed[1][exception.as_u32() as usize], true) =>
+            {
+                let own = dfg.exception_tables[*exception].deep_clone(&mut dfg.value_lists);
+                *exception = dfg.exception_tables.push(own);
+            }
+            _ => {}
+        }
+    }
+
+    fn connect_edges(&mut self, block: Block, inst: ir::Inst) {
+        for (index, target) in self.body.targets(block).iter().enumerate() {
+            let args = target.args.iter().map(|&arg| match self.body.def(arg) {
+                Def::Outcome(outcome) => outcome.0,
+                _ => BlockArg::Value(self.value(arg)),
+            });
+            let (to, args) = (self.blocks[target.block.index()], args.collect::<smallvec::SmallVec<[_; 16]>>());
+            let dfg = &mut self.function.dfg;
+            let call = &mut dfg.insts[inst].branch_destination_mut(&mut dfg.jump_tables, &mut dfg.exception_tables)[index];
+            if call.block(&dfg.value_lists) != to || !call.args(&dfg.value_lists).eq(args.iter().copied()) {
+                *call = BlockCall::new(to, args, &mut dfg.value_lists);
+            }
+        }
+    }
+
+    /// Writes the context values of an exception table, which come last among an instruction's values.
+    fn connect_contexts(&mut self, inst: Inst, made: ir::Inst) {
+        let contexts = &self.body.args(inst)[self.function.dfg.inst_args(made).len()..];
+        if !contexts.is_empty() {
+            let mut values: Vec<_> = self.function.dfg.inst_values(made).collect();
+            values.truncate(values.len() - contexts.len());
+            values.extend(contexts.iter().map(|&context| self.value(context)));
+            self.function.dfg.overwrite_inst_values(made, values.into_iter());
+        }
+    }
+}
