@@ -1,9 +1,23 @@
 //! The abstract interpreter of clif-opt and the passes that question it.
 
+mod analysis;
+mod assertions;
+mod cleanup;
+mod control;
 mod error;
+mod loads;
+mod numbering;
 mod optimizer;
 mod options;
+mod pipeline;
+mod preheaders;
+mod propose;
+mod round;
+mod slots;
+mod speculation;
+mod stacks;
 mod stats;
+mod values;
 
 pub use error::Error;
 pub use optimizer::{FALSE_FACT_TRAP, Optimizer};

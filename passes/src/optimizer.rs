@@ -1,7 +1,10 @@
 //! The entry point.
 
+use crate::pipeline::Pipeline;
 use crate::{Error, Options, Stats};
-use clif_opt_ir_adapter::Function;
+use clif_opt_domains::Bump;
+use clif_opt_ir_adapter::body::Body;
+use clif_opt_ir_adapter::{Function, verify};
 
 /// The user trap code that [`Options::assert_facts`] raises on a false fact.
 pub const FALSE_FACT_TRAP: u8 = 250;
@@ -9,18 +12,54 @@ pub const FALSE_FACT_TRAP: u8 = 250;
 /// Optimizes functions one after another, reusing its memory.
 #[derive(Debug, Default)]
 pub struct Optimizer {
-    options: Options,
+    pub(crate) options: Options,
+    /// Holds the body of the current function.
+    pub(crate) body_arena: Bump,
+    /// Holds the current round's analysis.
+    pub(crate) round_arena: Bump,
 }
 
 impl Optimizer {
     /// An optimizer that works as `options` say.
     pub fn new(options: Options) -> Self {
-        Self { options }
+        Self {
+            options,
+            ..Self::default()
+        }
     }
 
     /// Optimizes `function` in place. On an error it is left as it was.
     pub fn optimize(&mut self, function: &mut Function) -> Result<Stats, Error> {
-        let _ = (&self.options, function);
-        Ok(Stats::default())
+        if self.options.skip_verifier {
+            return Ok(self.transform(function));
+        }
+        verify(function).map_err(Error::InvalidInput)?;
+        let mut result = function.clone();
+        let stats = self.transform(&mut result);
+        verify(&result).map_err(Error::InvalidOutput)?;
+        *function = result;
+        Ok(stats)
+    }
+
+    fn transform(&mut self, function: &mut Function) -> Stats {
+        self.body_arena.reset();
+        self.round_arena.reset();
+        let options = &self.options;
+        let mut pipeline = Pipeline {
+            options,
+            arena: &mut self.round_arena,
+            stats: Stats::default(),
+        };
+        pipeline.stats.functions = 1;
+        if let Some(mut body) = Body::read(
+            &self.body_arena,
+            function,
+            &options.contract,
+            options.byte_order,
+        ) {
+            pipeline.run(&mut body);
+            body.write(function);
+        }
+        pipeline.stats
     }
 }

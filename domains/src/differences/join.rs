@@ -105,7 +105,7 @@ impl<'a> Join<'_, '_, 'a> {
     fn retest(&mut self, relation: Relation<'a>) {
         match relation {
             Relation::AtMostZero(inequality) => {
-                drop(self.attempt(self.renamed(&inequality.linear(), None)))
+                self.attempt(self.renamed(&inequality.linear(), None));
             }
             Relation::Distinct(a, b) => {
                 let is_known = |side: &Differences<'a>| {

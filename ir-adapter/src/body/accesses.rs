@@ -3,7 +3,9 @@
 use super::{Body, Kind, Place, TrapCode, Type, opcodes};
 use crate::{Contract, RegionContract};
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map};
-use clif_opt_domains::{Access, Bump, ByteOrder, Context, Format, Mutability, Region, Symbol, Term};
+use clif_opt_domains::{
+    Access, Bump, ByteOrder, Context, Format, Mutability, Region, Symbol, Term,
+};
 use cranelift_codegen::ir::{self, Function, InstructionData, Opcode};
 
 /// Names an [`AccessClass`].
@@ -45,8 +47,22 @@ impl AccessClass {
     /// The access of this class at `address + offset`.
     #[inline]
     pub fn at(&self, cx: &Context<'_>, address: Term, offset: i32) -> Access {
-        let Reading { bytes, region, format, mutability, limits } = self.reading;
-        Access { address: cx.offset(address, offset as u64), bytes, region, format, mutability, symbol: self.symbol, limits }
+        let Reading {
+            bytes,
+            region,
+            format,
+            mutability,
+            limits,
+        } = self.reading;
+        Access {
+            address: cx.offset(address, offset as u64),
+            bytes,
+            region,
+            format,
+            mutability,
+            symbol: self.symbol,
+            limits,
+        }
     }
 
     /// The part of memory that it is in.
@@ -56,7 +72,11 @@ impl AccessClass {
 
     /// The region that a store of this class changes, as [`Effects`](clif_opt_domains::Effects) has it.
     pub fn changed_region(&self) -> Region {
-        if self.reading.mutability == Mutability::Rising { Region::Any } else { self.reading.region }
+        if self.reading.mutability == Mutability::Rising {
+            Region::Any
+        } else {
+            self.reading.region
+        }
     }
 
     /// The number of bytes.
@@ -93,37 +113,88 @@ pub(super) struct Classifier<'c, 'a> {
 }
 
 impl<'c, 'a> Classifier<'c, 'a> {
-    pub(super) fn new(arena: &'a Bump, function: &'c Function, contract: &'c Contract, byte_order: Option<ByteOrder>) -> Self {
+    pub(super) fn new(
+        arena: &'a Bump,
+        function: &'c Function,
+        contract: &'c Contract,
+        byte_order: Option<ByteOrder>,
+    ) -> Self {
         let promised = function.dfg.alias_regions.iter().map(|(_, region)| {
-            let about = contract.regions.iter().enumerate().filter(|(_, it)| it.name == region.description);
+            let about = contract
+                .regions
+                .iter()
+                .enumerate()
+                .filter(|(_, it)| it.name == region.description);
             ArenaVec::from_iter_in(about.map(|(index, _)| index).take(64), arena).into_bump_slice()
         });
         let promised = ArenaVec::from_iter_in(promised, arena).into_bump_slice();
-        Self { function, contract, byte_order, ids: fast_map(arena), keys: ArenaVec::new_in(arena), promised }
+        Self {
+            function,
+            contract,
+            byte_order,
+            ids: fast_map(arena),
+            keys: ArenaVec::new_in(arena),
+            promised,
+        }
     }
 
-    fn promises(&self, flags: ir::MemFlags) -> impl Iterator<Item = &'c RegionContract> + use<'c, 'a> {
+    fn promises(
+        &self,
+        flags: ir::MemFlags,
+    ) -> impl Iterator<Item = &'c RegionContract> + use<'c, 'a> {
         let region = self.function.dfg.mem_flags[flags].alias_region();
         let places = region.and_then(|region| self.promised.get(region.as_u32() as usize).copied());
         let contract = self.contract;
-        places.unwrap_or(&[]).iter().map(move |&index| &contract.regions[index])
+        places
+            .unwrap_or(&[])
+            .iter()
+            .map(move |&index| &contract.regions[index])
     }
 
     /// The kind of `inst`, if it is a plain load or store.
     pub(super) fn kind_of(&mut self, inst: ir::Inst) -> Option<Kind> {
         let dfg = &self.function.dfg;
         let (opcode, value, flags, offset) = match dfg.insts[inst] {
-            InstructionData::Load { opcode, flags, offset, .. } => (opcode, dfg.first_result(inst), flags, offset),
-            InstructionData::Store { opcode, args, flags, offset } => (opcode, args[0], flags, offset),
+            InstructionData::Load {
+                opcode,
+                flags,
+                offset,
+                ..
+            } => (opcode, dfg.first_result(inst), flags, offset),
+            InstructionData::Store {
+                opcode,
+                args,
+                flags,
+                offset,
+            } => (opcode, args[0], flags, offset),
             _ => return None,
         };
         let ty = dfg.value_type(value);
         let (_, extension) = opcodes::transfer(opcode, ty)?;
-        let applies = |promise: &RegionContract| opcode == Opcode::Load && ty.is_int() && self.is_at_path(inst, &promise.path);
-        let promises = self.promises(flags).enumerate().fold(0, |bits, (at, it)| bits | u64::from(applies(it)) << at);
-        let class = self.intern(Key { opcode, ty, flags, private_slot: None, promises });
-        let place = Place { class, offset: offset.into(), extension };
-        Some(if opcode.can_store() { Kind::Store(place) } else { Kind::Load(place) })
+        let applies = |promise: &RegionContract| {
+            opcode == Opcode::Load && ty.is_int() && self.is_at_path(inst, &promise.path)
+        };
+        let promises = self
+            .promises(flags)
+            .enumerate()
+            .fold(0, |bits, (at, it)| bits | u64::from(applies(it)) << at);
+        let class = self.intern(Key {
+            opcode,
+            ty,
+            flags,
+            private_slot: None,
+            promises,
+        });
+        let place = Place {
+            class,
+            offset: offset.into(),
+            extension,
+        };
+        Some(if opcode.can_store() {
+            Kind::Store(place)
+        } else {
+            Kind::Load(place)
+        })
     }
 
     /// Whether `load` ends a chain of loads from `vmctx` at these offsets. Any load ends an empty one.
@@ -132,7 +203,12 @@ impl<'c, 'a> Classifier<'c, 'a> {
         let mut source = (Some(load), None);
         for &expected in path.iter().rev() {
             match source.0.map(|inst| dfg.insts[inst]) {
-                Some(InstructionData::Load { opcode: Opcode::Load, arg, offset, .. }) if i32::from(offset) == expected => {
+                Some(InstructionData::Load {
+                    opcode: Opcode::Load,
+                    arg,
+                    offset,
+                    ..
+                }) if i32::from(offset) == expected => {
                     source = (dfg.value_def(arg).inst(), Some(dfg.resolve_aliases(arg)));
                 }
                 _ => return false,
@@ -150,18 +226,31 @@ impl<'c, 'a> Classifier<'c, 'a> {
 
     /// The class like `id` whose accesses go to a slot that no other code can reach.
     pub(super) fn in_private_slot(&mut self, id: ClassId, slot: u32) -> ClassId {
-        self.intern(Key { private_slot: Some(slot), ..self.keys[id.index()] })
+        self.intern(Key {
+            private_slot: Some(slot),
+            ..self.keys[id.index()]
+        })
     }
 
     fn region(&self, key: &Key) -> Region {
-        let named = self.function.dfg.mem_flags[key.flags].alias_region().map(|region| Region::Named(region.as_u32()));
-        key.private_slot.map(Region::Private).or(named).unwrap_or(Region::Any)
+        let named = self.function.dfg.mem_flags[key.flags]
+            .alias_region()
+            .map(|region| Region::Named(region.as_u32()));
+        key.private_slot
+            .map(Region::Private)
+            .or(named)
+            .unwrap_or(Region::Any)
     }
 
     /// Every class, in order of id.
     pub(super) fn finish(self, arena: &'a Bump) -> ArenaVec<'a, AccessClass> {
         let mut stored = fast_map(arena);
-        stored.extend(self.keys.iter().filter(|key| key.opcode.can_store()).map(|key| (self.region(key), ())));
+        stored.extend(
+            self.keys
+                .iter()
+                .filter(|key| key.opcode.can_store())
+                .map(|key| (self.region(key), ())),
+        );
         let is_stored = |region| match region {
             Region::Any => !stored.is_empty(),
             _ => stored.contains_key(&region) || stored.contains_key(&Region::Any),
@@ -170,25 +259,41 @@ impl<'c, 'a> Classifier<'c, 'a> {
         let classes = self.keys.iter().map(|key| {
             let flags = self.function.dfg.mem_flags[key.flags];
             let region = self.region(key);
-            let promises = || self.promises(key.flags).enumerate().filter(|(at, _)| key.promises >> at & 1 != 0).map(|it| it.1);
+            let promises = || {
+                self.promises(key.flags)
+                    .enumerate()
+                    .filter(|(at, _)| key.promises >> at & 1 != 0)
+                    .map(|it| it.1)
+            };
             let is_shared = key.private_slot.is_none();
             let mutability = match key.opcode.can_store() {
-                true if is_shared && self.promises(key.flags).any(|it| it.never_decreases) => Mutability::Rising,
+                true if is_shared && self.promises(key.flags).any(|it| it.never_decreases) => {
+                    Mutability::Rising
+                }
                 false if flags.readonly() => Mutability::Constant,
                 false if is_shared && promises().any(|it| it.never_decreases) => Mutability::Rising,
                 false if is_shared && !is_stored(region) => Mutability::Fenced,
                 _ => Mutability::Mutable,
             };
-            let limits = promises().fold((0, u64::MAX), |all, it| (all.0.max(it.min), all.1.min(it.max)));
+            let limits = promises().fold((0, u64::MAX), |all, it| {
+                (all.0.max(it.min), all.1.min(it.max))
+            });
             let bytes = opcodes::transfer(key.opcode, key.ty).map_or(0, |it| it.0);
             let is_integer = Type(key.ty).width().is_some();
             let limits = if is_integer { limits } else { (0, u64::MAX) };
-            let reading = Reading { bytes, region, format: self.format(key), mutability, limits };
+            let reading = Reading {
+                bytes,
+                region,
+                format: self.format(key),
+                mutability,
+                limits,
+            };
             let next_symbol = Symbol(symbols.len() as u32);
             AccessClass {
                 trap: flags.trap_code().map(TrapCode),
                 can_move: flags.can_move(),
-                is_always_safe: flags.notrap() && (flags.can_move() || promises().any(|it| it.always_readable)),
+                is_always_safe: flags.notrap()
+                    && (flags.can_move() || promises().any(|it| it.always_readable)),
                 reading,
                 symbol: *symbols.entry(reading).or_insert(next_symbol),
                 flags: key.flags,
@@ -198,24 +303,44 @@ impl<'c, 'a> Classifier<'c, 'a> {
     }
 
     fn format(&self, key: &Key) -> Format {
-        let stated = self.function.dfg.mem_flags[key.flags].explicit_endianness().map(|order| match order {
-            ir::Endianness::Little => ByteOrder::Little,
-            ir::Endianness::Big => ByteOrder::Big,
-        });
+        let stated = self.function.dfg.mem_flags[key.flags]
+            .explicit_endianness()
+            .map(|order| match order {
+                ir::Endianness::Little => ByteOrder::Little,
+                ir::Endianness::Big => ByteOrder::Big,
+            });
         let order = stated.or(self.byte_order);
-        let widening = if matches!(key.opcode, Opcode::Load | Opcode::Store) { 0 } else { key.opcode as u32 };
+        let widening = if matches!(key.opcode, Opcode::Load | Opcode::Store) {
+            0
+        } else {
+            key.opcode as u32
+        };
         match Type(key.ty).width() {
             Some(_) => Format::Integer(order),
-            None => Format::Opaque((key.ty.index() as u32) << 16 | widening << 8 | order.map_or(0, |it| it as u32 + 1)),
+            None => Format::Opaque(
+                (key.ty.index() as u32) << 16 | widening << 8 | order.map_or(0, |it| it as u32 + 1),
+            ),
         }
     }
 }
 
 impl Body<'_> {
-    /// A class with which a new load can read what `symbol` stands for, as an integer.
-    pub fn class_for(&self, symbol: Symbol) -> Option<ClassId> {
-        let reads = |class: &AccessClass| class.symbol == symbol && matches!(class.reading.format, Format::Integer(_));
+    /// A class with which a new load can read what `symbol` stands for, as an integer, and that `suits`.
+    pub fn class_for(
+        &self,
+        symbol: Symbol,
+        suits: impl Fn(&AccessClass) -> bool,
+    ) -> Option<ClassId> {
+        let reads = |class: &AccessClass| {
+            class.symbol == symbol
+                && suits(class)
+                && matches!(class.reading.format, Format::Integer(_))
+        };
         // The search is bounded, since a function can have as many classes as accesses.
-        self.classes.iter().take(256).position(reads).map(|index| ClassId(index as u32))
+        self.classes
+            .iter()
+            .take(256)
+            .position(reads)
+            .map(|index| ClassId(index as u32))
     }
 }

@@ -1,6 +1,9 @@
 //! Changes to a body. Each takes constant time, or time in the size of what it makes.
 
-use super::{Block, BlockData, Body, Def, Inst, InstData, Kind, Origin, Target, Type, Value, ValueData};
+use super::{
+    Block, BlockData, Body, Def, Inst, InstData, Kind, Origin, Target, TrapCode, Type, Value,
+    ValueData,
+};
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Edge, NodeId};
 use cranelift_codegen::ir;
@@ -8,7 +11,11 @@ use cranelift_codegen::ir;
 impl<'a> Body<'a> {
     pub(super) fn push_value(&mut self, ty: Type, def: Def) -> Value {
         let value = Value(self.values.len() as u32);
-        self.values.push(ValueData { ty, def, forward: value });
+        self.values.push(ValueData {
+            ty,
+            def,
+            forward: value,
+        });
         value
     }
 
@@ -16,9 +23,24 @@ impl<'a> Body<'a> {
     pub(super) fn push_block(&mut self, near: ir::Inst) -> Block {
         let sentinel = Inst(self.insts.len() as u32);
         let origin = Origin::Near(near);
-        self.insts.push(InstData { kind: Kind::Leave, first: 0, args: 0, results: 0, previous: sentinel, next: sentinel, origin });
+        self.insts.push(InstData {
+            kind: Kind::Leave,
+            first: 0,
+            args: 0,
+            results: 0,
+            previous: sentinel,
+            next: sentinel,
+            origin,
+        });
         let (params, targets) = (ArenaVec::new_in(self.arena), ArenaVec::new_in(self.arena));
-        self.blocks.push(BlockData { params, targets, sentinel, next: None, is_cold: false, is_live: false });
+        self.blocks.push(BlockData {
+            params,
+            targets,
+            sentinel,
+            next: None,
+            is_cold: false,
+            is_live: false,
+        });
         NodeId(self.blocks.len() as u32 - 1)
     }
 
@@ -33,11 +55,19 @@ impl<'a> Body<'a> {
     }
 
     pub(super) fn source(&self, inst: Inst) -> ir::Inst {
-        let (Origin::Original(source) | Origin::CopyOf(source) | Origin::Near(source)) = self.insts[inst.index()].origin;
+        let (Origin::Original(source) | Origin::CopyOf(source) | Origin::Near(source)) =
+            self.insts[inst.index()].origin;
         source
     }
 
-    fn push_inst(&mut self, before: Inst, kind: Kind, origin: Origin, args: &[Value], results: &[Type]) -> Inst {
+    fn push_inst(
+        &mut self,
+        before: Inst,
+        kind: Kind,
+        origin: Origin,
+        args: &[Value],
+        results: &[Type],
+    ) -> Inst {
         let (inst, first) = (Inst(self.insts.len() as u32), self.operands.len() as u32);
         self.operands.extend_from_slice(args);
         for &ty in results {
@@ -45,7 +75,15 @@ impl<'a> Body<'a> {
             self.operands.push(result);
         }
         let (args, results) = (args.len() as u32, results.len() as u32);
-        self.insts.push(InstData { kind, first, args, results, previous: inst, next: inst, origin });
+        self.insts.push(InstData {
+            kind,
+            first,
+            args,
+            results,
+            previous: inst,
+            next: inst,
+            origin,
+        });
         self.link(inst, before);
         self.is_changed = true;
         inst
@@ -54,7 +92,13 @@ impl<'a> Body<'a> {
     /// Adds an instruction in front of `before`, with its source location. It can be a load, a
     /// selection, a conditional trap, or a formula that [can be built](super::Formula::can_be_built).
     pub fn insert(&mut self, before: Inst, kind: Kind, args: &[Value], results: &[Type]) -> Inst {
-        self.push_inst(before, kind, Origin::Near(self.source(before)), args, results)
+        self.push_inst(
+            before,
+            kind,
+            Origin::Near(self.source(before)),
+            args,
+            results,
+        )
     }
 
     /// Like [`insert`](Self::insert), for an instruction with one result, which it returns.
@@ -70,10 +114,15 @@ impl<'a> Body<'a> {
             other => other,
         };
         let args = smallvec::SmallVec::<[Value; 8]>::from_slice(self.args(inst));
-        let types: smallvec::SmallVec<[Type; 2]> = self.results(inst).iter().map(|&result| self.ty(result)).collect();
+        let types: smallvec::SmallVec<[Type; 2]> = self
+            .results(inst)
+            .iter()
+            .map(|&result| self.ty(result))
+            .collect();
         let copy = self.push_inst(before, self.kind(inst), origin, &args, &types);
         for at in 0..types.len() {
-            self.copies.push((self.results(copy)[at], self.results(inst)[at]));
+            self.copies
+                .push((self.results(copy)[at], self.results(inst)[at]));
         }
         copy
     }
@@ -122,7 +171,8 @@ impl<'a> Body<'a> {
         }
         for index in 0..self.targets(block).len() {
             for at in 0..self.targets(block)[index].args.len() {
-                self.blocks[block.index()].targets[index].args[at] = change(self, self.targets(block)[index].args[at]);
+                self.blocks[block.index()].targets[index].args[at] =
+                    change(self, self.targets(block)[index].args[at]);
             }
         }
     }
@@ -144,11 +194,21 @@ impl<'a> Body<'a> {
 
     /// Drops the parameters of `block` that `keep` rejects, with their arguments on `incoming`,
     /// which must be all edges into it.
-    pub fn retain_params(&mut self, block: Block, incoming: impl Iterator<Item = Edge>, keep: impl Fn(Value) -> bool) {
-        let mut params = std::mem::replace(&mut self.blocks[block.index()].params, ArenaVec::new_in(self.arena));
+    pub fn retain_params(
+        &mut self,
+        block: Block,
+        incoming: impl Iterator<Item = Edge>,
+        keep: impl Fn(Value) -> bool,
+    ) {
+        let mut params = std::mem::replace(
+            &mut self.blocks[block.index()].params,
+            ArenaVec::new_in(self.arena),
+        );
         for edge in incoming {
             let mut kept = params.iter().map(|&param| keep(param));
-            self.target_mut(edge).args.retain(|_| kept.next() == Some(true));
+            self.target_mut(edge)
+                .args
+                .retain(|_| kept.next() == Some(true));
         }
         params.retain(|&param| keep(param));
         self.blocks[block.index()].params = params;
@@ -179,11 +239,20 @@ impl<'a> Body<'a> {
 
     /// An edge to `block` that passes `args`.
     pub fn edge_to(&self, block: Block, args: &[Value]) -> Target<'a> {
-        Target { block, args: ArenaVec::from_iter_in(args.iter().copied(), self.arena) }
+        Target {
+            block,
+            args: ArenaVec::from_iter_in(args.iter().copied(), self.arena),
+        }
     }
 
     /// Ends `block` with a jump, a branch or a trap, in the place of the terminator that it has.
-    pub fn terminate(&mut self, block: Block, kind: Kind, args: &[Value], targets: impl IntoIterator<Item = Target<'a>>) {
+    pub fn terminate(
+        &mut self,
+        block: Block,
+        kind: Kind,
+        args: &[Value],
+        targets: impl IntoIterator<Item = Target<'a>>,
+    ) {
         let (sentinel, old) = (self.blocks[block.index()].sentinel, self.terminator(block));
         if old != sentinel && self.kind(old).is_terminator() {
             self.remove(old);
@@ -192,22 +261,38 @@ impl<'a> Body<'a> {
         self.blocks[block.index()].targets = ArenaVec::from_iter_in(targets, self.arena);
     }
 
+    /// Ends `block` with a trap in the place of `inst` and all that follows it.
+    pub fn trap_at(&mut self, block: Block, inst: Inst, code: TrapCode) {
+        let sentinel = self.blocks[block.index()].sentinel;
+        let trap = self.insert(inst, Kind::Trap(code), &[], &[]);
+        self.connect(trap, sentinel);
+        self.blocks[block.index()].targets.clear();
+    }
+
     /// Moves `inst` and the rest of `block` to a new block, to which `block` then jumps.
     pub fn split(&mut self, block: Block, inst: Inst) -> Block {
         let tail = self.add_block(block, self.is_cold(block));
-        let (sentinel, tail_sentinel) = (self.blocks[block.index()].sentinel, self.blocks[tail.index()].sentinel);
+        let (sentinel, tail_sentinel) = (
+            self.blocks[block.index()].sentinel,
+            self.blocks[tail.index()].sentinel,
+        );
         let (before, last) = (self.insts[inst.index()].previous, self.terminator(block));
         self.connect(tail_sentinel, inst);
         self.connect(last, tail_sentinel);
         self.connect(before, sentinel);
-        self.blocks[tail.index()].targets = std::mem::replace(&mut self.blocks[block.index()].targets, ArenaVec::new_in(self.arena));
+        self.blocks[tail.index()].targets = std::mem::replace(
+            &mut self.blocks[block.index()].targets,
+            ArenaVec::new_in(self.arena),
+        );
         self.terminate(block, Kind::Jump, &[], [self.edge_to(tail, &[])]);
         tail
     }
 
     /// Replaces the jump that ends `block` by its target, to which no other edge may lead.
     pub fn absorb_successor(&mut self, block: Block) {
-        let Some(Target { block: tail, args }) = self.blocks[block.index()].targets.pop() else { return };
+        let Some(Target { block: tail, args }) = self.blocks[block.index()].targets.pop() else {
+            return;
+        };
         for (at, &arg) in args.iter().enumerate() {
             self.replace(self.params(tail)[at], arg);
         }
@@ -215,13 +300,21 @@ impl<'a> Body<'a> {
         let (first, last) = (self.first(tail), self.terminator(tail));
         self.connect(self.terminator(block), first);
         self.connect(last, self.blocks[block.index()].sentinel);
-        self.blocks[block.index()].targets = std::mem::replace(&mut self.blocks[tail.index()].targets, ArenaVec::new_in(self.arena));
+        self.blocks[block.index()].targets = std::mem::replace(
+            &mut self.blocks[tail.index()].targets,
+            ArenaVec::new_in(self.arena),
+        );
         self.remove_block(tail);
     }
 
     /// Adds a cold copy of `block` after `after`, and reports each value that it defines with its
     /// copy. The copy's operands and edges are still those of the original.
-    pub fn copy_block(&mut self, block: Block, after: Block, mut copied: impl FnMut(Value, Value)) -> Block {
+    pub fn copy_block(
+        &mut self,
+        block: Block,
+        after: Block,
+        mut copied: impl FnMut(Value, Value),
+    ) -> Block {
         let copy = self.add_block(after, true);
         for at in 0..self.params(block).len() {
             let param = self.params(block)[at];
@@ -230,7 +323,10 @@ impl<'a> Body<'a> {
         let mut current = Some(self.first(block));
         while let Some(inst) = current {
             let new = self.insert_copy(self.blocks[copy.index()].sentinel, inst);
-            self.results(inst).iter().zip(self.results(new)).for_each(|(&old, &new)| copied(old, new));
+            self.results(inst)
+                .iter()
+                .zip(self.results(new))
+                .for_each(|(&old, &new)| copied(old, new));
             current = self.next(inst);
         }
         let mut targets = self.blocks[block.index()].targets.clone();

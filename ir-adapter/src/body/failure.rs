@@ -37,14 +37,23 @@ impl Body<'_> {
         let (fails_if_set, failure) = match (self.kind(inst), self.targets(block)) {
             (Kind::TrapIf { nonzero, code }, _) => (nonzero, Failure::Trap(code)),
             (Kind::Branch, [yes, no]) => {
-                let is_failure = |block, other| self.ends_in_trap(block) && (self.is_cold(block) || !self.is_cold(other) || !self.ends_in_trap(other));
+                let is_failure = |block, other| {
+                    self.ends_in_trap(block)
+                        && (self.is_cold(block)
+                            || !self.is_cold(other)
+                            || !self.ends_in_trap(other))
+                };
                 let set = is_failure(yes.block, no.block);
                 (set || self.ends_in_trap(no.block)).then_some(())?;
                 (set, Failure::Block(if set { yes.block } else { no.block }))
             }
             _ => return None,
         };
-        Some(Check { flag: self.args(inst)[0], fails_if_set, failure })
+        Some(Check {
+            flag: self.args(inst)[0],
+            fails_if_set,
+            failure,
+        })
     }
 
     /// Whether `inst` of `block` is a check in any form. A selection is one if it can give null.
@@ -53,7 +62,10 @@ impl Body<'_> {
             Kind::Guard | Kind::Partial(Formula::Add) => true,
             Kind::Select => {
                 let constants = [1, 2].map(|arm| self.constant(self.args(inst)[arm]));
-                let is_address = self.ty(self.results(inst)[0]).width().is_some_and(|width| width.bits() >= 32);
+                let is_address = self
+                    .ty(self.results(inst)[0])
+                    .width()
+                    .is_some_and(|width| width.bits() >= 32);
                 is_address && matches!(constants, [Some(0), None] | [None, Some(0)])
             }
             _ => self.check(block, inst).is_some(),
@@ -65,15 +77,34 @@ impl Body<'_> {
         let (Failure::Block(a), Failure::Block(b)) = (a, b) else {
             return a == b;
         };
-        let steps = |block| self.insts(block).take(LONGEST_FAILURE * 2).filter(|&it| !matches!(self.kind(it), Kind::Pure(Formula::Const(_))));
+        let steps = |block| {
+            self.insts(block)
+                .take(LONGEST_FAILURE * 2)
+                .filter(|&it| !matches!(self.kind(it), Kind::Pure(Formula::Const(_))))
+        };
         let same_value = |(&x, &y): (&Value, &Value)| {
-            self.resolve(x) == self.resolve(y) || self.ty(x) == self.ty(y) && self.constant(x).is_some_and(|it| self.constant(y) == Some(it))
+            self.resolve(x) == self.resolve(y)
+                || self.ty(x) == self.ty(y)
+                    && self
+                        .constant(x)
+                        .is_some_and(|it| self.constant(y) == Some(it))
         };
         let same_step = |x, y| {
-            let is_plain = matches!(self.kind(x), Kind::Trap(_) | Kind::Unknown { callee: Some(_), .. });
-            is_plain && self.kind(x) == self.kind(y) && self.args(x).iter().zip(self.args(y)).all(same_value)
+            let is_plain = matches!(
+                self.kind(x),
+                Kind::Trap(_)
+                    | Kind::Unknown {
+                        callee: Some(_),
+                        ..
+                    }
+            );
+            is_plain
+                && self.kind(x) == self.kind(y)
+                && self.args(x).iter().zip(self.args(y)).all(same_value)
         };
         let mut pairs = steps(a).zip(steps(b)).take_while(|&(x, y)| same_step(x, y));
-        self.params(a).is_empty() && self.params(b).is_empty() && pairs.any(|(x, _)| self.kind(x).is_terminator())
+        self.params(a).is_empty()
+            && self.params(b).is_empty()
+            && pairs.any(|(x, _)| self.kind(x).is_terminator())
     }
 }

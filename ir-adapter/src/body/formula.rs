@@ -54,7 +54,11 @@ impl Formula {
     pub fn value(self, cx: &Context<'_>, width: Width, args: &[Term]) -> Term {
         let ones = || cx.constant(width, u64::MAX);
         let is_set = |term| {
-            let flag = cx.apply(Op::Compare(Comparison::Ne), Width::W8, &[term, cx.constant(cx.width(term), 0)]);
+            let flag = cx.apply(
+                Op::Compare(Comparison::Ne),
+                Width::W8,
+                &[term, cx.constant(cx.width(term), 0)],
+            );
             cx.resize(flag, Sign::Unsigned, width)
         };
         match self {
@@ -64,19 +68,25 @@ impl Formula {
             Self::Neg => cx.scale(args[0], u64::MAX),
             Self::Not => cx.sub(ones(), args[0]),
             Self::Op(op) => cx.apply(op, width, args),
-            Self::Reversed(comparison) => cx.apply(Op::Compare(comparison), width, &[args[1], args[0]]),
+            Self::Reversed(comparison) => {
+                cx.apply(Op::Compare(comparison), width, &[args[1], args[0]])
+            }
             Self::Mask => cx.scale(is_set(args[0]), u64::MAX),
             Self::BitSelect => {
-                let chosen = [[args[0], args[1]], [cx.sub(ones(), args[0]), args[2]]].map(|it| cx.apply(Op::And, width, &it));
+                let chosen = [[args[0], args[1]], [cx.sub(ones(), args[0]), args[2]]]
+                    .map(|it| cx.apply(Op::And, width, &it));
                 cx.apply(Op::Or, width, &chosen)
             }
             Self::MulWithFlag(_) => cx.apply(Op::Mul, width, args),
-            Self::Carrying { subtract, .. } => {
-                cx.add_scaled(args[0], cx.add(args[1], is_set(args[2])), if subtract { u64::MAX } else { 1 })
-            }
-            Self::Slot { id, size, offset } => {
-                cx.offset(cx.uninterpreted(Op::Object { id, size }, &[], &Range::full(width)), offset as u64)
-            }
+            Self::Carrying { subtract, .. } => cx.add_scaled(
+                args[0],
+                cx.add(args[1], is_set(args[2])),
+                if subtract { u64::MAX } else { 1 },
+            ),
+            Self::Slot { id, size, offset } => cx.offset(
+                cx.uninterpreted(Op::Object { id, size }, &[], &Range::full(width)),
+                offset as u64,
+            ),
         }
     }
 
@@ -108,11 +118,22 @@ impl Formula {
 
     /// Whether the requirement is all that can make it trap. A signed division can also overflow.
     pub fn requirement_suffices(self) -> bool {
-        matches!(self, Self::Add | Self::Op(Op::Div(Sign::Unsigned) | Op::Rem(_)))
+        matches!(
+            self,
+            Self::Add | Self::Op(Op::Div(Sign::Unsigned) | Op::Rem(_))
+        )
     }
 }
 
 fn no_carry(cx: &Context<'_>, args: &[Term]) -> Cond {
-    let (a, b) = if cx.as_constant(args[0]).is_some() { (args[1], args[0]) } else { (args[0], args[1]) };
-    Cond::new(Comparison::ULE, a, cx.sub(cx.constant(cx.width(a), u64::MAX), b))
+    let (a, b) = if cx.as_constant(args[0]).is_some() {
+        (args[1], args[0])
+    } else {
+        (args[0], args[1])
+    };
+    Cond::new(
+        Comparison::ULE,
+        a,
+        cx.sub(cx.constant(cx.width(a), u64::MAX), b),
+    )
 }

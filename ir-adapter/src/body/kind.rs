@@ -19,6 +19,11 @@ impl Type {
         ir::Type::int(width.bits() as u16).map(Self)
     }
 
+    /// The size in memory, or zero if it is not fixed.
+    pub fn bytes(self) -> u32 {
+        self.0.bytes()
+    }
+
     /// The width, if this is an integer that the domains interpret.
     #[inline]
     pub fn width(self) -> Option<Width> {
@@ -118,6 +123,9 @@ impl Kind {
     /// Whether it ends a block.
     #[inline]
     pub fn is_terminator(self) -> bool {
-        matches!(self, Self::Jump | Self::Branch | Self::Switch | Self::Trap(_) | Self::Leave)
+        matches!(
+            self,
+            Self::Jump | Self::Branch | Self::Switch | Self::Trap(_) | Self::Leave
+        )
     }
 }

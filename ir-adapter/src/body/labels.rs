@@ -7,15 +7,27 @@ use cranelift_codegen::ir::{self, Function, ValueLabelAssignments, ValueLabelSta
 const ALIAS_STEPS: usize = 16;
 
 /// Gives each label to the values that replace or copy the one that had it.
-pub(super) fn carry_over(body: &Body<'_>, function: &mut Function, written: impl Fn(Value) -> Option<ir::Value>) {
-    let Some(old) = function.dfg.values_labels.clone() else { return };
+pub(super) fn carry_over(
+    body: &Body<'_>,
+    function: &mut Function,
+    written: impl Fn(Value) -> Option<ir::Value>,
+) {
+    let Some(old) = function.dfg.values_labels.clone() else {
+        return;
+    };
     let starts_of = |mut value| {
         let mut since = None;
         for _ in 0..ALIAS_STEPS {
             match old.get(&value)? {
-                ValueLabelAssignments::Alias { from, value: source } => (since, value) = (since.or(Some(*from)), *source),
+                ValueLabelAssignments::Alias {
+                    from,
+                    value: source,
+                } => (since, value) = (since.or(Some(*from)), *source),
                 ValueLabelAssignments::Starts(starts) => {
-                    let dated = starts.iter().map(|start| ValueLabelStart { from: since.unwrap_or(start.from), label: start.label });
+                    let dated = starts.iter().map(|start| ValueLabelStart {
+                        from: since.unwrap_or(start.from),
+                        label: start.label,
+                    });
                     return Some(dated.collect::<Vec<_>>());
                 }
             }
@@ -25,18 +37,28 @@ pub(super) fn carry_over(body: &Body<'_>, function: &mut Function, written: impl
     let mut labels = std::collections::BTreeMap::<Value, Vec<ValueLabelStart>>::new();
     for &value in old.keys() {
         let real = Value(function.dfg.resolve_aliases(value).as_u32());
-        labels.entry(real).or_default().extend(starts_of(value).into_iter().flatten());
+        labels
+            .entry(real)
+            .or_default()
+            .extend(starts_of(value).into_iter().flatten());
     }
     for &(copy, source) in &body.copies {
         if let Some(starts) = labels.get(&source).cloned() {
             labels.insert(copy, starts);
         }
     }
-    let Some(new) = &mut function.dfg.values_labels else { return };
+    let Some(new) = &mut function.dfg.values_labels else {
+        return;
+    };
     new.clear();
     for (value, starts) in labels {
-        let Some(value) = written(body.resolve(value)) else { continue };
-        if let ValueLabelAssignments::Starts(all) = new.entry(value).or_insert(ValueLabelAssignments::Starts(Vec::new())) {
+        let Some(value) = written(body.resolve(value)) else {
+            continue;
+        };
+        if let ValueLabelAssignments::Starts(all) = new
+            .entry(value)
+            .or_insert(ValueLabelAssignments::Starts(Vec::new()))
+        {
             all.extend(starts);
         }
     }

@@ -165,12 +165,15 @@ impl<'a> Body<'a> {
 
     /// The control-flow graph as it is now.
     pub fn flow<'f>(&self, arena: &'f Bump) -> Flow<'f> {
-        Flow::new(arena, self.blocks.len(), self.entry, |block| self.targets(block).iter().map(|target| target.block))
+        Flow::new(arena, self.blocks.len(), self.entry, |block| {
+            self.targets(block).iter().map(|target| target.block)
+        })
     }
 
     /// The blocks, in layout order.
     pub fn blocks(&self) -> impl Iterator<Item = Block> + '_ {
-        std::iter::successors(Some(self.entry), |block| self.blocks[block.index()].next).filter(|block| self.blocks[block.index()].is_live)
+        std::iter::successors(Some(self.entry), |block| self.blocks[block.index()].next)
+            .filter(|block| self.blocks[block.index()].is_live)
     }
 
     /// Whether the input had `block`.
@@ -243,7 +246,8 @@ impl<'a> Body<'a> {
     #[inline]
     pub fn results(&self, inst: Inst) -> &[Value] {
         let data = &self.insts[inst.index()];
-        &self.operands[(data.first + data.args) as usize..(data.first + data.args + data.results) as usize]
+        &self.operands
+            [(data.first + data.args) as usize..(data.first + data.args + data.results) as usize]
     }
 
     /// The instruction of the input that `inst` is, if it is neither new nor a copy.
@@ -278,7 +282,9 @@ impl<'a> Body<'a> {
     /// The value of `value`, if an instruction makes it as a constant.
     pub fn constant(&self, value: Value) -> Option<u64> {
         match self.def(self.resolve(value)) {
-            Def::Result(inst) if let Kind::Pure(Formula::Const(bits)) = self.kind(inst) => Some(bits),
+            Def::Result(inst) if let Kind::Pure(Formula::Const(bits)) = self.kind(inst) => {
+                Some(bits)
+            }
             _ => None,
         }
     }

@@ -79,8 +79,15 @@ const COMPARISONS: [(IntCC, Comparison); 6] = [
 
 fn comparison(cond: IntCC) -> Option<Formula> {
     use ir::condcodes::CondCode;
-    let find = |cond| COMPARISONS.iter().find(|pair| pair.0 == cond).map(|pair| pair.1);
-    find(cond).map(|it| Formula::Op(Op::Compare(it))).or_else(|| find(cond.swap_args()).map(Formula::Reversed))
+    let find = |cond| {
+        COMPARISONS
+            .iter()
+            .find(|pair| pair.0 == cond)
+            .map(|pair| pair.1)
+    };
+    find(cond)
+        .map(|it| Formula::Op(Op::Compare(it)))
+        .or_else(|| find(cond.swap_args()).map(Formula::Reversed))
 }
 
 /// The kind of an instruction that is no plain load or store.
@@ -97,22 +104,45 @@ pub(super) fn kind_of(function: &Function, inst: ir::Inst, all_integers: bool) -
         InstructionData::BranchTable { .. } => return Kind::Switch,
         InstructionData::Trap { code, .. } => return Kind::Trap(TrapCode(code)),
         InstructionData::CondTrap { code, .. } => {
-            return Kind::TrapIf { nonzero: opcode == Opcode::Trapnz, code: TrapCode(code) };
+            return Kind::TrapIf {
+                nonzero: opcode == Opcode::Trapnz,
+                code: TrapCode(code),
+            };
         }
-        InstructionData::Ternary { opcode: Opcode::Select, .. } => return Kind::Select,
-        InstructionData::Ternary { opcode: Opcode::SelectSpectreGuard, .. } => return Kind::Guard,
+        InstructionData::Ternary {
+            opcode: Opcode::Select,
+            ..
+        } => return Kind::Select,
+        InstructionData::Ternary {
+            opcode: Opcode::SelectSpectreGuard,
+            ..
+        } => return Kind::Guard,
         _ if !all_integers => None,
-        InstructionData::UnaryImm { opcode: Opcode::Iconst, imm } => Some(Formula::Const(imm.bits() as u64)),
+        InstructionData::UnaryImm {
+            opcode: Opcode::Iconst,
+            imm,
+        } => Some(Formula::Const(imm.bits() as u64)),
         InstructionData::IntCompare { cond, .. } => comparison(cond),
-        InstructionData::IntAddTrap { opcode: Opcode::UaddOverflowTrap, .. } => Some(Formula::Add),
-        InstructionData::StackAddr { stack_slot, offset, .. } => Some(Formula::Slot {
+        InstructionData::IntAddTrap {
+            opcode: Opcode::UaddOverflowTrap,
+            ..
+        } => Some(Formula::Add),
+        InstructionData::StackAddr {
+            stack_slot, offset, ..
+        } => Some(Formula::Slot {
             id: stack_slot.as_u32(),
             size: function.sized_stack_slots[stack_slot].size,
             offset: offset.into(),
         }),
         _ => match opcode {
-            Opcode::UaddOverflowCin | Opcode::SaddOverflowCin => Some(Formula::Carrying { subtract: false, flag: symbol(0) }),
-            Opcode::UsubOverflowBin | Opcode::SsubOverflowBin => Some(Formula::Carrying { subtract: true, flag: symbol(0) }),
+            Opcode::UaddOverflowCin | Opcode::SaddOverflowCin => Some(Formula::Carrying {
+                subtract: false,
+                flag: symbol(0),
+            }),
+            Opcode::UsubOverflowBin | Opcode::SsubOverflowBin => Some(Formula::Carrying {
+                subtract: true,
+                flag: symbol(0),
+            }),
             _ => formula_of(opcode),
         },
     };
@@ -120,26 +150,40 @@ pub(super) fn kind_of(function: &Function, inst: ir::Inst, all_integers: bool) -
         Some(formula) if opcode.can_trap() => return Kind::Partial(formula),
         Some(formula) => return Kind::Pure(formula),
         None if opcode.is_terminator() => return Kind::Leave,
-        None if opcode.is_call() || opcode.can_store() || opcode.other_side_effects() => Impact::Fence,
+        None if opcode.is_call() || opcode.can_store() || opcode.other_side_effects() => {
+            Impact::Fence
+        }
         None if opcode.can_trap() || opcode.can_load() => Impact::Effect,
         None => Impact::None,
     };
     // Only formats whose whole meaning fits in a symbol are functions of their operands.
     let detail = match *data {
-        InstructionData::Unary { .. } | InstructionData::Binary { .. } | InstructionData::Ternary { .. } => Some(0),
+        InstructionData::Unary { .. }
+        | InstructionData::Binary { .. }
+        | InstructionData::Ternary { .. } => Some(0),
         InstructionData::IntCompare { cond, .. } => Some(cond as u8),
         InstructionData::FloatCompare { cond, .. } => Some(cond as u8),
-        InstructionData::BinaryImm8 { imm, .. } | InstructionData::TernaryImm8 { imm, .. } => Some(imm),
+        InstructionData::BinaryImm8 { imm, .. } | InstructionData::TernaryImm8 { imm, .. } => {
+            Some(imm)
+        }
         _ => None,
     };
     match (detail, *data) {
         (Some(detail), _) if impact == Impact::None && dfg.inst_results(inst).len() == 1 => {
             Kind::Pure(Formula::Op(Op::Function(symbol(detail))))
         }
-        (_, InstructionData::Call { func_ref, .. }) if dfg.user_stack_map_entries(inst).is_none() && !function.debug_tags.has(inst) => {
-            Kind::Unknown { impact, callee: Some(func_ref.as_u32()) }
+        (_, InstructionData::Call { func_ref, .. })
+            if dfg.user_stack_map_entries(inst).is_none() && !function.debug_tags.has(inst) =>
+        {
+            Kind::Unknown {
+                impact,
+                callee: Some(func_ref.as_u32()),
+            }
         }
-        _ => Kind::Unknown { impact, callee: None },
+        _ => Kind::Unknown {
+            impact,
+            callee: None,
+        },
     }
 }
 
@@ -151,26 +195,62 @@ impl Formula {
 }
 
 /// A new instruction of `kind` that is no load, with `blank` for every operand and edge.
-pub(super) fn build(kind: Kind, result: Option<Type>, arity: usize, blank: ir::Value, mut edge: impl FnMut() -> ir::BlockCall) -> Option<InstructionData> {
+pub(super) fn build(
+    kind: Kind,
+    result: Option<Type>,
+    arity: usize,
+    blank: ir::Value,
+    mut edge: impl FnMut() -> ir::BlockCall,
+) -> Option<InstructionData> {
     Some(match kind {
-        Kind::Jump => InstructionData::Jump { opcode: Opcode::Jump, destination: edge() },
-        Kind::Branch => InstructionData::Brif { opcode: Opcode::Brif, arg: blank, blocks: [edge(), edge()] },
-        Kind::Trap(code) => InstructionData::Trap { opcode: Opcode::Trap, code: code.0 },
-        Kind::TrapIf { nonzero, code } => {
-            InstructionData::CondTrap { opcode: if nonzero { Opcode::Trapnz } else { Opcode::Trapz }, arg: blank, code: code.0 }
-        }
-        Kind::Select => InstructionData::Ternary { opcode: Opcode::Select, args: [blank; 3] },
-        Kind::Pure(Formula::Const(bits)) => {
-            InstructionData::UnaryImm { opcode: Opcode::Iconst, imm: ((bits & result?.term_width().mask()) as i64).into() }
-        }
+        Kind::Jump => InstructionData::Jump {
+            opcode: Opcode::Jump,
+            destination: edge(),
+        },
+        Kind::Branch => InstructionData::Brif {
+            opcode: Opcode::Brif,
+            arg: blank,
+            blocks: [edge(), edge()],
+        },
+        Kind::Trap(code) => InstructionData::Trap {
+            opcode: Opcode::Trap,
+            code: code.0,
+        },
+        Kind::TrapIf { nonzero, code } => InstructionData::CondTrap {
+            opcode: if nonzero {
+                Opcode::Trapnz
+            } else {
+                Opcode::Trapz
+            },
+            arg: blank,
+            code: code.0,
+        },
+        Kind::Select => InstructionData::Ternary {
+            opcode: Opcode::Select,
+            args: [blank; 3],
+        },
+        Kind::Pure(Formula::Const(bits)) => InstructionData::UnaryImm {
+            opcode: Opcode::Iconst,
+            imm: ((bits & result?.term_width().mask()) as i64).into(),
+        },
         Kind::Pure(Formula::Op(Op::Compare(comparison))) => {
             let cond = COMPARISONS.iter().find(|pair| pair.1 == comparison)?.0;
-            InstructionData::IntCompare { opcode: Opcode::Icmp, args: [blank; 2], cond }
+            InstructionData::IntCompare {
+                opcode: Opcode::Icmp,
+                args: [blank; 2],
+                cond,
+            }
         }
         Kind::Pure(formula) => match (opcode_of(formula)?, arity) {
             (opcode, 1) => InstructionData::Unary { opcode, arg: blank },
-            (opcode, 2) => InstructionData::Binary { opcode, args: [blank; 2] },
-            (opcode, _) => InstructionData::Ternary { opcode, args: [blank; 3] },
+            (opcode, 2) => InstructionData::Binary {
+                opcode,
+                args: [blank; 2],
+            },
+            (opcode, _) => InstructionData::Ternary {
+                opcode,
+                args: [blank; 3],
+            },
         },
         _ => return None,
     })
@@ -179,7 +259,10 @@ pub(super) fn build(kind: Kind, result: Option<Type>, arity: usize, blank: ir::V
 /// For a plain load or store of `ty`: how many bytes it moves, and how a load widens them.
 pub(super) fn transfer(opcode: Opcode, ty: ir::Type) -> Option<(u8, clif_opt_domains::Sign)> {
     Some(match opcode {
-        Opcode::Load | Opcode::Store if !ty.is_dynamic_vector() => (u8::try_from(ty.bytes()).ok().filter(|&it| it > 0)?, Unsigned),
+        Opcode::Load | Opcode::Store if !ty.is_dynamic_vector() => (
+            u8::try_from(ty.bytes()).ok().filter(|&it| it > 0)?,
+            Unsigned,
+        ),
         Opcode::Uload8 | Opcode::Istore8 => (1, Unsigned),
         Opcode::Uload16 | Opcode::Istore16 => (2, Unsigned),
         Opcode::Uload32 | Opcode::Istore32 => (4, Unsigned),

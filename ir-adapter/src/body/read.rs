@@ -1,7 +1,10 @@
 //! From a `Function` to a body.
 
 use super::accesses::Classifier;
-use super::{Block, Body, Def, Inst, InstData, Origin, Outcome, Target, Type, Value, ValueData, opcodes, slots};
+use super::{
+    Block, Body, Def, Inst, InstData, Origin, Outcome, Target, Type, Value, ValueData, opcodes,
+    slots,
+};
 use crate::Contract;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, ByteOrder, NodeId};
@@ -16,7 +19,12 @@ impl<'a> Body<'a> {
     ///
     /// There is none for a declaration, or for a function that takes the address of an exception
     /// handler: that can be entered in ways that its graph does not show.
-    pub fn read(arena: &'a Bump, function: &Function, contract: &Contract, byte_order: Option<ByteOrder>) -> Option<Self> {
+    pub fn read(
+        arena: &'a Bump,
+        function: &Function,
+        contract: &Contract,
+        byte_order: Option<ByteOrder>,
+    ) -> Option<Self> {
         let (dfg, layout) = (&function.dfg, &function.layout);
         let entry = layout.entry_block()?;
         let near = layout.first_inst(entry)?;
@@ -35,7 +43,11 @@ impl<'a> Body<'a> {
             null_guard: contract.null_guard,
             is_changed: false,
         };
-        let unused = |number| ValueData { ty: Type(ir::types::INVALID), def: Def::Param(block_of(entry)), forward: Value(number) };
+        let unused = |number| ValueData {
+            ty: Type(ir::types::INVALID),
+            def: Def::Param(block_of(entry)),
+            forward: Value(number),
+        };
         body.values.extend((0..dfg.num_values() as u32).map(unused));
         for _ in 0..dfg.num_blocks() {
             body.push_block(near);
@@ -57,11 +69,19 @@ impl<'a> Body<'a> {
         data.forward
     }
 
-    fn read_block(&mut self, function: &Function, source: ir::Block, classifier: &mut Classifier<'_, 'a>) -> Option<()> {
+    fn read_block(
+        &mut self,
+        function: &Function,
+        source: ir::Block,
+        classifier: &mut Classifier<'_, 'a>,
+    ) -> Option<()> {
         let (dfg, layout, block) = (&function.dfg, &function.layout, block_of(source));
         let used = |value| Value(dfg.resolve_aliases(value).as_u32());
         let arena = self.arena;
-        let params = dfg.block_params(source).iter().map(|&param| self.read_value(function, param, Def::Param(block)));
+        let params = dfg
+            .block_params(source)
+            .iter()
+            .map(|&param| self.read_value(function, param, Def::Param(block)));
         let params = ArenaVec::from_iter_in(params, arena);
         let data = &mut self.blocks[block.index()];
         (data.params, data.next) = (params, layout.next_block(source).map(block_of));
@@ -75,7 +95,11 @@ impl<'a> Body<'a> {
                 all_integers &= Type(dfg.value_type(arg)).width().is_some();
                 self.operands.push(used(arg));
             }
-            for item in dfg.insts[original].exception_table().into_iter().flat_map(|it| dfg.exception_tables[it].items()) {
+            for item in dfg.insts[original]
+                .exception_table()
+                .into_iter()
+                .flat_map(|it| dfg.exception_tables[it].items())
+            {
                 if let ExceptionTableItem::Context(context) = item {
                     self.operands.push(used(context));
                 }
@@ -89,19 +113,37 @@ impl<'a> Body<'a> {
             if dfg.insts[original].opcode() == Opcode::GetExceptionHandlerAddress {
                 return None;
             }
-            let kind = classifier.kind_of(original).unwrap_or_else(|| opcodes::kind_of(function, original, all_integers));
+            let kind = classifier
+                .kind_of(original)
+                .unwrap_or_else(|| opcodes::kind_of(function, original, all_integers));
             let (results, origin) = (results.len() as u32, Origin::Original(original));
-            self.insts.push(InstData { kind, first, args, results, previous: inst, next: inst, origin });
+            self.insts.push(InstData {
+                kind,
+                first,
+                args,
+                results,
+                previous: inst,
+                next: inst,
+                origin,
+            });
             self.link(inst, sentinel);
         }
-        let calls = dfg.insts[layout.last_inst(source)?].branch_destination(&dfg.jump_tables, &dfg.exception_tables);
+        let calls = dfg.insts[layout.last_inst(source)?]
+            .branch_destination(&dfg.jump_tables, &dfg.exception_tables);
         let targets = calls.iter().map(|call| {
             let to = call.block(&dfg.value_lists);
-            let args = call.args(&dfg.value_lists).zip(dfg.block_params(to)).map(|(arg, &param)| match arg {
-                BlockArg::Value(value) => used(value),
-                outcome => self.push_value(Type(dfg.value_type(param)), Def::Outcome(Outcome(outcome))),
-            });
-            Target { block: block_of(to), args: ArenaVec::from_iter_in(args, arena) }
+            let args = call.args(&dfg.value_lists).zip(dfg.block_params(to)).map(
+                |(arg, &param)| match arg {
+                    BlockArg::Value(value) => used(value),
+                    outcome => {
+                        self.push_value(Type(dfg.value_type(param)), Def::Outcome(Outcome(outcome)))
+                    }
+                },
+            );
+            Target {
+                block: block_of(to),
+                args: ArenaVec::from_iter_in(args, arena),
+            }
         });
         self.blocks[block.index()].targets = ArenaVec::from_iter_in(targets, arena);
         Some(())

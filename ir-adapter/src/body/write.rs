@@ -3,7 +3,9 @@
 use super::{Block, Body, Def, Formula, Inst, Kind, Origin, Value, labels, opcodes};
 use clif_opt_domains::Op;
 use clif_opt_domains::collections::filled;
-use cranelift_codegen::ir::{self, BlockArg, BlockCall, Function, InstructionData, JumpTableData, Opcode};
+use cranelift_codegen::ir::{
+    self, BlockArg, BlockCall, Function, InstructionData, JumpTableData, Opcode,
+};
 
 struct Writer<'w, 'a> {
     body: &'w Body<'a>,
@@ -25,15 +27,20 @@ impl Body<'_> {
         let mut writer = Writer {
             body: self,
             values: filled(arena, self.values.len() - self.input_values, None),
-            blocks: arena.alloc_slice_fill_with(self.blocks.len(), |number| ir::Block::from_u32(number as u32)),
-            claimed: [dfg.jump_tables.len(), dfg.exception_tables.len()].map(|count| filled(arena, count, false)),
+            blocks: arena.alloc_slice_fill_with(self.blocks.len(), |number| {
+                ir::Block::from_u32(number as u32)
+            }),
+            claimed: [dfg.jump_tables.len(), dfg.exception_tables.len()]
+                .map(|count| filled(arena, count, false)),
             function,
         };
         writer.function.layout.clear();
         // Values are used before they are defined in the layout, so all are made first.
         self.blocks().for_each(|block| writer.lay_out(block));
         self.blocks().for_each(|block| writer.connect(block));
-        let Writer { function, values, .. } = writer;
+        let Writer {
+            function, values, ..
+        } = writer;
         labels::carry_over(self, function, |value| written(self, values, value));
     }
 }
@@ -62,11 +69,18 @@ impl Writer<'_, '_> {
             self.function.layout.set_cold(target);
         }
         let dfg = &mut self.function.dfg;
-        if !dfg.block_params(target).iter().map(|param| param.as_u32()).eq(body.params(block).iter().map(|param| param.0)) {
+        if !dfg
+            .block_params(target)
+            .iter()
+            .map(|param| param.as_u32())
+            .eq(body.params(block).iter().map(|param| param.0))
+        {
             dfg.detach_block_params(target).clear(&mut dfg.value_lists);
             for &param in body.params(block) {
                 match param.index().checked_sub(body.input_values) {
-                    Some(new) => self.values[new] = Some(dfg.append_block_param(target, body.ty(param).0)),
+                    Some(new) => {
+                        self.values[new] = Some(dfg.append_block_param(target, body.ty(param).0))
+                    }
                     None => dfg.attach_block_param(target, ir::Value::from_u32(param.0)),
                 }
             }
@@ -89,7 +103,11 @@ impl Writer<'_, '_> {
         if !self.function.srclocs.is_empty() {
             self.function.srclocs[made] = self.function.srclocs[source];
         }
-        for (result, &new) in body.results(inst).iter().zip(self.function.dfg.inst_results(made)) {
+        for (result, &new) in body
+            .results(inst)
+            .iter()
+            .zip(self.function.dfg.inst_results(made))
+        {
             self.values[result.index() - body.input_values] = Some(new);
         }
         made
@@ -101,7 +119,12 @@ impl Writer<'_, '_> {
         if function.debug_tags.has(source) {
             function.debug_tags.clone_tags(source, copy);
         }
-        for entry in function.dfg.user_stack_map_entries(source).map(<[_]>::to_vec).unwrap_or_default() {
+        for entry in function
+            .dfg
+            .user_stack_map_entries(source)
+            .map(<[_]>::to_vec)
+            .unwrap_or_default()
+        {
             function.dfg.append_user_stack_map_entry(copy, entry);
         }
         copy
@@ -114,15 +137,24 @@ impl Writer<'_, '_> {
         let data = match kind {
             Kind::Load(place) => {
                 let flags = body.class(place.class).flags;
-                Some(InstructionData::Load { opcode: Opcode::Load, arg: blank, flags, offset: place.offset.into() })
+                Some(InstructionData::Load {
+                    opcode: Opcode::Load,
+                    arg: blank,
+                    flags,
+                    offset: place.offset.into(),
+                })
             }
-            _ => opcodes::build(kind, result, args.len(), blank, || BlockCall::new(ir::Block::from_u32(0), [], &mut dfg.value_lists)),
+            _ => opcodes::build(kind, result, args.len(), blank, || {
+                BlockCall::new(ir::Block::from_u32(0), [], &mut dfg.value_lists)
+            }),
         };
         let controlling = match kind {
             Kind::Pure(Formula::Op(Op::Compare(_))) => Some(body.ty(args[0])),
             _ => result,
         };
-        let made = dfg.make_inst(data.unwrap_or(InstructionData::NullAry { opcode: Opcode::Nop }));
+        let made = dfg.make_inst(data.unwrap_or(InstructionData::NullAry {
+            opcode: Opcode::Nop,
+        }));
         dfg.make_inst_results(made, controlling.map_or(ir::types::INVALID, |ty| ty.0));
         made
     }
@@ -149,14 +181,20 @@ impl Writer<'_, '_> {
     fn claim_table(&mut self, inst: ir::Inst) {
         let dfg = &mut self.function.dfg;
         match &mut dfg.insts[inst] {
-            InstructionData::BranchTable { table, .. } if std::mem::replace(&mut self.claimed[0][table.as_u32() as usize], true) => {
-                let mut calls = dfg.jump_tables[*table].all_branches().iter().map(|call| call.deep_clone(&mut dfg.value_lists));
+            InstructionData::BranchTable { table, .. }
+                if std::mem::replace(&mut self.claimed[0][table.as_u32() as usize], true) =>
+            {
+                let mut calls = dfg.jump_tables[*table]
+                    .all_branches()
+                    .iter()
+                    .map(|call| call.deep_clone(&mut dfg.value_lists));
                 if let Some(default) = calls.next() {
                     let own = JumpTableData::new(default, &calls.collect::<Vec<_>>());
                     *table = dfg.jump_tables.push(own);
                 }
             }
-            InstructionData::TryCall { exception, .. } | InstructionData::TryCallIndirect { exception, .. }
+            InstructionData::TryCall { exception, .. }
+            | InstructionData::TryCallIndirect { exception, .. }
                 if std::mem::replace(&mut self.claimed[1][exception.as_u32() as usize], true) =>
             {
                 let own = dfg.exception_tables[*exception].deep_clone(&mut dfg.value_lists);
@@ -172,10 +210,16 @@ impl Writer<'_, '_> {
                 Def::Outcome(outcome) => outcome.0,
                 _ => BlockArg::Value(self.value(arg)),
             });
-            let (to, args) = (self.blocks[target.block.index()], args.collect::<smallvec::SmallVec<[_; 16]>>());
+            let (to, args) = (
+                self.blocks[target.block.index()],
+                args.collect::<smallvec::SmallVec<[_; 16]>>(),
+            );
             let dfg = &mut self.function.dfg;
-            let call = &mut dfg.insts[inst].branch_destination_mut(&mut dfg.jump_tables, &mut dfg.exception_tables)[index];
-            if call.block(&dfg.value_lists) != to || !call.args(&dfg.value_lists).eq(args.iter().copied()) {
+            let call = &mut dfg.insts[inst]
+                .branch_destination_mut(&mut dfg.jump_tables, &mut dfg.exception_tables)[index];
+            if call.block(&dfg.value_lists) != to
+                || !call.args(&dfg.value_lists).eq(args.iter().copied())
+            {
                 *call = BlockCall::new(to, args, &mut dfg.value_lists);
             }
         }
@@ -188,7 +232,9 @@ impl Writer<'_, '_> {
             let mut values: Vec<_> = self.function.dfg.inst_values(made).collect();
             values.truncate(values.len() - contexts.len());
             values.extend(contexts.iter().map(|&context| self.value(context)));
-            self.function.dfg.overwrite_inst_values(made, values.into_iter());
+            self.function
+                .dfg
+                .overwrite_inst_values(made, values.into_iter());
         }
     }
 }

@@ -1,0 +1,175 @@
+//! What is settled before interpreting: each loop's effects, and where work is worth spending.
+
+use super::Setup;
+use clif_opt_domains::collections::{ArenaVec, filled};
+use clif_opt_domains::{Effects, Effort, LoopId, Region, Strategy};
+use clif_opt_ir_adapter::body::{Block, Impact, Kind};
+
+/// About how many passes a loop takes to settle.
+const PASSES: u32 = 3;
+
+/// A loop that stores to more regions than this is taken to store anywhere.
+const MOST_REGIONS: usize = 24;
+
+/// Limits in instructions.
+struct Allowance {
+    /// The visits that iterating one loop may cost, with the loops inside it.
+    iterated: u32,
+    /// The same, for an extra pass that narrows.
+    narrowed: u32,
+    /// The size of a function in which every merge is searched for relations.
+    small_function: u32,
+    /// The same for a loop.
+    small_loop: u32,
+}
+
+const THRIFTY: Allowance = Allowance {
+    iterated: 3000,
+    narrowed: 0,
+    small_function: 250,
+    small_loop: 150,
+};
+const GENEROUS: Allowance = Allowance {
+    iterated: 30_000,
+    narrowed: 3000,
+    small_function: 2000,
+    small_loop: 1500,
+};
+
+struct LoopPlan<'a> {
+    fence: bool,
+    stores: Option<ArenaVec<'a, Region>>,
+    /// Without cold blocks, so that giving a loop a cold copy does not change how it is treated.
+    size: u32,
+    /// The visits that one pass over it costs.
+    cost: u32,
+    strategy: Strategy,
+}
+
+impl LoopPlan<'_> {
+    fn add_store(&mut self, region: Region) {
+        match &mut self.stores {
+            Some(stores) if stores.contains(&region) => {}
+            Some(stores) if stores.len() < MOST_REGIONS => stores.push(region),
+            _ => self.stores = None,
+        }
+    }
+}
+
+pub(super) struct Plan<'a> {
+    lengths: &'a [u32],
+    loops: ArenaVec<'a, LoopPlan<'a>>,
+    allowance: &'static Allowance,
+    pub(super) size: u32,
+    warm_size: u32,
+}
+
+impl<'a> Plan<'a> {
+    pub(super) fn new(setup: &Setup<'_, 'a>) -> Self {
+        let Setup {
+            arena,
+            body,
+            ref flow,
+            ..
+        } = *setup;
+        let allowance = if setup.stack.is_thorough {
+            &GENEROUS
+        } else {
+            &THRIFTY
+        };
+        let blank = |_| LoopPlan {
+            fence: false,
+            stores: Some(ArenaVec::new_in(arena)),
+            size: 0,
+            cost: 0,
+            strategy: Strategy::Once,
+        };
+        let mut loops = ArenaVec::from_iter_in(flow.loops().iter().map(blank), arena);
+        let (lengths, mut size, mut warm_size) = (filled(arena, body.block_count(), 0), 0, 0);
+        for &block in flow.order() {
+            let mut innermost = flow.innermost_loop(block).map(|id| &mut loops[id.index()]);
+            let mut length = 0;
+            for inst in body.insts(block) {
+                length += 1;
+                match (&mut innermost, body.kind(inst)) {
+                    (Some(plan), Kind::Store(place)) => {
+                        plan.add_store(body.class(place.class).changed_region())
+                    }
+                    (
+                        Some(plan),
+                        Kind::Unknown {
+                            impact: Impact::Fence,
+                            ..
+                        }
+                        | Kind::Leave,
+                    ) => plan.fence = true,
+                    _ => {}
+                }
+            }
+            let warm = if body.is_cold(block) { 0 } else { length };
+            (lengths[block.index()], size, warm_size) = (length, size + length, warm_size + warm);
+            if let Some(plan) = innermost {
+                // A cold block costs as much, but there can be as many in a copy and no more.
+                plan.size += warm;
+                plan.cost += warm.max(length / 8).max(1);
+            }
+        }
+        for (index, shape) in flow.loops().iter().enumerate().rev() {
+            let (outer, own) = loops.split_at_mut(index);
+            let own = &mut own[0];
+            let iterated = own.cost.saturating_mul(PASSES);
+            if shape.is_reducible && !body.is_cold(shape.head) && iterated <= allowance.iterated {
+                own.strategy = if iterated <= allowance.narrowed {
+                    Strategy::Narrow
+                } else {
+                    Strategy::Widen
+                };
+                own.cost = iterated;
+            }
+            if let Some(parent) = shape.parent.map(|id| &mut outer[id.index()]) {
+                parent.fence |= own.fence;
+                (parent.size, parent.cost) =
+                    (parent.size + own.size, parent.cost.saturating_add(own.cost));
+                match &own.stores {
+                    Some(stores) => stores.iter().for_each(|&region| parent.add_store(region)),
+                    None => parent.stores = None,
+                }
+            }
+        }
+        Self {
+            lengths,
+            loops,
+            allowance,
+            size,
+            warm_size,
+        }
+    }
+
+    pub(super) fn length(&self, block: Block) -> u32 {
+        self.lengths[block.index()]
+    }
+
+    pub(super) fn effects(&self, id: LoopId) -> Effects<'_> {
+        let plan = &self.loops[id.index()];
+        Effects {
+            fence: plan.fence || plan.stores.is_none(),
+            stores: plan.stores.as_deref(),
+        }
+    }
+
+    pub(super) fn strategy(&self, id: LoopId) -> Strategy {
+        self.loops[id.index()].strategy
+    }
+
+    /// The effort for a merge whose innermost loop is `inside`.
+    pub(super) fn effort(&self, inside: Option<LoopId>) -> Effort {
+        let in_small_loop = inside.map(|id| &self.loops[id.index()]).is_some_and(|it| {
+            it.strategy != Strategy::Once && it.size <= self.allowance.small_loop
+        });
+        if in_small_loop || self.warm_size <= self.allowance.small_function {
+            Effort::Thorough
+        } else {
+            Effort::Cheap
+        }
+    }
+}

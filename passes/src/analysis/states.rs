@@ -1,0 +1,70 @@
+//! The states that the interpreter keeps, behind one interface for every stack.
+
+use clif_opt_domains::collections::ArenaVec;
+use clif_opt_domains::{Access, Cond, Context, Fact, Memory, Position, Query, Term, assume};
+
+/// Names a kept state.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct StateId(u32);
+
+/// The kept states.
+pub(crate) trait States<'a> {
+    /// Asks a state.
+    fn query(&self, id: StateId) -> Query<'a, 'a>;
+
+    /// Visits what a state knows, but perhaps not what it shares with `since`.
+    fn facts(&self, id: StateId, since: Option<StateId>, visit: &mut dyn FnMut(Fact<'_>));
+
+    /// What a load at the position `at` would give.
+    fn read(&self, id: StateId, access: &Access, at: Position) -> Term;
+
+    /// Whether `conclusion` would hold once `premise` did.
+    fn would_prove(&self, id: StateId, premise: Cond, conclusion: Cond) -> bool;
+}
+
+pub(super) struct Kept<'a, D> {
+    cx: &'a Context<'a>,
+    states: ArenaVec<'a, &'a D>,
+}
+
+impl<'a, D> Kept<'a, D> {
+    pub(super) fn new(cx: &'a Context<'a>, capacity: usize) -> Self {
+        Self {
+            cx,
+            states: ArenaVec::with_capacity_in(capacity, cx.arena()),
+        }
+    }
+
+    #[inline]
+    pub(super) fn keep(&mut self, state: D) -> StateId {
+        self.states.push(self.cx.arena().alloc(state));
+        StateId(self.states.len() as u32 - 1)
+    }
+
+    fn get(&self, id: StateId) -> &'a D {
+        self.states[id.0 as usize]
+    }
+}
+
+impl<'a, D: Memory<'a>> States<'a> for Kept<'a, D> {
+    fn query(&self, id: StateId) -> Query<'a, 'a> {
+        Query::new(self.cx, self.get(id))
+    }
+
+    fn facts(&self, id: StateId, since: Option<StateId>, visit: &mut dyn FnMut(Fact<'_>)) {
+        self.get(id).facts(
+            self.cx,
+            &since.map_or_else(D::top, |since| *self.get(since)),
+            visit,
+        );
+    }
+
+    fn read(&self, id: StateId, access: &Access, at: Position) -> Term {
+        self.get(id).load(self.cx, access, at).1.value
+    }
+
+    fn would_prove(&self, id: StateId, premise: Cond, conclusion: Cond) -> bool {
+        assume(self.cx, *self.get(id), premise)
+            .is_none_or(|state| Query::new(self.cx, &state).proves(conclusion))
+    }
+}

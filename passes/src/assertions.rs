@@ -1,0 +1,312 @@
+//! Compiles what the interpreter believes into checks of its own, and removes nothing.
+//!
+//! This finds a false fact that no pass happened to use. A fact is checked where it first holds,
+//! if its terms can be computed there.
+
+use crate::FALSE_FACT_TRAP;
+use crate::analysis::{Facts, StateId, Verdict};
+use crate::values::{Means, Point, Values};
+use clif_opt_domains::collections::ArenaVec;
+use clif_opt_domains::{
+    Access, Comparison, Cond, Edge, Fact, Linear, Op, Position, Range, Sign, Term, Width,
+};
+use clif_opt_ir_adapter::body::{Block, Body, Formula, Inst, Kind, Place, TrapCode, Type, Value};
+
+const MEANS: Means = Means {
+    parts: 24,
+    parameters: true,
+};
+
+/// No more facts than this are checked at one point, so that the output stays linear in the input.
+const FACTS_AT_ONE_POINT: usize = 48;
+
+/// Asserts all of `analyses`, which are of `body` as it is now.
+pub(crate) fn insert(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
+    let (Some(first), Some(code)) = (analyses.first(), TrapCode::user(FALSE_FACT_TRAP)) else {
+        return;
+    };
+    let arena = first.cx.arena();
+    let insts = |block| ArenaVec::from_iter_in(body.insts(block), arena).into_bump_slice();
+    let blocks = ArenaVec::from_iter_in(
+        first
+            .flow
+            .order()
+            .iter()
+            .map(|&block| (block, body.params(block).len(), insts(block))),
+        arena,
+    );
+    for facts in analyses {
+        let mut asserter = Asserter {
+            values: Values::new(body, facts),
+            body,
+            code,
+        };
+        let reached = || blocks.iter().filter(|it| facts.start(it.0).is_some());
+        // Every value is offered first, since a new parameter needs those on back edges.
+        reached().for_each(|&(block, params, insts)| asserter.offer_values(block, params, insts));
+        reached().for_each(|&(block, params, insts)| asserter.assert_block(block, params, insts));
+    }
+    for &(from, ..) in &blocks {
+        for edge in (0..body.targets(from).len() as u32).map(|index| Edge { from, index }) {
+            if analyses.iter().any(|facts| !facts.is_taken(edge)) {
+                let never = body.add_block(from, true);
+                body.terminate(never, Kind::Trap(code), &[], []);
+                *body.target_mut(edge) = body.edge_to(never, &[]);
+            }
+        }
+    }
+    crate::cleanup::drop_unreachable(arena, body);
+}
+
+struct Asserter<'s, 'v, 'a, 'f> {
+    body: &'s mut Body<'f>,
+    values: Values<'v, 'a>,
+    code: TrapCode,
+}
+
+impl Asserter<'_, '_, '_, '_> {
+    fn offer_values(&mut self, block: Block, params: usize, insts: &[Inst]) {
+        let (facts, body) = (self.values.facts, &*self.body);
+        let reached = insts.iter().filter(|&&inst| {
+            !matches!(
+                facts.verdict(inst),
+                Some(Verdict::Unreached | Verdict::Fails)
+            )
+        });
+        let results = reached.flat_map(|&inst| {
+            body.results(inst)
+                .iter()
+                .map(move |&it| (it, Position(facts.position(inst).0 + 1)))
+        });
+        for (value, position) in body.params(block)[..params]
+            .iter()
+            .map(|&it| (it, Position::START))
+            .chain(results)
+        {
+            if self
+                .values
+                .find(body, facts.term(value), body.ty(value), block, position)
+                .is_none()
+            {
+                self.values.offer(facts.term(value), value, block, position);
+            }
+        }
+    }
+
+    fn assert_block(&mut self, block: Block, params: usize, insts: &[Inst]) {
+        let facts = self.values.facts;
+        let mut since = facts
+            .flow
+            .immediate_dominator(block)
+            .map(|it| facts.state(facts.terminator(it)));
+        let mut defined: smallvec::SmallVec<[Value; 8]> = self.body.params(block)[..params].into();
+        for &inst in insts {
+            let point = Point::before(block, inst);
+            if facts.verdict(inst) == Some(Verdict::Unreached) {
+                let always = self.constant(point, Type::FLAG, 0);
+                return self.require(point, always);
+            }
+            defined
+                .iter()
+                .for_each(|&value| self.assert_value(point, value));
+            self.assert_state(point, since);
+            self.assert_verdict(point);
+            (since, defined) = (Some(facts.state(inst)), self.body.results(inst).into());
+        }
+    }
+
+    /// That `value` is what its term says, and in the range that the state gives it.
+    fn assert_value(&mut self, point: Point, value: Value) {
+        let (facts, ty) = (self.values.facts, self.body.ty(value));
+        if ty.width().is_none() || self.body.constant(value).is_some() {
+            return;
+        }
+        let (term, q) = (facts.term(value), facts.ask(point.seen));
+        self.assert_range(point, value, &q.range(term));
+        let mut equals = [
+            self.values.build(self.body, term, ty, point, MEANS),
+            self.values.rebuild(self.body, term, ty, point, MEANS),
+            None,
+        ];
+        if q.canonical(term) != term {
+            equals[2] = self
+                .values
+                .build(self.body, q.canonical(term), ty, point, MEANS);
+        }
+        equals
+            .into_iter()
+            .flatten()
+            .filter(|&equal| equal != value)
+            .for_each(|equal| self.compare(point, Comparison::Eq, value, equal));
+    }
+
+    fn assert_state(&mut self, point: Point, since: Option<StateId>) {
+        let (facts, mut room) = (self.values.facts, FACTS_AT_ONE_POINT);
+        facts
+            .states
+            .facts(facts.state(point.seen), since, &mut |fact| {
+                if room > 0 && self.assert_fact(point, &fact).is_some() {
+                    room -= 1;
+                }
+            });
+    }
+
+    fn assert_fact(&mut self, point: Point, fact: &Fact<'_>) -> Option<()> {
+        match *fact {
+            Fact::Range(term, range) => self
+                .integer(point, term)
+                .map(|value| self.assert_range(point, value, range)),
+            Fact::Holds(cond) => self.assert_cond(point, cond),
+            Fact::Linear(linear) => self.assert_linear(point, linear),
+            Fact::Cell(access, value) => self.assert_cell(point, access, value),
+            _ => None,
+        }
+    }
+
+    fn assert_verdict(&mut self, point: Point) -> Option<()> {
+        let (facts, inst) = (self.values.facts, point.before);
+        match (facts.verdict(inst)?, self.body.kind(inst)) {
+            (Verdict::Redundant, Kind::TrapIf { nonzero, .. }) => {
+                self.trap_if(point, self.body.args(inst)[0], nonzero)
+            }
+            (Verdict::Chooses(holds), _) => self.trap_if(point, self.body.args(inst)[0], !holds),
+            (Verdict::Redundant, Kind::Partial(formula)) => {
+                let args = [0, 1].map(|at| facts.term(self.body.args(inst)[at]));
+                self.assert_cond(point, formula.requirement(facts.cx, &args)?)?;
+            }
+            _ => {}
+        }
+        Some(())
+    }
+
+    fn assert_cond(&mut self, point: Point, cond: Cond) -> Option<()> {
+        let (lhs, rhs) = (
+            self.integer(point, cond.lhs)?,
+            self.integer(point, cond.rhs)?,
+        );
+        self.compare(point, cond.comparison, lhs, rhs);
+        Some(())
+    }
+
+    fn assert_range(&mut self, point: Point, value: Value, range: &Range) {
+        let (ty, width) = (self.body.ty(value), range.width());
+        for sign in Sign::BOTH
+            .into_iter()
+            .filter(|&sign| range.bounds(sign) != width.limits(sign))
+        {
+            let [low, high] = [range.bounds(sign).0, range.bounds(sign).1]
+                .map(|end| self.constant(point, ty, width.wrap(end)));
+            self.compare(point, Comparison::Le(sign), low, value);
+            self.compare(point, Comparison::Le(sign), value, high);
+        }
+        if range.zeros() | range.ones() != 0 && range.as_constant().is_none() {
+            let [known, ones] = [range.zeros() | range.ones(), range.ones()]
+                .map(|bits| self.constant(point, ty, bits));
+            let masked = self.compute(point, Formula::Op(Op::And), &[value, known], ty);
+            self.compare(point, Comparison::Eq, masked, ones);
+        }
+    }
+
+    /// Evaluates in 128 bits, in which a [`Linear`] cannot overflow.
+    fn assert_linear(&mut self, point: Point, linear: &Linear) -> Option<()> {
+        let atoms: Vec<Value> = linear
+            .parts()
+            .iter()
+            .map(|part| self.integer(point, part.0.term))
+            .collect::<Option<_>>()?;
+        let mut total = self.wide_constant(point, linear.constant())?;
+        for (&(atom, factor), value) in linear.parts().iter().zip(atoms) {
+            let args = [
+                self.compute(
+                    point,
+                    Formula::Op(Op::Extend(atom.sign)),
+                    &[value],
+                    Type::WIDE,
+                ),
+                self.wide_constant(point, factor.into())?,
+            ];
+            let part = self.compute(point, Formula::Op(Op::Mul), &args, Type::WIDE);
+            total = self.compute(point, Formula::Add, &[total, part], Type::WIDE);
+        }
+        let zero = self.wide_constant(point, 0)?;
+        self.compare(point, Comparison::SLE, total, zero);
+        Some(())
+    }
+
+    fn assert_cell(&mut self, point: Point, access: &Access, value: Term) -> Option<()> {
+        let class = self
+            .body
+            .class_for(access.symbol, |class| !class.can_move)?;
+        let (address, expected) = (
+            self.integer(point, access.address)?,
+            self.integer(point, value)?,
+        );
+        let kind = Kind::Load(Place {
+            class,
+            offset: 0,
+            extension: Sign::Unsigned,
+        });
+        let loaded = self
+            .body
+            .compute(point.before, kind, &[address], self.body.ty(expected));
+        self.compare(point, Comparison::Eq, loaded, expected);
+        Some(())
+    }
+
+    fn integer(&mut self, point: Point, term: Term) -> Option<Value> {
+        self.values.build_integer(self.body, term, point, MEANS)
+    }
+
+    fn compute(&mut self, point: Point, formula: Formula, args: &[Value], ty: Type) -> Value {
+        self.body
+            .compute(point.before, Kind::Pure(formula), args, ty)
+    }
+
+    fn constant(&mut self, point: Point, ty: Type, bits: u64) -> Value {
+        self.compute(point, Formula::Const(bits), &[], ty)
+    }
+
+    fn wide_constant(&mut self, point: Point, number: i128) -> Option<Value> {
+        let word = Type::integer(Width::W64)?;
+        let mut half = |bits: i128, sign| {
+            let half = self.constant(point, word, bits as u64);
+            self.compute(point, Formula::Op(Op::Extend(sign)), &[half], Type::WIDE)
+        };
+        if i64::try_from(number).is_ok() {
+            return Some(half(number, Sign::Signed));
+        }
+        let (low, high) = (
+            half(number, Sign::Unsigned),
+            half(number >> 64, Sign::Signed),
+        );
+        let distance = self.constant(point, word, 64);
+        let high = self.compute(point, Formula::Op(Op::Shl), &[high, distance], Type::WIDE);
+        Some(self.compute(point, Formula::Add, &[high, low], Type::WIDE))
+    }
+
+    fn compare(&mut self, point: Point, comparison: Comparison, lhs: Value, rhs: Value) {
+        let holds = self.compute(
+            point,
+            Formula::Op(Op::Compare(comparison)),
+            &[lhs, rhs],
+            Type::FLAG,
+        );
+        self.require(point, holds);
+    }
+
+    fn require(&mut self, point: Point, flag: Value) {
+        self.trap_if(point, flag, false);
+    }
+
+    fn trap_if(&mut self, point: Point, flag: Value, nonzero: bool) {
+        self.body.insert(
+            point.before,
+            Kind::TrapIf {
+                nonzero,
+                code: self.code,
+            },
+            &[flag],
+            &[],
+        );
+    }
+}

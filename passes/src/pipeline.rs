@@ -1,0 +1,199 @@
+//! The order of the passes.
+//!
+//! A round analyses the body, lets the passes question the result and edit, and cleans up. The
+//! first round also proposes tests and copies. It takes a second to prove what they make redundant.
+
+use crate::analysis::{Facts, Paths, Setup};
+use crate::round::Round;
+use crate::stacks::{Stack, stacks};
+use crate::{
+    Options, Pass, Passes, Stats, assertions, cleanup, control, numbering, preheaders, propose,
+    slots, speculation,
+};
+use clif_opt_domains::{Bump, Flow};
+use clif_opt_ir_adapter::body::{Body, Kind};
+
+/// In a body up to this size, every value is asked whether it is a constant.
+const SMALL_BODY: usize = 400;
+
+pub(crate) struct Pipeline<'p> {
+    pub(crate) options: &'p Options,
+    /// For what one round needs.
+    pub(crate) arena: &'p mut Bump,
+    pub(crate) stats: Stats,
+}
+
+/// What a round leaves for another to do.
+#[derive(Default)]
+struct Outcome {
+    proposed: bool,
+    guards_may_go: bool,
+}
+
+/// Analyses `body` without changing it.
+pub(crate) fn analyze<'a>(arena: &'a Bump, body: &Body<'_>, stack: Stack) -> Facts<'a> {
+    (stack.interpret)(Setup {
+        arena,
+        body,
+        flow: body.flow(arena),
+        stack,
+        paths: Paths::Architectural,
+        is_detailed: true,
+    })
+}
+
+impl Pipeline<'_> {
+    pub(crate) fn run(&mut self, body: &mut Body<'_>) {
+        let (passes, all) = (self.options.passes, stacks(self.options.domain));
+        self.count(body, true);
+        if self.options.assert_facts {
+            self.assert_facts(body, all);
+        } else if passes != Passes::none() {
+            self.optimize(body, passes, all);
+        }
+        self.count(body, false);
+    }
+
+    fn assert_facts(&mut self, body: &mut Body<'_>, all: &[Stack]) {
+        // Each analysis must see the input, not the assertions of another.
+        let arena = &*self.arena;
+        let analyses: Vec<_> = all
+            .iter()
+            .map(|&stack| analyze(arena, body, stack))
+            .collect();
+        assertions::insert(body, &analyses);
+        analyses
+            .iter()
+            .for_each(|facts| note(&mut self.stats, facts));
+    }
+
+    fn optimize(&mut self, body: &mut Body<'_>, passes: Passes, all: &[Stack]) {
+        if passes.contains(Pass::Loads) {
+            slots::promote(self.arena, body, &mut self.stats);
+        }
+        let proving = passes.without(Pass::Merge).without(Pass::Version);
+        let mut outcome = self.round(body, all[0], passes, Paths::Architectural);
+        if outcome.proposed {
+            outcome = self.round(
+                body,
+                all[0],
+                proving.with(Pass::Bounds),
+                Paths::Architectural,
+            );
+        }
+        for &stack in &all[1..] {
+            if body.blocks().any(|block| {
+                !body.is_cold(block) && body.insts(block).any(|inst| is_open(body, block, inst))
+            }) {
+                self.round(body, stack, proving, Paths::Architectural);
+            }
+        }
+        if outcome.guards_may_go && passes.contains(Pass::Bounds) {
+            self.round(
+                body,
+                all[0],
+                passes.without(Pass::Version),
+                Paths::Speculative,
+            );
+        }
+        if preheaders::bypass_empty(self.arena, body) {
+            cleanup::drop_unreachable(self.arena, body);
+        }
+    }
+
+    fn round(
+        &mut self,
+        body: &mut Body<'_>,
+        stack: Stack,
+        passes: Passes,
+        paths: Paths,
+    ) -> Outcome {
+        self.arena.reset();
+        let arena = &*self.arena;
+        let flow = flow_with_preheaders(arena, body);
+        let frozen = if paths == Paths::Architectural {
+            speculation::frozen(arena, body, &flow)
+        } else {
+            &[]
+        };
+        let facts = (stack.interpret)(Setup {
+            arena,
+            body,
+            flow,
+            stack,
+            paths,
+            is_detailed: false,
+        });
+        let looks_closely = stack.is_thorough || body.inst_count() <= SMALL_BODY;
+        let mut round = Round {
+            passes,
+            frozen,
+            looks_closely,
+            stats: &mut self.stats,
+        };
+        let mut outcome = Outcome {
+            guards_may_go: paths == Paths::Architectural
+                && speculation::has_prospects(body, &facts),
+            ..Outcome::default()
+        };
+        let mut values = numbering::number(body, &facts, &mut round);
+        control::decide(body, &facts, &mut round);
+        match paths {
+            Paths::Architectural => {
+                outcome.proposed = propose::propose(body, &mut values, &mut round)
+            }
+            Paths::Speculative if round.runs(Pass::Merge) => {
+                speculation::share_guards(body, &facts)
+            }
+            Paths::Speculative => {}
+        }
+        self.stats.stores_removed += cleanup::clean(arena, body);
+        note(&mut self.stats, &facts);
+        outcome
+    }
+
+    fn count(&mut self, body: &Body<'_>, is_input: bool) {
+        let (mut instructions, mut checks, mut loads) = (0, 0, 0);
+        for block in body.blocks() {
+            for inst in body.insts(block) {
+                instructions += 1;
+                checks += u64::from(body.is_check(block, inst) && body.original(inst).is_some());
+                loads += u64::from(matches!(body.kind(inst), Kind::Load(_)));
+            }
+        }
+        let stats = &mut self.stats;
+        if is_input {
+            (stats.instructions_before, stats.checks, stats.loads) = (instructions, checks, loads);
+        } else {
+            (stats.instructions_after, stats.checks_removed) =
+                (instructions, stats.checks.saturating_sub(checks));
+        }
+    }
+}
+
+/// Whether `inst` is a check that facts from branches could remove.
+fn is_open(
+    body: &Body<'_>,
+    block: clif_opt_ir_adapter::body::Block,
+    inst: clif_opt_ir_adapter::body::Inst,
+) -> bool {
+    body.is_check(block, inst) && body.kind(inst) != Kind::Guard
+}
+
+fn flow_with_preheaders<'a>(arena: &'a Bump, body: &mut Body<'_>) -> Flow<'a> {
+    let flow = body.flow(arena);
+    if preheaders::add(body, &flow) {
+        body.flow(arena)
+    } else {
+        flow
+    }
+}
+
+fn note(stats: &mut Stats, facts: &Facts<'_>) {
+    let arena = facts.cx.arena();
+    stats.steps += facts.cx.steps();
+    stats.over_budget |= u64::from(facts.cx.is_over_budget());
+    stats.peak_bytes = stats
+        .peak_bytes
+        .max((arena.allocated_bytes() - arena.chunk_capacity()) as u64);
+}

@@ -1,0 +1,73 @@
+//! A block in front of each loop, where loads and tests that leave the loop can go.
+
+use clif_opt_domains::collections::ArenaVec;
+use clif_opt_domains::{Bump, Edge, Flow, LoopId};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Kind};
+
+/// The block that enters a loop and goes nowhere else, if it is the only way in.
+pub(crate) fn preheader(flow: &Flow<'_>, id: LoopId) -> Option<Block> {
+    let shape = &flow.loops()[id.index()];
+    // Forward edges are listed first.
+    let mut entries = flow
+        .predecessors(shape.head)
+        .iter()
+        .take(2)
+        .filter(|&&edge| !flow.is_back_edge(edge));
+    let (entry, None) = (entries.next()?, entries.next()) else {
+        return None;
+    };
+    (shape.is_reducible && flow.successors(entry.from).len() == 1).then_some(entry.from)
+}
+
+/// Gives every reducible loop a preheader that ends in a jump. Returns whether any was added.
+pub(crate) fn add(body: &mut Body<'_>, flow: &Flow<'_>) -> bool {
+    let before = body.block_count();
+    for (id, shape) in (0..)
+        .map(LoopId)
+        .zip(flow.loops())
+        .filter(|(_, shape)| shape.is_reducible)
+    {
+        let mut entries = flow
+            .predecessors(shape.head)
+            .iter()
+            .filter(|&&edge| !flow.is_back_edge(edge))
+            .peekable();
+        let has_one = preheader(flow, id)
+            .is_some_and(|block| body.kind(body.terminator(block)) == Kind::Jump);
+        let Some(first) = entries.peek().filter(|_| !has_one) else {
+            continue;
+        };
+        let block = body.add_block(first.from, body.is_cold(shape.head));
+        let params: smallvec::SmallVec<[_; 8]> = (0..body.params(shape.head).len())
+            .map(|at| body.add_param(block, body.ty(body.params(shape.head)[at])))
+            .collect();
+        body.terminate(block, Kind::Jump, &[], [body.edge_to(shape.head, &params)]);
+        entries.for_each(|&edge| body.target_mut(edge).block = block);
+    }
+    body.block_count() > before
+}
+
+/// Leads edges past the added blocks that have stayed empty. Returns whether there were any.
+pub(crate) fn bypass_empty(arena: &Bump, body: &mut Body<'_>) -> bool {
+    let is_empty = |block| !body.is_from_input(block) && body.kind(body.first(block)) == Kind::Jump;
+    // A block's parameters may be used further on, so only blocks that just pass them along count.
+    let only_forwards = |block| {
+        body.params(block).is_empty()
+            && body.targets(block)[0]
+                .args
+                .iter()
+                .all(|&arg| !matches!(body.def(arg), Def::Outcome(_)))
+    };
+    let edges = body.blocks().flat_map(|from| {
+        (0..body.targets(from).len() as u32).map(move |index| Edge { from, index })
+    });
+    let detours = edges.filter(|&edge| {
+        let block = body.target(edge).block;
+        is_empty(block) && only_forwards(block) && body.targets(block)[0].args.len() <= 32
+    });
+    let detours = ArenaVec::from_iter_in(detours, arena);
+    for &edge in &detours {
+        *body.target_mut(edge) = body.targets(body.target(edge).block)[0].clone();
+    }
+    !detours.is_empty()
+}

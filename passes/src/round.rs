@@ -1,0 +1,26 @@
+//! What the passes of one round may do.
+
+use crate::{Pass, Passes, Stats};
+use clif_opt_ir_adapter::body::Value;
+
+pub(crate) struct Round<'r> {
+    pub(crate) passes: Passes,
+    /// By value. See [`frozen`](crate::speculation::frozen).
+    pub(crate) frozen: &'r [bool],
+    /// Whether to ask of every value if it is a constant, and not just of conditions.
+    pub(crate) looks_closely: bool,
+    pub(crate) stats: &'r mut Stats,
+}
+
+impl Round<'_> {
+    #[inline]
+    pub(crate) fn runs(&self, pass: Pass) -> bool {
+        self.passes.contains(pass)
+    }
+
+    /// Whether `value` must stay as it is.
+    #[inline]
+    pub(crate) fn is_frozen(&self, value: Value) -> bool {
+        self.frozen.get(value.index()) == Some(&true)
+    }
+}

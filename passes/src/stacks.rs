@@ -1,0 +1,45 @@
+//! The stacks of domains that the interpreter runs with. A new one is listed here.
+
+use crate::DomainKind;
+use crate::analysis::{Facts, Setup, interpret};
+use clif_opt_domains::{Congruence, Differences, Heap, Limits, Pair, Ranges, Subterm};
+
+type Numeric<'a> = Congruence<'a, Subterm<'a, Pair<Ranges<'a>, Differences<'a>>>>;
+
+/// One way to analyse a function.
+#[derive(Clone, Copy)]
+pub(crate) struct Stack {
+    pub(crate) interpret: for<'a> fn(Setup<'_, 'a>) -> Facts<'a>,
+    pub(crate) limits: Limits,
+    /// Whether large loops and merges get as much work as small ones.
+    pub(crate) is_thorough: bool,
+}
+
+macro_rules! stack {
+    ($domain:ty, $limits:ident, thorough: $thorough:literal) => {
+        Stack {
+            interpret: |setup| interpret::<$domain>(setup),
+            limits: Limits::$limits,
+            is_thorough: $thorough,
+        }
+    };
+}
+
+const FAST: Stack = stack!(Heap<Numeric>, FAST, thorough: false);
+const DEEP: Stack = Stack {
+    limits: Limits::PRECISE,
+    is_thorough: true,
+    ..FAST
+};
+
+/// The stacks that `domain` stands for. The first drives every pass. Each other one gets a turn
+/// at the checks that are still open after that, so it can only remove more.
+pub(crate) fn stacks(domain: DomainKind) -> &'static [Stack] {
+    match domain {
+        DomainKind::Fast => &[FAST],
+        DomainKind::Precise => &[FAST, DEEP],
+        DomainKind::Range => &[stack!(Ranges, FAST, thorough: false)],
+        DomainKind::Subterm => &[stack!(Subterm<Ranges>, FAST, thorough: false)],
+        DomainKind::Congruence => &[stack!(Numeric, FAST, thorough: false)],
+    }
+}

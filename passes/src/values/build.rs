@@ -1,0 +1,394 @@
+//! Makes instructions that compute a term.
+//!
+//! Building runs twice: once as a trial that changes nothing, and, if that succeeds, for real.
+
+use super::{Point, Values};
+use clif_opt_domains::{Access, Binding, Op, Position, Shape, Sign, Term, Width};
+use clif_opt_ir_adapter::body::{Block, Body, ClassId, Def, Formula, Kind, Place, Type, Value};
+use smallvec::SmallVec;
+
+/// What building may use.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Means {
+    /// How many parts that no value has may be made. It also bounds the recursion.
+    pub(crate) parts: u32,
+    /// Whether a merge may get a new parameter. The edges must still be those that were analysed.
+    pub(crate) parameters: bool,
+}
+
+/// One attempt. In a trial there is no body to change, and every value made is a dummy.
+struct Builder<'b, 'v, 'a, 'f> {
+    values: &'b mut Values<'v, 'a>,
+    body: &'b mut Body<'f>,
+    means: Means,
+    /// In a trial, the merge variables that would have become parameters.
+    trial: Option<SmallVec<[Term; 4]>>,
+}
+
+/// A value, or nothing in a trial.
+type Made = Option<Value>;
+
+impl Values<'_, '_> {
+    /// Whether [`build`](Self::build) would succeed.
+    pub(crate) fn can_build(
+        &mut self,
+        body: &mut Body<'_>,
+        term: Term,
+        ty: Type,
+        point: Point,
+        means: Means,
+    ) -> bool {
+        Builder {
+            values: self,
+            body,
+            means,
+            trial: Some(SmallVec::new()),
+        }
+        .term(term, ty, point)
+        .is_some()
+    }
+
+    /// A value of type `ty` that has `term` at `point`.
+    pub(crate) fn build(
+        &mut self,
+        body: &mut Body<'_>,
+        term: Term,
+        ty: Type,
+        point: Point,
+        means: Means,
+    ) -> Option<Value> {
+        self.can_build(body, term, ty, point, means).then_some(())?;
+        // The real run does no more than the trial, and must not stop with a parameter half made.
+        let means = Means {
+            parts: means.parts * 2,
+            ..means
+        };
+        Builder {
+            values: self,
+            body,
+            means,
+            trial: None,
+        }
+        .term(term, ty, point)?
+    }
+
+    /// Like `build`, but computes `term` from its parts even if a value has it.
+    pub(crate) fn rebuild(
+        &mut self,
+        body: &mut Body<'_>,
+        term: Term,
+        ty: Type,
+        point: Point,
+        means: Means,
+    ) -> Option<Value> {
+        Builder {
+            values: self,
+            body,
+            means,
+            trial: Some(SmallVec::new()),
+        }
+        .computed(term, ty, point)?;
+        Builder {
+            values: self,
+            body,
+            means: Means {
+                parts: means.parts * 2,
+                ..means
+            },
+            trial: None,
+        }
+        .computed(term, ty, point)?
+    }
+
+    /// Like `build`, as an integer of the term's own width.
+    pub(crate) fn build_integer(
+        &mut self,
+        body: &mut Body<'_>,
+        term: Term,
+        point: Point,
+        means: Means,
+    ) -> Option<Value> {
+        self.build(
+            body,
+            term,
+            Type::integer(self.facts.cx.width(term))?,
+            point,
+            means,
+        )
+    }
+
+    /// For a load's term: a class that can read its location anywhere, and the access.
+    pub(crate) fn safe_access(&self, body: &Body<'_>, term: Term) -> Option<(ClassId, Access)> {
+        let Shape::Apply(Op::Load(symbol, _) | Op::Rising(symbol, _), &[address]) =
+            self.facts.cx.shape(term)
+        else {
+            return None;
+        };
+        let class = body.class_for(symbol, |class| class.is_always_safe)?;
+        Some((class, body.class(class).at(self.facts.cx, address, 0)))
+    }
+}
+
+impl<'a> Builder<'_, '_, 'a, '_> {
+    fn integer(&mut self, term: Term, point: Point) -> Option<Made> {
+        self.term(
+            term,
+            Type::integer(self.values.facts.cx.width(term))?,
+            point,
+        )
+    }
+
+    fn existing(&self, term: Term, ty: Type, point: Point) -> Option<Value> {
+        self.values.find(
+            self.body,
+            term,
+            ty,
+            point.block,
+            self.values.facts.position(point.seen),
+        )
+    }
+
+    fn emit(&mut self, point: Point, kind: Kind, args: &[Made], ty: Type) -> Made {
+        let args: SmallVec<[Value; 3]> = args.iter().copied().collect::<Option<_>>()?;
+        self.trial
+            .is_none()
+            .then(|| self.body.compute(point.before, kind, &args, ty))
+    }
+
+    fn term(&mut self, term: Term, ty: Type, point: Point) -> Option<Made> {
+        if let Some(value) = self.existing(term, ty, point) {
+            return Some(Some(value));
+        }
+        let (facts, cx) = (self.values.facts, self.values.facts.cx);
+        let shape = cx.shape(term);
+        if !matches!(shape, Shape::Const(_)) {
+            self.means.parts = self.means.parts.checked_sub(1)?;
+        }
+        if let Some((block, binding)) = self
+            .binding(term, point)
+            .filter(|_| matches!(shape, Shape::Var(_)))
+        {
+            return self.parameter(block, binding, ty);
+        }
+        let made = match shape {
+            Shape::Var(_) => self.truncated(term, ty, point)?,
+            Shape::Apply(op, _) if !op.is_interpreted() => self
+                .truncated(term, ty, point)
+                .or_else(|| self.reload(term, ty, point))?,
+            _ => self.computed(term, ty, point)?,
+        };
+        if let Some(value) = made {
+            self.values
+                .offer(term, value, point.block, facts.position(point.seen));
+        }
+        Some(made)
+    }
+
+    fn computed(&mut self, term: Term, ty: Type, point: Point) -> Option<Made> {
+        let cx = self.values.facts.cx;
+        let width = ty.width().filter(|&width| width == cx.width(term))?;
+        match cx.shape(term) {
+            Shape::Const(bits) => Some(self.emit(point, Kind::Pure(Formula::Const(bits)), &[], ty)),
+            Shape::Offset(base, offset) => {
+                let args = [
+                    self.integer(base, point)?,
+                    self.integer(cx.constant(width, offset), point)?,
+                ];
+                Some(self.emit(point, Kind::Pure(Formula::Add), &args, ty))
+            }
+            Shape::Sum(addends) => self.sum(addends, width, ty, point),
+            Shape::Apply(op, args) => self.operation(op, args, ty, point),
+            Shape::Var(_) => None,
+        }
+    }
+
+    fn sum(
+        &mut self,
+        addends: &[(Term, u64)],
+        width: Width,
+        ty: Type,
+        point: Point,
+    ) -> Option<Made> {
+        let cx = self.values.facts.cx;
+        let is_negative = |addend: &&(Term, u64)| width.signed(addend.1) < 0;
+        let mut total: Option<Made> = None;
+        for addend in addends
+            .iter()
+            .filter(|it| !is_negative(it))
+            .chain(addends.iter().filter(is_negative))
+        {
+            let size = width.signed(addend.1).unsigned_abs();
+            let mut part = self.integer(addend.0, point)?;
+            if size != 1 {
+                let (op, by) = if size.is_power_of_two() {
+                    (Op::Shl, size.trailing_zeros().into())
+                } else {
+                    (Op::Mul, size)
+                };
+                let args = [part, self.integer(cx.constant(width, by), point)?];
+                part = self.emit(point, Kind::Pure(Formula::Op(op)), &args, ty);
+            }
+            total = Some(match (total, is_negative(&addend)) {
+                (None, false) => part,
+                (None, true) => self.emit(point, Kind::Pure(Formula::Neg), &[part], ty),
+                (Some(total), minus) => self.emit(
+                    point,
+                    Kind::Pure(if minus { Formula::Sub } else { Formula::Add }),
+                    &[total, part],
+                    ty,
+                ),
+            });
+        }
+        total
+    }
+
+    fn operation(&mut self, op: Op, args: &[Term], ty: Type, point: Point) -> Option<Made> {
+        let cx = self.values.facts.cx;
+        let kind = match op {
+            Op::Select => Kind::Select,
+            // Any other divisor could make the new instruction trap.
+            Op::Div(_) | Op::Rem(_)
+                if cx
+                    .as_constant(args[1])
+                    .is_none_or(|it| cx.width(args[1]).signed(it) <= 0) =>
+            {
+                return None;
+            }
+            _ => Kind::Pure(Some(Formula::Op(op)).filter(|formula| formula.can_be_built())?),
+        };
+        let args: SmallVec<[Made; 3]> = args
+            .iter()
+            .map(|&arg| self.integer(arg, point))
+            .collect::<Option<_>>()?;
+        Some(self.emit(point, kind, &args, ty))
+    }
+
+    /// The low bits of a value that extends `term`, as an extending load gives.
+    fn truncated(&mut self, term: Term, ty: Type, point: Point) -> Option<Made> {
+        let cx = self.values.facts.cx;
+        let wider = [Width::W32, Width::W64]
+            .into_iter()
+            .filter(|&width| width > cx.width(term) && ty.width().is_some());
+        let mut extensions = wider.flat_map(|width| Sign::BOTH.map(|sign| (sign, width)));
+        let wide = extensions.find_map(|(sign, width)| {
+            self.existing(cx.resize(term, sign, width), Type::integer(width)?, point)
+        })?;
+        Some(self.emit(
+            point,
+            Kind::Pure(Formula::Op(Op::Truncate)),
+            &[Some(wide)],
+            ty,
+        ))
+    }
+
+    /// A new load, if it cannot fault and memory still holds `term`.
+    fn reload(&mut self, term: Term, ty: Type, point: Point) -> Option<Made> {
+        let (facts, cx) = (self.values.facts, self.values.facts.cx);
+        let (class, access) = self
+            .values
+            .safe_access(self.body, term)
+            .filter(|_| ty.width().is_some())?;
+        let is_current = matches!(self.body.kind(point.seen), Kind::TrapIf { .. })
+            || self.body.kind(point.seen).is_terminator();
+        if !is_current
+            || facts
+                .states
+                .read(facts.state(point.seen), &access, facts.position(point.seen))
+                != term
+        {
+            return None;
+        }
+        let (base, offset) = cx.split_offset(access.address);
+        let offset = i32::try_from(cx.width(access.address).signed(offset)).ok()?;
+        let address = self.existing(base?, Type::integer(cx.width(base?))?, point)?;
+        // Cranelift would move the load up to its address, which may be that only on this path.
+        if self.body.class(class).can_move
+            && self.body.def(address) != Def::Param(self.body.entry())
+        {
+            return None;
+        }
+        Some(self.emit(
+            point,
+            Kind::Load(Place {
+                class,
+                offset,
+                extension: Sign::Unsigned,
+            }),
+            &[Some(address)],
+            ty,
+        ))
+    }
+
+    /// The merge that binds `term`, if it dominates `point` and may get a parameter.
+    fn binding(&self, term: Term, point: Point) -> Option<(Block, Binding<'a>)> {
+        let facts = self.values.facts;
+        let block = self
+            .means
+            .parameters
+            .then(|| facts.block_at(facts.cx.node(term).latest))??;
+        let binding = facts
+            .merged(block)
+            .bindings
+            .iter()
+            .rev()
+            .take(128)
+            .find(|binding| binding.name == term)?;
+        facts
+            .flow
+            .dominates(block, point.block)
+            .then_some((block, *binding))
+    }
+
+    fn parameter(&mut self, block: Block, binding: Binding<'a>, ty: Type) -> Option<Made> {
+        let facts = self.values.facts;
+        let (sides, incoming) = (facts.merged(block).edges, facts.flow.predecessors(block));
+        if incoming.len() > 64
+            || incoming.iter().any(|edge| {
+                !sides.contains(edge) && facts.start(edge.from).is_some() && ty.width().is_none()
+            })
+        {
+            return None;
+        }
+        let (place, param) = match &mut self.trial {
+            Some(assumed) if assumed.contains(&binding.name) => return Some(None),
+            Some(assumed) => {
+                assumed.push(binding.name);
+                (0, None)
+            }
+            None => {
+                let param = self.body.add_param(block, ty);
+                self.values
+                    .offer(binding.name, param, block, Position::START);
+                // Building an argument can add further parameters, so the places are taken first.
+                incoming
+                    .iter()
+                    .for_each(|&edge| self.body.target_mut(edge).args.push(param));
+                (self.body.params(block).len() - 1, Some(param))
+            }
+        };
+        for &edge in incoming {
+            let made = match sides.iter().position(|&side| side == edge) {
+                Some(side) => self.term(
+                    binding.args[side],
+                    ty,
+                    Point::end(self.body, facts, edge.from),
+                )?,
+                // The edge is never taken, so any value will do.
+                None => {
+                    let before = self.body.terminator(edge.from);
+                    ty.width()?;
+                    self.emit(
+                        Point::before(edge.from, before),
+                        Kind::Pure(Formula::Const(0)),
+                        &[],
+                        ty,
+                    )
+                }
+            };
+            if let Some(value) = made.filter(|_| param.is_some()) {
+                self.body.target_mut(edge).args[place] = value;
+            }
+        }
+        Some(param)
+    }
+}
