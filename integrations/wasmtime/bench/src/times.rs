@@ -99,7 +99,7 @@ impl Times {
             figures[figures.len() / 2]
         };
         Ok(Self {
-            code_bytes: builds.map(|build| build.module.text().len()),
+            code_bytes: builds.map(|build| build.module.functions().map(|it| it.len).sum()),
             compile_seconds: builds.map(|build| build.time.as_secs_f64()),
             run_seconds: Builds {
                 guard: median(|round| round.guard),
