@@ -1,4 +1,8 @@
 //! An optimizer for Cranelift's IR that proves bounds checks and loads redundant.
 
+pub use clif_opt_domains as domains;
 pub use clif_opt_ir_adapter::{ByteOrder, Contract, RegionContract, text};
-pub use clif_opt_passes::{DomainKind, Error, Optimizer, Options, Pass, Passes, Stats};
+pub use clif_opt_passes::{
+    Analysis, CustomDomain, DomainKind, Error, Operand, Optimizer, Options, Pass, Passes, State,
+    Stats,
+};

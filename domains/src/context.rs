@@ -119,6 +119,11 @@ impl<'a> Context<'a> {
         self.steps.get()
     }
 
+    /// Forgets the work counted so far.
+    pub fn renew_budget(&self) {
+        self.steps.set(0);
+    }
+
     /// Whether the budget is spent.
     pub fn is_over_budget(&self) -> bool {
         self.steps.get() > self.budget

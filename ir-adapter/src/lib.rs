@@ -6,7 +6,7 @@ pub mod text;
 
 pub use clif_opt_domains::ByteOrder;
 pub use contract::{Contract, RegionContract};
-pub use cranelift_codegen::ir::Function;
+pub use cranelift_codegen::ir::{self, Function};
 
 /// Runs Cranelift's verifier, for any target. The error names the first fault.
 pub fn verify(function: &Function) -> Result<(), String> {

@@ -5,6 +5,8 @@ mod assertions;
 mod cleanup;
 mod control;
 mod error;
+mod extension;
+mod inspect;
 mod loads;
 mod numbering;
 mod optimizer;
@@ -20,6 +22,8 @@ mod stats;
 mod values;
 
 pub use error::Error;
+pub use extension::CustomDomain;
+pub use inspect::{Analysis, Operand, State};
 pub use optimizer::{FALSE_FACT_TRAP, Optimizer};
 pub use options::{DomainKind, Options, Pass, Passes, UnknownName};
 pub use stats::Stats;

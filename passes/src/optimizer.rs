@@ -49,6 +49,7 @@ impl Optimizer {
             options,
             arena: &mut self.round_arena,
             stats: Stats::default(),
+            watch: None,
         };
         pipeline.stats.functions = 1;
         if let Some(mut body) = Body::read(

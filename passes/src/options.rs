@@ -152,6 +152,7 @@ impl FromStr for Passes {
 pub struct Options {
     pub(crate) passes: Passes,
     pub(crate) domain: DomainKind,
+    pub(crate) custom_domain: Option<crate::extension::Interpreter>,
     pub(crate) contract: Contract,
     pub(crate) byte_order: Option<ByteOrder>,
     pub(crate) assert_facts: bool,
@@ -174,7 +175,7 @@ impl Options {
     /// Chooses the domain.
     #[must_use]
     pub fn domain(mut self, domain: DomainKind) -> Self {
-        self.domain = domain;
+        (self.domain, self.custom_domain) = (domain, None);
         self
     }
 

@@ -5,7 +5,7 @@
 
 use crate::analysis::{Facts, Paths, Setup};
 use crate::round::Round;
-use crate::stacks::{Stack, stacks};
+use crate::stacks::Stack;
 use crate::{
     Options, Pass, Passes, Stats, assertions, cleanup, control, numbering, preheaders, propose,
     slots, speculation,
@@ -21,7 +21,11 @@ pub(crate) struct Pipeline<'p> {
     /// For what one round needs.
     pub(crate) arena: &'p mut Bump,
     pub(crate) stats: Stats,
+    pub(crate) watch: Option<Watch<'p>>,
 }
+
+/// Is shown the body as each round is about to analyse it, so that the round can be explained.
+pub(crate) type Watch<'w> = &'w mut dyn FnMut(&Body<'_>, Stack, Paths);
 
 /// What a round leaves for another to do.
 #[derive(Default)]
@@ -44,7 +48,7 @@ pub(crate) fn analyze<'a>(arena: &'a Bump, body: &Body<'_>, stack: Stack) -> Fac
 
 impl Pipeline<'_> {
     pub(crate) fn run(&mut self, body: &mut Body<'_>) {
-        let (passes, all) = (self.options.passes, stacks(self.options.domain));
+        let (passes, all) = (self.options.passes, &self.options.stacks());
         self.count(body, true);
         if self.options.assert_facts {
             self.assert_facts(body, all);
@@ -111,6 +115,9 @@ impl Pipeline<'_> {
         self.arena.reset();
         let arena = &*self.arena;
         let flow = flow_with_preheaders(arena, body);
+        if let Some(watch) = &mut self.watch {
+            watch(body, stack, paths);
+        }
         let frozen = if paths == Paths::Architectural {
             speculation::frozen(arena, body, &flow)
         } else {

@@ -8,6 +8,7 @@ mod accesses;
 mod edit;
 mod failure;
 mod formula;
+mod input;
 mod kind;
 mod labels;
 mod opcodes;

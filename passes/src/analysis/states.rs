@@ -20,6 +20,10 @@ pub(crate) trait States<'a> {
 
     /// Whether `conclusion` would hold once `premise` did.
     fn would_prove(&self, id: StateId, premise: Cond, conclusion: Cond) -> bool;
+
+    /// Asks a state with the ranges and conditions among `facts` added, unless they contradict it.
+    #[expect(dead_code)]
+    fn supposing(&self, id: StateId, facts: &[Fact<'_>]) -> Option<Query<'a, 'a>>;
 }
 
 pub(super) struct Kept<'a, D> {
@@ -66,5 +70,15 @@ impl<'a, D: Memory<'a>> States<'a> for Kept<'a, D> {
     fn would_prove(&self, id: StateId, premise: Cond, conclusion: Cond) -> bool {
         assume(self.cx, *self.get(id), premise)
             .is_none_or(|state| Query::new(self.cx, &state).proves(conclusion))
+    }
+
+    fn supposing(&self, id: StateId, facts: &[Fact<'_>]) -> Option<Query<'a, 'a>> {
+        let add = |state: D, fact: &Fact<'_>| match *fact {
+            Fact::Holds(cond) => assume(self.cx, state, cond),
+            Fact::Range(term, range) => state.restrict(Query::new(self.cx, &state), term, range),
+            _ => Some(state),
+        };
+        let state = facts.iter().try_fold(*self.get(id), add)?;
+        Some(Query::new(self.cx, &*self.cx.arena().alloc(state)))
     }
 }

@@ -1,0 +1,159 @@
+//! Terms and facts as text, in the input's value names.
+
+use super::View;
+use crate::values::Point;
+use clif_opt_domains::{Access, Cond, Fact, Op, Range, Shape, Sign, Term};
+
+/// An expression with more parts than this goes by the name of its value.
+const MOST_PARTS: u32 = 6;
+
+/// So does a sum with a larger factor.
+const LARGEST_FACTOR: u64 = 1 << 16;
+
+/// A number from here on is easier to read in hexadecimal.
+const LARGE: u128 = 1 << 20;
+
+/// Writes text as it is meant at one point.
+#[derive(Clone, Copy)]
+pub(crate) struct Words<'v, 'a> {
+    view: View<'v, 'a>,
+    point: Point,
+}
+
+impl<'v, 'a> View<'v, 'a> {
+    pub(crate) fn words(self, point: Point) -> Words<'v, 'a> {
+        Words { view: self, point }
+    }
+}
+
+impl Words<'_, '_> {
+    pub(crate) fn term(&self, term: Term) -> String {
+        self.view.cx().show(term, &|part| self.name(part))
+    }
+
+    #[expect(dead_code)]
+    pub(crate) fn cond(&self, cond: Cond) -> String {
+        cond.show(self.view.cx(), &|part| self.name(part))
+    }
+
+    #[expect(dead_code)]
+    pub(crate) fn location(&self, access: &Access) -> String {
+        let bits = u32::from(access.bytes) * 8;
+        format!("mem{bits}[{}]", self.term(access.address))
+    }
+
+    /// Nothing, if the fact would tell a reader nothing.
+    pub(crate) fn fact(&self, fact: &Fact<'_>) -> Option<String> {
+        let cx = self.view.cx();
+        match *fact {
+            Fact::Range(term, _) if matches!(cx.shape(term), Shape::Apply(Op::Compare(_), _)) => {
+                None
+            }
+            Fact::Range(term, range) => in_range(&self.term(term), range),
+            _ => Some(fact.show(cx, &|part| self.name(part))),
+        }
+    }
+
+    /// What to call `term`, unless it reads better spelled out.
+    fn name(&self, term: Term) -> Option<String> {
+        let is_var = matches!(self.view.cx().shape(term), Shape::Var(_));
+        if !self.is_leaf(term) && self.fits(term, &mut { MOST_PARTS }) {
+            return None;
+        }
+        let bearer = self.view.bearer(term, self.point);
+        bearer.map(|value| value.to_string()).or_else(|| {
+            self.low_part(term)
+                .or_else(|| is_var.then(|| self.unnamed_variable(term)))
+        })
+    }
+
+    fn is_leaf(&self, term: Term) -> bool {
+        match self.view.cx().shape(term) {
+            Shape::Var(_) | Shape::Const(_) => true,
+            Shape::Apply(op, _) => !op.is_interpreted(),
+            Shape::Offset(..) | Shape::Sum(_) => false,
+        }
+    }
+
+    /// Whether `term` can be spelled out in `room` parts, with a name for each leaf.
+    fn fits(&self, term: Term, room: &mut u32) -> bool {
+        let (cx, shape) = (self.view.cx(), self.view.cx().shape(term));
+        let Some(left) = room.checked_sub(1) else {
+            return false;
+        };
+        *room = left;
+        let is_large =
+            |it: &(Term, u64)| cx.width(term).signed(it.1).unsigned_abs() > LARGEST_FACTOR;
+        match shape {
+            Shape::Const(_) => true,
+            _ if self.is_leaf(term) => self.view.bearer(term, self.point).is_some(),
+            Shape::Sum(addends) if addends.iter().any(is_large) => false,
+            _ => shape.children().all(|child| self.fits(child, room)),
+        }
+    }
+
+    /// What an extending load read has no value of its own.
+    fn low_part(&self, term: Term) -> Option<String> {
+        let (cx, bits) = (self.view.cx(), self.view.cx().width(term).bits());
+        let widths = [16, 32, 64]
+            .into_iter()
+            .filter(|&it| it > bits && self.is_leaf(term));
+        let extensions = widths
+            .filter_map(clif_opt_domains::Width::new)
+            .flat_map(|width| Sign::BOTH.map(|sign| cx.resize(term, sign, width)));
+        let mut wide = extensions.filter_map(|it| self.view.bearer(it, self.point));
+        wide.next().map(|value| format!("low{bits}({value})"))
+    }
+
+    /// A variable that the analysis made up for a merge is named after its block.
+    fn unnamed_variable(&self, term: Term) -> String {
+        let Shape::Var(var) = self.view.cx().shape(term) else {
+            return String::new();
+        };
+        match self.view.facts.block_at(var.at) {
+            Some(block) => format!("phi{}_{}", block.0, var.slot),
+            None => format!("tmp{}_{}", var.at.0, var.slot),
+        }
+    }
+}
+
+fn number(value: i128) -> String {
+    match value.unsigned_abs() {
+        ..LARGE => value.to_string(),
+        size if value < 0 => format!("-{size:#x}"),
+        size => format!("{size:#x}"),
+    }
+}
+
+/// That `subject` is in `range`, unless every value is.
+pub(crate) fn in_range(subject: &str, range: &Range) -> Option<String> {
+    let (width, sign) = (range.width(), range.tighter_sign(Sign::Unsigned));
+    let ((low, high), (least, most)) = (range.bounds(sign), width.limits(sign));
+    let (bits, s) = (
+        range.known_low_bits(),
+        if sign == Sign::Signed { "s" } else { "" },
+    );
+    if let Some(value) = range.as_constant() {
+        let sign = if width.bits() >= 32 {
+            Sign::Signed
+        } else {
+            Sign::Unsigned
+        };
+        return Some(format!("{subject} == {}", number(width.read(sign, value))));
+    }
+    let step = 1i128 << bits;
+    let bounds = match (low - least >= step, most - high >= step) {
+        (false, false) => None,
+        (true, false) => Some(format!(">={s} {}", number(low))),
+        (false, true) if sign == Sign::Signed => Some(format!("<=s {}", number(high))),
+        _ => Some(format!("in [{}, {}]", number(low), number(high))),
+    };
+    let remainder = i128::from(range.ones()) % step;
+    let congruence = (bits > 0).then(|| format!("{} mod {}", number(remainder), number(step)));
+    match (bounds, congruence) {
+        (Some(bounds), Some(congruence)) => Some(format!("{subject} {bounds} and is {congruence}")),
+        (Some(bounds), None) => Some(format!("{subject} {bounds}")),
+        (None, Some(congruence)) => Some(format!("{subject} is {congruence}")),
+        (None, None) => None,
+    }
+}
