@@ -20,6 +20,7 @@ mod op;
 mod pair;
 mod polyhedra;
 mod product;
+pub mod quantified;
 mod query;
 mod range;
 mod ranges;

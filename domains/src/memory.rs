@@ -1,5 +1,6 @@
 //! How the interpreter tells a domain about memory.
 
+use crate::quantified::{Allocation, Nodes};
 use crate::{Context, Domain, Op, Position, Range, Symbol, Term, Width};
 
 /// The order of a value's bytes in memory.
@@ -152,5 +153,24 @@ pub trait Memory<'a>: Domain<'a> {
     /// round: it must lose facts only, and later rounds find whatever else the loop changes.
     fn anticipate(self, _cx: &Context<'a>, _effects: Effects<'_>, _at: Position) -> Self {
         self
+    }
+
+    /// Starts a function with these `parameters`, which is promised `nodes`.
+    fn enter(self, _cx: &Context<'a>, _nodes: Nodes<'a>, _parameters: &[Term]) -> Self {
+        self
+    }
+
+    /// Calls the allocator of those nodes.
+    fn allocate(self, cx: &Context<'a>, _allocation: Allocation, at: Position) -> Self {
+        let call = Effects {
+            fence: true,
+            stores: Some(&[]),
+        };
+        self.clobber(cx, call, at)
+    }
+
+    /// Whether returning `result` now meets the exit condition with this number.
+    fn establishes(&self, _cx: &Context<'a>, _condition: usize, _result: Option<Term>) -> bool {
+        false
     }
 }

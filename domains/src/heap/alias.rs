@@ -8,7 +8,7 @@ use crate::term::Mark;
 use crate::{Access, Comparison, Cond, Context, Op, Query, Range, Shape, Sign, Sum, Term};
 use smallvec::SmallVec;
 
-pub(super) fn are_apart(q: Query<'_, '_>, first: &Access, second: &Access) -> bool {
+pub(crate) fn are_apart(q: Query<'_, '_>, first: &Access, second: &Access) -> bool {
     let cx = q.cx;
     if !first.region.overlaps(second.region) {
         return true;
@@ -30,7 +30,7 @@ pub(super) fn are_apart(q: Query<'_, '_>, first: &Access, second: &Access) -> bo
 }
 
 /// The object that `access` provably stays inside.
-fn object(q: Query<'_, '_>, access: &Access) -> Option<Term> {
+pub(crate) fn object(q: Query<'_, '_>, access: &Access) -> Option<Term> {
     let cx = q.cx;
     let mut offset = Sum::of(cx, access.address);
     let (object, size) =

@@ -17,6 +17,7 @@ use crate::{
     Access, Comparison, Cond, Context, Domain, Effects, Fact, Loaded, Memory, Merge, Mutability,
     Position, Query, Range, Region, Term,
 };
+pub(crate) use alias::{are_apart, object};
 use cell::Cell;
 use versions::Versions;
 
