@@ -261,10 +261,10 @@ mod tests {
         for round in 0..2000 {
             let arena = Bump::new();
             let mask = [0xf, 0xff, 0x8000_00f3, u32::MAX][round % 4];
-            let mut grow = |(mut map, mut model): (Map<'_, u32, u32>, BTreeMap<u32, u32>)| {
+            let mut grow = |(mut map, mut model): (_, BTreeMap<u32, u32>)| {
                 for _ in 0..random.usize(..20) {
                     let (key, value) = (random.u32(..) & mask, random.u32(..9));
-                    map = map.insert(&arena, key, value);
+                    map = Map::insert(map, &arena, key, value);
                     model.insert(key, value);
                 }
                 (map, model)
