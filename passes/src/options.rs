@@ -84,6 +84,10 @@ choices! {
         Range "range" "Intervals and known bits alone",
         Subterm "subterm" "The subterm domain over ranges",
         Congruence "congruence" "Congruence closure over subterms, ranges and differences",
+        Polyhedra "polyhedra" "Memory, congruence closure and subterms over ranges and convex polyhedra",
+        Direct "direct" "The direct product of affine equalities and uninterpreted functions",
+        Reduced "reduced" "Their reduced product, in which they exchange equalities",
+        Logical "logical" "Their logical product, which also infers mixed facts",
     }
 }
 

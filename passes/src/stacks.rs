@@ -2,9 +2,23 @@
 
 use crate::DomainKind;
 use crate::analysis::{Facts, Setup, interpret};
-use clif_opt_domains::{Congruence, Differences, Heap, Limits, Pair, Ranges, Subterm};
+use clif_opt_domains::{
+    AffineEqualities, Apart, Congruence, Differences, Heap, Limits, Mixing, Pair, Polyhedra,
+    Product, Ranges, Sharing, Subterm, UninterpretedFunctions,
+};
 
 type Numeric<'a> = Congruence<'a, Subterm<'a, Pair<Ranges<'a>, Differences<'a>>>>;
+type Equalities<'a, S> = Product<'a, AffineEqualities, UninterpretedFunctions, S>;
+type Convex<'a> = Congruence<'a, Subterm<'a, Pair<Ranges<'a>, Polyhedra<'a>>>>;
+
+/// The cheap layers come first, so that a question reaches the others only if those cannot answer.
+type Relational<'a> = Congruence<
+    'a,
+    Subterm<
+        'a,
+        Pair<Pair<Ranges<'a>, Differences<'a>>, Pair<Equalities<'a, Mixing>, Polyhedra<'a>>>,
+    >,
+>;
 
 /// One way to analyse a function.
 #[derive(Clone, Copy)]
@@ -26,20 +40,20 @@ macro_rules! stack {
 }
 
 const FAST: Stack = stack!(Heap<Numeric>, FAST, thorough: false);
-const DEEP: Stack = Stack {
-    limits: Limits::PRECISE,
-    is_thorough: true,
-    ..FAST
-};
+const RELATIONAL: Stack = stack!(Heap<Relational>, PRECISE, thorough: true);
 
 /// The stacks that `domain` stands for. The first drives every pass. Each other one gets a turn
 /// at the checks that are still open after that, so it can only remove more.
 pub(crate) fn stacks(domain: DomainKind) -> &'static [Stack] {
     match domain {
         DomainKind::Fast => &[FAST],
-        DomainKind::Precise => &[FAST, DEEP],
+        DomainKind::Precise => &[FAST, RELATIONAL],
         DomainKind::Range => &[stack!(Ranges, FAST, thorough: false)],
         DomainKind::Subterm => &[stack!(Subterm<Ranges>, FAST, thorough: false)],
         DomainKind::Congruence => &[stack!(Numeric, FAST, thorough: false)],
+        DomainKind::Polyhedra => &[stack!(Heap<Convex>, PRECISE, thorough: true)],
+        DomainKind::Direct => &[stack!(Equalities<Apart>, PRECISE, thorough: true)],
+        DomainKind::Reduced => &[stack!(Equalities<Sharing>, PRECISE, thorough: true)],
+        DomainKind::Logical => &[stack!(Equalities<Mixing>, PRECISE, thorough: true)],
     }
 }
