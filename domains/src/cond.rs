@@ -1,6 +1,6 @@
 //! Conditions: what a branch tests, and what a domain is asked.
 
-use crate::{Comparison, Context, Op, Range, Shape, Sign, Term};
+use crate::{Comparison, Context, Op, Range, Shape, Sign, Term, Width};
 
 /// A comparison of two terms of one width.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -34,6 +34,15 @@ impl Cond {
             Shape::Apply(Op::Compare(comparison), &[lhs, rhs]) => Self::new(comparison, lhs, rhs),
             _ => Self::new(Comparison::Ne, term, cx.constant(cx.width(term), 0)).simplified(cx),
         }
+    }
+
+    /// A term that is one if this holds, and else zero.
+    pub fn flag(self, cx: &Context<'_>) -> Term {
+        cx.apply(
+            Op::Compare(self.comparison),
+            Width::W8,
+            &[self.lhs, self.rhs],
+        )
     }
 
     /// The opposite condition.

@@ -1,6 +1,6 @@
 //! Questions to a state whose type is not known.
 
-use crate::{Comparison, Cond, Context, Domain, Fact, Op, Range, Shape, Term};
+use crate::{Comparison, Cond, Context, Domain, Fact, Op, Position, Range, Shape, Sum, Term};
 
 /// The part of [`Domain`] that only answers.
 trait Oracle<'a> {
@@ -105,6 +105,30 @@ impl<'q, 'a> Query<'q, 'a> {
     /// `term` with each defined variable replaced by its definition, and so on.
     pub fn expand(self, term: Term) -> Term {
         self.cx.expand(term, &|var| self.definition(var))
+    }
+
+    /// `term` with just the latest of its defined addends replaced by their definitions, and the
+    /// position of those.
+    pub fn expand_latest(self, term: Term) -> Option<(Position, Term)> {
+        let cx = self.cx;
+        let base = cx.split_offset(term).0?;
+        let addends = match cx.shape(base) {
+            Shape::Sum(addends) => addends,
+            _ => &[(base, 1)],
+        };
+        let defined = addends.iter().filter_map(|&(addend, factor)| {
+            let node = cx.node(addend);
+            let definition =
+                matches!(node.shape, Shape::Var(_)).then(|| self.definition(addend))??;
+            Some((node.latest, addend, definition, factor))
+        });
+        let at = defined.clone().map(|it| it.0).max()?;
+        let mut sum = Sum::of(cx, term);
+        for (_, addend, definition, factor) in defined.filter(|it| it.0 == at) {
+            sum.add(cx, addend, factor.wrapping_neg());
+            sum.add(cx, definition, factor);
+        }
+        Some((at, sum.finish(cx)))
     }
 
     /// Whether `fact` is sure to hold. Facts about memory are never confirmed.

@@ -20,7 +20,11 @@ impl Prover<'_, '_> {
             }),
             Shape::Offset(..) | Shape::Sum(_) => {
                 let bound = self.sum_bound(atom, None, &Sum::of(cx, atom.term), upper);
+                // Taken apart, a sum loses how its addends cancel with those of a definition.
                 self.using(goal, atom, bound)
+                    || (self.reader.q.expand_latest(atom.term)).is_some_and(|(_, expanded)| {
+                        self.by_bound(goal, atom, upper, Bound::at(Atom::new(expanded, atom.sign)))
+                    })
             }
             Shape::Apply(Op::Mul, _) => upper && self.by_product(goal, atom),
             Shape::Apply(..) => {

@@ -52,6 +52,11 @@ pub struct TripLimit {
 }
 
 impl TripLimit {
+    /// Whether `term` counts the iterations of some loop.
+    pub fn is_counter(cx: &Context<'_>, term: Term) -> bool {
+        is_counter(cx, term)
+    }
+
     /// The limit that `cond` sets to the innermost loop whose strided variables it compares.
     pub fn of(q: Query<'_, '_>, cond: Cond) -> Option<Self> {
         let cx = q.cx;

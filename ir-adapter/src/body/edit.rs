@@ -101,6 +101,12 @@ impl<'a> Body<'a> {
         )
     }
 
+    /// Like [`insert`](Self::insert), for an instruction with no result that takes the source
+    /// location of `model`.
+    pub fn insert_like(&mut self, before: Inst, model: Inst, kind: Kind, args: &[Value]) -> Inst {
+        self.push_inst(before, kind, Origin::Near(self.source(model)), args, &[])
+    }
+
     /// Like [`insert`](Self::insert), for an instruction with one result, which it returns.
     pub fn compute(&mut self, before: Inst, kind: Kind, args: &[Value], result: Type) -> Value {
         let inst = self.insert(before, kind, args, &[result]);

@@ -336,14 +336,17 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     }
 
     fn hint(&self, cursor: &mut Cursor<'_, 'a, D>, cond: Cond) {
-        // A memory's bound says nothing about how a program's own values relate.
-        let is_bound = self
-            .cx
-            .split_offset(cond.rhs)
-            .0
-            .is_some_and(|it| matches!(self.cx.shape(it), Shape::Apply(Op::Rising(..), _)));
-        if !is_bound {
+        if !super::is_about_bound(self.cx, cond) {
             cursor.visit.conditions.push(cond);
+        }
+    }
+
+    /// Whether a check passes. Only cold code is likely enough to fail one to try proving that.
+    fn decide_check(&self, cursor: &Cursor<'_, 'a, D>, cond: Cond) -> Option<bool> {
+        let q = Query::new(self.cx, &cursor.state);
+        match self.body.is_cold(cursor.visit.node) {
+            true => q.decide(cond),
+            false => q.proves(cond).then_some(true),
         }
     }
 
@@ -353,8 +356,10 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             return Verdict::Open;
         }
         self.hint(cursor, cond);
-        if Query::new(self.cx, &cursor.state).proves(cond) {
-            return Verdict::Redundant;
+        match self.decide_check(cursor, cond) {
+            Some(true) => return Verdict::Redundant,
+            Some(false) => return Verdict::Fails,
+            None => {}
         }
         let Some(state) = assume(self.cx, cursor.state, cond) else {
             return Verdict::Fails;
@@ -381,7 +386,8 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         );
         self.hint(cursor, cond.with_outcome(usual));
         let outcome = if check.is_some() {
-            q.proves(cond.with_outcome(usual)).then_some(usual)
+            let passes = self.decide_check(cursor, cond.with_outcome(usual));
+            passes.map(|passes| passes == usual)
         } else {
             q.decide(cond)
         };
@@ -432,11 +438,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         } else {
             q.decide_by_ranges(cond)
         };
-        let flag = cx.apply(
-            Op::Compare(cond.comparison),
-            Width::W8,
-            &[cond.lhs, cond.rhs],
-        );
+        let flag = cond.flag(cx);
         let term = match outcome {
             _ if is_guard => cx.uninterpreted(
                 Op::Function(GUARD),

@@ -9,10 +9,10 @@ pub(crate) use states::{StateId, States};
 
 use crate::stacks::Stack;
 use clif_opt_domains::{
-    Access, Binding, Bump, Cond, Context, Edge, Flow, Op, Position, Positions, Query, Range,
+    Access, Binding, Bump, Cond, Context, Edge, Flow, Op, Position, Positions, Query, Range, Shape,
     Symbol, Term, Width,
 };
-use clif_opt_ir_adapter::body::{Block, Body, Check, Inst, Place, Value};
+use clif_opt_ir_adapter::body::{Block, Body, Check, Inst, Kind, Place, Value};
 
 /// Which executions the facts are true of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -103,6 +103,15 @@ fn is_set(cx: &Context<'_>, body: &Body<'_>, value: Value, term: Term) -> Cond {
     }
 }
 
+/// Whether `cond` compares with a location that never decreases. A memory's bound says nothing
+/// about how a program's own values relate.
+pub(crate) fn is_about_bound(cx: &Context<'_>, cond: Cond) -> bool {
+    [cond.lhs, cond.rhs].into_iter().any(|side| {
+        let base = cx.split_offset(side).0;
+        base.is_some_and(|it| matches!(cx.shape(it), Shape::Apply(Op::Rising(..), _)))
+    })
+}
+
 impl<'a> Facts<'a> {
     /// The term of a value that was there, and is reached.
     #[inline]
@@ -119,6 +128,22 @@ impl<'a> Facts<'a> {
     pub(crate) fn passes(&self, body: &Body<'_>, check: Check) -> Cond {
         self.is_set(body, check.flag)
             .with_outcome(!check.fails_if_set)
+    }
+
+    /// Whether `cond` holds whenever `edge` is taken.
+    pub(crate) fn holds_on(&self, body: &Body<'_>, edge: Edge, cond: Cond) -> bool {
+        let last = self.terminator(edge.from);
+        match body.kind(last) {
+            Kind::Branch => {
+                let taken = self.is_set(body, body.args(last)[0]);
+                (self.states).would_prove(
+                    self.state(last),
+                    taken.with_outcome(edge.index == 0),
+                    cond,
+                )
+            }
+            _ => self.ask(last).proves(cond),
+        }
     }
 
     /// What a load or a store at `address` accesses.

@@ -1,7 +1,72 @@
+//! Merges checks and takes them out of loops.
+//!
+//! Nothing here removes a check that a test is meant to cover. It adds the test, and a cold copy
+//! of the code for when the test fails:
+//!
+//! ```text
+//! block1:  brif p + 4*n <= length, block2, block3     the test
+//! block2:  loop { check p + 4*i + 4 <= length; ... }  the next round proves this check
+//! block3 cold: the same loop
+//! ```
+//!
+//! Both ways do what the function did, whatever is tested. So a bad proposal costs time only.
+
+mod chains;
+mod copy;
+mod exits;
+mod growth;
+mod hoist;
+mod loops;
+mod repair;
+mod sites;
+mod span;
+mod wants;
+mod weights;
+mod widen;
+
+use crate::Pass;
+use crate::round::Round;
+use crate::values::Values;
+use clif_opt_ir_adapter::body::Body;
+use copy::Copier;
+use growth::Growth;
+use sites::Survey;
+use weights::Weights;
+
+/// Proposes what `round` allows. Returns whether another round has checks to prove.
 pub(crate) fn propose(
-    _: &mut clif_opt_ir_adapter::body::Body<'_>,
-    _: &mut crate::values::Values<'_, '_>,
-    _: &mut crate::round::Round<'_>,
+    body: &mut Body<'_>,
+    values: &mut Values<'_, '_>,
+    round: &mut Round<'_>,
 ) -> bool {
-    false
+    let facts = values.facts;
+    let versions = round.runs(Pass::Version) && !facts.flow.loops().is_empty();
+    if !versions && !round.runs(Pass::Merge) {
+        return false;
+    }
+    let mut survey = Survey::new(body, facts);
+    if survey.sites.is_empty() {
+        return false;
+    }
+    let (weights, mut growth) = (Weights::new(body, facts), Growth::new(body, facts, &survey));
+    let mut copier = Copier::new(facts.cx.arena());
+    let mut moved = 0;
+    if versions {
+        moved += hoist::hoist(body, values, &mut survey);
+        round.stats.loops_versioned += loops::version(
+            body,
+            values,
+            &mut survey,
+            &weights,
+            &mut growth,
+            &mut copier,
+        );
+    }
+    if round.runs(Pass::Merge) {
+        let widened = widen::widen(body, values, &mut survey);
+        let merged = chains::merge(body, values, &survey, &weights, &mut growth, &mut copier);
+        moved += widened;
+        round.stats.checks_merged += widened + merged;
+    }
+    copier.finish(body) || moved > 0
 }

@@ -3,7 +3,7 @@
 //! Building runs twice: once as a trial that changes nothing, and, if that succeeds, for real.
 
 use super::{Point, Values};
-use clif_opt_domains::{Access, Binding, Op, Position, Shape, Sign, Term, Width};
+use clif_opt_domains::{Access, Binding, Cond, Op, Position, Shape, Sign, Term, Width};
 use clif_opt_ir_adapter::body::{Block, Body, ClassId, Def, Formula, Kind, Place, Type, Value};
 use smallvec::SmallVec;
 
@@ -115,6 +115,31 @@ impl Values<'_, '_> {
             point,
             means,
         )
+    }
+
+    /// A flag that is set exactly if `cond` holds.
+    pub(crate) fn build_flag(
+        &mut self,
+        body: &mut Body<'_>,
+        cond: Cond,
+        point: Point,
+        means: Means,
+    ) -> Option<Value> {
+        self.build(body, cond.flag(self.facts.cx), Type::FLAG, point, means)
+    }
+
+    /// What the location that `term` was loaded from holds at `point`.
+    pub(crate) fn current(&self, body: &Body<'_>, term: Term, point: Point) -> Option<Term> {
+        let (facts, cx) = (self.facts, self.facts.cx);
+        let Shape::Apply(Op::Load(symbol, _) | Op::Rising(symbol, _), &[address]) = cx.shape(term)
+        else {
+            return None;
+        };
+        let access = body
+            .class(body.class_for(symbol, |_| true)?)
+            .at(cx, address, 0);
+        let (state, at) = (facts.state(point.seen), facts.position(point.seen));
+        Some(facts.states.read(state, &access, at))
     }
 
     /// For a load's term: a class that can read its location anywhere, and the access.

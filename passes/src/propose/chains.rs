@@ -1,0 +1,143 @@
+//! Gives the checks on one base along a chain one test, with a cold copy of what lies between.
+//!
+//! Where the checks of several bases interleave, their tests share one copy.
+
+use super::copy::Copier;
+use super::exits::Exits;
+use super::growth::Growth;
+use super::sites::Survey;
+use super::span::{Span, Start};
+use super::wants::{Flags, Test, Want};
+use super::weights::Weights;
+use crate::values::Values;
+use clif_opt_domains::collections::{ArenaVec, filled};
+use clif_opt_ir_adapter::body::Body;
+
+/// What a check saved along a chain is worth, beside one saved in a loop.
+const CHAIN_WORTH: f32 = 1.0;
+
+/// What joining the two ways again costs, in checks.
+const REJOIN_COST: f32 = 0.3;
+
+/// Checks that are more instructions apart than this start a new group.
+const WIDEST_GAP: f32 = 60.0;
+
+/// A group spans at most this many checks, its own and others.
+const LONGEST: usize = 64;
+
+/// Checks of one chain that one comparison can cover.
+struct Group {
+    /// The places of the first and the last among the sites.
+    first: usize,
+    last: usize,
+    count: u32,
+    want: Want,
+    test: Test,
+}
+
+/// Returns how many tests were added.
+pub(super) fn merge<'a>(
+    body: &mut Body<'_>,
+    values: &mut Values<'_, 'a>,
+    survey: &Survey<'a>,
+    weights: &Weights<'_>,
+    growth: &mut Growth<'_>,
+    copier: &mut Copier<'a>,
+) -> u64 {
+    let (sites, arena) = (&survey.sites, values.facts.cx.arena());
+    let groups = groups(body, values, survey);
+    let gain = |group: &Group, comparisons: usize| {
+        let saved = group.count as f32 - comparisons as f32 - REJOIN_COST;
+        saved * weights.importance(sites[group.first].block) * CHAIN_WORTH
+    };
+    let size = |group: &Group| sites[group.last].distance - sites[group.first].distance + 2;
+    let mut ranked = ArenaVec::from_iter_in(
+        (groups.iter().filter(|it| it.count > 1)).map(|it| (gain(it, 1) / size(it) as f32, it)),
+        arena,
+    );
+    ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.first.cmp(&b.1.first)));
+    // By site, whether the code from the site before up to this one is copied.
+    let is_copied = filled(arena, sites.len() + 1, false);
+    let mut tests: ArenaVec<'a, (usize, Flags)> = ArenaVec::new_in(arena);
+    for &(_, group) in &ranked {
+        let gaps = group.first + 1..=group.last;
+        let new = gaps.clone().filter(|&at| !is_copied[at]);
+        let cost = 2 + new
+            .map(|at| sites[at].distance - sites[at - 1].distance)
+            .sum::<u32>();
+        let extent = growth.of_run(size(group), sites[group.last].block);
+        if extent.is_manageable() && growth.spend(cost, gain(group, 1)) {
+            let comparisons = group
+                .test
+                .comparisons(body, values, sites[group.first].point());
+            match comparisons.filter(|it| it.len() > 0 && gain(group, it.len()) > 0.0) {
+                Some(comparisons) => {
+                    is_copied[gaps].fill(true);
+                    tests.push((group.first, comparisons.build(body, values)));
+                }
+                None => growth.refund(cost),
+            }
+        }
+    }
+    tests.sort_unstable_by_key(|test| test.0);
+    let count = tests.len() as u64;
+    for (at, flags) in tests {
+        if !is_copied[at] {
+            let last = (at..).find(|&last| !is_copied[last + 1]).unwrap_or(at);
+            copier.add_run(sites[last].point());
+        }
+        copier.add_test(sites[at].point(), flags);
+    }
+    count
+}
+
+fn groups<'a>(
+    body: &mut Body<'_>,
+    values: &mut Values<'_, 'a>,
+    survey: &Survey<'a>,
+) -> ArenaVec<'a, Group> {
+    let sites = &survey.sites;
+    let mut exits = Exits::new(values.facts);
+    let mut groups: ArenaVec<'a, Group> = ArenaVec::new_in(values.facts.cx.arena());
+    for (at, site) in sites.iter().enumerate().filter(|it| !it.1.is_covered) {
+        let is_on_chain = |other: usize| sites.get(other).is_some_and(|it| it.chain == site.chain);
+        if !is_on_chain(at + 1) && !is_on_chain(at.wrapping_sub(1)) {
+            continue;
+        }
+        let span = Span {
+            body,
+            values,
+            exits: &mut exits,
+            site,
+            start: Start::Chain,
+        };
+        let Some(wants) = span.wants().filter(|wants| wants.len() == 1) else {
+            continue;
+        };
+        let is_near =
+            |group: &Group| (site.distance - sites[group.last].distance) as f32 <= WIDEST_GAP;
+        let recent = groups.iter_mut().rev();
+        let mut recent = recent.take_while(|it| at - it.first < LONGEST && is_on_chain(it.first));
+        match recent
+            .find(|it| it.want.is_like(&wants[0]))
+            .filter(|it| is_near(it))
+        {
+            Some(group) => {
+                group.test.add(&wants, 1.0);
+                (group.last, group.count) = (at, group.count + 1);
+            }
+            None => {
+                let mut test = Test::default();
+                test.add(&wants, 1.0);
+                groups.push(Group {
+                    first: at,
+                    last: at,
+                    count: 1,
+                    want: wants[0].clone(),
+                    test,
+                });
+            }
+        }
+    }
+    groups
+}

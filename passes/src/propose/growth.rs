@@ -1,0 +1,102 @@
+//! The budget for code growth.
+
+use super::sites::Survey;
+use crate::analysis::Facts;
+use clif_opt_domains::LoopId;
+use clif_opt_domains::collections::filled;
+use clif_opt_ir_adapter::body::{Block, Body};
+
+/// That share.
+const SHARE: f32 = 0.5;
+
+/// A function may grow by this many instructions, and by a share of its size.
+const ALLOWANCE: f32 = 300.0;
+
+/// The least gain for which one instruction is copied.
+const LEAST_GAIN: f32 = 0.01;
+
+/// A copy's size times the edges on which its values may have to be passed. This keeps the repair
+/// of SSA form linear in the function.
+const MOST_ARGUMENTS: u64 = 1 << 20;
+
+pub(super) struct Growth<'a> {
+    /// How many instructions may still be copied.
+    room: u32,
+    /// By rank, the totals of the blocks before it.
+    totals: &'a [Extent],
+    /// By block, the edges into the blocks that it immediately dominates.
+    joins: &'a [u32],
+}
+
+/// How much there is to copy.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Extent {
+    pub(super) size: u32,
+    joins: u32,
+}
+
+impl Extent {
+    pub(super) fn is_manageable(self) -> bool {
+        u64::from(self.size) * u64::from(self.joins) <= MOST_ARGUMENTS
+    }
+}
+
+impl<'a> Growth<'a> {
+    pub(super) fn new(body: &Body<'_>, facts: &Facts<'a>, survey: &Survey<'_>) -> Self {
+        let (flow, arena) = (&facts.flow, facts.cx.arena());
+        let joins = filled(arena, flow.node_count(), 0);
+        for &block in flow.order() {
+            if let Some(dominator) = flow.immediate_dominator(block) {
+                let edges = flow.predecessors(block).len() as u32;
+                joins[dominator.index()] += if edges > 1 { edges } else { 0 };
+            }
+        }
+        let totals = filled(arena, flow.order().len() + 1, Extent::default());
+        let mut warm = 0;
+        for (rank, block) in flow.order().iter().enumerate() {
+            let size = survey.sizes[block.index()];
+            warm += if body.is_cold(*block) { 0 } else { size };
+            totals[rank + 1] = Extent {
+                size: totals[rank].size + size,
+                joins: totals[rank].joins + joins[block.index()],
+            };
+        }
+        Self {
+            room: (warm as f32 * SHARE + ALLOWANCE) as u32,
+            totals,
+            joins,
+        }
+    }
+
+    pub(super) fn of_loop(&self, facts: &Facts<'_>, id: LoopId) -> Extent {
+        let ranks = &facts.flow.loops()[id.index()].ranks;
+        let [start, end] = [ranks.start, ranks.end].map(|rank| self.totals[rank as usize]);
+        Extent {
+            size: end.size - start.size,
+            joins: end.joins - start.joins,
+        }
+    }
+
+    /// The extent of a part of a chain, which has `size` instructions and ends in `last`.
+    pub(super) fn of_run(&self, size: u32, last: Block) -> Extent {
+        Extent {
+            size,
+            joins: self.joins[last.index()],
+        }
+    }
+
+    pub(super) fn has_room_for(&self, size: u32) -> bool {
+        size <= self.room
+    }
+
+    /// Takes `size` from the budget, if there is room and `gain` makes it worth it.
+    pub(super) fn spend(&mut self, size: u32, gain: f32) -> bool {
+        let is_granted = self.has_room_for(size) && gain > size as f32 * LEAST_GAIN;
+        self.room -= if is_granted { size } else { 0 };
+        is_granted
+    }
+
+    pub(super) fn refund(&mut self, size: u32) {
+        self.room += size;
+    }
+}

@@ -1,0 +1,44 @@
+//! Makes an invariant check before its loop, if it is the first thing that the loop does.
+//!
+//! Entering the loop then means failing that check or one that fails alike, with nothing observed
+//! on the way. So it needs no copy.
+
+use super::sites::Survey;
+use super::wants::FOR_A_TEST;
+use crate::preheaders::preheader;
+use crate::values::{Point, Values};
+use clif_opt_ir_adapter::body::{Body, Failure, Kind};
+
+/// Returns how many checks were put in front of loops. The next round removes those inside.
+pub(super) fn hoist<'a>(
+    body: &mut Body<'_>,
+    values: &mut Values<'_, 'a>,
+    survey: &mut Survey<'a>,
+) -> u64 {
+    let (facts, cx) = (values.facts, values.facts.cx);
+    let mut hoisted = 0;
+    for site in survey.sites.iter_mut().filter(|site| site.opens_chain) {
+        let is_invariant = |term| cx.node(term).latest < facts.positions.head(site.chain);
+        if let Some(id) = facts.flow.loop_headed_by(site.chain)
+            && is_invariant(site.cond.lhs)
+            && is_invariant(site.cond.rhs)
+            && let Some(Failure::Trap(code)) = site.check.map(|check| check.failure)
+            && let Some(entry) = preheader(&facts.flow, id)
+            && facts.start(entry).is_some()
+            && let point = Point::end(body, facts, entry)
+            && body.kind(point.before) == Kind::Jump
+            && let Some(flag) = values.build_flag(body, site.cond, point, FOR_A_TEST)
+        {
+            let nonzero = false;
+            body.insert_like(
+                point.before,
+                site.inst,
+                Kind::TrapIf { nonzero, code },
+                &[flag],
+            );
+            site.is_covered = true;
+            hoisted += 1;
+        }
+    }
+    hoisted
+}

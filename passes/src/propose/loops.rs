@@ -1,0 +1,164 @@
+//! Chooses the loops that get a test and a cold copy, and the checks that each test covers.
+
+use super::copy::Copier;
+use super::exits::Exits;
+use super::growth::Growth;
+use super::sites::Survey;
+use super::span::{Span, Start};
+use super::wants::{Test, Wants};
+use super::weights::Weights;
+use crate::preheaders::preheader;
+use crate::values::{Point, Values};
+use clif_opt_domains::LoopId;
+use clif_opt_domains::collections::{ArenaVec, filled};
+use clif_opt_ir_adapter::body::{Body, Kind};
+
+/// What a comparison of a test costs, in checks.
+const COMPARISON_COST: f32 = 0.8;
+
+/// A comparison must stand for at least this many runs of checks.
+const LEAST_SUPPORT: f32 = 0.9;
+
+/// How many loops a check may leave.
+const LEVELS: usize = 3;
+
+/// A test in front of a loop could cover a check.
+struct Offer {
+    id: LoopId,
+    point: Point,
+    site: usize,
+    /// How often the check runs for each time the loop is entered.
+    weight: f32,
+    wants: Wants,
+}
+
+/// Returns how many loops were versioned.
+pub(super) fn version<'a>(
+    body: &mut Body<'_>,
+    values: &mut Values<'_, 'a>,
+    survey: &mut Survey<'a>,
+    weights: &Weights<'_>,
+    growth: &mut Growth<'_>,
+    copier: &mut Copier<'a>,
+) -> u64 {
+    let (facts, arena) = (values.facts, values.facts.cx.arena());
+    let mut offers = offers(body, values, survey, weights, growth);
+    offers.sort_unstable_by_key(|offer| (offer.id, offer.site));
+    let by_loop = || offers.chunk_by(|a, b| a.id == b.id);
+    let size = |offers: &[Offer]| growth.of_loop(facts, offers[0].id).size;
+    let mut ranked = ArenaVec::from_iter_in(
+        by_loop().map(|all| {
+            (
+                gain(all, weights, |_| true) / size(all) as f32,
+                size(all),
+                all,
+            )
+        }),
+        arena,
+    );
+    ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.2[0].id.cmp(&b.2[0].id)));
+    // A loop is chosen for the checks that no loop chosen before it can cover.
+    let is_taken = filled(arena, survey.sites.len(), false);
+    let is_chosen = filled(arena, facts.flow.loops().len(), false);
+    for &(_, size, all) in &ranked {
+        if growth.spend(size, gain(all, weights, |site| !is_taken[site])) {
+            is_chosen[all[0].id.index()] = true;
+            select(all, |_| true)
+                .1
+                .for_each(|it| is_taken[it.site] = true);
+        }
+    }
+    // Outer loops come first, so each check then goes as far out as it can.
+    let mut versioned = 0;
+    for all in by_loop().filter(|all| is_chosen[all[0].id.index()]) {
+        let (id, point) = (all[0].id, all[0].point);
+        let (test, covered) = select(all, |site| !survey.sites[site].is_covered);
+        let covered = ArenaVec::from_iter_in(covered.map(|it| it.site), arena);
+        match test
+            .comparisons(body, values, point)
+            .filter(|it| it.len() > 0)
+        {
+            Some(comparisons) => {
+                covered
+                    .iter()
+                    .for_each(|&site| survey.sites[site].is_covered = true);
+                let flags = comparisons.build(body, values);
+                copier.add_loop(facts.flow.members(id), point.block, flags);
+                versioned += 1;
+            }
+            None => growth.refund(growth.of_loop(facts, id).size),
+        }
+    }
+    versioned
+}
+
+fn offers<'a>(
+    body: &mut Body<'_>,
+    values: &mut Values<'_, 'a>,
+    survey: &Survey<'a>,
+    weights: &Weights<'_>,
+    growth: &Growth<'_>,
+) -> ArenaVec<'a, Offer> {
+    let (facts, flow) = (values.facts, &values.facts.flow);
+    let (mut exits, mut offers) = (Exits::new(facts), ArenaVec::new_in(facts.cx.arena()));
+    for (index, site) in survey
+        .sites
+        .iter()
+        .enumerate()
+        .filter(|it| !it.1.is_covered)
+    {
+        let around = std::iter::successors(flow.innermost_loop(site.block), |id| {
+            flow.loops()[id.index()].parent
+        });
+        for id in around.take(LEVELS) {
+            let extent = growth.of_loop(facts, id);
+            let is_entered = |block: &_| {
+                facts.start(*block).is_some() && body.kind(body.terminator(*block)) == Kind::Jump
+            };
+            let entry = preheader(flow, id).filter(is_entered);
+            let Some(entry) =
+                entry.filter(|_| extent.is_manageable() && growth.has_room_for(extent.size))
+            else {
+                break;
+            };
+            let point = Point::end(body, facts, entry);
+            let span = Span {
+                body,
+                values,
+                exits: &mut exits,
+                site,
+                start: Start::Loop(id, point),
+            };
+            let Some(wants) = span.wants() else { break };
+            offers.push(Offer {
+                id,
+                point,
+                site: index,
+                weight: weights.relative(site.block, entry),
+                wants,
+            });
+        }
+    }
+    offers
+}
+
+/// The test for those of a loop's offers that are open and worth their comparisons.
+fn select(
+    offers: &[Offer],
+    is_open: impl Fn(usize) -> bool,
+) -> (Test, impl Iterator<Item = &Offer>) {
+    let open = || offers.iter().filter(|it| is_open(it.site));
+    let (mut all, mut test) = (Test::default(), Test::default());
+    open().for_each(|it| _ = all.add(&it.wants, it.weight));
+    let covered: smallvec::SmallVec<[_; 16]> = open()
+        .filter(|it| all.support(&it.wants) >= LEAST_SUPPORT && test.add(&it.wants, it.weight))
+        .collect();
+    (test, covered.into_iter())
+}
+
+/// What versioning a loop for its open offers is worth.
+fn gain(offers: &[Offer], weights: &Weights<'_>, is_open: impl Fn(usize) -> bool) -> f32 {
+    let (test, covered) = select(offers, is_open);
+    let saved: f32 = covered.map(|it| it.weight).sum();
+    (saved - test.len() as f32 * COMPARISON_COST) * weights.importance(offers[0].point.block)
+}

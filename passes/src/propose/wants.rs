@@ -1,0 +1,292 @@
+//! What several checks want of a test, and the few comparisons that give it.
+
+use crate::values::{Means, Point, Values};
+use clif_opt_domains::{
+    Atom, Comparison, Cond, Context, Linear, Linearizer, Op, Query, Shape, Sign, Term, Width,
+};
+use clif_opt_ir_adapter::body::{Body, Type, Value};
+use smallvec::SmallVec;
+
+pub(super) const FOR_A_TEST: Means = Means {
+    parts: 24,
+    parameters: false,
+};
+
+/// One place gets no more comparisons than this.
+const MOST_WANTS: usize = 32;
+
+/// A wide number is tested to be below this, so that a sum of a few multiples cannot wrap.
+const MODEST: i128 = 1 << 59;
+
+/// `factor * (base + offset)`, where the addition is the machine's.
+#[derive(Clone, Copy)]
+pub(super) struct Anchor {
+    base: Atom,
+    offset: i64,
+    factor: i64,
+}
+
+impl Anchor {
+    pub(super) fn new(cx: &Context<'_>, atom: Atom, factor: i128) -> Option<Self> {
+        let (base, offset) = cx.split_offset(atom.term);
+        Some(Self {
+            base: Atom::new(base?, atom.sign),
+            offset: cx.width(atom.term).signed(offset),
+            factor: factor.try_into().ok()?,
+        })
+    }
+
+    fn at(self, cx: &Context<'_>, offset: i64) -> Atom {
+        Atom::new(cx.offset(self.base.term, offset as u64), self.base.sign)
+    }
+}
+
+/// That `anchor + rest` is at most zero.
+#[derive(Clone, Default)]
+pub(super) struct Need {
+    pub(super) anchor: Option<Anchor>,
+    pub(super) rest: Linear,
+}
+
+impl Need {
+    pub(super) fn add_anchor(&mut self, anchor: Anchor, cx: &Context<'_>) -> Option<()> {
+        match self.anchor {
+            Some(_) => (self.rest).add(anchor.at(cx, anchor.offset), anchor.factor.into()),
+            None => self.anchor.insert(anchor).factor.checked_abs().map(drop),
+        }
+    }
+
+    /// The constant, as if the anchor's addition did not wrap.
+    fn reach(&self) -> i128 {
+        let offset = |it: Anchor| i128::from(it.factor).saturating_mul(it.offset.into());
+        self.rest
+            .constant()
+            .saturating_add(self.anchor.map_or(0, offset))
+    }
+}
+
+/// One thing that must hold for a check to pass.
+#[derive(Clone)]
+pub(super) enum Want {
+    Exact(Cond),
+    AtMostZero(Need),
+}
+
+pub(super) type Wants = SmallVec<[Want; 1]>;
+
+impl Want {
+    /// Whether one comparison can serve both.
+    pub(super) fn is_like(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Exact(a), Self::Exact(b)) => a == b,
+            (Self::AtMostZero(a), Self::AtMostZero(b)) => {
+                let key = |need: &Need| need.anchor.map(|it| (it.base, it.factor));
+                key(a) == key(b) && a.rest.parts() == b.rest.parts()
+            }
+            _ => false,
+        }
+    }
+}
+
+/// The wants of the checks that one test is to cover.
+#[derive(Default)]
+pub(super) struct Test {
+    /// The strongest of each kind, and the weight of the checks that want it.
+    wants: SmallVec<[(Want, f32); 4]>,
+    /// The least offset of each base. Comparing there covers the others even if they wrap.
+    anchors: SmallVec<[Anchor; 4]>,
+}
+
+impl Test {
+    /// How many comparisons it takes, about.
+    pub(super) fn len(&self) -> usize {
+        self.wants.len()
+    }
+
+    /// The weight of the checks that want what the least popular of `wants` does.
+    pub(super) fn support(&self, wants: &[Want]) -> f32 {
+        let weight = |want| {
+            self.wants
+                .iter()
+                .find(|it| it.0.is_like(want))
+                .map_or(0.0, |it| it.1)
+        };
+        wants.iter().map(weight).fold(f32::INFINITY, f32::min)
+    }
+
+    /// Covers one more check, unless the test is full.
+    pub(super) fn add(&mut self, wants: &[Want], weight: f32) -> bool {
+        let is_new = |want: &&Want| self.wants.iter().all(|it| !it.0.is_like(want));
+        if self.wants.len() + wants.iter().filter(is_new).count() > MOST_WANTS {
+            return false;
+        }
+        for want in wants {
+            if let Want::AtMostZero(Need {
+                anchor: Some(anchor),
+                ..
+            }) = want
+            {
+                match self.anchors.iter_mut().find(|it| it.base == anchor.base) {
+                    Some(known) => known.offset = known.offset.min(anchor.offset),
+                    None => self.anchors.push(*anchor),
+                }
+            }
+            let Some((known, total)) = self.wants.iter_mut().find(|it| it.0.is_like(want)) else {
+                self.wants.push((want.clone(), weight));
+                continue;
+            };
+            *total += weight;
+            if matches!((&*known, want), (Want::AtMostZero(a), Want::AtMostZero(b)) if b.reach() > a.reach())
+            {
+                *known = want.clone();
+            }
+        }
+        true
+    }
+
+    /// The comparisons to make at `point`. There are none to be had if one is sure to fail.
+    pub(super) fn comparisons(
+        &self,
+        body: &mut Body<'_>,
+        values: &mut Values<'_, '_>,
+        point: Point,
+    ) -> Option<Comparisons> {
+        let q = values.facts.ask(point.seen);
+        let mut conds = SmallVec::<[Cond; 4]>::new();
+        for (want, _) in &self.wants {
+            match want {
+                Want::Exact(cond) => conds.push(*cond),
+                Want::AtMostZero(need) => {
+                    compare(q, &self.linear(body, values, need, point)?, &mut conds)?
+                }
+            }
+        }
+        let mut flags = SmallVec::new();
+        for cond in conds {
+            let flag = cond.flag(q.cx);
+            match q.decide(cond) {
+                Some(false) => return None,
+                None if !flags.contains(&flag) => flags.push(flag),
+                _ => {}
+            }
+        }
+        let can_build = |&flag: &Term| values.can_build(body, flag, Type::FLAG, point, FOR_A_TEST);
+        flags
+            .iter()
+            .all(can_build)
+            .then_some(Comparisons { flags, point })
+    }
+
+    fn linear(
+        &self,
+        body: &Body<'_>,
+        values: &Values<'_, '_>,
+        need: &Need,
+        point: Point,
+    ) -> Option<Linear> {
+        let mut reader = Linearizer::new(values.facts.ask(point.seen));
+        let (cx, mut linear) = (reader.q.cx, Linear::default());
+        linear.add_constant(need.rest.constant(), 1)?;
+        if let Some(anchor) = need.anchor {
+            let least = self
+                .anchors
+                .iter()
+                .find(|it| it.base == anchor.base)?
+                .offset;
+            reader.add(&mut linear, anchor.at(cx, least), anchor.factor.into())?;
+            linear.add_constant(
+                i128::from(anchor.offset) - i128::from(least),
+                anchor.factor.into(),
+            )?;
+        }
+        for &(mut atom, factor) in need.rest.parts() {
+            if factor < 0 && matches!(cx.shape(atom.term), Shape::Apply(Op::Rising(..), _)) {
+                atom.term = values.current(body, atom.term, point)?;
+                // A memory is not expected to end within a few bytes of what is tested.
+                linear.add_constant(linear.constant().min(0), -1)?;
+            }
+            reader.add(&mut linear, atom, factor.into())?;
+        }
+        Some(linear)
+    }
+}
+
+/// Flags that can be computed at a point, and must all be set.
+pub(super) struct Comparisons {
+    flags: SmallVec<[Term; 4]>,
+    point: Point,
+}
+
+pub(super) type Flags = SmallVec<[Value; 4]>;
+
+impl Comparisons {
+    pub(super) fn len(&self) -> usize {
+        self.flags.len()
+    }
+
+    pub(super) fn build(&self, body: &mut Body<'_>, values: &mut Values<'_, '_>) -> Flags {
+        let build = |&flag| values.build(body, flag, Type::FLAG, self.point, FOR_A_TEST);
+        self.flags.iter().filter_map(build).collect()
+    }
+}
+
+/// Adds comparisons of machine values that give `linear <= 0`.
+fn compare(q: Query<'_, '_>, linear: &Linear, out: &mut SmallVec<[Cond; 4]>) -> Option<()> {
+    let cx = q.cx;
+    let (least, most) = Linearizer::new(q).bounds(linear);
+    if most <= 0 || least > 0 {
+        return (most <= 0).then_some(());
+    }
+    if let Some(cond) = linear.as_cond(cx).filter(|_| linear.constant() <= 1) {
+        out.push(cond);
+        return Some(());
+    }
+    if let &[(atom, factor)] = linear.parts() {
+        let (width, comparison) = (cx.width(atom.term), Comparison::Le(atom.sign));
+        let limit =
+            (-linear.constant()).div_euclid(factor.abs().into()) * i128::from(factor.signum());
+        let limit = cx.constant(width, width.wrap(limit));
+        out.push(match factor > 0 {
+            true => Cond::new(comparison, atom.term, limit),
+            false => Cond::new(comparison, limit, atom.term),
+        });
+        return Some(());
+    }
+    let on_side = |direction| {
+        linear
+            .parts()
+            .iter()
+            .filter(move |it| it.1.signum() == direction)
+    };
+    let unsigned = |&(atom, factor): &(Atom, i64)| {
+        let (low, high) = q.range(atom.term).bounds(Sign::Unsigned);
+        [low, high].map(|end| end * i128::from(factor.abs()))
+    };
+    // Taking the constant off the limit suits a loop: that does not change, and the index does.
+    let constant = linear.constant();
+    let shares = match constant {
+        0.. if constant > on_side(-1).map(|it| unsigned(it)[0]).sum() => [constant, 0],
+        _ => [0, -constant],
+    };
+    (constant.abs() < MODEST).then_some(())?;
+    let [lhs, rhs] = [(1, shares[0]), (-1, shares[1])].map(|(direction, share)| {
+        let could_wrap =
+            on_side(direction).map(|it| unsigned(it)[1]).sum::<i128>() + share > u64::MAX.into();
+        on_side(direction).fold(cx.constant(Width::W64, share as u64), |sum, part| {
+            let (Atom { term, sign }, size) = (part.0, part.1.unsigned_abs());
+            let width = cx.width(term);
+            let mut most = width.limits(sign).1;
+            if could_wrap {
+                most = most.min(MODEST / i128::from(size));
+            }
+            out.push(Cond::new(
+                Comparison::ULE,
+                term,
+                cx.constant(width, most as u64),
+            ));
+            cx.add_scaled(sum, cx.resize(term, Sign::Unsigned, Width::W64), size)
+        })
+    });
+    out.push(Cond::new(Comparison::ULE, lhs, rhs));
+    Some(())
+}
