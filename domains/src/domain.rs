@@ -70,6 +70,12 @@ pub trait Domain<'a>: Copy + 'a {
         next
     }
 
+    /// The first step of a [`meet`](crate::meet): adds what follows from both states, but would be
+    /// lost if the facts of `other` were assumed one by one.
+    fn reconcile(self, _cx: &Context<'a>, _other: &Self) -> Self {
+        self
+    }
+
     /// Whether all that `other` knows follows from this state, which `q` asks.
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {
         let mut all = true;

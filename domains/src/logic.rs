@@ -82,11 +82,11 @@ fn add_fact<'a, D: Domain<'a>>(
 
 /// A state that knows what `a` and `b` know, or `None` if they contradict each other.
 ///
-/// Over [`Subterm`](crate::Subterm) this is the quasi-meet of Gange et al.: a variable keeps the
-/// definition that `a` has, else takes that of `b`, and both definitions tighten its range. The
+/// Over [`Subterm`](crate::Subterm) this is the quasi-meet of Gange et al.: variables that the two
+/// make equal stay so, each keeps one definition, and both definitions tighten its range. The
 /// result covers the intersection, but need not be the least state that does.
 pub fn meet<'a, D: Domain<'a>>(cx: &Context<'a>, a: D, b: D) -> Option<D> {
-    let mut state = Some(a);
+    let mut state = Some(a.reconcile(cx, &b));
     b.facts(cx, &a, &mut |fact| {
         state = state.and_then(|state| add_fact(cx, state, &fact, &Some))
     });

@@ -12,6 +12,7 @@
 mod counter;
 mod define;
 mod generalize;
+mod meet;
 mod tighten;
 
 pub use counter::TripLimit;
@@ -39,17 +40,20 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
         &self.base
     }
 
+    /// This state after the assignment of `term` to the variable `var`, about which it knows
+    /// nothing yet. `term` must not depend on `var`.
+    #[must_use]
+    pub fn defining(mut self, cx: &Context<'a>, var: Term, term: Term) -> Self {
+        cx.node(var).mark(Mark::Definition);
+        self.definitions = self.definitions.insert(cx.arena(), var, term);
+        self
+    }
+
     #[inline]
     fn defined(&self, cx: &Context<'a>, var: Term) -> Option<Term> {
         cx.node(var)
             .is_marked(Mark::Definition)
             .then(|| self.definitions.get(var).copied())?
-    }
-
-    fn with_definition(mut self, cx: &Context<'a>, var: Term, term: Term) -> Self {
-        cx.node(var).mark(Mark::Definition);
-        self.definitions = self.definitions.insert(cx.arena(), var, term);
-        self
     }
 
     /// Takes `a == b` as the definition of a variable that has none.
@@ -66,7 +70,7 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
         [(a, b), (b, a)]
             .into_iter()
             .find(can_define)
-            .map_or(self, |(var, term)| self.with_definition(cx, var, term))
+            .map_or(self, |(var, term)| self.defining(cx, var, term))
     }
 }
 
@@ -116,7 +120,7 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
         found
             .iter()
             .fold(Self { base, definitions }, |state, &(var, term)| {
-                state.with_definition(cx, var, term)
+                state.defining(cx, var, term)
             })
     }
 
@@ -192,6 +196,14 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
             }
         }
         state
+    }
+
+    fn reconcile(self, cx: &Context<'a>, other: &Self) -> Self {
+        let met = meet::quasi_meet(cx, self.definitions, other.definitions);
+        Self {
+            base: self.base.reconcile(cx, &other.base),
+            definitions: met.unwrap_or(self.definitions),
+        }
     }
 
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {
