@@ -38,6 +38,7 @@ pub struct AccessClass {
     pub can_move: bool,
     /// Whether the flags or the contract promise that it cannot fault anywhere.
     pub is_always_safe: bool,
+    is_aligned: bool,
     reading: Reading,
     symbol: Symbol,
     pub(super) flags: ir::MemFlags,
@@ -288,14 +289,18 @@ impl<'c, 'a> Classifier<'c, 'a> {
                 mutability,
                 limits,
             };
+            let is_always_safe =
+                flags.notrap() && (flags.can_move() || promises().any(|it| it.always_readable));
+            // A term alone must tell whether its location may be read anywhere.
             let next_symbol = Symbol(symbols.len() as u32);
+            let symbol = *(symbols.entry((reading, is_always_safe))).or_insert(next_symbol);
             AccessClass {
                 trap: flags.trap_code().map(TrapCode),
                 can_move: flags.can_move(),
-                is_always_safe: flags.notrap()
-                    && (flags.can_move() || promises().any(|it| it.always_readable)),
+                is_always_safe,
+                is_aligned: flags.aligned(),
                 reading,
-                symbol: *symbols.entry(reading).or_insert(next_symbol),
+                symbol,
                 flags: key.flags,
             }
         });
@@ -331,16 +336,18 @@ impl Body<'_> {
         symbol: Symbol,
         suits: impl Fn(&AccessClass) -> bool,
     ) -> Option<ClassId> {
+        // The search is bounded, since a function can have as many classes as accesses.
+        let searched = &self.classes[..self.classes.len().min(256)];
+        // That one address is aligned says nothing of another.
+        let all_aligned = searched.len() == self.classes.len()
+            && (searched.iter()).all(|class| class.symbol != symbol || class.is_aligned);
         let reads = |class: &AccessClass| {
             class.symbol == symbol
                 && suits(class)
+                && (all_aligned || !class.is_aligned)
                 && matches!(class.reading.format, Format::Integer(_))
         };
-        // The search is bounded, since a function can have as many classes as accesses.
-        self.classes
-            .iter()
-            .take(256)
-            .position(reads)
-            .map(|index| ClassId(index as u32))
+        let index = searched.iter().position(reads)?;
+        Some(ClassId(index as u32))
     }
 }
