@@ -72,6 +72,19 @@ fn a_false_or_malformed_claim_fails_at_its_line() {
         5,
         "this instruction stays",
     );
+    for (directive, message) in [
+        ("proves: v0 + 1 < v1", "this is not proved"),
+        ("proves[range]: v0 < v1", "this is not proved"),
+        ("unproved: v0 + 1 <= v1", "this is proved"),
+        ("unproved: v0 < v9", "`v9` is no value"),
+        ("unproved: v0 < v2", "two of one type"),
+        ("unproved: v0 > v1", "expected one of"),
+    ] {
+        let text = FILE.replace("return v0", &format!("return v0 ; {directive}"));
+        fails(&text, 6, message);
+    }
+    let too_early = FILE.replace("v0, v1", "v0, v1 ; unproved: v2 == 1");
+    fails(&too_early, 4, "v2 is no integer that is defined here");
     fails(&FILE.replace("range", "rang"), 1, "unknown name `rang`");
     fails(&FILE.replace("domain", "domains"), 1, "unknown option");
     fails(&FILE.replace("return v0", "return v7"), 6, "v7");

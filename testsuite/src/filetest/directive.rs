@@ -3,6 +3,7 @@
 use super::Failure;
 use super::config::{Config, Header};
 use super::expect::{Pattern, Relation};
+use super::fact::Question;
 use crate::origin;
 use clif_opt_ir_adapter::text::{ClifFile, ClifFunction, Comment};
 use clif_opt_passes::Stats;
@@ -10,7 +11,9 @@ use cranelift_codegen::ir::{Inst, TrapCode};
 use std::ops::Range;
 
 const FILECHECK: [&str; 6] = ["check", "sameln", "nextln", "unordered", "not", "regex"];
-const OURS: [&str; 7] = ["none", "keeps", "count", "stat", "fires", "traps", "output"];
+const OURS: [&str; 9] = [
+    "none", "keeps", "count", "stat", "fires", "traps", "output", "proves", "unproved",
+];
 
 /// What should become of one instruction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +31,8 @@ pub(super) enum Claim<'a> {
     Stat(&'a str, Relation),
     Fires(TrapCode),
     Fate(Inst, Fate),
+    /// Whether the analysis proves a comparison.
+    Fact(Question, bool),
     /// A `filecheck` directive, without its qualifier.
     Filecheck(String),
     /// The exact text, and the lines that hold it.
@@ -192,6 +197,16 @@ fn parse_claim<'a>(
             Claim::Stat(name, relation)
         }
         "fires" => Claim::Fires(trap_code(body)?),
+        "proves" | "unproved" => {
+            let source = function()?;
+            let next = origin::instructions(&source.function)
+                .find(|&inst| source.line_of_inst(inst) >= Some(line))
+                .ok_or_else(|| format!("`{word}` belongs in front of an instruction"))?;
+            Claim::Fact(
+                Question::parse(body, &source.function, next)?,
+                word == "proves",
+            )
+        }
         "traps" => {
             function()?;
             let (call, code) = body

@@ -6,7 +6,7 @@ use super::output::{self, Blessing};
 use crate::origin;
 use crate::validate::Baseline;
 use clif_opt_ir_adapter::text::ClifFunction;
-use clif_opt_passes::Stats;
+use clif_opt_passes::{Analysis, Stats};
 use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::{Block, Function, Inst, InstructionData, Opcode, TrapCode};
 use filecheck::{CheckerBuilder, NO_VARIABLES};
@@ -132,6 +132,8 @@ pub(super) struct Subject<'a> {
     pub result: &'a Function,
     pub text: &'a str,
     pub stats: Stats,
+    /// Of the source, if a claim needs it.
+    pub analysis: Option<Analysis<'a>>,
 }
 
 impl Subject<'_> {
@@ -206,6 +208,9 @@ impl Subject<'_> {
                     };
                     format!("this instruction {what}")
                 })
+            }
+            Claim::Fact(ref question, is_proved) => {
+                question.require(self.analysis.as_ref(), is_proved)
             }
             Claim::Filecheck(_) | Claim::Output(..) | Claim::Traps(..) => Ok(()),
         }

@@ -4,6 +4,7 @@
 mod config;
 mod directive;
 mod expect;
+mod fact;
 mod output;
 mod report;
 mod run_line;
@@ -17,7 +18,7 @@ use clif_opt_ir_adapter::text::{self, ClifFile};
 use clif_opt_passes::{DomainKind, Optimizer};
 use config::{Config, Header};
 use cranelift_codegen::ir::Function;
-use directive::Directives;
+use directive::{Claim, Directives};
 use expect::Subject;
 use output::Blessing;
 use run_line::RunLines;
@@ -201,14 +202,20 @@ impl<'a> Round<'a> {
         let checked = trial.check(&marked, mode, if is_asked { EFFORT } else { SIDE_EFFORT });
         checked.map_err(|fault| Failure::at(source.line(), format!("{fault}\n{text}")))?;
         if is_asked {
+            let directives = self.directives.of(index, config);
+            let asks_facts = directives
+                .iter()
+                .any(|it| matches!(it.claim, Claim::Fact(..)));
+            let analysis = asks_facts.then(|| optimizer.analyze(&source.function));
             let subject = Subject {
+                analysis: analysis.and_then(Result::ok).flatten(),
                 source,
                 baseline: &trial.baseline,
                 result: &marked,
                 text: &text,
                 stats,
             };
-            subject.meets(&self.directives.of(index, config), blessing)?;
+            subject.meets(&directives, blessing)?;
         }
         Ok(marked)
     }
