@@ -5,7 +5,7 @@ use crate::program::Program;
 use clif_opt_wasmtime::CheckStyle;
 use serde::{Deserialize, Serialize};
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::{fs, path::Path};
+use std::{collections::BTreeSet, fs, path::Path};
 use wasmtime::{Result, error::Context};
 
 /// What decides the counts, besides the program and the style.
@@ -20,6 +20,10 @@ const METHOD: [&str; 4] = [
 pub struct Baseline {
     pub counts: Counts,
     pub output: String,
+    /// The symbols of the functions that were called.
+    pub ran: BTreeSet<String>,
+    /// The instructions in those functions.
+    pub size_of_ran: u64,
 }
 
 impl Baseline {
@@ -36,6 +40,8 @@ impl Baseline {
         let profile = Profile::take(wasm, style, None)?;
         let baseline = Self {
             counts: profile.counts(),
+            ran: profile.ran().map(|it| it.symbol.clone()).collect(),
+            size_of_ran: profile.size_of_ran(),
             output: profile.output,
         };
         let json = serde_json::to_vec(&baseline)?;

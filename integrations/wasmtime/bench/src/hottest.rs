@@ -2,8 +2,8 @@
 
 use crate::census::Check;
 use crate::profile::{FunctionProfile, Profile};
-use cranelift_codegen::ir::Inst;
-use std::collections::HashMap;
+use cranelift_codegen::{Context, ir::Inst};
+use std::collections::{BTreeMap, HashMap};
 use std::fmt::Write;
 use std::{fs, io, path::Path};
 
@@ -19,7 +19,7 @@ pub fn list(profile: &Profile, limit: usize) -> String {
     blocks.sort_by_key(|&(checks, ..)| std::cmp::Reverse(checks));
 
     let total = profile.counts().checks as f64;
-    let mut text = String::new();
+    let mut text = by_place(profile, total);
     for (checks, runs, function, block) in blocks.into_iter().take(limit) {
         let (first, _) = block.checks[0];
         let cold = function.counted.layout.is_cold(block.block);
@@ -37,15 +37,38 @@ pub fn list(profile: &Profile, limit: usize) -> String {
     text
 }
 
-/// Writes each function that ran, as clif-opt left it and after the mid-end with its counts.
+/// How the executed checks divide among the kinds of code.
+fn by_place(profile: &Profile, total: f64) -> String {
+    let mut places = BTreeMap::<_, u64>::new();
+    for function in profile.ran() {
+        let mut context = Context::for_function(function.counted.clone());
+        context.flowgraph();
+        context.compute_loop_analysis();
+        for (block, runs) in function.blocks() {
+            let in_loop = context.loop_analysis.innermost_loop(block.block).is_some();
+            for &(_, check) in &block.checks {
+                let place = match check {
+                    Check::Fallback => "added tests",
+                    _ if function.counted.layout.is_cold(block.block) => "cold copies",
+                    _ if in_loop => "loops",
+                    _ => "code outside loops",
+                };
+                *places.entry(place).or_default() += runs;
+            }
+        }
+    }
+    let share = |(place, runs)| format!("{place} {:.1}%", 100.0 * runs as f64 / total);
+    places.into_iter().map(share).collect::<Vec<_>>().join(", ") + "\n"
+}
+
+/// Writes each function that ran, before and after clif-opt, and after the mid-end with its counts.
 pub fn write_clif(profile: &Profile, folder: &Path) -> io::Result<()> {
     fs::create_dir_all(folder)?;
-    for function in &profile.functions {
-        if function.blocks().any(|(_, runs)| runs > 0) {
-            let path = |stage| folder.join(format!("{}.{stage}.clif", file_stem(function)));
-            fs::write(path("optimized"), function.optimized.to_string())?;
-            fs::write(path("counted"), with_counts(function))?;
-        }
+    for function in profile.ran() {
+        let path = |stage| folder.join(format!("{}.{stage}.clif", file_stem(function)));
+        fs::write(path("input"), function.input.to_string())?;
+        fs::write(path("optimized"), function.optimized.to_string())?;
+        fs::write(path("counted"), with_counts(function))?;
     }
     Ok(())
 }

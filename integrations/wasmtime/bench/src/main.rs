@@ -3,11 +3,13 @@
 
 mod baseline;
 mod census;
+mod external;
 mod hottest;
 mod measure;
 mod ours;
 mod profile;
 mod program;
+mod ran_only;
 mod results;
 mod times;
 
@@ -88,7 +90,7 @@ fn criterion(selection: &Selection) -> Result<()> {
         .warm_up_time(Duration::from_millis(200))
         .measurement_time(Duration::from_secs(1));
     selection.for_each(|program, style| {
-        let builds = times::compile(program, style, selection.ours)?;
+        let builds = times::compile(program, style, &selection.ours)?;
         let mut group = criterion.benchmark_group(format!("{}-{style}", program.name));
         group.sampling_mode(SamplingMode::Flat);
         for (name, build) in builds.named() {

@@ -3,11 +3,12 @@
 use crate::baseline::Baseline;
 use crate::profile::Profile;
 use crate::program::Program;
+use crate::ran_only::RanOnly;
 use crate::results::{self, Row};
 use crate::times::{self, Builds, Times};
 use crate::{Selection, hottest};
 use clif_opt_wasmtime::CheckStyle;
-use std::{fs, num::NonZero, path::PathBuf};
+use std::{fs, num::NonZero, path::PathBuf, sync::Arc};
 use wasmtime::{Result, ensure, error::Context};
 
 #[derive(clap::Args)]
@@ -18,6 +19,10 @@ pub struct Measure {
     /// Also measure code size, compile time, and run time over this many paired rounds
     #[arg(long, value_name = "ROUNDS")]
     times: Option<NonZero<usize>>,
+
+    /// Compile only the functions that run. The counts are the same, and sizes cover only those
+    #[arg(long, conflicts_with = "times")]
+    quick: bool,
 
     /// List this many of the blocks that execute the most checks, for each program
     #[arg(long, value_name = "COUNT")]
@@ -53,10 +58,18 @@ impl Measure {
 
     fn row(&self, program: &Program, style: CheckStyle) -> Result<Row> {
         let cache = self.selection.folder.join("baselines");
-        let ours = self.selection.ours;
+        let ours = &self.selection.ours;
         let guard = Baseline::of(program, CheckStyle::Guard, &cache)?;
-        let stock = Baseline::of(program, style, &cache)?;
-        let profile = Profile::take(program.wasm(style), style, Some(ours.hook()))?;
+        let mut stock = Baseline::of(program, style, &cache)?;
+        let hook = match self.quick {
+            true => Arc::new(RanOnly::new(&stock, ours.hook())),
+            false => ours.hook(),
+        };
+        let profile = Profile::take(program.wasm(style), style, Some(hook))?;
+        let mut counts = profile.counts();
+        if self.quick {
+            (stock.counts.size, counts.size) = (stock.size_of_ran, profile.size_of_ran());
+        }
         ensure!(
             profile.output == stock.output && stock.output == guard.output,
             "the outputs differ\nguard pages:\n{}\nstock:\n{}\nours:\n{}",
@@ -82,7 +95,7 @@ impl Measure {
             counts: Builds {
                 guard: guard.counts,
                 stock: stock.counts,
-                ours: profile.counts(),
+                ours: counts,
             },
             optimizer_seconds: profile
                 .functions

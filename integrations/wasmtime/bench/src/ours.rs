@@ -1,11 +1,10 @@
 //! How clif-opt is set up for a measurement.
 
-use clif_opt::{Contract, Optimizer, Options};
+use crate::external::External;
 use clif_opt_wasmtime::{ClifOpt, DomainKind, FunctionInfo, Hook, Passes};
-use cranelift_codegen::Context;
-use std::sync::Arc;
+use std::{path::PathBuf, sync::Arc};
 
-#[derive(Clone, Copy, Default, clap::Args)]
+#[derive(Clone, Default, clap::Args)]
 pub struct Ours {
     /// The passes to run
     #[arg(long, value_name = "LIST", default_value = "all")]
@@ -15,40 +14,30 @@ pub struct Ours {
     #[arg(long, value_name = "NAME", default_value_t)]
     pub domain: DomainKind,
 
-    /// Assume only what `clif-opt --embedder wasmtime --heap-min` does, not all that the module says
-    #[arg(long)]
-    preset: bool,
+    /// Optimize with this `clif-opt` command, given `--embedder wasmtime --heap-min`
+    #[arg(long, value_name = "PATH")]
+    command: Option<PathBuf>,
 }
 
 impl Ours {
-    pub fn clif_opt(self) -> ClifOpt {
+    pub fn clif_opt(&self) -> ClifOpt {
         ClifOpt::new().passes(self.passes).domain(self.domain)
     }
 
-    pub fn hook(self) -> Arc<dyn Hook> {
-        match self.preset {
-            true => Arc::new(Preset(self)),
-            false => Arc::new(self.clif_opt()),
+    pub fn hook(&self) -> Arc<dyn Hook> {
+        match self.command.clone() {
+            Some(command) => Arc::new(External {
+                command,
+                passes: self.passes,
+                domain: self.domain,
+            }),
+            None => Arc::new(self.clif_opt()),
         }
     }
 }
 
-struct Preset(Ours);
-
-impl Hook for Preset {
-    fn before_compile(&self, context: &mut Context, info: &FunctionInfo<'_>) -> Result<(), String> {
-        let minimums = info
-            .memories
-            .iter()
-            .map(|memory| memory.ty.minimum_byte_size());
-        let heap_min = minimums.map(|bytes| bytes.unwrap_or(0)).min().unwrap_or(0);
-        let options = Options::new()
-            .passes(self.0.passes)
-            .domain(self.0.domain)
-            .contract(Contract::wasmtime(heap_min));
-        match Optimizer::new(options).optimize(&mut context.func) {
-            Ok(_) => Ok(()),
-            Err(error) => Err(format!("clif-opt failed on {}: {error}", info.symbol)),
-        }
-    }
+/// The bytes with which the smallest memory starts.
+pub fn heap_min(info: &FunctionInfo<'_>) -> u64 {
+    let minimums = info.memories.iter().map(|it| it.ty.minimum_byte_size());
+    minimums.map(|bytes| bytes.unwrap_or(0)).min().unwrap_or(0)
 }

@@ -36,6 +36,8 @@ pub struct Profile {
 
 pub struct FunctionProfile {
     pub symbol: String,
+    /// As Wasmtime made it.
+    pub input: Function,
     /// As clif-opt left it.
     pub optimized: Function,
     /// After the mid-end, without counters.
@@ -75,6 +77,17 @@ impl Profile {
         Ok(Self { output, functions })
     }
 
+    /// The functions that were called.
+    pub fn ran(&self) -> impl Iterator<Item = &FunctionProfile> {
+        let functions = self.functions.iter();
+        functions.filter(|function| function.blocks().any(|(_, runs)| runs > 0))
+    }
+
+    pub fn size_of_ran(&self) -> u64 {
+        let blocks = self.ran().flat_map(FunctionProfile::blocks);
+        blocks.map(|(block, _)| block.instructions).sum()
+    }
+
     pub fn counts(&self) -> Counts {
         let mut counts = Counts::default();
         for (block, runs) in self.functions.iter().flat_map(FunctionProfile::blocks) {
@@ -97,6 +110,7 @@ struct Profiler {
 
 impl Hook for Profiler {
     fn before_compile(&self, context: &mut Context, info: &FunctionInfo<'_>) -> Result<(), String> {
+        let input = context.func.clone();
         let step = self.step.as_ref();
         let (outcome, time) = timed(|| step.map_or(Ok(()), |it| it.before_compile(context, info)));
         outcome?;
@@ -109,6 +123,7 @@ impl Hook for Profiler {
         let blocks = census(&context.func);
         let profile = FunctionProfile {
             symbol: info.symbol.to_owned(),
+            input,
             optimized,
             counted: context.func.clone(),
             time,

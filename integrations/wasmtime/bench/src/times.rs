@@ -56,7 +56,7 @@ impl Compiled {
     }
 }
 
-pub fn compile(program: &Program, style: CheckStyle, ours: Ours) -> Result<Builds<Compiled>> {
+pub fn compile(program: &Program, style: CheckStyle, ours: &Ours) -> Result<Builds<Compiled>> {
     Ok(Builds {
         guard: Compiled::new(program, CheckStyle::Guard, None)?,
         stock: Compiled::new(program, style, None)?,

@@ -1,0 +1,56 @@
+//! Optimizes through a `clif-opt` command, so that any build of it can be measured without
+//! linking it to Wasmtime.
+
+use crate::ours::heap_min;
+use clif_opt_wasmtime::{DomainKind, FunctionInfo, Hook, Pass, Passes};
+use cranelift_codegen::{Context, ir::Function};
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+use wasmtime::{Result, ensure, error::Context as _};
+
+pub struct External {
+    pub command: PathBuf,
+    pub passes: Passes,
+    pub domain: DomainKind,
+}
+
+impl External {
+    fn pass_list(&self) -> String {
+        let chosen = Pass::ALL.iter().filter(|&&pass| self.passes.contains(pass));
+        match chosen.map(|pass| pass.name()).collect::<Vec<_>>() {
+            names if names.is_empty() => "none".to_owned(),
+            names => names.join(","),
+        }
+    }
+
+    fn optimize(&self, function: &Function, heap_min: u64) -> Result<Function> {
+        let mut child = Command::new(&self.command)
+            .args(["--embedder", "wasmtime", "--jobs", "1"])
+            .args(["--heap-min", &heap_min.to_string()])
+            .args(["--passes", &self.pass_list()])
+            .args(["--domain", self.domain.name()])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .with_context(|| format!("cannot run {}", self.command.display()))?;
+        let (mut stdin, text) = (child.stdin.take().expect("piped"), function.to_string());
+        let output = std::thread::scope(|scope| {
+            // If this fails, so has the command.
+            scope.spawn(move || stdin.write_all(text.as_bytes()));
+            child.wait_with_output()
+        })?;
+        ensure!(output.status.success(), "{}", output.status);
+        let mut functions = cranelift_reader::parse_functions(str::from_utf8(&output.stdout)?)?;
+        functions.pop().context("it wrote no function")
+    }
+}
+
+impl Hook for External {
+    fn before_compile(&self, context: &mut Context, info: &FunctionInfo<'_>) -> Result<(), String> {
+        context.func = self
+            .optimize(&context.func, heap_min(info))
+            .map_err(|error| format!("clif-opt failed on {}: {error:#}", info.symbol))?;
+        Ok(())
+    }
+}
