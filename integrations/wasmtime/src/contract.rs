@@ -13,7 +13,7 @@ pub(crate) fn of(function: &Function, info: &FunctionInfo<'_>) -> Contract {
         .iter()
         .filter_map(|memory| length_promises(function, memory, info.isa))
         .fold(Contract::new(), Contract::with_region)
-        .with_null_guard(null_guard(info.isa))
+        .with_null_guard(Contract::wasmtime(0).null_guard())
 }
 
 /// An imported memory is linked only if its limits lie within the declared ones, and another
@@ -39,21 +39,6 @@ fn length_promises(
             .never_decreases()
             .always_readable()
     })
-}
-
-/// How far from null a fault becomes a Wasm trap.
-///
-/// The whole first page faults, but Wasmtime aborts the process on a fault outside every memory
-/// unless it lies within a `VMFuncRef`, four pointers, of null (`StoreOpaque::wasm_fault`).
-/// Pulley catches no faults: it compares an address with null itself, so nothing may be added.
-fn null_guard(isa: &dyn TargetIsa) -> u32 {
-    // Wasmtime refuses this setting without signals.
-    let guards_with_null = isa.flags().enable_heap_access_spectre_mitigation();
-    if guards_with_null && !isa.name().starts_with("pulley") {
-        4 * u32::from(isa.pointer_bytes())
-    } else {
-        0
-    }
 }
 
 #[cfg(test)]

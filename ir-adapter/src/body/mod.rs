@@ -159,7 +159,7 @@ impl<'a> Body<'a> {
         self.blocks.len()
     }
 
-    /// How many bytes from address zero on are promised to fault.
+    /// The contract's [null guard](crate::Contract::with_null_guard).
     pub fn null_guard(&self) -> u32 {
         self.null_guard
     }

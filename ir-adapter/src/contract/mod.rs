@@ -12,6 +12,9 @@ pub struct Contract {
 }
 
 impl Contract {
+    /// Wasmtime uses Spectre guards only on hosts with signals, where the first page is not mapped.
+    const WASMTIME_NULL_GUARD: u32 = 4096;
+
     /// The contract that promises nothing.
     pub fn new() -> Self {
         Self::default()
@@ -30,7 +33,7 @@ impl Contract {
         Self::new()
             .with_region(length("VMMemoryDefinition+0x8"))
             .with_region(length("VMMemoryDefinition+0x4"))
-            .with_null_guard(4096)
+            .with_null_guard(Self::WASMTIME_NULL_GUARD)
     }
 
     /// Adds promises about one alias region. Where several apply to a load, all of them hold.
@@ -40,7 +43,12 @@ impl Contract {
         self
     }
 
-    /// Promises that every access to the first `bytes` of the address space faults.
+    /// Promises that an access with a trap code never completes at address zero. Through the
+    /// result of a `select_spectre_guard`, it does not within `bytes` of zero either, even on a
+    /// mispredicted path.
+    ///
+    /// The embedder need not recover from a fault beyond zero. The optimizer adds offsets to a
+    /// guarded pointer only where an earlier access has shown that it is not null.
     #[must_use]
     pub fn with_null_guard(mut self, bytes: u32) -> Self {
         self.null_guard = bytes;
@@ -60,7 +68,7 @@ impl Contract {
         &self.regions
     }
 
-    /// How many bytes from address zero on are promised to fault.
+    /// See [`with_null_guard`](Self::with_null_guard).
     pub fn null_guard(&self) -> u32 {
         self.null_guard
     }

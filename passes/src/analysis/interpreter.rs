@@ -519,8 +519,10 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         let Shape::Apply(Op::Select, &[flag, yes, no]) = cx.shape(address) else {
             return;
         };
+        // Beyond null itself the contract speaks only of guarded pointers.
         let faults = self.body.class(place.class).trap.is_some()
-            && u32::try_from(place.offset).is_ok_and(|it| it < self.body.null_guard());
+            && place.offset == 0
+            && self.body.null_guard() > 0;
         let null_if_set = [true, false]
             .into_iter()
             .find(|&set| cx.as_constant(if set { yes } else { no }) == Some(0));

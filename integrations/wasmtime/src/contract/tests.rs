@@ -115,16 +115,3 @@ fn code_inlined_from_another_module_gets_no_promise() {
     let caller = vec![Some((100 * PAGE, 1 << 32)), None];
     assert!(promised.contains(&caller), "{promised:?}");
 }
-
-#[test]
-fn only_spectre_style_may_add_to_null() {
-    for &style in CheckStyle::ALL {
-        let (_, contract) = &compile(style, "(module (memory 1) (func))")[0];
-        let faults = matches!(style, CheckStyle::Guard | CheckStyle::Spectre);
-        assert_eq!(
-            contract.null_guard(),
-            if faults { 32 } else { 0 },
-            "{style}"
-        );
-    }
-}
