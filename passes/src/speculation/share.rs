@@ -1,0 +1,185 @@
+//! Lets one guarded pointer serve several accesses.
+//!
+//! ```text
+//! v1 = select_spectre_guard c, 0, p          v1 = select_spectre_guard c, 0, p
+//! store x, v1                          =>    store x, v1
+//! v2 = select_spectre_guard c, 0, p + 8      v2 = iadd v1, 8
+//! ```
+//!
+//! The first access would have trapped had `c` held, so the two forms differ only on a
+//! mispredicted path. There the new pointer is 8, which the contract promises to be as harmless as
+//! null. No real fault moves. Offsets cannot be negative, so accesses below the first one share a
+//! second guard.
+
+use super::guards;
+use crate::analysis::Facts;
+use clif_opt_domains::Term;
+use clif_opt_domains::collections::{FastMap, fast_map, filled};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Place, Value};
+use smallvec::SmallVec;
+
+/// How many earlier pointers of a family are tried.
+const CANDIDATES: usize = 4;
+
+/// The condition and the base that some guards have in common.
+type FamilyKey = (Term, Option<Term>);
+
+struct Family {
+    lowest: i64,
+    /// Pointers that are not null from some place in their block on.
+    sources: SmallVec<[Source; CANDIDATES]>,
+}
+
+#[derive(Clone, Copy)]
+struct Source {
+    pointer: Value,
+    offset: i64,
+    block: Block,
+}
+
+struct Sharing<'s, 'a> {
+    facts: &'s Facts<'a>,
+    families: FastMap<'a, FamilyKey, Family>,
+    /// By value, how many bytes from it on its accesses touch. Any other use counts as endless.
+    reach: &'a [u64],
+}
+
+pub(crate) fn share_guards(body: &mut Body<'_>, facts: &Facts<'_>) {
+    let mut sharing = Sharing {
+        facts,
+        families: fast_map(facts.cx.arena()),
+        reach: reach_of_pointers(body, facts),
+    };
+    for (key, offset) in guards(body, facts).filter_map(|(_, it)| place_of(body, facts, it)) {
+        let family = sharing.families.entry(key).or_insert(Family {
+            lowest: offset,
+            sources: SmallVec::new(),
+        });
+        family.lowest = family.lowest.min(offset);
+    }
+    for block in facts.reached_blocks() {
+        let mut current = Some(body.first(block));
+        while let Some(inst) = current {
+            current = body.next(inst);
+            match body.kind(inst) {
+                Kind::Load(place) | Kind::Store(place) => sharing.access(body, block, inst, place),
+                Kind::Guard => sharing.guard(body, block, inst),
+                _ => None,
+            };
+        }
+    }
+}
+
+/// The family and the offset of a guard that the analysis saw, if it gives null.
+fn place_of(body: &Body<'_>, facts: &Facts<'_>, guard: Inst) -> Option<(FamilyKey, i64)> {
+    facts.verdict(guard)?;
+    (body.kind(guard) == Kind::Guard).then_some(())?;
+    let width = body.ty(body.results(guard)[0]).width()?;
+    let [flag, null, pointer] = [0, 1, 2].map(|at| facts.term(body.args(guard)[at]));
+    let (base, offset) = facts.cx.split_offset(pointer);
+    (facts.cx.as_constant(null) == Some(0)).then_some(((flag, base), width.signed(offset)))
+}
+
+impl Family {
+    fn add(&mut self, facts: &Facts<'_>, source: Source) {
+        let sources = &mut self.sources;
+        sources.retain(|it| facts.flow.dominates(it.block, source.block));
+        if sources.iter().all(|it| it.pointer != source.pointer) {
+            sources.truncate(CANDIDATES - 1);
+            sources.push(source);
+        }
+    }
+}
+
+impl Sharing<'_, '_> {
+    /// Past an access that faults on null, its guard's condition is false.
+    fn access(&mut self, body: &Body<'_>, block: Block, inst: Inst, place: Place) -> Option<()> {
+        body.class(place.class).trap?;
+        (u32::try_from(place.offset).ok()? < body.null_guard()).then_some(())?;
+        let pointer = body.resolve(*body.args(inst).last()?);
+        let Def::Result(guard) = body.def(pointer) else {
+            return None;
+        };
+        let (key, offset) = place_of(body, self.facts, guard)?;
+        let source = Source {
+            pointer,
+            offset,
+            block,
+        };
+        self.families.get_mut(&key)?.add(self.facts, source);
+        Some(())
+    }
+
+    fn guard(&mut self, body: &mut Body<'_>, block: Block, guard: Inst) -> Option<()> {
+        let (facts, result) = (self.facts, body.results(guard)[0]);
+        let (key, offset) =
+            place_of(body, facts, guard).filter(|_| body.resolve(result) == result)?;
+        let family = self.families.get_mut(&key)?;
+        let slack = u64::from(body.null_guard()).checked_sub(self.reach[result.index()])?;
+        let distance_from = |start: i64| {
+            let distance = u64::try_from(offset.checked_sub(start)?).ok()?;
+            (distance <= slack).then_some(distance)
+        };
+        let sources = family.sources.iter();
+        let mut sources = sources
+            .filter(|it| facts.flow.dominates(it.block, block))
+            .peekable();
+        sources.peek()?;
+        let serving = sources.find_map(|it| Some((it.pointer, distance_from(it.offset)?)));
+        let (pointer, distance) = serving.or_else(|| {
+            let distance = distance_from(family.lowest).unwrap_or(0);
+            let pointer = match distance {
+                0 => result,
+                _ => lowered(body, guard, distance),
+            };
+            let source = Source {
+                pointer,
+                offset: offset - distance as i64,
+                block,
+            };
+            family.add(facts, source);
+            (distance > 0).then_some((pointer, distance))
+        })?;
+        let moved = add(body, guard, pointer, distance);
+        body.replace(result, moved);
+        Some(())
+    }
+}
+
+/// A copy of `guard` whose pointer lies `distance` lower.
+fn lowered(body: &mut Body<'_>, guard: Inst, distance: u64) -> Value {
+    let pointer = add(body, guard, body.args(guard)[2], distance.wrapping_neg());
+    let copy = body.insert_copy(guard, guard);
+    body.args_mut(copy)[2] = pointer;
+    body.results(copy)[0]
+}
+
+fn add(body: &mut Body<'_>, before: Inst, pointer: Value, distance: u64) -> Value {
+    let ty = body.ty(pointer);
+    let constant = Formula::Const(distance & ty.term_width().mask());
+    let step = body.compute(before, Kind::Pure(constant), &[], ty);
+    body.compute(before, Kind::Pure(Formula::Add), &[pointer, step], ty)
+}
+
+fn reach_of_pointers<'a>(body: &Body<'_>, facts: &Facts<'a>) -> &'a [u64] {
+    let reach = filled(facts.cx.arena(), body.value_count(), 0);
+    let mut extend = |value, bytes: u64| {
+        let known = &mut reach[body.resolve(value).index()];
+        *known = bytes.max(*known);
+    };
+    for &block in facts.flow.order() {
+        let passed = body.targets(block).iter().flat_map(|target| &target.args);
+        passed.for_each(|&arg| extend(arg, u64::MAX));
+        for inst in body.insts(block) {
+            let mut args = body.args(inst).iter().copied();
+            if let Kind::Load(place) | Kind::Store(place) = body.kind(inst)
+                && let Ok(offset) = u64::try_from(place.offset)
+                && let Some(address) = args.next_back()
+            {
+                extend(address, offset + u64::from(body.class(place.class).bytes()));
+            }
+            args.for_each(|arg| extend(arg, u64::MAX));
+        }
+    }
+    reach
+}
