@@ -2,7 +2,7 @@
 //! them from here.
 
 use crate::Sign::{Signed, Unsigned};
-use crate::{Atom, Linear, Linearizer, Op, Shape, Sign, Term};
+use crate::{Atom, Linear, Linearizer, Op, Shape, Sign, Term, Width};
 use smallvec::SmallVec;
 
 /// `scale * atom <= terms + constant` as an upper bound, and `>=` as a lower one.
@@ -191,7 +191,14 @@ impl Linearizer<'_, '_> {
         let fits = most[0]
             .checked_mul(most[1])
             .is_some_and(|most| most < cx.width(a).modulus());
-        fits || divides(a, b) || divides(b, a)
+        let is_checked = || {
+            let flag = cx.apply(Op::MulOverflows(Unsigned), Width::W8, &[a, b]);
+            let high = cx.apply(Op::MulHigh(Unsigned), cx.width(a), &[a, b]);
+            [flag, high]
+                .iter()
+                .any(|&it| self.q.range(it).as_constant() == Some(0))
+        };
+        fits || divides(a, b) || divides(b, a) || is_checked()
     }
 
     /// Two expressions, of which the second is at most zero if the first is: if `a + gap <= b`,

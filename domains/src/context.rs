@@ -24,6 +24,8 @@ pub struct Limits {
     pub equations: usize,
     /// Memory cells kept for each region.
     pub cells: usize,
+    /// Facts in the pack of one question to the polyhedra.
+    pub pack_entries: usize,
 }
 
 impl Limits {
@@ -36,6 +38,7 @@ impl Limits {
         tightening_rounds: 2,
         equations: 16,
         cells: 32,
+        pack_entries: 16,
     };
 
     /// Limits for ahead-of-time builds.
@@ -47,6 +50,7 @@ impl Limits {
         tightening_rounds: 4,
         equations: 48,
         cells: 96,
+        pack_entries: 64,
     };
 
     /// What is left once the budget is spent.
@@ -58,6 +62,7 @@ impl Limits {
         tightening_rounds: 1,
         equations: 4,
         cells: 4,
+        pack_entries: 0,
     };
 }
 
@@ -70,6 +75,7 @@ pub struct Context<'a> {
     limits: Limits,
     steps: Cell<u64>,
     budget: u64,
+    is_focused: Cell<bool>,
     seed: u64,
 }
 
@@ -91,6 +97,7 @@ impl<'a> Context<'a> {
             limits,
             steps: Cell::new(0),
             budget,
+            is_focused: Cell::new(true),
             seed: *SEED,
         }
     }
@@ -127,6 +134,17 @@ impl<'a> Context<'a> {
     /// Whether the budget is spent.
     pub fn is_over_budget(&self) -> bool {
         self.steps.get() > self.budget
+    }
+
+    /// Says whether the questions that follow are worth the costly domains. At first they are.
+    #[inline]
+    pub fn focus(&self, is_focused: bool) {
+        self.is_focused.set(is_focused);
+    }
+
+    /// Whether a costly domain should try to answer a question.
+    pub fn is_focused(&self) -> bool {
+        self.is_focused.get() && !self.is_over_budget()
     }
 
     /// Mixes a number from the input with a secret, so that the input cannot aim at collisions.

@@ -54,7 +54,7 @@ pub use product::{
 pub use query::Query;
 pub use range::Range;
 pub use ranges::Ranges;
-pub use solver::{Parameter, Positions, Program, Strategy, Visit, solve};
+pub use solver::{Parameter, Positions, Program, Strategy, Visit, sample, solve};
 pub use subterm::{Subterm, TripLimit};
 pub use term::{Node, Position, Shape, Sum, Term, Var};
 pub use uninterpreted::{Encoding, Uninterpreted, UninterpretedFunctions};

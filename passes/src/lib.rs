@@ -15,6 +15,7 @@ mod pipeline;
 mod preheaders;
 mod propose;
 mod round;
+mod slice;
 mod slots;
 mod speculation;
 mod stacks;

@@ -5,6 +5,7 @@
 
 use crate::analysis::{Facts, Paths, Setup};
 use crate::round::Round;
+use crate::slice::{self, Scope};
 use crate::stacks::Stack;
 use crate::{
     Options, Pass, Passes, Stats, assertions, cleanup, control, numbering, preheaders, propose,
@@ -42,6 +43,7 @@ pub(crate) fn analyze<'a>(arena: &'a Bump, body: &Body<'_>, stack: Stack) -> Fac
         flow: body.flow(arena),
         stack,
         paths: Paths::Architectural,
+        scope: Scope::Whole,
         is_detailed: true,
     })
 }
@@ -86,9 +88,11 @@ impl Pipeline<'_> {
             );
         }
         for &stack in &all[1..] {
-            if body.blocks().any(|block| {
-                !body.is_cold(block) && body.insts(block).any(|inst| is_open(body, block, inst))
-            }) {
+            if stack.is_sliced
+                || body.blocks().any(|block| {
+                    !body.is_cold(block) && body.insts(block).any(|inst| is_open(body, block, inst))
+                })
+            {
                 self.round(body, stack, proving, Paths::Architectural);
             }
         }
@@ -123,15 +127,20 @@ impl Pipeline<'_> {
         } else {
             &[]
         };
-        let facts = (stack.interpret)(Setup {
+        let setup = Setup {
             arena,
             body,
             flow,
             stack,
             paths,
+            scope: Scope::Whole,
             is_detailed: false,
-        });
-        let looks_closely = stack.is_thorough || body.inst_count() <= SMALL_BODY;
+        };
+        let Some(facts) = slice::interpret(setup, &mut self.stats) else {
+            return Outcome::default();
+        };
+        let looks_closely =
+            stack.is_thorough && !stack.is_sliced || body.inst_count() <= SMALL_BODY;
         let mut round = Round {
             passes,
             frozen,

@@ -27,6 +27,8 @@ pub(crate) struct Stack {
     pub(crate) limits: Limits,
     /// Whether large loops and merges get as much work as small ones.
     pub(crate) is_thorough: bool,
+    /// Whether a round runs it only on a [slice](crate::slice).
+    pub(crate) is_sliced: bool,
 }
 
 macro_rules! stack {
@@ -35,12 +37,16 @@ macro_rules! stack {
             interpret: |setup| interpret::<$domain>(setup),
             limits: Limits::$limits,
             is_thorough: $thorough,
+            is_sliced: false,
         }
     };
 }
 
 const FAST: Stack = stack!(Heap<Numeric>, FAST, thorough: false);
-const RELATIONAL: Stack = stack!(Heap<Relational>, PRECISE, thorough: true);
+const RELATIONAL: Stack = Stack {
+    is_sliced: true,
+    ..stack!(Heap<Relational>, PRECISE, thorough: true)
+};
 
 /// The stacks that `domain` stands for. The first drives every pass. Each other one gets a turn
 /// at the checks that are still open after that, so it can only remove more.

@@ -4,7 +4,7 @@ use super::{Flow, NONE, NodeId, Search};
 use crate::collections::{ArenaVec, filled};
 use bumpalo::Bump;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Tree<'a> {
     parents: &'a [u32],
     /// Where each node's subtree starts and ends in a preorder of the tree.

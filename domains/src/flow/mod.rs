@@ -61,6 +61,7 @@ pub struct Loop {
 }
 
 /// A graph with its weak topological order. Nodes that the entry cannot reach are left out.
+#[derive(Clone)]
 pub struct Flow<'a> {
     first_successor: &'a [u32],
     successors: &'a [NodeId],

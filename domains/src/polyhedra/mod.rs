@@ -171,7 +171,7 @@ impl<'a> Domain<'a> for Polyhedra<'a> {
     }
 
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
-        if q.cx.is_over_budget() {
+        if !q.cx.is_focused() {
             return false;
         }
         let [left, right] = [cond.lhs, cond.rhs].map(|term| unknowns(q, [term]));

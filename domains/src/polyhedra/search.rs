@@ -15,6 +15,9 @@ const LEAST_TURN: u32 = 256;
 /// Splits on finer grids need not end, so one chain of cases has at most this many.
 const MOST_FINE_SPLITS: u32 = 4;
 
+/// About what it costs to split a small system.
+const STEPS_OF_A_SPLIT: u64 = 32;
+
 /// Something that is true of the dimensions.
 #[derive(Clone, Debug)]
 pub(super) enum Clause {
@@ -76,16 +79,18 @@ impl<'c> Case<'c> {
 
     /// Whether it is sure to have no solution.
     pub fn is_impossible(self, cx: &Context<'_>) -> bool {
-        self.refute(cx, &mut { cx.limits().proof_steps }).is_some()
+        let allowed = u64::from(cx.limits().proof_steps) * STEPS_OF_A_SPLIT;
+        self.refute(cx, cx.steps() + allowed).is_some()
     }
 
-    fn refute(mut self, cx: &Context<'_>, fuel: &mut u32) -> Option<Reasons> {
+    /// Gives up once the context has counted `last_step` steps.
+    fn refute(mut self, cx: &Context<'_>, last_step: u64) -> Option<Reasons> {
         if let Some(reasons) = self.simplex.conflict(cx) {
             return Some(reasons);
         }
-        *fuel = fuel.checked_sub(1)?;
+        (cx.steps() < last_step).then_some(())?;
         if let Some((slot, below)) = self.simplex.off_grid(|it| *it >= IBig::from(LEAST_TURN)) {
-            return self.split_grid(cx, fuel, slot, &below);
+            return self.split_grid(cx, last_step, slot, &below);
         }
         let point = self.simplex.point();
         if let Some(at) = self
@@ -94,7 +99,7 @@ impl<'c> Case<'c> {
             .position(|it| !some_case_holds(it.0, &point))
         {
             let (cases, reasons) = self.open.remove(at);
-            return self.split(cx, fuel, cases.len(), reasons, |case, at| {
+            return self.split(cx, last_step, cases.len(), reasons, |case, at| {
                 case.assume(&cases[at])
             });
         }
@@ -102,17 +107,17 @@ impl<'c> Case<'c> {
         let (slot, below) = self
             .simplex
             .off_grid(|_| self.fine_splits <= MOST_FINE_SPLITS)?;
-        self.split_grid(cx, fuel, slot, &below)
+        self.split_grid(cx, last_step, slot, &below)
     }
 
     fn split_grid(
         self,
         cx: &Context<'_>,
-        fuel: &mut u32,
+        last_step: u64,
         slot: Slot,
         below: &IBig,
     ) -> Option<Reasons> {
-        self.split(cx, fuel, 2, 0, |case, at| match at {
+        self.split(cx, last_step, 2, 0, |case, at| match at {
             0 => case.simplex.at_most(slot, below.clone()),
             _ => case.simplex.at_least(slot, below + IBig::ONE),
         })
@@ -122,7 +127,7 @@ impl<'c> Case<'c> {
     fn split(
         mut self,
         cx: &Context<'_>,
-        fuel: &mut u32,
+        last_step: u64,
         count: usize,
         mut reasons: Reasons,
         enter: impl Fn(&mut Self, usize),
@@ -133,7 +138,7 @@ impl<'c> Case<'c> {
         for at in 0..count {
             let mut case = self.clone();
             enter(&mut case, at);
-            let found = case.refute(cx, fuel)?;
+            let found = case.refute(cx, last_step)?;
             if found & own == 0 {
                 return Some(found);
             }

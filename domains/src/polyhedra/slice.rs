@@ -6,10 +6,9 @@ use smallvec::SmallVec;
 use std::cell::OnceCell;
 use std::collections::HashMap;
 
-/// How many of the newest entries a question looks at, reaches, and takes.
+/// How many of the newest entries a question looks at, and how many it reaches.
 pub(super) const RECENT_ENTRIES: usize = 96;
 const MOST_REACHED: usize = 96;
-const MOST_TAKEN: usize = 48;
 
 /// The unknowns of an entry beyond this many connect it with nothing.
 const MOST_UNKNOWNS: usize = 16;
@@ -44,6 +43,13 @@ fn is_transparent(op: Op) -> bool {
         op,
         Mul | Div(_) | Rem(_) | And | Or | Xor | Shr(_) | Min(_) | Max(_) | Abs
     ) || matches!(op, Extend(_) | Truncate | Compare(_) | Select)
+        || matches!(op, AddOverflows | SubOverflows)
+}
+
+/// Whether all that relates `op` to its operands is that equal ones give equal results. Loads are
+/// left to the layer above, since there are many and their addresses are seldom equal.
+pub(super) fn is_opaque_function(op: Op) -> bool {
+    !is_transparent(op) && !matches!(op, Op::Load(..) | Op::Rising(..) | Op::Object { .. })
 }
 
 /// The terms in `roots` that no linear bound sees through.
@@ -59,6 +65,10 @@ pub(super) fn unknowns(
             Shape::Const(_) | Shape::Offset(..) | Shape::Sum(_) => true,
             Shape::Apply(op, _) if is_transparent(op) => true,
             _ if found.contains(&term) => false,
+            Shape::Apply(op, _) if is_opaque_function(op) => {
+                found.push(term);
+                true
+            }
             shape => {
                 found.push(term);
                 roots.extend(
@@ -113,6 +123,17 @@ impl<'a> Entry<'a> {
         })
     }
 
+    /// The unknown that it sets as a limit to some others. A bound of an array is the limit of many
+    /// indices, which have nothing else to do with each other, so in a crowd it connects nothing.
+    fn limit(&self, q: Query<'_, 'a>) -> Option<Term> {
+        match self.statement {
+            Statement::Holds(cond) if self.unknowns(q).len() > 1 => {
+                cond.comparison.order().and(q.cx.split_offset(cond.rhs).0)
+            }
+            _ => None,
+        }
+    }
+
     /// The unknowns that make it bear on a question.
     fn triggers(&self, q: Query<'_, 'a>) -> &[Term] {
         match &self.statement {
@@ -152,12 +173,17 @@ impl<'a> Slice<'a> {
         let mut reached: Vec<Term> = asked.iter().filter(connects).copied().collect();
         let mut filter = reached.iter().fold(0, |all, it| all | it.filter_bit());
         let mut waiting: Vec<&Entry<'a>> = entries.iter().take(RECENT_ENTRIES).copied().collect();
+        let most_taken = q.cx.limits().pack_entries;
+        let is_crowded = waiting.len() > most_taken;
         let mut found = Vec::new();
         while found.len() < MOST_REACHED {
             q.cx.spend(1 + waiting.len() / 8);
             let is_reached = |it: &Term| filter & it.filter_bit() != 0 && reached.contains(it);
             let first = found.len();
-            found.extend(waiting.extract_if(.., |entry| entry.triggers(q).iter().any(is_reached)));
+            found.extend(waiting.extract_if(.., |entry| {
+                let limit = entry.limit(q).filter(|_| is_crowded);
+                (entry.triggers(q).iter()).any(|it| is_reached(it) && limit != Some(*it))
+            }));
             if found.len() == first {
                 break;
             }
@@ -176,7 +202,7 @@ impl<'a> Slice<'a> {
         }
         found.truncate(MOST_REACHED);
         prune(q, &mut found, asked);
-        found.truncate(MOST_TAKEN);
+        found.truncate(most_taken);
         Self(found)
     }
 

@@ -1,13 +1,20 @@
 //! What is true of a term because of how it is built.
 
 use super::search::Clause;
+use super::slice::is_opaque_function;
 use super::system::{Multiple, System};
 use crate::Sign::{Signed, Unsigned};
 use crate::bounds::{Bounds, reading};
-use crate::{Atom, Comparison, Cond, Linear, Op, Shape, Sum, Term, Width};
+use crate::{Atom, Comparison, Cond, Linear, Op, Shape, Sign, Sum, Term, Width};
 
 /// A factor's upper bound limits a product only while it is this small.
 const MOST_FACTOR: i128 = 1 << 16;
+
+/// Two factors may be this far apart for the gap between their products to count.
+const WIDEST_GAP: i128 = 3;
+
+/// Some atoms with their factors, and a constant.
+type AtMostZero<'t> = (&'t [(Atom, i128)], i128);
 
 impl System<'_, '_> {
     /// Relates the atom with this number to its parts, and to the atoms before it.
@@ -29,6 +36,7 @@ impl System<'_, '_> {
             }
             self.relate(atom, other);
             self.relate(other, atom);
+            self.congruence(atom, other);
         }
         // One reading gets the structure: that of the operation, or else the first.
         if let Some(sign) =
@@ -130,11 +138,14 @@ impl System<'_, '_> {
                 Cond::new(Comparison::SLE, constant(0), a),
                 [a, cx.scale(a, u64::MAX)],
             ),
-            (Op::Mul, &[a, b]) if self.reader.is_exact_product(a, b) => {
+            (Op::AddOverflows, &[a, b]) => self.overflows(atom, a, b, 1),
+            (Op::SubOverflows, &[a, b]) => self.overflows(atom, a, b, -1),
+            (Op::Mul, &[a, b]) => {
                 self.product(atom, a, b);
                 self.product(atom, b, a);
             }
             (Op::Div(sign) | Op::Rem(sign), &[a, b]) => {
+                self.division(sign, a, b);
                 let [quotient, rest] =
                     [Op::Div(sign), Op::Rem(sign)].map(|op| cx.apply(op, width, args));
                 let whole = match (sign, cx.as_constant(b).map(|it| width.read(sign, it))) {
@@ -160,6 +171,63 @@ impl System<'_, '_> {
         let linear = self.read(terms, 0);
         let clause = self.zero(linear);
         self.clauses.extend(clause);
+    }
+
+    /// Adds that at least one of `cases` holds. Each is some sums that are at most zero.
+    fn add_cases(&mut self, cases: &[&[AtMostZero<'_>]]) {
+        let mut clause = |&(terms, constant): &AtMostZero<'_>| {
+            let linear = self.read(terms, constant);
+            self.at_most_zero(linear)
+        };
+        let cases = (cases.iter()).map(|case| case.iter().filter_map(&mut clause).collect());
+        let clause = Self::either(cases.collect());
+        self.clauses.extend(clause);
+    }
+
+    /// `flag` tells whether `a + factor * b` is outside the signed numbers.
+    fn overflows(&mut self, flag: Atom, a: Term, b: Term, factor: i128) {
+        let (min, max) = self.reader.q.cx.width(a).limits(Signed);
+        let [a, b] = [a, b].map(|term| Atom::new(term, Signed));
+        let (sum, negated) = (&[(a, 1), (b, factor)][..], &[(a, -1), (b, -factor)][..]);
+        let (is_clear, is_set) = ((&[(flag, 1)][..], 0), (&[(flag, -1)][..], 1));
+        self.add_cases(&[
+            &[is_clear, (sum, -max), (negated, min)],
+            &[is_set, (negated, max + 1)],
+            &[is_set, (sum, 1 - min)],
+        ]);
+    }
+
+    /// A remainder is nearer to zero than a positive divisor, and lies between zero and the dividend.
+    fn division(&mut self, sign: Sign, dividend: Term, divisor: Term) {
+        let cx = self.reader.q.cx;
+        let apply = |op| cx.apply(op, cx.width(dividend), &[dividend, divisor]);
+        let [a, b, rest, quotient] = [
+            dividend,
+            divisor,
+            apply(Op::Rem(sign)),
+            apply(Op::Div(sign)),
+        ]
+        .map(|term| Atom::new(term, sign));
+        let is_constant = cx.as_constant(divisor).is_some();
+        if !is_constant {
+            self.add_cases(&[
+                &[(&[(b, 1)], 0)],
+                &[(&[(rest, 1), (b, -1)], 1), (&[(rest, -1), (b, -1)], 1)],
+            ]);
+        }
+        if sign == Unsigned {
+            return;
+        }
+        self.add_cases(&[
+            &[(&[(rest, -1)], 0), (&[(rest, 1), (a, -1)], 0)],
+            &[(&[(rest, 1)], 0), (&[(rest, -1), (a, 1)], 0)],
+        ]);
+        let is_natural = [dividend, divisor].map(|it| self.reader.range(it).is_non_negative());
+        if !is_constant && is_natural == [true; 2] {
+            for (signed, op) in [(quotient, Op::Div(Unsigned)), (rest, Op::Rem(Unsigned))] {
+                self.add_zero(&[(signed, 1), (Atom::new(apply(op), Unsigned), -1)]);
+            }
+        }
     }
 
     /// A mask of the low bits of `a` is the remainder of a shift, and one of the high bits the rest.
@@ -197,26 +265,51 @@ impl System<'_, '_> {
         self.clauses.extend(Self::either(cases.into()));
     }
 
-    /// Bounds the exact product of `a` and `b` by multiples of `b`.
+    /// Bounds the product of `a` and `b` by multiples of `b`.
     fn product(&mut self, atom: Atom, a: Term, b: Term) {
-        let [a, b] = [a, b].map(|term| Atom::new(term, Unsigned));
-        let (least, most) = self.reader.range(a.term).bounds(Unsigned);
-        let mut at_most_zero = |terms: &[(Atom, i128)]| {
-            let linear = self.read(terms, 0);
-            Vec::from_iter(self.at_most_zero(linear))
+        let [(least, most), (_, other)] = [a, b].map(|it| self.reader.range(it).bounds(Unsigned));
+        // Up to this value of `a`, the product is exact.
+        let safe = match self.reader.is_exact_product(a, b) {
+            true => most,
+            false => i128::from(self.reader.q.cx.width(a).mask()) / other.max(1),
         };
-        let mut clauses = at_most_zero(&[(b, least.min(MOST_FACTOR)), (atom, -1)]);
-        if least == 0 {
-            let is_zero = [at_most_zero(&[(a, 1)]), at_most_zero(&[(atom, 1)])].concat();
-            clauses.extend(Self::either(vec![
-                is_zero,
-                at_most_zero(&[(b, 1), (atom, -1)]),
-            ]));
+        let [a, b] = [a, b].map(|term| Atom::new(term, Unsigned));
+        if safe > 1 || safe == most {
+            let may_wrap: AtMostZero<'_> = (&[(a, -1)], safe + 1);
+            for factor in (1..=WIDEST_GAP).filter(|&it| it > least) {
+                let is_less = (&[(a, 1)][..], 1 - factor);
+                self.add_cases(&[&[is_less], &[(&[(b, factor), (atom, -1)], 0)], &[may_wrap]]);
+            }
+            let multiple = [(b, least.min(MOST_FACTOR)), (atom, -1)];
+            self.add_cases(&[&[(&multiple, 0)], &[may_wrap]]);
         }
+        // Wrapping only makes it smaller.
+        self.add_cases(&[&[(&[(a, -1)], 1)], &[(&[(atom, 1)], 0)]]);
         if most <= MOST_FACTOR {
-            clauses.extend(at_most_zero(&[(atom, 1), (b, -most)]));
+            self.add_cases(&[&[(&[(atom, 1), (b, -most)], 0)]]);
         }
-        self.clauses.extend(clauses);
+    }
+
+    /// Adds that two results of one function are equal unless their arguments differ.
+    fn congruence(&mut self, a: Atom, b: Atom) {
+        let cx = self.reader.q.cx;
+        let (Shape::Apply(f, xs), Shape::Apply(g, ys)) = (cx.shape(a.term), cx.shape(b.term))
+        else {
+            return;
+        };
+        let widths = |args: &'_ [Term]| Vec::from_iter(args.iter().map(|&it| cx.width(it)));
+        if f != g
+            || !is_opaque_function(f)
+            || a.term == b.term
+            || cx.width(a.term) != cx.width(b.term)
+            || widths(xs) != widths(ys)
+        {
+            return;
+        }
+        let differ = (xs.iter().zip(ys)).map(|(&x, &y)| Cond::new(Comparison::Ne, x, y));
+        let cases = differ.chain([Cond::equal(a.term, b.term)]);
+        let cases = cases.map(|it| Vec::from_iter(self.condition(it))).collect();
+        self.clauses.extend(Self::either(cases));
     }
 
     /// Adds the reasons why `a` may be at most `b`.
@@ -228,7 +321,7 @@ impl System<'_, '_> {
             self.clauses.extend(clause);
         }
         for factor in self.reader.common_factors(a, b) {
-            for gap in [1, 0] {
+            for gap in [1, 0].into_iter().chain(2..=WIDEST_GAP) {
                 let Some([order, relation]) = self.reader.monotone(factor, gap) else {
                     continue;
                 };

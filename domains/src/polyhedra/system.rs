@@ -8,6 +8,7 @@ use super::constraint::{Constraint, Dim};
 use super::search::{Case, Clause};
 use super::simplex::{Grid, Simplex};
 use super::slice::{Entry, Slice, Statement};
+use crate::query::{CONNECTIVE_DEPTH, Connective};
 use crate::{Atom, Comparison, Cond, Linear, Linearizer, Query, Range, Sign, Sum, Term};
 use dashu_int::IBig;
 
@@ -110,6 +111,20 @@ impl<'q, 'a> System<'q, 'a> {
     }
 
     pub fn condition(&mut self, cond: Cond) -> Option<Clause> {
+        self.connected(cond, CONNECTIVE_DEPTH)
+    }
+
+    fn connected(&mut self, cond: Cond, depth: u32) -> Option<Clause> {
+        let connective = Connective::of(self.reader.q.cx, cond).filter(|_| depth > 0);
+        let mut case = |part| Vec::from_iter(self.connected(part, depth - 1));
+        match connective {
+            Some(Connective::Both(parts)) => Self::either(vec![parts.map(&mut case).concat()]),
+            Some(Connective::Either(parts)) => Self::either(parts.map(&mut case).into()),
+            None => self.comparison(cond),
+        }
+    }
+
+    fn comparison(&mut self, cond: Cond) -> Option<Clause> {
         if cond.comparison.order().is_some() {
             let linear = self.reader.order(cond);
             return self.at_most_zero(linear);
@@ -120,7 +135,7 @@ impl<'q, 'a> System<'q, 'a> {
             let difference = self.read(&[(Atom::new(lhs, sign), 1), (Atom::new(rhs, sign), -1)], 0);
             return self.zero(difference);
         }
-        let less = |(a, b)| Vec::from_iter(self.condition(Cond::new(Comparison::Lt(sign), a, b)));
+        let less = |(a, b)| Vec::from_iter(self.comparison(Cond::new(Comparison::Lt(sign), a, b)));
         Self::either([(lhs, rhs), (rhs, lhs)].map(less).into())
     }
 

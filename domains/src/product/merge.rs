@@ -5,7 +5,8 @@ use super::{MOST_FACTS, Product, Strength, Theory};
 use crate::affine::inverse;
 use crate::term::Mark;
 use crate::{
-    Binding, Comparison, Cond, Context, Encoding, Merge, Op, Position, Shape, Sum, Term, Var,
+    Binding, Comparison, Cond, Context, Effort, Encoding, Merge, Op, Position, Shape, Sum, Term,
+    Var,
 };
 
 /// The most variables of one merge that a join describes, and the most sides that it folds.
@@ -38,7 +39,7 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
             .filter(is_described)
             .take(MOST_BINDINGS)
             .collect();
-        if cx.is_over_budget() || sides.len() > MOST_SIDES {
+        if cx.is_over_budget() || merge.effort == Effort::Cheap || sides.len() > MOST_SIDES {
             return shared;
         }
         if sides.len() == 1 {

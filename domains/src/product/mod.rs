@@ -206,7 +206,7 @@ impl<'a, A: Theory + 'a, B: Theory + 'a, S: Strength> Domain<'a> for Product<'a,
 
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
         let is_understood = cond.comparison == Comparison::Ne || Self::relates(cond.comparison);
-        if !is_understood || q.cx.is_over_budget() {
+        if !is_understood || !q.cx.is_focused() {
             return false;
         }
         let facts = self.slice(q.cx, [cond.lhs, cond.rhs]);

@@ -1,8 +1,10 @@
 //! The rounds at a loop's head.
 
 use super::{Names, Solver};
+use crate::query::Connective;
 use crate::{
-    Binding, Effects, Hints, LoopId, Memory, Merge, NodeId, Program, Query, Strategy, Term,
+    Binding, Cond, Context, Effects, Hints, LoopId, Memory, Merge, NodeId, Program, Query,
+    Strategy, Term,
 };
 use smallvec::SmallVec;
 
@@ -35,6 +37,25 @@ fn both_ends<T: Copy>(all: &[T]) -> SmallVec<[T; 2 * HINTS_AT_EACH_END]> {
         .chain(&rest[rest.len().saturating_sub(HINTS_AT_EACH_END)..])
         .copied()
         .collect()
+}
+
+/// `conditions`, with each `and` and `or` replaced by its operands.
+fn taken_apart(cx: &Context<'_>, conditions: &[Cond]) -> SmallVec<[Cond; 2 * HINTS_AT_EACH_END]> {
+    let mut parts = SmallVec::from_slice(conditions);
+    let mut at = 0;
+    while let Some(&cond) = parts
+        .get(at)
+        .filter(|_| parts.len() < 3 * HINTS_AT_EACH_END)
+    {
+        match Connective::of(cx, cond) {
+            Some(Connective::Both([first, second]) | Connective::Either([first, second])) => {
+                parts[at] = first;
+                parts.insert(at + 1, second);
+            }
+            None => at += 1,
+        }
+    }
+    parts
 }
 
 impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
@@ -131,7 +152,7 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
         it.round += 1;
         states.insert(0, it.entry);
         let queries: SmallVec<[_; 4]> = states.iter().map(|state| Query::new(cx, state)).collect();
-        let conditions = both_ends(&self.conditions[it.first_hints.0..]);
+        let conditions = taken_apart(cx, &both_ends(&self.conditions[it.first_hints.0..]));
         let loads = both_ends(&self.loads[it.first_hints.1..]);
         let mut merge = Merge::new(cx, self.positions.head(node), &queries);
         (merge.round, merge.previous) = (Some(it.round), it.bindings);

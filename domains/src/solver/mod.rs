@@ -8,8 +8,10 @@
 
 mod head;
 mod program;
+mod sample;
 
 pub use program::{Parameter, Program, Strategy, Visit};
+pub use sample::sample;
 
 use crate::collections::{ArenaVec, filled};
 use crate::{
@@ -27,18 +29,22 @@ type Edges = SmallVec<[Edge; 4]>;
 
 /// Where each node lies among the positions.
 #[derive(Clone, Copy, Debug)]
-pub struct Positions<'a>(&'a [(Position, Position)]);
+pub struct Positions<'a> {
+    spans: &'a [(Position, Position)],
+    /// Makes room for the iterations that [`sample`] has unrolled.
+    shift: u32,
+}
 
 impl Positions<'_> {
     /// The position of the node's parameters. Terms from before it do not change in a loop that
     /// the node heads.
     pub fn head(&self, node: NodeId) -> Position {
-        self.0[node.index()].0
+        Position(self.spans[node.index()].0.0 + self.shift)
     }
 
     /// The position just past the node.
     pub fn end(&self, node: NodeId) -> Position {
-        self.0[node.index()].1
+        Position(self.spans[node.index()].1.0 + self.shift)
     }
 }
 
@@ -49,30 +55,7 @@ pub fn solve<'a, D: Memory<'a>>(
     program: &mut impl Program<'a, D>,
     start: D,
 ) -> Positions<'a> {
-    let arena = cx.arena();
-    let positions = filled(arena, flow.node_count(), (Position::START, Position::START));
-    let mut next = 1;
-    for &node in flow.order() {
-        // One position for merging a loop's entries, one for the parameters, then the node's own.
-        let head = next + 1;
-        next = head + 1 + program.length(node);
-        positions[node.index()] = (Position(head), Position(next));
-    }
-    let is_reducible = flow.loops().iter().all(|it| it.is_reducible);
-    let mut solver = Solver {
-        cx,
-        flow,
-        program,
-        positions: Positions(positions),
-        edges: filled(arena, flow.edge_count(), None),
-        starts: filled(
-            arena,
-            if is_reducible { 0 } else { flow.node_count() },
-            None,
-        ),
-        conditions: ArenaVec::new_in(arena),
-        loads: ArenaVec::new_in(arena),
-    };
+    let mut solver = Solver::new(cx, flow, program);
     solver.run_all(start);
     solver.positions
 }
@@ -89,7 +72,37 @@ struct Solver<'s, 'a, D, P> {
     loads: ArenaVec<'a, Access>,
 }
 
-impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
+impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
+    fn new(cx: &'s Context<'a>, flow: &'s Flow<'s>, program: &'s mut P) -> Self {
+        let arena = cx.arena();
+        let positions = filled(arena, flow.node_count(), (Position::START, Position::START));
+        let mut next = 1;
+        for &node in flow.order() {
+            // One position for merging a loop's entries, one for the parameters, then the node's own.
+            let head = next + 1;
+            next = head + 1 + program.length(node);
+            positions[node.index()] = (Position(head), Position(next));
+        }
+        let is_reducible = flow.loops().iter().all(|it| it.is_reducible);
+        Self {
+            cx,
+            flow,
+            program,
+            positions: Positions {
+                spans: positions,
+                shift: 0,
+            },
+            edges: filled(arena, flow.edge_count(), None),
+            starts: filled(
+                arena,
+                if is_reducible { 0 } else { flow.node_count() },
+                None,
+            ),
+            conditions: ArenaVec::new_in(arena),
+            loads: ArenaVec::new_in(arena),
+        }
+    }
+
     fn run_all(&mut self, start: D) {
         let mut active: ArenaVec<'a, Iteration<'a, D>> = ArenaVec::new_in(self.cx.arena());
         let mut rank = 0;

@@ -45,6 +45,11 @@ pub struct AccessClass {
 }
 
 impl AccessClass {
+    /// What can change the locations of this class.
+    pub fn mutability(&self) -> Mutability {
+        self.reading.mutability
+    }
+
     /// The access of this class at `address + offset`.
     #[inline]
     pub fn at(&self, cx: &Context<'_>, address: Term, offset: i32) -> Access {

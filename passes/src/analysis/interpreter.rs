@@ -3,11 +3,12 @@
 use super::plan::Plan;
 use super::states::Kept;
 use super::{BlockFacts, Facts, InstFacts, Merged, Paths, Setup, StateId, Tables, Verdict, is_set};
+use crate::slice::Scope;
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{
     Binding, Comparison, Cond, Context, Edge, Effects, Effort, Flow, LoopId, Memory, Mutability,
     Op, Parameter, Position, Program, Query, Range, Shape, Sign, Strategy, Symbol, Term, Var,
-    Visit, Width, assume, choose, solve,
+    Visit, Width, assume, choose, sample, solve,
 };
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Impact, Inst, Kind, Place, Value};
 
@@ -33,13 +34,18 @@ pub(crate) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>) -> Facts<'a> {
         body,
         stack,
         paths,
+        scope,
         is_detailed,
         ..
     } = setup;
     let plan = Plan::new(&setup);
     let flow = setup.flow;
     let budget = (BASE_BUDGET + BUDGET_PER_INSTRUCTION * u64::from(plan.size))
-        * if stack.is_thorough { 8 } else { 1 };
+        * if stack.is_thorough && matches!(scope, Scope::Whole) {
+            8
+        } else {
+            1
+        };
     let cx = &*arena.alloc(Context::with_limits(arena, stack.limits, budget));
     cx.reserve_terms(plan.size as usize);
     let unreached = InstFacts {
@@ -65,11 +71,15 @@ pub(crate) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>) -> Facts<'a> {
         flow: &flow,
         plan,
         paths,
+        scope,
         is_detailed,
         tables,
         kept,
     };
-    let positions = solve(cx, &flow, &mut interpreter, D::top());
+    let positions = match scope {
+        Scope::Sample(_) => sample(cx, &flow, &mut interpreter, D::top()),
+        _ => solve(cx, &flow, &mut interpreter, D::top()),
+    };
     let Interpreter { tables, kept, .. } = interpreter;
     Facts {
         cx,
@@ -87,6 +97,7 @@ struct Interpreter<'i, 'a, D> {
     flow: &'i Flow<'a>,
     plan: Plan<'a>,
     paths: Paths,
+    scope: Scope<'a>,
     is_detailed: bool,
     tables: Tables<'a>,
     kept: Kept<'a, D>,
@@ -109,14 +120,9 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
     }
 
     fn parameters(&self, block: Block) -> impl Iterator<Item = Parameter> {
-        let types = self
-            .body
-            .params(block)
-            .iter()
-            .map(|&param| self.body.ty(param));
-        types.map(|ty| Parameter {
-            width: ty.term_width(),
-            relevant: ty.width().is_some(),
+        self.body.params(block).iter().map(|&param| Parameter {
+            width: self.body.ty(param).term_width(),
+            relevant: self.body.ty(param).width().is_some() && self.scope.has_value(param),
         })
     }
 
@@ -150,6 +156,7 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
                 (cursor.id, cursor.is_stale) = (self.kept.keep(cursor.state), false);
             }
             let state = cursor.id;
+            self.cx.focus(self.scope.asks(inst, kind));
             verdict = match verdict {
                 Verdict::Fails | Verdict::Unreached => Verdict::Unreached,
                 _ => self.step(&mut cursor, inst, kind),
@@ -160,7 +167,9 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
                 position: cursor.at,
             };
             cursor.at.0 += 1;
+            (self.scope).note(body, block, inst, verdict, cursor.visit.exits);
         }
+        self.cx.focus(matches!(self.scope, Scope::Whole));
         let first = self.flow.edge_number(Edge {
             from: block,
             index: 0,
@@ -206,7 +215,9 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
     }
 
     fn effort(&self, block: Block) -> Effort {
-        if self.cx.is_over_budget() || self.body.is_cold(block) {
+        let is_wanted =
+            !self.plan.neglects(self.body, block) && self.scope.has_merge(self.body, block);
+        if self.cx.is_over_budget() || !is_wanted {
             Effort::Cheap
         } else {
             self.plan.effort(self.flow.innermost_loop(block))

@@ -7,6 +7,7 @@ mod states;
 pub(crate) use interpreter::interpret;
 pub(crate) use states::{StateId, States};
 
+use crate::slice::Scope;
 use crate::stacks::Stack;
 use clif_opt_domains::{
     Access, Binding, Bump, Cond, Context, Edge, Flow, Op, Position, Positions, Query, Range, Shape,
@@ -30,6 +31,7 @@ pub(crate) struct Setup<'s, 'a> {
     pub(crate) flow: Flow<'a>,
     pub(crate) stack: Stack,
     pub(crate) paths: Paths,
+    pub(crate) scope: Scope<'a>,
     /// Whether to keep the exact state before every instruction, and not just where passes ask.
     pub(crate) is_detailed: bool,
 }

@@ -3,7 +3,7 @@
 use super::Setup;
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Effects, Effort, LoopId, Region, Strategy};
-use clif_opt_ir_adapter::body::{Block, Impact, Kind};
+use clif_opt_ir_adapter::body::{Block, Body, Impact, Kind};
 
 /// About how many passes a loop takes to settle.
 const PASSES: u32 = 3;
@@ -62,6 +62,8 @@ pub(super) struct Plan<'a> {
     allowance: &'static Allowance,
     pub(super) size: u32,
     warm_size: u32,
+    /// A cold copy has just the checks that the stack before could not prove.
+    attends_to_cold: bool,
 }
 
 impl<'a> Plan<'a> {
@@ -77,6 +79,8 @@ impl<'a> Plan<'a> {
         } else {
             &THRIFTY
         };
+        let attends_to_cold = setup.stack.is_sliced;
+        let neglects = |block| !attends_to_cold && body.is_cold(block);
         let blank = |_| LoopPlan {
             fence: false,
             stores: Some(ArenaVec::new_in(arena)),
@@ -106,7 +110,7 @@ impl<'a> Plan<'a> {
                     _ => {}
                 }
             }
-            let warm = if body.is_cold(block) { 0 } else { length };
+            let warm = if neglects(block) { 0 } else { length };
             (lengths[block.index()], size, warm_size) = (length, size + length, warm_size + warm);
             if let Some(plan) = innermost {
                 // A cold block costs as much, but there can be as many in a copy and no more.
@@ -118,7 +122,8 @@ impl<'a> Plan<'a> {
             let (outer, own) = loops.split_at_mut(index);
             let own = &mut own[0];
             let iterated = own.cost.saturating_mul(PASSES);
-            if shape.is_reducible && !body.is_cold(shape.head) && iterated <= allowance.iterated {
+            let is_wanted = setup.scope.has_loop(LoopId(index as u32)) && !neglects(shape.head);
+            if shape.is_reducible && is_wanted && iterated <= allowance.iterated {
                 own.strategy = if iterated <= allowance.narrowed {
                     Strategy::Narrow
                 } else {
@@ -142,7 +147,13 @@ impl<'a> Plan<'a> {
             allowance,
             size,
             warm_size,
+            attends_to_cold,
         }
+    }
+
+    /// Whether `block` is too cold to be worth any effort.
+    pub(super) fn neglects(&self, body: &Body<'_>, block: Block) -> bool {
+        !self.attends_to_cold && body.is_cold(block)
     }
 
     pub(super) fn length(&self, block: Block) -> u32 {
