@@ -1,5 +1,6 @@
 //! What a state knows, in a form that can be shown, tested and compiled into a check.
 
+use crate::quantified::Elements;
 use crate::{Access, Cond, Context, Linear, Range, Term};
 
 /// One thing that a state knows.
@@ -14,6 +15,8 @@ pub enum Fact<'f> {
     Linear(&'f Linear),
     /// The access can be made, and would read the term's value.
     Cell(&'f Access, Term),
+    /// Something holds of every element of an array.
+    Every(&'f Elements<'f>),
 }
 
 impl Fact<'_> {
@@ -23,6 +26,7 @@ impl Fact<'_> {
             Self::Range(term, range) => format!("{} in {range}", cx.show(*term, name)),
             Self::Holds(cond) => cond.show(cx, name),
             Self::Linear(linear) => linear.show(cx, name),
+            Self::Every(elements) => elements.show(cx, name),
             Self::Cell(access, value) => {
                 format!(
                     "mem{}[{}] == {}",

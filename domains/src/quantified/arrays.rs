@@ -184,6 +184,7 @@ impl<'a, D: Memory<'a>> Domain<'a> for Arrays<'a, D> {
 
     fn facts(&self, cx: &Context<'a>, since: &Self, visit: &mut dyn FnMut(Fact<'_>)) {
         self.base().facts(cx, since.base(), visit);
+        segments::describe(cx, &self.element, &since.element, visit);
     }
 
     #[inline]

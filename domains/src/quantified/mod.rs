@@ -8,6 +8,7 @@ mod arrays;
 mod canonical;
 mod classes;
 mod element;
+mod elements;
 mod exchange;
 mod language;
 mod linked;
@@ -18,5 +19,8 @@ mod truth;
 mod vocabulary;
 
 pub use arrays::Arrays;
-pub use language::{FieldType, Specification, SpecificationBuilder, SpecificationError, Structure};
+pub use elements::Elements;
+pub use language::{
+    FieldType, Instance, Specification, SpecificationBuilder, SpecificationError, Structure,
+};
 pub use linked::{Allocation, Linked, Nodes};

@@ -109,7 +109,47 @@ impl<'s> Lowering<'s> {
     pub fn condition(&mut self, syntax: &Syntax, sees_result: bool) -> Result<Formula> {
         (self.scope, self.followed, self.using) = Default::default();
         self.sees_result = sees_result;
-        self.formula(syntax)
+        let formula = self.formula(syntax)?;
+        // The result is not known while the function runs, so nothing can be tracked about it.
+        match self.roots.last() {
+            Some(Some(result)) if syntax.mentions(&result.name) => Ok(formula),
+            _ => self.tracked(formula),
+        }
+    }
+
+    /// `condition` in terms of predicates of its own. An element keeps only the values of
+    /// predicates, so it would forget a disjunction, or one that a quantifier ranges over.
+    fn tracked(&mut self, condition: Formula) -> Result<Formula> {
+        let is_literal = |formula: &Formula, operands: Option<&[Operand]>| {
+            let atom = if let Formula::Not(inner) = formula {
+                inner
+            } else {
+                formula
+            };
+            matches!(atom, Formula::Atom(_, own) if operands.is_none_or(|it| it == &own[..]))
+        };
+        let node = [Operand::Bound(0)];
+        Ok(match condition {
+            Formula::All(parts) => Formula::All(
+                parts
+                    .into_iter()
+                    .map(|it| self.tracked(it))
+                    .collect::<Result<_>>()?,
+            ),
+            Formula::Forall(Sort::Node, body) if !is_literal(&body, Some(&node)) => {
+                let predicate = self.intern(vec![Sort::Node], Definition::Formula(*body))?;
+                Formula::Forall(
+                    Sort::Node,
+                    Box::new(Formula::Atom(predicate, node[..].into())),
+                )
+            }
+            Formula::Forall(Sort::Node, _) => condition,
+            _ if is_literal(&condition, None) => condition,
+            _ => Formula::Atom(
+                self.intern(Vec::new(), Definition::Formula(condition))?,
+                Operands::new(),
+            ),
+        })
     }
 
     fn intern(&mut self, sorts: Vec<Sort>, definition: Definition) -> Result<Predicate> {

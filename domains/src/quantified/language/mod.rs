@@ -5,8 +5,11 @@
 //! forall n, int i: i < length(n) -> child(n, i) != null
 //! ```
 
+mod instance;
 mod lower;
 mod syntax;
+
+pub use instance::Instance;
 
 use super::vocabulary::{Formula, Predicate, Sort, Vocabulary};
 use crate::Width;

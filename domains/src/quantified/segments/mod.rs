@@ -8,10 +8,12 @@
 //! Segments may overlap, and need not cover anything: each is a fact of its own.
 
 mod cover;
+mod describe;
 mod index;
 mod merge;
 mod store;
 
+pub(super) use describe::describe;
 pub(super) use index::{flattened, quotient};
 pub(super) use store::{clobber, store};
 

@@ -20,7 +20,7 @@ use super::classes::{Class, Part};
 use super::exchange::Exchange;
 use super::sides::{Member, NumericSide, Update, Write, Written};
 use super::vocabulary::{Field, Predicate};
-use crate::{Comparison, Cond, Context, Domain, Merge, Query, Sign, Term};
+use crate::{Comparison, Cond, Context, Domain, Fact, Merge, Query, Sign, Term};
 use piece::{Constraint, Piece};
 use smallvec::SmallVec;
 
@@ -74,6 +74,30 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
 
     pub fn size(&self, class: Class) -> Option<Term> {
         self.classes[class.0].size
+    }
+
+    /// What holds of the placeholders of each individual of `class`. It is left out if `since`
+    /// says the same of its class `namesake`.
+    pub fn news(
+        &self,
+        cx: &Context<'a>,
+        class: Class,
+        since: &Self,
+        namesake: Option<Class>,
+    ) -> Vec<Fact<'a>> {
+        let pieces = self.classes[class.0].pieces;
+        if namesake.is_some_and(|it| since.classes[it.0].pieces == pieces) {
+            return Vec::new();
+        }
+        let fact = |constraint: &Constraint<'a>| match *constraint {
+            Constraint::Holds(cond) => Fact::Holds(cond),
+            Constraint::Within(term, range) => Fact::Range(term, range),
+        };
+        self.folded(cx, pieces)
+            .iter()
+            .flat_map(|it| it.facts)
+            .map(fact)
+            .collect()
     }
 
     /// The term for a field of a singleton.
