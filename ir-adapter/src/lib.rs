@@ -5,7 +5,7 @@ mod contract;
 pub mod text;
 
 pub use clif_opt_domains::ByteOrder;
-pub use contract::{Contract, RegionContract};
+pub use contract::{Contract, RegionContract, StructureContract};
 pub use cranelift_codegen::ir::{self, Function};
 
 /// Runs Cranelift's verifier, for any target. The error names the first fault.

@@ -7,6 +7,9 @@ pub enum Error {
     /// The input does not pass Cranelift's verifier.
     #[error("the function is not valid CLIF: {0}")]
     InvalidInput(String),
+    /// The contract promises the function a linked structure, and lists other parameters than it has.
+    #[error("the contract's `parameters` and `result` do not fit the signature {0}")]
+    ContractMismatch(String),
     /// The result does not pass Cranelift's verifier.
     #[error(
         "this is a bug in clif-opt, not in your input: the optimized function is not valid: {0}"

@@ -30,6 +30,7 @@ impl Optimizer {
 
     /// Optimizes `function` in place. On an error it is left as it was.
     pub fn optimize(&mut self, function: &mut Function) -> Result<Stats, Error> {
+        crate::quantified::check_signature(&self.options.contract, function)?;
         if self.options.skip_verifier {
             return Ok(self.transform(function));
         }

@@ -88,6 +88,7 @@ choices! {
         Direct "direct" "The direct product of affine equalities and uninterpreted functions",
         Reduced "reduced" "Their reduced product, in which they exchange equalities",
         Logical "logical" "Their logical product, which also infers mixed facts",
+        Quantified "quantified" "Facts about every element of an array and every node of a structure",
     }
 }
 

@@ -9,7 +9,7 @@ use crate::slice::{self, Scope};
 use crate::stacks::Stack;
 use crate::{
     Options, Pass, Passes, Stats, assertions, cleanup, control, numbering, preheaders, propose,
-    slots, speculation,
+    quantified, slots, speculation,
 };
 use clif_opt_domains::{Bump, Flow};
 use clif_opt_ir_adapter::body::{Body, Kind};
@@ -36,7 +36,7 @@ struct Outcome {
 }
 
 /// Analyses `body` without changing it.
-pub(crate) fn analyze<'a>(arena: &'a Bump, body: &Body<'_>, stack: Stack) -> Facts<'a> {
+pub(crate) fn analyze<'a>(arena: &'a Bump, body: &Body<'a>, stack: Stack) -> Facts<'a> {
     (stack.interpret)(Setup {
         arena,
         body,
@@ -63,8 +63,8 @@ impl Pipeline<'_> {
     fn assert_facts(&mut self, body: &mut Body<'_>, all: &[Stack]) {
         // Each analysis must see the input, not the assertions of another.
         let arena = &*self.arena;
-        let analyses: Vec<_> = all
-            .iter()
+        let early = quantified::stacks(self.options, arena, body);
+        let analyses: Vec<_> = (all.iter().chain(&early))
             .map(|&stack| analyze(arena, body, stack))
             .collect();
         assertions::insert(body, &analyses);
@@ -76,6 +76,12 @@ impl Pipeline<'_> {
     fn optimize(&mut self, body: &mut Body<'_>, passes: Passes, all: &[Stack]) {
         if passes.contains(Pass::Loads) {
             slots::promote(self.arena, body, &mut self.stats);
+        }
+        for stack in quantified::stacks(self.options, self.arena, body) {
+            let deciding = [Pass::Bounds, Pass::Fold]
+                .into_iter()
+                .filter(|&it| passes.contains(it));
+            self.round(body, stack, deciding.collect(), Paths::Architectural);
         }
         let proving = passes.without(Pass::Merge).without(Pass::Version);
         let mut outcome = self.round(body, all[0], passes, Paths::Architectural);
@@ -139,6 +145,7 @@ impl Pipeline<'_> {
         let Some(facts) = slice::interpret(setup, &mut self.stats) else {
             return Outcome::default();
         };
+        quantified::note_exits(body, &facts, &mut self.stats);
         let looks_closely =
             stack.is_thorough && !stack.is_sliced || body.inst_count() <= SMALL_BODY;
         let mut round = Round {

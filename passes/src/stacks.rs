@@ -2,6 +2,7 @@
 
 use crate::DomainKind;
 use crate::analysis::{Facts, Setup, interpret};
+use clif_opt_domains::quantified::{Arrays, Linked};
 use clif_opt_domains::{
     AffineEqualities, Apart, Congruence, Differences, Heap, Limits, Mixing, Pair, Polyhedra,
     Product, Ranges, Sharing, Subterm, UninterpretedFunctions,
@@ -48,12 +49,17 @@ const RELATIONAL: Stack = Stack {
     ..stack!(Heap<Relational>, PRECISE, thorough: true)
 };
 
+/// These two are [chosen for each function](crate::quantified).
+pub(crate) const ARRAYS: Stack = stack!(Arrays<Heap<Numeric>>, PRECISE, thorough: true);
+pub(crate) const LINKED: Stack = stack!(Linked<Heap<Numeric>>, PRECISE, thorough: true);
+
 /// The stacks that `domain` stands for. The first drives every pass. Each other one gets a turn
 /// at the checks that are still open after that, so it can only remove more.
 pub(crate) fn stacks(domain: DomainKind) -> &'static [Stack] {
     match domain {
         DomainKind::Fast => &[FAST],
         DomainKind::Precise => &[FAST, RELATIONAL],
+        DomainKind::Quantified => &[ARRAYS],
         DomainKind::Range => &[stack!(Ranges, FAST, thorough: false)],
         DomainKind::Subterm => &[stack!(Subterm<Ranges>, FAST, thorough: false)],
         DomainKind::Congruence => &[stack!(Numeric, FAST, thorough: false)],

@@ -52,6 +52,10 @@ stats! {
     checks_merged,
     /// Loops given a test in front and a cold fallback.
     loops_versioned,
+    /// Exit conditions that the contract states for linked structures.
+    exit_conditions,
+    /// Those that hold at every return. Only `quantified` and `precise` prove any.
+    exit_conditions_proved,
     /// Steps of analysis. The count is the same on every run.
     steps,
     /// Functions whose analysis ran out of budget and went on with cheaper facts.

@@ -1,6 +1,6 @@
 //! Differential execution: runs two versions of a function on the same inputs.
 
-use crate::input::{Input, Shape};
+use crate::input::{Input, Shape, Structures};
 use crate::interpret::Interpreter;
 use crate::native::Native;
 use crate::trace::{Outcome, Trace};
@@ -160,9 +160,16 @@ impl Validator {
     pub(crate) fn make_inputs(&self, function: &Function) -> Vec<Input> {
         let shape = Shape::of(function, &self.contract);
         let seeds = (0..self.inputs).map(|index| mix(mix(self.seed) ^ u64::from(index)));
-        seeds
-            .map(|seed| Input::generate(&shape, self.endianness(), seed))
-            .collect()
+        let inputs = seeds.map(|seed| Input::generate(&shape, self.endianness(), seed));
+        match self.contract.structure_for(function) {
+            Some(promise) => {
+                let structures = Structures::new(promise, self.seed);
+                inputs
+                    .filter_map(|input| structures.add_to(input))
+                    .collect()
+            }
+            None => inputs.collect(),
+        }
     }
 
     /// Runs the original once, so that several versions can be compared with it.

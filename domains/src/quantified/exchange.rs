@@ -32,7 +32,7 @@ impl<'a> Shared<'a> {
 
     pub fn open(self) -> Exchange<'a> {
         // A new one has no table yet, not even for the predicates without parameters.
-let mut exchange = Exchange::filled(self.vocabulary, self.classes.into(), Truth::UNKNOWN);
+        let mut exchange = Exchange::filled(self.vocabulary, self.classes.into(), Truth::UNKNOWN);
         exchange.truths[..self.truths.len()].copy_from_slice(self.truths);
         exchange
     }

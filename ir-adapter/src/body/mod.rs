@@ -14,6 +14,7 @@ mod labels;
 mod opcodes;
 mod read;
 mod slots;
+mod structure;
 mod write;
 
 pub use accesses::{AccessClass, ClassId};
@@ -135,6 +136,7 @@ pub struct Body<'a> {
     input_values: usize,
     input_blocks: usize,
     null_guard: u32,
+    promised: Option<structure::Promised<'a>>,
     is_changed: bool,
 }
 

@@ -1,6 +1,7 @@
 //! From a `Function` to a body.
 
 use super::accesses::Classifier;
+use super::structure::Promised;
 use super::{
     Block, Body, Def, Inst, InstData, Origin, Outcome, Target, Type, Value, ValueData, opcodes,
     slots,
@@ -22,7 +23,7 @@ impl<'a> Body<'a> {
     pub fn read(
         arena: &'a Bump,
         function: &Function,
-        contract: &Contract,
+        contract: &'a Contract,
         byte_order: Option<ByteOrder>,
     ) -> Option<Self> {
         let (dfg, layout) = (&function.dfg, &function.layout);
@@ -41,6 +42,7 @@ impl<'a> Body<'a> {
             input_values: dfg.num_values(),
             input_blocks: dfg.num_blocks(),
             null_guard: contract.null_guard,
+            promised: Promised::find(arena, function, contract, byte_order),
             is_changed: false,
         };
         let unused = |number| ValueData {

@@ -3,6 +3,7 @@
 //! The format has types of its own, so that it can stay as it is when [`Contract`] changes. A new
 //! kind of promise is a new optional key of [`Document`].
 
+use super::structure::StructureTable;
 use super::{Contract, RegionContract};
 use crate::text::{Fault, ReadError, decode, open, read_bounded};
 use serde::{Deserialize, de::DeserializeOwned};
@@ -29,6 +30,8 @@ struct Document {
     null_guard: u32,
     #[serde(default)]
     region: Vec<Spanned<Region>>,
+    #[serde(default)]
+    structure: Vec<StructureTable>,
 }
 
 #[derive(Deserialize)]
@@ -86,6 +89,10 @@ fn contract(text: &str) -> Result<Contract, Fault> {
         let start = region.span().start;
         let region = region_contract(region.into_inner());
         contract = contract.with_region(region.map_err(|cause| fault_at(text, start, cause))?);
+    }
+    for table in &document.structure {
+        let read = table.read(&mut contract.structures);
+        read.map_err(|(start, cause)| fault_at(text, start, cause))?;
     }
     Ok(contract)
 }

@@ -3,11 +3,17 @@
 //! A contract is trusted. One that is false makes the optimizer remove checks that can fail.
 
 mod file;
+mod structure;
+
+pub use structure::StructureContract;
+
+use cranelift_codegen::ir::Function;
 
 /// Promises about the memory that a function works on.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Contract {
     pub(crate) regions: Vec<RegionContract>,
+    structures: Vec<StructureContract>,
     pub(crate) null_guard: u32,
 }
 
@@ -55,10 +61,18 @@ impl Contract {
         self
     }
 
+    /// Promises a linked structure to one function. Of several for one function, the first counts.
+    #[must_use]
+    pub fn with_structure(mut self, structure: StructureContract) -> Self {
+        self.structures.push(structure);
+        self
+    }
+
     /// Adds the promises of `other`.
     #[must_use]
     pub fn and(mut self, other: &Self) -> Self {
         self.regions.extend_from_slice(&other.regions);
+        self.structures.extend_from_slice(&other.structures);
         self.null_guard = self.null_guard.max(other.null_guard);
         self
     }
@@ -66,6 +80,17 @@ impl Contract {
     /// The promises about alias regions.
     pub fn regions(&self) -> &[RegionContract] {
         &self.regions
+    }
+
+    /// The promises about linked structures.
+    pub fn structures(&self) -> &[StructureContract] {
+        &self.structures
+    }
+
+    /// The linked structure that `function` is promised.
+    pub fn structure_for(&self, function: &Function) -> Option<&StructureContract> {
+        let name = (!self.structures.is_empty()).then(|| function.name.to_string())?;
+        self.structures.iter().find(|it| it.function == name)
     }
 
     /// See [`with_null_guard`](Self::with_null_guard).

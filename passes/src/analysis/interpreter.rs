@@ -93,7 +93,7 @@ pub(crate) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>) -> Facts<'a> {
 
 struct Interpreter<'i, 'a, D> {
     cx: &'a Context<'a>,
-    body: &'i Body<'i>,
+    body: &'i Body<'a>,
     flow: &'i Flow<'a>,
     plan: Plan<'a>,
     paths: Paths,
@@ -135,6 +135,10 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
         for (param, &name) in body.params(block).iter().zip(visit.names) {
             self.tables.terms[param.index()] = name;
         }
+        let state = match body.nodes() {
+            Some(nodes) if block == body.entry() => state.enter(self.cx, nodes, visit.names),
+            _ => state,
+        };
         self.cx.spend(self.plan.length(block) as usize);
         let (id, effort) = (self.kept.keep(state), self.effort(block));
         let facts = &mut self.tables.blocks[block.index()];
@@ -318,7 +322,13 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
 
     fn unknown(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst, kind: Kind) {
         let body = self.body;
-        if !matches!(
+        for (slot, &result) in body.results(inst).iter().enumerate() {
+            self.define_unknown(result, cursor.at, slot);
+        }
+        if let Some(allocation) = body.allocation(inst, |value| self.term(value)) {
+            cursor.state = cursor.state.allocate(self.cx, allocation, cursor.at);
+            cursor.is_stale = true;
+        } else if !matches!(
             kind,
             Kind::Unknown {
                 impact: Impact::None | Impact::Effect,
@@ -327,9 +337,6 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         ) {
             (cursor.state, cursor.is_stale) =
                 (cursor.state.clobber(self.cx, CALL, cursor.at), true);
-        }
-        for (slot, &result) in body.results(inst).iter().enumerate() {
-            self.define_unknown(result, cursor.at, slot);
         }
         if kind.is_terminator() {
             let args = body

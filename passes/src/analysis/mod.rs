@@ -27,7 +27,7 @@ pub(crate) enum Paths {
 /// What to analyse, and how.
 pub(crate) struct Setup<'s, 'a> {
     pub(crate) arena: &'a Bump,
-    pub(crate) body: &'s Body<'s>,
+    pub(crate) body: &'s Body<'a>,
     pub(crate) flow: Flow<'a>,
     pub(crate) stack: Stack,
     pub(crate) paths: Paths,

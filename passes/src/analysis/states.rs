@@ -18,6 +18,9 @@ pub(crate) trait States<'a> {
     /// What a load at the position `at` would give.
     fn read(&self, id: StateId, access: &Access, at: Position) -> Term;
 
+    /// Whether returning `result` meets the contract's exit condition with this number.
+    fn establishes(&self, id: StateId, condition: usize, result: Option<Term>) -> bool;
+
     /// Whether `conclusion` would hold once `premise` did.
     fn would_prove(&self, id: StateId, premise: Cond, conclusion: Cond) -> bool;
 
@@ -65,6 +68,10 @@ impl<'a, D: Memory<'a>> States<'a> for Kept<'a, D> {
 
     fn read(&self, id: StateId, access: &Access, at: Position) -> Term {
         self.get(id).load(self.cx, access, at).1.value
+    }
+
+    fn establishes(&self, id: StateId, condition: usize, result: Option<Term>) -> bool {
+        self.get(id).establishes(self.cx, condition, result)
     }
 
     fn would_prove(&self, id: StateId, premise: Cond, conclusion: Cond) -> bool {

@@ -86,7 +86,8 @@ impl Optimizer {
         ) else {
             return Ok(None);
         };
-        let runs = options.stacks().into_iter().map(|stack| {
+        let early = crate::quantified::stacks(options, &self.round_arena, &body);
+        let runs = options.stacks().into_iter().chain(early).map(|stack| {
             let facts = pipeline::analyze(&self.round_arena, &body, stack);
             let index = Index::new(&body, &facts);
             (facts, index)

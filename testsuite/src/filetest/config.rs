@@ -75,12 +75,14 @@ pub(super) struct Header {
 
 impl Header {
     pub fn read(file: &ClifFile, path: &Path) -> Result<Self, Failure> {
-        let mut configs = Vec::new();
+        let (mut configs, stated) = (Vec::new(), super::contract::stated(file)?);
         for directive in file.directives() {
             let mut words = directive.arguments.split_whitespace();
             if directive.kind == DirectiveKind::Test && words.next() == Some("clif-opt") {
                 let line = directive.line;
-                configs.extend(parse(line, words, path).map_err(|error| Failure::at(line, error))?);
+                configs.extend(
+                    parse(line, words, path, &stated).map_err(|error| Failure::at(line, error))?,
+                );
             }
         }
         let is_ours = !configs.is_empty();
@@ -95,6 +97,7 @@ fn parse<'a>(
     line: usize,
     words: impl Iterator<Item = &'a str>,
     path: &Path,
+    stated: &Contract,
 ) -> Result<Vec<Config>, Box<dyn Error>> {
     let mut config = Config::new(line);
     let mut domains = PRESETS.to_vec();
@@ -122,6 +125,7 @@ fn parse<'a>(
             }
         }
     }
+    config.contract = config.contract.and(stated);
     if is_wasmtime {
         let preset = Contract::wasmtime(heap_min.unwrap_or(0));
         config.contract = config.contract.and(&preset);

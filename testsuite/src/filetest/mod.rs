@@ -2,6 +2,7 @@
 //! `docs/filetests.md` describes the format.
 
 mod config;
+mod contract;
 mod directive;
 mod expect;
 mod fact;

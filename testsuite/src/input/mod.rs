@@ -3,9 +3,11 @@
 pub(crate) mod numbers;
 mod promise;
 mod shape;
+mod structure;
 
 pub(crate) use promise::Promise;
 pub(crate) use shape::{Shape, address_of};
+pub(crate) use structure::{Allocator, Structures};
 
 use crate::trace::{Bits, list};
 use crate::world::{AreaKind, Memory, Place};
@@ -47,6 +49,8 @@ pub(crate) struct Input {
     pub cells: Vec<Cell>,
     /// Decides what callees do.
     pub seed: u64,
+    /// The callees that a contract names for a linked structure.
+    pub allocator: Allocator,
 }
 
 impl Input {
@@ -57,6 +61,7 @@ impl Input {
             memory: Memory::new(pointer, order),
             cells: Vec::new(),
             seed: 0,
+            allocator: Allocator::default(),
         }
     }
 
@@ -67,6 +72,7 @@ impl Input {
             memory: Memory::new(shape.pointer, order),
             cells: Vec::new(),
             seed: rng.u64(..),
+            allocator: Allocator::default(),
         };
         let targets = input.allocate(shape, &mut rng);
         let heaps = shape.nodes.iter().zip(&targets);

@@ -145,6 +145,13 @@ impl<'a> World<'a> {
             args,
             memory,
         });
+        if let Some(pointer) = self.input.allocator.answer(&self.calls) {
+            return Reply {
+                handler: None,
+                results: vec![pointer; site.returns.len()],
+                payload: [Bits(0); 2],
+            };
+        }
         self.scribble();
         self.grow();
         let rng = &mut self.rng;
