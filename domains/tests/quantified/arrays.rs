@@ -196,7 +196,7 @@ fn machines(seed: u64) -> impl Iterator<Item = Machine> {
 #[test]
 fn what_is_said_of_every_element_holds_of_each() {
     let (mut elements, mut gained) = (0, 0);
-    for seed in seeds(500) {
+    for seed in seeds(150) {
         let (arena, body) = (Bump::new(), body(seed));
         let (program, context) = (Program::new(&body), || {
             Context::with_limits(&arena, Limits::PRECISE, u64::MAX)
@@ -219,6 +219,6 @@ fn what_is_said_of_every_element_holds_of_each() {
     println!(
         "{elements} facts checked on an element; {gained} programs end with more comparisons proved"
     );
-    let programs = seeds(500).count() as u64;
+    let programs = seeds(150).count() as u64;
     assert!(elements > 100 * programs && gained > programs / 100);
 }

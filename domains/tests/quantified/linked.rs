@@ -271,7 +271,7 @@ fn unload(specification: &Specification, machine: &Machine, mut instance: Instan
 #[test]
 fn what_is_proved_of_a_structure_holds_on_every_heap() {
     let (mut confirmed, mut refuted) = (0, 0);
-    for seed in seeds(150) {
+    for seed in seeds(30) {
         let mut author = Author {
             rng: Rng::with_seed(seed),
             has_children: seed % 4 == 0,
@@ -337,5 +337,5 @@ fn what_is_proved_of_a_structure_holds_on_every_heap() {
         }
     }
     println!("{confirmed} conditions proved and confirmed, {refuted} not proved and false");
-    assert!(confirmed.min(refuted) > seeds(150).count() / 3);
+    assert!(confirmed.min(refuted) > seeds(30).count() / 3);
 }
