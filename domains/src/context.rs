@@ -1,5 +1,6 @@
 //! What one analysis shares: its arena, its terms, its limits and its budget.
 
+use crate::Effort;
 use crate::term::Table;
 use bumpalo::Bump;
 use std::cell::{Cell, RefCell};
@@ -73,6 +74,7 @@ pub struct Context<'a> {
     arena: &'a Bump,
     pub(crate) table: RefCell<Table<'a>>,
     limits: Limits,
+    effort: Cell<Effort>,
     steps: Cell<u64>,
     budget: u64,
     is_focused: Cell<bool>,
@@ -95,6 +97,7 @@ impl<'a> Context<'a> {
             arena,
             table,
             limits,
+            effort: Cell::default(),
             steps: Cell::new(0),
             budget,
             is_focused: Cell::new(true),
@@ -114,6 +117,17 @@ impl<'a> Context<'a> {
         } else {
             &self.limits
         }
+    }
+
+    /// How hard proofs are searched for now.
+    #[inline]
+    pub fn effort(&self) -> Effort {
+        self.effort.get()
+    }
+
+    /// Sets that. Less effort means fewer facts, never wrong ones.
+    pub fn set_effort(&self, effort: Effort) {
+        self.effort.set(effort);
     }
 
     /// Counts work.

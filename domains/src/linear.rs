@@ -83,7 +83,17 @@ impl Linear {
 
     /// Adds `factor * atom`.
     #[must_use]
+    #[inline]
     pub fn add(&mut self, atom: Atom, factor: i128) -> Option<()> {
+        let is_last = self.parts.last().is_none_or(|last| last.0 < atom);
+        if is_last && (factor == 1 || factor == -1) && self.parts.len() < MOST_ATOMS {
+            self.parts.push((atom, factor as i64));
+            return Some(());
+        }
+        self.add_anywhere(atom, factor)
+    }
+
+    fn add_anywhere(&mut self, atom: Atom, factor: i128) -> Option<()> {
         let at = self
             .parts
             .iter()

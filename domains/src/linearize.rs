@@ -9,11 +9,15 @@ use smallvec::SmallVec;
 /// How many levels of a term are taken apart.
 const DEPTH: u32 = 6;
 
+/// How many ranges are kept at hand.
+const REMEMBERED: usize = 8;
+
 /// Reads terms as linear expressions, with the ranges of one state.
 pub struct Linearizer<'q, 'a> {
     /// The state.
     pub q: Query<'q, 'a>,
-    ranges: SmallVec<[(Term, Range); 8]>,
+    terms: [Option<Term>; REMEMBERED],
+    ranges: SmallVec<[Range; REMEMBERED]>,
 }
 
 /// A sum over the integers, which equals the machine's sum modulo 2^w.
@@ -46,24 +50,29 @@ impl<'q, 'a> Linearizer<'q, 'a> {
     pub fn new(q: Query<'q, 'a>) -> Self {
         Self {
             q,
+            terms: [None; REMEMBERED],
             ranges: SmallVec::new(),
         }
     }
 
     /// The range of `term`.
+    #[inline]
     pub fn range(&mut self, term: Term) -> &Range {
-        let at = self
-            .ranges
-            .iter()
-            .position(|known| known.0 == term)
-            .unwrap_or_else(|| {
-                if self.ranges.len() == self.ranges.inline_size() {
-                    self.ranges.truncate(self.ranges.len() / 2);
-                }
-                self.ranges.push((term, self.q.range(term)));
-                self.ranges.len() - 1
-            });
-        &self.ranges[at].1
+        match self.terms.iter().position(|&known| known == Some(term)) {
+            Some(at) => &self.ranges[at],
+            None => self.look_up(term),
+        }
+    }
+
+    fn look_up(&mut self, term: Term) -> &Range {
+        if self.ranges.len() == REMEMBERED {
+            self.ranges.truncate(REMEMBERED / 2);
+            self.terms[REMEMBERED / 2..].fill(None);
+        }
+        let at = self.ranges.len();
+        self.terms[at] = Some(term);
+        self.ranges.push(self.q.range(term));
+        &self.ranges[at]
     }
 
     /// An expression that is at most zero exactly if `cond`, an order, holds.
@@ -97,6 +106,17 @@ impl<'q, 'a> Linearizer<'q, 'a> {
                 let ((low, high), (min, max)) =
                     (self.range(wide).bounds(sign), cx.width(term).limits(sign));
                 (min <= low && high <= max).then_some(Atom::new(wide, sign))
+            }
+            Shape::Offset(base, offset) if !matches!(cx.shape(base), Shape::Sum(_)) => {
+                let (range, width) = (self.range(base), cx.width(term));
+                let (reading, shift) = (range.tighter_sign(sign), i128::from(width.signed(offset)));
+                let turn = |end: i128| (end + shift - width.limits(sign).0) >> width.bits();
+                let (low, high) = range.bounds(reading);
+                if turn(low) == turn(high) {
+                    out.add_constant(shift - (turn(low) << width.bits()), factor)?;
+                    return self.add_within(out, Atom::new(base, reading), factor, depth - 1);
+                }
+                None
             }
             Shape::Offset(..) | Shape::Sum(_) => {
                 if let Some(sum) = self.unwrapped(None, &Sum::of(cx, term), sign)

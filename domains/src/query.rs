@@ -114,7 +114,11 @@ impl<'q, 'a> Query<'q, 'a> {
         let base = cx.split_offset(term).0?;
         let addends = match cx.shape(base) {
             Shape::Sum(addends) => addends,
-            _ => &[(base, 1)],
+            Shape::Var(_) if base == term => {
+                return Some((cx.node(term).latest, self.definition(term)?));
+            }
+            Shape::Var(_) => &[(base, 1)],
+            _ => return None,
         };
         let defined = addends.iter().filter_map(|&(addend, factor)| {
             let node = cx.node(addend);

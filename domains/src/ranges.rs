@@ -123,6 +123,9 @@ impl<'a> Domain<'a> for Ranges<'a> {
             };
             let widened = if old.covers(new) {
                 old
+            } else if crate::subterm::is_counter(cx, binding.name) && merge.may_guess() {
+                // The limit that is guessed for it next is better than any threshold.
+                cx.node(binding.name).range
             } else {
                 old.widen(new, &thresholds(merge, binding))
             };

@@ -146,8 +146,8 @@ impl Pipeline<'_> {
             return Outcome::default();
         };
         quantified::note_exits(body, &facts, &mut self.stats);
-        let looks_closely =
-            stack.is_thorough && !stack.is_sliced || body.inst_count() <= SMALL_BODY;
+        let looks_closely = stack.is_thorough && !stack.is_sliced
+            || body.inst_count() <= SMALL_BODY && !body.reads_bound();
         let mut round = Round {
             passes,
             frozen,

@@ -10,7 +10,9 @@ mod closure;
 mod join;
 
 use crate::domain::layers;
-use crate::{Comparison, Cond, Context, Domain, Fact, Memory, Merge, Query, Range, Shape, Term};
+use crate::{
+    Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Query, Range, Shape, Term,
+};
 use closure::Equations;
 
 /// How deep two terms are compared by asking the base domain about their parts.
@@ -125,6 +127,7 @@ impl<'a, D: Domain<'a>> Domain<'a> for Congruence<'a, D> {
         };
         canonical != cond && by_equations()
             || cond.comparison == Comparison::Eq
+                && q.cx.effort() == Effort::Thorough
                 && self.are_congruent(q, canonical.lhs, canonical.rhs, DEPTH)
     }
 

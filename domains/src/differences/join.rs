@@ -156,13 +156,16 @@ impl<'a> Join<'_, '_, 'a> {
         {
             return false;
         }
+        let is_unchanged = candidate.parts().iter().all(|it| merge.in_scope(it.0.term));
         let holds = self
             .sides
             .iter()
             .zip(merge.sides)
             .enumerate()
             .all(|(index, (&side, &q))| {
-                Prover::new(q, side).shows(&candidate, |term| merge.on_side(index, term))
+                let mut prover = Prover::new(q, side);
+                is_unchanged && prover.is_stated(&candidate)
+                    || prover.shows(&candidate, |term| merge.on_side(index, term))
             });
         if holds {
             self.result = self.result.with(merge.cx, &candidate);
@@ -181,7 +184,9 @@ impl<'a> Join<'_, '_, 'a> {
                 continue;
             };
             for relation in filed.iter().take(3) {
-                if let Relation::AtMostZero(inequality) = relation {
+                if let Relation::AtMostZero(inequality) = relation
+                    && (inequality.parts.len() == 2 || cx.effort() == Effort::Thorough)
+                {
                     self.attempt(self.inherited(&inequality.linear(), binding, side));
                 }
             }

@@ -11,8 +11,8 @@ mod rules;
 use crate::collections::{List, Map};
 use crate::term::Mark;
 use crate::{
-    Atom, Comparison, Cond, Context, Domain, Fact, Linear, Linearizer, Merge, Query, Shape, Sign,
-    Term,
+    Atom, Comparison, Cond, Context, Domain, Effort, Fact, Linear, Linearizer, Merge, Query, Shape,
+    Sign, Term,
 };
 use prover::Prover;
 
@@ -51,7 +51,7 @@ fn key(cx: &Context<'_>, term: Term) -> Term {
 impl<'a> Differences<'a> {
     /// Whether `linear <= 0` in the state that `q` asks, of which this is a layer.
     pub fn proves_at_most_zero(&self, q: Query<'_, 'a>, linear: &Linear) -> bool {
-        Prover::new(q, *self).shows(linear, |term| Some(term))
+        Prover::new(q, *self).shows(linear, Some)
     }
 
     fn filed(&self, cx: &Context<'a>, key: Term) -> List<'a, Relation<'a>> {
@@ -120,10 +120,12 @@ impl<'a> Differences<'a> {
             .is_some_and(|goal| prover.search(&goal))
     }
 
-    /// The readings in which a relation between the operands could say something of its own.
+    /// The readings in which it is worth turning an equality or a disequality into orders.
     fn signs(q: Query<'_, 'a>, cond: Cond) -> &'static [Sign] {
         let is_plain = |term| q.range(term).is_non_negative();
-        if is_plain(cond.lhs) && is_plain(cond.rhs) {
+        if q.cx.effort() == Effort::Cheap {
+            &[]
+        } else if is_plain(cond.lhs) && is_plain(cond.rhs) {
             &[Sign::Unsigned]
         } else {
             &Sign::BOTH

@@ -6,7 +6,7 @@
 //! the atoms that are left settle the goal.
 
 use super::{Differences, Inequality, Relation};
-use crate::{Atom, Linear, Linearizer, Op, Query, Shape, Sign, Sum, Term};
+use crate::{Atom, Effort, Linear, Linearizer, Op, Query, Shape, Sign, Sum, Term};
 use smallvec::SmallVec;
 
 /// The longest chain of steps. It also bounds the recursion.
@@ -53,11 +53,28 @@ impl<'q, 'a> Prover<'q, 'a> {
     /// Whether `goal <= 0`.
     pub(super) fn search(&mut self, goal: &Linear) -> bool {
         let cx = self.reader.q.cx;
+        if self.is_stated(goal) {
+            cx.spend(1);
+            return true;
+        }
         let fuel = cx.limits().proof_steps;
         self.fuel = fuel;
         let proved = self.step(goal);
         cx.spend(1 + (fuel - self.fuel) as usize);
         proved
+    }
+
+    /// Whether one relation is the goal or stronger, as it is for most goals that can be proved.
+    pub(super) fn is_stated(&self, goal: &Linear) -> bool {
+        let cx = self.reader.q.cx;
+        let Some(&(atom, _)) = goal.parts().iter().find(|part| part.1 > 0) else {
+            return false;
+        };
+        let mut filed = self.known.filed(cx, super::key(cx, atom.term)).iter();
+        filed.any(|relation| {
+            matches!(relation, Relation::AtMostZero(known)
+                if known.constant >= goal.constant() && known.parts == goal.parts())
+        })
     }
 
     /// Proves a side condition, to which the enclosing goal's failures do not apply.
@@ -85,7 +102,9 @@ impl<'q, 'a> Prover<'q, 'a> {
             if self.frozen.contains(&atom) {
                 return false;
             }
-            let proved = factor > 0 && self.by_relations(goal, atom)
+            let proved = factor > 0
+                && (self.by_reading(goal, atom) || self.by_relations(goal, atom))
+                || self.by_definitions(goal, atom, factor > 0)
                 || self.by_structure(goal, atom, factor > 0);
             self.frozen.push(atom);
             proved
@@ -160,6 +179,17 @@ impl<'q, 'a> Prover<'q, 'a> {
         inequality: &Inequality<'a>,
     ) -> Option<bool> {
         let cx = self.reader.q.cx;
+        let may_bear = |&(part, factor): &(Atom, i64)| match cx.shape(part.term) {
+            _ if factor < 0 => false,
+            Shape::Offset(..) | Shape::Sum(_) if cx.effort() == Effort::Cheap => {
+                super::key(cx, part.term) == key
+            }
+            Shape::Offset(..) | Shape::Sum(_) | Shape::Apply(Op::Truncate | Op::Extend(_), _) => {
+                true
+            }
+            _ => part.term == atom.term,
+        };
+        inequality.parts.iter().any(may_bear).then_some(())?;
         // Read it again: what could wrap when it was filed may be known not to by now.
         let mut relation = Linear::from_parts(&[], inequality.constant);
         for &(part, factor) in inequality.parts {
@@ -178,7 +208,13 @@ impl<'q, 'a> Prover<'q, 'a> {
             .iter()
             .find(|it| it.1 > 0 && is_near(it.0))?;
         let rest = Sum::difference(cx, atom.term, part.term);
-        if rest.addends().len() >= Sum::of(cx, atom.term).addends().len() {
+        let is_shared = |addend: &(Term, u64)| {
+            cx.node(part.term).filter & addend.0.filter_bit() != 0
+                && cx.may_contain(part.term, addend.0)
+        };
+        if rest.addends().len() >= Sum::of(cx, atom.term).addends().len()
+            || cx.effort() == Effort::Cheap && rest.addends().iter().any(is_shared)
+        {
             return None;
         }
         let peeled = eliminate(goal, atom, &self.sum_bound(atom, Some(part), &rest, true)?)?;

@@ -2,29 +2,24 @@
 
 use super::prover::Prover;
 use crate::bounds::{Bound, Bounds};
-use crate::{Atom, Linear, Op, Shape, Sum};
+use crate::{Atom, Effort, Linear, Op, Shape, Sign, Sum};
 
 impl Prover<'_, '_> {
     /// Tries each bound of `atom`, from above if `upper` and else from below.
     pub(super) fn by_structure(&mut self, goal: &Linear, atom: Atom, upper: bool) -> bool {
         let cx = self.reader.q.cx;
         match cx.shape(atom.term) {
-            Shape::Const(_) => false,
-            Shape::Var(_) => (self.reader.q.definition(atom.term)).is_some_and(|definition| {
-                self.by_bound(
-                    goal,
-                    atom,
-                    upper,
-                    Bound::at(Atom::new(definition, atom.sign)),
-                )
-            }),
+            Shape::Const(_) | Shape::Var(_) => false,
+            _ if !upper && cx.effort() == Effort::Cheap => false,
+            Shape::Apply(op, _)
+                if cx.effort() == Effort::Cheap
+                    && !matches!(op, Op::And | Op::Min(_) | Op::Rem(_)) =>
+            {
+                false
+            }
             Shape::Offset(..) | Shape::Sum(_) => {
                 let bound = self.sum_bound(atom, None, &Sum::of(cx, atom.term), upper);
-                // Taken apart, a sum loses how its addends cancel with those of a definition.
                 self.using(goal, atom, bound)
-                    || (self.reader.q.expand_latest(atom.term)).is_some_and(|(_, expanded)| {
-                        self.by_bound(goal, atom, upper, Bound::at(Atom::new(expanded, atom.sign)))
-                    })
             }
             Shape::Apply(Op::Mul, _) => upper && self.by_product(goal, atom),
             Shape::Apply(..) => {
@@ -36,6 +31,22 @@ impl Prover<'_, '_> {
                 }
             }
         }
+    }
+
+    /// Puts definitions in the place of variables. Inside a sum they can cancel other addends,
+    /// which would be lost once it was taken apart.
+    pub(super) fn by_definitions(&mut self, goal: &Linear, atom: Atom, upper: bool) -> bool {
+        (self.reader.q.expand_latest(atom.term)).is_some_and(|(_, expanded)| {
+            self.by_bound(goal, atom, upper, Bound::at(Atom::new(expanded, atom.sign)))
+        })
+    }
+
+    /// A number is never less for being read as unsigned. That helps if it cancels the atom.
+    pub(super) fn by_reading(&mut self, goal: &Linear, atom: Atom) -> bool {
+        let unsigned = Atom::new(atom.term, Sign::Unsigned);
+        atom.sign == Sign::Signed
+            && goal.coefficient(unsigned) < 0
+            && self.by_bound(goal, atom, true, Bound::at(unsigned))
     }
 
     fn by_bound(&mut self, goal: &Linear, atom: Atom, upper: bool, bound: Bound) -> bool {

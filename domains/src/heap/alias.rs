@@ -5,7 +5,7 @@
 //! 2^64 too. That is how the test sees through `base + uextend(p + 8)` although `p + 8` may wrap.
 
 use crate::term::Mark;
-use crate::{Access, Comparison, Cond, Context, Op, Query, Range, Shape, Sign, Sum, Term};
+use crate::{Access, Comparison, Cond, Context, Effort, Op, Query, Range, Shape, Sign, Sum, Term};
 use smallvec::SmallVec;
 
 pub(crate) fn are_apart(q: Query<'_, '_>, first: &Access, second: &Access) -> bool {
@@ -25,8 +25,10 @@ pub(crate) fn are_apart(q: Query<'_, '_>, first: &Access, second: &Access) -> bo
     if object(q, first).is_some_and(|a| object(q, second).is_some_and(|b| a != b)) {
         return true;
     }
-    narrowed(cx, &distance).is_some_and(|narrow| avoids(q, &narrow, overlap))
-        || avoids(q, &distance, overlap)
+    match narrowed(cx, &distance) {
+        Some(narrow) if cx.effort() == Effort::Cheap => avoids(q, &narrow, overlap),
+        narrow => narrow.is_some_and(|it| avoids(q, &it, overlap)) || avoids(q, &distance, overlap),
+    }
 }
 
 /// The object that `access` provably stays inside.
@@ -77,7 +79,8 @@ fn avoids(q: Query<'_, '_>, distance: &Sum, (low, high): (i128, i128)) -> bool {
         return !(low..=high).contains(&width.signed(distance.constant()).into());
     }
     let is_out_of_range = |sum: &Sum| range_of(q, sum).within(Sign::Signed, low, high).is_none();
-    if is_out_of_range(distance) {
+    let is_unknown = |&(addend, factor): &(Term, u64)| factor % 2 == 1 && q.range(addend).is_full();
+    if !distance.addends().iter().any(is_unknown) && is_out_of_range(distance) {
         return true;
     }
     let marked = |mark| {
@@ -91,7 +94,7 @@ fn avoids(q: Query<'_, '_>, distance: &Sum, (low, high): (i128, i128)) -> bool {
     {
         return true;
     }
-    if marked(Mark::Compared) < 2 {
+    if cx.effort() == Effort::Cheap || marked(Mark::Compared) < 2 {
         return false;
     }
     let is_beyond = |term, low: i128, high: i128| {

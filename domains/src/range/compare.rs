@@ -33,7 +33,7 @@ impl Range {
         match (always, never) {
             (true, _) => Self::constant(width, 1),
             (_, true) => Self::constant(width, 0),
-            _ => Self::between(width, 0, 1),
+            _ => Self::constant(width, 0).join(&Self::constant(width, 1)),
         }
     }
 }

@@ -88,6 +88,15 @@ impl Range {
         range
     }
 
+    /// Whether every value is a member.
+    #[inline]
+    pub(crate) fn is_full(&self) -> bool {
+        let mask = self.width.mask();
+        self.umax - self.umin == mask
+            && self.smax.abs_diff(self.smin) == mask
+            && self.zeros | self.ones == 0
+    }
+
     /// The width of the members.
     pub fn width(&self) -> Width {
         self.width

@@ -38,6 +38,9 @@ fn tighter(range: &Range) -> Sign {
 impl Range {
     /// The range of `constant` plus each addend times its coefficient.
     pub fn sum(width: Width, constant: u64, addends: &[(Range, u64)]) -> Self {
+        if addends.iter().any(|it| it.1 % 2 == 1 && it.0.is_full()) {
+            return Self::full(width);
+        }
         let span = |bounds: Option<(i128, i128)>| match bounds {
             Some((low, high)) => Self::unreduced_between(width, low, high),
             None => Self::full(width),
@@ -68,11 +71,28 @@ impl Range {
 
     /// The range of `self + constant`.
     pub fn plus(&self, constant: u64) -> Self {
-        if constant == 0 {
-            *self
-        } else {
-            Self::sum(self.width, constant, &[(*self, 1)])
+        if constant == 0 || self.is_full() {
+            return *self;
         }
+        let (width, shift) = (self.width, i128::from(self.width.signed(constant)));
+        let [a, b] = Sign::BOTH.map(|sign| {
+            let (low, high) = self.bounds(sign);
+            Self::unreduced_between(width, low + shift, high + shift)
+        });
+        let (known, value) = (
+            low_mask(self.known_low_bits()),
+            self.ones.wrapping_add(constant),
+        );
+        let moved = Self {
+            umin: a.umin.max(b.umin),
+            umax: a.umax.min(b.umax),
+            smin: a.smin.max(b.smin),
+            smax: a.smax.min(b.smax),
+            zeros: !value & known,
+            ones: value & known,
+            width,
+        };
+        moved.reduced().unwrap_or(Self::full(width))
     }
 
     /// The members of addend `index` for which the sum of `addends` can be in `self`.

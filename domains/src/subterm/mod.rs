@@ -90,7 +90,13 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
         }
         match TripLimit::of(q, cond).filter(|limit| q.proves(limit.proviso)) {
             Some(limit) => {
-                let short = Cond::new(Comparison::Ne, limit.counter, limit.limit);
+                let relation = |comparison| Cond::new(comparison, limit.counter, limit.limit);
+                let is_bounded = q.proves(relation(Comparison::ULE));
+                let short = relation(if is_bounded {
+                    Comparison::ULT
+                } else {
+                    Comparison::Ne
+                });
                 state = state.tighten_condition(q, short)?;
                 Some(Self {
                     base: state.base.assume(q, short)?,

@@ -3,7 +3,6 @@
 
 use super::{Shape, Sum, Term};
 use crate::{Comparison, Cond, Context, Op, Range, Sign, Width};
-use smallvec::SmallVec;
 
 impl Context<'_> {
     /// `op` on `args`, as a value of `width`.
@@ -27,9 +26,12 @@ impl Context<'_> {
     }
 
     fn apply_as_is(&self, op: Op, width: Width, args: &[Term]) -> Term {
-        self.intern(width, Shape::Apply(op, args), || {
-            let ranges = args.iter().map(|&arg| self.node(arg).range);
-            Range::apply(op, width, &ranges.collect::<SmallVec<[_; 3]>>())
+        let range = |term| self.node(term).range;
+        self.intern(width, Shape::Apply(op, args), || match *args {
+            [a] => Range::apply(op, width, &[range(a)]),
+            [a, b] => Range::apply(op, width, &[range(a), range(b)]),
+            [a, b, c] => Range::apply(op, width, &[range(a), range(b), range(c)]),
+            _ => Range::full(width),
         })
     }
 

@@ -26,6 +26,7 @@ impl Sum {
     }
 
     /// `term`, taken apart.
+    #[inline]
     pub fn of(cx: &Context<'_>, term: Term) -> Self {
         let mut sum = Self::zero(cx.width(term));
         sum.add(cx, term, 1);
@@ -81,7 +82,15 @@ impl Sum {
     }
 
     /// Adds `factor * term` without looking inside `term`, which is no constant or offset.
+    #[inline]
     pub(crate) fn add_whole(&mut self, term: Term, factor: u64) {
+        if self.addends.last().is_none_or(|last| last.0 < term) {
+            let factor = factor & self.width.mask();
+            if factor != 0 {
+                self.addends.push((term, factor));
+            }
+            return;
+        }
         let at = self.addends.partition_point(|addend| addend.0 < term);
         if self.addends.get(at).is_none_or(|addend| addend.0 != term) {
             self.addends.insert(at, (term, 0));
@@ -119,6 +128,9 @@ impl Sum {
 impl Context<'_> {
     fn sum_of(&self, width: Width, addends: &[(Term, u64)]) -> Term {
         self.intern(width, Shape::Sum(addends), || {
+            if (addends.iter()).any(|it| it.1 % 2 == 1 && self.node(it.0).range.is_full()) {
+                return Range::full(width);
+            }
             let ranges = addends
                 .iter()
                 .map(|&(term, factor)| (self.node(term).range, factor));
@@ -172,6 +184,10 @@ impl Context<'_> {
     pub fn add_scaled(&self, a: Term, b: Term, factor: u64) -> Term {
         if let Some(value) = self.as_constant(b) {
             return self.offset(a, value.wrapping_mul(factor));
+        }
+        let is_plain = |term| matches!(self.shape(term), Shape::Var(_) | Shape::Apply(..));
+        if factor == 1 && a != b && is_plain(a) && is_plain(b) {
+            return self.sum_of(self.width(a), &[(a.min(b), 1), (a.max(b), 1)]);
         }
         let mut sum = Sum::of(self, a);
         sum.add(self, b, factor);

@@ -18,12 +18,14 @@ impl Context<'_> {
         mut new: impl FnMut(Term) -> Option<Term>,
     ) -> Option<Term> {
         let node = self.node(term);
-        let children = node
-            .shape
-            .children()
-            .map(&mut new)
-            .collect::<Option<SmallVec<[Term; 4]>>>()?;
-        if node.shape.children().eq(children.iter().copied()) {
+        let (mut children, mut is_same) = (SmallVec::<[Term; 8]>::new(), true);
+        node.shape.children().try_for_each(|child| {
+            let changed = new(child)?;
+            is_same &= changed == child;
+            children.push(changed);
+            Some(())
+        })?;
+        if is_same {
             return Some(term);
         }
         let width = node.range.width();

@@ -335,6 +335,11 @@ impl<'c, 'a> Classifier<'c, 'a> {
 }
 
 impl Body<'_> {
+    /// Whether it loads a location that never decreases, as the bound of a memory is.
+    pub fn reads_bound(&self) -> bool {
+        (self.classes.iter()).any(|class| class.reading.mutability == Mutability::Rising)
+    }
+
     /// A class with which a new load can read what `symbol` stands for, as an integer, and that `suits`.
     pub fn class_for(
         &self,

@@ -141,6 +141,7 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
         };
         self.cx.spend(self.plan.length(block) as usize);
         let (id, effort) = (self.kept.keep(state), self.effort(block));
+        self.cx.set_effort(self.plan.proof_effort(effort));
         let facts = &mut self.tables.blocks[block.index()];
         (facts.start, facts.terminator) = (Some(id), body.terminator(block));
         let mut cursor = Cursor {
@@ -403,20 +404,30 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             |check| !check.fails_if_set,
         );
         self.hint(cursor, cond.with_outcome(usual));
-        let outcome = if check.is_some() {
-            let passes = self.decide_check(cursor, cond.with_outcome(usual));
-            passes.map(|passes| passes == usual)
-        } else {
-            q.decide(cond)
+        let outcome = match cx.effort() {
+            _ if check.is_some() => {
+                (self.decide_check(cursor, cond.with_outcome(usual))).map(|it| it == usual)
+            }
+            Effort::Cheap => q.decide_by_ranges(cond),
+            _ => q.decide(cond),
         };
+        let is_worth_knowing = |holds: bool| match check {
+            // Nothing is left to gain on the way to a trap.
+            Some(_) => holds == usual || cursor.effort == Effort::Thorough,
+            None if cx.effort() == Effort::Thorough || cond.comparison.order().is_some() => true,
+            // An equality seldom bounds anything, unless it ends a loop or is tested before one.
+            None => {
+                let [taken, other] =
+                    [!holds, holds].map(|it| body.targets(block)[usize::from(it)].block);
+                body.is_cold(other) || leaves(other) && !leaves(taken)
+            }
+        };
+        let knows = [true, false].map(is_worth_knowing);
         for (exit, holds) in cursor.visit.exits.iter_mut().zip([true, false]) {
             *exit = match outcome {
                 Some(outcome) => (outcome == holds).then_some(state),
-                // Nothing is left to gain on the way to a trap.
-                None if check.is_some() && holds != usual && cursor.effort == Effort::Cheap => {
-                    Some(state)
-                }
-                None => assume(cx, state, cond.with_outcome(holds)),
+                None if knows[usize::from(!holds)] => assume(cx, state, cond.with_outcome(holds)),
+                None => Some(state),
             };
         }
     }

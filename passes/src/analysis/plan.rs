@@ -21,19 +21,32 @@ struct Allowance {
     small_function: u32,
     /// The same for a loop.
     small_loop: u32,
+    /// How hard proofs are searched for outside those.
+    proofs: Effort,
 }
 
+/// For code that checks against the bound of a memory. Nearly every instruction of it feeds a
+/// check, yet how the program's own values relate seldom decides one.
+const LEAN: Allowance = Allowance {
+    iterated: 1800,
+    narrowed: 0,
+    small_function: 80,
+    small_loop: 0,
+    proofs: Effort::Cheap,
+};
 const THRIFTY: Allowance = Allowance {
     iterated: 3000,
     narrowed: 0,
     small_function: 250,
     small_loop: 150,
+    proofs: Effort::Thorough,
 };
 const GENEROUS: Allowance = Allowance {
     iterated: 30_000,
     narrowed: 3000,
     small_function: 2000,
     small_loop: 1500,
+    proofs: Effort::Thorough,
 };
 
 struct LoopPlan<'a> {
@@ -76,6 +89,8 @@ impl<'a> Plan<'a> {
         } = *setup;
         let allowance = if setup.stack.is_thorough {
             &GENEROUS
+        } else if body.reads_bound() {
+            &LEAN
         } else {
             &THRIFTY
         };
@@ -170,6 +185,11 @@ impl<'a> Plan<'a> {
 
     pub(super) fn strategy(&self, id: LoopId) -> Strategy {
         self.loops[id.index()].strategy
+    }
+
+    /// The effort for proofs in a block whose merge gets `merging`.
+    pub(super) fn proof_effort(&self, merging: Effort) -> Effort {
+        merging.max(self.allowance.proofs)
     }
 
     /// The effort for a merge whose innermost loop is `inside`.

@@ -13,7 +13,7 @@ const SHARE: f32 = 0.5;
 const ALLOWANCE: f32 = 300.0;
 
 /// The least gain for which one instruction is copied.
-const LEAST_GAIN: f32 = 0.01;
+const LEAST_GAIN: f32 = 0.015;
 
 /// A copy's size times the edges on which its values may have to be passed. This keeps the repair
 /// of SSA form linear in the function.

@@ -160,5 +160,5 @@ fn select(
 fn gain(offers: &[Offer], weights: &Weights<'_>, is_open: impl Fn(usize) -> bool) -> f32 {
     let (test, covered) = select(offers, is_open);
     let saved: f32 = covered.map(|it| it.weight).sum();
-    (saved - test.len() as f32 * COMPARISON_COST) * weights.importance(offers[0].point.block)
+    (saved - test.cost() * COMPARISON_COST) * weights.importance(offers[0].point.block)
 }

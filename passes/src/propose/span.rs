@@ -16,7 +16,7 @@ use clif_opt_ir_adapter::body::{Body, Type};
 use smallvec::SmallVec;
 
 /// A test that covers more than this is too likely to fail although no check would.
-const LONG: f32 = 131072.0;
+const LONG: i128 = 1 << 19;
 
 /// A part that moves by no more than this is bounded by its range without a second thought.
 const SHORT: i128 = 1 << 12;
@@ -122,9 +122,8 @@ impl<'a> Search<'_, '_, 'a, '_> {
             }
             Start::Chain if is_sum && factor > 0 => return self.add_sum(need, atom, factor),
             Start::Chain if need.anchor.is_some() && factor > 0 => {
-                if self.add_range(need, atom, factor, SHORT).is_some() {
-                    return Some(());
-                }
+                let by_range = self.add_range(need, atom, factor, SHORT);
+                return by_range.or_else(|| need.rest.add(atom, factor));
             }
             _ => {}
         }
@@ -146,7 +145,7 @@ impl<'a> Search<'_, '_, 'a, '_> {
                 is_sum.then(|| self.attempt(need, |it, need| it.add_sum(need, atom, factor)))?
             })
             .or_else(|| self.attempt(need, |it, need| it.add_operand(need, atom, factor)))
-            .or_else(|| self.add_range(need, atom, factor, LONG as i128))
+            .or_else(|| self.add_range(need, atom, factor, LONG))
     }
 
     /// Tries `way`, and leaves no trace if it fails.

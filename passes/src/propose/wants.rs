@@ -2,7 +2,7 @@
 
 use crate::values::{Means, Point, Values};
 use clif_opt_domains::{
-    Atom, Comparison, Cond, Context, Linear, Linearizer, Op, Query, Shape, Sign, Term, Width,
+    Atom, Comparison, Cond, Context, Linear, Linearizer, Op, Query, Shape, Sign, Sum, Term, Width,
 };
 use clif_opt_ir_adapter::body::{Body, Type, Value};
 use smallvec::SmallVec;
@@ -16,7 +16,13 @@ pub(super) const FOR_A_TEST: Means = Means {
 const MOST_WANTS: usize = 32;
 
 /// A wide number is tested to be below this, so that a sum of a few multiples cannot wrap.
-const MODEST: i128 = 1 << 59;
+const MODEST: i128 = 1 << 58;
+
+/// What one more term of a comparison costs, in checks.
+const TERM_COST: f32 = 2.0;
+
+/// How much more than is needed a test against a bound may ask for.
+const SLACK: i128 = 256;
 
 /// `factor * (base + offset)`, where the addition is the machine's.
 #[derive(Clone, Copy)]
@@ -98,9 +104,17 @@ pub(super) struct Test {
 }
 
 impl Test {
-    /// How many comparisons it takes, about.
-    pub(super) fn len(&self) -> usize {
-        self.wants.len()
+    /// What its comparisons cost, in checks. One that has to work out a span costs more.
+    pub(super) fn cost(&self) -> f32 {
+        let extra = |want: &Want| match want {
+            Want::AtMostZero(need) => need.rest.parts().len().saturating_sub(1),
+            Want::Exact(_) => 0,
+        };
+        (self
+            .wants
+            .iter()
+            .map(|it| 1.0 + extra(&it.0) as f32 * TERM_COST))
+        .sum()
     }
 
     /// The weight of the checks that want what the least popular of `wants` does.
@@ -199,13 +213,17 @@ impl Test {
                 anchor.factor.into(),
             )?;
         }
+        let mut is_against_bound = false;
         for &(mut atom, factor) in need.rest.parts() {
             if factor < 0 && matches!(cx.shape(atom.term), Shape::Apply(Op::Rising(..), _)) {
                 atom.term = values.current(body, atom.term, point)?;
-                // A memory is not expected to end within a few bytes of what is tested.
-                linear.add_constant(linear.constant().min(0), -1)?;
+                is_against_bound = true;
             }
             reader.add(&mut linear, atom, factor.into())?;
+        }
+        // Adding to a bound could wrap, and a memory seldom ends within a few bytes of its data.
+        if is_against_bound && (-SLACK..0).contains(&linear.constant()) {
+            linear.add_constant(linear.constant(), -1)?;
         }
         Some(linear)
     }
@@ -269,24 +287,54 @@ fn compare(q: Query<'_, '_>, linear: &Linear, out: &mut SmallVec<[Cond; 4]>) -> 
         _ => [0, -constant],
     };
     (constant.abs() < MODEST).then_some(())?;
+    let mut wide = SmallVec::<[(Term, u64); 4]>::new();
     let [lhs, rhs] = [(1, shares[0]), (-1, shares[1])].map(|(direction, share)| {
         let could_wrap =
             on_side(direction).map(|it| unsigned(it)[1]).sum::<i128>() + share > u64::MAX.into();
         on_side(direction).fold(cx.constant(Width::W64, share as u64), |sum, part| {
             let (Atom { term, sign }, size) = (part.0, part.1.unsigned_abs());
-            let width = cx.width(term);
-            let mut most = width.limits(sign).1;
-            if could_wrap {
-                most = most.min(MODEST / i128::from(size));
+            if sign == Sign::Signed {
+                out.push(Cond::new(
+                    Comparison::SLE,
+                    cx.constant(cx.width(term), 0),
+                    term,
+                ));
             }
-            out.push(Cond::new(
-                Comparison::ULE,
-                term,
-                cx.constant(width, most as u64),
-            ));
-            cx.add_scaled(sum, cx.resize(term, Sign::Unsigned, Width::W64), size)
+            let term = cx.resize(term, Sign::Unsigned, Width::W64);
+            if could_wrap {
+                add_wide(q, term, size, &mut wide);
+            }
+            cx.add_scaled(sum, term, size)
         })
     });
+    // One comparison of all their bits shows that none of the wide numbers is too large.
+    let any = |all, it| cx.apply(Op::Or, Width::W64, &[all, it]);
+    if let Some(all) = wide.iter().map(|it| it.0).reduce(any) {
+        let size = wide
+            .iter()
+            .map(|it| it.1)
+            .max()?
+            .checked_next_power_of_two()?;
+        let limit = cx.constant(Width::W64, MODEST as u64 / size);
+        out.push(Cond::new(Comparison::ULT, all, limit));
+    }
     out.push(Cond::new(Comparison::ULE, lhs, rhs));
     Some(())
+}
+
+/// Lists the numbers that must be modest for `size * term` to be, each with its multiplier. A sum
+/// dissolves in a larger one, so its own range would say nothing there.
+fn add_wide(q: Query<'_, '_>, term: Term, size: u64, wide: &mut SmallVec<[(Term, u64); 4]>) {
+    let sum = Sum::of(q.cx, term);
+    let whole = [(term, 1)];
+    let parts = match sum.addends() {
+        [] | [(_, 1)] => &whole,
+        addends => addends,
+    };
+    for &(part, factor) in parts {
+        let size = size.saturating_mul((factor as i64).unsigned_abs());
+        if q.range(part).bounds(Sign::Unsigned).1 > MODEST / i128::from(size) {
+            wide.push((part, size));
+        }
+    }
 }

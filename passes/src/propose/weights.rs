@@ -11,6 +11,9 @@ const LEAST_CHANCE: f32 = 0.25;
 /// How often a loop is taken to go round.
 const TRIPS: f32 = 8.0;
 
+/// The chance that a branch which can leave a loop stays in it.
+const STAYING: f32 = 0.8;
+
 /// Loops nested deeper than this are taken to run no more often.
 const DEEPEST: u32 = 3;
 
@@ -43,7 +46,11 @@ impl<'a> Weights<'a> {
                 facts.is_taken(Edge { from: block, index }) && !body.ends_in_trap(to)
             });
             let stays = |to| inside.is_none_or(|id| flow.contains(id, to));
-            let share = own / likely.clone().filter(|it| stays(*it.1)).count().max(1) as f32;
+            let (staying, all) = (
+                likely.clone().filter(|it| stays(*it.1)).count(),
+                likely.clone().count(),
+            );
+            let share = own / staying.max(1) as f32 * if staying < all { STAYING } else { 1.0 };
             for (index, &to) in likely {
                 if !flow.is_back_edge(Edge { from: block, index }) {
                     frequencies[to.index()] += if stays(to) { share } else { own / TRIPS };
