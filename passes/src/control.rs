@@ -23,7 +23,8 @@ pub(crate) fn decide(body: &mut Body<'_>, facts: &Facts<'_>, round: &mut Round<'
                     break;
                 }
                 (Some(Verdict::Redundant), Kind::TrapIf { .. }) if round.runs(Pass::Bounds) => {
-                    body.remove(inst)
+                    body.remove(inst);
+                    round.checks_removed += 1;
                 }
                 (Some(Verdict::Redundant), Kind::Partial(Formula::Add))
                     if round.runs(Pass::Bounds) =>
@@ -70,6 +71,7 @@ fn fold_branch(
     let is_check = body.check(block, inst).is_some();
     if round.runs(if is_check { Pass::Bounds } else { Pass::Fold }) {
         body.terminate(block, Kind::Jump, &[], [body.target(only).clone()]);
+        round.checks_removed += u32::from(is_check);
         round.stats.branches_folded += u64::from(!is_check);
     }
 }

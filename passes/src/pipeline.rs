@@ -152,6 +152,7 @@ impl Pipeline<'_> {
             passes,
             frozen,
             looks_closely,
+            checks_removed: 0,
             stats: &mut self.stats,
         };
         let mut outcome = Outcome {

@@ -9,6 +9,8 @@ pub(crate) struct Round<'r> {
     pub(crate) frozen: &'r [bool],
     /// Whether to ask of every value if it is a constant, and not just of conditions.
     pub(crate) looks_closely: bool,
+    /// How many checks it has removed so far.
+    pub(crate) checks_removed: u32,
     pub(crate) stats: &'r mut Stats,
 }
 

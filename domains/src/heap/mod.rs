@@ -15,7 +15,7 @@ use crate::collections::List;
 use crate::domain::layers;
 use crate::{
     Access, Comparison, Cond, Context, Domain, Effects, Fact, Loaded, Memory, Merge, Mutability,
-    Position, Query, Range, Region, Term,
+    Op, Position, Query, Range, Region, Shape, Term,
 };
 pub(crate) use alias::{are_apart, object};
 use cell::Cell;
@@ -96,6 +96,23 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
                 },
             )
         })
+    }
+
+    /// What a rising location holds after a merge, if `args` are what it holds on each side.
+    /// A variable would say as much about the value, but not that later readings are no less.
+    fn current_reading(sides: &[Self], merge: &Merge<'_, 'a>, args: &[Term]) -> Option<Term> {
+        let cx = merge.cx;
+        let Shape::Apply(Op::Rising(..), &[address]) = cx.shape(args[0]) else {
+            return None;
+        };
+        let is_current = |(side, &arg): (&Self, &Term)| {
+            cx.rising_at(args[0], side.versions.fence()) == Some(arg)
+        };
+        // Only sides that differ give the heap after the merge a name of its own.
+        let differ = args.iter().any(|&arg| arg != args[0]);
+        (merge.round.is_none() && differ && merge.in_scope(address))
+            .then(|| sides.iter().zip(args).all(is_current))?
+            .then(|| cx.rising_at(args[0], merge.at))?
     }
 
     fn with_base(self, base: D) -> Self {
@@ -231,7 +248,8 @@ impl<'a, D: Domain<'a>> Domain<'a> for Heap<'a, D> {
     }
 
     fn name(sides: &[Self], merge: &mut Merge<'_, 'a>, args: &[Term]) -> Term {
-        D::name(&layers(sides, |side| side.base), merge, args)
+        Self::current_reading(sides, merge, args)
+            .unwrap_or_else(|| D::name(&layers(sides, |side| side.base), merge, args))
     }
 
     fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {

@@ -30,6 +30,11 @@ impl<'a> Versions<'a> {
         }
     }
 
+    /// The heap that rising locations are read from.
+    pub(super) fn fence(&self) -> Position {
+        self.fence
+    }
+
     fn fenced(self, at: Position) -> Self {
         Self {
             fence: at,

@@ -6,6 +6,9 @@ use clif_opt_domains::LoopId;
 use clif_opt_domains::collections::filled;
 use clif_opt_ir_adapter::body::{Block, Body};
 
+/// It may also use the room that each removed check has left.
+const CREDIT: f32 = 3.0;
+
 /// That share.
 const SHARE: f32 = 0.5;
 
@@ -42,7 +45,12 @@ impl Extent {
 }
 
 impl<'a> Growth<'a> {
-    pub(super) fn new(body: &Body<'_>, facts: &Facts<'a>, survey: &Survey<'_>) -> Self {
+    pub(super) fn new(
+        body: &Body<'_>,
+        facts: &Facts<'a>,
+        survey: &Survey<'_>,
+        removed: u32,
+    ) -> Self {
         let (flow, arena) = (&facts.flow, facts.cx.arena());
         let joins = filled(arena, flow.node_count(), 0);
         for &block in flow.order() {
@@ -62,7 +70,7 @@ impl<'a> Growth<'a> {
             };
         }
         Self {
-            room: (warm as f32 * SHARE + ALLOWANCE) as u32,
+            room: (warm as f32 * SHARE + removed as f32 * CREDIT + ALLOWANCE) as u32,
             totals,
             joins,
         }

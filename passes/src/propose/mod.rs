@@ -1,6 +1,6 @@
 //! Merges checks and takes them out of loops.
 //!
-//! Nothing here removes a check that a test is meant to cover. It adds the test, and a cold copy
+//! A proposal removes none of the checks that it is meant to cover. It adds a test, and a cold copy
 //! of the code for when the test fails:
 //!
 //! ```text
@@ -48,11 +48,14 @@ pub(crate) fn propose(
     if survey.sites.is_empty() {
         return false;
     }
-    let (weights, mut growth) = (Weights::new(body, facts), Growth::new(body, facts, &survey));
+    let (weights, mut growth) = (
+        Weights::new(body, facts),
+        Growth::new(body, facts, &survey, round.checks_removed),
+    );
     let mut copier = Copier::new(facts.cx.arena());
-    let mut moved = 0;
+    let mut hoisted = 0;
     if versions {
-        moved += hoist::hoist(body, values, &mut survey);
+        hoisted = hoist::hoist(body, values, &mut survey);
         round.stats.loops_versioned += loops::version(
             body,
             values,
@@ -65,8 +68,7 @@ pub(crate) fn propose(
     if round.runs(Pass::Merge) {
         let widened = widen::widen(body, values, &mut survey);
         let merged = chains::merge(body, values, &survey, &weights, &mut growth, &mut copier);
-        moved += widened;
         round.stats.checks_merged += widened + merged;
     }
-    copier.finish(body) || moved > 0
+    copier.finish(body) || hoisted > 0
 }
