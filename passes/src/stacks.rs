@@ -51,7 +51,7 @@ const RELATIONAL: Stack = Stack {
 
 /// These two are [chosen for each function](crate::quantified).
 pub(crate) const ARRAYS: Stack = stack!(Arrays<Heap<Numeric>>, PRECISE, thorough: true);
-pub(crate) const LINKED: Stack = stack!(Linked<Heap<Numeric>>, PRECISE, thorough: true);
+pub(crate) const LINKED: Stack = stack!(Linked<Heap<Numeric>>, FAST, thorough: true);
 
 /// The stacks that `domain` stands for. The first drives every pass. Each other one gets a turn
 /// at the checks that are still open after that, so it can only remove more.

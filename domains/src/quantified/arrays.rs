@@ -9,7 +9,7 @@ use super::vocabulary::{Field, NO_PREDICATES};
 use crate::domain::layers;
 use crate::{
     Access, Cond, Context, Domain, Effects, Fact, Loaded, Memory, Merge, Position, Query, Range,
-    Sign, Term,
+    Sign, Term, assume,
 };
 
 /// How many loads are remembered, to relate the fields of one element.
@@ -152,6 +152,15 @@ impl<'a, D: Memory<'a>> Domain<'a> for Arrays<'a, D> {
 
     fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
         let mut state = self.with_base(self.base().assume(q, cond)?);
+        if !self.element.heap.is_empty() {
+            let indices = segments::index_equation(q, cond);
+            let base = indices.map_or(Some(*state.base()), |it| assume(q.cx, *state.base(), it))?;
+            state = state.with_base(base);
+            state.element.heap = state
+                .element
+                .heap
+                .settled(Query::new(q.cx, &base), indices.unwrap_or(cond));
+        }
         let sign = cond
             .comparison
             .order()

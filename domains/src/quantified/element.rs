@@ -6,7 +6,7 @@ use super::sides::{HeapSide, Member, NumericSide, Update, Write};
 use crate::{Cond, Context, Merge};
 
 /// Saturation ends by itself, since facts are finite. This only bounds its work.
-const MOST_EXCHANGES: usize = 12;
+const MOST_EXCHANGES: usize = 24;
 
 /// A heap side and a numeric side that know each other only by classes and predicates.
 ///
@@ -37,10 +37,13 @@ impl<'a, H: HeapSide<'a>, N: NumericSide<'a>> Quantified<'a, H, N> {
 
     /// Figure 2, starting from `facts`: the sides tell each other what they can infer.
     pub fn saturate(mut self, cx: &Context<'a>, mut facts: Exchange<'a>) -> Option<Self> {
+        // The numeric side's proofs cost far more, so it speaks only when the heap side is done.
         for _ in 0..MOST_EXCHANGES {
             let revision = facts.revision;
             self.heap.exchange(cx, &mut facts)?;
-            self.numeric = self.numeric.exchange(cx, &mut facts)?;
+            if facts.revision == revision {
+                self.numeric = self.numeric.exchange(cx, &mut facts)?;
+            }
             if facts.revision == revision {
                 break;
             }

@@ -58,7 +58,7 @@ pub(super) fn merge_classes<'a>(
         .is_none_or(|round| round <= 2 || merge.may_guess());
     for member in members.iter().rev() {
         for (class, seed) in member.own.iter().filter(|it| !it.1.is_absorbed) {
-            let Some(seed) = rebased(merge, member.side, seed) else {
+            let Some(seed) = rebased(merge, member.side, &settled(merge, seed)) else {
                 continue;
             };
             let is_fixed = merge.in_scope(seed.low) && merge.in_scope(seed.high);
@@ -87,6 +87,31 @@ pub(super) fn merge_classes<'a>(
         },
         parts,
     )
+}
+
+/// `segment`, with the settled form of each bound that was made after the paths to `merge` parted.
+fn settled<'a>(merge: &Merge<'_, 'a>, segment: &Segment<'a>) -> Segment<'a> {
+    let is_passing = |bound| match merge.round {
+        Some(_) => merge.cx.node(bound).latest > merge.at,
+        None => !merge.in_scope(bound),
+    };
+    let is_passed_on = |bound| {
+        merge
+            .bindings()
+            .iter()
+            .take(MOST_BINDINGS)
+            .any(|it| it.args.contains(&bound))
+    };
+    let bound = |own, settled: Option<Term>| {
+        settled
+            .filter(|_| is_passing(own) && !is_passed_on(own))
+            .unwrap_or(own)
+    };
+    Segment {
+        low: bound(segment.low, segment.settled[0]),
+        high: bound(segment.high, segment.settled[1]),
+        ..*segment
+    }
 }
 
 /// A run over the elements of `segment`, whose origin is in scope.

@@ -11,10 +11,12 @@ mod cover;
 mod describe;
 mod index;
 mod merge;
+mod settle;
 mod store;
 
 pub(super) use describe::describe;
 pub(super) use index::{flattened, quotient};
+pub(super) use settle::index_equation;
 pub(super) use store::{clobber, store};
 
 use super::classes::{Class, Drawn, IndexBounds, Part, Size};
@@ -42,6 +44,8 @@ struct Segment<'a> {
     slots: &'a [Access],
     low: Term,
     high: Term,
+    /// What `low` and `high` have come to, in older terms. These only propose runs at a merge.
+    settled: [Option<Term>; 2],
     /// Whether another segment has grown over this one, which stays only to gain fields.
     is_absorbed: bool,
 }

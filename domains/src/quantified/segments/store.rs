@@ -201,6 +201,7 @@ impl<'a> Segment<'a> {
             ),
             low,
             high: cx.offset(low, 1),
+            settled: [None; 2],
             is_absorbed: false,
         })
     }
@@ -373,9 +374,9 @@ fn grow<'a, D: Domain<'a>>(cx: &Context<'a>, element: Element<'a, D>) -> Option<
             shift: None,
         };
         if are_equal(q, view.low, segment.high) {
-            segment.high = view.high;
+            (segment.high, segment.settled[1]) = (view.high, None);
         } else if are_equal(q, view.high, segment.low) {
-            segment.low = view.low;
+            (segment.low, segment.settled[0]) = (view.low, None);
         } else {
             continue;
         }

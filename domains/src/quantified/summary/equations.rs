@@ -87,6 +87,24 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
         q.proves(plain) || plain != cond && q.proves(cond)
     }
 
+    /// The outcome of `cond`, if it is known. Most questions are about a size or a field that
+    /// nothing relates to anything, and get no search.
+    pub(super) fn decides(&self, cx: &Context<'a>, cond: Cond) -> Option<bool> {
+        let is_loose = |term: Term| {
+            let relates = |fact: &Constraint<'a>| match *fact {
+                Constraint::Within(whole, _) if whole == term => false,
+                _ => !fact.all_terms(|it| !cx.may_contain(it, term)),
+            };
+            Role::of(cx, term) == Role::Size && !self.added.iter().any(relates)
+        };
+        if cx.as_constant(cond.rhs).is_some() && is_loose(cond.lhs) {
+            return Query::new(cx, &self.scalars).decide_by_ranges(cond);
+        }
+        [true, false]
+            .into_iter()
+            .find(|&it| self.proves(cx, cond.with_outcome(it)))
+    }
+
     pub(super) fn confirms(&self, cx: &Context<'a>, fact: Constraint<'_>) -> bool {
         match fact {
             Constraint::Holds(cond) => self.proves(cx, cond),
@@ -108,6 +126,11 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
 
     pub(super) fn constrain(self, cx: &Context<'a>, fact: Constraint<'a>) -> Option<Self> {
         match fact {
+            Constraint::Holds(cond)
+                if cond.comparison != Comparison::Eq && self.added.contains(&fact) =>
+            {
+                Some(self)
+            }
             Constraint::Holds(cond) if self.proves(cx, cond.negated()) => None,
             Constraint::Holds(cond) if cond.comparison == Comparison::Eq => {
                 self.equate(cx, cond.lhs, cond.rhs)

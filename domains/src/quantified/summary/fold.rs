@@ -176,13 +176,14 @@ pub(super) fn fold<'a, D: Domain<'a>>(
     for cond in candidates(cx, samples, &dimensions, limits) {
         if tried.len() < MOST_CANDIDATES && !tried.contains(&cond) && cond.decided(cx).is_none() {
             let weak = relaxed(cond);
+            let is_known = facts.contains(&Constraint::Holds(weak));
+            let may_hold = is_known || !tried.contains(&weak) && holds(weak);
             tried.extend([cond, weak]);
-            if holds(weak) {
-                facts.push(Constraint::Holds(if weak == cond || holds(cond) {
-                    cond
-                } else {
-                    weak
-                }));
+            if may_hold && weak != cond && holds(cond) {
+                facts.retain(|it| *it != Constraint::Holds(weak));
+                facts.push(Constraint::Holds(cond));
+            } else if may_hold && !is_known {
+                facts.push(Constraint::Holds(weak));
             }
         }
     }

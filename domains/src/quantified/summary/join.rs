@@ -15,8 +15,9 @@ use crate::{Comparison, Context, Domain, Merge, Range, Sign, Sum, Term};
 /// After this round, a loop's head takes on no new relation.
 const LAST_OPEN_ROUND: u32 = 4;
 
-/// From this round on, ranges that still grow are widened.
-const FIRST_WIDENING_ROUND: u32 = 3;
+/// From this round on, ranges that still grow are widened. The scalars have to settle first: what
+/// is said of the elements that a loop leaves alone can never be narrowed again.
+const FIRST_WIDENING_ROUND: u32 = 4;
 
 const MOST_BINDINGS: usize = 16;
 

@@ -41,14 +41,19 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
                 continue;
             };
             let zero = cx.constant(Width::W64, 0);
-            if self.classes[class.0].pieces.is_empty()
-                || self.proves(cx, Cond::new(Comparison::ULE, size, zero))
+            let is_empty = || match facts.size(class) {
+                Size::Any => self.decides(cx, Cond::new(Comparison::ULE, size, zero)),
+                _ => None,
+            };
+            match self.classes[class.0]
+                .pieces
+                .is_empty()
+                .then_some(true)
+                .or_else(is_empty)
             {
-                facts.refute(&[class])?;
-            } else if facts.size(class) == Size::Any
-                && self.proves(cx, Cond::equal(size, zero).negated())
-            {
-                facts.inhabit(class)?;
+                Some(true) => facts.refute(&[class])?,
+                Some(false) => facts.inhabit(class)?,
+                None => {}
             }
             self = match facts.size(class) {
                 Size::Empty => self.make_empty(cx, size)?,
@@ -272,10 +277,7 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
     }
 
     fn truth(&self, cx: &Context<'a>, cond: Cond) -> Truth {
-        let outcome = [true, false]
-            .into_iter()
-            .find(|&it| self.proves(cx, cond.with_outcome(it)));
-        outcome.map_or(Truth::UNKNOWN, Truth::of)
+        self.decides(cx, cond).map_or(Truth::UNKNOWN, Truth::of)
     }
 
     pub(super) fn exchange_tests(
