@@ -4,7 +4,7 @@
 
 use super::copy::Copier;
 use super::exits::Exits;
-use super::growth::Growth;
+use super::growth::{Growth, TEST_SIZE};
 use super::sites::Survey;
 use super::span::{Span, Start};
 use super::wants::{Flags, Test, Want};
@@ -12,9 +12,10 @@ use super::weights::Weights;
 use crate::values::Values;
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_ir_adapter::body::Body;
+use std::slice::from_ref;
 
 /// What a check saved along a chain is worth, beside one saved in a loop.
-const CHAIN_WORTH: f32 = 1.0;
+const CHAIN_WORTH: f32 = 1.5;
 
 /// What joining the two ways again costs, in checks.
 const REJOIN_COST: f32 = 0.3;
@@ -25,6 +26,9 @@ const WIDEST_GAP: f32 = 60.0;
 /// A group spans at most this many checks, its own and others.
 const LONGEST: usize = 64;
 
+/// A copy takes in at most about this many checks, as each way into it passes every live value.
+const LONGEST_RUN: usize = 192;
+
 /// Checks of one chain that one comparison can cover.
 struct Group {
     /// The places of the first and the last among the sites.
@@ -33,6 +37,8 @@ struct Group {
     count: u32,
     want: Want,
     test: Test,
+    /// A test of the very index, for as long as they all have the same but for an offset.
+    exact: Option<(Want, Test)>,
 }
 
 /// Returns how many tests were added.
@@ -62,14 +68,22 @@ pub(super) fn merge<'a>(
     for &(_, group) in &ranked {
         let gaps = group.first + 1..=group.last;
         let new = gaps.clone().filter(|&at| !is_copied[at]);
-        let cost = 2 + new
-            .map(|at| sites[at].distance - sites[at - 1].distance)
-            .sum::<u32>();
+        let cost = match growth.covers(values.facts, sites[group.first].block) {
+            true => 0,
+            false => new
+                .map(|at| sites[at].distance - sites[at - 1].distance)
+                .sum(),
+        } + TEST_SIZE;
         let extent = growth.of_run(size(group), sites[group.last].block);
-        if extent.is_manageable() && growth.spend(cost, gain(group, 1)) {
-            let comparisons = group
-                .test
-                .comparisons(body, values, sites[group.first].point());
+        let before = is_copied[..=group.first].iter().rev().take(LONGEST_RUN);
+        let after = is_copied[group.last + 1..].iter().take(LONGEST_RUN);
+        let joined = before
+            .take_while(|it| **it)
+            .chain(after.take_while(|it| **it));
+        let is_manageable = extent.is_manageable() && joined.count() < LONGEST_RUN;
+        if is_manageable && growth.spend(cost, gain(group, 1)) {
+            let test = group.exact.as_ref().map_or(&group.test, |exact| &exact.1);
+            let comparisons = test.comparisons(body, values, sites[group.first].point());
             match comparisons.filter(|it| it.len() > 0 && gain(group, it.len()) > 0.0) {
                 Some(comparisons) => {
                     is_copied[gaps].fill(true);
@@ -96,7 +110,7 @@ fn groups<'a>(
     values: &mut Values<'_, 'a>,
     survey: &Survey<'a>,
 ) -> ArenaVec<'a, Group> {
-    let sites = &survey.sites;
+    let (sites, cx) = (&survey.sites, values.facts.cx);
     let mut exits = Exits::new(values.facts);
     let mut groups: ArenaVec<'a, Group> = ArenaVec::new_in(values.facts.cx.arena());
     for (at, site) in sites.iter().enumerate().filter(|it| !it.1.is_covered) {
@@ -104,39 +118,44 @@ fn groups<'a>(
         if !is_on_chain(at + 1) && !is_on_chain(at.wrapping_sub(1)) {
             continue;
         }
-        let span = Span {
-            body,
-            values,
-            exits: &mut exits,
-            site,
-            start: Start::Chain,
+        let mut want = |start| {
+            let exits = &mut exits;
+            let span = Span {
+                body,
+                values,
+                exits,
+                site,
+                start,
+            };
+            span.wants().filter(|wants| wants.len() == 1)?.pop()
         };
-        let Some(wants) = span.wants().filter(|wants| wants.len() == 1) else {
+        let Some(exact) = want(Start::Check) else {
             continue;
         };
+        let loose = exact.has_sum(cx).then(|| want(Start::Base)).flatten();
+        let loose = loose.unwrap_or_else(|| exact.clone());
         let is_near =
             |group: &Group| (site.distance - sites[group.last].distance) as f32 <= WIDEST_GAP;
         let recent = groups.iter_mut().rev();
         let mut recent = recent.take_while(|it| at - it.first < LONGEST && is_on_chain(it.first));
-        match recent
-            .find(|it| it.want.is_like(&wants[0]))
-            .filter(|it| is_near(it))
-        {
+        let found = recent
+            .find(|it| it.want.is_like(&loose))
+            .filter(|it| is_near(it));
+        match found {
             Some(group) => {
-                group.test.add(&wants, 1.0);
+                group.test.add(&[loose], 1.0);
+                group.exact.take_if(|it| !it.0.is_like(&exact));
+                (group.exact.iter_mut()).for_each(|it| _ = it.1.add(from_ref(&exact), 1.0));
                 (group.last, group.count) = (at, group.count + 1);
             }
-            None => {
-                let mut test = Test::default();
-                test.add(&wants, 1.0);
-                groups.push(Group {
-                    first: at,
-                    last: at,
-                    count: 1,
-                    want: wants[0].clone(),
-                    test,
-                });
-            }
+            None => groups.push(Group {
+                first: at,
+                last: at,
+                count: 1,
+                test: Test::of(&loose),
+                want: loose,
+                exact: Some((exact.clone(), Test::of(&exact))),
+            }),
         }
     }
     groups

@@ -1,14 +1,17 @@
 //! Makes the cold copies, and the branches that lead into them.
 //!
+//! No block is copied twice. A test inside a loop that has a copy leads into the middle of that,
+//! and control stays there until the loop ends.
+//!
 //! The graph changes only here, at the end, since the facts describe it as it was.
 
-use super::repair::Versions;
+use super::repair::Twins;
 use super::sites::continuation;
 use super::wants::Flags;
 use crate::values::Point;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Edge};
-use clif_opt_ir_adapter::body::{Block, Body, Kind};
+use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
 
 /// A block that ends in a jump into copied code, and what to test there.
 struct Entry {
@@ -39,6 +42,7 @@ impl<'a> Copier<'a> {
     }
 
     /// Asks for a copy of a loop, to be taken unless all `flags` are set at the end of `preheader`.
+    /// An outer loop comes before those inside it.
     pub(super) fn add_loop(&mut self, members: &'a [Block], preheader: Block, flags: Flags) {
         let block = preheader;
         self.loops.push((members, Entry { block, flags }));
@@ -59,85 +63,105 @@ impl<'a> Copier<'a> {
 
     /// Makes the copies. Returns whether there were any.
     pub(super) fn finish(self, body: &mut Body<'_>) -> bool {
+        let arena = self.arena;
         if self.loops.is_empty() && self.runs.is_empty() {
             return false;
         }
+        let (mut parts, mut entries) = (Parts(ArenaVec::new_in(arena)), ArenaVec::new_in(arena));
+        // A split leaves what is above it in its block, so going backwards keeps the points valid.
+        let runs = self.runs.into_iter().rev();
+        let runs = runs.map(|run| run.cut(body, &mut parts, &mut entries));
+        let runs = ArenaVec::from_iter_in(runs, arena);
         let mut cold = Cold {
             last: body.last_block(),
-            copies: ArenaVec::new_in(self.arena),
-            versions: Versions::new(self.arena, body),
+            copies: arena.alloc_slice_fill_copy(body.block_count(), None),
+            twins: Twins::new(arena, body),
         };
-        // All loops are copied before any gets its test, so an outer copy has plain inner loops.
-        let heads = self
-            .loops
-            .iter()
-            .map(|(members, _)| cold.copy(body, members));
-        let heads = ArenaVec::from_iter_in(heads, self.arena);
-        for ((_, entry), &head) in self.loops.iter().zip(&heads) {
-            cold.divert(body, entry, head);
+        let mut blocks = ArenaVec::new_in(arena);
+        for (members, mut entry) in self.loops {
+            if cold.copies[members[0].index()].is_none() {
+                blocks.clear();
+                blocks.extend(members.iter().flat_map(|&member| parts.of(member)));
+                cold.copy(body, &blocks);
+            }
+            entry.block = parts.of(entry.block).last().unwrap_or(entry.block);
+            entries.push(entry);
         }
-        // A split leaves what is above it in its block, so going backwards keeps the points valid.
-        for run in self.runs.into_iter().rev() {
-            let (blocks, entries) = run.cut(self.arena, body);
-            cold.copy(body, &blocks);
-            for entry in &entries {
-                let copy = cold.copies[body.targets(entry.block)[0].block.index()];
-                copy.into_iter()
-                    .for_each(|copy| cold.divert(body, entry, copy));
+        for &(first, last) in runs.iter().rev() {
+            if cold.copies[first.index()].is_none() {
+                let onward = |&block: &Block| (block != last).then(|| continuation(body, block))?;
+                blocks.clear();
+                blocks.extend(std::iter::successors(Some(first), onward));
+                cold.copy(body, &blocks);
             }
         }
-        cold.versions.repair(body);
+        entries.iter().for_each(|entry| cold.divert(body, entry));
+        cold.twins.repair(body);
         true
     }
 }
 
-impl<'a> Run<'a> {
-    /// Splits blocks so that the run is made of whole ones, and each test has one to end.
+/// By block, the block that was last split off its end.
+struct Parts<'a>(ArenaVec<'a, Option<Block>>);
+
+impl Parts<'_> {
+    fn split(&mut self, body: &mut Body<'_>, block: Block, inst: Inst) -> Block {
+        let tail = body.split(block, inst);
+        self.0.resize(body.block_count(), None);
+        self.0[tail.index()] = self.0[block.index()].replace(tail);
+        tail
+    }
+
+    /// What `block` has been split into, in order.
+    fn of(&self, block: Block) -> impl Iterator<Item = Block> + '_ {
+        std::iter::successors(Some(block), |part| *self.0.get(part.index())?)
+    }
+}
+
+impl Run<'_> {
+    /// Splits blocks so that the run is made of whole ones, and each test has one to end. Returns
+    /// the first and the last.
     fn cut(
         self,
-        arena: &'a Bump,
         body: &mut Body<'_>,
-    ) -> (ArenaVec<'a, Block>, ArenaVec<'a, Entry>) {
-        let (mut last, mut entries) = (self.last.block, ArenaVec::new_in(arena));
+        parts: &mut Parts<'_>,
+        entries: &mut ArenaVec<'_, Entry>,
+    ) -> (Block, Block) {
+        let (mut first, mut last) = (self.last.block, self.last.block);
+        let mut split = |body: &mut Body<'_>, entries: &mut [Entry], block, inst| {
+            let tail = parts.split(body, block, inst);
+            // A test further down the block has moved with the rest of it.
+            let moved = entries.last_mut().filter(|entry| entry.block == block);
+            moved.into_iter().for_each(|entry| entry.block = tail);
+            tail
+        };
         if let Some(after) = body.next(self.last.before) {
-            body.split(last, after);
+            split(body, entries, last, after);
         }
-        let mut first = last;
-        for (point, flags) in self.tests.into_iter().rev() {
-            first = body.split(point.block, point.before);
-            last = if last == point.block { first } else { last };
-            // The test that follows in the same block has moved with the rest of it.
-            let moved = entries
-                .last_mut()
-                .filter(|it: &&mut Entry| it.block == point.block);
-            moved.into_iter().for_each(|entry| entry.block = first);
-            let block = point.block;
+        for (Point { block, before, .. }, flags) in self.tests.into_iter().rev() {
+            first = split(body, entries, block, before);
+            last = if last == block { first } else { last };
             entries.push(Entry { block, flags });
         }
-        let blocks = std::iter::successors(Some(first), |&block| {
-            (block != last).then(|| continuation(body, block))?
-        });
-        (ArenaVec::from_iter_in(blocks, arena), entries)
+        (first, last)
     }
 }
 
 /// The cold code at the end of the layout.
 struct Cold<'a> {
     last: Block,
-    /// By block, its newest copy.
-    copies: ArenaVec<'a, Option<Block>>,
-    versions: Versions<'a>,
+    /// By block, its copy.
+    copies: &'a mut [Option<Block>],
+    twins: Twins<'a>,
 }
 
 impl Cold<'_> {
-    /// Copies `blocks` with the edges between them, and returns the copy of the first.
-    fn copy(&mut self, body: &mut Body<'_>, blocks: &[Block]) -> Block {
+    /// Copies `blocks` with the edges between them.
+    fn copy(&mut self, body: &mut Body<'_>, blocks: &[Block]) {
         let first_new = body.block_count();
-        self.copies.resize(first_new, None);
         for &block in blocks {
-            self.last = body.copy_block(block, self.last, |value, copy| {
-                self.versions.add(value, copy)
-            });
+            self.last =
+                body.copy_block(block, self.last, |value, copy| self.twins.add(value, copy));
             self.copies[block.index()] = Some(self.last);
         }
         let new_copy =
@@ -148,15 +172,14 @@ impl Cold<'_> {
                 target.block = new_copy(target.block).unwrap_or(target.block);
             }
         }
-        new_copy(blocks[0]).unwrap_or(blocks[0])
     }
 
-    /// Makes the jump that ends the entry's block go to `copy` unless all its flags are set.
-    fn divert(&mut self, body: &mut Body<'_>, entry: &Entry, copy: Block) {
+    /// Makes the jump that ends the entry's block go to the copy unless all its flags are set.
+    fn divert(&mut self, body: &mut Body<'_>, entry: &Entry) {
         let fast = body.targets(entry.block)[0].clone();
         let mut slow = fast.clone();
-        slow.block = copy;
-        if entry.flags.len() > 1 && !slow.args.is_empty() {
+        slow.block = self.copies[fast.block.index()].unwrap_or(fast.block);
+        if entry.flags.len() > 1 {
             self.last = body.add_block(self.last, true);
             body.terminate(self.last, Kind::Jump, &[], [slow]);
             slow = body.edge_to(self.last, &[]);
@@ -165,12 +188,8 @@ impl Cold<'_> {
         for &flag in &entry.flags {
             let next = body.add_block(block, false);
             body.terminate(next, Kind::Jump, &[], [fast.clone()]);
-            body.terminate(
-                block,
-                Kind::Branch,
-                &[flag],
-                [body.edge_to(next, &[]), slow.clone()],
-            );
+            let targets = [body.edge_to(next, &[]), slow.clone()];
+            body.terminate(block, Kind::Branch, &[flag], targets);
             block = next;
         }
     }

@@ -10,23 +10,33 @@ use clif_opt_ir_adapter::body::{Block, Body};
 const CREDIT: f32 = 3.0;
 
 /// That share.
-const SHARE: f32 = 0.5;
+const SHARE: f32 = 0.35;
 
 /// A function may grow by this many instructions, and by a share of its size.
 const ALLOWANCE: f32 = 300.0;
 
 /// The least gain for which one instruction is copied.
-const LEAST_GAIN: f32 = 0.015;
+const LEAST_GAIN: f32 = 0.02;
 
 /// A copy's size times the edges on which its values may have to be passed. This keeps the repair
 /// of SSA form linear in the function.
 const MOST_ARGUMENTS: u64 = 1 << 20;
+
+/// About how many instructions a test adds.
+pub(super) const TEST_SIZE: u32 = 4;
+
+/// How many loops around a copied one get credit for it.
+const NESTING: usize = 8;
 
 pub(super) struct Growth<'a> {
     /// How many instructions may still be copied.
     room: u32,
     /// By rank, the totals of the blocks before it.
     totals: &'a [Extent],
+    /// By loop, how much of it is to be copied.
+    copied: &'a mut [u32],
+    /// By loop, whether all of it is.
+    is_covered: &'a mut [bool],
     /// By block, the edges into the blocks that it immediately dominates.
     joins: &'a [u32],
 }
@@ -59,6 +69,11 @@ impl<'a> Growth<'a> {
                 joins[dominator.index()] += if edges > 1 { edges } else { 0 };
             }
         }
+        // A test may enter the copy in front of any check.
+        survey
+            .sites
+            .iter()
+            .for_each(|site| joins[site.block.index()] += 1);
         let totals = filled(arena, flow.order().len() + 1, Extent::default());
         let mut warm = 0;
         for (rank, block) in flow.order().iter().enumerate() {
@@ -72,6 +87,8 @@ impl<'a> Growth<'a> {
         Self {
             room: (warm as f32 * SHARE + removed as f32 * CREDIT + ALLOWANCE) as u32,
             totals,
+            copied: filled(arena, flow.loops().len(), 0),
+            is_covered: filled(arena, flow.loops().len(), false),
             joins,
         }
     }
@@ -106,5 +123,34 @@ impl<'a> Growth<'a> {
 
     pub(super) fn refund(&mut self, size: u32) {
         self.room += size;
+    }
+
+    /// Like `spend`, for what has not been paid for of a loop.
+    pub(super) fn spend_on_loop(&mut self, facts: &Facts<'_>, id: LoopId, gain: f32) -> bool {
+        if self.is_covered[id.index()] {
+            return self.spend(TEST_SIZE, gain);
+        }
+        let size = self
+            .of_loop(facts, id)
+            .size
+            .saturating_sub(self.copied[id.index()]);
+        let is_granted = self.spend(size + TEST_SIZE, gain);
+        if is_granted {
+            let flow = &facts.flow;
+            let parent = |id: &LoopId| flow.loops()[id.index()].parent;
+            let around = std::iter::successors(Some(id), parent).take(NESTING);
+            around.for_each(|outer| self.copied[outer.index()] += size);
+            let inside = flow
+                .members(id)
+                .iter()
+                .filter_map(|&it| flow.loop_headed_by(it));
+            inside.for_each(|inner| self.is_covered[inner.index()] = true);
+        }
+        is_granted
+    }
+
+    /// Whether `block` is in a loop that has been paid for.
+    pub(super) fn covers(&self, facts: &Facts<'_>, block: Block) -> bool {
+        (facts.flow.innermost_loop(block)).is_some_and(|id| self.is_covered[id.index()])
     }
 }

@@ -47,21 +47,18 @@ pub(super) fn version<'a>(
     let by_loop = || offers.chunk_by(|a, b| a.id == b.id);
     let size = |offers: &[Offer]| growth.of_loop(facts, offers[0].id).size;
     let mut ranked = ArenaVec::from_iter_in(
-        by_loop().map(|all| {
-            (
-                gain(all, weights, |_| true) / size(all) as f32,
-                size(all),
-                all,
-            )
-        }),
+        by_loop().map(|all| (gain(all, weights, |_| true) / size(all) as f32, all)),
         arena,
     );
-    ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.2[0].id.cmp(&b.2[0].id)));
+    ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1[0].id.cmp(&b.1[0].id)));
     // A loop is chosen for the checks that no loop chosen before it can cover.
     let is_taken = filled(arena, survey.sites.len(), false);
     let is_chosen = filled(arena, facts.flow.loops().len(), false);
-    for &(_, size, all) in &ranked {
-        if growth.spend(size, gain(all, weights, |site| !is_taken[site])) {
+    for &(_, all) in &ranked {
+        // Where the copy costs nothing, even a check that has a test further in gains by this one.
+        let is_free = growth.covers(facts, facts.flow.loops()[all[0].id.index()].head);
+        let gain = gain(all, weights, |site| is_free || !is_taken[site]);
+        if growth.spend_on_loop(facts, all[0].id, gain) {
             is_chosen[all[0].id.index()] = true;
             select(all, |_| true)
                 .1
@@ -74,19 +71,12 @@ pub(super) fn version<'a>(
         let (id, point) = (all[0].id, all[0].point);
         let (test, covered) = select(all, |site| !survey.sites[site].is_covered);
         let covered = ArenaVec::from_iter_in(covered.map(|it| it.site), arena);
-        match test
-            .comparisons(body, values, point)
-            .filter(|it| it.len() > 0)
-        {
-            Some(comparisons) => {
-                covered
-                    .iter()
-                    .for_each(|&site| survey.sites[site].is_covered = true);
-                let flags = comparisons.build(body, values);
-                copier.add_loop(facts.flow.members(id), point.block, flags);
-                versioned += 1;
-            }
-            None => growth.refund(growth.of_loop(facts, id).size),
+        let comparisons = test.comparisons(body, values, point);
+        if let Some(comparisons) = comparisons.filter(|it| it.len() > 0) {
+            (covered.iter()).for_each(|&site| survey.sites[site].is_covered = true);
+            let flags = comparisons.build(body, values);
+            copier.add_loop(facts.flow.members(id), point.block, flags);
+            versioned += 1;
         }
     }
     versioned

@@ -1,38 +1,33 @@
 //! Restores SSA form once some values have copies.
 //!
-//! The versions of a value lie on alternative paths: each can be reached without passing another.
-//! So one that dominates a use is the right one. If none does, take the highest dominator of the
-//! use that dominates no version. No version can lie between that block and the use, so a
-//! parameter there serves, and its arguments are uses like any other.
+//! A value and its copy lie on alternative paths: each can be reached without passing the other.
+//! So one that dominates a use is the right one. If neither does, take the highest dominator of the
+//! use that dominates neither. They cannot lie between that block and the use, so a parameter
+//! there serves, and its arguments are uses like any other.
 
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map, filled};
 use clif_opt_domains::{Bump, Edge, Flow};
 use clif_opt_ir_adapter::body::{Block, Body, Formula, Inst, Kind, Value};
-use smallvec::SmallVec;
 
-/// The copies of each value.
-pub(super) struct Versions<'a> {
+/// By value, its copy.
+pub(super) struct Twins<'a> {
     arena: &'a Bump,
-    /// By value, its next version.
-    next: ArenaVec<'a, Option<Value>>,
+    copies: &'a mut [Option<Value>],
 }
 
-impl<'a> Versions<'a> {
+impl<'a> Twins<'a> {
     pub(super) fn new(arena: &'a Bump, body: &Body<'_>) -> Self {
-        let next = ArenaVec::with_capacity_in(body.value_count() * 2, arena);
-        Self { arena, next }
+        let copies = filled(arena, body.value_count(), None);
+        Self { arena, copies }
     }
 
     pub(super) fn add(&mut self, value: Value, copy: Value) {
-        self.next
-            .resize(self.next.len().max(copy.index() + 1), None);
-        self.next[copy.index()] = self.next[value.index()].replace(copy);
+        self.copies[value.index()] = Some(copy);
     }
 
-    /// Makes every use of a value that has copies a use of the version that reaches it.
-    pub(super) fn repair(mut self, body: &mut Body<'_>) {
+    /// Makes every use of a value that has a copy a use of the version that reaches it.
+    pub(super) fn repair(self, body: &mut Body<'_>) {
         let (arena, flow) = (self.arena, body.flow(self.arena));
-        self.next.resize(body.value_count(), None);
         let homes = filled(arena, body.value_count(), None);
         for &block in flow.order() {
             let results = body.insts(block).flat_map(|inst| body.results(inst));
@@ -40,7 +35,7 @@ impl<'a> Versions<'a> {
                 .for_each(|it| homes[it.index()] = Some(block));
         }
         let mut repair = Repair {
-            next: &self.next,
+            copies: self.copies,
             homes,
             leaps: leaps(arena, &flow),
             flow: &flow,
@@ -79,7 +74,7 @@ fn leaps<'a>(arena: &'a Bump, flow: &Flow<'_>) -> &'a [(Block, u32)] {
 }
 
 struct Repair<'r, 'a> {
-    next: &'r [Option<Value>],
+    copies: &'r [Option<Value>],
     /// By value, the block that defines it, if that is reachable.
     homes: &'r [Option<Block>],
     leaps: &'r [(Block, u32)],
@@ -112,24 +107,27 @@ impl Repair<'_, '_> {
     #[inline]
     fn version(&mut self, body: &mut Body<'_>, value: Value, block: Block, user: Inst) -> Value {
         let value = body.resolve(value);
-        match self.next.get(value.index()) {
-            Some(Some(_)) => self.choose(body, value, block, user),
+        match self.copies.get(value.index()) {
+            Some(&Some(copy)) => self.choose(body, [value, copy], block, user),
             _ => value,
         }
     }
 
-    fn choose(&mut self, body: &mut Body<'_>, value: Value, block: Block, user: Inst) -> Value {
-        let flow = self.flow;
-        let versions = std::iter::successors(Some(value), |it| self.next[it.index()]);
-        let versions: SmallVec<[_; 4]> =
-            (versions.filter_map(|it| Some((it, self.homes[it.index()]?)))).collect();
-        if let Some(&(version, _)) = versions.iter().find(|it| flow.dominates(it.1, block)) {
-            return version;
+    fn choose(&mut self, body: &mut Body<'_>, both: [Value; 2], block: Block, user: Inst) -> Value {
+        let (flow, value, homes) = (self.flow, both[0], both.map(|it| self.homes[it.index()]));
+        let reaches = |home: &Option<Block>| home.is_some_and(|home| flow.dominates(home, block));
+        if let Some(at) = homes.iter().position(reaches) {
+            return both[at];
         }
         if let Some(bits) = body.constant(value) {
             return body.compute(user, Kind::Pure(Formula::Const(bits)), &[], body.ty(value));
         }
-        let is_below = |block: &Block| versions.iter().all(|it| !flow.dominates(*block, it.1));
+        let is_below = |block: &Block| {
+            homes
+                .iter()
+                .flatten()
+                .all(|&it| !flow.dominates(*block, it))
+        };
         let mut top = block;
         while let Some(parent) = flow.immediate_dominator(top).filter(is_below) {
             top = Some(self.leaps[top.index()].0)

@@ -29,8 +29,10 @@ const ATOMS: u32 = 24;
 pub(super) enum Start {
     /// At the end of a loop's preheader.
     Loop(LoopId, Point),
-    /// At the first of the checks that have the same anchor.
-    Chain,
+    /// At the first of the checks along a chain whose indices differ by constants.
+    Check,
+    /// The same for indices that may also differ by short parts, as those into one table do.
+    Base,
 }
 
 pub(super) struct Span<'s, 'v, 'a, 'f> {
@@ -54,7 +56,7 @@ impl Span<'_, '_, '_, '_> {
         let site = search.span.site;
         match &site.goal {
             Some(goal) => search.require(Need::default(), goal)?,
-            None if matches!(search.span.start, Start::Chain) => return None,
+            None if !matches!(search.span.start, Start::Loop(..)) => return None,
             None => search.test(site.cond)?,
         }
         Some(search.wants)
@@ -120,8 +122,8 @@ impl<'a> Search<'_, '_, 'a, '_> {
             _ if factor < 0 && matches!(cx.shape(term), Shape::Apply(Op::Rising(..), _)) => {
                 return self.add_rising(need, atom, factor);
             }
-            Start::Chain if is_sum && factor > 0 => return self.add_sum(need, atom, factor),
-            Start::Chain if need.anchor.is_some() && factor > 0 => {
+            Start::Base if is_sum && factor > 0 => return self.add_sum(need, atom, factor),
+            Start::Base if need.anchor.is_some() && factor > 0 => {
                 let by_range = self.add_range(need, atom, factor, SHORT);
                 return by_range.or_else(|| need.rest.add(atom, factor));
             }
@@ -304,7 +306,7 @@ impl<'a> Search<'_, '_, 'a, '_> {
             let (sign, scale) = (range.tighter_sign(Sign::Unsigned), width.signed(own).into());
             let (low, high) = range.bounds(sign);
             let moves = match self.span.start {
-                Start::Chain => {
+                Start::Check | Start::Base => {
                     sum.addends().len() > 1
                         && (high - low).saturating_mul(i128::abs(scale)) <= SHORT
                 }
@@ -350,7 +352,7 @@ impl<'a> Search<'_, '_, 'a, '_> {
         add_start(need, factor)?;
         let moving = moving.scaled(factor)?;
         match self.span.start {
-            Start::Chain => need.rest.add_constant(self.reader.bounds(&moving).1, 1),
+            Start::Check | Start::Base => need.rest.add_constant(self.reader.bounds(&moving).1, 1),
             Start::Loop(..) => self.add_all(need, &moving),
         }
     }

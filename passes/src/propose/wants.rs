@@ -81,6 +81,13 @@ pub(super) enum Want {
 pub(super) type Wants = SmallVec<[Want; 1]>;
 
 impl Want {
+    /// Whether it adds up several values.
+    pub(super) fn has_sum(&self, cx: &Context<'_>) -> bool {
+        let is_sum = |anchor: Anchor| matches!(cx.shape(anchor.base.term), Shape::Sum(_));
+        matches!(self, Self::AtMostZero(need)
+            if need.rest.parts().len() > 1 || need.anchor.is_some_and(is_sum))
+    }
+
     /// Whether one comparison can serve both.
     pub(super) fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
@@ -104,6 +111,13 @@ pub(super) struct Test {
 }
 
 impl Test {
+    /// The test for one want.
+    pub(super) fn of(want: &Want) -> Self {
+        let mut test = Self::default();
+        test.add(std::slice::from_ref(want), 1.0);
+        test
+    }
+
     /// What its comparisons cost, in checks. One that has to work out a span costs more.
     pub(super) fn cost(&self) -> f32 {
         let extra = |want: &Want| match want {
