@@ -94,7 +94,11 @@ impl Cond {
 
     /// An equivalent condition that looks through extensions and flags.
     #[must_use]
+    #[inline]
     pub fn simplified(mut self, cx: &Context<'_>) -> Self {
+        if self.comparison.order().is_some() {
+            return self;
+        }
         // A chain of negated flags could be as long as the input.
         for _ in 0..8 {
             match self.simpler(cx) {

@@ -121,10 +121,30 @@ impl Linear {
     pub fn add_scaled(&mut self, other: &Self, factor: i128) -> Option<()> {
         let small = i128::from(i64::try_from(factor).ok()?);
         self.add_constant(other.constant, factor)?;
-        other
-            .parts
-            .iter()
-            .try_for_each(|&(atom, own)| self.add(atom, i128::from(own) * small))
+        if other.parts.len() + self.parts.len() > MOST_ATOMS {
+            let mut parts = other.parts.iter();
+            return parts.try_for_each(|&(atom, own)| self.add(atom, i128::from(own) * small));
+        }
+        let (mut merged, mut ours) = (SmallVec::new(), &self.parts[..]);
+        for &(atom, own) in &other.parts {
+            let mut total = i128::from(own) * small;
+            while let [(first, known), rest @ ..] = ours
+                && *first <= atom
+            {
+                match *first == atom {
+                    true => total += i128::from(*known),
+                    false => merged.push((*first, *known)),
+                }
+                ours = rest;
+            }
+            (total.abs() < COEFFICIENT_LIMIT).then_some(())?;
+            if total != 0 {
+                merged.push((atom, total as i64));
+            }
+        }
+        ours.iter().for_each(|&part| merged.push(part));
+        self.parts = merged;
+        Some(())
     }
 
     /// `factor` times this expression.

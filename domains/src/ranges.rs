@@ -3,8 +3,8 @@
 use crate::collections::Map;
 use crate::term::Mark;
 use crate::{
-    Binding, Comparison, Cond, Context, Domain, Fact, Memory, Merge, Query, Range, Shape, Sign,
-    Term,
+    Binding, Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Query, Range, Shape,
+    Sign, Term,
 };
 use smallvec::SmallVec;
 
@@ -23,6 +23,7 @@ impl<'a> Ranges<'a> {
             .then(|| self.0.get(term))?
     }
 
+    #[inline]
     fn get(&self, cx: &Context<'a>, term: Term) -> &'a Range {
         self.entry(cx, term).unwrap_or(&cx.node(term).range)
     }
@@ -42,6 +43,9 @@ impl<'a> Domain<'a> for Ranges<'a> {
     }
 
     fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
+        if q.cx.effort() == Effort::Cheap && q.cx.is_below_bound(cond) {
+            return Some(self);
+        }
         let (lhs, rhs) = Range::satisfying(
             cond.comparison,
             self.get(q.cx, cond.lhs),

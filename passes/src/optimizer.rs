@@ -50,6 +50,7 @@ impl Optimizer {
             options,
             arena: &mut self.round_arena,
             stats: Stats::default(),
+            has_proposed: false,
             watch: None,
         };
         pipeline.stats.functions = 1;

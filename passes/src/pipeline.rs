@@ -22,6 +22,8 @@ pub(crate) struct Pipeline<'p> {
     /// For what one round needs.
     pub(crate) arena: &'p mut Bump,
     pub(crate) stats: Stats,
+    /// Whether the last round left tests for the next to follow up.
+    pub(crate) has_proposed: bool,
     pub(crate) watch: Option<Watch<'p>>,
 }
 
@@ -31,7 +33,6 @@ pub(crate) type Watch<'w> = &'w mut dyn FnMut(&Body<'_>, Stack, Paths);
 /// What a round leaves for another to do.
 #[derive(Default)]
 struct Outcome {
-    proposed: bool,
     guards_may_go: bool,
 }
 
@@ -85,7 +86,7 @@ impl Pipeline<'_> {
         }
         let proving = passes.without(Pass::Merge).without(Pass::Version);
         let mut outcome = self.round(body, all[0], passes, Paths::Architectural);
-        if outcome.proposed {
+        if self.has_proposed {
             outcome = self.round(
                 body,
                 all[0],
@@ -133,13 +134,17 @@ impl Pipeline<'_> {
         } else {
             &[]
         };
+        let scope = match std::mem::take(&mut self.has_proposed) && !stack.is_thorough {
+            true => propose::follow_up(arena, body, &flow),
+            false => Scope::Whole,
+        };
         let setup = Setup {
             arena,
             body,
             flow,
             stack,
             paths,
-            scope: Scope::Whole,
+            scope,
             is_detailed: false,
         };
         let Some(facts) = slice::interpret(setup, &mut self.stats) else {
@@ -155,16 +160,16 @@ impl Pipeline<'_> {
             checks_removed: 0,
             stats: &mut self.stats,
         };
-        let mut outcome = Outcome {
+        let outcome = Outcome {
             guards_may_go: paths == Paths::Architectural
+                && body.has_guards()
                 && speculation::has_prospects(body, &facts),
-            ..Outcome::default()
         };
         let mut values = numbering::number(body, &facts, &mut round);
         control::decide(body, &facts, &mut round);
         match paths {
             Paths::Architectural => {
-                outcome.proposed = propose::propose(body, &mut values, &mut round)
+                self.has_proposed = propose::propose(body, &mut values, &mut round)
             }
             Paths::Speculative if round.runs(Pass::Merge) => {
                 speculation::share_guards(body, &facts)

@@ -191,9 +191,21 @@ impl<'q, 'a> Prover<'q, 'a> {
         };
         inequality.parts.iter().any(may_bear).then_some(())?;
         // Read it again: what could wrap when it was filed may be known not to by now.
+        let is_final = |&(part, _): &(Atom, i64)| {
+            part.sign == Sign::Unsigned
+                && match cx.shape(part.term) {
+                    Shape::Var(_) => true,
+                    Shape::Apply(op, _) => !matches!(op, Op::Truncate | Op::Extend(_)),
+                    _ => false,
+                }
+        };
         let mut relation = Linear::from_parts(&[], inequality.constant);
-        for &(part, factor) in inequality.parts {
-            self.reader.add(&mut relation, part, factor.into())?;
+        if inequality.parts.iter().all(is_final) {
+            relation = inequality.linear();
+        } else {
+            for &(part, factor) in inequality.parts {
+                self.reader.add(&mut relation, part, factor.into())?;
+            }
         }
         if relation.coefficient(atom) > 0 {
             return Some(self.using(goal, atom, Some(relation)));

@@ -21,7 +21,9 @@ pub(crate) use counter::is_counter;
 use crate::collections::Map;
 use crate::domain::layers;
 use crate::term::Mark;
-use crate::{Comparison, Cond, Context, Domain, Fact, Memory, Merge, Query, Range, Shape, Term};
+use crate::{
+    Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Query, Range, Shape, Term,
+};
 
 /// A range is stored at every this many levels of a term, so that a query need not go deeper.
 const CHECKPOINT_HEIGHT: u16 = 8;
@@ -83,6 +85,12 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
     }
 
     fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
+        if q.cx.effort() == Effort::Cheap && q.cx.is_below_bound(cond) {
+            return Some(Self {
+                base: self.base.assume(q, cond)?,
+                ..self
+            });
+        }
         let mut state = self.tighten_condition(q, cond)?;
         state.base = state.base.assume(q, cond)?;
         if cond.comparison == Comparison::Eq {

@@ -5,26 +5,36 @@
 //! steps as a type has values.
 
 use super::Subterm;
+use crate::term::Mark;
 use crate::{Cond, Domain, Query, Range, Shape, Term};
 use smallvec::SmallVec;
 
 impl<'a, D: Domain<'a>> Subterm<'a, D> {
+    #[inline]
     pub(super) fn range_from_below(
         &self,
         q: Query<'_, 'a>,
         term: Term,
         visits: &mut u32,
     ) -> Option<Range> {
+        let node = q.cx.node(term);
+        match node.shape {
+            Shape::Const(_) => None,
+            Shape::Var(_) if !node.is_marked(Mark::Definition) => self.base.range(q, term),
+            Shape::Apply(op, _) if !op.is_interpreted() => self.base.range(q, term),
+            _ => self.range_from_parts(q, term, visits),
+        }
+    }
+
+    fn range_from_parts(&self, q: Query<'_, 'a>, term: Term, visits: &mut u32) -> Option<Range> {
         let cx = q.cx;
         let derived = match cx.shape(term) {
-            Shape::Const(_) => return None,
             _ if *visits == 0 => None,
             Shape::Var(_) => self.defined(cx, term).map(|definition| {
                 *visits -= 1;
                 self.range_from_below(q, definition, visits)
                     .unwrap_or(cx.node(definition).range)
             }),
-            Shape::Apply(op, _) if !op.is_interpreted() => None,
             _ => {
                 *visits -= 1;
                 cx.range_from_children(term, |child| self.range_from_below(q, child, visits))

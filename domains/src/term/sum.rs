@@ -149,12 +149,14 @@ impl Context<'_> {
     }
 
     /// `a - b`, if that is plainly a constant.
+    #[inline]
     pub fn distance(&self, a: Term, b: Term) -> Option<u64> {
         let ((base_a, offset_a), (base_b, offset_b)) = (self.split_offset(a), self.split_offset(b));
         (base_a == base_b).then(|| offset_a.wrapping_sub(offset_b) & self.width(a).mask())
     }
 
     /// `term + constant`.
+    #[inline]
     pub fn offset(&self, term: Term, constant: u64) -> Term {
         if constant == 0 {
             return term;

@@ -93,6 +93,7 @@ impl<'a> Context<'a> {
     }
 
     /// The id of a shape in normal form. A term that can have one value only is that constant.
+    #[inline]
     pub(super) fn intern(
         &self,
         width: Width,
@@ -157,21 +158,22 @@ impl<'a> Context<'a> {
         term
     }
 
+    #[inline(always)]
     fn hash(&self, width: Width, shape: Shape<'_>) -> u32 {
         let mut hasher = FastHasher::default().build_hasher();
-        width.hash(&mut hasher);
+        let tag = |term: Term| u64::from(term.0) << 8 | u64::from(width.bits());
         match shape {
-            Shape::Const(value) => self.scramble(value).hash(&mut hasher),
-            Shape::Var(var) => var.hash(&mut hasher),
-            Shape::Offset(base, offset) => (base, self.scramble(offset)).hash(&mut hasher),
+            Shape::Const(value) => (self.scramble(value), width).hash(&mut hasher),
+            Shape::Var(var) => (var, width).hash(&mut hasher),
+            Shape::Offset(base, offset) => (tag(base), self.scramble(offset)).hash(&mut hasher),
             Shape::Sum(addends) => {
                 for &(term, factor) in addends {
-                    (term, self.scramble(factor)).hash(&mut hasher);
+                    (tag(term), self.scramble(factor)).hash(&mut hasher);
                 }
             }
             Shape::Apply(op, args) => {
                 op.hash(&mut hasher);
-                args.iter().for_each(|arg| arg.hash(&mut hasher));
+                args.iter().for_each(|&arg| tag(arg).hash(&mut hasher));
             }
         }
         (self.scramble(hasher.finish()) >> 16) as u32

@@ -1,7 +1,7 @@
 //! Rebuilding, searching and evaluating terms.
 
 use super::{Shape, Sum, Term};
-use crate::{Context, Op, Range};
+use crate::{Cond, Context, Op, Range};
 use smallvec::SmallVec;
 
 /// How many terms a walk may visit. It also bounds the recursion.
@@ -183,6 +183,15 @@ impl Context<'_> {
             }
             _ => None,
         }
+    }
+
+    /// Whether `cond` says that an extended index is below a rising load. The load can be so much
+    /// larger that this says nothing about the range of either.
+    #[inline]
+    pub(crate) fn is_below_bound(&self, cond: Cond) -> bool {
+        let bound = self.split_offset(cond.rhs).0.map(|base| self.shape(base));
+        matches!(bound, Some(Shape::Apply(Op::Rising(..), _)))
+            && matches!(self.shape(cond.lhs), Shape::Apply(Op::Extend(_), _))
     }
 
     /// If `a` and `b` are rising loads of one location: whether `a` is no later than `b`.

@@ -1,8 +1,8 @@
 //! Changes to a body. Each takes constant time, or time in the size of what it makes.
 
 use super::{
-    Block, BlockData, Body, Def, Inst, InstData, Kind, Origin, Target, TrapCode, Type, Value,
-    ValueData,
+    Block, BlockData, Body, Cover, Def, Inst, InstData, Kind, Origin, Target, TrapCode, Type,
+    Value, ValueData,
 };
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Edge, NodeId};
@@ -31,6 +31,7 @@ impl<'a> Body<'a> {
             previous: sentinel,
             next: sentinel,
             origin,
+            cover: None,
         });
         let (params, targets) = (ArenaVec::new_in(self.arena), ArenaVec::new_in(self.arena));
         self.blocks.push(BlockData {
@@ -83,6 +84,7 @@ impl<'a> Body<'a> {
             previous: inst,
             next: inst,
             origin,
+            cover: None,
         });
         self.link(inst, before);
         self.is_changed = true;
@@ -131,6 +133,11 @@ impl<'a> Body<'a> {
                 .push((self.results(copy)[at], self.results(inst)[at]));
         }
         copy
+    }
+
+    /// Notes what is meant to make the check `inst` redundant. A copy does not inherit that.
+    pub fn set_cover(&mut self, inst: Inst, cover: Cover) {
+        self.insts[inst.index()].cover = Some(cover);
     }
 
     /// Takes `inst` out of its block.

@@ -34,9 +34,9 @@ impl Body<'_> {
     /// `inst` of `block` as a check: a conditional trap, or a branch with one side that traps.
     #[inline]
     pub fn check(&self, block: Block, inst: Inst) -> Option<Check> {
-        let (fails_if_set, failure) = match (self.kind(inst), self.targets(block)) {
-            (Kind::TrapIf { nonzero, code }, _) => (nonzero, Failure::Trap(code)),
-            (Kind::Branch, [yes, no]) => {
+        let (fails_if_set, failure) = match self.kind(inst) {
+            Kind::TrapIf { nonzero, code } => (nonzero, Failure::Trap(code)),
+            Kind::Branch if let [yes, no] = self.targets(block) => {
                 let is_failure = |block, other| {
                     self.ends_in_trap(block)
                         && (self.is_cold(block)
@@ -57,6 +57,7 @@ impl Body<'_> {
     }
 
     /// Whether `inst` of `block` is a check in any form. A selection is one if it can give null.
+    #[inline]
     pub fn is_check(&self, block: Block, inst: Inst) -> bool {
         match self.kind(inst) {
             Kind::Guard | Kind::Partial(Formula::Add) => true,

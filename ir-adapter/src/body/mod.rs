@@ -90,6 +90,15 @@ enum Origin {
     Near(ir::Inst),
 }
 
+/// Where a test has been put that is meant to make a check redundant. It is a hint, and proves nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cover {
+    /// Earlier in the same iteration, or on a condition that is the same in all.
+    Ahead,
+    /// In front of a loop, on the span of all its iterations.
+    Span,
+}
+
 #[derive(Clone, Copy)]
 struct InstData {
     kind: Kind,
@@ -100,6 +109,7 @@ struct InstData {
     previous: Inst,
     next: Inst,
     origin: Origin,
+    cover: Option<Cover>,
 }
 
 /// Where an edge goes, and what it passes.
@@ -137,6 +147,7 @@ pub struct Body<'a> {
     input_blocks: usize,
     null_guard: u32,
     promised: Option<structure::Promised<'a>>,
+    has_guards: bool,
     is_changed: bool,
 }
 
@@ -259,6 +270,17 @@ impl<'a> Body<'a> {
             Origin::Original(original) => Some(original),
             Origin::CopyOf(_) | Origin::Near(_) => None,
         }
+    }
+
+    /// What is meant to make the check `inst` redundant.
+    #[inline]
+    pub fn cover(&self, inst: Inst) -> Option<Cover> {
+        self.insts[inst.index()].cover
+    }
+
+    /// Whether the input had a Spectre guard.
+    pub fn has_guards(&self) -> bool {
+        self.has_guards
     }
 
     /// The type of `value`.

@@ -43,6 +43,7 @@ impl<'a> Body<'a> {
             input_blocks: dfg.num_blocks(),
             null_guard: contract.null_guard,
             promised: Promised::find(arena, function, contract, byte_order),
+            has_guards: false,
             is_changed: false,
         };
         let unused = |number| ValueData {
@@ -118,6 +119,7 @@ impl<'a> Body<'a> {
             let kind = classifier
                 .kind_of(original)
                 .unwrap_or_else(|| opcodes::kind_of(function, original, all_integers));
+            self.has_guards |= kind == super::Kind::Guard;
             let (results, origin) = (results.len() as u32, Origin::Original(original));
             self.insts.push(InstData {
                 kind,
@@ -127,6 +129,7 @@ impl<'a> Body<'a> {
                 previous: inst,
                 next: inst,
                 origin,
+                cover: None,
             });
             self.link(inst, sentinel);
         }

@@ -273,12 +273,17 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     fn step(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst, kind: Kind) -> Verdict {
         let body = self.body;
         match kind {
+            Kind::Pure(Formula::Const(bits)) => {
+                let result = body.results(inst)[0];
+                self.tables.terms[result.index()] =
+                    self.cx.constant(body.ty(result).term_width(), bits);
+            }
             Kind::Pure(formula) => self.compute(cursor, inst, formula),
             Kind::Partial(formula) => {
                 let (args, count) = self.operands(inst);
                 let verdict = formula
                     .requirement(self.cx, &args[..count])
-                    .map_or(Verdict::Open, |cond| self.require(cursor, cond));
+                    .map_or(Verdict::Open, |cond| self.require(cursor, inst, cond));
                 self.compute(cursor, inst, formula);
                 return if verdict == Verdict::Redundant && !formula.requirement_suffices() {
                     Verdict::Open
@@ -290,6 +295,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             Kind::TrapIf { nonzero, .. } => {
                 return self.require(
                     cursor,
+                    inst,
                     self.is_set(body.args(inst)[0]).with_outcome(!nonzero),
                 );
             }
@@ -360,22 +366,33 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         }
     }
 
-    /// Whether a check passes. Only cold code is likely enough to fail one to try proving that.
-    fn decide_check(&self, cursor: &Cursor<'_, 'a, D>, cond: Cond) -> Option<bool> {
+    /// Whether a check passes. Only one in a cold copy is likely enough to fail to try proving that.
+    fn decide_check(&self, cursor: &Cursor<'_, 'a, D>, inst: Inst, cond: Cond) -> Option<bool> {
         let q = Query::new(self.cx, &cursor.state);
-        match self.body.is_cold(cursor.visit.node) {
-            true => q.decide(cond),
-            false => q.proves(cond).then_some(true),
+        match self.scope {
+            Scope::Covered(_) if self.body.cover(inst).is_some() => q.proves(cond).then_some(true),
+            Scope::Covered(_) if self.body.is_cold(cursor.visit.node) => {
+                q.proves(cond.negated()).then_some(false)
+            }
+            Scope::Covered(_) => None,
+            _ => q.proves(cond).then_some(true),
         }
     }
 
+    /// Whether `block` is in the cold copy of a loop, of which nothing is asked.
+    fn is_in_cold_loop(&self, block: Block) -> bool {
+        let head = |id: LoopId| self.flow.loops()[id.index()].head;
+        matches!(self.scope, Scope::Covered(_))
+            && (self.flow.innermost_loop(block)).is_some_and(|id| self.body.is_cold(head(id)))
+    }
+
     /// Goes on only if `cond` holds.
-    fn require(&mut self, cursor: &mut Cursor<'_, 'a, D>, cond: Cond) -> Verdict {
-        if self.paths == Paths::Speculative {
+    fn require(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst, cond: Cond) -> Verdict {
+        if self.paths == Paths::Speculative || self.is_in_cold_loop(cursor.visit.node) {
             return Verdict::Open;
         }
         self.hint(cursor, cond);
-        match self.decide_check(cursor, cond) {
+        match self.decide_check(cursor, inst, cond) {
             Some(true) => return Verdict::Redundant,
             Some(false) => return Verdict::Fails,
             None => {}
@@ -389,7 +406,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
 
     fn branch(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst) {
         let (cx, body, block, state) = (self.cx, self.body, cursor.visit.node, cursor.state);
-        if self.paths == Paths::Speculative {
+        if self.paths == Paths::Speculative || self.is_in_cold_loop(block) {
             return cursor.visit.exits.fill(Some(state));
         }
         let (cond, q) = (self.is_set(body.args(inst)[0]), Query::new(cx, &state));
@@ -406,7 +423,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         self.hint(cursor, cond.with_outcome(usual));
         let outcome = match cx.effort() {
             _ if check.is_some() => {
-                (self.decide_check(cursor, cond.with_outcome(usual))).map(|it| it == usual)
+                (self.decide_check(cursor, inst, cond.with_outcome(usual))).map(|it| it == usual)
             }
             Effort::Cheap => q.decide_by_ranges(cond),
             _ => q.decide(cond),

@@ -11,7 +11,8 @@ use super::wants::{Flags, Test, Want};
 use super::weights::Weights;
 use crate::values::Values;
 use clif_opt_domains::collections::{ArenaVec, filled};
-use clif_opt_ir_adapter::body::Body;
+use clif_opt_ir_adapter::body::{Body, Cover, Inst};
+use smallvec::{SmallVec, smallvec};
 use std::slice::from_ref;
 
 /// What a check saved along a chain is worth, beside one saved in a loop.
@@ -34,7 +35,7 @@ struct Group {
     /// The places of the first and the last among the sites.
     first: usize,
     last: usize,
-    count: u32,
+    checks: SmallVec<[Inst; 4]>,
     want: Want,
     test: Test,
     /// A test of the very index, for as long as they all have the same but for an offset.
@@ -53,12 +54,13 @@ pub(super) fn merge<'a>(
     let (sites, arena) = (&survey.sites, values.facts.cx.arena());
     let groups = groups(body, values, survey);
     let gain = |group: &Group, comparisons: usize| {
-        let saved = group.count as f32 - comparisons as f32 - REJOIN_COST;
+        let saved = group.checks.len() as f32 - comparisons as f32 - REJOIN_COST;
         saved * weights.importance(sites[group.first].block) * CHAIN_WORTH
     };
     let size = |group: &Group| sites[group.last].distance - sites[group.first].distance + 2;
     let mut ranked = ArenaVec::from_iter_in(
-        (groups.iter().filter(|it| it.count > 1)).map(|it| (gain(it, 1) / size(it) as f32, it)),
+        (groups.iter().filter(|it| it.checks.len() > 1))
+            .map(|it| (gain(it, 1) / size(it) as f32, it)),
         arena,
     );
     ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.first.cmp(&b.1.first)));
@@ -87,6 +89,7 @@ pub(super) fn merge<'a>(
             match comparisons.filter(|it| it.len() > 0 && gain(group, it.len()) > 0.0) {
                 Some(comparisons) => {
                     is_copied[gaps].fill(true);
+                    (group.checks.iter()).for_each(|&check| body.set_cover(check, Cover::Ahead));
                     tests.push((group.first, comparisons.build(body, values)));
                 }
                 None => growth.refund(cost),
@@ -146,12 +149,13 @@ fn groups<'a>(
                 group.test.add(&[loose], 1.0);
                 group.exact.take_if(|it| !it.0.is_like(&exact));
                 (group.exact.iter_mut()).for_each(|it| _ = it.1.add(from_ref(&exact), 1.0));
-                (group.last, group.count) = (at, group.count + 1);
+                group.checks.push(site.inst);
+                group.last = at;
             }
             None => groups.push(Group {
                 first: at,
                 last: at,
-                count: 1,
+                checks: smallvec![site.inst],
                 test: Test::of(&loose),
                 want: loose,
                 exact: Some((exact.clone(), Test::of(&exact))),

@@ -7,7 +7,7 @@ use super::sites::Survey;
 use super::wants::FOR_A_TEST;
 use crate::preheaders::preheader;
 use crate::values::{Point, Values};
-use clif_opt_ir_adapter::body::{Body, Failure, Kind};
+use clif_opt_ir_adapter::body::{Body, Cover, Failure, Kind};
 
 /// Returns how many checks were put in front of loops. The next round removes those inside.
 pub(super) fn hoist<'a>(
@@ -36,6 +36,7 @@ pub(super) fn hoist<'a>(
                 Kind::TrapIf { nonzero, code },
                 &[flag],
             );
+            body.set_cover(site.inst, Cover::Ahead);
             site.is_covered = true;
             hoisted += 1;
         }

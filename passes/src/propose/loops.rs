@@ -11,7 +11,7 @@ use crate::preheaders::preheader;
 use crate::values::{Point, Values};
 use clif_opt_domains::LoopId;
 use clif_opt_domains::collections::{ArenaVec, filled};
-use clif_opt_ir_adapter::body::{Body, Kind};
+use clif_opt_ir_adapter::body::{Body, Cover, Kind};
 
 /// What a comparison of a test costs, in checks.
 const COMPARISON_COST: f32 = 0.8;
@@ -73,7 +73,10 @@ pub(super) fn version<'a>(
         let covered = ArenaVec::from_iter_in(covered.map(|it| it.site), arena);
         let comparisons = test.comparisons(body, values, point);
         if let Some(comparisons) = comparisons.filter(|it| it.len() > 0) {
-            (covered.iter()).for_each(|&site| survey.sites[site].is_covered = true);
+            for &site in &covered {
+                survey.sites[site].is_covered = true;
+                body.set_cover(survey.sites[site].inst, Cover::Span);
+            }
             let flags = comparisons.build(body, values);
             copier.add_loop(facts.flow.members(id), point.block, flags);
             versioned += 1;

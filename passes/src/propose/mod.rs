@@ -26,12 +26,36 @@ mod widen;
 
 use crate::Pass;
 use crate::round::Round;
+use crate::slice::Scope;
 use crate::values::Values;
-use clif_opt_ir_adapter::body::Body;
+use clif_opt_domains::collections::filled;
+use clif_opt_domains::{Bump, Flow};
+use clif_opt_ir_adapter::body::{Body, Cover};
 use copy::Copier;
 use growth::Growth;
 use sites::Survey;
 use weights::Weights;
+
+/// What the round after a proposal has to look at. The round before has tried the rest.
+pub(crate) fn follow_up<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> Scope<'a> {
+    let is_needed = filled(arena, flow.loops().len(), false);
+    for &block in flow.order() {
+        if let Some(id) = flow
+            .innermost_loop(block)
+            .filter(|id| !is_needed[id.index()])
+        {
+            is_needed[id.index()] = body
+                .insts(block)
+                .any(|it| body.cover(it) == Some(Cover::Span));
+        }
+    }
+    for (index, shape) in flow.loops().iter().enumerate().rev() {
+        if let Some(parent) = shape.parent {
+            is_needed[parent.index()] |= is_needed[index];
+        }
+    }
+    Scope::Covered(is_needed)
+}
 
 /// Proposes what `round` allows. Returns whether another round has checks to prove.
 pub(crate) fn propose(

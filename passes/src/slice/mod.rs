@@ -30,6 +30,8 @@ pub(crate) enum Scope<'a> {
     Sample(&'a Questions<'a>),
     /// Some questions, and what their answers depend on.
     Slice(&'a Slice<'a>),
+    /// The checks that tests are meant to cover and, by loop, whether one needs it iterated.
+    Covered(&'a [bool]),
 }
 
 /// The open checks and loads that an analysis may yet settle.
@@ -56,7 +58,7 @@ impl Scope<'_> {
     #[inline]
     pub(crate) fn asks(self, inst: Inst, kind: Kind) -> bool {
         match self {
-            Self::Whole => true,
+            Self::Whole | Self::Covered(_) => true,
             Self::Sample(questions) => questions.is_open(inst) || matches!(kind, Kind::Store(_)),
             Self::Slice(slice) => slice.questions.is_open(inst) || slice.stores[inst.index()],
         }
@@ -70,14 +72,18 @@ impl Scope<'_> {
 
     /// Whether a loop is worth iterating.
     pub(crate) fn has_loop(self, id: LoopId) -> bool {
-        !matches!(self, Self::Slice(slice) if !slice.loops[id.index()])
+        match self {
+            Self::Whole | Self::Sample(_) => true,
+            Self::Slice(slice) => slice.loops[id.index()],
+            Self::Covered(loops) => loops[id.index()],
+        }
     }
 
     /// Whether the merge at `block` is worth a search for relations.
     #[inline]
     pub(crate) fn has_merge(self, body: &Body<'_>, block: Block) -> bool {
         match self {
-            Self::Whole => true,
+            Self::Whole | Self::Covered(_) => true,
             Self::Sample(_) => false,
             Self::Slice(slice) => body.params(block).iter().any(|it| slice.values[it.index()]),
         }
@@ -94,7 +100,7 @@ impl Scope<'_> {
         exits: &[Option<D>],
     ) {
         let questions = match self {
-            Self::Whole => return,
+            Self::Whole | Self::Covered(_) => return,
             Self::Sample(questions) => questions,
             // Later rounds of a loop know less.
             Self::Slice(slice) => slice.questions,
