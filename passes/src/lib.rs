@@ -5,6 +5,7 @@ mod assertions;
 mod cleanup;
 mod control;
 mod error;
+mod explain;
 mod extension;
 mod inspect;
 mod loads;
@@ -24,6 +25,7 @@ mod stats;
 mod values;
 
 pub use error::Error;
+pub use explain::{Explanation, Fate, Reason, ReasonKind, Remedy, Site, Subject};
 pub use extension::CustomDomain;
 pub use inspect::{Analysis, Operand, State};
 pub use optimizer::{FALSE_FACT_TRAP, Optimizer};

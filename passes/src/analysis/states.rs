@@ -25,7 +25,6 @@ pub(crate) trait States<'a> {
     fn would_prove(&self, id: StateId, premise: Cond, conclusion: Cond) -> bool;
 
     /// Asks a state with the ranges and conditions among `facts` added, unless they contradict it.
-    #[expect(dead_code)]
     fn supposing(&self, id: StateId, facts: &[Fact<'_>]) -> Option<Query<'a, 'a>>;
 }
 

@@ -5,6 +5,7 @@ mod view;
 mod words;
 
 pub(crate) use view::{Index, View};
+pub(crate) use words::in_range;
 
 use crate::analysis::Facts;
 use crate::values::Point;

@@ -2,7 +2,7 @@
 
 use crate::analysis::{Facts, StateId, Verdict};
 use crate::values::Point;
-use clif_opt_domains::{Context, Position, Term};
+use clif_opt_domains::{Context, Position, Shape, Term};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Inst, Value};
 use std::collections::HashMap;
 
@@ -20,6 +20,7 @@ struct Bearer {
 /// Where the instructions are, and which values have which terms.
 pub(crate) struct Index {
     blocks: Vec<Option<Block>>,
+    last_reached: Vec<Option<Inst>>,
     /// In the solver's order, without those that an earlier one dominates.
     bearers: HashMap<Term, Vec<Bearer>>,
 }
@@ -28,6 +29,7 @@ impl Index {
     pub(crate) fn new(body: &Body<'_>, facts: &Facts<'_>) -> Self {
         let mut index = Self {
             blocks: vec![None; body.inst_count()],
+            last_reached: vec![None; body.block_count()],
             bearers: HashMap::new(),
         };
         for block in facts.reached_blocks() {
@@ -37,6 +39,7 @@ impl Index {
             let is_reached = |&inst: &Inst| facts.verdict(inst) != Some(Verdict::Unreached);
             for inst in body.insts(block).take_while(is_reached) {
                 index.blocks[inst.index()] = Some(block);
+                index.last_reached[block.index()] = Some(inst);
                 let after = Position(facts.position(inst).0 + 1);
                 for &result in body.results(inst) {
                     index.add(body, facts, result, block, after);
@@ -44,6 +47,11 @@ impl Index {
             }
         }
         index
+    }
+
+    /// The last instruction of `block` that some execution gets to.
+    pub(crate) fn last_reached(&self, block: Block) -> Option<Inst> {
+        self.last_reached[block.index()]
     }
 
     fn add(
@@ -75,6 +83,15 @@ pub(crate) struct View<'v, 'a> {
 impl<'a> View<'_, 'a> {
     pub(crate) fn cx(&self) -> &'a Context<'a> {
         self.facts.cx
+    }
+
+    /// Whether `term` is a constant, or an unknown whose parts say nothing about its value.
+    pub(crate) fn is_leaf(&self, term: Term) -> bool {
+        match self.cx().shape(term) {
+            Shape::Var(_) | Shape::Const(_) => true,
+            Shape::Apply(op, _) => !op.is_interpreted(),
+            Shape::Offset(..) | Shape::Sum(_) => false,
+        }
     }
 
     /// The place in front of `inst`, if some execution gets there.

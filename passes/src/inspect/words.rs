@@ -31,12 +31,10 @@ impl Words<'_, '_> {
         self.view.cx().show(term, &|part| self.name(part))
     }
 
-    #[expect(dead_code)]
     pub(crate) fn cond(&self, cond: Cond) -> String {
         cond.show(self.view.cx(), &|part| self.name(part))
     }
 
-    #[expect(dead_code)]
     pub(crate) fn location(&self, access: &Access) -> String {
         let bits = u32::from(access.bytes) * 8;
         format!("mem{bits}[{}]", self.term(access.address))
@@ -57,7 +55,7 @@ impl Words<'_, '_> {
     /// What to call `term`, unless it reads better spelled out.
     fn name(&self, term: Term) -> Option<String> {
         let is_var = matches!(self.view.cx().shape(term), Shape::Var(_));
-        if !self.is_leaf(term) && self.fits(term, &mut { MOST_PARTS }) {
+        if !self.view.is_leaf(term) && self.fits(term, &mut { MOST_PARTS }) {
             return None;
         }
         let bearer = self.view.bearer(term, self.point);
@@ -65,14 +63,6 @@ impl Words<'_, '_> {
             self.low_part(term)
                 .or_else(|| is_var.then(|| self.unnamed_variable(term)))
         })
-    }
-
-    fn is_leaf(&self, term: Term) -> bool {
-        match self.view.cx().shape(term) {
-            Shape::Var(_) | Shape::Const(_) => true,
-            Shape::Apply(op, _) => !op.is_interpreted(),
-            Shape::Offset(..) | Shape::Sum(_) => false,
-        }
     }
 
     /// Whether `term` can be spelled out in `room` parts, with a name for each leaf.
@@ -86,7 +76,7 @@ impl Words<'_, '_> {
             |it: &(Term, u64)| cx.width(term).signed(it.1).unsigned_abs() > LARGEST_FACTOR;
         match shape {
             Shape::Const(_) => true,
-            _ if self.is_leaf(term) => self.view.bearer(term, self.point).is_some(),
+            _ if self.view.is_leaf(term) => self.view.bearer(term, self.point).is_some(),
             Shape::Sum(addends) if addends.iter().any(is_large) => false,
             _ => shape.children().all(|child| self.fits(child, room)),
         }
@@ -97,7 +87,7 @@ impl Words<'_, '_> {
         let (cx, bits) = (self.view.cx(), self.view.cx().width(term).bits());
         let widths = [16, 32, 64]
             .into_iter()
-            .filter(|&it| it > bits && self.is_leaf(term));
+            .filter(|&it| it > bits && self.view.is_leaf(term));
         let extensions = widths
             .filter_map(clif_opt_domains::Width::new)
             .flat_map(|width| Sign::BOTH.map(|sign| cx.resize(term, sign, width)));

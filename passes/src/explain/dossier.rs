@@ -1,0 +1,202 @@
+//! Collects what the analyses say of one check or load, and concludes once its fate is known.
+
+use super::examiner::Examiner;
+use super::memory::access_of;
+use super::outcome::Remains;
+use super::proof::Proof;
+use super::{Explanation, Fate, Reason, ReasonKind, Site, Subject};
+use crate::analysis::Paths;
+use crate::values::Point;
+use crate::{Options, Pass};
+use clif_opt_domains::Region;
+use clif_opt_ir_adapter::body::{Block, Inst, Kind};
+
+const GUARDS: &str = "a guard also protects mispredicted paths, on which no branch or trap has happened: only data flow, such as a mask or `umin`, can remove it";
+
+pub(super) struct Dossier {
+    /// With the reasons that apply if it is kept.
+    pub(super) explanation: Explanation,
+    /// What the last round that saw it had against it.
+    case: Option<Proof>,
+    /// Whether the analysis of the input found it redundant.
+    is_proved: bool,
+    always_fails: bool,
+    is_guard: bool,
+    is_in_private_slot: bool,
+    /// Whether a round saw it.
+    was_analysed: bool,
+}
+
+impl Dossier {
+    /// Opens the dossier with what the analysis of the input says.
+    pub(super) fn open(
+        examiner: &Examiner<'_, '_>,
+        block: Block,
+        inst: Inst,
+        explanation: Explanation,
+    ) -> Self {
+        let (view, access) = (examiner.view, access_of(examiner.view, inst));
+        let mut dossier = Self {
+            explanation,
+            case: None,
+            is_proved: false,
+            always_fails: false,
+            is_guard: view.body.kind(inst) == Kind::Guard,
+            is_in_private_slot: false,
+            was_analysed: false,
+        };
+        dossier.hear(examiner, block, inst);
+        dossier.is_proved = dossier.case.is_some();
+        let (Some(point), explanation) = (view.point(inst), &mut dossier.explanation) else {
+            dossier.explanation.reasons = vec![examiner.why_unreached(block)];
+            return dossier;
+        };
+        let (goal, words) = (examiner.goal(point), view.words(point));
+        explanation.about = access
+            .map(|it| words.location(&it.0))
+            .or_else(|| Some(words.cond(goal?)));
+        dossier.is_in_private_slot =
+            access.is_some_and(|it| matches!(it.0.region, Region::Private(_)));
+        explanation.reasons = match (&dossier.case, goal) {
+            (Some(case), _) => case.reasons.clone(),
+            (None, Some(goal)) => examiner.obstacles(point, goal),
+            (None, None) => examiner.load_obstacles(point),
+        };
+        explanation
+            .reasons
+            .extend(limits_reached(examiner, point).filter(|_| dossier.case.is_none()));
+        dossier
+    }
+
+    /// Notes what a round has against the instruction, which is in `block` by now.
+    pub(super) fn hear_round(&mut self, examiner: &Examiner<'_, '_>, block: Block, inst: Inst) {
+        let is_speculative = examiner.view.facts.paths == Paths::Speculative;
+        // The first round sees little more than the input, whose proof reads closer to the text.
+        if self.is_guard && !is_speculative && examiner.view.point(inst).is_some() {
+            self.case = None;
+        } else if self.was_analysed || self.case.is_none() {
+            self.hear(examiner, block, inst);
+        }
+        self.was_analysed = true;
+    }
+
+    fn hear(&mut self, examiner: &Examiner<'_, '_>, block: Block, inst: Inst) {
+        let because = |reason| Proof {
+            reasons: vec![reason],
+            ..Proof::default()
+        };
+        examiner.view.cx().renew_budget();
+        self.case = match (examiner.view.point(inst), self.explanation.subject) {
+            (None, _) => Some(because(examiner.why_unreached(block))),
+            (Some(point), Subject::Load) => examiner.known_value(point).map(because),
+            (Some(point), Subject::Check) => examiner.passes(point).and_then(|passes| {
+                self.always_fails |= !passes;
+                Some(examiner.proof(point, examiner.goal(point)?.with_outcome(passes)))
+            }),
+        };
+    }
+
+    pub(super) fn close(mut self, remains: Remains, options: &Options) -> Explanation {
+        let note = |kind, text: &str| vec![Reason::new(kind, text)];
+        let is_check = self.explanation.subject == Subject::Check;
+        let added = self.case.as_ref().and_then(|it| it.added_outside_loop);
+        let (fate, reasons) = match (remains, self.case.take().map(|it| it.reasons)) {
+            (Remains::Itself, _) => return self.kept(options),
+            (Remains::Moved, _) => (
+                Fate::Hoisted,
+                note(
+                    ReasonKind::Invariant,
+                    "nothing in the loop can change it, and it is safe to load in front",
+                ),
+            ),
+            (Remains::Replaced(_), _) if self.is_in_private_slot && !self.was_analysed => (
+                Fate::Removed,
+                note(
+                    ReasonKind::SameValue,
+                    "no other code has the address of this stack slot, so it became a plain value",
+                ),
+            ),
+            (_, Some(reasons)) if self.always_fails => (Fate::Fails, reasons),
+            (_, Some(reasons)) if added == Some(true) => (Fate::Versioned, reasons),
+            (_, Some(reasons)) if added == Some(false) => (Fate::Merged, reasons),
+            (Remains::Replaced(Some(other)), None) if is_check => {
+                let text = "this one has the same condition, and its result serves for both";
+                (
+                    Fate::Merged,
+                    vec![Reason::at(Site::Inst(other), ReasonKind::SameValue, text)],
+                )
+            }
+            (Remains::Replaced(_), None) => (
+                Fate::Removed,
+                note(ReasonKind::SameValue, "an equal value was there already"),
+            ),
+            (Remains::Nothing, Some(reasons))
+                if !is_check && reasons[0].kind != ReasonKind::Unreachable =>
+            {
+                (
+                    Fate::Removed,
+                    note(ReasonKind::Unused, "nothing that is left uses its value"),
+                )
+            }
+            (_, Some(reasons)) => (Fate::Removed, reasons),
+            (_, None) => (
+                Fate::Removed,
+                note(ReasonKind::Unused, "nothing that is left uses its value"),
+            ),
+        };
+        Explanation {
+            fate,
+            reasons,
+            ..self.explanation
+        }
+    }
+
+    fn kept(self, options: &Options) -> Explanation {
+        let mut explanation = self.explanation;
+        let pass = match explanation.subject {
+            _ if self.always_fails => Pass::Fold,
+            Subject::Check => Pass::Bounds,
+            Subject::Load => Pass::Loads,
+        };
+        let obstacle = match explanation.subject {
+            _ if self.always_fails => {
+                explanation.fate = Fate::Fails;
+                None
+            }
+            _ if self.is_proved && !options.passes.contains(pass) => Some(Reason::new(
+                ReasonKind::Options,
+                format!("the `{pass}` pass is off"),
+            )),
+            _ if self.is_guard => Some(Reason::new(ReasonKind::Speculation, GUARDS)),
+            _ if !self.is_proved => None,
+            Subject::Check => Some(Reason::new(
+                ReasonKind::Speculation,
+                "it feeds a guard, or a load that Cranelift may move, so facts from branches must leave it alone",
+            )),
+            Subject::Load => Some(Reason::new(
+                ReasonKind::Immovable,
+                "the known value cannot take its place: the load could trap, feeds a guard or a movable load, or costs less than making that value",
+            )),
+        };
+        explanation.reasons.extend(obstacle);
+        explanation
+    }
+}
+
+/// Where the analysis knew less than it could have.
+fn limits_reached(examiner: &Examiner<'_, '_>, point: Point) -> impl Iterator<Item = Reason> {
+    let flow = &examiner.view.facts.flow;
+    let innermost = flow
+        .innermost_loop(point.block)
+        .map(|id| &flow.loops()[id.index()]);
+    let tangle = innermost.filter(|it| !it.is_reducible).map(|it| {
+        let text = "this loop has another entry, so nothing is inferred about what it changes";
+        Reason::at(examiner.block_site(it.head), ReasonKind::Budget, text)
+    });
+    let text = "the analysis of this function ran out of steps, and went on with cheaper facts";
+    tangle.into_iter().chain(
+        examiner
+            .is_over_budget
+            .then(|| Reason::new(ReasonKind::Budget, text)),
+    )
+}

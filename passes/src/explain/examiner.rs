@@ -1,0 +1,204 @@
+//! Questions one analysis about the checks and loads of its body.
+
+use super::history::{History, requirement};
+use super::memory::Accesses;
+use super::{Reason, ReasonKind, Site};
+use crate::analysis::{Paths, Setup, Verdict};
+use crate::inspect::{Index, View};
+use crate::stacks::Stack;
+use crate::values::Point;
+use clif_opt_domains::{Bump, Cond, Edge, Shape, Term};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Inst, Kind, Value};
+use smallvec::SmallVec;
+
+/// A walk over the parts of a term or the sources of a value stops after this many.
+const MOST_PARTS: usize = 16;
+
+/// How far up the dominator tree the cause of unreachable code is looked for.
+const MOST_DOMINATORS: usize = 256;
+
+pub(super) type Parts<T> = SmallVec<[T; MOST_PARTS]>;
+
+pub(super) struct Examiner<'v, 'a> {
+    pub(super) view: View<'v, 'a>,
+    pub(super) values: History,
+    pub(super) memory: History,
+    pub(super) accesses: Accesses,
+    pub(super) is_over_budget: bool,
+}
+
+/// Repeats a round's analysis in detail and in memory of its own, so that no question can change
+/// what the round does.
+pub(super) fn examine(
+    arena: &mut Bump,
+    body: &Body<'_>,
+    stack: Stack,
+    paths: Paths,
+    ask: impl FnOnce(&Examiner<'_, '_>),
+) {
+    arena.reset();
+    let facts = &(stack.interpret)(Setup {
+        arena,
+        body,
+        flow: body.flow(arena),
+        stack,
+        paths,
+        is_detailed: true,
+    });
+    let view = View {
+        body,
+        facts,
+        index: &Index::new(body, facts),
+    };
+    ask(&Examiner {
+        is_over_budget: facts.cx.is_over_budget(),
+        values: History::of_values(view),
+        memory: History::of_memory(view),
+        accesses: Accesses::new(view),
+        view,
+    });
+}
+
+impl Examiner<'_, '_> {
+    /// The condition under which the check at `point` passes.
+    pub(super) fn goal(&self, point: Point) -> Option<Cond> {
+        let (View { body, facts, .. }, inst) = (self.view, point.seen);
+        match body.kind(inst) {
+            Kind::Branch => Some(facts.passes(body, body.check(point.block, inst)?)),
+            Kind::Select | Kind::Guard => Some(
+                facts
+                    .is_set(body, body.args(inst)[0])
+                    .with_outcome(self.passes_if_set(inst)),
+            ),
+            _ => requirement(self.view, inst),
+        }
+    }
+
+    fn passes_if_set(&self, selection: Inst) -> bool {
+        self.view.body.constant(self.view.body.args(selection)[2]) == Some(0)
+    }
+
+    /// Whether the check at `point` passes, if the interpreter found that it always does or never.
+    pub(super) fn passes(&self, point: Point) -> Option<bool> {
+        let (View { body, facts, .. }, inst) = (self.view, point.seen);
+        match facts.verdict(inst)? {
+            Verdict::Redundant => Some(true),
+            Verdict::Fails => Some(false),
+            Verdict::Chooses(holds) => Some(holds == self.passes_if_set(inst)),
+            _ if body.kind(inst) == Kind::Branch => {
+                let [yes, no] = [0, 1].map(|index| {
+                    facts.is_taken(Edge {
+                        from: point.block,
+                        index,
+                    })
+                });
+                let fails_if_set = body.check(point.block, inst)?.fails_if_set;
+                (yes != no).then_some(yes != fails_if_set)
+            }
+            _ => None,
+        }
+    }
+
+    /// Why nothing gets to an instruction of `block`.
+    pub(super) fn why_unreached(&self, block: Block) -> Reason {
+        let facts = self.view.facts;
+        let above = std::iter::successors(Some(block), |&it| {
+            facts.flow.rank(it).and(facts.flow.immediate_dominator(it))
+        });
+        let reached = above
+            .take(MOST_DOMINATORS)
+            .find(|&it| facts.start(it).is_some());
+        let last = reached.and_then(|it| self.view.index.last_reached(it));
+        match last.map(|inst| (inst, facts.verdict(inst))) {
+            Some((inst, Some(Verdict::Fails))) => Reason::at(
+                self.site(inst),
+                ReasonKind::Unreachable,
+                "this always traps, so what follows never runs",
+            ),
+            Some((inst, _)) => {
+                let text = format!("no execution gets from here to block{}", block.0);
+                Reason::at(self.site(inst), ReasonKind::Unreachable, text)
+            }
+            None => Reason::new(ReasonKind::Unreachable, "no execution gets here"),
+        }
+    }
+
+    pub(super) fn site(&self, inst: Inst) -> Site {
+        Site::Inst(self.view.body.nearest_input(inst))
+    }
+
+    pub(super) fn block_site(&self, block: Block) -> Site {
+        let body = self.view.body;
+        body.input_block(block)
+            .map_or_else(|| self.site(body.first(block)), Site::Block)
+    }
+
+    pub(super) fn definition(&self, value: Value) -> Option<Site> {
+        match self.view.body.def(value) {
+            Def::Result(inst) => Some(self.site(inst)),
+            Def::Param(block) => Some(self.block_site(block)),
+            Def::Outcome(_) => None,
+        }
+    }
+
+    /// Where the value that has `term` at `point` is defined.
+    pub(super) fn site_of(&self, term: Term, point: Point) -> Option<Site> {
+        self.definition(self.view.bearer(term, point)?)
+    }
+
+    /// `roots` and the terms in them, without the operands of loads and of unknown functions.
+    pub(super) fn parts(&self, roots: impl IntoIterator<Item = Term>) -> Parts<Term> {
+        closure(roots, |term| {
+            let children = self.view.cx().shape(term).children();
+            children.take(if self.view.is_leaf(term) {
+                0
+            } else {
+                MOST_PARTS
+            })
+        })
+    }
+
+    /// The unknowns that `roots` are computed from.
+    pub(super) fn leaves(&self, roots: impl IntoIterator<Item = Term>) -> Parts<Term> {
+        let mut parts = self.parts(roots);
+        parts.retain(|it| {
+            self.view.is_leaf(*it) && !matches!(self.view.cx().shape(*it), Shape::Const(_))
+        });
+        parts
+    }
+
+    /// The values that the condition of the check at `point` is computed from.
+    pub(super) fn sources(&self, point: Point) -> Parts<Value> {
+        let (body, args) = (self.view.body, self.view.body.args(point.seen));
+        let tested = if matches!(body.kind(point.seen), Kind::Partial(_)) {
+            args
+        } else {
+            &args[..1]
+        };
+        closure(tested.iter().copied(), |value| match body.def(value) {
+            Def::Result(inst) if matches!(body.kind(inst), Kind::Pure(_) | Kind::Partial(_)) => {
+                body.args(inst).iter().copied()
+            }
+            _ => [].iter().copied(),
+        })
+    }
+}
+
+/// `roots` and what `next` leads to from them, nearest first.
+fn closure<T: Copy + PartialEq, I: Iterator<Item = T>>(
+    roots: impl IntoIterator<Item = T>,
+    next: impl Fn(T) -> I,
+) -> Parts<T> {
+    let add = |all: &mut Parts<T>, item| {
+        if all.len() < MOST_PARTS && !all.contains(&item) {
+            all.push(item);
+        }
+    };
+    let (mut all, mut at) = (Parts::new(), 0);
+    roots.into_iter().for_each(|root| add(&mut all, root));
+    while let Some(&item) = all.get(at) {
+        next(item).for_each(|it| add(&mut all, it));
+        at += 1;
+    }
+    all
+}

@@ -1,0 +1,161 @@
+//! Says what became of each check and load, and why.
+//!
+//! The passes run as they always do, and the result shows each fate. Beside each round its analysis
+//! is repeated and questioned. So the reasons are the domains' own, and cost nothing unless asked for.
+
+mod dossier;
+mod edges;
+mod examiner;
+mod explanation;
+mod history;
+mod memory;
+mod obstacles;
+mod outcome;
+mod proof;
+mod remedies;
+mod wrapping;
+
+pub use explanation::{Explanation, Fate, Reason, ReasonKind, Remedy, Site, Subject};
+
+use crate::analysis::Paths;
+use crate::{Error, Optimizer, Options};
+use clif_opt_ir_adapter::body::{Body, Kind};
+use clif_opt_ir_adapter::{Contract, Function, ir, verify};
+use dossier::Dossier;
+use examiner::{Examiner, examine};
+use outcome::{Remains, loop_depth, remains};
+use remedies::Limits;
+use std::collections::HashMap;
+
+impl Optimizer {
+    /// What [`optimize`](Self::optimize) would do with each check and load of `function`, and why,
+    /// in the order of the layout.
+    ///
+    /// It optimizes several times over, with other options too, to see which would remove more. A
+    /// function that has no [analysis](Self::analyze) has no explanations.
+    pub fn explain(&mut self, function: &Function) -> Result<Vec<Explanation>, Error> {
+        if !self.options.skip_verifier {
+            verify(function).map_err(Error::InvalidInput)?;
+        }
+        self.body_arena.reset();
+        let (options, arena) = (
+            &self.options.clone().assert_facts(false),
+            &mut self.round_arena,
+        );
+        let Some(input) = Body::read(
+            &self.body_arena,
+            function,
+            &options.contract,
+            options.byte_order,
+        ) else {
+            return Ok(Vec::new());
+        };
+        let (mut dossiers, mut limits) = (Vec::new(), Limits::default());
+        examine(
+            arena,
+            &input,
+            options.stacks()[0],
+            Paths::Architectural,
+            |examiner| {
+                dossiers = open_dossiers(examiner, function, &mut limits);
+            },
+        );
+        let places: HashMap<ir::Inst, usize> = dossiers
+            .iter()
+            .map(|it| it.explanation.inst)
+            .zip(0..)
+            .collect();
+        let mut watch = |body: &Body<'_>, stack, paths| {
+            examine(arena, body, stack, paths, |examiner| {
+                for (block, inst) in body
+                    .blocks()
+                    .flat_map(|block| body.insts(block).map(move |it| (block, it)))
+                {
+                    if let Some(&place) = body.original(inst).and_then(|it| places.get(&it)) {
+                        dossiers[place].hear_round(examiner, block, inst);
+                    }
+                }
+            });
+        };
+        let left = remains(function, options, Some(&mut watch));
+        let close = |dossier: Dossier| {
+            let remains = left[&dossier.explanation.inst];
+            dossier.close(remains, options)
+        };
+        let mut explanations = Vec::from_iter(dossiers.into_iter().map(close));
+        credit_contract(&mut explanations, function, options);
+        for group in limits.candidates(options) {
+            try_remedies(&mut explanations, function, options, group);
+        }
+        Ok(explanations)
+    }
+}
+
+fn open_dossiers(
+    examiner: &Examiner<'_, '_>,
+    function: &Function,
+    limits: &mut Limits,
+) -> Vec<Dossier> {
+    let (view, body, mut dossiers) = (examiner.view, examiner.view.body, Vec::new());
+    for block in body.blocks() {
+        for inst in body.insts(block) {
+            let subject = match body.kind(inst) {
+                Kind::Load(_) => Subject::Load,
+                _ if body.is_check(block, inst) => Subject::Check,
+                _ => continue,
+            };
+            let blank = Explanation {
+                inst: body.nearest_input(inst),
+                subject,
+                loop_depth: loop_depth(&view.facts.flow, block),
+                fate: Fate::Kept,
+                about: None,
+                reasons: Vec::new(),
+                remedies: Vec::new(),
+            };
+            dossiers.push(Dossier::open(examiner, block, inst, blank));
+            if let Some((point, goal)) = view
+                .point(inst)
+                .and_then(|it| Some((it, examiner.goal(it)?)))
+            {
+                limits.note(examiner, function, point, goal);
+            }
+        }
+    }
+    dossiers
+}
+
+/// Says of each that went whether it would have stayed without the contract.
+fn credit_contract(explanations: &mut [Explanation], function: &Function, options: &Options) {
+    if options.contract == Contract::new() {
+        return;
+    }
+    let left = remains(function, &options.clone().contract(Contract::new()), None);
+    let needs_it =
+        |it: &&mut Explanation| it.fate != Fate::Kept && left[&it.inst] == Remains::Itself;
+    for explanation in explanations.iter_mut().filter(needs_it) {
+        explanation.reasons.push(Reason::new(
+            ReasonKind::Contract,
+            "without the contract it would stay",
+        ));
+    }
+}
+
+/// Gives each that was kept the first of `remedies` with which it would not be.
+fn try_remedies(
+    explanations: &mut [Explanation],
+    function: &Function,
+    options: &Options,
+    remedies: Vec<Remedy>,
+) {
+    let mut kept = Vec::from_iter(explanations.iter_mut().filter(|it| it.fate == Fate::Kept));
+    for remedy in remedies {
+        if kept.is_empty() {
+            break;
+        }
+        let left = remains(function, &remedy.apply(options.clone()), None);
+        for explanation in kept.extract_if(.., |it| left[&it.inst] != Remains::Itself) {
+            explanation.remedies.push(remedy.clone());
+        }
+    }
+}

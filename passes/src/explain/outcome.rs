@@ -1,0 +1,111 @@
+//! Runs the passes, and reads off what is left of the input's instructions.
+
+use crate::pipeline::{Pipeline, Watch};
+use crate::{Options, Stats};
+use clif_opt_domains::{Bump, Flow};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind};
+use clif_opt_ir_adapter::{Function, ir};
+use std::collections::HashMap;
+
+/// What is left of one instruction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Remains {
+    /// It is where it was.
+    Itself,
+    /// It is in fewer loops.
+    Moved,
+    /// It is gone, but for a copy.
+    Copy,
+    /// Another value stands for its result. For a guard, that may come from this other guard.
+    Replaced(Option<ir::Inst>),
+    /// Nothing.
+    Nothing,
+}
+
+pub(super) fn loop_depth(flow: &Flow<'_>, block: Block) -> u32 {
+    let innermost = flow.rank(block).and_then(|_| flow.innermost_loop(block));
+    innermost.map_or(0, |id| flow.loops()[id.index()].depth)
+}
+
+/// What optimizing `function` with `options` leaves of each of its instructions.
+pub(super) fn remains(
+    function: &Function,
+    options: &Options,
+    watch: Option<Watch<'_>>,
+) -> HashMap<ir::Inst, Remains> {
+    let (arena, mut round_arena) = (Bump::new(), Bump::new());
+    let Some(mut body) = Body::read(&arena, function, &options.contract, options.byte_order) else {
+        return HashMap::new();
+    };
+    let (input, before) = (places(&body), body.flow(&arena));
+    Pipeline {
+        options,
+        arena: &mut round_arena,
+        stats: Stats::default(),
+        watch: watch.map(|it| it as Watch<'_>),
+    }
+    .run(&mut body);
+    let (output, after) = (places(&body), body.flow(&arena));
+    let mut all = HashMap::new();
+    for &(_, inst) in &input {
+        let replacement = body
+            .results(inst)
+            .first()
+            .map(|&it| body.resolve(it))
+            .filter(|it| *it != body.results(inst)[0]);
+        let remains = replacement.map_or(Remains::Nothing, |value| {
+            Remains::Replaced(check_behind(&body, body.def(value)))
+        });
+        all.insert(body.nearest_input(inst), remains);
+    }
+    all.extend(
+        output
+            .iter()
+            .filter_map(|it| Some((body.copied_from(it.1)?, Remains::Copy))),
+    );
+    let homes: HashMap<_, _> = input.iter().map(|&(block, inst)| (inst, block)).collect();
+    for (block, inst) in output {
+        if let (Some(original), Some(&home)) = (body.original(inst), homes.get(&inst)) {
+            // A loop that was found never to repeat is gone, and nothing has moved out of it.
+            let head = before
+                .rank(home)
+                .and_then(|_| before.innermost_loop(home))
+                .map(|id| before.loops()[id.index()].head);
+            let own_loop = head
+                .filter(|&it| after.rank(it).is_some())
+                .and_then(|it| after.loop_headed_by(it));
+            let has_left = own_loop
+                .is_some_and(|id| after.rank(block) < Some(after.loops()[id.index()].ranks.start));
+            let is_load = matches!(body.kind(inst), Kind::Load(_));
+            all.insert(
+                original,
+                if has_left && is_load {
+                    Remains::Moved
+                } else {
+                    Remains::Itself
+                },
+            );
+        }
+    }
+    all
+}
+
+fn places(body: &Body<'_>) -> Vec<(Block, Inst)> {
+    let insts = |block| body.insts(block).map(move |inst| (block, inst));
+    body.blocks().flat_map(insts).collect()
+}
+
+/// The selection that makes a value, or that makes the pointer to which a new addition adds.
+fn check_behind(body: &Body<'_>, def: Def) -> Option<ir::Inst> {
+    let Def::Result(mut inst) = def else {
+        return None;
+    };
+    if body.kind(inst) == Kind::Pure(Formula::Add)
+        && body.original(inst).is_none()
+        && let Def::Result(pointer) = body.def(body.resolve(body.args(inst)[0]))
+    {
+        inst = pointer;
+    }
+    body.original(inst)
+        .filter(|_| matches!(body.kind(inst), Kind::Guard | Kind::Select))
+}

@@ -1,0 +1,10 @@
+//! The library's ways of looking into an analysis.
+
+mod analysis;
+
+use clif_opt::text::{ClifFile, ClifFunction};
+
+fn parse(text: &str) -> ClifFunction {
+    let file = ClifFile::parse("test.clif", text.as_bytes()).unwrap();
+    file.functions()[0].clone()
+}
