@@ -2,7 +2,17 @@
 
 use crate::{optimizer_arguments::OptimizerArguments, statistics::Format};
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueHint, error::ErrorKind};
-use std::{fmt::Display, num::NonZeroUsize, path::PathBuf, process::ExitCode};
+use std::{
+    fmt::Display,
+    io::{self, IsTerminal},
+    num::NonZeroUsize,
+    path::PathBuf,
+    process::ExitCode,
+    thread,
+};
+
+/// More threads than this would only use up memory.
+const MAX_THREADS: usize = 256;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -11,6 +21,8 @@ Examples:
   clif-opt in.clif --passes bounds --domain precise
   clif-opt dump/ -o optimized/ --embedder wasmtime --heap-min 128KiB
   clif-opt old.clif --passes none           Only verify, and write today's CLIF
+  clif-opt explain in.clif --only kept      Why is this check still there?
+  clif-opt dump/ -o optimized/ --report report.html
 
 Exit codes: 0 success, 1 bad input or a failed test, 2 bad usage.";
 
@@ -31,6 +43,12 @@ pub struct Arguments {
 
 #[derive(Debug, Subcommand)]
 pub enum Command {
+    /// Say why each check and load goes or stays
+    #[command(after_help = crate::explain::EXAMPLES)]
+    Explain(crate::explain::ExplainArguments),
+    /// Print each function with its facts as comments
+    #[command(after_help = crate::analyze::EXAMPLES)]
+    Analyze(crate::survey::SurveyArguments),
     /// Run filetests
     Test(crate::test::TestArguments),
     /// Run two versions of some functions on generated inputs, and show a difference
@@ -43,10 +61,40 @@ pub enum Command {
 }
 
 #[derive(Debug, Args)]
-pub struct OptimizeArguments {
+pub struct InputArguments {
     /// CLIF files, or folders to search for .clif files [default: standard input]
     #[arg(value_name = "INPUT", value_hint = ValueHint::AnyPath)]
-    pub inputs: Vec<PathBuf>,
+    inputs: Vec<PathBuf>,
+
+    /// How many threads to use; the output does not depend on it [default: one per core]
+    #[arg(short, long, value_name = "N", value_parser = parse_jobs)]
+    jobs: Option<NonZeroUsize>,
+}
+
+impl InputArguments {
+    /// On an error, which it reports, it gives the exit code.
+    pub fn paths(&self) -> Result<&[PathBuf], ExitCode> {
+        if self.inputs.is_empty() && io::stdin().is_terminal() {
+            return Err(bad_usage(
+                "no input: name a file or a folder, or `-` to type CLIF",
+            ));
+        }
+        Ok(&self.inputs)
+    }
+
+    pub fn threads(&self) -> usize {
+        let cores = || thread::available_parallelism().ok();
+        self.jobs
+            .or_else(cores)
+            .map_or(1, NonZeroUsize::get)
+            .min(MAX_THREADS)
+    }
+}
+
+#[derive(Debug, Args)]
+pub struct OptimizeArguments {
+    #[command(flatten)]
+    pub input: InputArguments,
 
     /// The file to write or, for a folder or several inputs, the folder to mirror them under
     /// [default: standard output]
@@ -63,9 +111,9 @@ pub struct OptimizeArguments {
     )]
     pub stats: Option<Format>,
 
-    /// How many threads to use; the output does not depend on it [default: one per core]
-    #[arg(short, long, value_name = "N", value_parser = parse_jobs)]
-    pub jobs: Option<NonZeroUsize>,
+    /// Also write a page that shows each function before and after, with the reasons
+    #[arg(long, value_name = "FILE.html", value_hint = ValueHint::FilePath, conflicts_with = "assert_facts")]
+    pub report: Option<PathBuf>,
 
     #[command(flatten)]
     pub optimizer: OptimizerArguments,

@@ -1,6 +1,9 @@
 //! The `clif-opt` command.
 
+mod analyze;
 mod arguments;
+mod explain;
+mod input;
 mod messages;
 mod optimize;
 mod optimizer_arguments;
@@ -8,8 +11,10 @@ mod ordered;
 mod output;
 mod plan;
 mod progress;
+mod report;
 mod statistics;
 mod stream;
+mod survey;
 mod test;
 mod validate;
 mod worker;
@@ -22,6 +27,8 @@ fn main() -> ExitCode {
     let arguments = Arguments::parse();
     match arguments.command {
         None => optimize::run(&arguments.optimize),
+        Some(Command::Explain(arguments)) => explain::run(&arguments),
+        Some(Command::Analyze(arguments)) => analyze::run(&arguments),
         Some(Command::Test(arguments)) => test::run(&arguments),
         Some(Command::Validate(arguments)) => validate::run(&arguments),
         Some(Command::Completions { shell }) => {

@@ -1,54 +1,51 @@
 //! The main command: reads files, optimizes them and writes them, one file per thread at a time.
 
 use crate::{
-    arguments::{OptimizeArguments, bad_usage, similar_subcommand},
+    arguments::{OptimizeArguments, bad_usage},
+    input,
     messages::Message,
     optimizer_arguments::Configuration,
-    ordered, output,
+    ordered,
+    output::{self, STANDARD_OUTPUT},
     plan::{Job, Plan},
     progress::Progress,
+    report,
     statistics::{self, FileStatistics},
     stream::{Part, Stream},
-    worker::{Worker, optimize_file},
+    worker::{self, Worker, optimize_file},
 };
-use clif_opt::{Stats, text::ClifFile};
+use clif_opt::Stats;
 use std::{
     collections::BTreeSet,
-    io::{self, IsTerminal, Write},
-    num::NonZeroUsize,
+    fs::File,
+    io::{self, Write},
     ops::ControlFlow,
     path::Path,
     process::ExitCode,
-    thread,
 };
 
-const STANDARD_INPUT: &str = "<stdin>";
-
-/// More threads than this would only use up memory.
-const MAX_THREADS: usize = 256;
-
 pub fn run(arguments: &OptimizeArguments) -> ExitCode {
-    if arguments.inputs.is_empty() && io::stdin().is_terminal() {
-        return bad_usage("no input: name a file or a folder, or `-` to type CLIF");
-    }
-    let configuration = match arguments.optimizer.configuration() {
-        Ok(configuration) => configuration,
+    let (configuration, plan) = match prepare(arguments) {
+        Ok(prepared) => prepared,
         Err(code) => return code,
     };
-    let plan = match Plan::new(&arguments.inputs, arguments.output.as_deref()) {
-        Ok(plan) => plan,
-        Err(message) => return bad_usage(message),
-    };
-    let cores = || thread::available_parallelism().ok();
-    let threads = arguments.jobs.or_else(cores).map_or(1, NonZeroUsize::get);
     let mut log = Log {
         unseen_regions: configuration.promised_regions.iter().cloned().collect(),
         ..Log::default()
     };
     log.report(plan.errors.iter().cloned());
-    if let Err(message) = execute(&plan, &configuration, threads.min(MAX_THREADS), &mut log) {
+    if let Err(message) = execute(&plan, &configuration, arguments, &mut log) {
         log.report(message);
         return log.exit_code();
+    }
+    // If nothing could be read, an earlier report is worth more than an empty one.
+    if let Some(path) = arguments
+        .report
+        .as_ref()
+        .filter(|_| !log.failed || !log.entries.is_empty())
+        && let Err(error) = output::replace(path, report::page(&std::mem::take(&mut log.entries)))
+    {
+        log.report(output::write_error(path.display(), &error));
     }
     if let Some(contract) = arguments.optimizer.contract_file() {
         log.report_unseen_regions(contract);
@@ -64,11 +61,25 @@ pub fn run(arguments: &OptimizeArguments) -> ExitCode {
     log.exit_code()
 }
 
+/// On an error, which it reports, it gives the exit code.
+fn prepare(arguments: &OptimizeArguments) -> Result<(Configuration, Plan), ExitCode> {
+    let (paths, configuration) = (
+        arguments.input.paths()?,
+        arguments.optimizer.configuration()?,
+    );
+    let plan = Plan::new(paths, arguments.output.as_deref()).map_err(bad_usage)?;
+    if let Some(report) = &arguments.report {
+        plan.check_report(report).map_err(bad_usage)?;
+    }
+    Ok((configuration, plan))
+}
+
 /// What the run has come to so far.
 #[derive(Default)]
 struct Log {
     failed: bool,
     files: Vec<FileStatistics>,
+    entries: Vec<report::Entry>,
     /// The regions of the contract file that no function has declared.
     unseen_regions: BTreeSet<String>,
 }
@@ -90,6 +101,7 @@ impl Log {
         });
         self.unseen_regions
             .retain(|name| !outcome.regions.contains(name));
+        self.entries.extend(outcome.entries);
         self.report(outcome.messages);
     }
 
@@ -117,27 +129,42 @@ struct Outcome {
     regions: BTreeSet<String>,
     /// The result, if it is for the stream.
     part: Option<Part>,
+    entries: Vec<report::Entry>,
 }
 
 /// The error is the stream's, and ends the run.
 fn execute(
     plan: &Plan,
     configuration: &Configuration,
-    threads: usize,
+    arguments: &OptimizeArguments,
     log: &mut Log,
 ) -> Result<(), Option<Message>> {
-    let mut stream = Stream::open(plan.stream.as_deref(), plan.jobs.len())?;
-    // A single file's functions are shared among the threads. Of several, each thread takes one.
+    let stream_error = |error| match &plan.stream {
+        Some(path) => output::write_error(path.display(), &error),
+        None => output::write_error(STANDARD_OUTPUT, &error),
+    };
     let is_single = plan.jobs.len() == 1;
-    let team_size = if is_single { threads } else { 1 };
-    let team = |_| Vec::from_iter((0..team_size).map(|_| Worker::new(&configuration.options)));
-    let mut teams = Vec::from_iter((0..threads.min(plan.jobs.len())).map(team));
+    let mut stream = match &plan.stream {
+        Some(path) => Stream::new(
+            File::options()
+                .write(true)
+                .open(path)
+                .map_err(stream_error)?,
+            !is_single,
+        ),
+        None => Stream::new(io::stdout(), !is_single),
+    };
+    let mut teams = worker::teams(
+        &configuration.options,
+        arguments.input.threads(),
+        plan.jobs.len(),
+    );
     let progress = Progress::new(plan.jobs.len(), "files");
     let mut written = Ok(());
     ordered::for_each(
         &mut teams,
         plan.jobs.iter(),
-        |team, job| process(team, job, is_single),
+        |team, job| process(team, job, is_single, arguments.report.is_some()),
         |mut outcome| {
             progress.advance();
             match outcome.part.take() {
@@ -154,32 +181,36 @@ fn execute(
         },
     );
     drop(progress);
-    written?;
+    written.map_err(stream_error)?;
     log.report(stream.finish());
     Ok(())
 }
 
-fn process(team: &mut [Worker<'_>], job: &Job, shows_progress: bool) -> Outcome {
-    let mut file = match read(job.input.as_deref()) {
+fn process(team: &mut [Worker<'_>], job: &Job, shows_progress: bool, reports: bool) -> Outcome {
+    let name = input::name(job.input.as_deref());
+    let mut file = match input::read(job.input.as_deref()) {
         Ok(file) => file,
-        Err(outcome) => return *outcome,
+        Err(message) => {
+            return Outcome {
+                name,
+                messages: vec![message],
+                ..Outcome::default()
+            };
+        }
     };
-    let name = file.name().to_owned();
-    let count = file.functions().len();
     let regions = (file.functions().iter())
         .flat_map(|entry| entry.function.dfg.alias_regions.iter())
         .map(|(_, region)| region.description.to_string())
         .collect();
-    let progress = shows_progress.then(|| Progress::new(count, "functions"));
-    let team_size = team.len().min(count);
-    let (stats, mut messages) = optimize_file(&mut team[..team_size], &mut file, progress.as_ref());
-    let warnings = file.warnings().iter();
-    messages.extend(warnings.map(|warning| Message::warning(warning.to_string())));
-    if count == 0 {
-        messages.push(Message::warning(format!(
-            "{name}: the file holds no function"
-        )));
-    }
+    let before = reports.then(|| file.clone());
+    let progress = |unit| shows_progress.then(|| Progress::new(file.functions().len(), unit));
+    let (optimizing, explaining) = (progress("functions"), progress("functions explained"));
+    let (stats, mut messages) = optimize_file(team, &mut file, optimizing.as_ref());
+    drop(optimizing);
+    let (entries, failures) = before
+        .map(|before| report::entries(team, &before, &file, explaining.as_ref()))
+        .unwrap_or_default();
+    messages.extend(failures.into_iter().chain(input::warnings(&file)));
     if let Some(path) = &job.output
         && let Err(error) = output::replace(path, &file)
     {
@@ -191,25 +222,6 @@ fn process(team: &mut [Worker<'_>], job: &Job, shows_progress: bool) -> Outcome 
         messages,
         regions,
         part: job.output.is_none().then(|| Part::new(&file)),
+        entries,
     }
-}
-
-fn read(path: Option<&Path>) -> Result<ClifFile, Box<Outcome>> {
-    let file = match path {
-        Some(path) => ClifFile::read(path),
-        None => ClifFile::from_reader(STANDARD_INPUT, io::stdin().lock()),
-    };
-    file.map_err(|error| {
-        let mut message = Message::from(&error);
-        if path.is_some_and(|path| !path.exists())
-            && let Some(command) = similar_subcommand(error.file())
-        {
-            message = message.with_detail(format!("did you mean `clif-opt {command}`?"));
-        }
-        Box::new(Outcome {
-            name: error.file().to_owned(),
-            messages: vec![message],
-            ..Outcome::default()
-        })
-    })
 }

@@ -109,6 +109,22 @@ impl Plan {
         }
     }
 
+    /// Refuses a report that would replace CLIF, as it would if its name were forgotten.
+    pub fn check_report(&self, report: &Path) -> Result<(), String> {
+        let mut files = self
+            .jobs
+            .iter()
+            .flat_map(|job| job.input.iter().chain(&job.output));
+        let place = identity(report);
+        if is_dash(report) || is_clif_file(report) || files.any(|file| identity(file) == place) {
+            return Err(format!(
+                "--report needs an HTML file of its own, and is given {}",
+                report.display()
+            ));
+        }
+        Ok(())
+    }
+
     /// Refuses a plan in which one result would replace another, or another job's input.
     fn check_collisions(&self) -> Result<(), String> {
         let mut writers = HashMap::new();

@@ -1,14 +1,10 @@
 //! Joins the results of several files into one stream that is still CLIF.
 
-use crate::{
-    messages::{Message, one_line},
-    output::{STANDARD_OUTPUT, write_error},
-};
+use crate::messages::{Message, one_line};
 use clif_opt::text::ClifFile;
 use std::{
-    fs::File,
+    fmt::{Display, Write as _},
     io::{self, Write},
-    path::Path,
 };
 
 /// A file's result, as text.
@@ -21,17 +17,28 @@ pub struct Part {
 
 impl Part {
     pub fn new(file: &ClifFile) -> Self {
+        Self::with_functions(file, file.functions())
+    }
+
+    /// The directives of `file`, and `functions` in the place of its own.
+    pub fn with_functions(file: &ClifFile, functions: &[impl Display]) -> Self {
+        let directives: String = file.directives().iter().map(|d| format!("{d}\n")).collect();
+        let mut text = directives.clone();
+        for function in functions {
+            let gap = if text.is_empty() { "" } else { "\n" };
+            let _ = write!(text, "{gap}{function}");
+        }
         Self {
             name: file.name().to_owned(),
-            directives: file.directives().iter().map(|d| format!("{d}\n")).collect(),
-            text: file.to_string(),
+            directives,
+            text,
         }
     }
 }
 
 pub struct Stream {
-    name: String,
     writer: Box<dyn Write>,
+    /// Whether the first part too says which file it is.
     is_shared: bool,
     /// The directives of the first part. No others can follow a function.
     directives: Option<String>,
@@ -40,29 +47,18 @@ pub struct Stream {
 }
 
 impl Stream {
-    /// Opens a device or a pipe, or else standard output, for so many parts.
-    pub fn open(path: Option<&Path>, parts: usize) -> Result<Self, Option<Message>> {
-        let (name, writer): (_, Box<dyn Write>) = match path {
-            None => (STANDARD_OUTPUT.to_owned(), Box::new(io::stdout())),
-            Some(path) => {
-                let file = File::options().write(true).open(path);
-                let file = file.map_err(|error| write_error(path.display(), &error))?;
-                (path.display().to_string(), Box::new(file))
-            }
-        };
-        Ok(Self {
-            name,
-            writer,
-            is_shared: parts > 1,
+    pub fn new(writer: impl Write + 'static, is_shared: bool) -> Self {
+        Self {
+            writer: Box::new(writer),
+            is_shared,
             directives: None,
             conflict: None,
-        })
+        }
     }
 
-    /// After an error the stream takes no more. A closed pipe is an error without a message.
-    pub fn write(&mut self, part: Part) -> Result<(), Option<Message>> {
-        let written = self.write_part(part).and_then(|()| self.writer.flush());
-        written.map_err(|error| write_error(&self.name, &error))
+    /// After an error the stream takes no more.
+    pub fn write(&mut self, part: Part) -> io::Result<()> {
+        self.write_part(part).and_then(|()| self.writer.flush())
     }
 
     fn write_part(&mut self, part: Part) -> io::Result<()> {

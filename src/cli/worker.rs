@@ -1,7 +1,10 @@
-//! Optimizes the functions of one file, and survives a fault of the optimizer's own.
+//! Works on the functions of one file, and survives a fault of the optimizer's own.
 
 use crate::{messages::Message, ordered, progress::Progress};
-use clif_opt::{ByteOrder, Error, Optimizer, Options, Stats, text::ClifFile};
+use clif_opt::{
+    ByteOrder, Error, Optimizer, Options, Stats,
+    text::{ClifFile, ClifFunction},
+};
 use cranelift_codegen::ir::Function;
 use std::{
     collections::HashMap,
@@ -19,26 +22,77 @@ pub struct Worker<'a> {
     optimizers: HashMap<Option<ByteOrder>, Optimizer>,
 }
 
-impl<'a> Worker<'a> {
-    pub fn new(options: &'a Options) -> Self {
-        Self {
-            options,
-            optimizers: HashMap::new(),
-        }
-    }
-
-    fn optimize(
+impl Worker<'_> {
+    fn with_optimizer<T>(
         &mut self,
-        function: &mut Function,
         order: Option<ByteOrder>,
-    ) -> Result<Stats, Error> {
+        work: impl FnOnce(&mut Optimizer) -> T,
+    ) -> T {
+        // Reading has verified the input, and `optimize_file` verifies the output.
+        let new = || Optimizer::new(self.options.clone().byte_order(order).verify(false));
         // Taken out while it works, so that one that panics is not used again.
-        let new = || Optimizer::new(self.options.clone().byte_order(order));
         let mut optimizer = self.optimizers.remove(&order).unwrap_or_else(new);
-        let result = optimizer.optimize(function);
+        let result = work(&mut optimizer);
         self.optimizers.insert(order, optimizer);
         result
     }
+}
+
+/// The workers for each file that is in progress. A single file's functions are shared among the
+/// threads. Of several files, each thread takes one.
+pub fn teams(options: &Options, threads: usize, files: usize) -> Vec<Vec<Worker<'_>>> {
+    let worker = |_| Worker {
+        options,
+        optimizers: HashMap::new(),
+    };
+    let team = |_| {
+        (0..if files == 1 { threads } else { 1 })
+            .map(worker)
+            .collect()
+    };
+    (0..threads.min(files)).map(team).collect()
+}
+
+/// The results of `study` for the place of each of `functions`, and a message for each failure.
+pub fn study_functions<T: Send>(
+    workers: &mut [Worker<'_>],
+    file: &ClifFile,
+    functions: &[&ClifFunction],
+    progress: Option<&Progress>,
+    study: impl Fn(&mut Optimizer, usize) -> Result<T, Error> + Sync,
+) -> (Vec<T>, Vec<Message>) {
+    let (mut results, mut messages) = (Vec::new(), Vec::new());
+    let needed = workers.len().min(functions.len());
+    ordered::for_each(
+        &mut workers[..needed],
+        0..functions.len(),
+        |worker, at| {
+            let result = survive(|| {
+                worker.with_optimizer(file.byte_order(), |optimizer| study(optimizer, at))
+            });
+            result.map_err(|message| locate(message, file, functions[at]))
+        },
+        |result| {
+            match result {
+                Ok(result) => results.push(result),
+                Err(message) => messages.push(message),
+            }
+            progress.inspect(|progress| progress.advance());
+            ControlFlow::Continue(())
+        },
+    );
+    (results, messages)
+}
+
+fn survive<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<T, Message> {
+    panic::catch_unwind(AssertUnwindSafe(work))
+        .map_err(|_| Message::error("this is a bug in clif-opt, not in your input: it panicked"))?
+        .map_err(|error| Message::error(error.to_string()))
+}
+
+fn locate(mut message: Message, file: &ClifFile, function: &ClifFunction) -> Message {
+    message.text = format!("{}:{}: {}", file.name(), function.line(), message.text);
+    message
 }
 
 /// Optimizes `file` in place, sharing its functions among the workers.
@@ -47,10 +101,17 @@ pub fn optimize_file(
     file: &mut ClifFile,
     progress: Option<&Progress>,
 ) -> (Stats, Vec<Message>) {
-    let order = file.byte_order();
-    transform_file(workers, file, progress, |worker, function| {
-        worker.optimize(function, order)
-    })
+    let (order, needed) = (file.byte_order(), workers.len().min(file.functions().len()));
+    transform_file(
+        &mut workers[..needed],
+        file,
+        progress,
+        |worker, function| {
+            let stats = worker.with_optimizer(order, |optimizer| optimizer.optimize(function))?;
+            clif_opt_ir_adapter::verify(function).map_err(Error::InvalidOutput)?;
+            Ok(stats)
+        },
+    )
 }
 
 /// Applies `transform` to each function. One that it fails on is left as it was read.
@@ -82,9 +143,7 @@ fn attempt(
     function: &mut Function,
     transform: impl FnOnce(&mut Function) -> Result<Stats, Error>,
 ) -> Result<Stats, Message> {
-    let stats = panic::catch_unwind(AssertUnwindSafe(|| transform(function)))
-        .map_err(|_| Message::error("this is a bug in clif-opt, not in your input: it panicked"))?
-        .map_err(|error| Message::error(error.to_string()))?;
+    let stats = survive(|| transform(function))?;
     let mut numbers = function
         .layout
         .blocks()
@@ -103,9 +162,9 @@ fn restore(file: &mut ClifFile, failures: Vec<(usize, Message)>) -> Vec<Message>
     }
     let original = ClifFile::parse(file.name(), file.source().as_bytes());
     let original = original.expect("the same text was read before");
-    let restore_one = |(index, mut message): (usize, Message)| {
+    let restore_one = |(index, message): (usize, Message)| {
         let function = original.functions()[index].clone();
-        message.text = format!("{}:{}: {}", file.name(), function.line(), message.text);
+        let message = locate(message, file, &function);
         let detail = format!("{} is written as it was read", function.function.name);
         file.functions_mut()[index] = function;
         message.with_detail(detail)

@@ -33,6 +33,7 @@ mod function;
 mod header;
 mod lexer;
 mod limits;
+mod listing;
 mod parse;
 mod screen;
 mod upgrade;
@@ -43,6 +44,7 @@ pub use error::ReadError;
 pub use file::ClifFile;
 pub use function::{ClifFunction, Comment};
 pub use header::{Directive, DirectiveKind};
+pub use listing::{Line, listing};
 pub use write::display;
 
 pub(crate) use decode::{decode, open, read_bounded};

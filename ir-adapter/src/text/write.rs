@@ -19,20 +19,23 @@ const HEXADECIMAL_BYTES: usize = 16;
 /// Shows a valid function as CLIF. Unlike the function's own `Display`, this loses nothing that
 /// the text format can hold.
 pub fn display(function: &Function) -> impl Display {
-    fmt::from_fn(move |f| {
-        let mut writer = Faithful {
-            names_symbols: !callees_declare_every_name(function),
-            stock: String::new(),
-        };
-        decorate_function(&mut writer, f, function)
-    })
+    fmt::from_fn(move |f| decorate_function(&mut Faithful::new(function), f, function))
 }
 
-struct Faithful {
+pub(super) struct Faithful {
     /// Whether symbols must be printed by name, and not as `userextname7`.
     names_symbols: bool,
     /// What Cranelift's printer made of the current instruction.
     stock: String,
+}
+
+impl Faithful {
+    pub(super) fn new(function: &Function) -> Self {
+        Self {
+            names_symbols: !callees_declare_every_name(function),
+            stock: String::new(),
+        }
+    }
 }
 
 impl FuncWriter for Faithful {

@@ -23,6 +23,8 @@ pub(super) struct Dossier {
     always_fails: bool,
     is_guard: bool,
     is_in_private_slot: bool,
+    /// The stronger condition that a pass gave it.
+    widened_to: Option<String>,
     /// Whether a round saw it.
     was_analysed: bool,
 }
@@ -43,6 +45,7 @@ impl Dossier {
             always_fails: false,
             is_guard: view.body.kind(inst) == Kind::Guard,
             is_in_private_slot: false,
+            widened_to: None,
             was_analysed: false,
         };
         dossier.hear(examiner, block, inst);
@@ -54,7 +57,7 @@ impl Dossier {
         let (goal, words) = (examiner.goal(point), view.words(point));
         explanation.about = access
             .map(|it| words.location(&it.0))
-            .or_else(|| Some(words.cond(goal?)));
+            .or_else(|| examiner.goal_text(point));
         dossier.is_in_private_slot =
             access.is_some_and(|it| matches!(it.0.region, Region::Private(_)));
         explanation.reasons = match (&dossier.case, goal) {
@@ -78,6 +81,14 @@ impl Dossier {
             self.hear(examiner, block, inst);
         }
         self.was_analysed = true;
+        if let Some(point) = examiner.view.point(inst).filter(|_| {
+            self.explanation.subject == Subject::Check
+                && self.case.is_none()
+                && examiner.is_added(inst)
+        }) {
+            let goal = examiner.goal_text(point);
+            self.widened_to = goal.filter(|it| Some(it) != self.explanation.about.as_ref());
+        }
     }
 
     fn hear(&mut self, examiner: &Examiner<'_, '_>, block: Block, inst: Inst) {
@@ -99,6 +110,9 @@ impl Dossier {
     pub(super) fn close(mut self, remains: Remains, options: &Options) -> Explanation {
         let note = |kind, text: &str| vec![Reason::new(kind, text)];
         let is_check = self.explanation.subject == Subject::Check;
+        if let (Remains::Copy { of_loop }, true) = (remains, is_check) {
+            return self.in_cold_copy(of_loop);
+        }
         let added = self.case.as_ref().and_then(|it| it.added_outside_loop);
         let (fate, reasons) = match (remains, self.case.take().map(|it| it.reasons)) {
             (Remains::Itself, _) => return self.kept(options),
@@ -117,8 +131,18 @@ impl Dossier {
                 ),
             ),
             (_, Some(reasons)) if self.always_fails => (Fate::Fails, reasons),
-            (_, Some(reasons)) if added == Some(true) => (Fate::Versioned, reasons),
-            (_, Some(reasons)) if added == Some(false) => (Fate::Merged, reasons),
+            (_, Some(mut reasons)) if let Some(is_outside) = added => {
+                reasons.extend(obstacle_without_test(&self.explanation));
+                (
+                    if is_outside {
+                        Fate::Hoisted
+                    } else {
+                        Fate::Merged
+                    },
+                    reasons,
+                )
+            }
+
             (Remains::Replaced(Some(other)), None) if is_check => {
                 let text = "this one has the same condition, and its result serves for both";
                 (
@@ -130,7 +154,7 @@ impl Dossier {
                 Fate::Removed,
                 note(ReasonKind::SameValue, "an equal value was there already"),
             ),
-            (Remains::Nothing, Some(reasons))
+            (Remains::Nothing | Remains::Copy { .. }, Some(reasons))
                 if !is_check && reasons[0].kind != ReasonKind::Unreachable =>
             {
                 (
@@ -144,6 +168,36 @@ impl Dossier {
                 note(ReasonKind::Unused, "nothing that is left uses its value"),
             ),
         };
+        Explanation {
+            fate,
+            reasons,
+            ..self.explanation
+        }
+    }
+
+    fn in_cold_copy(self, of_loop: bool) -> Explanation {
+        let Proof {
+            mut reasons,
+            added_outside_loop,
+            added_tests,
+        } = self.case.unwrap_or_default();
+        reasons.extend(
+            added_tests
+                .into_iter()
+                .filter(|_| added_outside_loop.is_none()),
+        );
+        let (fate, text) = match of_loop {
+            true => (
+                Fate::Versioned,
+                "it stays in a cold copy of the loop, which runs if a test in front fails",
+            ),
+            false => (
+                Fate::Merged,
+                "it stays in a cold copy, which runs if the added test fails, so that what precedes the trap still happens",
+            ),
+        };
+        reasons.push(Reason::new(ReasonKind::AddedTest, text));
+        reasons.extend(obstacle_without_test(&self.explanation));
         Explanation {
             fate,
             reasons,
@@ -179,8 +233,26 @@ impl Dossier {
             )),
         };
         explanation.reasons.extend(obstacle);
+        let widening = |cond| {
+            Reason::new(
+                ReasonKind::AddedTest,
+                format!("it is widened to `{cond}`, and so stands for later checks too"),
+            )
+        };
+        explanation.reasons.extend(self.widened_to.map(widening));
         explanation
     }
+}
+
+/// Why it took an added test to remove the check that `as_kept` explains.
+fn obstacle_without_test(as_kept: &Explanation) -> Option<Reason> {
+    let is_specific = |it: &&Reason| it.kind.is_obstacle() && it.kind != ReasonKind::Unknown;
+    let obstacle = as_kept.reasons.iter().find(is_specific)?;
+    Some(Reason::at(
+        obstacle.site,
+        obstacle.kind,
+        format!("without the test: {}", obstacle.text),
+    ))
 }
 
 /// Where the analysis knew less than it could have.

@@ -7,8 +7,8 @@ use crate::analysis::{Paths, Setup, Verdict};
 use crate::inspect::{Index, View};
 use crate::stacks::Stack;
 use crate::values::Point;
-use clif_opt_domains::{Bump, Cond, Edge, Shape, Term};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Inst, Kind, Value};
+use clif_opt_domains::{Bump, Comparison, Cond, Edge, Op, Position, Shape, Term, Var};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Value};
 use smallvec::SmallVec;
 
 /// A walk over the parts of a term or the sources of a value stops after this many.
@@ -62,20 +62,71 @@ pub(super) fn examine(
 impl Examiner<'_, '_> {
     /// The condition under which the check at `point` passes.
     pub(super) fn goal(&self, point: Point) -> Option<Cond> {
-        let (View { body, facts, .. }, inst) = (self.view, point.seen);
-        match body.kind(inst) {
-            Kind::Branch => Some(facts.passes(body, body.check(point.block, inst)?)),
-            Kind::Select | Kind::Guard => Some(
-                facts
-                    .is_set(body, body.args(inst)[0])
-                    .with_outcome(self.passes_if_set(inst)),
-            ),
-            _ => requirement(self.view, inst),
+        let View { body, facts, .. } = self.view;
+        let Some(passes_if_set) = self.passes_if_set(point) else {
+            return requirement(self.view, point.seen);
+        };
+        let cond = facts.is_set(body, body.args(point.seen)[0]);
+        // A comparison that its operands' terms settle has become a constant, which tells nothing.
+        let stated = self
+            .comparison(point)
+            .filter(|_| facts.cx.as_constant(cond.lhs).is_some());
+        let stated =
+            stated.map(|(comparison, [a, b])| Cond::new(comparison, facts.term(a), facts.term(b)));
+        Some(stated.unwrap_or(cond).with_outcome(passes_if_set))
+    }
+
+    /// The goal in words. Operands that have one term go by their own names.
+    pub(super) fn goal_text(&self, point: Point) -> Option<String> {
+        let (cx, goal) = (self.view.cx(), self.goal(point)?);
+        let stated = self.comparison(point).zip(self.passes_if_set(point));
+        let Some(((comparison, values), holds)) = stated.filter(|_| goal.lhs == goal.rhs) else {
+            return Some(self.view.words(point).cond(goal));
+        };
+        let sides = [0, 1].map(|slot| {
+            cx.var(
+                cx.width(goal.lhs),
+                Var {
+                    at: Position::END,
+                    slot,
+                },
+            )
+        });
+        let name = |term| Some(values[usize::from(term == sides[1])].to_string());
+        Some(
+            Cond::new(comparison, sides[0], sides[1])
+                .with_outcome(holds)
+                .show(cx, &name),
+        )
+    }
+
+    /// The comparison whose flag the check at `point` tests.
+    fn comparison(&self, point: Point) -> Option<(Comparison, [Value; 2])> {
+        let body = self.view.body;
+        let source = |value| match body.def(value) {
+            Def::Result(inst) if let Kind::Pure(formula) = body.kind(inst) => {
+                Some((formula, body.args(inst)))
+            }
+            _ => None,
+        };
+        let (formula, args) = match source(body.args(point.seen)[0])? {
+            (Formula::Op(Op::Extend(_)), &[flag]) => source(flag)?,
+            other => other,
+        };
+        match (formula, args) {
+            (Formula::Op(Op::Compare(comparison)), &[a, b])
+            | (Formula::Reversed(comparison), &[b, a]) => Some((comparison, [a, b])),
+            _ => None,
         }
     }
 
-    fn passes_if_set(&self, selection: Inst) -> bool {
-        self.view.body.constant(self.view.body.args(selection)[2]) == Some(0)
+    /// For a check with a flag: whether it passes when that is not zero.
+    fn passes_if_set(&self, point: Point) -> Option<bool> {
+        let (body, inst) = (self.view.body, point.seen);
+        match body.kind(inst) {
+            Kind::Select | Kind::Guard => Some(body.constant(body.args(inst)[2]) == Some(0)),
+            _ => Some(!body.check(point.block, inst)?.fails_if_set),
+        }
     }
 
     /// Whether the check at `point` passes, if the interpreter found that it always does or never.
@@ -84,7 +135,7 @@ impl Examiner<'_, '_> {
         match facts.verdict(inst)? {
             Verdict::Redundant => Some(true),
             Verdict::Fails => Some(false),
-            Verdict::Chooses(holds) => Some(holds == self.passes_if_set(inst)),
+            Verdict::Chooses(holds) => Some(holds == self.passes_if_set(point)?),
             _ if body.kind(inst) == Kind::Branch => {
                 let [yes, no] = [0, 1].map(|index| {
                     facts.is_taken(Edge {
@@ -92,8 +143,7 @@ impl Examiner<'_, '_> {
                         index,
                     })
                 });
-                let fails_if_set = body.check(point.block, inst)?.fails_if_set;
-                (yes != no).then_some(yes != fails_if_set)
+                (yes != no).then_some(yes == self.passes_if_set(point)?)
             }
             _ => None,
         }

@@ -112,22 +112,14 @@ impl History {
     }
 }
 
-/// What control knows by taking `edge`, unless it had no choice.
+/// What control knows by taking `edge`.
 pub(super) fn condition_on(view: View<'_, '_>, edge: Edge) -> Option<Cond> {
     let (View { body, facts, .. }, cx) = (view, view.cx());
     let end = facts.terminator(edge.from);
     let tested = *body.args(end).first()?;
     let number = |value| cx.constant(cx.width(facts.term(tested)), value);
     match (body.kind(end), edge.index) {
-        (Kind::Branch, index) => {
-            let other = Edge {
-                index: 1 - index,
-                ..edge
-            };
-            facts
-                .is_taken(other)
-                .then(|| facts.is_set(body, tested).with_outcome(index == 0))
-        }
+        (Kind::Branch, index) => Some(facts.is_set(body, tested).with_outcome(index == 0)),
         (Kind::Switch, 0) => {
             let cases = body.targets(edge.from).len() as u64 - 1;
             Some(Cond::new(

@@ -97,12 +97,12 @@ impl Examiner<'_, '_> {
             match self.earlier_access(point, &access).filter(unchanged) {
                 Some((earlier, _)) => {
                     let verb = if may_write(self.view, earlier.seen) {
-                        "stored"
+                        "stores"
                     } else {
-                        "loaded"
+                        "gives"
                     };
                     let text =
-                        format!("`{value}` is {verb} here, and nothing in between can change it");
+                        format!("this {verb} `{value}`, and nothing in between can change it");
                     Reason::at(self.site(earlier.seen), ReasonKind::SameValue, text)
                 }
                 None if let Some(bearer) = bearer => Reason::at(

@@ -9,7 +9,7 @@ use super::proof::Premise;
 use super::{Reason, ReasonKind};
 use crate::inspect::in_range;
 use crate::values::Point;
-use clif_opt_domains::{Comparison, Cond, Op, Shape, Sign, Term};
+use clif_opt_domains::{Comparison, Cond, Op, Range, Shape, Sign, Term};
 use clif_opt_ir_adapter::body::{Def, Kind};
 
 /// How many of the latest events are searched for related tests.
@@ -114,8 +114,9 @@ impl Inquiry<'_, '_, '_> {
     fn known(&self) -> Vec<Reason> {
         let (examiner, cx) = (self.examiner, self.examiner.view.cx());
         let q = examiner.view.facts.ask(self.point.seen);
-        let cite =
-            |event: &Event| examiner.citation(event, &examiner.facts_of(event, &self.leaves));
+        let cite = |event: &Event| {
+            examiner.citation(event, &examiner.facts_of(event, &self.leaves, self.point))
+        };
         let mut known = Vec::from_iter(self.related.iter().filter_map(|it| cite(&it.0)));
         known.extend(self.invariants());
         let is_operation = |it: &Term| matches!(cx.shape(*it), Shape::Apply(op, _) if op.is_interpreted() && !matches!(op, Op::Extend(_)));
@@ -123,7 +124,15 @@ impl Inquiry<'_, '_, '_> {
             .into_iter()
             .filter(is_operation);
         let terms = self.leaves.iter().copied().take(SHOWN).chain(sides);
-        let ranges = terms.filter_map(|it| in_range(&self.term(it), &q.range(it)));
+        // Every strict comparison rules out one end, which is not worth a line.
+        let says_much = |range: &Range| {
+            Sign::BOTH.into_iter().any(|sign| {
+                let ((low, high), (least, most)) = (range.bounds(sign), range.width().limits(sign));
+                (low - least) + (most - high) > 2
+            })
+        };
+        let ranges =
+            terms.filter_map(|it| in_range(&self.term(it), &Some(q.range(it)).filter(says_much)?));
         let list = ranges.reduce(|all, range| format!("{all}` and `{range}"));
         known.extend(
             list.map(|list| Reason::new(ReasonKind::Range, format!("it is known that `{list}`"))),
@@ -142,7 +151,7 @@ impl Inquiry<'_, '_, '_> {
         let block = facts.block_at(latest)?;
         let mut events = examiner.values.before(self.point);
         let merge = events.find(|it| matches!(it.cause, Cause::Merge(at) if at == block))?;
-        let mut relations = examiner.facts_of(&merge, &self.leaves);
+        let mut relations = examiner.facts_of(&merge, &self.leaves, self.point);
         relations.retain(|it| examiner.shared_leaves(it.0, &self.leaves) > 1);
         examiner.citation(&merge, &relations[..relations.len().min(SHOWN)])
     }

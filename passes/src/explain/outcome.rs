@@ -14,8 +14,8 @@ pub(super) enum Remains {
     Itself,
     /// It is in fewer loops.
     Moved,
-    /// It is gone, but for a copy.
-    Copy,
+    /// It is gone, but for a copy. That is in a copy of its loop, or of a part of a block.
+    Copy { of_loop: bool },
     /// Another value stands for its result. For a guard, that may come from this other guard.
     Replaced(Option<ir::Inst>),
     /// Nothing.
@@ -58,11 +58,15 @@ pub(super) fn remains(
         });
         all.insert(body.nearest_input(inst), remains);
     }
-    all.extend(
-        output
-            .iter()
-            .filter_map(|it| Some((body.copied_from(it.1)?, Remains::Copy))),
-    );
+    for &(block, inst) in &output {
+        let innermost = after.rank(block).and_then(|_| after.innermost_loop(block));
+        let of_loop =
+            innermost.is_some_and(|id| !body.is_from_input(after.loops()[id.index()].head));
+        all.extend(
+            body.copied_from(inst)
+                .map(|original| (original, Remains::Copy { of_loop })),
+        );
+    }
     let homes: HashMap<_, _> = input.iter().map(|&(block, inst)| (inst, block)).collect();
     for (block, inst) in output {
         if let (Some(original), Some(&home)) = (body.original(inst), homes.get(&inst)) {

@@ -47,6 +47,8 @@ pub(super) struct Proof {
     pub(super) reasons: Vec<Reason>,
     /// If it uses a test that the optimizer added: whether that is outside the check's loop.
     pub(super) added_outside_loop: Option<bool>,
+    /// The added tests of the same unknowns, which an invariant that it uses may rest on.
+    pub(super) added_tests: Vec<Reason>,
 }
 
 impl Examiner<'_, '_> {
@@ -91,7 +93,7 @@ impl Examiner<'_, '_> {
                 ));
                 break;
             };
-            let (needed, is_enough) = self.needed_from(event, &used, goal);
+            let (needed, is_enough) = self.needed_from(event, &used, goal, point);
             self.cite(event, &needed, point, &mut proof);
             used.splice(0..0, needed.iter().map(|it| it.0));
             rest = earlier;
@@ -100,11 +102,37 @@ impl Examiner<'_, '_> {
             }
         }
         proof.reasons.reverse();
+        let leaves = self.leaves(
+            [goal.lhs, goal.rhs]
+                .into_iter()
+                .chain(used.iter().flat_map(Premise::terms)),
+        );
+        proof.added_tests = self.added_tests(point, &leaves);
         proof.reasons.extend(self.reloads(point));
         if used.is_empty() {
             proof.reasons.push(self.by_structure(point, goal));
         }
         proof
+    }
+
+    /// The added tests before `point` that can fail, and are about some of `leaves`.
+    fn added_tests(&self, point: Point, leaves: &[Term]) -> Vec<Reason> {
+        let is_wanted = |event: &Event| {
+            let Cause::Test(test, cond) = event.cause else {
+                return false;
+            };
+            let is_open = self.view.facts.ask(test).decide(cond).is_none();
+            self.is_added(test) && is_open && self.shared_leaves(Premise::Holds(cond), leaves) > 0
+        };
+        let tests = self
+            .values
+            .before(point)
+            .take(MOST_FACTS)
+            .filter(is_wanted)
+            .take(3);
+        tests
+            .filter_map(|it| self.citation(&it, &self.facts_of(&it, leaves, point)))
+            .collect()
     }
 
     /// The facts of `event` that lead to `goal`, and whether asking again with them bore that out.
@@ -113,10 +141,11 @@ impl Examiner<'_, '_> {
         event: &Event,
         later: &[Premise],
         goal: Cond,
+        point: Point,
     ) -> (Vec<(Premise, String)>, bool) {
         let roots = later.iter().flat_map(Premise::terms);
         let leaves = self.leaves([goal.lhs, goal.rhs].into_iter().chain(roots));
-        let mut needed = self.facts_of(event, &leaves);
+        let mut needed = self.facts_of(event, &leaves, point);
         let suffice = |needed: &[(Premise, String)]| {
             let premises = needed.iter().map(|it| it.0).chain(later.iter().copied());
             self.follows(event.before, &Vec::from_iter(premises), goal)
@@ -134,9 +163,14 @@ impl Examiner<'_, '_> {
         (needed, true)
     }
 
-    /// What `event` made known, with its text. Facts about more of `leaves` come first.
-    pub(super) fn facts_of(&self, event: &Event, leaves: &[Term]) -> Vec<(Premise, String)> {
-        let (facts, words) = (self.view.facts, self.view.words(event.after));
+    /// What `event` made known, in the names of `point`. Facts about more of `leaves` come first.
+    pub(super) fn facts_of(
+        &self,
+        event: &Event,
+        leaves: &[Term],
+        point: Point,
+    ) -> Vec<(Premise, String)> {
+        let (facts, words) = (self.view.facts, self.view.words(point));
         if let Cause::Test(_, cond) = event.cause {
             return vec![(Premise::Holds(cond), words.cond(cond))];
         }
@@ -182,7 +216,8 @@ impl Examiner<'_, '_> {
         proof.reasons.extend(self.citation(event, needed));
     }
 
-    fn is_added(&self, test: Inst) -> bool {
+    /// Whether `test` is new, or has been given another condition.
+    pub(super) fn is_added(&self, test: Inst) -> bool {
         let body = self.view.body;
         let is_new_flag = !matches!(body.kind(test), Kind::Partial(_))
             && body.input_value(body.args(test)[0]).is_none();
@@ -194,6 +229,15 @@ impl Examiner<'_, '_> {
         let texts = facts.iter().map(|it| format!("`{}`", it.1));
         let list = texts.reduce(|all, text| format!("{all} and {text}"))?;
         let (site, kind, text) = match event.cause {
+            Cause::Test(test, _)
+                if self.is_added(test) && self.view.body.original(test).is_some() =>
+            {
+                (
+                    self.site(test),
+                    ReasonKind::AddedTest,
+                    format!("this check is widened to {list}"),
+                )
+            }
             Cause::Test(test, _) if self.is_added(test) => (
                 self.site(test),
                 ReasonKind::AddedTest,
@@ -248,6 +292,7 @@ impl Examiner<'_, '_> {
             .filter(|&it| cx.as_constant(it).is_none());
         let ranges = sides.filter_map(|it| words.fact(&Fact::Range(it, &cx.node(it).range)));
         let text = match ranges.reduce(|all, range| format!("{all}` and `{range}")) {
+            _ if goal.lhs == goal.rhs => format!("both sides come to `{}`", words.term(goal.lhs)),
             Some(ranges) => format!("`{ranges}` on any path"),
             None => "the operations alone settle it, for any input".to_owned(),
         };

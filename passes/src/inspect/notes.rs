@@ -4,7 +4,7 @@ use super::View;
 use super::words::in_range;
 use crate::analysis::{StateId, Verdict};
 use crate::values::Point;
-use clif_opt_domains::{Shape, Term};
+use clif_opt_domains::{Op, Shape, Term};
 use clif_opt_ir_adapter::body::{Block, Inst, Kind, Value};
 
 /// No more is said at one place, so that the text stays linear in the input.
@@ -77,20 +77,24 @@ impl View<'_, '_> {
             .filter_map(|term| self.bearer(term, point))
             .find(|&it| it != value && self.body.ty(it) == self.body.ty(value) && !is_constant);
         let equality = equal.map(|equal| format!("{value} == {equal}"));
-        let range = range.and_then(|range| in_range(&value.to_string(), &range));
+        let is_flag = matches!(self.cx().shape(term), Shape::Apply(Op::Compare(_), _));
+        let range = range
+            .filter(|_| is_constant || !is_flag)
+            .and_then(|range| in_range(&value.to_string(), &range));
         equality.into_iter().chain(range).collect()
     }
 
     /// What a variable of the merge at `start` stands for, if no value does.
     fn made_up(&self, start: Point, name: Term, args: &[Term]) -> Option<String> {
+        let called = self.words(start).term(name);
         let is_var = matches!(self.cx().shape(name), Shape::Var(_));
-        (is_var && self.bearer(name, start).is_none() && args.len() <= MOST_SIDES).then_some(())?;
+        (is_var && called.starts_with("phi") && args.len() <= MOST_SIDES).then_some(())?;
         let edges = self.facts.merged(start.block).edges.iter();
         let sides = edges.zip(args).map(|(edge, &arg)| {
             let end = Point::end(self.body, self.facts, edge.from);
             format!("{} from block{}", self.words(end).term(arg), edge.from.0)
         });
         let sides = Vec::from_iter(sides).join(", ");
-        Some(format!("{} is {sides}", self.words(start).term(name)))
+        Some(format!("{called} is {sides}"))
     }
 }

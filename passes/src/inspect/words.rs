@@ -2,6 +2,7 @@
 
 use super::View;
 use crate::values::Point;
+use clif_opt_domains::collections::Key;
 use clif_opt_domains::{Access, Cond, Fact, Op, Range, Shape, Sign, Term};
 
 /// An expression with more parts than this goes by the name of its value.
@@ -12,6 +13,9 @@ const LARGEST_FACTOR: u64 = 1 << 16;
 
 /// A number from here on is easier to read in hexadecimal.
 const LARGE: u128 = 1 << 20;
+
+/// So many parameters and bindings of a merge are searched for a name.
+const MOST_BINDINGS: usize = 64;
 
 /// Writes text as it is meant at one point.
 #[derive(Clone, Copy)]
@@ -31,8 +35,29 @@ impl Words<'_, '_> {
         self.view.cx().show(term, &|part| self.name(part))
     }
 
+    /// A constant goes on the right, and is read as the comparison reads it.
     pub(crate) fn cond(&self, cond: Cond) -> String {
-        cond.show(self.view.cx(), &|part| self.name(part))
+        let (cx, width) = (self.view.cx(), self.view.cx().width(cond.lhs));
+        let (Some((sign, gap)), constants) = (
+            cond.comparison.order(),
+            [cond.lhs, cond.rhs].map(|it| cx.as_constant(it)),
+        ) else {
+            return cond.show(cx, &|part| self.name(part));
+        };
+        let (subject, direction, bits) = match constants {
+            [_, Some(bits)] => (cond.lhs, '<', bits),
+            [Some(bits), None] => (cond.rhs, '>', bits),
+            [None, None] => return cond.show(cx, &|part| self.name(part)),
+        };
+        let (equal, signed) = (
+            if gap == 0 { "=" } else { "" },
+            if sign == Sign::Signed { "s" } else { "" },
+        );
+        format!(
+            "{} {direction}{equal}{signed} {}",
+            self.term(subject),
+            number(width.read(sign, bits))
+        )
     }
 
     pub(crate) fn location(&self, access: &Access) -> String {
@@ -48,6 +73,9 @@ impl Words<'_, '_> {
                 None
             }
             Fact::Range(term, range) => in_range(&self.term(term), range),
+            Fact::Holds(cond) => {
+                (self.term(cond.lhs) != self.term(cond.rhs)).then(|| self.cond(cond))
+            }
             _ => Some(fact.show(cx, &|part| self.name(part))),
         }
     }
@@ -78,6 +106,9 @@ impl Words<'_, '_> {
             Shape::Const(_) => true,
             _ if self.view.is_leaf(term) => self.view.bearer(term, self.point).is_some(),
             Shape::Sum(addends) if addends.iter().any(is_large) => false,
+            Shape::Apply(Op::Truncate, _) => {
+                *room + 1 < MOST_PARTS && self.view.bearer(term, self.point).is_some()
+            }
             _ => shape.children().all(|child| self.fits(child, room)),
         }
     }
@@ -95,15 +126,28 @@ impl Words<'_, '_> {
         wide.next().map(|value| format!("low{bits}({value})"))
     }
 
-    /// A variable that the analysis made up for a merge is named after its block.
+    /// A variable that the analysis made up for a merge goes by a parameter that equals it, or
+    /// else by its block.
     fn unnamed_variable(&self, term: Term) -> String {
-        let Shape::Var(var) = self.view.cx().shape(term) else {
-            return String::new();
+        let View { body, facts, .. } = self.view;
+        let at = facts.cx.node(term).latest;
+        let Some(block) = facts.block_at(at) else {
+            return format!("tmp{}", at.0);
         };
-        match self.view.facts.block_at(var.at) {
-            Some(block) => format!("phi{}_{}", block.0, var.slot),
-            None => format!("tmp{}_{}", var.at.0, var.slot),
+        let q = facts.ask(self.point.seen);
+        let mut params = body.params(block).iter().take(MOST_BINDINGS);
+        if let Some(param) = params.find(|&&it| {
+            body.input_value(it).is_some() && q.definition(facts.term(it)) == Some(term)
+        }) {
+            return param.to_string();
         }
+        let mut bindings = facts.merged(block).bindings.iter().take(MOST_BINDINGS);
+        let place = bindings.position(|it| it.name == term);
+        format!(
+            "phi{}_{}",
+            block.0,
+            place.unwrap_or(MOST_BINDINGS + term.index() as usize)
+        )
     }
 }
 

@@ -1,0 +1,73 @@
+//! `clif-opt analyze`: each function with its facts as comments.
+
+use crate::{
+    stream::{Part, Stream},
+    survey::SurveyArguments,
+};
+use clif_opt::{
+    Analysis, Error, Optimizer,
+    text::{self, ClifFunction},
+};
+use cranelift_codegen::ir::entities::AnyEntity;
+use std::{fmt::Write, io, process::ExitCode};
+
+pub const EXAMPLES: &str = "\
+Examples:
+  clif-opt analyze in.clif
+  clif-opt analyze dump/ --function u0:7 --embedder wasmtime --heap-min 128KiB
+
+`<` and `<=` are unsigned, `<s` and `<=s` signed. `mem64[a]` is the 64 bits at the address a.";
+
+/// Comments start in this column, counted from the instructions' own.
+const COLUMN: usize = 40;
+
+pub fn run(arguments: &SurveyArguments) -> ExitCode {
+    let mut stream = Stream::new(io::stdout(), false);
+    let code = arguments.run(
+        |optimizer, _, function| annotate(optimizer, function),
+        |surveyed| match surveyed.filter(|it| !it.results.is_empty()) {
+            Some(it) => stream.write(Part::with_functions(&it.file, &it.results)),
+            None => Ok(()),
+        },
+    );
+    stream.finish().inspect(|warning| warning.print());
+    code
+}
+
+/// What becomes known at a block's header or at an instruction.
+pub fn learned(analysis: &Analysis<'_>, entity: AnyEntity) -> Vec<String> {
+    match entity {
+        AnyEntity::Block(block) if analysis.on_entry(block).is_none() => {
+            vec!["never reached".to_owned()]
+        }
+        AnyEntity::Block(block) => analysis.learned_on_entry(block),
+        AnyEntity::Inst(inst) => analysis.learned_at(inst),
+        _ => Vec::new(),
+    }
+}
+
+fn annotate(optimizer: &mut Optimizer, source: &ClifFunction) -> Result<String, Error> {
+    let (function, mut result) = (&source.function, String::new());
+    let analysis = optimizer.analyze(function)?;
+    let has_locations = !function.srclocs.is_empty();
+    let column = COLUMN + if has_locations { 36 } else { 4 };
+    for line in text::listing(function) {
+        let facts = analysis.as_ref().zip(line.entity);
+        let facts = facts.map_or_else(Vec::new, |(analysis, entity)| learned(analysis, entity));
+        // Cranelift's own comment, which repeats constants, would push the facts aside.
+        let mut code = match line.entity {
+            Some(AnyEntity::Inst(_)) => line.text.split("  ; ").next().unwrap_or_default(),
+            _ => &line.text,
+        };
+        for fact in &facts {
+            let _ = writeln!(result, "{:column$} ; {fact}", std::mem::take(&mut code));
+        }
+        if facts.is_empty() {
+            let _ = writeln!(result, "{code}");
+        }
+    }
+    for command in source.comments().filter(text::Comment::is_run_command) {
+        let _ = writeln!(result, "{}", command.text.trim_end());
+    }
+    Ok(result)
+}

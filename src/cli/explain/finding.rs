@@ -1,0 +1,99 @@
+//! An explanation placed on the lines of its file. This is the JSON form.
+
+use clif_opt::{
+    Error, Explanation, Fate, Optimizer, Reason, Remedy, Site, Subject, text::ClifFunction,
+};
+use serde::Serialize;
+
+#[derive(Debug, Serialize)]
+pub struct Finding {
+    pub line: usize,
+    pub subject: &'static str,
+    pub fate: &'static str,
+    pub loop_depth: u32,
+    pub about: Option<String>,
+    pub reasons: Vec<PlacedReason>,
+    pub remedies: Vec<WordedRemedy>,
+    #[serde(skip)]
+    pub is_check: bool,
+    /// Whether it still runs where it was.
+    #[serde(skip)]
+    pub stays: bool,
+}
+
+#[derive(Debug, Serialize)]
+pub struct PlacedReason {
+    pub kind: &'static str,
+    pub obstacle: bool,
+    pub line: Option<usize>,
+    pub text: String,
+}
+
+#[derive(Debug, Serialize)]
+pub struct WordedRemedy {
+    pub kind: &'static str,
+    pub text: String,
+}
+
+/// The findings on `function`, those in the innermost loops first.
+pub fn findings(optimizer: &mut Optimizer, function: &ClifFunction) -> Result<Vec<Finding>, Error> {
+    let explanations = optimizer.explain(&function.function)?;
+    let mut findings = Vec::from_iter(explanations.into_iter().map(|it| place(function, it)));
+    findings.sort_by_key(|it| (std::cmp::Reverse(it.loop_depth), it.line));
+    Ok(findings)
+}
+
+fn place(function: &ClifFunction, explanation: Explanation) -> Finding {
+    let line_of = |site| match site {
+        Site::Inst(inst) => function.line_of_inst(inst),
+        Site::Block(block) => function.line_of_block(block),
+    };
+    let place_reason = |reason: Reason| PlacedReason {
+        kind: reason.kind.name(),
+        obstacle: reason.kind.is_obstacle(),
+        line: reason.site.and_then(line_of),
+        text: reason.text,
+    };
+    Finding {
+        line: function
+            .line_of_inst(explanation.inst)
+            .unwrap_or(function.line()),
+        subject: explanation.subject.name(),
+        fate: explanation.fate.name(),
+        loop_depth: explanation.loop_depth,
+        about: explanation.about,
+        reasons: explanation.reasons.into_iter().map(place_reason).collect(),
+        remedies: explanation.remedies.iter().map(word).collect(),
+        is_check: explanation.subject == Subject::Check,
+        stays: matches!(explanation.fate, Fate::Kept | Fate::Fails),
+    }
+}
+
+fn word(remedy: &Remedy) -> WordedRemedy {
+    let (kind, text) = match remedy {
+        Remedy::AllPasses => ("passes", "it would go with `--passes all`".to_owned()),
+        Remedy::Domain(domain) => ("domain", format!("it would go with `--domain {domain}`")),
+        Remedy::Wasmtime { heap_min } => (
+            "embedder",
+            format!(
+                "it would go with `--embedder wasmtime --heap-min {heap_min}`, if every memory starts that large"
+            ),
+        ),
+        Remedy::Promise(region) => {
+            let least = (region.min > 0).then(|| format!("`min = {}`", region.min));
+            let rising = region
+                .never_decreases
+                .then(|| "`never_decreases = true`".to_owned());
+            let keys = Vec::from_iter(least.into_iter().chain(rising)).join(" and ");
+            (
+                "contract",
+                format!(
+                    "it would go with a contract that promises {keys} of the region {:?}",
+                    region.name
+                ),
+            )
+        }
+        _ => ("other", format!("it would go with {remedy:?}")),
+    };
+    WordedRemedy { kind, text }
+}

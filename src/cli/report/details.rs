@@ -1,0 +1,85 @@
+//! All that the page shows of one function.
+
+use super::rows::{Row, rows};
+use crate::{analyze::learned, explain::Finding};
+use clif_opt::{Analysis, text::ClifFunction};
+use cranelift_codegen::ir::{Block, Function};
+use serde::Serialize;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+#[derive(Serialize)]
+pub struct Details {
+    rows: Vec<Row>,
+    /// What becomes known, by line of the input.
+    facts: BTreeMap<usize, Vec<String>>,
+    findings: Vec<Finding>,
+    before: Vec<Node>,
+    after: Vec<Node>,
+}
+
+/// A block of the control-flow graph.
+#[derive(Serialize)]
+struct Node {
+    name: String,
+    row: usize,
+    cold: bool,
+    /// The places of its successors in the list.
+    next: BTreeSet<usize>,
+}
+
+impl Details {
+    pub fn new(
+        analysis: Option<&Analysis<'_>>,
+        input: &ClifFunction,
+        output: &ClifFunction,
+        findings: Vec<Finding>,
+    ) -> Self {
+        let (rows, output_blocks) = rows(input, output);
+        let row_of_line: HashMap<_, _> = rows.iter().map(|row| row.0).zip(0..).collect();
+        let input_row = |block| {
+            input
+                .line_of_block(block)
+                .and_then(|line| row_of_line.get(&Some(line)).copied())
+        };
+        Self {
+            facts: analysis.map(|it| facts(it, input)).unwrap_or_default(),
+            before: graph(&input.function, input_row),
+            after: graph(&output.function, |block| output_blocks.get(&block).copied()),
+            rows,
+            findings,
+        }
+    }
+}
+
+fn facts(analysis: &Analysis<'_>, input: &ClifFunction) -> BTreeMap<usize, Vec<String>> {
+    let (layout, mut facts) = (&input.function.layout, BTreeMap::<_, Vec<_>>::new());
+    for block in layout {
+        let insts = layout
+            .block_insts(block)
+            .map(|inst| (input.line_of_inst(inst), inst.into()));
+        for (line, entity) in [(input.line_of_block(block), block.into())]
+            .into_iter()
+            .chain(insts)
+        {
+            let learned = learned(analysis, entity);
+            if let Some(line) = line.filter(|_| !learned.is_empty()) {
+                facts.entry(line).or_default().extend(learned);
+            }
+        }
+    }
+    facts
+}
+
+fn graph(function: &Function, row_of: impl Fn(Block) -> Option<usize>) -> Vec<Node> {
+    let places: HashMap<_, _> = function.layout.blocks().zip(0..).collect();
+    let node = |block: Block| Node {
+        name: block.to_string(),
+        row: row_of(block).unwrap_or(0),
+        cold: function.layout.is_cold(block),
+        next: function
+            .block_successors(block)
+            .map(|it| places[&it])
+            .collect(),
+    };
+    function.layout.blocks().map(node).collect()
+}
