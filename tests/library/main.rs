@@ -1,6 +1,7 @@
 //! The library's ways of looking into an analysis.
 
 mod analysis;
+mod explanations;
 
 use clif_opt::text::{ClifFile, ClifFunction};
 

@@ -1,5 +1,6 @@
 //! What an explanation consists of.
 
+use super::remedies::Limit;
 use crate::DomainKind;
 use clif_opt_ir_adapter::{RegionContract, ir};
 
@@ -19,8 +20,10 @@ pub struct Explanation {
     pub about: Option<String>,
     /// The facts that were used or known, then what stood in the way. There is at least one.
     pub reasons: Vec<Reason>,
-    /// Changes of the options with which it would not be [kept](Fate::Kept). Each was tried.
+    /// Changes of the options with which it would not be [kept](Fate::Kept), once
+    /// [`find_remedies`](crate::Optimizer::find_remedies) has tried them.
     pub remedies: Vec<Remedy>,
+    pub(super) limit: Option<Limit>,
 }
 
 /// One fact, obstacle or piece of advice.
@@ -120,7 +123,7 @@ named! {
         Merged "merged",
         /// It is gone from its loop, and stays in a cold copy that runs when a test in front fails.
         Versioned "versioned",
-        /// It has moved in front of a loop.
+        /// It has moved in front of a loop, or a test there stands for it.
         Hoisted "hoisted",
         /// The check fails whenever it is reached.
         Fails "fails",

@@ -24,15 +24,13 @@ use clif_opt_ir_adapter::{Contract, Function, ir, verify};
 use dossier::Dossier;
 use examiner::{Examiner, examine};
 use outcome::{Remains, loop_depth, remains};
-use remedies::Limits;
 use std::collections::HashMap;
 
 impl Optimizer {
     /// What [`optimize`](Self::optimize) would do with each check and load of `function`, and why,
     /// in the order of the layout.
     ///
-    /// It optimizes several times over, with other options too, to see which would remove more. A
-    /// function that has no [analysis](Self::analyze) has no explanations.
+    /// A function that has no [analysis](Self::analyze) has no explanations.
     pub fn explain(&mut self, function: &Function) -> Result<Vec<Explanation>, Error> {
         if !self.options.skip_verifier {
             verify(function).map_err(Error::InvalidInput)?;
@@ -50,14 +48,14 @@ impl Optimizer {
         ) else {
             return Ok(Vec::new());
         };
-        let (mut dossiers, mut limits) = (Vec::new(), Limits::default());
+        let mut dossiers = Vec::new();
         examine(
             arena,
             &input,
             options.stacks()[0],
             Paths::Architectural,
             |examiner| {
-                dossiers = open_dossiers(examiner, function, &mut limits);
+                dossiers = open_dossiers(examiner, function);
             },
         );
         let places: HashMap<ir::Inst, usize> = dossiers
@@ -84,18 +82,13 @@ impl Optimizer {
         };
         let mut explanations = Vec::from_iter(dossiers.into_iter().map(close));
         credit_contract(&mut explanations, function, options);
-        for group in limits.candidates(options) {
-            try_remedies(&mut explanations, function, options, group);
-        }
         Ok(explanations)
     }
 }
 
 fn open_dossiers(
     examiner: &Examiner<'_, '_>,
-    function: &Function,
-    limits: &mut Limits,
-) -> Vec<Dossier> {
+    function: &Function) -> Vec<Dossier> {
     let (view, body, mut dossiers) = (examiner.view, examiner.view.body, Vec::new());
     for block in body.blocks() {
         for inst in body.insts(block) {
@@ -112,14 +105,9 @@ fn open_dossiers(
                 about: None,
                 reasons: Vec::new(),
                 remedies: Vec::new(),
+limit: view.point(inst).and_then(|it| examiner.limit(function, it)),
             };
             dossiers.push(Dossier::open(examiner, block, inst, blank));
-            if let Some((point, goal)) = view
-                .point(inst)
-                .and_then(|it| Some((it, examiner.goal(it)?)))
-            {
-                limits.note(examiner, function, point, goal);
-            }
         }
     }
     dossiers
@@ -138,24 +126,5 @@ fn credit_contract(explanations: &mut [Explanation], function: &Function, option
             ReasonKind::Contract,
             "without the contract it would stay",
         ));
-    }
-}
-
-/// Gives each that was kept the first of `remedies` with which it would not be.
-fn try_remedies(
-    explanations: &mut [Explanation],
-    function: &Function,
-    options: &Options,
-    remedies: Vec<Remedy>,
-) {
-    let mut kept = Vec::from_iter(explanations.iter_mut().filter(|it| it.fate == Fate::Kept));
-    for remedy in remedies {
-        if kept.is_empty() {
-            break;
-        }
-        let left = remains(function, &remedy.apply(options.clone()), None);
-        for explanation in kept.extract_if(.., |it| left[&it.inst] != Remains::Itself) {
-            explanation.remedies.push(remedy.clone());
-        }
     }
 }

@@ -11,6 +11,7 @@ use crate::inspect::in_range;
 use crate::values::Point;
 use clif_opt_domains::{Comparison, Cond, Op, Range, Shape, Sign, Term};
 use clif_opt_ir_adapter::body::{Def, Kind};
+use std::collections::HashSet;
 
 /// How many of the latest events are searched for related tests.
 const SEARCHED: usize = 128;
@@ -78,11 +79,11 @@ impl Examiner<'_, '_> {
         };
         let mut related = Vec::from_iter(tests.filter(|it| it.2 > 0 && !has_only_the_limit(it.1)));
         related.sort_by_key(|it| std::cmp::Reverse(it.2));
-        related
-            .into_iter()
-            .take(SHOWN)
-            .map(|it| (it.0, it.1))
-            .collect()
+        // Of tests that differ only by constants, the latest is the strongest, or it would be gone.
+        let mut bases = HashSet::new();
+        let base = |term| self.view.cx().split_offset(term).0;
+        related.retain(|it| bases.insert((it.1.comparison, base(it.1.lhs), base(it.1.rhs))));
+        related.into_iter().take(SHOWN).map(|it| (it.0, it.1)).collect()
     }
 }
 
@@ -156,31 +157,25 @@ impl Inquiry<'_, '_, '_> {
         examiner.citation(&merge, &relations[..relations.len().min(SHOWN)])
     }
 
-    /// The loads that would prove the goal if they gave what memory held before.
+    /// A load that would prove the goal if it gave what memory held before, or whose earlier value
+    /// a related test was about.
     fn changed_memory(&self) -> Vec<Reason> {
         let (examiner, view) = (self.examiner, self.examiner.view);
-        let mut changes = examiner
-            .sources(self.point)
-            .into_iter()
-            .filter_map(|value| {
-                let Def::Result(load) = view.body.def(value) else {
-                    return None;
-                };
-                let change = examiner.change_before(view.point(load)?)?;
-                let is_alike = view.cx().width(change.old) == view.cx().width(change.new);
-                (is_alike && self.would_do(&[Cond::equal(change.new, change.old)]))
-                    .then_some((load, value, change))
-            });
-        let Some((load, value, change)) = changes.next() else {
-            return Vec::new();
+        let explain = |value| {
+            let Def::Result(load) = view.body.def(value) else { return None };
+            let change = examiner.change_before(view.point(load)?)?;
+            let was_tested = |it: &(Event, Cond)| examiner.leaves([it.1.lhs, it.1.rhs]).contains(&change.old);
+            let old = self.term(change.old);
+            let text = if self.would_do(&[Cond::equal(change.new, change.old)]) {
+                format!("if {value} were still `{old}`, the check would go")
+            } else {
+                self.related.iter().find(|it| was_tested(it))?;
+                format!("{value} need not be `{old}`, which was tested")
+            };
+            let origin = Reason::at(examiner.site(load), ReasonKind::Origin, text);
+            Some([origin].into_iter().chain(change.reasons).collect())
         };
-        let text = format!(
-            "if {value} were still `{}`, the check would go",
-            self.term(change.old)
-        );
-        let mut reasons = vec![Reason::at(examiner.site(load), ReasonKind::Origin, text)];
-        reasons.extend(change.reasons);
-        reasons
+        examiner.sources(self.point).into_iter().find_map(explain).unwrap_or_default()
     }
 
     /// A value whose sign is all that separates a signed fact from an unsigned need, or the reverse.

@@ -1,10 +1,11 @@
 //! Other options that are worth a try for what was kept.
 
-use super::Remedy;
+use super::{Explanation, Fate, Remedy};
+use super::outcome::{Remains, remains};
 use super::examiner::Examiner;
 use crate::values::Point;
-use crate::{DomainKind, Options, Passes};
-use clif_opt_domains::{Cond, Sign};
+use crate::{DomainKind, Optimizer, Options, Passes};
+use clif_opt_domains::Sign;
 use clif_opt_ir_adapter::body::{Def, Kind};
 use clif_opt_ir_adapter::{Contract, Function, RegionContract};
 use std::collections::BTreeMap;
@@ -17,101 +18,87 @@ const LARGEST_MINIMUM: i128 = 1 << 26;
 
 const WASM_PAGE: u64 = 1 << 16;
 
-/// The alias regions from which open checks load their limits.
-#[derive(Default)]
-pub(super) struct Limits(BTreeMap<String, Limit>);
-
-#[derive(Clone, Copy, Default)]
-struct Limit {
-    checks: usize,
-    /// The least value at which no check's own subtraction wraps, and each of a constant passes.
+/// The limit of a check, where that is a load from an alias region less a constant.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Limit {
+    region: String,
+    /// The least value that lets a bounded index pass, or else keeps the subtraction from wrapping.
     minimum: u64,
 }
 
-impl Limits {
-    /// Notes the limit of the check at `point`, if it is a load from a region less a constant.
-    pub(super) fn note(
-        &mut self,
-        examiner: &Examiner<'_, '_>,
-        function: &Function,
-        point: Point,
-        goal: Cond,
-    ) -> Option<()> {
-        let (body, cx) = (examiner.view.body, examiner.view.cx());
-        let (_, gap) = goal
-            .comparison
-            .order()
-            .filter(|it| it.0 == Sign::Unsigned)?;
-        let region = examiner.leaves([goal.rhs]).into_iter().find_map(|leaf| {
-            match body.def(examiner.view.bearer(leaf, point)?) {
-                Def::Result(inst) if let Kind::Load(place) = body.kind(inst) => {
-                    body.region_name(function, place.class)
-                }
-                _ => None,
-            }
+impl Examiner<'_, '_> {
+    pub(super) fn limit(&self, function: &Function, point: Point) -> Option<Limit> {
+        let (body, cx, goal) = (self.view.body, self.view.cx(), self.goal(point)?);
+        let (_, gap) = goal.comparison.order().filter(|it| it.0 == Sign::Unsigned)?;
+        let region = self.leaves([goal.rhs]).into_iter().find_map(|leaf| match body.def(self.view.bearer(leaf, point)?) {
+            Def::Result(inst) if let Kind::Load(place) = body.kind(inst) => body.region_name(function, place.class),
+            _ => None,
         })?;
         let taken_off = -i128::from(cx.width(goal.rhs).signed(cx.split_offset(goal.rhs).1));
-        let index = examiner
-            .view
-            .facts
-            .ask(point.seen)
-            .range(goal.lhs)
-            .bounds(Sign::Unsigned)
-            .1;
-        let minimum = [index + gap + taken_off, taken_off]
-            .into_iter()
-            .find(|it| (0..=LARGEST_MINIMUM).contains(it));
-        let limit = self.0.entry(region.to_owned()).or_default();
-        limit.checks += 1;
-        limit.minimum = limit.minimum.max(minimum.unwrap_or(0) as u64);
-        Some(())
+        let index = self.view.facts.ask(point.seen).range(goal.lhs).bounds(Sign::Unsigned).1;
+        let minimum = [index + gap + taken_off, taken_off].into_iter().find(|it| (0..=LARGEST_MINIMUM).contains(it));
+        Some(Limit { region: region.to_owned(), minimum: minimum.unwrap_or(0) as u64 })
     }
+}
 
-    /// Groups of changes to `options`. Within a group, the first that works is the one to tell.
-    pub(super) fn candidates(&self, options: &Options) -> Vec<Vec<Remedy>> {
-        let mut groups = Vec::new();
-        if options.passes != Passes::all() {
-            groups.push(vec![Remedy::AllPasses]);
+impl Optimizer {
+    /// Gives each of `explanations` that is [kept](Fate::Kept) its [remedies](Explanation::remedies).
+    /// They must come from [`explain`](Self::explain) on the same `function`.
+    ///
+    /// It optimizes the function once for each remedy that it tries, and one is the `precise` domain.
+    pub fn find_remedies(&self, function: &Function, explanations: &mut [Explanation]) {
+        let options = self.options.clone().assert_facts(false);
+        let contracts = contracts(explanations.iter().filter_map(|it| it.limit.as_ref()));
+        for group in settings(&options).into_iter().chain(contracts) {
+            let mut kept = Vec::from_iter(explanations.iter_mut().filter(|it| it.fate == Fate::Kept));
+            for remedy in group {
+                if kept.is_empty() {
+                    break;
+                }
+                let left = remains(function, &remedy.apply(options.clone()), None);
+                let goes = |it: &mut &mut Explanation| left.get(&it.inst).is_some_and(|it| *it != Remains::Itself);
+                kept.extract_if(.., goes).for_each(|it| it.remedies.push(remedy.clone()));
+            }
         }
-        if options.custom_domain.is_none() {
-            let stronger = match options.domain {
-                DomainKind::Precise => &[][..],
-                DomainKind::Fast => &[DomainKind::Precise],
-                _ => &[DomainKind::Fast, DomainKind::Precise],
-            };
-            groups.push(stronger.iter().copied().map(Remedy::Domain).collect());
-        }
-        let wasmtime = Contract::wasmtime(0);
-        let is_wasmtimes = |name: &String| wasmtime.regions().iter().any(|it| it.name == *name);
-        let lengths = self.0.iter().filter(|it| is_wasmtimes(it.0));
-        if let Some(minimum) = lengths.map(|it| it.1.minimum).max() {
-            let mut sizes = vec![WASM_PAGE, minimum.max(1).next_multiple_of(WASM_PAGE)];
-            sizes.dedup();
-            groups.push(
-                sizes
-                    .into_iter()
-                    .map(|heap_min| Remedy::Wasmtime { heap_min })
-                    .collect(),
-            );
-            return groups;
-        }
-        let mut regions = Vec::from_iter(&self.0);
-        regions.sort_by_key(|it| std::cmp::Reverse(it.1.checks));
-        for (name, limit) in regions.into_iter().take(MOST_REGIONS) {
-            let (plain, least) = (
-                RegionContract::new(name),
-                RegionContract::new(name).at_least(limit.minimum),
-            );
-            let mut promises = vec![
-                least.clone(),
-                plain.never_decreases(),
-                least.never_decreases(),
-            ];
-            promises.dedup();
-            groups.push(promises.into_iter().map(Remedy::Promise).collect());
-        }
-        groups
     }
+}
+
+/// Of each group, only the first that works is worth telling.
+type Groups = Vec<Vec<Remedy>>;
+
+fn settings(options: &Options) -> Groups {
+    let domains = match options.domain {
+        _ if options.custom_domain.is_some() => &[][..],
+        DomainKind::Precise => &[],
+        DomainKind::Fast => &[DomainKind::Precise],
+        _ => &[DomainKind::Fast, DomainKind::Precise],
+    };
+    let passes = (options.passes != Passes::all()).then_some(Remedy::AllPasses);
+    vec![Vec::from_iter(passes), domains.iter().copied().map(Remedy::Domain).collect()]
+}
+
+fn contracts<'l>(limits: impl Iterator<Item = &'l Limit>) -> Groups {
+    let mut regions = BTreeMap::<&str, (usize, u64)>::new();
+    for limit in limits {
+        let (checks, minimum) = regions.entry(&limit.region).or_default();
+        (*checks, *minimum) = (*checks + 1, limit.minimum.max(*minimum));
+    }
+    let wasmtime = Contract::wasmtime(0);
+    let lengths = wasmtime.regions().iter().filter_map(|it| regions.get(it.name.as_str()));
+    if let Some(minimum) = lengths.map(|it| it.1).max() {
+        let mut sizes = vec![WASM_PAGE, minimum.max(1).next_multiple_of(WASM_PAGE)];
+        sizes.dedup();
+        return vec![sizes.into_iter().map(|heap_min| Remedy::Wasmtime { heap_min }).collect()];
+    }
+    let mut regions = Vec::from_iter(regions);
+    regions.sort_by_key(|(_, (checks, _))| std::cmp::Reverse(*checks));
+    let promises = |(name, (_, minimum))| {
+        let (plain, least) = (RegionContract::new(name), RegionContract::new(name).at_least(minimum));
+        let mut promises = vec![least.clone(), plain.never_decreases(), least.never_decreases()];
+        promises.dedup();
+        promises.into_iter().map(Remedy::Promise).collect()
+    };
+    regions.into_iter().take(MOST_REGIONS).map(promises).collect()
 }
 
 impl Remedy {

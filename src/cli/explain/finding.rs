@@ -1,7 +1,7 @@
 //! An explanation placed on the lines of its file. This is the JSON form.
 
 use clif_opt::{
-    Error, Explanation, Fate, Optimizer, Reason, Remedy, Site, Subject, text::ClifFunction,
+    Explanation, Fate, Reason, Remedy, Site, Subject, text::ClifFunction,
 };
 use serde::Serialize;
 
@@ -36,11 +36,10 @@ pub struct WordedRemedy {
 }
 
 /// The findings on `function`, those in the innermost loops first.
-pub fn findings(optimizer: &mut Optimizer, function: &ClifFunction) -> Result<Vec<Finding>, Error> {
-    let explanations = optimizer.explain(&function.function)?;
+pub fn findings(function: &ClifFunction, explanations: Vec<Explanation>) -> Vec<Finding> {
     let mut findings = Vec::from_iter(explanations.into_iter().map(|it| place(function, it)));
     findings.sort_by_key(|it| (std::cmp::Reverse(it.loop_depth), it.line));
-    Ok(findings)
+    findings
 }
 
 fn place(function: &ClifFunction, explanation: Explanation) -> Finding {

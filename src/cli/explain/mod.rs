@@ -34,6 +34,10 @@ pub struct ExplainArguments {
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     only: Vec<Filter>,
 
+    /// Do not try whether another domain or a contract would remove more
+    #[arg(long)]
+    quick: bool,
+
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -84,7 +88,11 @@ pub fn run(arguments: &ExplainArguments) -> ExitCode {
     let opening = format!("{{\"version\":{JSON_VERSION},\"functions\":[");
     arguments.survey.run(
         |optimizer, file, function| {
-            Ok(arguments.render(file, function, findings(optimizer, function)?))
+            let mut explanations = optimizer.explain(&function.function)?;
+            if !arguments.quick {
+                optimizer.find_remedies(&function.function, &mut explanations);
+            }
+            Ok(arguments.render(file, function, findings(function, explanations)))
         },
         |surveyed: Option<Surveyed<(String, Tally)>>| -> io::Result<()> {
             let Some(surveyed) = surveyed else {

@@ -59,7 +59,7 @@ function describeFinding(view, finding) {
     { class: `${finding.subject} ${finding.fate}` },
     html("h2", {}, `Line ${finding.line}: ${finding.subject} ${finding.fate}${depth}`),
     finding.about && html("div", {}, verb, html("code", {}, finding.about)),
-    html("ul", {}, finding.reasons.map(reason), finding.remedies.map((it) => html("li", { class: "remedy" }, prose(it.text)))),
+    html("ul", {}, finding.reasons.map(reason)),
   );
 }
 

@@ -66,7 +66,7 @@ fn entry(
     at: usize,
 ) -> Result<Entry, Error> {
     let (input, output) = (&before.functions()[at], &after.functions()[at]);
-    let findings = explain::findings(optimizer, input)?;
+    let findings = explain::findings(input, optimizer.explain(&input.function)?);
     let count =
         |wanted: fn(&explain::Finding) -> bool| findings.iter().filter(|it| wanted(it)).count();
     let [size_before, size_after] = [input, output].map(|it| {
