@@ -2,9 +2,9 @@
 
 mod checking;
 mod files;
-mod inspecting;
 #[cfg(target_os = "linux")]
 mod hostile;
+mod inspecting;
 mod sandbox;
 #[cfg(target_os = "linux")]
 mod unix;

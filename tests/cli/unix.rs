@@ -34,9 +34,9 @@ fn a_closed_pipe_ends_quietly() {
         ". -j 2",
         "a.clif -o out --stats",
         "completions zsh",
-"explain .",
-"explain a.clif --json",
-"analyze .",
+        "explain .",
+        "explain a.clif --json",
+        "analyze .",
     ] {
         let (_, writer) = io::pipe().unwrap();
         Run::of(sandbox.command(arguments).stdout(writer)).quietly();

@@ -3,7 +3,8 @@
 use crate::parse;
 use clif_opt::text::{ClifFile, ClifFunction};
 use clif_opt::{
-    Contract, DomainKind, Explanation, Fate, Optimizer, Options, Pass, Passes, ReasonKind, RegionContract, Remedy, Site, Subject,
+    Contract, DomainKind, Explanation, Fate, Optimizer, Options, Pass, Passes, ReasonKind,
+    RegionContract, Remedy, Site, Subject,
 };
 use std::path::Path;
 
@@ -24,7 +25,10 @@ fn source(function: &ClifFunction, site: Site) -> &str {
         Site::Inst(inst) => function.line_of_inst(inst),
         Site::Block(block) => function.line_of_block(block),
     };
-    let text = function.source().lines().nth(line.unwrap() - function.line());
+    let text = function
+        .source()
+        .lines()
+        .nth(line.unwrap() - function.line());
     text.unwrap().trim()
 }
 
@@ -36,7 +40,9 @@ fn told(function: &ClifFunction, options: Options, text: &str) -> Told {
     let mut optimizer = Optimizer::new(options);
     let mut all = optimizer.explain(&function.function).unwrap();
     optimizer.find_remedies(&function.function, &mut all);
-    let found = all.into_iter().rfind(|it| source(function, Site::Inst(it.inst)).contains(text));
+    let found = all
+        .into_iter()
+        .rfind(|it| source(function, Site::Inst(it.inst)).contains(text));
     Told(function.clone(), found.unwrap())
 }
 
@@ -50,9 +56,21 @@ impl Told {
     /// Asserts a reason at a line that starts with `line`, or at none if that is empty.
     #[track_caller]
     fn says(&self, kind: ReasonKind, line: &str, text: &str) -> &Self {
-        let is_at = |site: Option<Site>| site.map_or(line.is_empty(), |it| !line.is_empty() && source(&self.0, it).starts_with(line));
-        let found = self.1.reasons.iter().any(|it| it.kind == kind && is_at(it.site) && it.text.contains(text));
-        assert!(found, "{}: no {kind:?} at {line:?} with {text:?} in {:#?}", self.0.function.name, self.1);
+        let is_at = |site: Option<Site>| {
+            site.map_or(line.is_empty(), |it| {
+                !line.is_empty() && source(&self.0, it).starts_with(line)
+            })
+        };
+        let found = self
+            .1
+            .reasons
+            .iter()
+            .any(|it| it.kind == kind && is_at(it.site) && it.text.contains(text));
+        assert!(
+            found,
+            "{}: no {kind:?} at {line:?} with {text:?} in {:#?}",
+            self.0.function.name, self.1
+        );
         self
     }
 }
@@ -82,7 +100,10 @@ fn every_unsafe_case_is_told_its_cause() {
         let function = case("cases/unsafe.clif", &format!("%unsafe_{name}"));
         let plain = told(&function, without_copies(), "user3");
         plain.is(Fate::Kept).says(kind, line, text);
-        assert!(plain.1.remedies.iter().all(|it| *it == Remedy::AllPasses), "{name}");
+        assert!(
+            plain.1.remedies.iter().all(|it| *it == Remedy::AllPasses),
+            "{name}"
+        );
         // With every pass it may move to a cold copy, and the cause is still told.
         let full = told(&function, Options::new(), "user3");
         assert_ne!(full.says(kind, line, text).1.fate, Fate::Removed);
@@ -111,7 +132,11 @@ fn a_proof_names_the_tests_that_it_needs_and_no_others() {
     let told = told(&function, Options::new(), "user1");
     told.is(Fate::Removed)
         .says(ReasonKind::Test, "trapz v4", "`v0 < v1`")
-        .says(ReasonKind::Test, "brif v6", "`v1 <= v2` on the edge to block1");
+        .says(
+            ReasonKind::Test,
+            "brif v6",
+            "`v1 <= v2` on the edge to block1",
+        );
     assert_eq!(told.1.about.as_deref(), Some("v0 < v2"));
     assert_eq!(told.1.reasons.len(), 2);
 }
@@ -135,7 +160,8 @@ block0(v0: i64, v1: i64):
 fn a_remedy_does_what_it_says() {
     let function = parse(RELOADED);
     let kept = told(&function, Options::new(), "user1");
-    kept.is(Fate::Kept).says(ReasonKind::Call, "call fn0", "may change `mem64[v0]`");
+    kept.is(Fate::Kept)
+        .says(ReasonKind::Call, "call fn0", "may change `mem64[v0]`");
     let promise = Remedy::Promise(RegionContract::new("length").never_decreases());
     assert_eq!(kept.1.remedies, std::slice::from_ref(&promise));
     told(&function, promise.apply(Options::new()), "user1")
@@ -151,7 +177,8 @@ fn a_remedy_does_what_it_says() {
     let weak = told(&function, Options::new().domain(DomainKind::Range), "user1");
     assert_eq!(weak.1.remedies, [Remedy::Domain(DomainKind::Fast)]);
     let idle = told(&function, Options::new().passes(Passes::none()), "user1");
-    idle.is(Fate::Kept).says(ReasonKind::Options, "", "the `bounds` pass is off");
+    idle.is(Fate::Kept)
+        .says(ReasonKind::Options, "", "the `bounds` pass is off");
     assert_eq!(idle.1.remedies, [Remedy::AllPasses]);
 }
 
@@ -161,9 +188,13 @@ fn a_load_is_told_what_served_it_or_came_between() {
         .is(Fate::Kept)
         .says(ReasonKind::SameValue, "v2 = load", "it held `v2`")
         .says(ReasonKind::Call, "call fn0", "may change");
-    told(&parse(&RELOADED.replace("call fn0()", "")), Options::new(), "v4 = load")
-        .is(Fate::Removed)
-        .says(ReasonKind::SameValue, "v2 = load", "this gives `v2`");
+    told(
+        &parse(&RELOADED.replace("call fn0()", "")),
+        Options::new(),
+        "v4 = load",
+    )
+    .is(Fate::Removed)
+    .says(ReasonKind::SameValue, "v2 = load", "this gives `v2`");
 
     let in_loop = |flags: &str, effect: &str| {
         let text = format!(
@@ -183,29 +214,57 @@ fn a_load_is_told_what_served_it_or_came_between() {
         told(&parse(&text), without_copies(), "v3 = load")
     };
     in_loop("notrap can_move", "").is(Fate::Hoisted);
-    in_loop("", "").is(Fate::Kept).says(ReasonKind::Immovable, "", "`notrap can_move`");
-    in_loop("notrap can_move", "store v4, v1").is(Fate::Kept).says(ReasonKind::Alias, "store v4", "may alias");
+    in_loop("", "")
+        .is(Fate::Kept)
+        .says(ReasonKind::Immovable, "", "`notrap can_move`");
+    in_loop("notrap can_move", "store v4, v1")
+        .is(Fate::Kept)
+        .says(ReasonKind::Alias, "store v4", "may alias");
 }
 
 #[test]
 fn a_guard_stays_for_speculation_although_a_branch_proves_it() {
-    told(&case("cases/spectre.clif", "%keep_after_branch"), Options::new(), "select_spectre_guard")
-        .is(Fate::Kept)
-        .says(ReasonKind::Test, "brif v3", "`v1 < v2`")
-        .says(ReasonKind::Speculation, "", "mispredicted");
-    let dropped = told(&case("cases/spectre.clif", "%drop_masked"), Options::new(), "select_spectre_guard");
-    dropped.is(Fate::Removed).says(ReasonKind::Range, "", "in [0, 255]");
-    assert!(dropped.1.reasons.iter().all(|it| it.kind != ReasonKind::Test));
+    told(
+        &case("cases/spectre.clif", "%keep_after_branch"),
+        Options::new(),
+        "select_spectre_guard",
+    )
+    .is(Fate::Kept)
+    .says(ReasonKind::Test, "brif v3", "`v1 < v2`")
+    .says(ReasonKind::Speculation, "", "mispredicted");
+    let dropped = told(
+        &case("cases/spectre.clif", "%drop_masked"),
+        Options::new(),
+        "select_spectre_guard",
+    );
+    dropped
+        .is(Fate::Removed)
+        .says(ReasonKind::Range, "", "in [0, 255]");
+    assert!(
+        dropped
+            .1
+            .reasons
+            .iter()
+            .all(|it| it.kind != ReasonKind::Test)
+    );
 }
 
 #[test]
 fn added_tests_are_told_with_what_they_cover() {
     let header = parse(include_str!("../../samples/header.clif"));
-    told(&header, Options::new(), "trapnz v7").is(Fate::Merged).says(ReasonKind::AddedTest, "trapnz v4", "`v1 >= 16`");
-    told(&header, Options::new(), "trapnz v4").is(Fate::Kept).says(ReasonKind::AddedTest, "", "widened to `v1 >= 16`");
-    told(&parse(include_str!("../../samples/copy.clif")), Options::new(), "trapnz v10")
-        .is(Fate::Versioned)
-        .says(ReasonKind::AddedTest, "", "cold copy of the loop");
+    told(&header, Options::new(), "trapnz v7")
+        .is(Fate::Merged)
+        .says(ReasonKind::AddedTest, "trapnz v4", "`v1 >= 16`");
+    told(&header, Options::new(), "trapnz v4")
+        .is(Fate::Kept)
+        .says(ReasonKind::AddedTest, "", "widened to `v1 >= 16`");
+    told(
+        &parse(include_str!("../../samples/copy.clif")),
+        Options::new(),
+        "trapnz v10",
+    )
+    .is(Fate::Versioned)
+    .says(ReasonKind::AddedTest, "", "cold copy of the loop");
 }
 
 #[test]
@@ -219,21 +278,38 @@ fn a_check_that_always_fails_is_no_success() {
             return
         }",
     );
-    told(&function, Options::new(), "user3").is(Fate::Fails).says(ReasonKind::Test, "trapz v0, user2", "`v0 != 0`");
-    told(&function, Options::new(), "user1").is(Fate::Removed).says(ReasonKind::Unreachable, "trapnz v0", "always traps");
+    told(&function, Options::new(), "user3")
+        .is(Fate::Fails)
+        .says(ReasonKind::Test, "trapz v0, user2", "`v0 != 0`");
+    told(&function, Options::new(), "user1")
+        .is(Fate::Removed)
+        .says(ReasonKind::Unreachable, "trapnz v0", "always traps");
 }
 
 #[test]
 fn every_fate_is_what_optimizing_does_and_has_a_reason() {
-    let folders = std::fs::read_dir(FILETESTS).unwrap().map(|it| it.unwrap().path());
-    let paths = folders.filter_map(|it| std::fs::read_dir(it).ok()).flatten();
+    let folders = std::fs::read_dir(FILETESTS)
+        .unwrap()
+        .map(|it| it.unwrap().path());
+    let paths = folders
+        .filter_map(|it| std::fs::read_dir(it).ok())
+        .flatten();
     let (mut optimizer, mut seen) = (Optimizer::default(), 0);
     for file in paths.filter_map(|it| ClifFile::read(it.unwrap().path()).ok()) {
         for source in file.functions() {
-            let (explanations, mut result) = (optimizer.explain(&source.function).unwrap(), source.function.clone());
+            let (explanations, mut result) = (
+                optimizer.explain(&source.function).unwrap(),
+                source.function.clone(),
+            );
             let stats = optimizer.optimize(&mut result).unwrap();
-            let checks = explanations.iter().filter(|it| it.subject == Subject::Check).count();
-            assert_eq!([checks, explanations.len() - checks].map(|it| it as u64), [stats.checks, stats.loads]);
+            let checks = explanations
+                .iter()
+                .filter(|it| it.subject == Subject::Check)
+                .count();
+            assert_eq!(
+                [checks, explanations.len() - checks].map(|it| it as u64),
+                [stats.checks, stats.loads]
+            );
             for explanation in explanations {
                 let is_there = result.layout.inst_block(explanation.inst).is_some();
                 let stays = match explanation.fate {
@@ -241,8 +317,16 @@ fn every_fate_is_what_optimizing_does_and_has_a_reason() {
                     Fate::Fails => is_there,
                     fate => fate == Fate::Kept,
                 };
-                let has_cause = explanation.reasons.iter().any(|it| it.kind.is_obstacle() || explanation.fate != Fate::Kept);
-                assert!(is_there == stays && has_cause, "{}: {}: {explanation:#?}", file.name(), result.name);
+                let has_cause = explanation
+                    .reasons
+                    .iter()
+                    .any(|it| it.kind.is_obstacle() || explanation.fate != Fate::Kept);
+                assert!(
+                    is_there == stays && has_cause,
+                    "{}: {}: {explanation:#?}",
+                    file.name(),
+                    result.name
+                );
                 seen += 1;
             }
         }

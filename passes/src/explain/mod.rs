@@ -86,9 +86,7 @@ impl Optimizer {
     }
 }
 
-fn open_dossiers(
-    examiner: &Examiner<'_, '_>,
-    function: &Function) -> Vec<Dossier> {
+fn open_dossiers(examiner: &Examiner<'_, '_>, function: &Function) -> Vec<Dossier> {
     let (view, body, mut dossiers) = (examiner.view, examiner.view.body, Vec::new());
     for block in body.blocks() {
         for inst in body.insts(block) {
@@ -105,7 +103,7 @@ fn open_dossiers(
                 about: None,
                 reasons: Vec::new(),
                 remedies: Vec::new(),
-limit: view.point(inst).and_then(|it| examiner.limit(function, it)),
+                limit: view.point(inst).and_then(|it| examiner.limit(function, it)),
             };
             dossiers.push(Dossier::open(examiner, block, inst, blank));
         }

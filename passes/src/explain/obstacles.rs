@@ -83,7 +83,11 @@ impl Examiner<'_, '_> {
         let mut bases = HashSet::new();
         let base = |term| self.view.cx().split_offset(term).0;
         related.retain(|it| bases.insert((it.1.comparison, base(it.1.lhs), base(it.1.rhs))));
-        related.into_iter().take(SHOWN).map(|it| (it.0, it.1)).collect()
+        related
+            .into_iter()
+            .take(SHOWN)
+            .map(|it| (it.0, it.1))
+            .collect()
     }
 }
 
@@ -162,9 +166,12 @@ impl Inquiry<'_, '_, '_> {
     fn changed_memory(&self) -> Vec<Reason> {
         let (examiner, view) = (self.examiner, self.examiner.view);
         let explain = |value| {
-            let Def::Result(load) = view.body.def(value) else { return None };
+            let Def::Result(load) = view.body.def(value) else {
+                return None;
+            };
             let change = examiner.change_before(view.point(load)?)?;
-            let was_tested = |it: &(Event, Cond)| examiner.leaves([it.1.lhs, it.1.rhs]).contains(&change.old);
+            let was_tested =
+                |it: &(Event, Cond)| examiner.leaves([it.1.lhs, it.1.rhs]).contains(&change.old);
             let old = self.term(change.old);
             let text = if self.would_do(&[Cond::equal(change.new, change.old)]) {
                 format!("if {value} were still `{old}`, the check would go")
@@ -175,7 +182,11 @@ impl Inquiry<'_, '_, '_> {
             let origin = Reason::at(examiner.site(load), ReasonKind::Origin, text);
             Some([origin].into_iter().chain(change.reasons).collect())
         };
-        examiner.sources(self.point).into_iter().find_map(explain).unwrap_or_default()
+        examiner
+            .sources(self.point)
+            .into_iter()
+            .find_map(explain)
+            .unwrap_or_default()
     }
 
     /// A value whose sign is all that separates a signed fact from an unsigned need, or the reverse.

@@ -1,8 +1,8 @@
 //! Other options that are worth a try for what was kept.
 
-use super::{Explanation, Fate, Remedy};
-use super::outcome::{Remains, remains};
 use super::examiner::Examiner;
+use super::outcome::{Remains, remains};
+use super::{Explanation, Fate, Remedy};
 use crate::values::Point;
 use crate::{DomainKind, Optimizer, Options, Passes};
 use clif_opt_domains::Sign;
@@ -29,15 +29,33 @@ pub(super) struct Limit {
 impl Examiner<'_, '_> {
     pub(super) fn limit(&self, function: &Function, point: Point) -> Option<Limit> {
         let (body, cx, goal) = (self.view.body, self.view.cx(), self.goal(point)?);
-        let (_, gap) = goal.comparison.order().filter(|it| it.0 == Sign::Unsigned)?;
-        let region = self.leaves([goal.rhs]).into_iter().find_map(|leaf| match body.def(self.view.bearer(leaf, point)?) {
-            Def::Result(inst) if let Kind::Load(place) = body.kind(inst) => body.region_name(function, place.class),
-            _ => None,
+        let (_, gap) = goal
+            .comparison
+            .order()
+            .filter(|it| it.0 == Sign::Unsigned)?;
+        let region = self.leaves([goal.rhs]).into_iter().find_map(|leaf| {
+            match body.def(self.view.bearer(leaf, point)?) {
+                Def::Result(inst) if let Kind::Load(place) = body.kind(inst) => {
+                    body.region_name(function, place.class)
+                }
+                _ => None,
+            }
         })?;
         let taken_off = -i128::from(cx.width(goal.rhs).signed(cx.split_offset(goal.rhs).1));
-        let index = self.view.facts.ask(point.seen).range(goal.lhs).bounds(Sign::Unsigned).1;
-        let minimum = [index + gap + taken_off, taken_off].into_iter().find(|it| (0..=LARGEST_MINIMUM).contains(it));
-        Some(Limit { region: region.to_owned(), minimum: minimum.unwrap_or(0) as u64 })
+        let index = self
+            .view
+            .facts
+            .ask(point.seen)
+            .range(goal.lhs)
+            .bounds(Sign::Unsigned)
+            .1;
+        let minimum = [index + gap + taken_off, taken_off]
+            .into_iter()
+            .find(|it| (0..=LARGEST_MINIMUM).contains(it));
+        Some(Limit {
+            region: region.to_owned(),
+            minimum: minimum.unwrap_or(0) as u64,
+        })
     }
 }
 
@@ -50,14 +68,18 @@ impl Optimizer {
         let options = self.options.clone().assert_facts(false);
         let contracts = contracts(explanations.iter().filter_map(|it| it.limit.as_ref()));
         for group in settings(&options).into_iter().chain(contracts) {
-            let mut kept = Vec::from_iter(explanations.iter_mut().filter(|it| it.fate == Fate::Kept));
+            let mut kept =
+                Vec::from_iter(explanations.iter_mut().filter(|it| it.fate == Fate::Kept));
             for remedy in group {
                 if kept.is_empty() {
                     break;
                 }
                 let left = remains(function, &remedy.apply(options.clone()), None);
-                let goes = |it: &mut &mut Explanation| left.get(&it.inst).is_some_and(|it| *it != Remains::Itself);
-                kept.extract_if(.., goes).for_each(|it| it.remedies.push(remedy.clone()));
+                let goes = |it: &mut &mut Explanation| {
+                    left.get(&it.inst).is_some_and(|it| *it != Remains::Itself)
+                };
+                kept.extract_if(.., goes)
+                    .for_each(|it| it.remedies.push(remedy.clone()));
             }
         }
     }
@@ -74,7 +96,10 @@ fn settings(options: &Options) -> Groups {
         _ => &[DomainKind::Fast, DomainKind::Precise],
     };
     let passes = (options.passes != Passes::all()).then_some(Remedy::AllPasses);
-    vec![Vec::from_iter(passes), domains.iter().copied().map(Remedy::Domain).collect()]
+    vec![
+        Vec::from_iter(passes),
+        domains.iter().copied().map(Remedy::Domain).collect(),
+    ]
 }
 
 fn contracts<'l>(limits: impl Iterator<Item = &'l Limit>) -> Groups {
@@ -84,21 +109,40 @@ fn contracts<'l>(limits: impl Iterator<Item = &'l Limit>) -> Groups {
         (*checks, *minimum) = (*checks + 1, limit.minimum.max(*minimum));
     }
     let wasmtime = Contract::wasmtime(0);
-    let lengths = wasmtime.regions().iter().filter_map(|it| regions.get(it.name.as_str()));
+    let lengths = wasmtime
+        .regions()
+        .iter()
+        .filter_map(|it| regions.get(it.name.as_str()));
     if let Some(minimum) = lengths.map(|it| it.1).max() {
         let mut sizes = vec![WASM_PAGE, minimum.max(1).next_multiple_of(WASM_PAGE)];
         sizes.dedup();
-        return vec![sizes.into_iter().map(|heap_min| Remedy::Wasmtime { heap_min }).collect()];
+        return vec![
+            sizes
+                .into_iter()
+                .map(|heap_min| Remedy::Wasmtime { heap_min })
+                .collect(),
+        ];
     }
     let mut regions = Vec::from_iter(regions);
     regions.sort_by_key(|(_, (checks, _))| std::cmp::Reverse(*checks));
     let promises = |(name, (_, minimum))| {
-        let (plain, least) = (RegionContract::new(name), RegionContract::new(name).at_least(minimum));
-        let mut promises = vec![least.clone(), plain.never_decreases(), least.never_decreases()];
+        let (plain, least) = (
+            RegionContract::new(name),
+            RegionContract::new(name).at_least(minimum),
+        );
+        let mut promises = vec![
+            least.clone(),
+            plain.never_decreases(),
+            least.never_decreases(),
+        ];
         promises.dedup();
         promises.into_iter().map(Remedy::Promise).collect()
     };
-    regions.into_iter().take(MOST_REGIONS).map(promises).collect()
+    regions
+        .into_iter()
+        .take(MOST_REGIONS)
+        .map(promises)
+        .collect()
 }
 
 impl Remedy {

@@ -1,8 +1,6 @@
 //! An explanation placed on the lines of its file. This is the JSON form.
 
-use clif_opt::{
-    Explanation, Fate, Reason, Remedy, Site, Subject, text::ClifFunction,
-};
+use clif_opt::{Explanation, Fate, Reason, Remedy, Site, Subject, text::ClifFunction};
 use serde::Serialize;
 
 #[derive(Debug, Serialize)]
