@@ -3,8 +3,10 @@
 use super::history::{History, requirement};
 use super::memory::Accesses;
 use super::{Reason, ReasonKind, Site};
+use crate::Stats;
 use crate::analysis::{Paths, Setup, Verdict};
 use crate::inspect::{Index, View};
+use crate::slice::{self, Scope};
 use crate::stacks::Stack;
 use crate::values::Point;
 use clif_opt_domains::{Bump, Comparison, Cond, Edge, Op, Position, Shape, Term, Var};
@@ -37,14 +39,19 @@ pub(super) fn examine(
     ask: impl FnOnce(&Examiner<'_, '_>),
 ) {
     arena.reset();
-    let facts = &(stack.interpret)(Setup {
+    let (flow, scope) = (body.flow(arena), Scope::Whole);
+    let setup = Setup {
         arena,
         body,
-        flow: body.flow(arena),
+        flow,
         stack,
         paths,
+        scope,
         is_detailed: true,
-    });
+    };
+    let Some(facts) = &slice::interpret(setup, &mut Stats::default()) else {
+        return;
+    };
     let view = View {
         body,
         facts,

@@ -18,6 +18,7 @@ mod wrapping;
 pub use explanation::{Explanation, Fate, Reason, ReasonKind, Remedy, Site, Subject};
 
 use crate::analysis::Paths;
+use crate::stacks::Stack;
 use crate::{Error, Optimizer, Options};
 use clif_opt_ir_adapter::body::{Body, Kind};
 use clif_opt_ir_adapter::{Contract, Function, ir, verify};
@@ -52,7 +53,10 @@ impl Optimizer {
         examine(
             arena,
             &input,
-            options.stacks()[0],
+            Stack {
+                is_sliced: false,
+                ..options.stacks()[0]
+            },
             Paths::Architectural,
             |examiner| {
                 dossiers = open_dossiers(examiner, function);
