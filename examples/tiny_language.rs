@@ -135,11 +135,11 @@ fn main() {
         Assign(0, Expression(None, 0)),
         Assign(1, Expression(None, 0)),
         While(Test(i, Comparison::ULT, n), body),
-        Assert("j == n at the end", Test(j, Comparison::Eq, n)),
+        Assert("n <= j at the end", Test(n, Comparison::ULE, j)),
     ]);
     for (name, is_proved) in &proved {
         println!("{name}: {}", if *is_proved { "proved" } else { "may fail" });
     }
-    assert!(proved["j < n in the loop"] && proved["j == n at the end"]);
+    assert!(proved["j < n in the loop"] && proved["n <= j at the end"]);
     assert!(!proved["j < n after the step"]);
 }

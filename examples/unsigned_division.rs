@@ -16,7 +16,8 @@ fn use_unsigned_division(
         return Ok(0);
     };
     let (layout, mut changed) = (&function.layout, 0);
-    for inst in layout.blocks().flat_map(|block| layout.block_insts(block)) {
+    let insts = Vec::from_iter(layout.blocks().flat_map(|block| layout.block_insts(block)));
+    for inst in insts {
         let InstructionData::Binary { opcode, args } = &mut function.dfg.insts[inst] else {
             continue;
         };

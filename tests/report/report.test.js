@@ -1,0 +1,187 @@
+// The HTML report, used in a browser as a person would use it. `.ci/report` runs this.
+
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { mkdirSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { after, before, test } from "node:test";
+import { pathToFileURL } from "node:url";
+import puppeteer from "puppeteer-core";
+
+const { CLIF_OPT, CHROMIUM, OUT, CORPUS } = process.env;
+let browser;
+
+before(async () => {
+  mkdirSync(OUT, { recursive: true });
+  // CI runs as root, where Chromium's sandbox cannot start. No name resolves, so nothing goes out.
+  const args = ["--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND"];
+  const defaultViewport = { width: 1440, height: 860 };
+  browser = await puppeteer.launch({ executablePath: CHROMIUM, pipe: true, args, defaultViewport, timeout: 180_000 });
+});
+
+after(() => browser.close());
+
+// Makes a report and opens it. The test fails if the page has an error or loads anything.
+async function open(t, name, ...inputs) {
+  const path = join(OUT, `${name}.html`);
+  execFileSync(CLIF_OPT, [...inputs, "--report", path], { stdio: ["ignore", "ignore", "inherit"] });
+  const [page, url, faults] = [await browser.newPage(), pathToFileURL(path).href, []];
+  page.setDefaultTimeout(120_000);
+  page.on("pageerror", (error) => faults.push(error.message));
+  page.on("console", (message) => faults.push(message.text()));
+  page.on("request", (request) => request.url().startsWith(url) || faults.push(request.url()));
+  t.after(async () => {
+    await page.close();
+    assert.deepEqual(faults, []);
+  });
+  await page.setOfflineMode(true);
+  await page.goto(url);
+  await page.waitForSelector("#functions tr");
+  return page;
+}
+
+function written(name, text) {
+  writeFileSync(join(OUT, name), text);
+  return join(OUT, name);
+}
+
+const texts = (page, selector) => page.$$eval(selector, (all) => all.map((it) => it.textContent));
+const text = async (page, selector) => (await texts(page, selector)).join("\n");
+const shoot = (page, name) => page.screenshot({ path: join(OUT, `${name}.png`) });
+
+async function enter(page, selector) {
+  await page.click(selector);
+  await page.waitForSelector("#function:not([hidden]) .row.selected");
+}
+
+async function goTo(page, place) {
+  await page.click("#find", { count: 3 });
+  await page.keyboard.type(`${place}\n`);
+}
+
+test("the table sorts and filters", async (t) => {
+  const page = await open(t, "samples", "samples/sum.clif", "samples/copy.clif", "samples/header.clif");
+  const names = () => texts(page, "#functions a");
+  await page.click("th:first-child button");
+  assert.deepEqual(await names(), ["%copy", "%header", "%sum"]);
+  await page.click("th:first-child button");
+  assert.deepEqual(await names(), ["%sum", "%header", "%copy"]);
+  await page.click("th:nth-child(3) button");
+  assert.deepEqual(await texts(page, "#functions td:nth-child(3)"), ["18", "17", "12"]);
+  await page.type("#filter", "SUM");
+  assert.deepEqual(await names(), ["%sum"]);
+  assert.match(await text(page, "#totals"), /1 of 1 check and 1 of 4 loads are gone/);
+});
+
+test("a function shows its fates, reasons, facts, uses and graph", async (t) => {
+  const page = await open(t, "sum", "samples/sum.clif");
+  await enter(page, "#functions a");
+  assert.deepEqual(await texts(page, ".row.selected.check.removed > span"), [
+    "23",
+    "removed",
+    "  trapnz v7, heap_oob                     ; the bounds check",
+    "",
+  ]);
+  assert.match(await text(page, "#inspector"), /line 18: v3 < v2 on the edge to block2/);
+  assert.deepEqual(await texts(page, ".row.cited > :first-child"), ["18", "21"]);
+  assert.deepEqual(await texts(page, ".node text"), ["block0", "block1", "block2", "block3"]);
+  assert.equal((await page.$$(".edge")).length, 4);
+  assert.equal((await page.$$(".edge.back")).length, 1);
+  assert.equal((await page.$$(".node.selected .share.removed")).length, 1);
+
+  await page.hover('[data-row="6"] .value');
+  assert.match(await text(page, "#tooltip:not([hidden])"), /line 20: v3 < v2.*4 uses.*v15 = iadd v3, v14/);
+  await shoot(page, "sum");
+  await page.mouse.move(0, 0);
+  assert.equal(await page.$("#tooltip:not([hidden])"), null);
+  await page.focus("#listing");
+  await page.keyboard.press("Tab");
+  assert.match(await text(page, "#tooltip:not([hidden])"), /block0\(v0: i64\).*3 uses/);
+
+  await page.keyboard.press("ArrowDown");
+  assert.match(await text(page, "#inspector"), /Line 24: load kept/);
+  await page.click(".node:last-child");
+  assert.match(await text(page, ".row.selected"), /block3:/);
+  await page.reload();
+  await page.waitForSelector(".row.selected");
+  assert.match(await text(page, ".row.selected"), /block3:/);
+  await page.goBack();
+  await page.waitForSelector("#overview:not([hidden])");
+});
+
+test("a versioned loop has its cold copy in the graph after", async (t) => {
+  const page = await open(t, "copy", "samples/copy.clif");
+  await enter(page, "#functions a");
+  assert.equal((await page.$$(".node.cold")).length, 0);
+  await page.click("#graph-after");
+  assert.notEqual((await page.$$(".node.cold")).length, 0);
+  assert.match(await text(page, ".row.added"), /trapnz/);
+  await page.click("#fates .check.versioned");
+  assert.match(await text(page, "#inspector"), /check versioned/);
+  await page.emulateMediaFeatures([{ name: "prefers-color-scheme", value: "dark" }]);
+  await shoot(page, "copy-dark");
+  await page.setViewport({ width: 700, height: 860 });
+  await shoot(page, "copy-narrow");
+});
+
+test("names and comments from the input stay text", async (t) => {
+  const markup = "</script><img src=x onerror=document.title=1><!--";
+  const source = `function %f(i64) {
+    region0 = 0 "${markup}"
+block0(v0: i64):
+    v1 = load.i64 region0 v0 ; ${markup} \`<b>\`
+    return
+}`;
+  const page = await open(t, "markup", written("<img src=x>&amp;<!--<script>.clif", source));
+  assert.match(await text(page, "#functions"), /<img src=x>&amp;<!--<script>\.clif/);
+  await enter(page, "#functions a");
+  await goTo(page, "v1");
+  assert.ok((await text(page, ".row.selected .comment")).includes(markup));
+  assert.ok((await text(page, '[data-row="1"]')).includes(markup));
+  assert.equal(await page.$("img, b"), null);
+});
+
+// Whatever the size of the function, the page has few elements, and its end can be reached.
+async function assertUsable(page, name) {
+  await page.click("th:nth-child(3) button");
+  await shoot(page, `${name}-table`);
+  await enter(page, "#functions a");
+  await page.click("#fates .check.kept");
+  await page.hover(".row.selected .value");
+  await shoot(page, name);
+  assert.match(await text(page, "#graph-note"), /^\d+ of [\d,]+ blocks$/);
+  assert.ok((await page.$$eval("#function *", (all) => all.length)) < 3000);
+  await page.$eval("#listing", (it) => it.scrollTo(0, it.scrollHeight));
+  await page.waitForFunction(() => document.querySelector("#rows").lastChild.textContent.endsWith("}}"));
+}
+
+test("a large function stays usable", async (t) => {
+  const block = (n) => `block${n}:
+    v${2 * n} = load.i64 v0+${8 * n}
+    v${2 * n + 1} = icmp ult v${2 * n}, v1
+    trapz v${2 * n + 1}, heap_oob
+    brif v${2 * n}, block${n + 1}, block${n + 2}
+`;
+  const blocks = Array.from({ length: 3000 }, (_, at) => block(at + 1)).join("");
+  const source = `function %large(i64, i64) {
+block0(v0: i64, v1: i64):
+    jump block1
+${blocks}block3001:
+    return
+block3002:
+    return
+}`;
+  const page = await open(t, "large", written("large.clif", source));
+  await assertUsable(page, "large");
+  await goTo(page, "block2500");
+  assert.equal(await text(page, ".node.selected text"), "block2500");
+});
+
+test("a whole corpus stays usable", { skip: !CORPUS }, async (t) => {
+  const page = await open(t, "corpus", CORPUS, "--embedder", "wasmtime", "--heap-min", "128KiB");
+  await assertUsable(page, "corpus");
+  const { TaskDuration, JSHeapUsedSize } = await page.metrics();
+  const megabytes = (bytes) => `${(bytes / 1e6).toFixed(0)} MB`;
+  const size = megabytes(statSync(join(OUT, "corpus.html")).size);
+  t.diagnostic(`a page of ${size}; ${TaskDuration.toFixed(1)} s of work and ${megabytes(JSHeapUsedSize)} of heap`);
+});
