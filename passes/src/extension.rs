@@ -20,6 +20,10 @@ pub(crate) type Interpreter = for<'a> fn(Setup<'_, 'a>) -> Facts<'a>;
 impl Options {
     /// Proves things with the stack that `D` names, in the place of a [built-in](Self::domain) one.
     #[must_use]
+    #[expect(
+        clippy::redundant_closure,
+        reason = "only a closure is generic over the arena"
+    )]
     pub fn custom_domain<D: CustomDomain>(mut self) -> Self {
         self.custom_domain = Some(|setup| interpret::<D::State<'_>>(setup));
         self
