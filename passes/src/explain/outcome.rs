@@ -42,6 +42,7 @@ pub(super) fn remains(
         options,
         arena: &mut round_arena,
         stats: Stats::default(),
+        has_proposed: false,
         watch: watch.map(|it| it as Watch<'_>),
     }
     .run(&mut body);
