@@ -27,8 +27,8 @@ pub(crate) struct Pipeline<'p> {
     pub(crate) watch: Option<Watch<'p>>,
 }
 
-/// Is shown the body as each round is about to analyse it, so that the round can be explained.
-pub(crate) type Watch<'w> = &'w mut dyn FnMut(&Body<'_>, Stack, Paths);
+/// Is shown what each round is about to analyse, so that the round can be explained.
+pub(crate) type Watch<'w> = &'w mut dyn FnMut(&Setup<'_, '_>);
 
 /// What a round leaves for another to do.
 #[derive(Default)]
@@ -126,9 +126,6 @@ impl Pipeline<'_> {
         self.arena.reset();
         let arena = &*self.arena;
         let flow = flow_with_preheaders(arena, body);
-        if let Some(watch) = &mut self.watch {
-            watch(body, stack, paths);
-        }
         let frozen = if paths == Paths::Architectural {
             speculation::frozen(arena, body, &flow)
         } else {
@@ -147,6 +144,9 @@ impl Pipeline<'_> {
             scope,
             is_detailed: false,
         };
+        if let Some(watch) = &mut self.watch {
+            watch(&setup);
+        }
         let Some(facts) = slice::interpret(setup, &mut self.stats) else {
             return Outcome::default();
         };

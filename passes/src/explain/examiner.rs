@@ -4,13 +4,12 @@ use super::history::{History, requirement};
 use super::memory::Accesses;
 use super::{Reason, ReasonKind, Site};
 use crate::Stats;
-use crate::analysis::{Paths, Setup, Verdict};
+use crate::analysis::{Setup, Verdict};
 use crate::inspect::{Index, View};
-use crate::slice::{self, Scope};
-use crate::stacks::Stack;
+use crate::slice::{self};
 use crate::values::Point;
 use clif_opt_domains::{Bump, Comparison, Cond, Edge, Op, Position, Shape, Term, Var};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Value};
+use clif_opt_ir_adapter::body::{Block, Def, Formula, Inst, Kind, Value};
 use smallvec::SmallVec;
 
 /// A walk over the parts of a term or the sources of a value stops after this many.
@@ -33,17 +32,21 @@ pub(super) struct Examiner<'v, 'a> {
 /// what the round does.
 pub(super) fn examine(
     arena: &mut Bump,
-    body: &Body<'_>,
-    stack: Stack,
-    paths: Paths,
+    round: &Setup<'_, '_>,
     ask: impl FnOnce(&Examiner<'_, '_>),
 ) {
     arena.reset();
-    let (flow, scope) = (body.flow(arena), Scope::Whole);
+    let Setup {
+        body,
+        stack,
+        paths,
+        scope,
+        ..
+    } = *round;
     let setup = Setup {
         arena,
         body,
-        flow,
+        flow: body.flow(arena),
         stack,
         paths,
         scope,

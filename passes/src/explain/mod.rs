@@ -17,7 +17,8 @@ mod wrapping;
 
 pub use explanation::{Explanation, Fate, Reason, ReasonKind, Remedy, Site, Subject};
 
-use crate::analysis::Paths;
+use crate::analysis::{Paths, Setup};
+use crate::slice::Scope;
 use crate::stacks::Stack;
 use crate::{Error, Optimizer, Options};
 use clif_opt_ir_adapter::body::{Body, Kind};
@@ -50,25 +51,29 @@ impl Optimizer {
             return Ok(Vec::new());
         };
         let mut dossiers = Vec::new();
-        examine(
-            arena,
-            &input,
-            Stack {
+        let whole = Setup {
+            arena: &self.body_arena,
+            body: &input,
+            flow: input.flow(&self.body_arena),
+            stack: Stack {
                 is_sliced: false,
                 ..options.stacks()[0]
             },
-            Paths::Architectural,
-            |examiner| {
-                dossiers = open_dossiers(examiner, function);
-            },
-        );
+            paths: Paths::Architectural,
+            scope: Scope::Whole,
+            is_detailed: true,
+        };
+        examine(arena, &whole, |examiner| {
+            dossiers = open_dossiers(examiner, function)
+        });
         let places: HashMap<ir::Inst, usize> = dossiers
             .iter()
             .map(|it| it.explanation.inst)
             .zip(0..)
             .collect();
-        let mut watch = |body: &Body<'_>, stack, paths| {
-            examine(arena, body, stack, paths, |examiner| {
+        let mut watch = |round: &Setup<'_, '_>| {
+            let body = round.body;
+            examine(arena, round, |examiner| {
                 for (block, inst) in body
                     .blocks()
                     .flat_map(|block| body.insts(block).map(move |it| (block, it)))
