@@ -14,7 +14,7 @@ use crate::{Access, Cond, Context, Op, Position, Query, Shape, Term, Var};
 use smallvec::SmallVec;
 
 /// One term for each side of a merge.
-pub type Args = SmallVec<[Term; 4]>;
+pub type Args = SmallVec<[Term; 8]>;
 
 /// A value that depends on the side from which control comes.
 #[derive(Clone, Copy, Debug)]
@@ -91,7 +91,7 @@ pub struct Merge<'m, 'a> {
     /// The position as of which [rising](Op::Rising) locations are read after the merge, if the
     /// sides disagree on it.
     pub epoch: Option<Position>,
-    bindings: SmallVec<[Binding<'a>; 8]>,
+    bindings: SmallVec<[Binding<'a>; 20]>,
     ghosts: u32,
     relevant: bool,
 }

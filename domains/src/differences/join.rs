@@ -54,7 +54,7 @@ struct Join<'j, 'm, 'a> {
     merge: &'j Merge<'m, 'a>,
     sides: &'j [Differences<'a>],
     result: Differences<'a>,
-    tried: SmallVec<[Linear; 4]>,
+    tried: SmallVec<[Linear; 12]>,
 }
 
 /// `term` without extensions and constant offsets.

@@ -106,7 +106,10 @@ impl<'q, 'a> Prover<'q, 'a> {
                 && (self.by_reading(goal, atom) || self.by_relations(goal, atom))
                 || self.by_definitions(goal, atom, factor > 0)
                 || self.by_structure(goal, atom, factor > 0);
-            self.frozen.push(atom);
+            // A product can be cancelled only once a later step has brought in another.
+            if !matches!(self.reader.q.cx.shape(atom.term), Shape::Apply(Op::Mul, _)) {
+                self.frozen.push(atom);
+            }
             proved
         });
         self.frozen.truncate(frozen);
@@ -138,6 +141,18 @@ impl<'q, 'a> Prover<'q, 'a> {
         relation
             .and_then(|relation| eliminate(goal, atom, &relation))
             .is_some_and(|next| self.step(&next))
+    }
+
+    /// The terms that a relation between just the two puts above `term`.
+    pub(super) fn limits_of(&self, term: Term) -> impl Iterator<Item = Term> + use<'a> {
+        let filed = self.known.filed(self.reader.q.cx, term).iter();
+        filed.filter_map(move |relation| match relation {
+            Relation::AtMostZero(Inequality {
+                parts: [(own, 1), (limit, -1)] | [(limit, -1), (own, 1)],
+                ..
+            }) if own.term == term => Some(limit.term),
+            _ => None,
+        })
     }
 
     fn by_relations(&mut self, goal: &Linear, atom: Atom) -> bool {

@@ -3,6 +3,7 @@
 use super::prover::Prover;
 use crate::bounds::{Bound, Bounds};
 use crate::{Atom, Effort, Linear, Op, Shape, Sign, Sum};
+use smallvec::SmallVec;
 
 impl Prover<'_, '_> {
     /// Tries each bound of `atom`, from above if `upper` and else from below.
@@ -13,7 +14,7 @@ impl Prover<'_, '_> {
             _ if !upper && cx.effort() == Effort::Cheap => false,
             Shape::Apply(op, _)
                 if cx.effort() == Effort::Cheap
-                    && !matches!(op, Op::And | Op::Min(_) | Op::Rem(_)) =>
+                    && !matches!(op, Op::And | Op::Min(_) | Op::Rem(_) | Op::Mul) =>
             {
                 false
             }
@@ -92,10 +93,21 @@ impl Prover<'_, '_> {
         Some(relation)
     }
 
-    /// Cancels `a * c` against a product `b * c` that the goal subtracts.
+    /// Bounds `a * c` by a product `b * c` that the goal subtracts, or in which `b` is a limit of `a`.
     fn by_product(&mut self, goal: &Linear, atom: Atom) -> bool {
-        let mut subtracted = goal.parts().iter().filter(|part| part.1 < 0);
-        subtracted.any(|&(other, _)| {
+        let cx = self.reader.q.cx;
+        let subtracted = goal.parts().iter().filter(|part| part.1 < 0);
+        let mut others: SmallVec<[Atom; 4]> = subtracted.map(|part| part.0).collect();
+        if let (Shape::Apply(_, &[a, b]), Effort::Thorough) = (cx.shape(atom.term), cx.effort()) {
+            for (own, shared) in [(a, b), (b, a)] {
+                let limits = self
+                    .limits_of(own)
+                    .filter(|&it| cx.width(it) == cx.width(own));
+                let product = |limit| cx.apply(Op::Mul, cx.width(own), &[limit, shared]);
+                others.extend(limits.take(2).map(|it| Atom::new(product(it), atom.sign)));
+            }
+        }
+        others.into_iter().any(|other| {
             let factors = self.reader.common_factors(atom, other);
             factors.into_iter().any(|factor| {
                 let mut attempt = |gap| {

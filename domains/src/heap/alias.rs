@@ -34,6 +34,9 @@ pub(crate) fn are_apart(q: Query<'_, '_>, first: &Access, second: &Access) -> bo
 /// The object that `access` provably stays inside.
 pub(crate) fn object(q: Query<'_, '_>, access: &Access) -> Option<Term> {
     let cx = q.cx;
+    let is_object = |term| matches!(cx.shape(term), Shape::Apply(Op::Object { .. }, _));
+    let base = cx.split_offset(access.address).0?;
+    (is_object(base) || cx.shape(base).children().any(is_object)).then_some(())?;
     let mut offset = Sum::of(cx, access.address);
     let (object, size) =
         offset

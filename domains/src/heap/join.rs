@@ -27,7 +27,7 @@ pub(super) fn cells<'a, D: Domain<'a>>(
     }
     let own =
         |heap: &Heap<'a, D>, at: usize| heap.cells[at].until(shared[at]).map(|cell| cell.access);
-    let mut wanted: SmallVec<[Access; 8]> = SmallVec::new();
+    let mut wanted: SmallVec<[Access; 24]> = SmallVec::new();
     for at in (0..2).filter(|&at| sides.iter().all(|side| !side.cells[at].is_empty())) {
         wanted.extend(
             own(&sides[0], at)

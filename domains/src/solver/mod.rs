@@ -24,8 +24,11 @@ use smallvec::SmallVec;
 /// How many recent conditions a merge takes as hints.
 const RECENT_CONDITIONS: usize = 4;
 
-type Names = SmallVec<[Term; 8]>;
-type Edges = SmallVec<[Edge; 4]>;
+/// Up to this many parameters are named in the order of their terms' heights.
+const SORTED_PARAMETERS: usize = 16;
+
+type Names = SmallVec<[Term; 24]>;
+type Edges = SmallVec<[Edge; 8]>;
 
 /// Where each node lies among the positions.
 #[derive(Clone, Copy, Debug)]
@@ -202,18 +205,24 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
             .unzip()
     }
 
+    /// The state and the arguments on `edge`, the only one by which `node` is entered.
+    #[inline]
+    fn entry_by(&mut self, node: NodeId, edge: Edge) -> Option<(D, Names)> {
+        let state = self.edges[self.flow.edge_number(edge)]?;
+        self.program.merged(node, &[edge], &[]);
+        let count = self.program.parameters(node).count();
+        let names = (0..count).map(|index| self.program.argument(edge, index));
+        Some((state, names.collect()))
+    }
+
     /// The join of the forward edges into `node`.
     fn entry(&mut self, node: NodeId) -> Option<(D, Names)> {
+        if let [edge] = *self.flow.predecessors(node) {
+            return self.entry_by(node, edge);
+        }
         let (edges, states) = self.taken(node, false);
         if let [edge] = edges[..] {
-            self.program.merged(node, &edges, &[]);
-            let count = self.program.parameters(node).count();
-            return Some((
-                states[0],
-                (0..count)
-                    .map(|index| self.program.argument(edge, index))
-                    .collect(),
-            ));
+            return self.entry_by(node, edge);
         }
         let dominator = self
             .flow
@@ -256,12 +265,13 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
         arguments: impl Fn(usize) -> Args,
         stays_whole: impl Fn(usize) -> bool,
     ) -> Names {
-        let mut pending: SmallVec<[_; 8]> = (self.program.parameters(node).enumerate())
-            .map(|(index, it)| (index, it.relevant, arguments(index)))
-            .collect();
+        let mut pending = SmallVec::<[_; SORTED_PARAMETERS]>::new();
+        for (index, parameter) in self.program.parameters(node).enumerate() {
+            pending.push((index, parameter.relevant, arguments(index)));
+        }
         // A part must have its name before a term that contains it is generalized.
         let height = |args: &Args| self.cx.node(args[0]).height;
-        if pending.len() <= pending.inline_size() * 2 {
+        if pending.len() <= SORTED_PARAMETERS {
             pending.sort_unstable_by_key(|(index, _, args)| {
                 (!stays_whole(*index), height(args), *index)
             });

@@ -28,9 +28,17 @@ impl Sum {
     /// `term`, taken apart.
     #[inline]
     pub fn of(cx: &Context<'_>, term: Term) -> Self {
-        let mut sum = Self::zero(cx.width(term));
-        sum.add(cx, term, 1);
-        sum
+        let (base, constant) = cx.split_offset(term);
+        let addends = match base.map(|base| (base, cx.shape(base))) {
+            Some((_, Shape::Sum(addends))) => SmallVec::from_slice(addends),
+            Some((base, _)) => SmallVec::from_slice(&[(base, 1)]),
+            None => SmallVec::new(),
+        };
+        Self {
+            width: cx.width(term),
+            constant,
+            addends,
+        }
     }
 
     /// `a - b`, taken apart.

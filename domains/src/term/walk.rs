@@ -3,6 +3,7 @@
 use super::{Shape, Sum, Term};
 use crate::{Cond, Context, Op, Range};
 use smallvec::SmallVec;
+use std::cmp::Ordering;
 
 /// How many terms a walk may visit. It also bounds the recursion.
 const VISITS: u32 = 64;
@@ -104,15 +105,19 @@ impl Context<'_> {
                     .iter()
                     .enumerate()
                     .find_map(|(at, it)| Some((at, known(it.0)?)))?;
-                let ranges = addends.iter().enumerate().map(|(at, &(addend, factor))| {
-                    let range = if at == first {
-                        Some(range)
-                    } else {
-                        (at > first).then(|| known(addend)).flatten()
+                let mut ranges = SmallVec::<[_; 4]>::new();
+                for (at, &(addend, factor)) in addends.iter().enumerate() {
+                    let own = match at.cmp(&first) {
+                        Ordering::Less => None,
+                        Ordering::Equal => Some(range),
+                        Ordering::Greater => known(addend),
                     };
-                    (or_plain(range, addend), factor)
-                });
-                Some(Range::sum(width, 0, &ranges.collect::<SmallVec<[_; 4]>>()))
+                    let own = or_plain(own, addend);
+                    // One unknown addend makes the sum unknown, as in most addresses.
+                    (factor % 2 == 0 || !own.is_full()).then_some(())?;
+                    ranges.push((own, factor));
+                }
+                Some(Range::sum(width, 0, &ranges))
             }
             Shape::Apply(op, &[a]) if op.is_interpreted() => {
                 Some(Range::apply(op, width, &[known(a)?]))

@@ -60,17 +60,18 @@ impl Body<'_> {
     #[inline]
     pub fn is_check(&self, block: Block, inst: Inst) -> bool {
         match self.kind(inst) {
-            Kind::Guard | Kind::Partial(Formula::Add) => true,
-            Kind::Select => {
-                let constants = [1, 2].map(|arm| self.constant(self.args(inst)[arm]));
-                let is_address = self
-                    .ty(self.results(inst)[0])
-                    .width()
-                    .is_some_and(|width| width.bits() >= 32);
-                is_address && matches!(constants, [Some(0), None] | [None, Some(0)])
-            }
-            _ => self.check(block, inst).is_some(),
+            Kind::Guard | Kind::Partial(Formula::Add) | Kind::TrapIf { .. } => true,
+            Kind::Select => self.may_give_null(inst),
+            Kind::Branch => self.check(block, inst).is_some(),
+            _ => false,
         }
+    }
+
+    fn may_give_null(&self, selection: Inst) -> bool {
+        let constants = [1, 2].map(|arm| self.constant(self.args(selection)[arm]));
+        let width = self.ty(self.results(selection)[0]).width();
+        width.is_some_and(|width| width.bits() >= 32)
+            && matches!(constants, [Some(0), None] | [None, Some(0)])
     }
 
     /// Whether no observer can tell the two failures apart, but by the source location.

@@ -10,7 +10,7 @@ use super::wants::{Anchor, FOR_A_TEST, Need, Want, Wants};
 use crate::values::{Point, Values};
 use clif_opt_domains::{
     Atom, Comparison, Cond, Linear, Linearizer, LoopId, Op, Position, Query, Shape, Sign, Sum,
-    Term, TripLimit,
+    Term, TripLimit, Width,
 };
 use clif_opt_ir_adapter::body::{Body, Type};
 use smallvec::SmallVec;
@@ -90,8 +90,11 @@ impl<'a> Search<'_, '_, 'a, '_> {
 
     /// Asks for `cond` as it is.
     fn test(&mut self, cond: Cond) -> Option<()> {
-        (self.is_fixed(cond.lhs) && self.is_fixed(cond.rhs))
-            .then(|| self.wants.push(Want::Exact(cond)))
+        (self.is_fixed(cond.lhs) && self.is_fixed(cond.rhs)).then_some(())?;
+        if cond.decided(self.q().cx) != Some(true) {
+            self.wants.push(Want::Exact(cond));
+        }
+        Some(())
     }
 
     /// Asks that `need + goal` be at most zero.
@@ -138,6 +141,7 @@ impl<'a> Search<'_, '_, 'a, '_> {
         let expanded = Atom::new(self.expanded(term), atom.sign);
         self.attempt(need, |it, need| it.add_range(need, atom, factor, SHORT))
             .or_else(|| self.attempt(need, |it, need| it.add_counter(need, atom, factor)))
+            .or_else(|| self.attempt(need, |it, need| it.add_product(need, atom, factor)))
             .or_else(|| self.attempt(need, |it, need| it.add_compared(need, atom, factor)))
             .or_else(|| {
                 (expanded != atom).then_some(())?;
@@ -184,24 +188,57 @@ impl<'a> Search<'_, '_, 'a, '_> {
 
     /// A count of iterations runs from zero to the limit that an exit sets.
     fn add_counter(&mut self, need: &mut Need, atom: Atom, factor: i128) -> Option<()> {
-        let (facts, site) = (self.span.values.facts, self.span.site);
-        TripLimit::is_counter(facts.cx, atom.term).then_some(())?;
         if factor < 0 {
-            return Some(());
+            return TripLimit::is_counter(self.q().cx, atom.term).then_some(());
         }
-        let (id, exit) = (self.span.exits).bounding(self.span.body, facts, atom.term)?;
+        let (limit, gap) = self.limit(atom.term)?;
+        need.rest.add_constant(-gap, factor)?;
+        let limit = Atom::new(limit, Sign::Unsigned);
+        match self.is_fixed(limit.term) {
+            true => need.rest.add(limit, factor),
+            false => self.read(need, limit, factor),
+        }
+    }
+
+    /// The same for a count times a stride that is no constant. The test multiplies in 64 bits.
+    fn add_product(&mut self, need: &mut Need, atom: Atom, factor: i128) -> Option<()> {
+        let cx = self.q().cx;
+        let (Shape::Apply(Op::Mul, &[a, b]), true) = (cx.shape(atom.term), factor > 0) else {
+            return None;
+        };
+        let (stride, counter) = if TripLimit::is_counter(cx, a) {
+            (b, a)
+        } else {
+            (a, b)
+        };
+        let (limit, gap) = self.limit(counter)?;
+        let wide = [stride, limit].map(|it| cx.resize(it, Sign::Unsigned, Width::W64));
+        for side in wide {
+            let fits = Cond::new(
+                Comparison::ULE,
+                side,
+                cx.constant(Width::W64, u32::MAX.into()),
+            );
+            self.test(fits)?;
+        }
+        let product = cx.apply(Op::Mul, Width::W64, &wide);
+        need.rest
+            .add(Atom::new(stride, Sign::Unsigned), -gap * factor)?;
+        need.rest.add(Atom::new(product, Sign::Unsigned), factor)
+    }
+
+    /// The limit of `counter`, and by how much the counter is below it at the check.
+    fn limit(&mut self, counter: Term) -> Option<(Term, i128)> {
+        let (facts, site) = (self.span.values.facts, self.span.site);
+        TripLimit::is_counter(facts.cx, counter).then_some(())?;
+        let (id, exit) = (self.span.exits).bounding(self.span.body, facts, counter)?;
         if !self.q().proves(exit.limit.proviso) {
             self.test(exit.limit.proviso)?;
         }
         let is_past_exit = exit.block != site.block
             && facts.flow.contains(id, site.block)
             && facts.flow.dominates(exit.block, site.block);
-        need.rest.add_constant(-i128::from(is_past_exit), factor)?;
-        let limit = Atom::new(exit.limit.limit, Sign::Unsigned);
-        match self.is_fixed(limit.term) {
-            true => need.rest.add(limit, factor),
-            false => self.read(need, limit, factor),
-        }
+        Some((exit.limit.limit, is_past_exit.into()))
     }
 
     /// Bounds an atom by something fixed that the loop compares it with, or that it starts from.
