@@ -40,6 +40,7 @@ pub(crate) fn insert(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
             values: Values::new(body, facts),
             body,
             code,
+            last_range: None,
         };
         let reached = || blocks.iter().filter(|it| facts.start(it.0).is_some());
         // Every value is offered first, since a new parameter needs those on back edges.
@@ -62,6 +63,8 @@ struct Asserter<'s, 'v, 'a, 'f> {
     body: &'s mut Body<'f>,
     values: Values<'v, 'a>,
     code: TrapCode,
+    /// The range of a new value is often a new fact too, and is checked once.
+    last_range: Option<(Inst, Value, Range)>,
 }
 
 impl Asserter<'_, '_, '_, '_> {
@@ -188,18 +191,28 @@ impl Asserter<'_, '_, '_, '_> {
         Some(())
     }
 
+    /// Leaves out each part of `range` that the parts before it imply.
     fn assert_range(&mut self, point: Point, value: Value, range: &Range) {
         let (ty, width) = (self.body.ty(value), range.width());
-        for sign in Sign::BOTH
-            .into_iter()
-            .filter(|&sign| range.bounds(sign) != width.limits(sign))
+        if self.last_range.replace((point.seen, value, *range)) == Some((point.seen, value, *range))
         {
-            let [low, high] = [range.bounds(sign).0, range.bounds(sign).1]
-                .map(|end| self.constant(point, ty, width.wrap(end)));
-            self.compare(point, Comparison::Le(sign), low, value);
-            self.compare(point, Comparison::Le(sign), value, high);
+            return;
         }
-        if range.zeros() | range.ones() != 0 && range.as_constant().is_none() {
+        let tighter = range.tighter_sign(Sign::Unsigned);
+        let mut asserted = Range::full(width);
+        for sign in [tighter, Sign::BOTH[usize::from(tighter == Sign::BOTH[0])]] {
+            let (known, (low, high)) = (asserted.bounds(sign), range.bounds(sign));
+            if low > known.0 {
+                let low = self.constant(point, ty, width.wrap(low));
+                self.compare(point, Comparison::Le(sign), low, value);
+            }
+            if high < known.1 {
+                let high = self.constant(point, ty, width.wrap(high));
+                self.compare(point, Comparison::Le(sign), value, high);
+            }
+            asserted = asserted.within(sign, low, high).unwrap_or(asserted);
+        }
+        if range.zeros() & !asserted.zeros() | range.ones() & !asserted.ones() != 0 {
             let [known, ones] = [range.zeros() | range.ones(), range.ones()]
                 .map(|bits| self.constant(point, ty, bits));
             let masked = self.compute(point, Formula::Op(Op::And), &[value, known], ty);

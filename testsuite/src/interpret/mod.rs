@@ -186,6 +186,19 @@ impl<'a> Run<'a> {
         let data = &dfg.insts[inst];
         let number = |bits: u64| Bits(bits.into()).to_value(dfg.ctrl_typevar(inst));
         match *data {
+            // Half of all instructions are these two, and `step` is slow.
+            InstructionData::UnaryImm { imm, .. } => {
+                let ty = dfg.value_type(dfg.first_result(inst));
+                let value = DataValue::from_integer(imm.bits().into(), ty);
+                return self.assign([value.map_err(|_| self.not_implemented())?]);
+            }
+            InstructionData::CondTrap { opcode, arg, code } => {
+                let is_set = Bits::of(self.machine.current.frame.get(arg)).0 != 0;
+                return match is_set == (opcode == Opcode::Trapnz) {
+                    true => Err(Outcome::trap(code)),
+                    false => self.assign([]),
+                };
+            }
             InstructionData::StackAddr {
                 stack_slot, offset, ..
             } => {

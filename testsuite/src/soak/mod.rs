@@ -7,7 +7,7 @@ use crate::input::Input;
 use crate::trial::{self, Fault, Mode, Trial};
 use crate::validate::{Executor, Validator};
 use crate::world::mix;
-use clif_opt_ir_adapter::{ByteOrder, text};
+use clif_opt_ir_adapter::{ByteOrder, text, verify};
 use clif_opt_passes::{DomainKind, Optimizer, Options, Pass, Passes, Stats};
 use cranelift_codegen::ir::Function;
 use fastrand::Rng;
@@ -68,6 +68,10 @@ pub struct Summary {
     pub by_domain: BTreeMap<&'static str, u64>,
     /// Those in which a check was removed.
     pub with_check_removed: u64,
+    /// Those in which one test came to stand for several checks.
+    pub with_checks_merged: u64,
+    /// Those in which a loop was versioned.
+    pub with_loop_versioned: u64,
     /// Those in which a check fired on some input.
     pub with_check_fired: u64,
     /// Those that no input gave a meaning.
@@ -86,6 +90,8 @@ impl AddAssign for Summary {
             *self.by_domain.entry(domain).or_default() += count;
         }
         self.with_check_removed += other.with_check_removed;
+        self.with_checks_merged += other.with_checks_merged;
+        self.with_loop_versioned += other.with_loop_versioned;
         self.with_check_fired += other.with_check_fired;
         self.not_compared += other.not_compared;
         self.comparisons += other.comparisons;
@@ -114,6 +120,12 @@ impl fmt::Display for Summary {
             share(self.with_check_removed),
             share(self.with_check_fired),
             share(self.not_compared)
+        )?;
+        writeln!(
+            f,
+            "checks were merged in {}, and a loop was versioned in {}",
+            share(self.with_checks_merged),
+            share(self.with_loop_versioned)
         )?;
         let domains = Vec::from_iter(
             self.by_domain
@@ -189,15 +201,17 @@ impl Batch {
             },
             optimizers: Default::default(),
         };
-        batch.optimizers = Mode::BOTH.map(|mode| batch.optimizer(mode));
+        // The generator's own test verifies what it makes. Shrinking makes invalid functions too.
+        batch.optimizers = Mode::BOTH.map(|mode| batch.optimizer(mode, false));
         batch
     }
 
-    fn optimizer(&self, mode: Mode) -> Optimizer {
+    fn optimizer(&self, mode: Mode, verifies_input: bool) -> Optimizer {
         let options = Options::new()
             .domain(self.domain)
             .byte_order(self.byte_order);
         let options = options.contract(self.validator.contract.clone());
+        let options = options.verify(verifies_input);
         Optimizer::new(match mode {
             Mode::Optimize => options.passes(self.passes),
             Mode::AssertFacts => options.assert_facts(true),
@@ -225,7 +239,10 @@ impl Batch {
         for mode in Mode::BOTH {
             let optimized = trial::optimized(&mut self.optimizers[mode as usize], &trial.original);
             let checked = optimized.and_then(|(version, stats)| {
+                verify(&version).map_err(|error| Fault::Failed(error.to_string()))?;
                 if mode == Mode::Optimize {
+                    summary.with_checks_merged += u64::from(stats.checks_merged > 0);
+                    summary.with_loop_versioned += u64::from(stats.loops_versioned > 0);
                     summary.stats += stats;
                     summary.with_check_removed += u64::from(stats.checks_removed > 0);
                 }
@@ -243,7 +260,7 @@ impl Batch {
             &self.validator,
             Vec::from_iter(input.cloned()),
         );
-        let optimized = trial::optimized(&mut self.optimizer(mode), &trial.original);
+        let optimized = trial::optimized(&mut self.optimizer(mode, true), &trial.original);
         optimized
             .and_then(|(version, _)| trial.check(&version, mode, u64::MAX))
             .err()
