@@ -5,10 +5,12 @@ mod language;
 mod programs;
 
 use clif_opt::{ByteOrder, Optimizer, Options};
+use cpu_time::ThreadTime;
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
-use criterion::{BatchSize, Criterion, criterion_group, criterion_main};
+use criterion::Criterion;
 use programs::{KERNELS, Kernel};
+use std::hint::black_box;
 use std::time::Duration;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -102,12 +104,21 @@ fn kernels(criterion: &mut Criterion) {
                 kernel.name
             );
             group.bench_function(name, |bencher| {
-                bencher.iter_batched_ref(|| input.clone(), &run, BatchSize::PerIteration)
+                // The thread's own time, which other programs disturb less than the wall clock.
+                let timed = |_| {
+                    let (mut memory, start) = (input.clone(), ThreadTime::now());
+                    black_box(run(&mut memory));
+                    start.elapsed()
+                };
+                bencher.iter_custom(|runs| (0..runs).map(timed).sum())
             });
         }
         group.finish();
     }
 }
 
-criterion_group!(benches, kernels);
-criterion_main!(benches);
+fn main() {
+    let mut criterion = Criterion::default().configure_from_args();
+    kernels(&mut criterion);
+    criterion.final_summary();
+}

@@ -28,9 +28,12 @@ struct Arguments {
     /// The first seed
     #[arg(long, default_value_t = 0)]
     seed: u64,
-    /// The domains to take turns with [default: all]
+    /// The domains to take turns with; one that is named twice gets two turns [default: all]
     #[arg(long, value_delimiter = ',')]
     domain: Vec<DomainKind>,
+    /// The most statements in a usual function
+    #[arg(long, default_value_t = Soak::default().statements)]
+    statements: u8,
     /// How many inputs each function runs on
     #[arg(long, default_value_t = Soak::default().inputs)]
     inputs: u32,
@@ -62,6 +65,7 @@ fn save(finding: &Finding, folder: &Path) -> io::Result<()> {
 fn main() -> io::Result<ExitCode> {
     let arguments = Arguments::parse();
     let mut soak = Soak::default();
+    soak.statements = arguments.statements;
     soak.inputs = arguments.inputs;
     soak.native_period = arguments.native_period.get();
     if !arguments.domain.is_empty() {

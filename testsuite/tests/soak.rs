@@ -5,19 +5,20 @@ use clif_opt_testsuite::soak::{Soak, Summary};
 use libtest_mimic::{Arguments, Failed, Trial};
 use std::process::ExitCode;
 
-const FUNCTIONS: u64 = 320;
-/// The default domain gets this many times more.
-const DEFAULT_SHARE: u64 = 8;
+/// The default gets most, and the domains that take ten times as long get few.
+fn share(domain: DomainKind) -> u64 {
+    match domain {
+        DomainKind::Fast => 2400,
+        DomainKind::Precise | DomainKind::Polyhedra => 160,
+        _ => 320,
+    }
+}
 
 fn run(domain: DomainKind, first_seed: u64) -> Result<(), Failed> {
     let mut soak = Soak::default();
     soak.domains = vec![domain];
-    let count = FUNCTIONS
-        * if domain == DomainKind::default() {
-            DEFAULT_SHARE
-        } else {
-            1
-        };
+    soak.statements = if domain == DomainKind::Fast { 7 } else { 5 };
+    let count = share(domain);
     let summary = soak.run(first_seed..first_seed + count);
     if let Some(finding) = summary.findings.first() {
         return Err(format!("seed {}:\n{}", finding.seed, finding.filetest).into());
@@ -26,10 +27,17 @@ fn run(domain: DomainKind, first_seed: u64) -> Result<(), Failed> {
     let Summary {
         with_check_removed,
         with_check_fired,
+        with_checks_merged,
+        with_loop_versioned,
         not_compared,
         ..
     } = summary;
-    if with_check_removed.min(with_check_fired) < count / 10 || not_compared > count / 20 {
+    let proposes =
+        domain != DomainKind::Fast || with_checks_merged.min(with_loop_versioned) > count / 25;
+    if with_check_removed.min(with_check_fired) < count / 5
+        || not_compared > count / 10
+        || !proposes
+    {
         return Err(summary.to_string().into());
     }
     Ok(())

@@ -3,8 +3,8 @@
 use crate::case::{Case, INPUTS, Outline, State, Test, Truth};
 use crate::samples::some_function;
 use clif_opt_domains::{
-    Bump, Cond, Context, Edge, Fact, Flow, Memory, NodeId, Parameter, Program, Query, Shape, Term,
-    Visit, assume, eliminate, meet, solve,
+    Bump, Cond, Context, Edge, Fact, Flow, Limits, Memory, NodeId, Parameter, Program, Query,
+    Shape, Term, Visit, assume, eliminate, meet, solve,
 };
 use std::ops::AddAssign;
 
@@ -249,7 +249,16 @@ impl<'a, D: Memory<'a>> Run<'_, 'a, D> {
 }
 
 pub fn check<'a, D: Memory<'a>>(arena: &'a Bump, case: &Case, name: &str) -> Tally {
-    let (cx, count) = (&Context::new(arena), case.nodes.len());
+    // Some runs spend their budget on the way, which must cost facts and nothing else.
+    let budget = if case.seed.is_multiple_of(8) {
+        case.seed / 8 % 150
+    } else {
+        u64::MAX
+    };
+    let (cx, count) = (
+        &Context::with_limits(arena, Limits::FAST, budget),
+        case.nodes.len(),
+    );
     let successors = |node: NodeId| {
         case.nodes[node.index()]
             .successors

@@ -74,9 +74,13 @@ impl Promises {
     }
 }
 
-/// The function for `seed`.
-pub(crate) fn function(seed: u64, promises: Promises) -> Function {
-    emit::function(&compose::program(Rng::with_seed(seed), promises))
+/// The function for `seed`. It has up to so many statements, or now and then three times as many.
+pub(crate) fn function(seed: u64, promises: Promises, statements: usize) -> Function {
+    emit::function(&compose::program(
+        Rng::with_seed(seed),
+        promises,
+        statements,
+    ))
 }
 
 #[cfg(test)]
@@ -93,7 +97,7 @@ mod tests {
         let mut skipped = BTreeMap::<_, u64>::new();
         for seed in 0..2000 {
             let promises = Promises::pick(&mut Rng::with_seed(seed));
-            let made = function(seed, promises);
+            let made = function(seed, promises, 9);
             let text = text::display(&made).to_string();
             let file = ClifFile::parse("generated", text.as_bytes())
                 .unwrap_or_else(|error| panic!("{error}\n{text}"));

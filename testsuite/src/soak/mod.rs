@@ -28,6 +28,8 @@ const EFFORT: u64 = 150;
 pub struct Soak {
     /// Each batch of seeds takes the next of these. There must be one at least.
     pub domains: Vec<DomainKind>,
+    /// The most statements in a usual function. A loop or a run of accesses is one statement.
+    pub statements: u8,
     /// How many inputs each function runs on.
     pub inputs: u32,
     /// One function in this many is run as native code too.
@@ -38,6 +40,7 @@ impl Default for Soak {
     fn default() -> Self {
         Self {
             domains: DomainKind::ALL.to_vec(),
+            statements: 9,
             inputs: 8,
             native_period: 256,
         }
@@ -169,6 +172,7 @@ struct Batch {
     passes: Passes,
     byte_order: Option<ByteOrder>,
     promises: Promises,
+    statements: u8,
     validator: Validator,
     /// One for each [`Mode`].
     optimizers: [Optimizer; 2],
@@ -192,6 +196,7 @@ impl Batch {
                 .collect(),
             byte_order,
             promises,
+            statements: soak.statements,
             validator: Validator {
                 contract: promises.contract(),
                 byte_order: byte_order.unwrap_or(ByteOrder::Little),
@@ -219,7 +224,7 @@ impl Batch {
     }
 
     fn generate(&self, seed: u64) -> Function {
-        generate::function(mix(seed), self.promises)
+        generate::function(mix(seed), self.promises, self.statements.into())
     }
 
     fn try_seed(&mut self, seed: u64, soak: &Soak, summary: &mut Summary) -> Result<(), Finding> {

@@ -78,6 +78,10 @@ impl Composer {
     pub(super) fn access_run(&mut self, out: &mut Vec<Stmt>) {
         let base = self.operand(self.ty);
         let first = self.spot_at(&base);
+        self.run_from(&first, out);
+    }
+
+    pub(super) fn run_from(&mut self, first: &Spot, out: &mut Vec<Stmt>) {
         for _ in 0..self.rng.u8(2..5) {
             let mut spot = first.clone();
             match spot.space {

@@ -4,7 +4,7 @@ use super::checks::{SLE, SLT, ULE, ULT};
 use super::memory::Spot;
 use super::{ARRAYS, Composer};
 use crate::generate::syntax::{Cond, Exit, Expr, Stmt, Var};
-use cranelift_codegen::ir::Opcode::{Band, Urem, Ushr};
+use cranelift_codegen::ir::Opcode::{Band, Imul, Urem, Ushr};
 use cranelift_codegen::ir::condcodes::IntCC::{Equal, NotEqual};
 use cranelift_codegen::ir::types::I64;
 
@@ -150,10 +150,21 @@ impl Composer {
                 .operand(self.ty)
                 .add(&i.times(self.pick(&[1, 2, 4, 8]))),
             3 => self.variable(self.ty).get(),
+            4 if let Some(&row) = self.counters.last() => {
+                let width = if self.rng.bool() {
+                    high.clone()
+                } else {
+                    self.atom(self.ty)
+                };
+                row.get().op(Imul, &width).add(&i)
+            }
             _ => i.plus(self.pick(&[0, 0, 0, 1, -1])),
         };
         let spot = self.spot_at(&index);
         self.access(&spot, &mut plan.body);
+        if self.one_in(4) {
+            self.run_from(&spot, &mut plan.body);
+        }
         if self.one_in(4) {
             // What one iteration stores, the next loads.
             let value = self.operand(self.ty);

@@ -73,7 +73,7 @@ struct Composer {
     budget: usize,
 }
 
-pub(super) fn program(mut rng: Rng, promises: Promises) -> Program {
+pub(super) fn program(mut rng: Rng, promises: Promises, statements: usize) -> Program {
     let layout = Layout::pick(&mut rng, promises);
     let ty = if layout.is_wasm() && rng.u8(..4) > 0 {
         layout.index
@@ -102,9 +102,9 @@ pub(super) fn program(mut rng: Rng, promises: Promises) -> Program {
         spots: Vec::new(),
         nesting: 0,
         budget: if rng.u8(..16) == 0 {
-            24
+            statements.saturating_mul(3)
         } else {
-            rng.usize(3..10)
+            rng.usize(statements / 3..=statements)
         },
         rng,
     };
