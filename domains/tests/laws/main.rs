@@ -12,19 +12,27 @@ mod samples;
 
 use case::{Case, Outline};
 use check::{Tally, check};
-use clif_opt_domains::{Bump, Congruence, Differences, Heap, Pair, Ranges, Subterm, Width};
+use clif_opt_domains::{
+    AffineEqualities, Bump, Congruence, Differences, Heap, Logical, Pair, Polyhedra, Ranges,
+    Subterm, UninterpretedFunctions, Width,
+};
 use proptest::prelude::*;
 use samples::{config, edge, wide, width};
 
 macro_rules! domains {
-    ($($domain:ty,)*) => {
-        [$((stringify!($domain), |case| check::<$domain>(&Bump::new(), case, stringify!($domain))),)*]
+    ($($domain:ty $(= 1 / $period:literal)?,)*) => {
+        [$((stringify!($domain), |case| {
+            $(if case.seed % $period != 0 {
+                return Tally::default();
+            })?
+            check::<$domain>(&Bump::new(), case, stringify!($domain))
+        }),)*]
     };
 }
 
 type Checker = fn(&Case) -> Tally;
 
-/// A domain is held to the laws by being listed here.
+/// A domain is held to the laws by being listed here. A slow one gets a share of the cases.
 const DOMAINS: &[(&str, Checker)] = &domains![
     Ranges,
     Subterm<Ranges>,
@@ -32,6 +40,8 @@ const DOMAINS: &[(&str, Checker)] = &domains![
     Pair<Ranges, Differences>,
     Subterm<Pair<Ranges, Differences>>,
     Heap<Congruence<Subterm<Pair<Ranges, Differences>>>>,
+    Subterm<Pair<Ranges, Polyhedra>> = 1 / 15,
+    Pair<Ranges, Logical<AffineEqualities, UninterpretedFunctions>> = 1 / 5,
 ];
 
 /// `LAW_CASES` asks for a longer run.
@@ -53,7 +63,7 @@ fn on_every_small_input(outline: Outline, cases: u64) -> Vec<Tally> {
     for ((name, _), tally) in DOMAINS.iter().zip(&tallies) {
         println!("{name}: {tally:?}");
         assert!(
-            tally.proved > cases / 2 && tally.facts > cases / 4,
+            tally.proved > tally.programs / 2 && tally.facts > tally.programs / 4,
             "{name}: {tally:?}"
         );
     }
@@ -68,7 +78,7 @@ fn assuming_keeps_every_state_that_meets_the_condition() {
 #[test]
 fn a_join_covers_both_sides_and_the_order_is_sound() {
     for tally in on_every_small_input(Outline::Diamond, 1200) {
-        assert!(tally.implications > 100, "{tally:?}");
+        assert!(tally.implications > tally.programs / 12, "{tally:?}");
     }
 }
 
