@@ -17,9 +17,10 @@ use std::collections::BTreeSet;
 
 /// A guard may leave a small offset to the unmapped pages behind the memory.
 const GUARD_BYTES: u64 = 64;
-const FUEL: u64 = 600;
-const PATHS_AFTER: u32 = 2;
-const PATHS_BEFORE: u32 = 2000;
+/// How many wrong paths are tried, and for how many instructions. The original needs more of them
+/// to get as far.
+const SEARCH_AFTER: (u32, u64) = (2, 600);
+const SEARCH_BEFORE: (u32, u64) = (2000, 12_000);
 
 /// The accesses whose address is a guard's result.
 fn guarded_accesses(function: &Function) -> BTreeSet<Inst> {
@@ -35,7 +36,7 @@ fn stray_address(
     function: &Function,
     guarded: &BTreeSet<Inst>,
     input: &Input,
-    paths: u32,
+    (paths, fuel): (u32, u64),
 ) -> Option<u64> {
     let strays = |inst, address: u64, memory: &Memory| {
         let area = memory.nearest(address).map(|area| &memory.areas[area]);
@@ -46,7 +47,7 @@ fn stray_address(
             && !in_guard
     };
     let mut rng = Rng::with_seed(input.seed);
-    let interpreter = Interpreter::with_fuel(FUEL);
+    let interpreter = Interpreter::with_fuel(fuel);
     (0..paths).find_map(|_| interpreter.mispredict(function, input, &mut rng, strays))
 }
 
@@ -61,10 +62,10 @@ pub(crate) fn compare<'a>(
         return None;
     }
     let mut strays = inputs.into_iter().filter_map(|input| {
-        stray_address(after, &guarded, input, PATHS_AFTER).map(|address| (input, address))
+        stray_address(after, &guarded, input, SEARCH_AFTER).map(|address| (input, address))
     });
     let (input, address) = strays.next()?;
-    let excused = stray_address(before, &guarded, input, PATHS_BEFORE).is_some();
+    let excused = stray_address(before, &guarded, input, SEARCH_BEFORE).is_some();
     (!excused).then(|| Difference {
         input: input.clone(),
         executor: Executor::Interpreter,

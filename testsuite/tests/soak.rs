@@ -9,7 +9,7 @@ use std::process::ExitCode;
 fn share(domain: DomainKind) -> u64 {
     match domain {
         DomainKind::Fast => 2400,
-        DomainKind::Precise | DomainKind::Polyhedra => 160,
+        DomainKind::Precise | DomainKind::Polyhedra | DomainKind::Quantified => 160,
         _ => 320,
     }
 }

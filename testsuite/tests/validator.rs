@@ -149,3 +149,26 @@ fn native_code_judges_what_the_interpreter_lacks() {
             .contains("(native code)")
     );
 }
+
+/// A front end's SSA builder leaves such parameters in nested loops.
+#[test]
+fn a_context_that_is_passed_round_a_loop_keeps_its_fields() {
+    let original = "
+function %f(i64 vmctx) -> i64 {
+    region0 = 0 \"length\"
+block0(v0: i64):
+    jump block1(v0)
+block1(v1: i64):
+    v2 = load.i64 region0 v1+16
+    v3 = iconst.i64 1000
+    v4 = icmp ult v2, v3
+    brif v4, block1(v1), block2
+block2:
+    return v2
+}";
+    let text = "version = 1\n[[region]]\nname = \"length\"\npath = [16]\nmin = 1000\n";
+    let mut validator = Validator::default();
+    validator.contract = Contract::parse("f", text.as_bytes()).unwrap();
+    let verdict = compare(&validator, original, original);
+    assert_eq!(verdict.interpreted, u64::from(validator.inputs));
+}

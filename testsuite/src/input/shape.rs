@@ -9,13 +9,15 @@ use cranelift_codegen::ir::{
     ArgumentPurpose, Block, BlockArg, Function, Inst, InstructionData, Opcode, Type, Value, types,
 };
 use cranelift_codegen::traversals::Dfs;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Wasmtime's region for a linear memory's base. The length is the next word.
 const HEAP_BASE_REGION: &str = "VMMemoryDefinition+0x0";
 /// Longer chains of loads are not followed, and larger offsets count as variable.
 const MAX_DEPTH: usize = 6;
 const MAX_OFFSET: u64 = 1 << 20;
+/// How often the search for the parameters that keep their offset is repeated.
+const GUESSES: usize = 5;
 
 /// A parameter, or a field of what another node points at.
 #[derive(Clone, Debug, Default)]
@@ -39,7 +41,7 @@ pub(super) struct Node {
     path: Option<Vec<i32>>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Origin {
     node: usize,
     offset: Option<i64>,
@@ -55,7 +57,25 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
+    /// A block parameter is first taken to keep the offset that it starts with, as a `vmctx` that
+    /// is passed round a loop does. Those that turn out to move are left out of the next guess.
     pub fn of(function: &Function, contract: &Contract) -> Self {
+        let mut moving = BTreeSet::new();
+        for _ in 0..GUESSES {
+            let (shape, found) = Self::survey(function, contract, Some(&moving));
+            if found.is_empty() {
+                return shape;
+            }
+            moving.extend(found);
+        }
+        Self::survey(function, contract, None).0
+    }
+
+    fn survey(
+        function: &Function,
+        contract: &Contract,
+        moving: Option<&BTreeSet<Value>>,
+    ) -> (Self, Vec<Value>) {
         let params = &function.signature.params;
         let nodes = params.iter().map(|param| Node {
             path: (param.purpose == ArgumentPurpose::VMContext).then(Vec::new),
@@ -73,9 +93,11 @@ impl Shape {
             origins: SecondaryMap::new(),
             fields: BTreeMap::new(),
             merges: Vec::new(),
+            moving,
+            wrong_guesses: Vec::new(),
         };
         survey.run();
-        survey.shape
+        (survey.shape, survey.wrong_guesses)
     }
 }
 
@@ -87,6 +109,9 @@ struct Survey<'a> {
     fields: BTreeMap<(usize, Option<u64>), usize>,
     /// Pairs of nodes that flow into one value. If the first is a pointer, so is the second.
     merges: Vec<(usize, usize)>,
+    /// The block parameters whose offset varies. `None` stands for all.
+    moving: Option<&'a BTreeSet<Value>>,
+    wrong_guesses: Vec<Value>,
 }
 
 impl Survey<'_> {
@@ -139,6 +164,17 @@ impl Survey<'_> {
         }
     }
 
+    fn pass(&mut self, param: Value, arg: Value) {
+        let is_steady = self.moving.is_some_and(|moving| !moving.contains(&param));
+        match (self.origins[param], self.origin(arg)) {
+            (None, origin) if is_steady => self.origins[param] = origin,
+            (Some(known), origin) if known.offset.is_some() && origin != Some(known) => {
+                self.wrong_guesses.push(param)
+            }
+            _ => self.merge(param, arg),
+        }
+    }
+
     fn visit(&mut self, inst: Inst) {
         let dfg = &self.function.dfg;
         let data = &dfg.insts[inst];
@@ -146,7 +182,7 @@ impl Survey<'_> {
             let params = dfg.block_params(call.block(&dfg.value_lists));
             for (&param, arg) in params.iter().zip(call.args(&dfg.value_lists)) {
                 if let BlockArg::Value(arg) = arg {
-                    self.merge(param, arg);
+                    self.pass(param, arg);
                 }
             }
         }

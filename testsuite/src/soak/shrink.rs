@@ -67,7 +67,7 @@ fn edits(function: &Function) -> Vec<Edit> {
         Vec::from_iter(
             others
                 .iter()
-                .copied()
+                .map(|&other| dfg.resolve_aliases(other))
                 .filter(|&other| other != value && dfg.value_type(other) == dfg.value_type(value)),
         )
     };
@@ -227,7 +227,7 @@ mod tests {
             heap_min: None,
             file: None,
         };
-        let functions = (0..).map(|seed| generate::function(seed, promises));
+        let functions = (0..).map(|seed| generate::function(seed, promises, 9));
         for function in functions
             .filter(|function| divides(function) && instructions(function).count() > 60)
             .take(5)
