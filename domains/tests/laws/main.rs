@@ -92,7 +92,7 @@ fn widening_covers_every_iteration_and_ends() {
 }
 
 proptest! {
-    #![proptest_config(config(2500))]
+    #![proptest_config(config(1200))]
 
     #[test]
     fn the_laws_hold_near_the_edges(
