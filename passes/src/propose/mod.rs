@@ -12,6 +12,7 @@
 //! Both ways do what the function did, whatever is tested. So a bad proposal costs time only.
 
 mod chains;
+mod compare;
 mod copy;
 mod exits;
 mod growth;

@@ -16,7 +16,7 @@ pub(crate) struct Means {
     pub(crate) parameters: bool,
 }
 
-/// One attempt. In a trial there is no body to change, and every value made is a dummy.
+/// One attempt. A trial leaves the body as it is, and every value made is a dummy.
 struct Builder<'b, 'v, 'a, 'f> {
     values: &'b mut Values<'v, 'a>,
     body: &'b mut Body<'f>,
@@ -38,14 +38,9 @@ impl Values<'_, '_> {
         point: Point,
         means: Means,
     ) -> bool {
-        Builder {
-            values: self,
-            body,
-            means,
-            trial: Some(SmallVec::new()),
-        }
-        .term(term, ty, point)
-        .is_some()
+        Builder::trial(self, body, means)
+            .term(term, ty, point)
+            .is_some()
     }
 
     /// A value of type `ty` that has `term` at `point`.
@@ -58,18 +53,7 @@ impl Values<'_, '_> {
         means: Means,
     ) -> Option<Value> {
         self.can_build(body, term, ty, point, means).then_some(())?;
-        // The real run does no more than the trial, and must not stop with a parameter half made.
-        let means = Means {
-            parts: means.parts * 2,
-            ..means
-        };
-        Builder {
-            values: self,
-            body,
-            means,
-            trial: None,
-        }
-        .term(term, ty, point)?
+        Builder::real(self, body, means).term(term, ty, point)?
     }
 
     /// Like `build`, but computes `term` from its parts even if a value has it.
@@ -81,23 +65,8 @@ impl Values<'_, '_> {
         point: Point,
         means: Means,
     ) -> Option<Value> {
-        Builder {
-            values: self,
-            body,
-            means,
-            trial: Some(SmallVec::new()),
-        }
-        .computed(term, ty, point)?;
-        Builder {
-            values: self,
-            body,
-            means: Means {
-                parts: means.parts * 2,
-                ..means
-            },
-            trial: None,
-        }
-        .computed(term, ty, point)?
+        Builder::trial(self, body, means).computed(term, ty, point)?;
+        Builder::real(self, body, means).computed(term, ty, point)?
     }
 
     /// Like `build`, as an integer of the term's own width.
@@ -154,7 +123,26 @@ impl Values<'_, '_> {
     }
 }
 
-impl<'a> Builder<'_, '_, 'a, '_> {
+impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
+    fn trial(values: &'b mut Values<'v, 'a>, body: &'b mut Body<'f>, means: Means) -> Self {
+        let trial = Some(SmallVec::new());
+        Self {
+            values,
+            body,
+            means,
+            trial,
+        }
+    }
+
+    /// The real run does no more than the trial, and must not stop with a parameter half made.
+    fn real(values: &'b mut Values<'v, 'a>, body: &'b mut Body<'f>, mut means: Means) -> Self {
+        means.parts *= 2;
+        Self {
+            trial: None,
+            ..Self::trial(values, body, means)
+        }
+    }
+
     fn integer(&mut self, term: Term, point: Point) -> Option<Made> {
         self.term(
             term,

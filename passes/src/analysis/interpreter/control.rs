@@ -1,0 +1,175 @@
+//! The instructions that test a condition: traps, branches and selections.
+
+use super::{Cursor, Interpreter};
+use crate::analysis::{Paths, Verdict};
+use crate::slice::Scope;
+use clif_opt_domains::{
+    Comparison, Cond, Effort, LoopId, Memory, Op, Query, Range, Shape, Sign, Symbol, assume, choose,
+};
+use clif_opt_ir_adapter::body::{Block, Inst};
+
+/// A guard's result must never be taken for the unguarded value, so it is not interpreted.
+const GUARD: Symbol = Symbol(u32::MAX - 1);
+
+/// The edges of a larger table learn nothing about its index.
+const LARGEST_INFORMATIVE_TABLE: usize = 16;
+
+impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
+    fn hint(&self, cursor: &mut Cursor<'_, 'a, D>, cond: Cond) {
+        if !crate::analysis::is_about_bound(self.cx, cond) {
+            cursor.visit.conditions.push(cond);
+        }
+    }
+
+    /// Whether a check passes. Only one in a cold copy is likely enough to fail to try proving that.
+    fn decide_check(&self, cursor: &Cursor<'_, 'a, D>, inst: Inst, cond: Cond) -> Option<bool> {
+        let q = Query::new(self.cx, &cursor.state);
+        match self.scope {
+            Scope::Covered(_) if self.body.cover(inst).is_some() => q.proves(cond).then_some(true),
+            Scope::Covered(_) if self.body.is_cold(cursor.visit.node) => {
+                q.proves(cond.negated()).then_some(false)
+            }
+            Scope::Covered(_) => None,
+            _ => q.proves(cond).then_some(true),
+        }
+    }
+
+    /// Whether `block` is in the cold copy of a loop, of which nothing is asked.
+    fn is_in_cold_loop(&self, block: Block) -> bool {
+        let head = |id: LoopId| self.flow.loops()[id.index()].head;
+        matches!(self.scope, Scope::Covered(_))
+            && (self.flow.innermost_loop(block)).is_some_and(|id| self.body.is_cold(head(id)))
+    }
+
+    /// Goes on only if `cond` holds.
+    pub(super) fn require(
+        &mut self,
+        cursor: &mut Cursor<'_, 'a, D>,
+        inst: Inst,
+        cond: Cond,
+    ) -> Verdict {
+        if self.paths == Paths::Speculative || self.is_in_cold_loop(cursor.visit.node) {
+            return Verdict::Open;
+        }
+        self.hint(cursor, cond);
+        match self.decide_check(cursor, inst, cond) {
+            Some(true) => return Verdict::Redundant,
+            Some(false) => return Verdict::Fails,
+            None => {}
+        }
+        let Some(state) = assume(self.cx, cursor.state, cond) else {
+            return Verdict::Fails;
+        };
+        (cursor.state, cursor.id, cursor.is_stale) = (state, self.kept.keep(state), false);
+        Verdict::Open
+    }
+
+    pub(super) fn branch(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst) {
+        let (cx, body, block, state) = (self.cx, self.body, cursor.visit.node, cursor.state);
+        if self.paths == Paths::Speculative || self.is_in_cold_loop(block) {
+            return cursor.visit.exits.fill(Some(state));
+        }
+        let (cond, q) = (self.is_set(body.args(inst)[0]), Query::new(cx, &state));
+        let check = body.check(block, inst);
+        let leaves = |target| {
+            self.flow
+                .innermost_loop(block)
+                .is_some_and(|id| !self.flow.contains(id, target))
+        };
+        let usual = check.map_or_else(
+            || !leaves(body.targets(block)[0].block),
+            |check| !check.fails_if_set,
+        );
+        self.hint(cursor, cond.with_outcome(usual));
+        let outcome = match cx.effort() {
+            _ if check.is_some() => {
+                (self.decide_check(cursor, inst, cond.with_outcome(usual))).map(|it| it == usual)
+            }
+            Effort::Cheap => q.decide_by_ranges(cond),
+            _ => q.decide(cond),
+        };
+        let is_worth_knowing = |holds: bool| match check {
+            // Nothing is left to gain on the way to a trap.
+            Some(_) => holds == usual || cursor.effort == Effort::Thorough,
+            None if cx.effort() == Effort::Thorough || cond.comparison.order().is_some() => true,
+            // An equality seldom bounds anything, unless it ends a loop or is tested before one.
+            None => {
+                let [taken, other] =
+                    [!holds, holds].map(|it| body.targets(block)[usize::from(it)].block);
+                body.is_cold(other) || leaves(other) && !leaves(taken)
+            }
+        };
+        let knows = [true, false].map(is_worth_knowing);
+        for (exit, holds) in cursor.visit.exits.iter_mut().zip([true, false]) {
+            *exit = match outcome {
+                Some(outcome) => (outcome == holds).then_some(state),
+                None if knows[usize::from(!holds)] => assume(cx, state, cond.with_outcome(holds)),
+                None => Some(state),
+            };
+        }
+    }
+
+    pub(super) fn switch(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst) {
+        let (cx, state, exits) = (self.cx, cursor.state, &mut *cursor.visit.exits);
+        if self.paths == Paths::Speculative {
+            return exits.fill(Some(state));
+        }
+        let index = self.term(self.body.args(inst)[0]);
+        let (range, cases) = (Query::new(cx, &state).range(index), exits.len() as u64 - 1);
+        let number = |value| cx.constant(range.width(), value);
+        let is_informative =
+            exits.len() <= LARGEST_INFORMATIVE_TABLE && cursor.effort == Effort::Thorough;
+        exits[0] = assume(cx, state, Cond::new(Comparison::ULE, number(cases), index))
+            .filter(|_| range.bounds(Sign::Unsigned).1 >= cases.into());
+        for (case, exit) in (0..)
+            .zip(&mut exits[1..])
+            .filter(|(case, _)| range.contains(*case))
+        {
+            *exit = if is_informative {
+                assume(cx, state, Cond::equal(index, number(case)))
+            } else {
+                Some(state)
+            };
+        }
+    }
+
+    pub(super) fn select(
+        &mut self,
+        cursor: &mut Cursor<'_, 'a, D>,
+        inst: Inst,
+        is_guard: bool,
+    ) -> Verdict {
+        let (cx, body, (args, _)) = (self.cx, self.body, self.operands(inst));
+        let (cond, result) = (self.is_set(body.args(inst)[0]), body.results(inst)[0]);
+        let (q, width) = (Query::new(cx, &cursor.state), body.ty(result).term_width());
+        let is_worth_a_proof =
+            cursor.effort == Effort::Thorough || body.is_check(cursor.visit.node, inst);
+        let outcome = if is_worth_a_proof {
+            q.decide(cond)
+        } else {
+            q.decide_by_ranges(cond)
+        };
+        let flag = cond.flag(cx);
+        let term = match outcome {
+            _ if is_guard => cx.uninterpreted(
+                Op::Function(GUARD),
+                &[flag, args[1], args[2]],
+                &Range::full(width),
+            ),
+            Some(holds) => args[if holds { 1 } else { 2 }],
+            None => cx.apply(Op::Select, width, &[flag, args[1], args[2]]),
+        };
+        self.define(cursor, result, term);
+        let is_plain = matches!(cx.shape(term), Shape::Apply(Op::Select, _))
+            && body.ty(result).width().is_some();
+        if is_plain
+            && outcome.is_none()
+            && cursor.effort == Effort::Thorough
+            && self.paths == Paths::Architectural
+        {
+            cursor.state = choose(cx, cursor.state, cond, term, [args[1], args[2]], cursor.at);
+            (cursor.id, cursor.is_stale) = (self.kept.keep(cursor.state), false);
+        }
+        outcome.map_or(Verdict::Open, Verdict::Chooses)
+    }
+}

@@ -1,0 +1,90 @@
+//! Loads and stores.
+
+use super::{Cursor, Interpreter};
+use crate::analysis::{Paths, Verdict};
+use clif_opt_domains::{Cond, Effort, Memory, Mutability, Op, Shape, Sign, Term, assume};
+use clif_opt_ir_adapter::body::{Inst, Place};
+
+impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
+    pub(super) fn load(
+        &mut self,
+        cursor: &mut Cursor<'_, 'a, D>,
+        inst: Inst,
+        place: Place,
+    ) -> Verdict {
+        let (cx, body) = (self.cx, self.body);
+        let (address, result) = (self.term(body.args(inst)[0]), body.results(inst)[0]);
+        let access = body.class(place.class).at(cx, address, place.offset);
+        let is_mutable = access.mutability == Mutability::Mutable;
+        // A load can run ahead of the store that it should read.
+        let (value, accessed) = if is_mutable && self.paths == Paths::Speculative {
+            (access.select(cx, cursor.at), false)
+        } else {
+            let (state, loaded) = cursor.state.load(cx, &access, cursor.at);
+            (cursor.state, cursor.is_stale) = (state, cursor.is_stale || is_mutable);
+            (loaded.value, loaded.accessed)
+        };
+        if is_mutable && cursor.effort == Effort::Thorough {
+            cursor.visit.loads.push(access);
+        }
+        let width = body.ty(result).term_width();
+        self.define(
+            cursor,
+            result,
+            if width == access.width() {
+                value
+            } else {
+                cx.resize(value, place.extension, width)
+            },
+        );
+        self.note_not_null(cursor, address, place);
+        if accessed {
+            Verdict::Redundant
+        } else {
+            Verdict::Open
+        }
+    }
+
+    pub(super) fn store(
+        &mut self,
+        cursor: &mut Cursor<'_, 'a, D>,
+        inst: Inst,
+        place: Place,
+    ) -> Verdict {
+        let (cx, ([value, address, _], _)) = (self.cx, self.operands(inst));
+        let access = self.body.class(place.class).at(cx, address, place.offset);
+        let value = if cx.width(value) == access.width() {
+            value
+        } else {
+            cx.resize(value, Sign::Unsigned, access.width())
+        };
+        if self.paths == Paths::Architectural && cursor.state.holds(cx, &access, value) {
+            return Verdict::Redundant;
+        }
+        (cursor.state, cursor.is_stale) = (cursor.state.store(cx, &access, value, cursor.at), true);
+        self.note_not_null(cursor, address, place);
+        Verdict::Open
+    }
+
+    /// An access that did not fault shows that a selection of its address did not give null.
+    #[inline]
+    fn note_not_null(&mut self, cursor: &mut Cursor<'_, 'a, D>, address: Term, place: Place) {
+        let cx = self.cx;
+        let Shape::Apply(Op::Select, &[flag, yes, no]) = cx.shape(address) else {
+            return;
+        };
+        // Beyond null itself the contract speaks only of guarded pointers.
+        let faults = self.body.class(place.class).trap.is_some()
+            && place.offset == 0
+            && self.body.null_guard() > 0;
+        let null_if_set = [true, false]
+            .into_iter()
+            .find(|&set| cx.as_constant(if set { yes } else { no }) == Some(0));
+        if let Some(set) = null_if_set.filter(|_| faults && self.paths == Paths::Architectural)
+            && let Some(state) =
+                assume(cx, cursor.state, Cond::is_true(cx, flag).with_outcome(!set))
+        {
+            (cursor.state, cursor.id, cursor.is_stale) = (state, self.kept.keep(state), false);
+        }
+    }
+}
