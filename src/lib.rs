@@ -1,8 +1,52 @@
 //! An optimizer for Cranelift's IR that proves bounds checks and loads redundant.
+//!
+//! Build an [`Optimizer`] once, and give it each `Function` before `Context::compile`:
+//!
+//! ```
+//! use clif_opt::{Optimizer, Options, text::ClifFile};
+//!
+//! let text = "
+//! function %get(i64, i64) -> i8 {
+//! block0(v0: i64, v1: i64):
+//!     v2 = iconst.i64 256
+//!     v3 = urem v1, v2
+//!     v4 = icmp uge v3, v2
+//!     trapnz v4, heap_oob
+//!     v5 = iadd v0, v3
+//!     v6 = load.i8 v5
+//!     return v6
+//! }";
+//! let mut file = ClifFile::parse("get.clif", text.as_bytes())?;
+//! let function = &mut file.functions_mut()[0].function;
+//!
+//! let mut optimizer = Optimizer::new(Options::new());
+//! let stats = optimizer.optimize(function)?;
+//! assert_eq!((stats.checks, stats.checks_removed), (1, 1));
+//! assert!(!function.to_string().contains("trapnz"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! | To | See |
+//! | --- | --- |
+//! | Choose passes and domains | [`Options`] |
+//! | Say what you know of memory | [`Contract`] |
+//! | Learn why a check stays | [`Optimizer::explain`] |
+//! | Write a pass on top of the analysis | [`Optimizer::analyze`] |
+//! | Add a domain, or analyse another language | [`CustomDomain`], [`domains`] |
+//! | Read and write CLIF | [`text`] |
+//!
+//! The default feature `cli` builds the command. Without it, this crate needs neither `clap` nor a JIT.
 
 pub use clif_opt_domains as domains;
 pub use clif_opt_ir_adapter::{ByteOrder, Contract, RegionContract, StructureContract, text};
 pub use clif_opt_passes::{
-    Analysis, CustomDomain, DomainKind, Error, ExitCondition, Explanation, Fate, Operand,
-    Optimizer, Options, Pass, Passes, Reason, ReasonKind, Remedy, Site, State, Stats, Subject,
+    Analysis, CustomDomain, DomainKind, Error, ExitCondition, Explanation, FALSE_FACT_TRAP, Fate,
+    Operand, Optimizer, Options, Pass, Passes, Reason, ReasonKind, Remedy, Site, State, Stats,
+    Subject, UnknownName,
 };
+/// The release of Cranelift whose functions this crate takes.
+pub use cranelift_codegen;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryManual;

@@ -1,4 +1,48 @@
-//! Abstract domains over wrapping integers that compose, and a fixpoint solver.
+//! Abstract domains over wrapping integers that compose, and a fixpoint solver. Nothing here knows
+//! Cranelift.
+//!
+//! A [`Context`] makes [`Term`]s, which are expressions over variables that are never assigned. A
+//! state of a [`Domain`] holds facts about terms. [`assume`] gives a state that knows more, and a
+//! [`Query`] asks one:
+//!
+//! ```
+//! use clif_opt_domains::*;
+//!
+//! let arena = Bump::new();
+//! let cx = &Context::new(&arena);
+//! let [i, n] = [0, 1].map(|slot| cx.var(Width::W64, Var { at: Position::START, slot }));
+//! let next = cx.offset(i, 1);
+//!
+//! type Numbers<'a> = Subterm<'a, Pair<Ranges<'a>, Differences<'a>>>;
+//! let state = assume(cx, Numbers::top(), Cond::new(Comparison::ULT, i, n)).unwrap();
+//! assert!(Query::new(cx, &state).proves(Cond::new(Comparison::ULE, next, n)));
+//!
+//! // The other way round does not follow, since `i + 1` can wrap to zero.
+//! let state = assume(cx, Numbers::top(), Cond::new(Comparison::ULE, next, n)).unwrap();
+//! assert!(!Query::new(cx, &state).proves(Cond::new(Comparison::ULT, i, n)));
+//! ```
+//!
+//! A stack of domains is a type, and each layer adds a kind of reasoning. [`Congruence`] learns that
+//! a function of equal arguments gives equal results, and [`Heap`] that a load gives what was stored:
+//!
+//! ```
+//! use clif_opt_domains::*;
+//!
+//! let arena = Bump::new();
+//! let cx = &Context::new(&arena);
+//! let [x, y] = [0, 1].map(|slot| cx.var(Width::W32, Var { at: Position::START, slot }));
+//! let [bits_of_x, bits_of_y] = [x, y].map(|it| cx.apply(Op::Popcnt, Width::W32, &[it]));
+//! let goal = Cond::equal(bits_of_x, bits_of_y);
+//!
+//! let ranges = assume(cx, Ranges::top(), Cond::equal(x, y)).unwrap();
+//! assert!(!Query::new(cx, &ranges).proves(goal));
+//! let stacked = assume(cx, Congruence::<Ranges>::top(), Cond::equal(x, y)).unwrap();
+//! assert!(Query::new(cx, &stacked).proves(goal));
+//! ```
+//!
+//! To analyse a program, describe its graph as a [`Flow`] and its meaning as a [`Program`], and call
+//! [`solve`]. The `examples` folder of `clif-opt` does that for a tiny language in
+//! `tiny_language.rs`, and adds a domain in `parity.rs`.
 
 mod affine;
 mod bounds;

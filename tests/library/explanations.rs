@@ -24,6 +24,7 @@ fn source(function: &ClifFunction, site: Site) -> &str {
     let line = match site {
         Site::Inst(inst) => function.line_of_inst(inst),
         Site::Block(block) => function.line_of_block(block),
+        _ => None,
     };
     let text = function
         .source()

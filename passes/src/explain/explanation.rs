@@ -58,6 +58,7 @@ impl Reason {
 
 /// A place in the input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Site {
     /// An instruction.
     Inst(ir::Inst),

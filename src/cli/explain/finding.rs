@@ -44,6 +44,7 @@ fn place(function: &ClifFunction, explanation: Explanation) -> Finding {
     let line_of = |site| match site {
         Site::Inst(inst) => function.line_of_inst(inst),
         Site::Block(block) => function.line_of_block(block),
+        _ => None,
     };
     let place_reason = |reason: Reason| PlacedReason {
         kind: reason.kind.name(),
