@@ -33,6 +33,9 @@
 #[doc(hidden)]
 pub mod body;
 mod contract;
+// For `clif-opt-testsuite` too.
+#[doc(hidden)]
+pub mod panics;
 pub mod text;
 
 pub use clif_opt_domains::ByteOrder;

@@ -50,8 +50,10 @@ pub enum Command {
     #[command(after_help = crate::analyze::EXAMPLES)]
     Analyze(crate::survey::SurveyArguments),
     /// Run filetests
+    #[command(after_help = crate::test::EXAMPLES)]
     Test(crate::test::TestArguments),
     /// Run two versions of some functions on generated inputs, and show a difference
+    #[command(after_help = crate::validate::EXAMPLES)]
     Validate(crate::validate::ValidateArguments),
     /// Print a completion script for a shell
     Completions {
@@ -66,9 +68,8 @@ pub struct InputArguments {
     #[arg(value_name = "INPUT", value_hint = ValueHint::AnyPath)]
     inputs: Vec<PathBuf>,
 
-    /// How many threads to use; the output does not depend on it [default: one per core]
-    #[arg(short, long, value_name = "N", value_parser = parse_jobs)]
-    jobs: Option<NonZeroUsize>,
+    #[command(flatten)]
+    jobs: Jobs,
 }
 
 impl InputArguments {
@@ -82,6 +83,19 @@ impl InputArguments {
         Ok(&self.inputs)
     }
 
+    pub fn threads(&self) -> usize {
+        self.jobs.threads()
+    }
+}
+
+#[derive(Debug, Args)]
+pub struct Jobs {
+    /// How many threads to use; the output does not depend on it [default: one per core]
+    #[arg(short, long, value_name = "N", value_parser = parse_jobs)]
+    jobs: Option<NonZeroUsize>,
+}
+
+impl Jobs {
     pub fn threads(&self) -> usize {
         let cores = || thread::available_parallelism().ok();
         self.jobs
@@ -124,7 +138,7 @@ fn version() -> &'static str {
     format!("{ours} (Cranelift {cranelift})").leak()
 }
 
-pub fn parse_jobs(text: &str) -> Result<NonZeroUsize, &'static str> {
+fn parse_jobs(text: &str) -> Result<NonZeroUsize, &'static str> {
     text.parse().map_err(|_| "expected a number from 1 up")
 }
 

@@ -1,8 +1,13 @@
-//! Reads one input, and words what is wrong with it.
+//! Finds and reads inputs, and words what is wrong with them.
 
 use crate::{arguments::similar_subcommand, messages::Message};
 use clif_opt::text::ClifFile;
-use std::{io, path::Path};
+use clif_opt_testsuite::filetest;
+use std::{
+    io,
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
 
 /// What messages call the file at `path`, or else standard input.
 pub fn name(path: Option<&Path>) -> String {
@@ -24,6 +29,17 @@ pub fn read(path: Option<&Path>) -> Result<ClifFile, Message> {
             None => Message::from(&error),
         }
     })
+}
+
+/// The CLIF files at `path`. If there are none, it says so and gives the exit code.
+pub fn find(path: &Path) -> Result<Vec<PathBuf>, ExitCode> {
+    let cause = match path.metadata().and_then(|_| filetest::find(path)) {
+        Ok(files) if files.is_empty() => "the folder holds no .clif file".to_owned(),
+        Ok(files) => return Ok(files),
+        Err(error) => format!("cannot read: {error}"),
+    };
+    Message::error(format!("{}: {cause}", path.display())).print();
+    Err(ExitCode::FAILURE)
 }
 
 pub fn warnings(file: &ClifFile) -> impl Iterator<Item = Message> {

@@ -1,6 +1,6 @@
 //! Writes results: to files, which are replaced whole or not at all, and to streams.
 
-use crate::messages::Message;
+use crate::messages::{Message, one_line};
 use std::{
     fmt::Display,
     fs::{self, File},
@@ -56,4 +56,11 @@ pub fn print(bytes: &[u8]) -> ExitCode {
         }
         None => ExitCode::SUCCESS,
     }
+}
+
+/// Prints text that quotes a file, and so may hold control characters.
+pub fn print_lines(text: &str) {
+    let text: String = text.lines().map(|line| one_line(line) + "\n").collect();
+    // A failure is reported, and the summary that comes last runs into it again.
+    let _ = print(text.as_bytes());
 }

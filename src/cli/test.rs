@@ -1,20 +1,25 @@
 //! `clif-opt test`: runs filetests.
 
 use crate::{
-    arguments::parse_jobs,
+    arguments::Jobs,
+    input,
     messages::{Message, one_line},
     ordered, output,
+    progress::Progress,
 };
 use clap::{Args, ValueHint};
 use clif_opt_testsuite::filetest::{self, Report};
 use std::{
     collections::BTreeMap,
-    num::NonZeroUsize,
     ops::ControlFlow,
     path::{Path, PathBuf},
     process::ExitCode,
-    thread,
 };
+
+pub const EXAMPLES: &str = "\
+Examples:
+  clif-opt test filetests/
+  clif-opt test --bless filetests/loop.clif";
 
 #[derive(Debug, Args)]
 pub struct TestArguments {
@@ -30,31 +35,30 @@ pub struct TestArguments {
     #[arg(short, long)]
     verbose: bool,
 
-    /// How many threads to use [default: one per core]
-    #[arg(short, long, value_name = "N", value_parser = parse_jobs)]
-    jobs: Option<NonZeroUsize>,
+    #[command(flatten)]
+    jobs: Jobs,
 }
 
 pub fn run(arguments: &TestArguments) -> ExitCode {
     let mut files = Vec::new();
     for path in &arguments.paths {
-        match find(path) {
+        match input::find(path) {
             Ok(found) => files.extend(found),
             Err(code) => return code,
         }
     }
-    let jobs = arguments
-        .jobs
-        .or_else(|| thread::available_parallelism().ok());
-    let workers = &mut vec![(); jobs.map_or(1, NonZeroUsize::get).min(files.len())];
+    let workers = &mut vec![(); arguments.jobs.threads().min(files.len())];
+    let progress = Progress::new(files.len(), "files");
     let (mut total, mut failed) = (Report::default(), 0);
     let work = |(): &mut (), path| (path, filetest::run(path, arguments.bless));
     let paths = files.iter().map(PathBuf::as_path);
     ordered::for_each(workers, paths, work, |(path, report)| {
-        failed += u64::from(!conclude(path, &report, arguments.verbose));
+        progress.advance();
+        failed += u64::from(!progress.suspend(|| conclude(path, &report, arguments.verbose)));
         total.add_counts(&report);
         ControlFlow::Continue(())
     });
+    drop(progress);
 
     let passed = files.len() as u64 - failed - total.invalid_files;
     let mut text = format!("files: {passed} passed, {failed} failed");
@@ -79,17 +83,6 @@ pub fn run(arguments: &TestArguments) -> ExitCode {
     } else {
         printed
     }
-}
-
-/// The CLIF files at `path`. If there are none, it says so and gives the exit code.
-pub fn find(path: &Path) -> Result<Vec<PathBuf>, ExitCode> {
-    let cause = match path.metadata().and_then(|_| filetest::find(path)) {
-        Ok(files) if files.is_empty() => "the folder has no .clif files".to_owned(),
-        Ok(files) => return Ok(files),
-        Err(error) => format!("cannot read: {error}"),
-    };
-    Message::error(format!("{}: {cause}", path.display())).print();
-    Err(ExitCode::FAILURE)
 }
 
 /// Prints what there is to say of one file, and tells whether it passed.
@@ -119,15 +112,8 @@ fn conclude(path: &Path, report: &Report, verbose: bool) -> bool {
         text += &reasons("not compared", &report.functions_not_compared);
         text += &reasons("skipped", &report.run_lines_skipped);
     }
-    print_lines(&text);
+    output::print_lines(&text);
     passed
-}
-
-/// Prints text that quotes a file, and so may hold control characters.
-pub fn print_lines(text: &str) {
-    let text: String = text.lines().map(|line| one_line(line) + "\n").collect();
-    // A failure is reported, and the summary that comes last runs into it again.
-    let _ = output::print(text.as_bytes());
 }
 
 fn reasons(what: &str, counts: &BTreeMap<String, u64>) -> String {

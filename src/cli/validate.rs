@@ -1,10 +1,10 @@
 //! `clif-opt validate`: differential execution of two files, or of two folders.
 
 use crate::{
+    input,
     messages::Message,
     optimizer_arguments::ContractArguments,
-    output,
-    test::{find, print_lines},
+    output::{self, print_lines},
 };
 use clap::{Args, ValueHint, value_parser};
 use clif_opt::{
@@ -17,6 +17,11 @@ use std::{
     path::{Path, PathBuf},
     process::ExitCode,
 };
+
+pub const EXAMPLES: &str = "\
+Examples:
+  clif-opt validate in.clif out.clif
+  clif-opt validate dump/ optimized/ --embedder wasmtime --heap-min 128KiB --inputs 20";
 
 #[derive(Debug, Args)]
 pub struct ValidateArguments {
@@ -69,7 +74,7 @@ fn validate(arguments: &ValidateArguments) -> Result<ExitCode, ExitCode> {
     validator.seed = arguments.seed;
 
     let mut tally = Tally::default();
-    for before in find(&arguments.before)? {
+    for before in input::find(&arguments.before)? {
         let after = match before.strip_prefix(&arguments.before) {
             Ok(name) if arguments.before.is_dir() => arguments.after.join(name),
             _ => arguments.after.clone(),
@@ -101,9 +106,7 @@ fn validate(arguments: &ValidateArguments) -> Result<ExitCode, ExitCode> {
 }
 
 fn read(path: &Path) -> Option<ClifFile> {
-    ClifFile::read(path)
-        .inspect_err(|error| Message::from(error).print())
-        .ok()
+    input::read(Some(path)).inspect_err(Message::print).ok()
 }
 
 impl Tally {

@@ -31,7 +31,6 @@ mod input;
 mod interpret;
 mod native;
 mod origin;
-mod panics;
 // For this crate's own tests and examples.
 #[doc(hidden)]
 pub mod soak;
@@ -40,6 +39,8 @@ mod trace;
 mod trial;
 mod validate;
 mod world;
+
+use clif_opt_ir_adapter::panics;
 
 pub use native::host_isa;
 pub use validate::{Difference, Executor, SignatureMismatch, Validator, Verdict};

@@ -87,6 +87,11 @@ fn a_false_or_malformed_claim_fails_at_its_line() {
     fails(&too_early, 4, "v2 is no integer that is defined here");
     fails(&FILE.replace("range", "rang"), 1, "unknown name `rang`");
     fails(&FILE.replace("domain", "domains"), 1, "unknown option");
+    fails(
+        &FILE.replace("domain", "version=2 domain"),
+        1,
+        "of version 1, not `2`",
+    );
     fails(&FILE.replace("return v0", "return v7"), 6, "v7");
 }
 

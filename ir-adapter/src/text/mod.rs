@@ -24,7 +24,6 @@
 //! ```
 
 mod aliases;
-mod contain;
 mod decode;
 mod edits;
 mod error;

@@ -3,7 +3,6 @@
 
 use super::{
     aliases::shorten_chains,
-    contain::contain,
     error::Fault,
     function::Lines,
     header::Header,
@@ -12,6 +11,7 @@ use super::{
     upgrade::{self, Patch},
     verify::{Invalid, check_declarations, verify},
 };
+use crate::panics;
 use cranelift_codegen::{
     ir::{Function, Type, entities::AnyEntity},
     isa::CallConv,
@@ -64,9 +64,10 @@ impl Parser {
             check_declarations(&function).map_err(|invalid| locate(invalid, &lines))?;
             let allowance = text.len() / 2;
             // Cranelift's builder asserts that operands have fitting types.
-            contain(|| upgrade::apply(&patches, &mut function, &mut lines, allowance)).map_err(
-                |panic| Fault::at(start, format!("cannot upgrade this function: {panic}")),
-            )??;
+            panics::catch(|| upgrade::apply(&patches, &mut function, &mut lines, allowance))
+                .map_err(|panic| {
+                    Fault::at(start, format!("cannot upgrade this function: {panic}"))
+                })??;
         }
         verify(&function).map_err(|invalid| locate(invalid, &lines))?;
         Ok((function, lines))
@@ -104,7 +105,7 @@ impl Parser {
 
     /// The outer error is the message of a panic.
     fn run_reader(&self, text: &str) -> Result<ParseResult<(Function, SourceMap)>, String> {
-        contain(|| {
+        panics::catch(|| {
             let options = ParseOptions {
                 default_calling_convention: self.convention,
                 ..ParseOptions::default()

@@ -5,7 +5,8 @@
 //! prints a whole instruction for each of its wrong operands. The checks that come first here
 //! take linear time and stop at the first fault.
 
-use super::{contain::contain, limits};
+use super::limits;
+use crate::panics;
 use cranelift_codegen::{
     ir::{
         BlockArg, BlockCall, DebugTag, Function, GlobalValueData, Inst, InstructionData, Opcode,
@@ -45,7 +46,7 @@ fn require_defined(
 }
 
 pub(crate) fn verify(function: &Function) -> Result<(), Invalid> {
-    let checked = contain(|| {
+    let checked = panics::catch(|| {
         check_declarations(function)?;
         check_body(function)?;
         let flags = settings::Flags::new(settings::builder());

@@ -7,6 +7,9 @@ use clif_opt_passes::{DomainKind, Options, Passes};
 use std::error::Error;
 use std::path::Path;
 
+/// The version of the format. It rises when an option or a directive changes its meaning.
+const VERSION: &str = "1";
+
 const PRESETS: [DomainKind; 2] = [DomainKind::Fast, DomainKind::Precise];
 
 /// One way to run the optimizer.
@@ -104,6 +107,13 @@ fn parse<'a>(
     let (mut is_wasmtime, mut heap_min) = (false, None);
     for word in words {
         match word.split_once('=').unwrap_or((word, "")) {
+            ("version", VERSION) => {}
+            ("version", other) => {
+                return Err(format!(
+                    "this clif-opt reads filetests of version {VERSION}, not `{other}`"
+                )
+                .into());
+            }
             ("name", name) => config.name = Some(name.to_owned()),
             ("passes", list) => config.passes = list.parse()?,
             ("domain", "all") => domains = DomainKind::ALL.to_vec(),
@@ -120,7 +130,8 @@ fn parse<'a>(
                 );
             }
             _ => {
-                let known = "passes=, domain=, contract=, embedder=wasmtime, heap-min= and name=";
+                let known =
+                    "passes=, domain=, contract=, embedder=wasmtime, heap-min=, name= and version=";
                 return Err(format!("unknown option `{word}`; the options are {known}").into());
             }
         }

@@ -1,4 +1,7 @@
 //! Turns a panic into an error, without the message that the default hook prints.
+//!
+//! Cranelift's reader, verifier and interpreter assert things that a text file need not satisfy, in
+//! too many places to test for beforehand.
 
 use std::cell::{Cell, RefCell};
 use std::panic::{self, AssertUnwindSafe};
@@ -10,7 +13,7 @@ thread_local! {
 }
 
 /// Runs `work`. If it panics, the error holds the message and the place.
-pub(crate) fn catch<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+pub fn catch<T>(work: impl FnOnce() -> T) -> Result<T, String> {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
         let previous = panic::take_hook();
