@@ -27,6 +27,8 @@ pub struct Limits {
     pub cells: usize,
     /// Facts in the pack of one question to the polyhedra.
     pub pack_entries: usize,
+    /// Steps of an analysis, after which the polyhedra look for no further invariants.
+    pub guessing_steps: u64,
 }
 
 impl Limits {
@@ -40,6 +42,7 @@ impl Limits {
         equations: 16,
         cells: 32,
         pack_entries: 16,
+        guessing_steps: 50_000,
     };
 
     /// Limits for ahead-of-time builds.
@@ -52,6 +55,7 @@ impl Limits {
         equations: 48,
         cells: 96,
         pack_entries: 64,
+        guessing_steps: 1_000_000,
     };
 
     /// What is left once the budget is spent.
@@ -64,6 +68,7 @@ impl Limits {
         equations: 4,
         cells: 4,
         pack_entries: 0,
+        guessing_steps: 0,
     };
 }
 

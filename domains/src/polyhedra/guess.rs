@@ -21,11 +21,16 @@ const MOST_CANDIDATES: usize = 40;
 /// A larger bound is the end of a type rather than a fact, and a larger coefficient comes of one.
 const SMALL: i128 = 1 << 20;
 
+/// The steps after which a guess follows no further cases on one side.
+const STEPS_OF_A_SIDE: u64 = 10_000;
+
 /// A sum over the integers, as a term would be if nothing wrapped.
 #[derive(Default)]
 struct Ideal {
     parts: Vec<(Term, i128)>,
     constant: i128,
+    /// The parts that were extended as signed numbers.
+    signed: Vec<Term>,
 }
 
 impl Ideal {
@@ -49,7 +54,11 @@ impl Ideal {
             Shape::Sum(addends) => addends
                 .iter()
                 .for_each(|it| self.add(cx, it.0, times(it.1), depth - 1)),
-            Shape::Apply(Op::Extend(_), &[small]) => self.add(cx, small, factor, depth - 1),
+            Shape::Apply(Op::Extend(sign), &[small]) => {
+                let base = cx.split_offset(small).0;
+                self.signed.extend(base.filter(|_| sign == Sign::Signed));
+                self.add(cx, small, factor, depth - 1);
+            }
             _ => self.parts.push((term, factor)),
         }
     }
@@ -148,9 +157,12 @@ impl Guess {
         let usual = stated(None).unwrap_or(Sign::Unsigned);
         let atom = |&term: &Term| {
             let on_entry = merge.sides[0].range(merge.on_side(0, term).unwrap_or(term));
-            let is_negative = on_entry.bounds(Sign::Signed).1 < 0;
+            let mut ideals = conditions.iter().map(|it| &it.1).chain([&args]);
+            let is_signed = on_entry.bounds(Sign::Signed).1 < 0
+                || on_entry.tighter_sign(Sign::Unsigned) == Sign::Signed
+                || ideals.any(|it| it.signed.contains(&term));
             let sign = stated(Some(term)).unwrap_or(on_entry.tighter_sign(usual));
-            Atom::new(term, if is_negative { Sign::Signed } else { sign })
+            Atom::new(term, if is_signed { Sign::Signed } else { sign })
         };
         (!bindings.is_empty()).then(|| Self {
             pack: terms.iter().map(atom).collect(),
@@ -201,7 +213,13 @@ impl Guess {
             ));
         }
         let wanted = Vec::from_iter((first..).take(values.len()).map(Dim));
-        let paths = along(cx, vec![start], &system.clauses, &wanted);
+        let paths = along(
+            cx,
+            vec![start],
+            &system.clauses,
+            &wanted,
+            cx.steps() + STEPS_OF_A_SIDE,
+        );
         (paths.iter().map(|it| {
             it.project(cx, |dim| dim.0 >= first)
                 .renamed(|dim| Dim(dim.0 - first))
@@ -320,6 +338,7 @@ fn along(
     mut paths: Vec<Polyhedron>,
     clauses: &[Clause],
     wanted: &[Dim],
+    last_step: u64,
 ) -> Vec<Polyhedron> {
     let mut choices = Vec::new();
     for clause in clauses {
@@ -329,12 +348,12 @@ fn along(
         }
     }
     paths.retain(|path| !path.is_empty(cx));
-    while let Some((_, cases)) = choices.pop().filter(|_| !cx.is_over_budget()) {
+    while let Some((_, cases)) = choices.pop().filter(|_| cx.steps() < last_step) {
         let mut live = wanted.to_vec();
         choices.iter().for_each(|it| it.0.collect_dims(&mut live));
         paths = cases
             .iter()
-            .flat_map(|case| along(cx, paths.clone(), case, &live))
+            .flat_map(|case| along(cx, paths.clone(), case, &live, last_step))
             .collect();
         if paths.len() > MOST_PATHS {
             let shadows = Vec::from_iter(

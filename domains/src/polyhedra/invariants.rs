@@ -5,9 +5,10 @@ use super::search::Clause;
 use super::slice::{Statement, unknowns};
 use super::system::System;
 use super::{Polyhedra, described};
+use crate::subterm::is_counter;
 use crate::{Atom, Cond, Linear, Merge, Query, Sign};
 
-/// The last round that looks for new inequalities. From then on a head only loses them.
+/// The last round that looks for replacements of the inequalities that it has lost.
 const LAST_GUESSING_ROUND: u32 = 3;
 
 /// From this round, one inequality that fails takes all with it, so that the loop settles before
@@ -48,12 +49,7 @@ impl<'q, 'a> Judge<'q, 'a> {
         let contrary = system.read(&terms, 1 - linear.constant());
         match system.at_most_zero(contrary) {
             Some(Clause::Either(none)) if none.is_empty() => true,
-            Some(contrary) if !cx.is_over_budget() => {
-                system.explain_atoms();
-                let mut case = system.start();
-                case.assume(std::slice::from_ref(&contrary));
-                case.is_impossible(cx)
-            }
+            Some(contrary) if !cx.is_over_budget() => system.refutes(&contrary),
             _ => false,
         }
     }
@@ -105,7 +101,7 @@ pub(super) fn at_head<'a>(
     let Some(previous) = previous else {
         // A definition says the same, if a layer above gives one.
         let starts = described(merge)
-            .take(super::MOST_OF_A_SIDE)
+            .take(super::MOST_VARIABLES)
             .filter(|_| sides.len() == 1);
         return starts.fold(entry, |all, it| {
             all.with(cx, Statement::Holds(Cond::equal(it.name, it.args[0])))
@@ -119,7 +115,11 @@ pub(super) fn at_head<'a>(
         kept.retain(holds);
     }
     let has_lost = kept.len() < before;
-    if merge.may_guess() || has_lost && round <= LAST_GUESSING_ROUND {
+    // A branch that the first iterations never take can set a variable moving in a later round.
+    let has_gained = round <= LAST_PATIENT_ROUND
+        && described(merge).any(|it| it.is_new && !is_counter(cx, it.name));
+    let wants_more = merge.may_guess() || has_gained || has_lost && round <= LAST_GUESSING_ROUND;
+    if wants_more && cx.steps() < cx.limits().guessing_steps {
         add_guesses(sides, merge, &mut kept);
     } else if has_lost && round > LAST_PATIENT_ROUND {
         kept.clear();
@@ -132,11 +132,8 @@ fn add_guesses<'a>(sides: &[Polyhedra<'a>], merge: &Merge<'_, 'a>, kept: &mut Ve
         return;
     };
     let mut known = guess.given(kept);
-    let linears: Vec<Linear> = guess
-        .candidates
-        .iter()
-        .map(|it| it.linear.clone())
-        .collect();
+    let linears = guess.candidates.iter().map(|it| &it.linear);
+    let linears: Vec<Linear> = linears.cloned().collect();
     let mut holds = inductive(sides, merge, &linears);
     for candidate in &guess.candidates {
         // A threshold may outlast the inequalities from which it follows for now.
@@ -146,5 +143,11 @@ fn add_guesses<'a>(sides: &[Polyhedra<'a>], merge: &Merge<'_, 'a>, kept: &mut Ve
             known.add(candidate.constraint.clone());
             kept.push(candidate.linear.clone());
         }
+    }
+    let mut products = super::products::candidates(merge);
+    products.retain(|it| !kept.contains(it));
+    if !products.is_empty() {
+        let holds = inductive(sides, merge, &products);
+        kept.extend(products.into_iter().filter(holds));
     }
 }

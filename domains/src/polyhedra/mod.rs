@@ -17,6 +17,7 @@ mod guess;
 mod hull;
 mod invariants;
 mod polyhedron;
+mod products;
 mod search;
 mod simplex;
 mod slice;
@@ -27,14 +28,14 @@ pub use constraint::{Constraint, Dim};
 pub use polyhedron::Polyhedron;
 
 use crate::collections::List;
-use crate::{Binding, Cond, Context, Domain, Fact, Linear, Merge, Query, Shape, Sign, Term};
-use search::Clause;
+use crate::{Binding, Cond, Context, Domain, Fact, Linear, Merge, Op, Query, Shape, Sign, Term};
 use slice::{Entry, Side, Slice, Statement, unknowns};
 use system::System;
 
-/// The most sides of a merge that are kept apart, and the most entries and variables of each.
+/// The most sides of a merge that are kept apart, and the most variables and entries of each.
 const MOST_SIDES: usize = 6;
-const MOST_OF_A_SIDE: usize = 12;
+const MOST_VARIABLES: usize = 12;
+const MOST_OF_A_SIDE: usize = 32;
 
 /// Linear inequalities among any number of terms. It takes ranges from the rest of its stack.
 #[derive(Clone, Copy, Debug, Default)]
@@ -93,7 +94,7 @@ impl<'a> Polyhedra<'a> {
             return shared;
         }
         let side = |index: usize| -> Side<'a> {
-            let takes = described(merge).take(MOST_OF_A_SIDE).map(|binding| {
+            let takes = described(merge).take(MOST_VARIABLES).map(|binding| {
                 let (name, arg) = (binding.name, binding.args[index]);
                 let range = arena.alloc(merge.sides[index].range(arg));
                 &*arena.alloc(Entry::new(Statement::Takes { name, arg, range }))
@@ -133,6 +134,19 @@ impl<'a> Polyhedra<'a> {
             }
         }
     }
+}
+
+/// Whether `cond` has only sums and extensions above its unknowns.
+fn is_linear(cx: &Context<'_>, cond: Cond) -> bool {
+    let mut all = true;
+    cx.visit_parts([cond.lhs, cond.rhs], |term| match cx.shape(term) {
+        Shape::Apply(op, _) if !matches!(op, Op::Extend(_)) => {
+            all &= !op.is_interpreted();
+            false
+        }
+        _ => true,
+    });
+    all
 }
 
 /// The bindings that a join says something of. An offset from another follows from that one.
@@ -180,15 +194,10 @@ impl<'a> Domain<'a> for Polyhedra<'a> {
             .order()
             .map_or(Sign::Unsigned, |order| order.0);
         let mut system = self.system(q, &[&left[..], &right[..]].concat(), sign);
-        if system.clauses.is_empty() && !left.iter().any(|it| right.contains(it)) {
-            return false;
-        }
-        let Some(contrary): Option<Clause> = system.condition(cond.negated()) else {
-            return false;
-        };
-        system.clauses.insert(0, contrary);
-        system.explain_atoms();
-        system.start().is_impossible(q.cx)
+        // With no fact to use, the ranges have said all, unless parts of the question cancel.
+        let may_cancel = left.iter().any(|it| right.contains(it)) || !is_linear(q.cx, cond);
+        (may_cancel || !system.atoms.is_empty() || !system.clauses.is_empty())
+            && (system.condition(cond.negated())).is_some_and(|contrary| system.refutes(&contrary))
     }
 
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {

@@ -4,16 +4,19 @@
 //! the search splits on it, and otherwise it is a counterexample. A contradiction names the splits
 //! that it rests on, so the other cases of a split that played no part are skipped.
 
-use super::constraint::{Constraint, Dim};
+use super::constraint::{Constraint, Dim, is_negative};
 use super::simplex::{Reasons, Simplex, Slot};
 use crate::Context;
 use dashu_int::IBig;
 
-/// A stride this large is the turn of a sum that may wrap, which has few cases.
+/// A stride this large is the turn of a value that may wrap.
 const LEAST_TURN: u32 = 256;
 
-/// Splits on finer grids need not end, so one chain of cases has at most this many.
-const MOST_FINE_SPLITS: u32 = 4;
+/// A sum that can wrap at most this often is split first, and a longer one after the alternatives.
+const FEW_TURNS: u32 = 16;
+
+/// Splits on other grids need not end, so one chain of cases has at most this many.
+const MOST_FINE_SPLITS: u32 = 6;
 
 /// About what it costs to split a small system.
 const STEPS_OF_A_SPLIT: u64 = 32;
@@ -77,8 +80,34 @@ impl<'c> Case<'c> {
         }
     }
 
+    /// Assumes `contrary`, and its sums with those of `facts` that round to something tighter.
+    /// Splitting on single dimensions never finds that `a <= c <= b + 3` makes `a <= b`, for two
+    /// multiples of four.
+    pub fn suppose(&mut self, contrary: &'c Clause, facts: &[Clause]) {
+        self.assume(std::slice::from_ref(contrary));
+        // The question's own cases come first: most facts have nothing to do with them.
+        let Clause::Holds(contrary) = contrary else {
+            return self.open.rotate_right(1);
+        };
+        for fact in facts {
+            let Clause::Holds(fact) = fact else { continue };
+            for (dim, own) in &contrary.parts {
+                let is_opposite = |theirs| is_negative(theirs) != is_negative(own);
+                if fact
+                    .coefficient(*dim)
+                    .is_some_and(|it| fact.is_equality || is_opposite(it))
+                {
+                    let sum = contrary.cancel(fact, *dim);
+                    if self.simplex.rounds(&sum) {
+                        self.simplex.add(&sum);
+                    }
+                }
+            }
+        }
+    }
+
     /// Whether it is sure to have no solution.
-    pub fn is_impossible(self, cx: &Context<'_>) -> bool {
+    pub fn cannot_hold(self, cx: &Context<'_>) -> bool {
         let allowed = u64::from(cx.limits().proof_steps) * STEPS_OF_A_SPLIT;
         self.refute(cx, cx.steps() + allowed).is_some()
     }
@@ -89,7 +118,11 @@ impl<'c> Case<'c> {
             return Some(reasons);
         }
         (cx.steps() < last_step).then_some(())?;
-        if let Some((slot, below)) = self.simplex.off_grid(|it| *it >= IBig::from(LEAST_TURN)) {
+        let is_turn = |stride: &IBig| *stride >= IBig::from(LEAST_TURN);
+        let has_few_turns = |stride: &IBig, span: Option<IBig>| {
+            is_turn(stride) && span.is_some_and(|span| span <= stride * IBig::from(FEW_TURNS))
+        };
+        if let Some((slot, below)) = self.simplex.off_grid(has_few_turns) {
             return self.split_grid(cx, last_step, slot, &below);
         }
         let point = self.simplex.point();
@@ -104,9 +137,9 @@ impl<'c> Case<'c> {
             });
         }
         self.fine_splits += 1;
-        let (slot, below) = self
-            .simplex
-            .off_grid(|_| self.fine_splits <= MOST_FINE_SPLITS)?;
+        (self.fine_splits <= MOST_FINE_SPLITS).then_some(())?;
+        let turn = self.simplex.off_grid(|stride, _| is_turn(stride));
+        let (slot, below) = turn.or_else(|| self.simplex.off_grid(|_, _| true))?;
         self.split_grid(cx, last_step, slot, &below)
     }
 

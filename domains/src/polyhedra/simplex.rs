@@ -352,11 +352,24 @@ impl Simplex {
         self.dims.iter().map(coordinate).collect()
     }
 
-    /// A variable whose stride is `wanted` and that is off its grid at the point, with the grid's
+    /// Whether the grids of its dimensions make `constraint` tighter than it says.
+    pub fn rounds(&mut self, constraint: &Constraint) -> bool {
+        let (mut stride, mut residue) = (IBig::ZERO, constraint.constant.clone());
+        for (dim, factor) in &constraint.parts {
+            let slot = self.slot(*dim);
+            let grid = &self.variables[slot.0].grid;
+            stride = gcd(&stride, &(factor * &grid.stride));
+            residue += factor * &grid.residue;
+        }
+        !stride.is_zero() && !(residue % stride).is_zero()
+    }
+
+    /// A variable whose stride and span are `wanted` and that is off its grid at the point, with the grid's
     /// member below. Every solution has it at most there, or above.
-    pub fn off_grid(&self, wanted: impl Fn(&IBig) -> bool) -> Option<(Slot, IBig)> {
+    pub fn off_grid(&self, wanted: impl Fn(&IBig, Option<IBig>) -> bool) -> Option<(Slot, IBig)> {
         self.variables.iter().enumerate().find_map(|(at, it)| {
-            let (floor, is_exact) = wanted(&it.grid.stride).then(|| self.value(Slot(at)))?;
+            let span = (it.high.as_ref().zip(it.low.as_ref())).map(|(high, low)| high - low);
+            let (floor, is_exact) = wanted(&it.grid.stride, span).then(|| self.value(Slot(at)))?;
             let below = it.grid.round_down(floor.clone());
             (!is_exact || below != floor).then_some((Slot(at), below))
         })

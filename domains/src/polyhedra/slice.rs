@@ -6,9 +6,8 @@ use smallvec::SmallVec;
 use std::cell::OnceCell;
 use std::collections::HashMap;
 
-/// How many of the newest entries a question looks at, and how many it reaches.
-pub(super) const RECENT_ENTRIES: usize = 96;
-const MOST_REACHED: usize = 96;
+/// How many of the newest entries a question looks at.
+pub(super) const RECENT_ENTRIES: usize = 128;
 
 /// The unknowns of an entry beyond this many connect it with nothing.
 const MOST_UNKNOWNS: usize = 16;
@@ -37,7 +36,7 @@ pub(super) struct Entry<'a> {
 }
 
 /// Whether linear bounds relate the result of `op` to its operands.
-fn is_transparent(op: Op) -> bool {
+pub(super) fn is_transparent(op: Op) -> bool {
     use Op::*;
     matches!(
         op,
@@ -112,6 +111,10 @@ impl<'a> Entry<'a> {
     fn unknowns(&self, q: Query<'_, 'a>) -> &'a [Term] {
         self.unknowns.get_or_init(|| {
             let mut found = match self.statement {
+                // Two pointers into one array differ if their indices do, whatever the array.
+                Statement::Holds(cond) if cond.comparison.order().is_none() => {
+                    unknowns(q, [q.cx.sub(cond.lhs, cond.rhs)])
+                }
                 Statement::Holds(cond) => unknowns(q, [cond.lhs, cond.rhs]),
                 Statement::AtMostZero(parts, _) => unknowns(q, parts.iter().map(|it| it.0.term)),
                 Statement::Takes { name, arg, .. } => unknowns(q, [name, arg]),
@@ -175,8 +178,8 @@ impl<'a> Slice<'a> {
         let mut waiting: Vec<&Entry<'a>> = entries.iter().take(RECENT_ENTRIES).copied().collect();
         let most_taken = q.cx.limits().pack_entries;
         let is_crowded = waiting.len() > most_taken;
-        let mut found = Vec::new();
-        while found.len() < MOST_REACHED {
+        let (mut found, mut of_sides) = (Vec::new(), Vec::<&Entry<'a>>::new());
+        while found.len() < 2 * most_taken {
             q.cx.spend(1 + waiting.len() / 8);
             let is_reached = |it: &Term| filter & it.filter_bit() != 0 && reached.contains(it);
             let first = found.len();
@@ -184,12 +187,19 @@ impl<'a> Slice<'a> {
                 let limit = entry.limit(q).filter(|_| is_crowded);
                 (entry.triggers(q).iter()).any(|it| is_reached(it) && limit != Some(*it))
             }));
+            // What else differs between the sides of a merge may tell which of them was taken.
+            if found.len() == first && !is_crowded {
+                let is_of_a_side =
+                    |it: &mut &Entry<'a>| of_sides.iter().any(|own| std::ptr::eq(*own, *it));
+                found.extend(waiting.extract_if(.., is_of_a_side));
+            }
             if found.len() == first {
                 break;
             }
             for entry in &found[first..] {
                 if let Statement::Either(sides) = entry.statement {
                     waiting.extend(sides.iter().copied().flatten());
+                    of_sides.extend(sides.iter().copied().flatten());
                     continue;
                 }
                 for term in entry.unknowns(q).iter().filter(connects) {
@@ -200,7 +210,7 @@ impl<'a> Slice<'a> {
                 }
             }
         }
-        found.truncate(MOST_REACHED);
+        found.truncate(2 * most_taken);
         prune(q, &mut found, asked);
         found.truncate(most_taken);
         Self(found)

@@ -38,6 +38,11 @@ impl System<'_, '_> {
             self.relate(other, atom);
             self.congruence(atom, other);
         }
+        // Only the unsigned reading can know of a hole at zero.
+        let range = self.atoms[index].1;
+        if atom.sign == Signed && !range.is_non_negative() && range.bounds(Unsigned).0 > 0 {
+            self.dim(Atom::new(atom.term, Unsigned));
+        }
         // One reading gets the structure: that of the operation, or else the first.
         if let Some(sign) =
             own_sign.filter(|&it| it != atom.sign && !self.atoms[index].1.is_non_negative())
@@ -181,7 +186,7 @@ impl System<'_, '_> {
         };
         let cases = (cases.iter()).map(|case| case.iter().filter_map(&mut clause).collect());
         let clause = Self::either(cases.collect());
-        self.clauses.extend(clause);
+        self.add_lemma(clause);
     }
 
     /// `flag` tells whether `a + factor * b` is outside the signed numbers.
@@ -309,7 +314,7 @@ impl System<'_, '_> {
         let differ = (xs.iter().zip(ys)).map(|(&x, &y)| Cond::new(Comparison::Ne, x, y));
         let cases = differ.chain([Cond::equal(a.term, b.term)]);
         let cases = cases.map(|it| Vec::from_iter(self.condition(it))).collect();
-        self.clauses.extend(Self::either(cases));
+        self.add_lemma(Self::either(cases));
     }
 
     /// Adds the reasons why `a` may be at most `b`.
@@ -327,7 +332,7 @@ impl System<'_, '_> {
                 };
                 let cases = [order.negated(), Some(relation)]
                     .map(|it| Vec::from_iter(self.at_most_zero(it)));
-                self.clauses.extend(Self::either(cases.into()));
+                self.add_lemma(Self::either(cases.into()));
             }
         }
     }

@@ -7,9 +7,11 @@
 use super::constraint::{Constraint, Dim};
 use super::search::{Case, Clause};
 use super::simplex::{Grid, Simplex};
-use super::slice::{Entry, Slice, Statement};
+use super::slice::{Entry, Slice, Statement, is_transparent};
 use crate::query::{CONNECTIVE_DEPTH, Connective};
-use crate::{Atom, Comparison, Cond, Linear, Linearizer, Query, Range, Sign, Sum, Term};
+use crate::{
+    Atom, Comparison, Cond, Context, Linear, Linearizer, Query, Range, Shape, Sign, Sum, Term,
+};
 use dashu_int::IBig;
 
 /// Atoms past this many are unknowns with a range and no structure.
@@ -17,6 +19,13 @@ const MOST_EXPLAINED: usize = 40;
 
 /// How deep merges within merges are followed. It bounds the recursion.
 const MOST_NESTED: u32 = 5;
+
+fn is_compound(cx: &Context<'_>, term: Term) -> bool {
+    match cx.shape(term) {
+        Shape::Apply(op, _) => is_transparent(op),
+        shape => matches!(shape, Shape::Offset(..) | Shape::Sum(_)),
+    }
+}
 
 /// Says that `linear` is a multiple of `modulus`.
 pub(super) struct Multiple {
@@ -35,6 +44,8 @@ pub(super) struct System<'q, 'a> {
     pub atoms: Vec<(Atom, Range)>,
     explained: usize,
     pub clauses: Vec<Clause>,
+    /// Further cases, which may help a proof but are too many to follow in a guess.
+    pub lemmas: Vec<Clause>,
     pub multiples: Vec<Multiple>,
 }
 
@@ -46,6 +57,7 @@ impl<'q, 'a> System<'q, 'a> {
             atoms: Vec::new(),
             explained: 0,
             clauses: Vec::new(),
+            lemmas: Vec::new(),
             multiples: Vec::new(),
         }
     }
@@ -126,8 +138,17 @@ impl<'q, 'a> System<'q, 'a> {
 
     fn comparison(&mut self, cond: Cond) -> Option<Clause> {
         if cond.comparison.order().is_some() {
-            let linear = self.reader.order(cond);
-            return self.at_most_zero(linear);
+            let linear = self.reader.order(cond)?;
+            // The range of a sum may say it all, but only of the sum: its addends must hear too.
+            let cx = self.reader.q.cx;
+            for part in linear
+                .parts()
+                .iter()
+                .filter(|it| is_compound(cx, it.0.term))
+            {
+                self.dim(part.0);
+            }
+            return self.at_most_zero(Some(linear));
         }
         let Cond { lhs, rhs, .. } = self.cancelled(cond);
         let sign = self.reading(lhs);
@@ -216,7 +237,7 @@ impl<'q, 'a> System<'q, 'a> {
     }
 
     /// The start of a search. No dimension may be added after this.
-    pub fn start(&self) -> Case<'_> {
+    fn start(&self) -> Case<'_> {
         let mut simplex = Simplex::default();
         for (dim, (atom, range)) in (0..).zip(&self.atoms) {
             let slot = simplex.slot(Dim(dim));
@@ -249,6 +270,25 @@ impl<'q, 'a> System<'q, 'a> {
         }
         let mut case = Case::new(simplex);
         case.assume(&self.clauses);
+        case.assume(&self.lemmas);
         case
+    }
+
+    /// Whether `contrary` cannot hold. What it mentions is explained first.
+    pub fn refutes(&mut self, contrary: &Clause) -> bool {
+        self.explain_atoms();
+        let mut case = self.start();
+        case.suppose(contrary, &self.clauses);
+        case.cannot_hold(self.reader.q.cx)
+    }
+
+    /// Adds a clause that follows from the structure of atoms.
+    pub fn add_lemma(&mut self, clause: Option<Clause>) {
+        match clause {
+            Some(Clause::Either(cases)) if cases.len() > 1 => {
+                self.lemmas.push(Clause::Either(cases))
+            }
+            _ => self.clauses.extend(clause),
+        }
     }
 }

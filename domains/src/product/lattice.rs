@@ -80,12 +80,23 @@ impl<A: Theory, B: Theory, S: Strength> Product<'_, A, B, S> {
 
     /// What both `left` and `right` imply.
     pub fn join_facts(cx: &Context<'_>, left: &[Cond], right: &[Cond]) -> Vec<Cond> {
-        Self::combine(cx, &Sides::plain(left, right), false)
+        Self::combine_plain(cx, [left, right], false)
     }
 
     /// Like [`join_facts`](Self::join_facts), with each theory's widening in place of its join.
     pub fn widen_facts(cx: &Context<'_>, old: &[Cond], next: &[Cond]) -> Vec<Cond> {
-        Self::combine(cx, &Sides::plain(old, next), true)
+        Self::combine_plain(cx, [old, next], true)
+    }
+
+    fn combine_plain(cx: &Context<'_>, facts: [&[Cond]; 2], widens: bool) -> Vec<Cond> {
+        let sides = Sides {
+            facts,
+            named: &[],
+            // To keep an alien term would be to mix the theories.
+            keeps: &|term| S::MIXES_TERMS || !Self::opens(cx, term),
+            keeps_operation: &|_| true,
+        };
+        Self::combine(cx, &sides, widens)
     }
 
     pub(super) fn combine(cx: &Context<'_>, sides: &Sides<'_>, widens: bool) -> Vec<Cond> {
@@ -169,17 +180,6 @@ impl<A: Theory, B: Theory, S: Strength> Product<'_, A, B, S> {
             }
         }
         facts
-    }
-}
-
-impl<'s> Sides<'s> {
-    fn plain(left: &'s [Cond], right: &'s [Cond]) -> Self {
-        Self {
-            facts: [left, right],
-            named: &[],
-            keeps: &|_| true,
-            keeps_operation: &|_| true,
-        }
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{Names, Solver};
 use crate::query::Connective;
 use crate::{
-    Binding, Cond, Context, Effects, Hints, LoopId, Memory, Merge, NodeId, Program, Query,
+    Binding, Cond, Context, Effects, Effort, Hints, LoopId, Memory, Merge, NodeId, Program, Query,
     Strategy, Term,
 };
 use smallvec::SmallVec;
@@ -21,6 +21,7 @@ pub(super) struct Iteration<'a, D> {
     entry_names: &'a [Term],
     /// The passes made before the current one.
     round: u32,
+    is_restarted: bool,
     is_narrowed: bool,
     /// What the current pass started from.
     head: D,
@@ -101,6 +102,18 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
             self.give_up(id, entry);
             return None;
         }
+        Some(self.first_round(id, entry, &entry_names, None))
+    }
+
+    /// Runs the head from the entry alone. Parameters marked as `unchanged` keep their entry's term.
+    fn first_round(
+        &mut self,
+        id: LoopId,
+        entry: D,
+        entry_names: &[Term],
+        unchanged: Option<&[bool]>,
+    ) -> Iteration<'a, D> {
+        let (cx, node) = (self.cx, self.flow.loops()[id.index()].head);
         let at = self.positions.head(node);
         let sides = [entry.anticipate(cx, self.program.effects(id), at)];
         let queries = [Query::new(cx, &sides[0])];
@@ -111,12 +124,13 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
             &sides,
             &mut merge,
             |index| [entry_names[index]].into_iter().collect(),
-            |_| true,
+            |index| unchanged.is_none_or(|it| !it[index]),
         );
         let iteration = Iteration {
             id,
             entry,
-            entry_names: cx.arena().alloc_slice_copy(&entry_names),
+            entry_names: cx.arena().alloc_slice_copy(entry_names),
+            is_restarted: unchanged.is_some(),
             round: 0,
             is_narrowed: false,
             head: D::join(&sides, None, &mut merge),
@@ -126,7 +140,7 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
         };
         self.program.merged(node, &[], &[]);
         self.run(node, iteration.head, &names);
-        Some(iteration)
+        iteration
     }
 
     fn give_up(&mut self, id: LoopId, entry: D) {
@@ -148,6 +162,20 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
         let (back_edges, mut states) = self.taken(node, true);
         if it.round > LAST_ROUND || it.round == 0 && back_edges.is_empty() {
             return None;
+        }
+        // Round 1 takes its hints from this pass. They are no use if they call a value that only
+        // passes through the head by a name that it is about to lose.
+        if it.round == 0 && !it.is_restarted && self.program.effort(node) == Effort::Thorough {
+            let is_unchanged = |(index, &name)| {
+                (back_edges.iter()).all(|&edge| self.program.argument(edge, index) == name)
+            };
+            let unchanged: SmallVec<[bool; 16]> =
+                it.names.iter().enumerate().map(is_unchanged).collect();
+            if unchanged.contains(&true) {
+                self.conditions.truncate(it.first_hints.0);
+                self.loads.truncate(it.first_hints.1);
+                return Some(self.first_round(it.id, it.entry, it.entry_names, Some(&unchanged)));
+            }
         }
         it.round += 1;
         states.insert(0, it.entry);

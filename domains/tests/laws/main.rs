@@ -13,8 +13,8 @@ mod samples;
 use case::{Case, Outline};
 use check::{Tally, check};
 use clif_opt_domains::{
-    AffineEqualities, Bump, Congruence, Differences, Heap, Logical, Pair, Polyhedra, Ranges,
-    Subterm, UninterpretedFunctions, Width,
+    Affine, AffineEqualities, Bump, Congruence, Differences, Direct, Heap, Logical, Pair,
+    Polyhedra, Ranges, Reduced, Subterm, Uninterpreted, UninterpretedFunctions, Width,
 };
 use proptest::prelude::*;
 use samples::{config, edge, wide, width};
@@ -30,6 +30,7 @@ macro_rules! domains {
     };
 }
 
+type Equalities<'a> = Logical<'a, AffineEqualities, UninterpretedFunctions>;
 type Checker = fn(&Case) -> Tally;
 
 /// A domain is held to the laws by being listed here. A slow one gets a share of the cases.
@@ -41,7 +42,12 @@ const DOMAINS: &[(&str, Checker)] = &domains![
     Subterm<Pair<Ranges, Differences>>,
     Heap<Congruence<Subterm<Pair<Ranges, Differences>>>>,
     Subterm<Pair<Ranges, Polyhedra>> = 1 / 15,
-    Pair<Ranges, Logical<AffineEqualities, UninterpretedFunctions>> = 1 / 5,
+    Pair<Ranges, Equalities> = 1 / 5,
+    Pair<Ranges, Affine> = 1 / 10,
+    Pair<Ranges, Uninterpreted> = 1 / 10,
+    Pair<Ranges, Direct<AffineEqualities, UninterpretedFunctions>> = 1 / 10,
+    Pair<Ranges, Reduced<AffineEqualities, UninterpretedFunctions>> = 1 / 10,
+    Heap<Congruence<Subterm<Pair<Pair<Ranges, Differences>, Pair<Equalities, Polyhedra>>>>> = 1 / 16,
 ];
 
 /// `LAW_CASES` asks for a longer run.

@@ -1,5 +1,6 @@
 //! What the answers to some questions depend on: the values that they are computed from, the
-//! values that a condition compares with those, and what these are computed from in turn.
+//! values that a condition compares with those, the tests that end their loops, and what all these
+//! are computed from in turn.
 
 use super::{Questions, Slice};
 use clif_opt_domains::collections::{ArenaVec, filled};
@@ -84,6 +85,29 @@ fn add_compared(arena: &Bump, cone: &mut Cone<'_, '_>) {
     cone.add(&linked);
 }
 
+/// Adds to `cone` the tests that end each loop in which one of its members moves.
+fn add_exit_tests(cone: &mut Cone<'_, '_>) {
+    let (body, flow) = (cone.body, cone.flow);
+    let mut is_moving = Vec::with_capacity(flow.loops().len());
+    for shape in flow.loops() {
+        is_moving.push(
+            body.params(shape.head)
+                .iter()
+                .any(|it| cone.members[it.index()]),
+        );
+    }
+    for &block in flow.order() {
+        let last = body.terminator(block);
+        let is_exit = flow.innermost_loop(block).is_some_and(|id| {
+            is_moving[id.index()]
+                && (body.targets(block).iter()).any(|it| !flow.contains(id, it.block))
+        });
+        if is_exit && body.kind(last) == Kind::Branch && !body.is_check(block, last) {
+            cone.add(body.args(last));
+        }
+    }
+}
+
 /// The slice for the `questions` that are still open, if there is one.
 pub(super) fn slice<'a>(
     arena: &'a Bump,
@@ -101,6 +125,7 @@ pub(super) fn slice<'a>(
     };
     open().for_each(|(_, inst)| cone.add(body.args(inst)));
     add_compared(arena, &mut cone);
+    add_exit_tests(&mut cone);
     let values = &*cone.members;
 
     // By rank: the end of a stretch that starts there, across which a load needs its cell kept.

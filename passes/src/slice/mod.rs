@@ -137,7 +137,13 @@ impl<'a> Questions<'a> {
                                 is_mutable && then == fences && flow.dominates(other, block);
                         }
                     }
-                    (Kind::Unknown { impact, .. }, _) if impact == Impact::Fence => {
+                    (
+                        Kind::Unknown {
+                            impact: Impact::Fence,
+                            ..
+                        },
+                        _,
+                    ) => {
                         fences += u32::from(!body.ends_in_trap(block));
                     }
                     _ => {}
@@ -195,6 +201,7 @@ pub(crate) fn interpret<'a>(setup: Setup<'_, 'a>, stats: &mut Stats) -> Option<F
         let mut stack = setup.stack;
         if !is_small {
             stack.limits.pack_entries = Limits::FAST.pack_entries;
+            stack.limits.guessing_steps = Limits::FAST.guessing_steps;
         }
         (stack.interpret)(Setup {
             stack,
