@@ -7,8 +7,9 @@ use crate::FALSE_FACT_TRAP;
 use crate::analysis::{Facts, StateId, Verdict};
 use crate::values::{Means, Point, Values};
 use clif_opt_domains::collections::ArenaVec;
+use clif_opt_domains::quantified::Elements;
 use clif_opt_domains::{
-    Access, Comparison, Cond, Edge, Fact, Linear, Op, Position, Range, Sign, Term, Width,
+    Access, Comparison, Cond, Edge, Fact, Linear, Op, Position, Range, Sign, Symbol, Term, Width,
 };
 use clif_opt_ir_adapter::body::{Block, Body, Formula, Inst, Kind, Place, TrapCode, Type, Value};
 
@@ -19,6 +20,11 @@ const MEANS: Means = Means {
 
 /// No more facts than this are checked at one point, so that the output stays linear in the input.
 const FACTS_AT_ONE_POINT: usize = 48;
+
+const FACTS_OF_ONE_ELEMENT: usize = 8;
+
+/// Stands for what an assertion has loaded from an array.
+const ELEMENT: Symbol = Symbol(u32::MAX - 7);
 
 /// Asserts all of `analyses`, which are of `body` as it is now.
 pub(crate) fn insert(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
@@ -161,6 +167,7 @@ impl Asserter<'_, '_, '_, '_> {
                 .map(|value| self.assert_range(point, value, range)),
             Fact::Holds(cond) => self.assert_cond(point, cond),
             Fact::Linear(linear) => self.assert_linear(point, linear),
+            Fact::Every(elements) => self.assert_elements(point, elements),
             Fact::Cell(access, value) => self.assert_cell(point, access, value),
             _ => None,
         }
@@ -247,23 +254,59 @@ impl Asserter<'_, '_, '_, '_> {
     }
 
     fn assert_cell(&mut self, point: Point, access: &Access, value: Term) -> Option<()> {
+        let expected = self.integer(point, value)?;
+        let loaded = self.load(point, access)?;
+        self.compare(point, Comparison::Eq, loaded, expected);
+        Some(())
+    }
+
+    /// Checks the first and the last element, where there is sure to be one. A loop that fills a
+    /// table makes each element the last in its turn.
+    fn assert_elements(&mut self, point: Point, elements: &Elements<'_>) -> Option<()> {
+        let (facts, cx) = (self.values.facts, self.values.facts.cx);
+        facts
+            .ask(point.seen)
+            .proves(elements.is_inhabited())
+            .then_some(())?;
+        for index in [elements.low, cx.offset(elements.high, u64::MAX)] {
+            let mut fields = Vec::new();
+            for access in elements.locations(cx, index)? {
+                let loaded = self.load(point, &access)?;
+                let number = cx.constant(Width::W64, loaded.index() as u64);
+                let term = cx.uninterpreted(
+                    Op::Function(ELEMENT),
+                    &[number],
+                    &Range::full(access.width()),
+                );
+                self.values
+                    .offer(term, loaded, point.block, facts.position(point.seen));
+                fields.push(term);
+            }
+            for fact in elements
+                .of_one(cx, index, &fields)
+                .iter()
+                .take(FACTS_OF_ONE_ELEMENT)
+            {
+                self.assert_fact(point, fact);
+            }
+        }
+        Some(())
+    }
+
+    fn load(&mut self, point: Point, access: &Access) -> Option<Value> {
         let class = self
             .body
             .class_for(access.symbol, |class| !class.can_move)?;
-        let (address, expected) = (
+        let (address, ty) = (
             self.integer(point, access.address)?,
-            self.integer(point, value)?,
+            Type::integer(access.width())?,
         );
         let kind = Kind::Load(Place {
             class,
             offset: 0,
             extension: Sign::Unsigned,
         });
-        let loaded = self
-            .body
-            .compute(point.before, kind, &[address], self.body.ty(expected));
-        self.compare(point, Comparison::Eq, loaded, expected);
-        Some(())
+        Some(self.body.compute(point.before, kind, &[address], ty))
     }
 
     fn integer(&mut self, point: Point, term: Term) -> Option<Value> {

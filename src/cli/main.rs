@@ -2,6 +2,7 @@
 
 mod analyze;
 mod arguments;
+mod exits;
 mod explain;
 mod input;
 mod messages;

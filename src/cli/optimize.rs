@@ -31,6 +31,7 @@ pub fn run(arguments: &OptimizeArguments) -> ExitCode {
     };
     let mut log = Log {
         unseen_regions: configuration.promised_regions.iter().cloned().collect(),
+        unseen_functions: configuration.promised_functions.iter().cloned().collect(),
         ..Log::default()
     };
     log.report(plan.errors.iter().cloned());
@@ -48,7 +49,7 @@ pub fn run(arguments: &OptimizeArguments) -> ExitCode {
         log.report(output::write_error(path.display(), &error));
     }
     if let Some(contract) = arguments.optimizer.contract_file() {
-        log.report_unseen_regions(contract);
+        log.report_unseen_names(contract);
     }
     if let Some(format) = arguments.stats {
         let text = statistics::render(&log.files, format);
@@ -82,6 +83,8 @@ struct Log {
     entries: Vec<report::Entry>,
     /// The regions of the contract file that no function has declared.
     unseen_regions: BTreeSet<String>,
+    /// The functions that it promises a structure, and that no input has.
+    unseen_functions: BTreeSet<String>,
 }
 
 impl Log {
@@ -102,15 +105,21 @@ impl Log {
         self.unseen_regions
             .retain(|name| !outcome.regions.contains(name));
         self.entries.extend(outcome.entries);
+        self.unseen_functions
+            .retain(|name| !outcome.functions.contains(name));
         self.report(outcome.messages);
     }
 
-    /// A misspelt region would otherwise only show as checks that stay.
-    fn report_unseen_regions(&self, contract: &Path) {
+    /// A misspelt name would otherwise only show as checks that stay.
+    fn report_unseen_names(&self, contract: &Path) {
         for name in self.unseen_regions.iter().filter(|_| !self.failed) {
             let contract = contract.display();
             let text = format!("{contract}: no function has an alias region named {name:?}");
             Message::warning(text).print();
+        }
+        for name in self.unseen_functions.iter().filter(|_| !self.failed) {
+            let contract = contract.display();
+            Message::warning(format!("{contract}: there is no function named {name}")).print();
         }
     }
 
@@ -127,6 +136,7 @@ struct Outcome {
     messages: Vec<Message>,
     /// The names of the file's alias regions.
     regions: BTreeSet<String>,
+    functions: BTreeSet<String>,
     /// The result, if it is for the stream.
     part: Option<Part>,
     entries: Vec<report::Entry>,
@@ -164,7 +174,15 @@ fn execute(
     ordered::for_each(
         &mut teams,
         plan.jobs.iter(),
-        |team, job| process(team, job, is_single, arguments.report.is_some()),
+        |team, job| {
+            process(
+                team,
+                job,
+                configuration,
+                is_single,
+                arguments.report.is_some(),
+            )
+        },
         |mut outcome| {
             progress.advance();
             match outcome.part.take() {
@@ -186,7 +204,13 @@ fn execute(
     Ok(())
 }
 
-fn process(team: &mut [Worker<'_>], job: &Job, shows_progress: bool, reports: bool) -> Outcome {
+fn process(
+    team: &mut [Worker<'_>],
+    job: &Job,
+    configuration: &Configuration,
+    shows_progress: bool,
+    reports: bool,
+) -> Outcome {
     let name = input::name(job.input.as_deref());
     let mut file = match input::read(job.input.as_deref()) {
         Ok(file) => file,
@@ -202,6 +226,12 @@ fn process(team: &mut [Worker<'_>], job: &Job, shows_progress: bool, reports: bo
         .flat_map(|entry| entry.function.dfg.alias_regions.iter())
         .map(|(_, region)| region.description.to_string())
         .collect();
+    let functions = file
+        .functions()
+        .iter()
+        .map(|it| it.function.name.to_string())
+        .collect();
+    let unproved = crate::exits::unproved(&configuration.options, &file);
     let before = reports.then(|| file.clone());
     let progress = |unit| shows_progress.then(|| Progress::new(file.functions().len(), unit));
     let (optimizing, explaining) = (progress("functions"), progress("functions explained"));
@@ -210,7 +240,12 @@ fn process(team: &mut [Worker<'_>], job: &Job, shows_progress: bool, reports: bo
     let (entries, failures) = before
         .map(|before| report::entries(team, &before, &file, explaining.as_ref()))
         .unwrap_or_default();
-    messages.extend(failures.into_iter().chain(input::warnings(&file)));
+    messages.extend(
+        failures
+            .into_iter()
+            .chain(unproved)
+            .chain(input::warnings(&file)),
+    );
     if let Some(path) = &job.output
         && let Err(error) = output::replace(path, &file)
     {
@@ -221,6 +256,7 @@ fn process(team: &mut [Worker<'_>], job: &Job, shows_progress: bool, reports: bo
         stats,
         messages,
         regions,
+        functions,
         part: job.output.is_none().then(|| Part::new(&file)),
         entries,
     }

@@ -63,6 +63,8 @@ pub struct Configuration {
     pub options: Options,
     /// The alias regions that the contract file makes promises about.
     pub promised_regions: Vec<String>,
+    /// The functions that it promises a linked structure.
+    pub promised_functions: Vec<String>,
 }
 
 impl OptimizerArguments {
@@ -73,6 +75,11 @@ impl OptimizerArguments {
         };
         let contract = self.contract.read_file()?;
         let promised_regions = contract.regions().iter().map(|r| r.name.clone()).collect();
+        let promised_functions = contract
+            .structures()
+            .iter()
+            .map(|it| it.function.clone())
+            .collect();
         let options = Options::new()
             .passes(passes)
             .domain(self.domain)
@@ -81,6 +88,7 @@ impl OptimizerArguments {
         Ok(Configuration {
             options,
             promised_regions,
+            promised_functions,
         })
     }
 

@@ -6,6 +6,7 @@ mod files;
 mod hostile;
 mod inspecting;
 mod sandbox;
+mod structures;
 #[cfg(target_os = "linux")]
 mod unix;
 mod usage;

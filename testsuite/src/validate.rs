@@ -182,6 +182,12 @@ impl Validator {
             runs: Vec::new(),
             summary: Verdict::default(),
         };
+        if inputs.is_empty() {
+            baseline.summary.skip(
+                Executor::Interpreter,
+                "no input that keeps the contract was found".to_owned(),
+            );
+        }
         let mut unfinished = 0;
         let mut for_native = Vec::new();
         for input in inputs {

@@ -26,6 +26,42 @@ impl Elements<'_> {
         Cond::new(crate::Comparison::Lt(self.sign), self.low, self.high)
     }
 
+    /// Where the fields of the element at `index` are.
+    pub fn locations(&self, cx: &Context<'_>, index: Term) -> Option<Vec<Access>> {
+        let at_index = |&(access, _): &(Access, Term)| {
+            let address = cx.rewrite(access.address, &mut |part| {
+                (part == self.index).then_some(index)
+            })?;
+            Some(Access { address, ..access })
+        };
+        self.fields.iter().map(at_index).collect()
+    }
+
+    /// The facts about the element at `index`, whose fields have these `values`.
+    pub fn of_one(&self, cx: &Context<'_>, index: Term, values: &[Term]) -> Vec<Fact<'_>> {
+        let variables = self
+            .fields
+            .iter()
+            .map(|it| it.1)
+            .zip(values.iter().copied());
+        let variables: Vec<_> = variables.chain([(self.index, index)]).collect();
+        let read = |term| {
+            cx.rewrite(term, &mut |part| {
+                variables.iter().find(|it| it.0 == part).map(|it| it.1)
+            })
+        };
+        let instances = self.facts.iter().filter_map(|fact| match *fact {
+            Fact::Range(term, range) => Some(Fact::Range(read(term)?, range)),
+            Fact::Holds(cond) => Some(Fact::Holds(Cond::new(
+                cond.comparison,
+                read(cond.lhs)?,
+                read(cond.rhs)?,
+            ))),
+            _ => None,
+        });
+        instances.collect()
+    }
+
     pub(crate) fn show(&self, cx: &Context<'_>, name: &dyn Fn(Term) -> Option<String>) -> String {
         let with_index = |term| {
             if term == self.index {

@@ -160,7 +160,7 @@ impl<'p, 'a, D: Memory<'a>> Analysis<'p, 'a, D> {
         });
         let holds = |&(comparison, a, b): &(Comparison, usize, usize)| {
             self.solved[step].is_some_and(|it| {
-                a != b
+                (a < b || a > b && comparison.order().is_some())
                     && Query::new(self.cx, &it.state).proves(Cond::new(
                         comparison,
                         it.before[a],

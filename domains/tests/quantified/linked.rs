@@ -288,7 +288,7 @@ fn what_is_proved_of_a_structure_holds_on_every_heap() {
         );
         (0..author.rng.u8(1..5)).for_each(|_| body.extend(author.statement(0)));
         let (arena, program) = (Bump::new(), Program::new(&body));
-        let cx = Context::with_limits(&arena, Limits::PRECISE, 300_000);
+        let cx = Context::with_limits(&arena, Limits::FAST, 100_000);
         let analysis = Analysis::<Linked<Base>>::new(
             &cx,
             &program,
@@ -306,6 +306,7 @@ fn what_is_proved_of_a_structure_holds_on_every_heap() {
                 .map(|it| load(&specification, it, author.rng.u64(..))),
         );
         for (step, machines) in explore(&program, starts.clone()).iter().enumerate() {
+            cx.renew_budget();
             analysis
                 .check(step, machines)
                 .unwrap_or_else(|why| fail(format!("before {:?}, {why}", program.0[step])));

@@ -276,6 +276,12 @@ impl<'s> Lowering<'s> {
                     .collect::<Result<_>>()
                     .map(Formula::All);
             }
+            Syntax::Forall(variable, body)
+                if !self.scope.is_empty()
+                    && let Some(narrower) = body.without_common_part(variable) =>
+            {
+                return self.formula(&narrower);
+            }
             Syntax::Forall(variable, body) => {
                 self.bind(Some(variable.clone()))?;
                 let body = self.formula(body)?;

@@ -54,6 +54,24 @@ impl Syntax {
         }
     }
 
+    /// This formula for all `variable`, with what does not depend on that moved in front:
+    /// `exists m: a && b(m)` is `a && exists m: b(m)`, from which `a` follows whatever `m` is.
+    pub fn without_common_part(&self, variable: &Variable) -> Option<Self> {
+        let Self::Not(inner) = self else { return None };
+        let Self::All(parts) = &**inner else {
+            return None;
+        };
+        let (own, mut common): (Vec<_>, Vec<_>) = parts
+            .iter()
+            .cloned()
+            .partition(|it| it.mentions(&variable.name));
+        (!common.is_empty()).then(|| {
+            common
+                .push(Self::Forall(variable.clone(), Box::new(Self::All(own).negated())).negated());
+            Self::All(common).negated()
+        })
+    }
+
     /// Whether the variable `name` occurs free.
     pub fn mentions(&self, name: &str) -> bool {
         match self {

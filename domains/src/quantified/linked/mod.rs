@@ -4,6 +4,8 @@
 //! the base's scalars and what it knows beyond them.
 
 mod access;
+#[cfg(test)]
+mod examples;
 mod lifetime;
 mod merge;
 

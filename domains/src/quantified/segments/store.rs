@@ -242,7 +242,8 @@ pub(in crate::quantified) fn store<'a, D: Domain<'a>>(
     access: &Access,
     value: Term,
 ) -> Option<Element<'a, D>> {
-    let element = update(cx, element, access, value)?;
+    let mut element = update(cx, element, access, value)?;
+    element.numeric = element.numeric.with_ceiling(cx, value);
     if !is_plain(cx, access) {
         return Some(element);
     }

@@ -10,7 +10,7 @@ use crate::quantified::classes::{Class, Size};
 use crate::quantified::exchange::Exchange;
 use crate::quantified::sides::Member;
 use crate::quantified::vocabulary::Field;
-use crate::{Comparison, Context, Domain, Merge, Range, Sign, Sum, Term};
+use crate::{Comparison, Context, Domain, Merge, Sign, Sum, Term};
 
 /// After this round, a loop's head takes on no new relation.
 const LAST_OPEN_ROUND: u32 = 4;
@@ -18,6 +18,8 @@ const LAST_OPEN_ROUND: u32 = 4;
 /// From this round on, ranges that still grow are widened. The scalars have to settle first: what
 /// is said of the elements that a loop leaves alone can never be narrowed again.
 const FIRST_WIDENING_ROUND: u32 = 4;
+
+const LAST_ROUND_WITH_THRESHOLDS: u32 = 5;
 
 const MOST_BINDINGS: usize = 16;
 
@@ -262,6 +264,7 @@ fn scalar_facts<'a, D: Domain<'a>>(
 fn widened<'a>(
     old: &[Constraint<'a>],
     new: &[Constraint<'a>],
+    stops: &[u64],
     merge: &Merge<'_, 'a>,
 ) -> &'a [Constraint<'a>] {
     let (cx, round) = (merge.cx, merge.round.unwrap_or(0));
@@ -284,11 +287,12 @@ fn widened<'a>(
             let Some(earlier) = earlier else {
                 return (round <= LAST_OPEN_ROUND).then_some(*fact);
             };
-            let stops = if round <= LAST_OPEN_ROUND {
-                thresholds(merge, range)
-            } else {
-                Vec::new()
-            };
+            let stops = Vec::from_iter(
+                stops
+                    .iter()
+                    .filter(|_| round <= LAST_ROUND_WITH_THRESHOLDS)
+                    .map(|it| it & range.width().mask()),
+            );
             let wide = if earlier.covers(range) {
                 *earlier
             } else {
@@ -300,19 +304,17 @@ fn widened<'a>(
     collect(cx.arena(), new.iter().filter_map(widen))
 }
 
-/// The constants of the loop's conditions, and the bounds that its masks and widths give.
-fn thresholds(merge: &Merge<'_, '_>, range: &Range) -> Vec<u64> {
+/// The constants of the loop's conditions, and the bounds that the masks of stored values give.
+fn thresholds(merge: &Merge<'_, '_>, limits: &[(Term, Sign)]) -> Vec<u64> {
     let operands = merge
         .hints
         .conditions
         .iter()
         .flat_map(|cond| [cond.lhs, cond.rhs]);
-    let limits = operands.map(|term| merge.cx.node(term).range.bounds(Sign::Unsigned).1);
-    let filled = (range.bounds(Sign::Unsigned).1 as u128 + 1).next_power_of_two() as i128;
-    limits
-        .chain([filled])
-        .flat_map(|limit| [limit - 1, limit])
-        .map(|it| range.width().wrap(it))
+    let most = |term| merge.cx.node(term).range.bounds(Sign::Unsigned).1 as u64;
+    let tested = operands.flat_map(|term| [most(term).wrapping_sub(1), most(term)]);
+    tested
+        .chain(limits.iter().filter_map(|it| merge.cx.as_constant(it.0)))
         .collect()
 }
 
@@ -329,6 +331,7 @@ pub(super) fn widen<'a, D: Domain<'a>>(
         added: &[],
         ..next
     };
+    let stops = thresholds(merge, next.limits);
     for (at, namesake) in namesakes.iter().enumerate() {
         if let (Some([earlier]), [piece]) = (
             namesake.map(|it| old.classes[it.0].pieces),
@@ -338,7 +341,7 @@ pub(super) fn widen<'a, D: Domain<'a>>(
                 cx,
                 Class(at),
                 &[Piece {
-                    facts: widened(earlier.facts, piece.facts, merge),
+                    facts: widened(earlier.facts, piece.facts, &stops, merge),
                     ..*piece
                 }],
             );
@@ -348,7 +351,16 @@ pub(super) fn widen<'a, D: Domain<'a>>(
         .solved
         .iter()
         .map(|&(term, solution)| Constraint::Holds(crate::Cond::equal(term, solution)));
-    let state = widened(old.added, next.added, merge)
+    // A fact that the old state only implied is as stable as one that it stated.
+    let implied = next.added.iter().filter_map(|&fact| match fact {
+        Constraint::Holds(cond) => old.proves(cx, cond).then_some(fact),
+        Constraint::Within(term, _) => {
+            let range = Some(old.range(cx, term)).filter(|it| !it.covers(&cx.node(term).range))?;
+            Some(Constraint::Within(term, cx.arena().alloc(range)))
+        }
+    });
+    let known: Vec<_> = old.added.iter().copied().chain(implied).collect();
+    let state = widened(&known, next.added, &stops, merge)
         .iter()
         .fold(state, |state, &fact| state.note(cx, fact).unwrap_or(state));
     state

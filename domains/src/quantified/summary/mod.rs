@@ -62,8 +62,26 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
     }
 
     /// Notes that `term` may be a bound worth trying on a field.
-    pub fn with_limit(mut self, cx: &Context<'a>, term: Term, sign: Sign) -> Self {
-        if cx.as_constant(term).is_none() && !self.limits.contains(&(term, sign)) {
+    pub fn with_limit(self, cx: &Context<'a>, term: Term, sign: Sign) -> Self {
+        if cx.as_constant(term).is_some() {
+            self
+        } else {
+            self.remembering(cx, term, sign)
+        }
+    }
+
+    /// Notes the most that `value` can be by its structure, as a place for widening to stop.
+    pub fn with_ceiling(self, cx: &Context<'a>, value: Term) -> Self {
+        let range = cx.node(value).range;
+        let most = range.bounds(Sign::Unsigned).1 as u64;
+        if range.as_constant().is_some() || most == range.width().mask() {
+            return self;
+        }
+        self.remembering(cx, cx.constant(range.width(), most), Sign::Unsigned)
+    }
+
+    fn remembering(mut self, cx: &Context<'a>, term: Term, sign: Sign) -> Self {
+        if !self.limits.contains(&(term, sign)) {
             let all = [(term, sign)]
                 .into_iter()
                 .chain(self.limits.iter().copied());

@@ -5,6 +5,7 @@ mod control;
 mod effects;
 mod loops;
 mod memory;
+mod tables;
 mod values;
 
 use super::Promises;
@@ -26,7 +27,7 @@ const MAX_NESTING: usize = 3;
 type Recipe = fn(&mut Composer, &mut Vec<Stmt>);
 
 /// Each kind of statement, its weight, and whether it holds other statements.
-const RECIPES: [(Recipe, u32, bool); 21] = [
+const RECIPES: [(Recipe, u32, bool); 22] = [
     (Composer::check_variation, 10, false),
     (Composer::check_identity, 3, false),
     (Composer::assume, 4, false),
@@ -47,6 +48,7 @@ const RECIPES: [(Recipe, u32, bool); 21] = [
     (Composer::pointer_loop, 1, true),
     (Composer::search_loop, 1, true),
     (Composer::table, 2, true),
+    (Composer::shaped_table, 2, true),
     (Composer::tangle, 1, true),
 ];
 
