@@ -110,7 +110,7 @@ fn kernels(criterion: &mut Criterion) {
                     black_box(run(&mut memory));
                     start.elapsed()
                 };
-                bencher.iter_custom(|runs| (0..runs).map(timed).sum())
+                bencher.iter_custom(|runs| (0..runs).map(timed).sum());
             });
         }
         group.finish();

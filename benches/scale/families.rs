@@ -1,6 +1,6 @@
 //! Functions of any size, in the shapes that make an analysis slow.
 
-use clif_opt::{Contract, DomainKind, Optimizer, Options, Stats};
+use clif_opt::{Contract, DomainKind, Options};
 use cranelift_codegen::ir::Function;
 use std::fmt::{Arguments, Write};
 
@@ -57,11 +57,6 @@ pub fn on_small_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
         let thread = builder.spawn_scoped(scope, work).expect("a thread starts");
         thread.join().expect("it does not panic")
     })
-}
-
-/// What a new optimizer does to `function` on a small stack.
-pub fn optimize(options: Options, function: &mut Function) -> Stats {
-    on_small_stack(|| Optimizer::new(options).optimize(function)).expect("it is valid")
 }
 
 const PROLOGUE: &str = r#"function %scale(i64 vmctx, i32, i32) -> i32 {

@@ -1,6 +1,5 @@
 //! How time, memory and steps grow with the size of a function, for each family.
 
-#[expect(dead_code, reason = "the test uses the rest")]
 mod families;
 
 use clap::Parser;

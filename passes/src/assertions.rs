@@ -331,12 +331,15 @@ impl Asserter<'_, '_, '_, '_> {
         if i64::try_from(number).is_ok() {
             return Some(half(number, Sign::Signed));
         }
-        let (low, high) = (
+        let (low, mut high, root) = (
             half(number, Sign::Unsigned),
             half(number >> 64, Sign::Signed),
+            half(1 << 32, Sign::Unsigned),
         );
-        let distance = self.constant(point, word, 64);
-        let high = self.compute(point, Formula::Op(Op::Shl), &[high, distance], Type::WIDE);
+        // Pulley can multiply in 128 bits, but not shift.
+        for _ in 0..2 {
+            high = self.compute(point, Formula::Op(Op::Mul), &[high, root], Type::WIDE);
+        }
         Some(self.compute(point, Formula::Add, &[high, low], Type::WIDE))
     }
 

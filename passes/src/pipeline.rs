@@ -59,6 +59,14 @@ impl Pipeline<'_> {
             self.optimize(body, passes, all);
         }
         self.count(body, false);
+        self.reset_arena();
+    }
+
+    /// Nothing leaves the arena before this, so what it holds now is its peak.
+    fn reset_arena(&mut self) {
+        let used: usize = self.arena.iter_allocated_chunks().map(<[_]>::len).sum();
+        self.stats.peak_bytes = self.stats.peak_bytes.max(used as u64);
+        self.arena.reset();
     }
 
     fn assert_facts(&mut self, body: &mut Body<'_>, all: &[Stack]) {
@@ -123,7 +131,7 @@ impl Pipeline<'_> {
         passes: Passes,
         paths: Paths,
     ) -> Outcome {
-        self.arena.reset();
+        self.reset_arena();
         let arena = &*self.arena;
         let flow = flow_with_preheaders(arena, body);
         let frozen = if paths == Paths::Architectural {
@@ -219,10 +227,6 @@ fn flow_with_preheaders<'a>(arena: &'a Bump, body: &mut Body<'_>) -> Flow<'a> {
 }
 
 fn note(stats: &mut Stats, facts: &Facts<'_>) {
-    let arena = facts.cx.arena();
     stats.steps += facts.cx.steps();
     stats.over_budget |= u64::from(facts.cx.is_over_budget());
-    stats.peak_bytes = stats
-        .peak_bytes
-        .max((arena.allocated_bytes() - arena.chunk_capacity()) as u64);
 }
