@@ -10,6 +10,12 @@ pub const INPUTS: usize = 3;
 pub type State = [u64; 2 * INPUTS];
 const MOST_STEPS: usize = 40;
 
+impl Tree {
+    fn plus(&self, other: &Self, factor: u64) -> Self {
+        Self::Sum(Box::new([self.clone(), other.clone()]), factor)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outline {
     Chain,

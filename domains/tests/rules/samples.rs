@@ -149,10 +149,6 @@ impl Tree {
         number & self.width().mask()
     }
 
-    pub fn plus(&self, other: &Self, factor: u64) -> Self {
-        Self::Sum(Box::new([self.clone(), other.clone()]), factor)
-    }
-
     pub fn term(&self, cx: &Context<'_>, leaves: &[Term]) -> Term {
         match self {
             Self::Leaf(_, index) => leaves[*index],
