@@ -4,6 +4,7 @@
 //! first round also proposes tests and copies. It takes a second to prove what they make redundant.
 
 use crate::analysis::{Facts, Paths, Setup};
+use crate::propose::Widening;
 use crate::round::Round;
 use crate::slice::{self, Scope};
 use crate::stacks::Stack;
@@ -27,8 +28,13 @@ pub(crate) struct Pipeline<'p> {
     pub(crate) watch: Option<Watch<'p>>,
 }
 
-/// Is shown what each round is about to analyse, so that the round can be explained.
-pub(crate) type Watch<'w> = &'w mut dyn FnMut(&Setup<'_, '_>);
+/// What it takes to explain the rounds.
+pub(crate) struct Watch<'w> {
+    /// Is shown what each round is about to analyse.
+    pub(crate) round: &'w mut dyn FnMut(&Setup<'_, '_>),
+    /// The checks that went by widening, which no analysis gets to see.
+    pub(crate) widenings: &'w mut Vec<Widening>,
+}
 
 /// What a round leaves for another to do.
 #[derive(Default)]
@@ -153,7 +159,7 @@ impl Pipeline<'_> {
             is_detailed: false,
         };
         if let Some(watch) = &mut self.watch {
-            watch(&setup);
+            (watch.round)(&setup);
         }
         let Some(facts) = slice::interpret(setup, &mut self.stats) else {
             return Outcome::default();
@@ -167,6 +173,7 @@ impl Pipeline<'_> {
             looks_closely,
             checks_removed: 0,
             stats: &mut self.stats,
+            widenings: self.watch.as_mut().map(|it| &mut *it.widenings),
         };
         let outcome = Outcome {
             guards_may_go: paths == Paths::Architectural

@@ -1,5 +1,6 @@
 //! What the passes of one round may do.
 
+use crate::propose::Widening;
 use crate::{Pass, Passes, Stats};
 use clif_opt_ir_adapter::body::Value;
 
@@ -12,6 +13,8 @@ pub(crate) struct Round<'r> {
     /// How many checks it has removed so far.
     pub(crate) checks_removed: u32,
     pub(crate) stats: &'r mut Stats,
+    /// Where to note widened checks, if the round is to be explained.
+    pub(crate) widenings: Option<&'r mut Vec<Widening>>,
 }
 
 impl Round<'_> {

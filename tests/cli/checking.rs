@@ -89,6 +89,6 @@ fn test_runs_every_file_and_blesses() {
     );
     prints(&sandbox, "test t --bless", 0, &["blessed t/a.clif"]);
     prints(&sandbox, "test t", 0, &["2 passed, 0 failed"]);
-    sandbox.run("test empty").says(1, "no .clif files");
+    sandbox.run("test empty").says(1, "holds no .clif file");
     sandbox.run("test missing").says(1, "missing: cannot read");
 }

@@ -23,8 +23,8 @@ pub(super) struct Dossier {
     always_fails: bool,
     is_guard: bool,
     is_in_private_slot: bool,
-    /// The stronger condition that a pass gave it.
-    widened_to: Option<String>,
+    /// The stronger condition that a pass gave it, or the check that stands for it.
+    pub(super) widened_to: Option<String>,
     /// Whether a round saw it.
     was_analysed: bool,
 }
@@ -81,14 +81,6 @@ impl Dossier {
             self.hear(examiner, block, inst);
         }
         self.was_analysed = true;
-        if let Some(point) = examiner.view.point(inst).filter(|_| {
-            self.explanation.subject == Subject::Check
-                && self.case.is_none()
-                && examiner.is_added(inst)
-        }) {
-            let goal = examiner.goal_text(point);
-            self.widened_to = goal.filter(|it| Some(it) != self.explanation.about.as_ref());
-        }
     }
 
     fn hear(&mut self, examiner: &Examiner<'_, '_>, block: Block, inst: Inst) {
@@ -116,6 +108,16 @@ impl Dossier {
         let added = self.case.as_ref().and_then(|it| it.added_outside_loop);
         let (fate, reasons) = match (remains, self.case.take().map(|it| it.reasons)) {
             (Remains::Itself, _) => return self.kept(options),
+            (Remains::Covered { by, .. }, _) => {
+                let cond = self.widened_to.as_deref().unwrap_or_default();
+                let text = format!("this check is widened to `{cond}`");
+                let widened = Reason::at(Site::Inst(by), ReasonKind::AddedTest, text);
+                let obstacle = obstacle_without_test(&self.explanation);
+                (
+                    Fate::Merged,
+                    [widened].into_iter().chain(obstacle).collect(),
+                )
+            }
             (Remains::Moved, _) => (
                 Fate::Hoisted,
                 note(
@@ -142,7 +144,6 @@ impl Dossier {
                     reasons,
                 )
             }
-
             (Remains::Replaced(Some(other)), None) if is_check => {
                 let text = "this one has the same condition, and its result serves for both";
                 (

@@ -85,6 +85,16 @@ impl Optimizer {
             });
         };
         let left = remains(function, options, Some(&mut watch));
+        for (gone, &remains) in &left {
+            if let Remains::Covered { by, like } = remains
+                && let [Some(&gone), Some(&by), Some(&like)] =
+                    [gone, &by, &like].map(|it| places.get(it))
+            {
+                let cond = dossiers[like].explanation.about.clone();
+                dossiers[by].widened_to.clone_from(&cond);
+                dossiers[gone].widened_to = cond;
+            }
+        }
         let close = |dossier: Dossier| {
             let remains = left[&dossier.explanation.inst];
             dossier.close(remains, options)

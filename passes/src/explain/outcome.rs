@@ -1,5 +1,6 @@
 //! Runs the passes, and reads off what is left of the input's instructions.
 
+use crate::analysis::Setup;
 use crate::pipeline::{Pipeline, Watch};
 use crate::{Options, Stats};
 use clif_opt_domains::{Bump, Flow};
@@ -18,6 +19,8 @@ pub(super) enum Remains {
     Copy { of_loop: bool },
     /// Another value stands for its result. For a guard, that may come from this other guard.
     Replaced(Option<ir::Inst>),
+    /// The check `by` was given the condition of `like`, and stands for it.
+    Covered { by: ir::Inst, like: ir::Inst },
     /// Nothing.
     Nothing,
 }
@@ -31,19 +34,23 @@ pub(super) fn loop_depth(flow: &Flow<'_>, block: Block) -> u32 {
 pub(super) fn remains(
     function: &Function,
     options: &Options,
-    watch: Option<Watch<'_>>,
+    watch: Option<&mut dyn FnMut(&Setup<'_, '_>)>,
 ) -> HashMap<ir::Inst, Remains> {
     let (arena, mut round_arena) = (Bump::new(), Bump::new());
     let Some(mut body) = Body::read(&arena, function, &options.contract, options.byte_order) else {
         return HashMap::new();
     };
     let (input, before) = (places(&body), body.flow(&arena));
+    let mut widenings = Vec::new();
     Pipeline {
         options,
         arena: &mut round_arena,
         stats: Stats::default(),
         has_proposed: false,
-        watch: watch.map(|it| it as Watch<'_>),
+        watch: watch.map(|round| Watch {
+            round,
+            widenings: &mut widenings,
+        }),
     }
     .run(&mut body);
     let (output, after) = (places(&body), body.flow(&arena));
@@ -58,6 +65,11 @@ pub(super) fn remains(
             Remains::Replaced(check_behind(&body, body.def(value)))
         });
         all.insert(body.nearest_input(inst), remains);
+    }
+    for widening in widenings {
+        let [gone, by, like] =
+            [widening.gone, widening.widened, widening.widest].map(|it| body.nearest_input(it));
+        all.insert(gone, Remains::Covered { by, like });
     }
     for &(block, inst) in &output {
         let innermost = after.rank(block).and_then(|_| after.innermost_loop(block));

@@ -25,6 +25,8 @@ mod wants;
 mod weights;
 mod widen;
 
+pub(crate) use widen::Widening;
+
 use crate::Pass;
 use crate::round::Round;
 use crate::slice::Scope;
@@ -91,7 +93,7 @@ pub(crate) fn propose(
         );
     }
     if round.runs(Pass::Merge) {
-        let widened = widen::widen(body, values, &mut survey);
+        let widened = widen::widen(body, values, &mut survey, round);
         let merged = chains::merge(body, values, &survey, &weights, &mut growth, &mut copier);
         round.stats.checks_merged += widened + merged;
     }

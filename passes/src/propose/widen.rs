@@ -5,24 +5,39 @@
 
 use super::sites::{Site, Survey};
 use super::wants::FOR_A_TEST;
+use crate::round::Round;
 use crate::values::Values;
-use clif_opt_ir_adapter::body::{Body, Kind};
+use clif_opt_ir_adapter::body::{Body, Inst, Kind};
 
 /// How many checks ahead a stronger one is looked for.
 const LOOKAHEAD: usize = 32;
+
+/// That the check `gone` was removed since `widened` was given the condition of `widest`.
+pub(crate) struct Widening {
+    pub(crate) gone: Inst,
+    pub(crate) widened: Inst,
+    pub(crate) widest: Inst,
+}
 
 /// Returns how many checks were widened.
 pub(super) fn widen(
     body: &mut Body<'_>,
     values: &mut Values<'_, '_>,
     survey: &mut Survey<'_>,
+    round: &mut Round<'_>,
 ) -> u64 {
     let mut widened = 0;
     for stretch in survey.sites.chunk_by_mut(|a, b| a.stretch == b.stretch) {
         for at in 1..stretch.len() {
             let (before, after) = stretch.split_at_mut(at);
             let ahead = after.len().min(LOOKAHEAD);
-            let done = widen_one(body, values, &mut before[at - 1], &mut after[..ahead]);
+            let done = widen_one(
+                body,
+                values,
+                &mut before[at - 1],
+                &mut after[..ahead],
+                round,
+            );
             widened += u64::from(done.is_some());
         }
     }
@@ -34,6 +49,7 @@ fn widen_one(
     values: &mut Values<'_, '_>,
     first: &mut Site,
     later: &mut [Site],
+    round: &mut Round<'_>,
 ) -> Option<()> {
     let (facts, goal) = (values.facts, first.goal.as_ref()?);
     let check = first.check.filter(|_| !first.is_covered)?;
@@ -42,8 +58,8 @@ fn widen_one(
         (site.check.is_some() && !site.is_covered).then(|| own.constant() - goal.constant())
     };
     let stronger = later.iter().filter(|it| excess(it) > Some(0));
-    let (cond, widest) =
-        (stronger.max_by_key(|it| excess(it))).map(|it| (it.cond, it.goal.clone()))?;
+    let (cond, widest, widest_goal) =
+        (stronger.max_by_key(|it| excess(it))).map(|it| (it.cond, it.inst, it.goal.clone()))?;
     let follows = |site: &Site| {
         site.cond == cond || (facts.states).would_prove(facts.state(site.inst), cond, site.cond)
     };
@@ -57,6 +73,13 @@ fn widen_one(
             .filter(|_| excess(site).is_some() && follows(site))
         {
             site.is_covered = true;
+            if let Some(widenings) = &mut round.widenings {
+                widenings.push(Widening {
+                    gone: site.inst,
+                    widened: first.inst,
+                    widest,
+                });
+            }
             match body.kind(site.inst) {
                 Kind::Branch => {
                     let onward = body.targets(site.block)[usize::from(own.fails_if_set)].clone();
@@ -66,6 +89,6 @@ fn widen_one(
             }
         }
     }
-    (first.cond, first.goal) = (cond, widest);
+    (first.cond, first.goal) = (cond, widest_goal);
     Some(())
 }
