@@ -307,7 +307,7 @@ fn widening_drops_the_bound_on_a_size_and_keeps_its_relations() {
         assuming(cx, start, &counted)
     };
     let (first, second) = (join(cx, &[with_length(1)]), with_length(2));
-    let widened = joining(cx, &[first, second], Some(5), |merge, joined| {
+    let widened = joining(cx, &[first, second], Some(4), |merge, joined| {
         first.widen(joined, Scalars::top(), merge)
     });
     let size = length(cx, &widened, 0);

@@ -211,7 +211,14 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
         moved
             .chain([Constraint::Within(solution, range)])
             .try_fold(self, |state, fact| {
-                if state.confirms(cx, fact) {
+                // An order stays listed though `D` knows it: widening keeps only what is listed.
+                let is_needless = match fact {
+                    Constraint::Holds(cond) if cond.comparison.order().is_some() => {
+                        cond.decided(cx) == Some(true)
+                    }
+                    _ => state.confirms(cx, fact),
+                };
+                if is_needless {
                     Some(state)
                 } else {
                     state.note(cx, fact)
