@@ -92,7 +92,10 @@ impl Pipeline<'_> {
         if passes.contains(Pass::Loads) {
             slots::promote(self.arena, body, &mut self.stats);
         }
-        for stack in quantified::stacks(self.options, self.arena, body) {
+        // These come before any copy is made. A check in a cold copy is seldom proved.
+        let mut early = quantified::stacks(self.options, self.arena, body);
+        early.extend(all[1..].iter().filter(|_| slice::is_worth_two_turns(body)));
+        for stack in early {
             let deciding = [Pass::Bounds, Pass::Fold]
                 .into_iter()
                 .filter(|&it| passes.contains(it));

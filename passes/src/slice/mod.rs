@@ -187,6 +187,17 @@ fn tests_computed_equality(body: &Body<'_>, block: Block, inst: Inst) -> bool {
     })
 }
 
+fn is_small(body: &Body<'_>) -> bool {
+    let mut insts = body.blocks().flat_map(|block| body.insts(block));
+    insts.nth(SMALL_BODY).is_none()
+}
+
+/// Whether the costly stacks should also see `body` before the fast one has added tests and copies.
+/// Against the bound of a memory, nearly all checks need those anyway.
+pub(crate) fn is_worth_two_turns(body: &Body<'_>) -> bool {
+    is_small(body) && !body.reads_bound()
+}
+
 /// Analyses as much of a body as its stack is meant for. An empty slice gives no facts.
 pub(crate) fn interpret<'a>(setup: Setup<'_, 'a>, stats: &mut Stats) -> Option<Facts<'a>> {
     if !setup.stack.is_sliced {
@@ -194,8 +205,7 @@ pub(crate) fn interpret<'a>(setup: Setup<'_, 'a>, stats: &mut Stats) -> Option<F
     }
     let Setup { arena, body, .. } = setup;
     let questions = &*arena.alloc(Questions::of(arena, body, &setup.flow)?);
-    let mut insts = body.blocks().flat_map(|block| body.insts(block));
-    let is_small = insts.nth(SMALL_BODY).is_none();
+    let is_small = is_small(body);
     let within = |scope| {
         let flow = setup.flow.clone();
         let mut stack = setup.stack;
