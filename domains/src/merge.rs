@@ -200,6 +200,7 @@ impl<'m, 'a> Merge<'m, 'a> {
 
     /// States that `name` equals `args[i]` on side `i`, and asks the join to describe it.
     pub fn bind(&mut self, name: Term, args: &[Term]) {
+        debug_assert!((args.iter()).all(|&arg| self.cx.width(arg) == self.cx.width(name)));
         let args = &*self.cx.arena().alloc_slice_copy(args);
         let is_new = self.round.is_some()
             && self.previous.len() <= RECENT_BINDINGS * 2

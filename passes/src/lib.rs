@@ -41,6 +41,7 @@ mod control;
 mod error;
 mod explain;
 mod extension;
+mod frozen;
 mod inspect;
 mod loads;
 mod numbering;

@@ -82,7 +82,7 @@ impl<'a> Loads<'a> {
     ) {
         let (facts, inst) = (values.facts, point.before);
         let (result, position) = (body.results(inst)[0], facts.position(inst));
-        let term = facts.term(result);
+        let (term, mut is_hoisted) = (facts.term(result), false);
         if round.runs(Pass::Loads) && !round.is_frozen(result) {
             let is_known = facts.verdict(inst) == Some(Verdict::Redundant);
             let cannot_trap = is_known || body.class(place.class).trap.is_none();
@@ -94,9 +94,15 @@ impl<'a> Loads<'a> {
             }
             if is_known {
                 self.pending.push(point);
-            } else if self.hoist(body, values, round, point, place).is_some() {
-                return;
+            } else {
+                is_hoisted = self.hoist(body, values, round, point, place).is_some();
             }
+        }
+        if body.class(place.class).is_always_safe {
+            values.offer_safe_load(body, body.args(inst)[0], place);
+        }
+        if is_hoisted {
+            return;
         }
         if body.class(place.class).trap.is_some() {
             self.quiet_head = None;

@@ -61,6 +61,9 @@ impl Optimizer {
             options.byte_order,
         ) {
             pipeline.run(&mut body);
+            if !body.can_be_written() {
+                return pipeline.stats.given_up();
+            }
             body.write(function);
         }
         pipeline.stats

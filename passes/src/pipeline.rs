@@ -5,6 +5,7 @@
 
 use crate::analysis::{Facts, Paths, Setup};
 use crate::propose::Widening;
+use crate::frozen::Frozen;
 use crate::round::Round;
 use crate::slice::{self, Scope};
 use crate::stacks::Stack;
@@ -144,9 +145,9 @@ impl Pipeline<'_> {
         let arena = &*self.arena;
         let flow = flow_with_preheaders(arena, body);
         let frozen = if paths == Paths::Architectural {
-            speculation::frozen(arena, body, &flow)
+            Frozen::new(arena, body, &flow)
         } else {
-            &[]
+            Frozen::default()
         };
         let scope = match std::mem::take(&mut self.has_proposed) && !stack.is_thorough {
             true => propose::follow_up(arena, body, &flow),
@@ -168,6 +169,9 @@ impl Pipeline<'_> {
             return Outcome::default();
         };
         quantified::note_exits(body, &facts, &mut self.stats);
+        if frozen.may_lose_a_merge(&facts) {
+            body.pin_loads();
+        }
         let looks_closely = stack.is_thorough && !stack.is_sliced
             || body.inst_count() <= SMALL_BODY && !body.reads_bound();
         let mut round = Round {

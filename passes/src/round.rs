@@ -1,13 +1,13 @@
 //! What the passes of one round may do.
 
 use crate::propose::Widening;
+use crate::frozen::Frozen;
 use crate::{Pass, Passes, Stats};
 use clif_opt_ir_adapter::body::Value;
 
 pub(crate) struct Round<'r> {
     pub(crate) passes: Passes,
-    /// By value. See [`frozen`](crate::speculation::frozen).
-    pub(crate) frozen: &'r [bool],
+    pub(crate) frozen: Frozen<'r>,
     /// Whether to ask of every value if it is a constant, and not just of conditions.
     pub(crate) looks_closely: bool,
     /// How many checks it has removed so far.
@@ -26,6 +26,6 @@ impl Round<'_> {
     /// Whether `value` must stay as it is.
     #[inline]
     pub(crate) fn is_frozen(&self, value: Value) -> bool {
-        self.frozen.get(value.index()) == Some(&true)
+        self.frozen.contains(value)
     }
 }

@@ -1,8 +1,8 @@
 //! Turns private stack slots into plain values.
 //!
 //! A field that is always accessed whole, at a constant offset and with one type, is a variable,
-//! and this is SSA construction for it. No fact is needed, so there is no limit on how many fields
-//! a function has. The heap domain deals with the other accesses to slots.
+//! and this is SSA construction for it. No fact is needed, so it takes far more fields than the
+//! heap domain, which deals with the other accesses to slots.
 
 use crate::Stats;
 use crate::cleanup;
@@ -12,6 +12,9 @@ use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind, Type, Value};
 
 /// How many blocks the search for reaching stores may visit, for each instruction of the body.
 const VISITS_PER_INSTRUCTION: usize = 16;
+
+/// No more fields are promoted once one has given a block this many parameters.
+const MOST_PARAMETERS: usize = 1024;
 
 #[derive(Clone, Copy)]
 struct Use {
@@ -48,7 +51,8 @@ pub(crate) fn promote(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats) {
                 && field.iter().all(|it| it.shape == field[0].shape)
                 && visits >= flow.order().len()
             {
-                visits -= promote_field(arena, body, &flow, field, stats).min(visits);
+                let cost = promote_field(arena, body, &flow, field, stats);
+                visits = visits.saturating_sub(cost);
             }
             covered = covered.max(end);
         }
@@ -100,7 +104,7 @@ struct Field<'f, 'a> {
     path: ArenaVec<'a, Block>,
 }
 
-/// Returns how many blocks and edges it visited.
+/// Returns how many blocks and edges it visited, or the greatest number if it has filled a block.
 fn promote_field(
     arena: &Bump,
     body: &mut Body<'_>,
@@ -141,8 +145,9 @@ fn promote_field(
             body.remove(it.inst);
         }
     }
-    let mut edges = 0;
+    let (mut edges, mut is_full) = (0, false);
     while let Some(block) = field.unfinished.pop() {
+        is_full |= body.params(block).len() >= MOST_PARAMETERS;
         for &edge in flow.predecessors(block) {
             let value = field
                 .at_end
@@ -153,7 +158,10 @@ fn promote_field(
             edges += 1;
         }
     }
-    field.at_start.len() + edges
+    match is_full {
+        true => usize::MAX,
+        false => field.at_start.len() + edges,
+    }
 }
 
 impl Field<'_, '_> {

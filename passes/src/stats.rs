@@ -61,3 +61,20 @@ stats! {
     /// Functions whose analysis ran out of budget and went on with cheaper facts.
     over_budget,
 }
+
+impl Stats {
+    /// The figures for a function whose edits had to be thrown away.
+    pub(crate) fn given_up(self) -> Self {
+        Self {
+            functions: self.functions,
+            instructions_before: self.instructions_before,
+            instructions_after: self.instructions_before,
+            checks: self.checks,
+            loads: self.loads,
+            steps: self.steps,
+            over_budget: 1,
+            peak_bytes: self.peak_bytes,
+            ..Self::default()
+        }
+    }
+}

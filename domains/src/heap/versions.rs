@@ -2,6 +2,16 @@
 
 use crate::collections::Map;
 use crate::{Access, Context, Effects, Merge, Mutability, Position, Region};
+use std::cell::Cell;
+
+/// A merge at which the sides differ in more regions than these allow forgets every heap.
+const MOST_DIFFERENCES: usize = 256;
+const DIFFERENCES_PER_SIDE: usize = 32;
+
+const EVERYTHING: Effects<'static> = Effects {
+    fence: true,
+    stores: None,
+};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Versions<'a> {
@@ -101,17 +111,24 @@ impl<'a> Versions<'a> {
         {
             (result.all_private, result.private) = (at, Map::default());
         }
+        let differences = Cell::new(0);
         let mark_differences = |all: &mut Map<'a, u32, Position>, a: Map<'a, u32, Position>, b| {
             for (ours, theirs) in [(a, b), (b, a)] {
                 ours.changes(cx.arena(), theirs, |region, version, other| {
-                    cx.spend(1);
+                    differences.set(differences.get() + 1);
                     if other != Some(version) && all.get(region) != Some(&at) {
                         *all = all.insert(cx.arena(), region, at);
                     }
                 });
             }
         };
-        for side in sides {
+        for (count, side) in (1..).zip(sides) {
+            // Many sides that each differ in many regions would take quadratic time to compare.
+            if differences.get() > MOST_DIFFERENCES + DIFFERENCES_PER_SIDE * count {
+                result = result.after(cx, EVERYTHING, at);
+                merge.epoch = Some(at);
+                break;
+            }
             if side.shared != first.shared {
                 result.shared = at;
             }
@@ -122,6 +139,7 @@ impl<'a> Versions<'a> {
                 mark_differences(&mut result.private, first.private, side.private);
             }
         }
+        cx.spend(differences.get());
         result
     }
 

@@ -69,7 +69,7 @@ struct Solver<'s, 'a, D, P> {
     program: &'s mut P,
     positions: Positions<'a>,
     edges: &'a mut [Option<D>],
-    /// The state at the start of each node, kept only for irreducible graphs.
+    /// The state at the start of each node that can be left, kept only for irreducible graphs.
     starts: &'a mut [Option<D>],
     conditions: ArenaVec<'a, Cond>,
     loads: ArenaVec<'a, Access>,
@@ -141,9 +141,6 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
     }
 
     fn run(&mut self, node: NodeId, state: D, names: &[Term]) {
-        if let Some(start) = self.starts.get_mut(node.index()) {
-            *start = Some(state);
-        }
         let first = self.flow.edge_number(Edge {
             from: node,
             index: 0,
@@ -157,12 +154,16 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
                 node,
                 start,
                 names,
-                exits,
+                exits: &mut *exits,
                 conditions: &mut self.conditions,
                 loads: &mut self.loads,
             },
             state,
         );
+        // What a node defines after it has stopped has no term, so nothing below it may run.
+        if let Some(start) = self.starts.get_mut(node.index()) {
+            *start = exits.iter().any(Option::is_some).then_some(state);
+        }
     }
 
     fn skip(&mut self, node: NodeId) {

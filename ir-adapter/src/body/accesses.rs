@@ -296,9 +296,8 @@ impl<'c, 'a> Classifier<'c, 'a> {
             };
             let is_always_safe =
                 flags.notrap() && (flags.can_move() || promises().any(|it| it.always_readable));
-            // A term alone must tell whether its location may be read anywhere.
             let next_symbol = Symbol(symbols.len() as u32);
-            let symbol = *(symbols.entry((reading, is_always_safe))).or_insert(next_symbol);
+            let symbol = *symbols.entry(reading).or_insert(next_symbol);
             AccessClass {
                 trap: flags.trap_code().map(TrapCode),
                 can_move: flags.can_move(),
@@ -338,6 +337,14 @@ impl Body<'_> {
     /// Whether it loads a location that never decreases, as the bound of a memory is.
     pub fn reads_bound(&self) -> bool {
         (self.classes.iter()).any(|class| class.reading.mutability == Mutability::Rising)
+    }
+
+    /// Gives up every promise that a load is safe elsewhere than where it is, also in the output.
+    pub fn pin_loads(&mut self) {
+        for class in self.classes.iter_mut() {
+            (class.can_move, class.is_always_safe) = (false, false);
+        }
+        self.are_loads_pinned = true;
     }
 
     /// A class with which a new load can read what `symbol` stands for, as an integer, and that `suits`.

@@ -22,6 +22,7 @@ pub use failure::{Check, Failure};
 pub use formula::Formula;
 pub use kind::{Impact, Kind, Place, TrapCode, Type};
 
+use std::cell::Cell;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Edge, Flow, NodeId};
 use cranelift_codegen::ir;
@@ -73,12 +74,11 @@ pub enum Def {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Outcome(ir::BlockArg);
 
-#[derive(Clone, Copy)]
 struct ValueData {
     ty: Type,
     def: Def,
     /// What uses of this value now mean. It is the value itself unless that was replaced.
-    forward: Value,
+    forward: Cell<Value>,
 }
 
 /// What an instruction stands for in the `Function`.
@@ -149,6 +149,7 @@ pub struct Body<'a> {
     promised: Option<structure::Promised<'a>>,
     has_guards: bool,
     is_changed: bool,
+    are_loads_pinned: bool,
 }
 
 impl<'a> Body<'a> {
@@ -298,10 +299,15 @@ impl<'a> Body<'a> {
     /// The value that has taken the place of `value`, or else itself.
     #[inline]
     pub fn resolve(&self, mut value: Value) -> Value {
-        while self.values[value.index()].forward != value {
-            value = self.values[value.index()].forward;
+        loop {
+            let forward = &self.values[value.index()].forward;
+            if forward.get() == value {
+                return value;
+            }
+            // Halving the path keeps a long chain of replacements from being walked for each use.
+            value = self.values[forward.get().index()].forward.get();
+            forward.set(value);
         }
-        value
     }
 
     /// The value of `value`, if an instruction makes it as a constant.

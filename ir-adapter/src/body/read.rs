@@ -19,7 +19,8 @@ impl<'a> Body<'a> {
     /// The body of `function`, which must pass the verifier.
     ///
     /// There is none for a declaration, or for a function that takes the address of an exception
-    /// handler: that can be entered in ways that its graph does not show.
+    /// handler: that can be entered in ways that its graph does not show. Nor is there one if the
+    /// function uses more than half of the 65,535 sets of memory flags that it can have.
     pub fn read(
         arena: &'a Bump,
         function: &Function,
@@ -29,6 +30,10 @@ impl<'a> Body<'a> {
         let (dfg, layout) = (&function.dfg, &function.layout);
         let entry = layout.entry_block()?;
         let near = layout.first_inst(entry)?;
+        let half = ir::MemFlags::with_number(u32::from(u16::MAX / 2))?;
+        if dfg.mem_flags.is_valid(half) {
+            return None;
+        }
         let with_room = |count: usize| count + count / 4 + 16;
         let mut body = Self {
             arena,
@@ -45,11 +50,12 @@ impl<'a> Body<'a> {
             promised: Promised::find(arena, function, contract, byte_order),
             has_guards: false,
             is_changed: false,
+            are_loads_pinned: false,
         };
         let unused = |number| ValueData {
             ty: Type(ir::types::INVALID),
             def: Def::Param(block_of(entry)),
-            forward: Value(number),
+            forward: Value(number).into(),
         };
         body.values.extend((0..dfg.num_values() as u32).map(unused));
         for _ in 0..dfg.num_blocks() {
@@ -69,7 +75,7 @@ impl<'a> Body<'a> {
     fn read_value(&mut self, function: &Function, value: ir::Value, def: Def) -> Value {
         let data = &mut self.values[value.as_u32() as usize];
         (data.ty, data.def) = (Type(function.dfg.value_type(value)), def);
-        data.forward
+        data.forward.get()
     }
 
     fn read_block(

@@ -18,9 +18,16 @@ struct Writer<'w, 'a> {
 }
 
 impl Body<'_> {
-    /// Makes `function`, which this body was read from, do what the body does now.
+    /// Whether a `Function` can hold it. Cranelift numbers a block's parameters in 16 bits.
+    pub fn can_be_written(&self) -> bool {
+        self.blocks()
+            .all(|block| self.params(block).len() <= u16::MAX.into())
+    }
+
+    /// Makes `function`, which this body was read from, do what the body does now, if that
+    /// [can be written](Self::can_be_written).
     pub fn write(&self, function: &mut Function) {
-        if !self.is_changed {
+        if !self.is_changed || !self.can_be_written() {
             return;
         }
         let (arena, dfg) = (self.arena, &function.dfg);
@@ -50,6 +57,23 @@ fn written(body: &Body<'_>, values: &[Option<ir::Value>], value: Value) -> Optio
         Some(new) => values[new],
         None => Some(ir::Value::from_u32(value.0)),
     }
+}
+
+/// Cranelift has no way to clear the flag, so the others are set anew.
+fn without_can_move(flags: ir::MemFlagsData) -> ir::MemFlagsData {
+    let mut pinned = ir::MemFlagsData::new()
+        .with_trap_code(flags.trap_code())
+        .with_alias_region(flags.alias_region());
+    if let Some(order) = flags.explicit_endianness() {
+        pinned.set_endianness(order);
+    }
+    if flags.aligned() {
+        pinned.set_aligned();
+    }
+    if flags.readonly() {
+        pinned.set_readonly();
+    }
+    pinned
 }
 
 impl Writer<'_, '_> {
@@ -169,11 +193,24 @@ impl Writer<'_, '_> {
             for (slot, &arg) in self.function.dfg.inst_args_mut(made).iter_mut().zip(args) {
                 *slot = written(body, values, body.resolve(arg)).unwrap_or(*slot);
             }
+            if body.are_loads_pinned {
+                self.pin(made);
+            }
             if current.is_none() && !body.targets(block).is_empty() {
                 self.claim_table(made);
                 self.connect_edges(block, made);
                 self.connect_contexts(inst, made);
             }
+        }
+    }
+
+    /// Takes `can_move` from a load. Reading has made sure that there is room for the new flags.
+    fn pin(&mut self, inst: ir::Inst) {
+        let dfg = &mut self.function.dfg;
+        if let InstructionData::Load { flags, .. } = &mut dfg.insts[inst]
+            && let Ok(pinned) = (dfg.mem_flags).insert(without_can_move(dfg.mem_flags[*flags]))
+        {
+            *flags = pinned;
         }
     }
 

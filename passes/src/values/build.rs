@@ -3,9 +3,12 @@
 //! Building runs twice: once as a trial that changes nothing, and, if that succeeds, for real.
 
 use super::{Point, Values};
-use clif_opt_domains::{Access, Binding, Cond, Op, Position, Shape, Sign, Term, Width};
-use clif_opt_ir_adapter::body::{Block, Body, ClassId, Def, Formula, Kind, Place, Type, Value};
+use clif_opt_domains::{Binding, Cond, Format, Mutability, Op, Position, Shape, Sign, Term, Width};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Kind, Type, Value};
 use smallvec::SmallVec;
+
+/// How many loads deep two addresses are compared.
+const LONGEST_CHAIN: usize = 4;
 
 /// What building may use.
 #[derive(Clone, Copy, Debug)]
@@ -109,17 +112,6 @@ impl Values<'_, '_> {
             .at(cx, address, 0);
         let (state, at) = (facts.state(point.seen), facts.position(point.seen));
         Some(facts.states.read(state, &access, at))
-    }
-
-    /// For a load's term: a class that can read its location anywhere, and the access.
-    pub(crate) fn safe_access(&self, body: &Body<'_>, term: Term) -> Option<(ClassId, Access)> {
-        let Shape::Apply(Op::Load(symbol, _) | Op::Rising(symbol, _), &[address]) =
-            self.facts.cx.shape(term)
-        else {
-            return None;
-        };
-        let class = body.class_for(symbol, |class| class.is_always_safe)?;
-        Some((class, body.class(class).at(self.facts.cx, address, 0)))
     }
 }
 
@@ -295,41 +287,30 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
     }
 
     /// A new load, if it cannot fault and memory still holds `term`.
+    ///
+    /// It is a copy of a load that is safe wherever its own operand is available. A value that
+    /// merely has the same term will not do: that may be so only on the path to that load.
     fn reload(&mut self, term: Term, ty: Type, point: Point) -> Option<Made> {
-        let (facts, cx) = (self.values.facts, self.values.facts.cx);
-        let (class, access) = self
-            .values
-            .safe_access(self.body, term)
-            .filter(|_| ty.width().is_some())?;
-        let is_current = matches!(self.body.kind(point.seen), Kind::TrapIf { .. })
-            || self.body.kind(point.seen).is_terminator();
-        if !is_current
-            || facts
-                .states
-                .read(facts.state(point.seen), &access, facts.position(point.seen))
-                != term
-        {
+        let (facts, cx, body) = (self.values.facts, self.values.facts.cx, &*self.body);
+        let Shape::Apply(Op::Load(symbol, _) | Op::Rising(symbol, _), &[address]) = cx.shape(term)
+        else {
+            return None;
+        };
+        let &(operand, place) = self.values.safe_loads.get(&(symbol, address))?;
+        let (class, seen) = (body.class(place.class), body.kind(point.seen));
+        let is_current = matches!(seen, Kind::TrapIf { .. }) || seen.is_terminator();
+        let access = class.at(cx, address, 0);
+        let (state, at) = (facts.state(point.seen), facts.position(point.seen));
+        let is_integer = matches!(class.format(), Format::Integer(_)) && ty.width().is_some();
+        if !is_integer || !is_current || facts.states.read(state, &access, at) != term {
             return None;
         }
-        let (base, offset) = cx.split_offset(access.address);
-        let offset = i32::try_from(cx.width(access.address).signed(offset)).ok()?;
-        let address = self.existing(base?, Type::integer(cx.width(base?))?, point)?;
-        // Cranelift would move the load up to its address, which may be that only on this path.
-        if self.body.class(class).can_move
-            && self.body.def(address) != Def::Param(self.body.entry())
-        {
-            return None;
-        }
-        Some(self.emit(
-            point,
-            Kind::Load(Place {
-                class,
-                offset,
-                extension: Sign::Unsigned,
-            }),
-            &[Some(address)],
-            ty,
-        ))
+        let operand = match self.values.is_available(operand, point) {
+            true => operand,
+            false => (self.existing(facts.term(operand), body.ty(operand), point))
+                .filter(|&other| are_always_equal(body, operand, other))?,
+        };
+        Some(self.emit(point, Kind::Load(place), &[Some(operand)], ty))
     }
 
     /// The merge that binds `term`, if it dominates `point` and may get a parameter.
@@ -404,4 +385,23 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
         }
         Some(param)
     }
+}
+
+/// Whether both values come from one value by the same few loads that are safe and constant.
+fn are_always_equal(body: &Body<'_>, mut first: Value, mut second: Value) -> bool {
+    for _ in 0..LONGEST_CHAIN {
+        let (Def::Result(a), Def::Result(b)) = (body.def(first), body.def(second)) else {
+            break;
+        };
+        let Kind::Load(place) = body.kind(a) else {
+            break;
+        };
+        let class = body.class(place.class);
+        let is_fixed = class.is_always_safe && class.mutability() == Mutability::Constant;
+        if a == b || !is_fixed || body.kind(a) != body.kind(b) {
+            break;
+        }
+        (first, second) = (body.args(a)[0], body.args(b)[0]);
+    }
+    first == second
 }

@@ -3,9 +3,9 @@
 mod build;
 
 use crate::analysis::Facts;
-use clif_opt_domains::collections::{ArenaVec, Key, filled};
-use clif_opt_domains::{Position, Term};
-use clif_opt_ir_adapter::body::{Block, Body, Inst, Type, Value};
+use clif_opt_domains::collections::{ArenaVec, FastMap, Key, fast_map, filled};
+use clif_opt_domains::{Position, Symbol, Term};
+use clif_opt_ir_adapter::body::{Block, Body, Inst, Place, Type, Value};
 
 pub(crate) use build::Means;
 
@@ -68,6 +68,8 @@ pub(crate) struct Values<'v, 'a> {
     leaders: ArenaVec<'a, Leader>,
     /// By value.
     starts: &'a mut [Option<Start>],
+    /// By location, the operand of a load that is safe wherever that is available.
+    safe_loads: FastMap<'a, (Symbol, Term), (Value, Place)>,
 }
 
 impl<'v, 'a> Values<'v, 'a> {
@@ -80,7 +82,14 @@ impl<'v, 'a> Values<'v, 'a> {
             newest,
             leaders: ArenaVec::with_capacity_in(terms, arena),
             starts: filled(arena, body.value_count(), None),
+            safe_loads: fast_map(arena),
         }
+    }
+
+    /// Lets building repeat a load that is safe wherever `operand` is available.
+    pub(crate) fn offer_safe_load(&mut self, body: &Body<'_>, operand: Value, place: Place) {
+        let access = self.facts.access(body, place, operand);
+        (self.safe_loads.entry((access.symbol, access.address))).or_insert((operand, place));
     }
 
     /// Offers `value` for `term` from `position` in `block` on.

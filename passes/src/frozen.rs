@@ -1,0 +1,166 @@
+//! The values that facts from branches must leave alone.
+//!
+//! Two things rely on data flow where no branch protects them. A Spectre guard must work on a
+//! mispredicted path. A load that is promised to be safe wherever its address is available may be
+//! moved there, by us or by Cranelift. Neither survives a swap for a value that is equal only here.
+
+use crate::analysis::Facts;
+use clif_opt_domains::collections::{ArenaVec, filled};
+use clif_opt_domains::{Bump, Edge, Flow};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Impact, Kind, Value};
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Frozen<'a> {
+    /// By value.
+    values: &'a [bool],
+    /// The blocks with a parameter that the address of a safe load depends on.
+    address_merges: &'a [Block],
+}
+
+impl<'a> Frozen<'a> {
+    pub(crate) fn new(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> Self {
+        let mut walk = Walk {
+            is_frozen: filled(arena, body.value_count(), false),
+            places: filled(arena, body.value_count(), 0),
+            pending: ArenaVec::new_in(arena),
+        };
+        let mut guarded = ArenaVec::new_in(arena);
+        for &block in flow.order() {
+            (0..)
+                .zip(body.params(block))
+                .for_each(|(place, param)| walk.places[param.index()] = place);
+            for inst in body.insts(block) {
+                match body.kind(inst) {
+                    Kind::Guard => guarded.push(body.results(inst)[0]),
+                    Kind::Load(place) if body.class(place.class).is_always_safe => {
+                        walk.add(body.args(inst)[0])
+                    }
+                    _ => {}
+                }
+            }
+        }
+        let mut address_merges = ArenaVec::new_in(arena);
+        walk.add_sources(body, flow, is_computation, |it| address_merges.push(it));
+        address_merges.sort_unstable();
+        address_merges.dedup();
+        if !guarded.is_empty() {
+            // Which length a guard compares with also depends on the address that it came from.
+            let feeds = |kind| is_computation(kind) || matches!(kind, Kind::Load(_));
+            let seen = filled(arena, body.value_count(), false);
+            let addresses = std::mem::replace(&mut walk.is_frozen, seen);
+            guarded.iter().for_each(|&result| walk.add(result));
+            walk.add_sources(body, flow, feeds, |_| {});
+            let is_derived = derived(arena, body, flow, &guarded);
+            for (index, is_frozen) in walk.is_frozen.iter_mut().enumerate() {
+                *is_frozen |= addresses[index] || is_derived[index];
+            }
+        }
+        Self {
+            values: walk.is_frozen,
+            address_merges: address_merges.into_bump_slice(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn contains(&self, value: Value) -> bool {
+        self.values.get(value.index()) == Some(&true)
+    }
+
+    /// Whether folding branches may turn a parameter under a safe load's address into one of its
+    /// arguments, which is available in more places.
+    pub(crate) fn may_lose_a_merge(&self, facts: &Facts<'_>) -> bool {
+        let mut edges = (self.address_merges.iter())
+            .filter(|&&block| facts.start(block).is_some())
+            .flat_map(|&block| facts.flow.predecessors(block));
+        edges.any(|&edge| !facts.is_taken(edge))
+    }
+}
+
+/// Goes backwards from values to what they are made of.
+struct Walk<'a> {
+    is_frozen: &'a mut [bool],
+    /// For each parameter, its place.
+    places: &'a mut [u32],
+    pending: ArenaVec<'a, Value>,
+}
+
+impl Walk<'_> {
+    fn add(&mut self, value: Value) {
+        if !std::mem::replace(&mut self.is_frozen[value.index()], true) {
+            self.pending.push(value);
+        }
+    }
+
+    fn add_sources(
+        &mut self,
+        body: &Body<'_>,
+        flow: &Flow<'_>,
+        goes_through: impl Fn(Kind) -> bool,
+        mut on_merge: impl FnMut(Block),
+    ) {
+        while let Some(value) = self.pending.pop() {
+            match body.def(value) {
+                Def::Result(inst) if goes_through(body.kind(inst)) => {
+                    body.args(inst).iter().for_each(|&arg| self.add(arg))
+                }
+                Def::Param(block) => {
+                    let place = self.places[value.index()] as usize;
+                    for &edge in flow.predecessors(block) {
+                        self.add(body.target(edge).args[place]);
+                    }
+                    on_merge(block);
+                }
+                Def::Result(_) | Def::Outcome(_) => {}
+            }
+        }
+    }
+}
+
+fn is_computation(kind: Kind) -> bool {
+    match kind {
+        Kind::Pure(_) | Kind::Partial(_) | Kind::Select | Kind::Guard => true,
+        Kind::Unknown { impact, .. } => impact == Impact::None,
+        _ => false,
+    }
+}
+
+/// By value, whether it is computed from one of `roots`.
+fn derived<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>, roots: &[Value]) -> &'a [bool] {
+    let is_derived = filled(arena, body.value_count(), false);
+    roots
+        .iter()
+        .for_each(|root| is_derived[root.index()] = true);
+    // A second pass is needed only once a guarded value has gone round a loop. Then every
+    // parameter of a loop's head is taken to be derived, so that there is no third.
+    for taints_heads in [false, true] {
+        let mut went_round = false;
+        for &from in flow.order() {
+            if taints_heads && flow.loop_headed_by(from).is_some() {
+                body.params(from)
+                    .iter()
+                    .for_each(|param| is_derived[param.index()] = true);
+            }
+            for inst in body
+                .insts(from)
+                .filter(|&inst| is_computation(body.kind(inst)))
+            {
+                if body.args(inst).iter().any(|arg| is_derived[arg.index()]) {
+                    body.results(inst)
+                        .iter()
+                        .for_each(|result| is_derived[result.index()] = true);
+                }
+            }
+            for (index, target) in (0..).zip(body.targets(from)) {
+                for (arg, param) in target.args.iter().zip(body.params(target.block)) {
+                    let is_news = is_derived[arg.index()]
+                        && !std::mem::replace(&mut is_derived[param.index()], true);
+                    went_round |= is_news && flow.is_back_edge(Edge { from, index });
+                }
+            }
+        }
+        if !went_round {
+            break;
+        }
+    }
+    is_derived
+}
