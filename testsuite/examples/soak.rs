@@ -28,7 +28,8 @@ struct Arguments {
     /// The first seed
     #[arg(long, default_value_t = 0)]
     seed: u64,
-    /// The domains to take turns with; one that is named twice gets two turns [default: all]
+    /// The domains to take turns with; one that is named twice gets two turns [default: all, the
+    /// cheap ones more often]
     #[arg(long, value_delimiter = ',')]
     domain: Vec<DomainKind>,
     /// The most statements in a usual function

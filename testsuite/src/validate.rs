@@ -227,8 +227,24 @@ impl Validator {
 }
 
 fn run_native(function: &Function, inputs: &[&Input]) -> Vec<Trace> {
-    let code = inputs.first().map(|first| Native::alone(function, first));
-    code.map_or(Vec::new(), |code| Native::run_if_compiled(&code, inputs))
+    // The code has the addresses of its stack slots built in, and they follow the input's areas.
+    let areas = |input: &Input| input.memory.areas.len();
+    let (mut codes, mut traces) = (BTreeMap::new(), Vec::<Trace>::new());
+    for alike in inputs.chunk_by(|a, b| areas(a) == areas(b)) {
+        let code = codes
+            .entry(areas(alike[0]))
+            .or_insert_with(|| Native::alone(function, alike[0]));
+        traces.extend(Native::run_if_compiled(code, alike));
+        // Each further run that does not end would cost seconds more.
+        if traces
+            .last()
+            .is_some_and(|it| it.outcome == Outcome::OutOfFuel)
+        {
+            break;
+        }
+    }
+    traces.resize(inputs.len(), Trace::ending(Outcome::OutOfFuel));
+    traces
 }
 
 struct Run {

@@ -29,14 +29,21 @@ fn run(domain: DomainKind, first_seed: u64) -> Result<(), Failed> {
         with_check_fired,
         with_checks_merged,
         with_loop_versioned,
+        with_load_removed,
+        with_store_removed,
         not_compared,
         ..
     } = summary;
-    let proposes =
-        domain != DomainKind::Fast || with_checks_merged.min(with_loop_versioned) > count / 25;
+    let edits = [
+        with_checks_merged,
+        with_loop_versioned,
+        with_load_removed,
+        with_store_removed,
+    ];
+    let makes_every_edit = domain != DomainKind::Fast || edits.iter().all(|&it| it > count / 25);
     if with_check_removed.min(with_check_fired) < count / 5
         || not_compared > count / 10
-        || !proposes
+        || !makes_every_edit
     {
         return Err(summary.to_string().into());
     }

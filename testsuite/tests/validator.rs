@@ -172,3 +172,27 @@ block2:
     let verdict = compare(&validator, original, original);
     assert_eq!(verdict.interpreted, u64::from(validator.inputs));
 }
+
+/// Pointers that share an area leave another place for the slot than those that do not.
+#[test]
+fn a_stack_slot_lies_apart_from_the_memory_of_every_input() {
+    let before = "
+function %f(i64, i64) -> i64 {
+    ss0 = explicit_slot 8
+block0(v0: i64, v1: i64):
+    v2 = load.i64 v0
+    v3 = load.i64 v1
+    v4 = stack_addr.i64 ss0
+    store notrap v0, v4
+    return v3
+}";
+    let after = before.replace("store notrap v0, v4", "");
+    let mut validator = Validator::default();
+    validator.inputs = validator.native_inputs;
+    for seed in 0..4 {
+        validator.seed = seed;
+        let verdict = compare(&validator, before, &after);
+        assert!(verdict.difference.is_none(), "{verdict:?}");
+        assert_eq!(verdict.native, 16);
+    }
+}

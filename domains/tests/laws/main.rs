@@ -12,6 +12,7 @@ mod samples;
 
 use case::{Case, Outline};
 use check::{Tally, check};
+use clif_opt_domains::quantified::Arrays;
 use clif_opt_domains::{
     Affine, AffineEqualities, Bump, Congruence, Differences, Direct, Heap, Logical, Pair,
     Polyhedra, Ranges, Reduced, Subterm, Uninterpreted, UninterpretedFunctions, Width,
@@ -41,6 +42,7 @@ const DOMAINS: &[(&str, Checker)] = &domains![
     Pair<Ranges, Differences>,
     Subterm<Pair<Ranges, Differences>>,
     Heap<Congruence<Subterm<Pair<Ranges, Differences>>>>,
+    Arrays<Heap<Congruence<Subterm<Pair<Ranges, Differences>>>>> = 1 / 10,
     Subterm<Pair<Ranges, Polyhedra>> = 1 / 15,
     Pair<Ranges, Equalities> = 1 / 5,
     Pair<Ranges, Affine> = 1 / 10,

@@ -250,8 +250,9 @@ fn parse(
         return Err(format!("expected {} arguments", signature.params.len()));
     }
     let target = &file.functions()[function].function;
-    let address = origin::instructions(target).find_map(|inst| address_of(target, inst));
-    let pointer = address.map_or(types::I64, |address| target.dfg.value_type(address));
+    let addresses = origin::instructions(target).filter_map(|inst| address_of(target, inst));
+    let pointers = addresses.map(|address| target.dfg.value_type(address));
+    let pointer = pointers.min_by_key(|ty| ty.bits()).unwrap_or(types::I64);
     let order = match file.byte_order() {
         Some(ByteOrder::Big) => Endianness::Big,
         _ => Endianness::Little,

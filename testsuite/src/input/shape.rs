@@ -230,7 +230,10 @@ impl Survey<'_> {
         else {
             return;
         };
-        self.shape.pointer = dfg.value_type(address);
+        // If addresses have two widths, memory must lie where the narrower reaches.
+        if dfg.value_type(address).bits() < self.shape.pointer.bits() {
+            self.shape.pointer = dfg.value_type(address);
+        }
         let Some(origin) = self.origin(address) else {
             return;
         };

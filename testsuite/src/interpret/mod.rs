@@ -69,6 +69,7 @@ impl<'a> Interpreter<'a> {
                 let targets = data.branch_destination(&dfg.jump_tables, &dfg.exception_tables);
                 let step = match data.opcode() {
                     Opcode::Trapz | Opcode::Trapnz => run.assign([]),
+                    Opcode::UaddOverflowTrap => run.add_and_wrap(),
                     Opcode::Brif | Opcode::BrTable if rng.u8(..3) == 0 => {
                         run.take(targets[rng.usize(..targets.len())], &[], &[])
                     }
@@ -247,6 +248,14 @@ impl<'a> Run<'a> {
             }
             Ok(_) | Err(_) => Err(self.not_implemented()),
         }
+    }
+
+    /// `uadd_overflow_trap` on a path that runs past its trap.
+    fn add_and_wrap(&mut self) -> Step {
+        let (dfg, current) = (&self.function().dfg, &self.machine.current);
+        let args = dfg.inst_args(current.inst);
+        let sum = args.iter().map(|&arg| Bits::of(current.frame.get(arg)).0);
+        self.assign([Bits(sum.sum()).to_value(dfg.value_type(args[0]))])
     }
 
     fn burn(&mut self) -> Step {

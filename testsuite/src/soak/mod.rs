@@ -13,6 +13,7 @@ use cranelift_codegen::ir::Function;
 use fastrand::Rng;
 use std::collections::BTreeMap;
 use std::fmt;
+use std::iter::repeat_n;
 use std::mem::discriminant;
 use std::ops::{AddAssign, Range};
 
@@ -36,10 +37,20 @@ pub struct Soak {
     pub native_period: u64,
 }
 
+/// The default domain gets most turns, and those that take ten times as long get few.
+fn turns(domain: DomainKind) -> usize {
+    match domain {
+        DomainKind::Fast => 20,
+        DomainKind::Precise | DomainKind::Polyhedra => 1,
+        _ => 4,
+    }
+}
+
 impl Default for Soak {
     fn default() -> Self {
+        let in_turn = |&domain: &DomainKind| repeat_n(domain, turns(domain));
         Self {
-            domains: DomainKind::ALL.to_vec(),
+            domains: DomainKind::ALL.iter().flat_map(in_turn).collect(),
             statements: 9,
             inputs: 8,
             native_period: 256,
@@ -75,6 +86,10 @@ pub struct Summary {
     pub with_checks_merged: u64,
     /// Those in which a loop was versioned.
     pub with_loop_versioned: u64,
+    /// Those in which a load was removed.
+    pub with_load_removed: u64,
+    /// Those in which a store was removed.
+    pub with_store_removed: u64,
     /// Those in which a check fired on some input.
     pub with_check_fired: u64,
     /// Those that no input gave a meaning.
@@ -95,6 +110,8 @@ impl AddAssign for Summary {
         self.with_check_removed += other.with_check_removed;
         self.with_checks_merged += other.with_checks_merged;
         self.with_loop_versioned += other.with_loop_versioned;
+        self.with_load_removed += other.with_load_removed;
+        self.with_store_removed += other.with_store_removed;
         self.with_check_fired += other.with_check_fired;
         self.not_compared += other.not_compared;
         self.comparisons += other.comparisons;
@@ -126,9 +143,11 @@ impl fmt::Display for Summary {
         )?;
         writeln!(
             f,
-            "checks were merged in {}, and a loop was versioned in {}",
+            "checks were merged in {}, a loop versioned in {}, a load removed in {}, a store in {}",
             share(self.with_checks_merged),
-            share(self.with_loop_versioned)
+            share(self.with_loop_versioned),
+            share(self.with_load_removed),
+            share(self.with_store_removed)
         )?;
         let domains = Vec::from_iter(
             self.by_domain
@@ -248,6 +267,8 @@ impl Batch {
                 if mode == Mode::Optimize {
                     summary.with_checks_merged += u64::from(stats.checks_merged > 0);
                     summary.with_loop_versioned += u64::from(stats.loops_versioned > 0);
+                    summary.with_load_removed += u64::from(stats.loads_removed > 0);
+                    summary.with_store_removed += u64::from(stats.stores_removed > 0);
                     summary.stats += stats;
                     summary.with_check_removed += u64::from(stats.checks_removed > 0);
                 }

@@ -72,8 +72,8 @@ impl Composer {
     /// Makes the function's behaviour depend on `cond`. Not every form ends the run.
     pub(super) fn check(&mut self, cond: Cond, out: &mut Vec<Stmt>) {
         match self.rng.u8(..8) {
-            0 => self.observe(&cond.flag(), out),
-            1 => {
+            0 | 1 => self.observe(&cond.flag(), out),
+            2 => {
                 let (test, opcode) = (
                     self.test(&cond),
                     self.pick(&[Select, Select, SelectSpectreGuard]),
