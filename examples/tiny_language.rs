@@ -1,52 +1,45 @@
-//! The domains without Cranelift: proves the assertions of a language with assignments and loops.
+//! The domains without Cranelift: proves the assertions of a language with numbered lines.
 //!
-//! The solver wants SSA form. The simplest kind does: every node takes every variable as a
-//! parameter.
+//! The solver wants SSA form. The simplest kind does: each line is a node, which takes every
+//! variable as a parameter.
 
+use Statement::{Assert, End, Goto, If, Let};
 use clif_opt_domains::{
     Bump, Comparison, Cond, Context, Differences, Domain, Edge, Flow, Memory, NodeId, Pair,
     Parameter, Program, Query, Ranges, Subterm, Term, Visit, Width, assume, solve,
 };
-use std::collections::BTreeMap;
 
 const VARIABLES: usize = 3;
+const I: usize = 0;
+const J: usize = 1;
+const N: usize = 2;
 
-/// A variable plus a constant, or a constant alone.
 #[derive(Clone, Copy)]
-struct Expression(Option<usize>, u64);
-
-#[derive(Clone, Copy)]
-struct Test(Expression, Comparison, Expression);
-
 enum Statement {
-    Assign(usize, Expression),
-    Assert(&'static str, Test),
-    While(Test, Vec<Statement>),
+    /// Sets a variable to a constant, plus perhaps a variable.
+    Let(usize, u64, Option<usize>),
+    /// Goes on if the comparison holds, and else to the given line.
+    If(usize, Comparison, usize, u32),
+    Goto(u32),
+    Assert(usize, Comparison, usize),
+    End,
 }
 
-/// Each statement is a node. A loop's first edge enters its body, and its second leaves.
-struct Node<'p>(Option<&'p Statement>, Vec<NodeId>);
+const PROGRAM: [Statement; 10] = [
+    Let(I, 0, None),
+    Let(J, 0, None),
+    If(I, Comparison::ULT, N, 8),
+    Assert(J, Comparison::ULT, N),
+    Let(I, 1, Some(I)),
+    Let(J, 1, Some(J)),
+    Assert(J, Comparison::ULT, N), // It fails in the last iteration.
+    Goto(2),
+    Assert(N, Comparison::ULE, J),
+    End,
+];
 
-/// Adds the nodes of `statements`, after which control goes to `next`, and returns the first.
-fn lower<'p>(statements: &'p [Statement], next: NodeId, nodes: &mut Vec<Node<'p>>) -> NodeId {
-    statements.iter().rev().fold(next, |next, statement| {
-        let id = NodeId(nodes.len() as u32);
-        nodes.push(Node(Some(statement), vec![next]));
-        if let Statement::While(_, body) = statement {
-            let first = lower(body, id, nodes);
-            nodes[id.index()].1.insert(0, first);
-        }
-        id
-    })
-}
-
-struct Checker<'c, 'a> {
-    cx: &'c Context<'a>,
-    nodes: &'c [Node<'c>],
-    /// The terms of the variables after each node.
-    after: Vec<Vec<Term>>,
-    proved: BTreeMap<&'static str, bool>,
-}
+/// For each line, the terms of the variables after it, and whether it is a proved assertion.
+struct Checker<'c, 'a>(&'c Context<'a>, Vec<(Vec<Term>, bool)>);
 
 impl<'a, D: Memory<'a>> Program<'a, D> for Checker<'_, 'a> {
     fn length(&self, _: NodeId) -> u32 {
@@ -54,92 +47,52 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Checker<'_, 'a> {
     }
 
     fn parameters(&self, _: NodeId) -> impl Iterator<Item = Parameter> {
-        std::iter::repeat_n(
-            Parameter {
-                width: Width::W32,
-                relevant: true,
-            },
-            VARIABLES,
-        )
+        std::iter::repeat_n(Parameter::new(Width::W32), VARIABLES)
     }
 
     fn argument(&self, edge: Edge, variable: usize) -> Term {
-        self.after[edge.from.index()][variable]
+        self.1[edge.from.index()].0[variable]
     }
 
     // A node may be run many times, and the last run is the one that counts.
     fn run(&mut self, visit: Visit<'_, 'a, D>, state: D) {
-        let (cx, mut variables) = (self.cx, visit.names.to_vec());
-        let term = |Expression(variable, constant)| match variable {
-            Some(variable) => cx.offset(visit.names[variable], constant),
-            None => cx.constant(Width::W32, constant),
-        };
-        let cond = |Test(lhs, comparison, rhs)| Cond::new(comparison, term(lhs), term(rhs));
-        match self.nodes[visit.node.index()].0 {
-            Some(&Statement::Assign(variable, expression)) => {
-                variables[variable] = term(expression);
-                visit.exits[0] = Some(state);
+        let (cx, mut terms, mut is_proved) = (self.0, visit.names.to_vec(), false);
+        let cond = |a: usize, test, b: usize| Cond::new(test, visit.names[a], visit.names[b]);
+        visit.exits.fill(Some(state));
+        match PROGRAM[visit.node.index()] {
+            Let(to, number, None) => terms[to] = cx.constant(Width::W32, number),
+            Let(to, number, Some(from)) => terms[to] = cx.offset(terms[from], number),
+            If(a, test, b, _) => {
+                // A loop's own condition tells widening where to stop.
+                visit.conditions.push(cond(a, test, b));
+                visit.exits[0] = assume(cx, state, cond(a, test, b));
+                visit.exits[1] = assume(cx, state, cond(a, test, b).negated());
             }
-            Some(&Statement::Assert(name, test)) => {
-                self.proved
-                    .insert(name, Query::new(cx, &state).proves(cond(test)));
-                visit.exits[0] = Some(state);
-            }
-            Some(&Statement::While(test, _)) => {
-                // The loop's own condition tells widening where to stop.
-                visit.conditions.push(cond(test));
-                visit.exits[0] = assume(cx, state, cond(test));
-                visit.exits[1] = assume(cx, state, cond(test).negated());
-            }
-            None => visit.exits.fill(Some(state)),
+            Assert(a, test, b) => is_proved = Query::new(cx, &state).proves(cond(a, test, b)),
+            Goto(_) | End => {}
         }
-        self.after[visit.node.index()] = variables;
+        self.1[visit.node.index()] = (terms, is_proved);
     }
 }
 
-/// Whether each assertion that can be reached is proved.
-fn check(program: &[Statement]) -> BTreeMap<&'static str, bool> {
-    let mut nodes = vec![Node(None, Vec::new()), Node(None, Vec::new())];
-    let (entry, exit) = (NodeId(0), NodeId(1));
-    let first = lower(program, exit, &mut nodes);
-    nodes[entry.index()].1.push(first);
-
-    let arena = Bump::new();
-    let cx = &Context::new(&arena);
-    let flow = Flow::new(&arena, nodes.len(), entry, |id| {
-        nodes[id.index()].1.iter().copied()
-    });
-    let (after, proved) = (vec![Vec::new(); nodes.len()], BTreeMap::new());
-    let mut checker = Checker {
-        cx,
-        nodes: &nodes,
-        after,
-        proved,
+fn successors(line: NodeId) -> impl Iterator<Item = NodeId> + Clone {
+    let lines = match PROGRAM[line.index()] {
+        Let(..) | Assert(..) => vec![line.0 + 1],
+        If(.., otherwise) => vec![line.0 + 1, otherwise],
+        Goto(target) => vec![target],
+        End => vec![],
     };
-    let top = Subterm::<Pair<Ranges, Differences>>::top();
-    solve(cx, &flow, &mut checker, top);
-    checker.proved
+    lines.into_iter().map(NodeId)
 }
 
 fn main() {
-    use Statement::{Assert, Assign, While};
-    let [i, j, n] = [0, 1, 2].map(|variable| Expression(Some(variable), 0));
-    let step = |variable| Assign(variable, Expression(Some(variable), 1));
-    let body = vec![
-        Assert("j < n in the loop", Test(j, Comparison::ULT, n)),
-        step(0),
-        step(1),
-        Assert("j < n after the step", Test(j, Comparison::ULT, n)),
-    ];
-    let proved = check(&[
-        Assign(0, Expression(None, 0)),
-        Assign(1, Expression(None, 0)),
-        While(Test(i, Comparison::ULT, n), body),
-        Assert("n <= j at the end", Test(n, Comparison::ULE, j)),
-    ]);
-    for (name, is_proved) in &proved {
-        println!("{name}: {}", if *is_proved { "proved" } else { "may fail" });
-    }
-    assert!(proved["j < n in the loop"] && proved["n <= j at the end"]);
-    assert!(!proved["j < n after the step"]);
+    let arena = Bump::new();
+    let cx = &Context::new(&arena);
+    let flow = Flow::new(&arena, PROGRAM.len(), NodeId(0), successors);
+    let mut checker = Checker(cx, vec![Default::default(); PROGRAM.len()]);
+    let top = Subterm::<Pair<Ranges, Differences>>::top();
+    solve(cx, &flow, &mut checker, top);
+    let proved = Vec::from_iter((0..PROGRAM.len()).filter(|&line| checker.1[line].1));
+    println!("proved: the assertions on lines {proved:?}");
+    assert_eq!(proved, [3, 8]);
 }

@@ -50,3 +50,7 @@ pub use cranelift_codegen;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]
 struct LibraryManual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/contracts.md")]
+struct ContractsManual;

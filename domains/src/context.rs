@@ -131,6 +131,7 @@ impl<'a> Context<'a> {
     }
 
     /// Sets that. Less effort means fewer facts, never wrong ones.
+    #[doc(hidden)]
     pub fn set_effort(&self, effort: Effort) {
         self.effort.set(effort);
     }
@@ -146,6 +147,7 @@ impl<'a> Context<'a> {
     }
 
     /// Forgets the work counted so far.
+    #[doc(hidden)]
     pub fn renew_budget(&self) {
         self.steps.set(0);
     }
@@ -157,16 +159,18 @@ impl<'a> Context<'a> {
 
     /// Says whether the questions that follow are worth the costly domains. At first they are.
     #[inline]
+    #[doc(hidden)]
     pub fn focus(&self, is_focused: bool) {
         self.is_focused.set(is_focused);
     }
 
     /// Whether a costly domain should try to answer a question.
-    pub fn is_focused(&self) -> bool {
+    pub(crate) fn is_focused(&self) -> bool {
         self.is_focused.get() && !self.is_over_budget()
     }
 
     /// Mixes a number from the input with a secret, so that the input cannot aim at collisions.
+    #[doc(hidden)]
     pub fn scramble(&self, value: u64) -> u64 {
         let product = u128::from(value ^ self.seed) * u128::from(self.seed.rotate_left(29) | 1);
         product as u64 ^ (product >> 64) as u64

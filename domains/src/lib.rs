@@ -85,21 +85,31 @@ pub use fact::Fact;
 pub use flow::{Edge, Flow, Loop, LoopId, NodeId};
 pub use heap::Heap;
 pub use linear::{Atom, Linear};
-pub use linearize::Linearizer;
-pub use logic::{assume, choose, eliminate, equivalent, meet};
+pub use logic::{assume, eliminate, equivalent, meet};
 pub use memory::{Access, ByteOrder, Effects, Format, Loaded, Memory, Mutability, Region};
 pub use merge::{Args, Binding, Effort, Hints, Merge};
 pub use op::{Comparison, Op, Symbol};
 pub use pair::Pair;
-pub use polyhedra::{Constraint, Dim, Polyhedra, Polyhedron};
+pub use polyhedra::Polyhedra;
 pub use product::{
     Apart, Direct, Logical, Mixing, Product, Reduced, Sharing, Spelling, Strength, Theory, Variable,
 };
 pub use query::Query;
 pub use range::Range;
 pub use ranges::Ranges;
-pub use solver::{Parameter, Positions, Program, Strategy, Visit, sample, solve};
-pub use subterm::{Subterm, TripLimit};
+pub use solver::{Parameter, Positions, Program, Strategy, Visit, solve};
+pub use subterm::Subterm;
 pub use term::{Node, Position, Shape, Sum, Term, Var};
-pub use uninterpreted::{Encoding, Uninterpreted, UninterpretedFunctions};
+pub use uninterpreted::{Uninterpreted, UninterpretedFunctions};
 pub use width::{Sign, Width};
+
+// For the other crates of clif-opt, and for tests. Like all that is hidden, they may change.
+#[doc(hidden)]
+pub use {
+    linearize::Linearizer,
+    logic::choose,
+    polyhedra::{Constraint, Dim, Polyhedron},
+    solver::sample,
+    subterm::TripLimit,
+    uninterpreted::Encoding,
+};

@@ -61,7 +61,7 @@ impl Linear {
     }
 
     /// The coefficient of `atom`.
-    pub fn coefficient(&self, atom: Atom) -> i128 {
+    pub(crate) fn coefficient(&self, atom: Atom) -> i128 {
         self.parts
             .iter()
             .find(|part| part.0 == atom)
@@ -165,7 +165,7 @@ impl Linear {
     }
 
     /// The greatest value that the ranges of the atoms allow.
-    pub fn greatest(&self, q: Query<'_, '_>) -> Option<i128> {
+    pub(crate) fn greatest(&self, q: Query<'_, '_>) -> Option<i128> {
         self.parts
             .iter()
             .try_fold(self.constant, |total, &(atom, factor)| {

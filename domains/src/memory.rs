@@ -62,6 +62,7 @@ pub enum Mutability {
 
 /// A load or a store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub struct Access {
     /// The first byte.
     pub address: Term,
@@ -80,6 +81,21 @@ pub struct Access {
 }
 
 impl Access {
+    /// An access to a mutable integer in any region, of which nothing is promised. Accesses that
+    /// differ in more than their address need different symbols.
+    #[inline]
+    pub fn new(address: Term, bytes: u8, symbol: Symbol) -> Self {
+        Self {
+            address,
+            bytes,
+            region: Region::Any,
+            format: Format::Integer(None),
+            mutability: Mutability::Mutable,
+            symbol,
+            limits: (0, u64::MAX),
+        }
+    }
+
     /// The width of the term for the value.
     pub fn width(&self) -> Width {
         match self.format {
@@ -105,6 +121,7 @@ impl Access {
 
 /// The result of a load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Loaded {
     /// The value.
     pub value: Term,
@@ -112,26 +129,39 @@ pub struct Loaded {
     pub accessed: bool,
 }
 
+impl Loaded {
+    /// A result with these fields.
+    pub fn new(value: Term, accessed: bool) -> Self {
+        Self { value, accessed }
+    }
+}
+
 /// What a stretch of code may do to memory.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Effects<'e> {
     /// Whether it has a call or another fence.
     pub fence: bool,
-    /// The regions that it stores to, with [`Region::Any`] for a store to a rising location, or `None` if that can be any, even a private one.
+    /// The regions that it stores to, with [`Region::Any`] for a store to a rising location,
+    /// or `None` if that can be any, even a private one.
     pub stores: Option<&'e [Region]>,
+}
+
+impl<'e> Effects<'e> {
+    /// What a call may do: change all that other code can reach.
+    pub const CALL: Self = Self::new(true, Some(&[]));
+
+    /// Effects with these fields.
+    pub const fn new(fence: bool, stores: Option<&'e [Region]>) -> Self {
+        Self { fence, stores }
+    }
 }
 
 /// A domain that can stand at the top of a stack. The defaults remember nothing about memory.
 pub trait Memory<'a>: Domain<'a> {
     /// Reads memory at the position `at`.
     fn load(self, cx: &Context<'a>, access: &Access, at: Position) -> (Self, Loaded) {
-        (
-            self,
-            Loaded {
-                value: access.select(cx, at),
-                accessed: false,
-            },
-        )
+        (self, Loaded::new(access.select(cx, at), false))
     }
 
     /// Whether the bytes of `access` have been accessed and are known to hold `value`.
@@ -162,11 +192,7 @@ pub trait Memory<'a>: Domain<'a> {
 
     /// Calls the allocator of those nodes.
     fn allocate(self, cx: &Context<'a>, _allocation: Allocation, at: Position) -> Self {
-        let call = Effects {
-            fence: true,
-            stores: Some(&[]),
-        };
-        self.clobber(cx, call, at)
+        self.clobber(cx, Effects::CALL, at)
     }
 
     /// Whether returning `result` now meets the exit condition with this number.

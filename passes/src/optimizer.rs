@@ -30,11 +30,10 @@ impl Optimizer {
 
     /// Optimizes `function` in place. On an error it is left as it was.
     pub fn optimize(&mut self, function: &mut Function) -> Result<Stats, Error> {
-        crate::quantified::check_signature(&self.options.contract, function)?;
+        self.options.admit(function)?;
         if self.options.skip_verifier {
             return Ok(self.transform(function));
         }
-        verify(function).map_err(Error::InvalidInput)?;
         let mut result = function.clone();
         let stats = self.transform(&mut result);
         verify(&result).map_err(Error::InvalidOutput)?;
@@ -54,12 +53,7 @@ impl Optimizer {
             watch: None,
         };
         pipeline.stats.functions = 1;
-        if let Some(mut body) = Body::read(
-            &self.body_arena,
-            function,
-            &options.contract,
-            options.byte_order,
-        ) {
+        if let Some(mut body) = options.read(&self.body_arena, function) {
             pipeline.run(&mut body);
             if !body.can_be_written() {
                 return pipeline.stats.given_up();
@@ -67,5 +61,20 @@ impl Optimizer {
             body.write(function);
         }
         pipeline.stats
+    }
+}
+
+impl Options {
+    /// Refuses a function that is not valid, or that the contract does not fit.
+    pub(crate) fn admit(&self, function: &Function) -> Result<(), Error> {
+        if !self.skip_verifier {
+            verify(function).map_err(Error::InvalidInput)?;
+        }
+        crate::quantified::check_signature(&self.contract, function)
+    }
+
+    /// The body of an admitted function, unless it is one that is left alone.
+    pub(crate) fn read<'a>(&'a self, arena: &'a Bump, function: &Function) -> Option<Body<'a>> {
+        Body::read(arena, function, &self.contract, self.byte_order)
     }
 }

@@ -4,8 +4,8 @@
 //! first round also proposes tests and copies. It takes a second to prove what they make redundant.
 
 use crate::analysis::{Facts, Paths, Setup};
-use crate::propose::Widening;
 use crate::frozen::Frozen;
+use crate::propose::Decision;
 use crate::round::Round;
 use crate::slice::{self, Scope};
 use crate::stacks::Stack;
@@ -33,8 +33,7 @@ pub(crate) struct Pipeline<'p> {
 pub(crate) struct Watch<'w> {
     /// Is shown what each round is about to analyse.
     pub(crate) round: &'w mut dyn FnMut(&Setup<'_, '_>),
-    /// The checks that went by widening, which no analysis gets to see.
-    pub(crate) widenings: &'w mut Vec<Widening>,
+    pub(crate) decisions: &'w mut Vec<Decision>,
 }
 
 /// What a round leaves for another to do.
@@ -180,7 +179,7 @@ impl Pipeline<'_> {
             looks_closely,
             checks_removed: 0,
             stats: &mut self.stats,
-            widenings: self.watch.as_mut().map(|it| &mut *it.widenings),
+            decisions: self.watch.as_mut().map(|it| &mut *it.decisions),
         };
         let outcome = Outcome {
             guards_may_go: paths == Paths::Architectural

@@ -1,7 +1,7 @@
 //! What the passes of one round may do.
 
-use crate::propose::Widening;
 use crate::frozen::Frozen;
+use crate::propose::Decision;
 use crate::{Pass, Passes, Stats};
 use clif_opt_ir_adapter::body::Value;
 
@@ -13,14 +13,21 @@ pub(crate) struct Round<'r> {
     /// How many checks it has removed so far.
     pub(crate) checks_removed: u32,
     pub(crate) stats: &'r mut Stats,
-    /// Where to note widened checks, if the round is to be explained.
-    pub(crate) widenings: Option<&'r mut Vec<Widening>>,
+    /// Where to note decisions, if the round is to be explained.
+    pub(crate) decisions: Option<&'r mut Vec<Decision>>,
 }
 
 impl Round<'_> {
     #[inline]
     pub(crate) fn runs(&self, pass: Pass) -> bool {
         self.passes.contains(pass)
+    }
+
+    #[inline]
+    pub(crate) fn note(&mut self, decision: Decision) {
+        if let Some(decisions) = &mut self.decisions {
+            decisions.push(decision);
+        }
     }
 
     /// Whether `value` must stay as it is.

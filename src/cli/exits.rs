@@ -1,28 +1,26 @@
 //! Warns of each exit condition of a linked structure that is not proved.
 
-use crate::messages::Message;
-use clif_opt::{Optimizer, Options, text::ClifFile};
-use std::panic::{self, AssertUnwindSafe};
+use crate::{
+    messages::Message,
+    worker::{Worker, study_functions},
+};
+use clif_opt::text::{ClifFile, ClifFunction};
 
-/// A function that cannot be analysed gets no warning here, since optimizing it reports an error.
-pub fn unproved(options: &Options, file: &ClifFile) -> Vec<Message> {
-    let mut optimizer = Optimizer::new(options.clone().byte_order(file.byte_order()));
-    let mut messages = Vec::new();
-    for entry in file.functions() {
-        let place = format!("{}:{}: {}", file.name(), entry.line(), entry.function.name);
-        match panic::catch_unwind(AssertUnwindSafe(|| {
-            optimizer.exit_conditions(&entry.function)
-        })) {
-            Ok(conditions) => {
-                let open = conditions.into_iter().flatten().filter(|it| !it.is_proved);
-                messages.extend(open.map(|it| {
-                    Message::warning(format!("{place} is not proved to leave `{}` true", it.text))
-                }));
-            }
-            Err(_) => messages.push(Message::error(format!(
-                "{place}: this is a bug in clif-opt, not in your input: it panicked"
-            ))),
-        }
-    }
-    messages
+/// `promised` names the functions that have a structure.
+pub fn unproved(team: &mut [Worker<'_>], file: &ClifFile, promised: &[String]) -> Vec<Message> {
+    let is_promised = |it: &&ClifFunction| {
+        !promised.is_empty() && promised.contains(&it.function.name.to_string())
+    };
+    let functions = Vec::from_iter(file.functions().iter().filter(is_promised));
+    let (warnings, failures) = study_functions(team, file, &functions, None, |optimizer, at| {
+        let (line, function) = (functions[at].line(), &functions[at].function);
+        let place = format!("{}:{line}: {}", file.name(), function.name);
+        // If the function cannot be analysed, optimizing it reports that.
+        let conditions = optimizer.exit_conditions(function).unwrap_or_default();
+        let open = conditions.iter().filter(|it| !it.is_proved);
+        Ok(Vec::from_iter(open.map(|it| {
+            Message::warning(format!("{place} is not proved to leave `{}` true", it.text))
+        })))
+    });
+    warnings.into_iter().flatten().chain(failures).collect()
 }

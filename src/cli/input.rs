@@ -1,8 +1,7 @@
 //! Finds and reads inputs, and words what is wrong with them.
 
-use crate::{arguments::similar_subcommand, messages::Message};
+use crate::{arguments::similar_subcommand, messages::Message, plan::Plan};
 use clif_opt::text::ClifFile;
-use clif_opt_testsuite::filetest;
 use std::{
     io,
     path::{Path, PathBuf},
@@ -31,15 +30,24 @@ pub fn read(path: Option<&Path>) -> Result<ClifFile, Message> {
     })
 }
 
-/// The CLIF files at `path`. If there are none, it says so and gives the exit code.
+/// The CLIF files at `path`. If there are none, or not all can be listed, it says so and gives the
+/// exit code.
 pub fn find(path: &Path) -> Result<Vec<PathBuf>, ExitCode> {
-    let cause = match path.metadata().and_then(|_| filetest::find(path)) {
-        Ok(files) if files.is_empty() => "the folder holds no .clif file".to_owned(),
-        Ok(files) => return Ok(files),
-        Err(error) => format!("cannot read: {error}"),
-    };
-    Message::error(format!("{}: {cause}", path.display())).print();
-    Err(ExitCode::FAILURE)
+    let mut plan = Plan::default();
+    match path.metadata() {
+        Ok(found) if found.is_dir() => plan.add_folder(path, None, None),
+        Ok(_) => return Ok(vec![path.to_owned()]),
+        Err(error) => plan.errors.push(Message::error(format!(
+            "{}: cannot read: {error}",
+            path.display()
+        ))),
+    }
+    plan.errors.iter().for_each(Message::print);
+    let files = plan.jobs.into_iter().filter_map(|job| job.input);
+    plan.errors
+        .is_empty()
+        .then(|| files.collect())
+        .ok_or(ExitCode::FAILURE)
 }
 
 pub fn warnings(file: &ClifFile) -> impl Iterator<Item = Message> {

@@ -231,7 +231,7 @@ fn process(
         .iter()
         .map(|it| it.function.name.to_string())
         .collect();
-    let unproved = crate::exits::unproved(&configuration.options, &file);
+    let unproved = crate::exits::unproved(team, &file, &configuration.promised_functions);
     let before = reports.then(|| file.clone());
     let progress = |unit| shows_progress.then(|| Progress::new(file.functions().len(), unit));
     let (optimizing, explaining) = (progress("functions"), progress("functions explained"));

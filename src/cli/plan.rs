@@ -77,7 +77,8 @@ impl Plan {
         Ok(())
     }
 
-    fn add_folder(&mut self, folder: &Path, mirror: Option<&Path>, output: Option<&Path>) {
+    /// Adds the CLIF files under `folder` but outside `output`, to be written under `mirror`.
+    pub fn add_folder(&mut self, folder: &Path, mirror: Option<&Path>, output: Option<&Path>) {
         // An output folder inside the input holds the results of an earlier run.
         let output = output.and_then(|output| output.canonicalize().ok());
         let is_output = |path: &Path| output.is_some() && path.canonicalize().ok() == output;

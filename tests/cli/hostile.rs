@@ -105,7 +105,9 @@ refused! {
     binary_junk: Vec::from_iter((0..100_000u32).map(|n| (n.wrapping_mul(n) >> 3) as u8))
         => " this is a binary file";
     invalid_utf8: b"\n\xff\xff" => "2: this line is neither UTF-8 nor UTF-16";
-    escape_sequence: doing("\x1b[2J") => "4: the character '\\u{1b}'";
+    escape_sequence: doing("\x1b[2J") => "4: this line has a terminal's escape codes";
+    control_character: doing("\x07") => "4: the character '\\u{7}' (U+0007) is not CLIF";
+    markdown_fence: format!("```clif\n{SUM}```") => "1: a backtick is not CLIF";
     deep_brackets: doing(&"[({<".repeat(1_000_000)) => "6: the function that starts on line 1";
     one_long_word: "x".repeat(20_000_000) => "1: expected `function`";
     unclosed_string: declaring("region0 = 0 \"") => "2: this string has no closing quote";

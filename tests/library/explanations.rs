@@ -268,6 +268,72 @@ fn added_tests_are_told_with_what_they_cover() {
     .says(ReasonKind::AddedTest, "", "cold copy of the loop");
 }
 
+/// A loop of `v4` up to `v1`, which checks `v6` against `v2` after doing `work`.
+fn checking_in_a_loop(work: &str) -> Told {
+    let text = format!(
+        "function %f(i64, i64, i64) {{
+        block0(v0: i64, v1: i64, v2: i64):
+            v3 = iconst.i64 1
+            jump block1(v3)
+        block1(v4: i64):
+            v5 = icmp ult v4, v1
+            brif v5, block2, block3
+        block2:
+            {work}
+            v7 = icmp ult v6, v2
+            trapz v7, user3
+            v8 = iadd v4, v3
+            jump block1(v8)
+        block3:
+            return
+        }}"
+    );
+    told(&parse(&text), Options::new(), "user3")
+}
+
+#[test]
+fn a_check_in_a_loop_is_told_why_no_test_in_front_covers_it() {
+    let stores =
+        |count| String::from_iter((0..count).map(|at| format!("store v4, v0+{}\n", 8 * at)));
+    checking_in_a_loop("v6 = iadd v4, v3").is(Fate::Versioned);
+    checking_in_a_loop("v6 = load.i64 v4").is(Fate::Kept).says(
+        ReasonKind::Unversioned,
+        "",
+        "to bound it in every iteration",
+    );
+    checking_in_a_loop(&format!("{} v6 = iadd v4, v3", stores(800)))
+        .is(Fate::Kept)
+        .says(ReasonKind::Unversioned, "", "would be too large");
+    checking_in_a_loop(&format!("{} v6 = iadd v4, v3", stores(1500))).says(
+        ReasonKind::Budget,
+        "block1",
+        "too large to iterate",
+    );
+}
+
+#[test]
+fn a_proof_from_a_table_names_what_every_element_holds() {
+    let function = case("cases/quantified.clif", "%quantified_table_of_indices");
+    told(
+        &function,
+        Options::new().domain(DomainKind::Precise),
+        "user1",
+    )
+    .is(Fate::Removed)
+    .says(ReasonKind::Invariant, "v27 = ", "`v27 in [0, 15]`")
+    .says(ReasonKind::Invariant, "", "`for i in 0..");
+}
+
+#[test]
+fn a_parameter_that_goes_by_another_name_is_introduced() {
+    let function = case("cases/unsafe.clif", "%unsafe_negated_minimum");
+    told(&function, Options::new(), "user3").says(
+        ReasonKind::Invariant,
+        "block3",
+        "`v12 == v7` on every edge",
+    );
+}
+
 #[test]
 fn a_check_that_always_fails_is_no_success() {
     let function = parse(

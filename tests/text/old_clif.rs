@@ -93,6 +93,8 @@ fn errors_point_at_the_users_own_line() {
         ("v4 ! range(32, 0, 1) = iconst.i32 0", "proof-carrying code"),
         ("v4 = iadd_imm v0, v0", "as in `v1 = iadd_imm v0, 8`"),
         ("brz v0, block0", "that a `jump` follows"),
+        ("trapz v0, user65535 trapz v0, user249", "which is in use"),
+        ("trapz v0, user251", "from 1 to 250"),
         ("trapz v0, user0 trapz v0, user240", "which is in use"),
     ] {
         let error = parse(function(&format!("{before}{line}"))).unwrap_err();

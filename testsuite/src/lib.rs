@@ -42,5 +42,6 @@ mod world;
 
 use clif_opt_ir_adapter::panics;
 
+#[doc(hidden)]
 pub use native::host_isa;
 pub use validate::{Difference, Executor, SignatureMismatch, Validator, Verdict};

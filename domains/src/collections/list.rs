@@ -58,7 +58,7 @@ impl<'a, T: Copy> List<'a, T> {
 
     /// Like `push`, but at `limit` items the oldest quarter goes first.
     #[must_use]
-    pub fn push_bounded(self, arena: &'a Bump, item: T, limit: usize) -> Self {
+    pub(crate) fn push_bounded(self, arena: &'a Bump, item: T, limit: usize) -> Self {
         if self.len() < limit {
             return self.push(arena, item);
         }
@@ -87,7 +87,7 @@ impl<'a, T: Copy> List<'a, T> {
     }
 
     /// The longest tail that both lists share.
-    pub fn shared_tail(mut self, mut other: Self) -> Self {
+    pub(crate) fn shared_tail(mut self, mut other: Self) -> Self {
         while self != other {
             let longer = if self.len() >= other.len() {
                 &mut self

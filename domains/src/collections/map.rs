@@ -214,7 +214,7 @@ impl<'a, K: Key, V> Map<'a, K, V> {
     /// This map with `change` applied to each entry that it does not share with `other`, whose
     /// value for the key is the last argument.
     #[must_use]
-    pub fn revise(
+    pub(crate) fn revise(
         self,
         arena: &'a Bump,
         other: Self,

@@ -50,7 +50,7 @@ fn key(cx: &Context<'_>, term: Term) -> Term {
 
 impl<'a> Differences<'a> {
     /// Whether `linear <= 0` in the state that `q` asks, of which this is a layer.
-    pub fn proves_at_most_zero(&self, q: Query<'_, 'a>, linear: &Linear) -> bool {
+    pub(crate) fn proves_at_most_zero(&self, q: Query<'_, 'a>, linear: &Linear) -> bool {
         Prover::new(q, *self).shows(linear, Some)
     }
 

@@ -226,11 +226,6 @@ impl<'a> Flow<'a> {
             .span(a)
             .contains(&self.dominators.span(b).start)
     }
-
-    /// A numbering in which the nodes that one dominates follow it without a gap.
-    pub fn dominator_number(&self, node: NodeId) -> u32 {
-        self.dominators.span(node).start
-    }
 }
 
 /// The representative of `node` in a union-find forest, with path halving.

@@ -76,7 +76,7 @@ impl<'a> Polyhedra<'a> {
     }
 
     /// Whether `linear <= 0` in the state that `q` asks, of which this is a layer.
-    pub fn proves_at_most_zero(&self, q: Query<'_, 'a>, linear: &Linear) -> bool {
+    pub(crate) fn proves_at_most_zero(&self, q: Query<'_, 'a>, linear: &Linear) -> bool {
         let mut judge = invariants::Judge::new(*self, q, std::slice::from_ref(linear));
         judge.confirms(linear)
     }

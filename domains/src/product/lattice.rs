@@ -66,6 +66,7 @@ impl<A: Theory, B: Theory, S: Strength> Product<'_, A, B, S> {
     }
 
     /// What `facts` say of the terms to `keep`.
+    #[doc(hidden)]
     pub fn project_facts(
         cx: &Context<'_>,
         facts: &[Cond],
@@ -84,6 +85,7 @@ impl<A: Theory, B: Theory, S: Strength> Product<'_, A, B, S> {
     }
 
     /// Like [`join_facts`](Self::join_facts), with each theory's widening in place of its join.
+    #[doc(hidden)]
     pub fn widen_facts(cx: &Context<'_>, old: &[Cond], next: &[Cond]) -> Vec<Cond> {
         Self::combine_plain(cx, [old, next], true)
     }

@@ -20,7 +20,7 @@ mod vocabulary;
 
 pub use arrays::Arrays;
 pub use elements::Elements;
-pub use language::{
-    FieldType, Instance, Specification, SpecificationBuilder, SpecificationError, Structure,
-};
+#[doc(hidden)]
+pub use language::Instance;
+pub use language::{FieldType, Specification, SpecificationBuilder, SpecificationError, Structure};
 pub use linked::{Allocation, Linked, Nodes};

@@ -9,6 +9,7 @@ use crate::{Comparison, Op, Sign};
 impl Range {
     /// Narrows `args` to the members for which `op` can give a member of `self`. Returns `None`
     /// if there are none.
+    #[doc(hidden)]
     pub fn unapply(&self, op: Op, args: &mut [Range]) -> Option<()> {
         match args {
             [a] => *a = self.operand(op, a)?,

@@ -203,6 +203,7 @@ impl Range {
 
     /// All that two optional ranges of one value say.
     #[inline]
+    #[doc(hidden)]
     pub fn tightest(a: Option<Self>, b: Option<Self>) -> Option<Self> {
         match (a, b) {
             (Some(a), Some(b)) => Some(a.tightened(&b)),

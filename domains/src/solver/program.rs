@@ -5,11 +5,23 @@ use crate::{Access, Binding, Cond, Edge, Effects, Effort, LoopId, NodeId, Positi
 
 /// A value that a node takes from the edge by which it is entered.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Parameter {
     /// The width of its term.
     pub width: Width,
     /// Whether a condition or an address depends on it.
     pub relevant: bool,
+}
+
+impl Parameter {
+    /// A relevant parameter.
+    #[inline]
+    pub fn new(width: Width) -> Self {
+        Self {
+            width,
+            relevant: true,
+        }
+    }
 }
 
 /// How much work a loop is worth.

@@ -45,6 +45,7 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
     /// This state after the assignment of `term` to the variable `var`, about which it knows
     /// nothing yet. `term` must not depend on `var`.
     #[must_use]
+    #[doc(hidden)]
     pub fn defining(mut self, cx: &Context<'a>, var: Term, term: Term) -> Self {
         cx.node(var).mark(Mark::Definition);
         self.definitions = self.definitions.insert(cx.arena(), var, term);

@@ -46,11 +46,13 @@ impl<'a> Context<'a> {
     }
 
     /// The number of terms, which is more than every id.
+    #[doc(hidden)]
     pub fn term_count(&self) -> usize {
         self.table.borrow().nodes.len()
     }
 
     /// Makes room for this many more terms.
+    #[doc(hidden)]
     pub fn reserve_terms(&self, count: usize) {
         let table = &mut *self.table.borrow_mut();
         table.nodes.reserve(count);

@@ -13,7 +13,7 @@ const EXPANSIONS: u32 = 4;
 
 impl Context<'_> {
     /// `term` with each direct child replaced, in normal form again.
-    pub fn map_children(
+    pub(crate) fn map_children(
         &self,
         term: Term,
         mut new: impl FnMut(Term) -> Option<Term>,
@@ -89,7 +89,7 @@ impl Context<'_> {
 
     /// The range of `term` that follows from its children's, if `known` has one for any of them.
     #[inline]
-    pub fn range_from_children(
+    pub(crate) fn range_from_children(
         &self,
         term: Term,
         mut known: impl FnMut(Term) -> Option<Range>,
@@ -179,6 +179,7 @@ impl Context<'_> {
     }
 
     /// If `term` is a [rising](Op::Rising) load: the load of the same location at `at`.
+    #[doc(hidden)]
     pub fn rising_at(&self, term: Term, at: super::Position) -> Option<Term> {
         let node = self.node(term);
         match node.shape {
@@ -200,7 +201,7 @@ impl Context<'_> {
     }
 
     /// If `a` and `b` are rising loads of one location: whether `a` is no later than `b`.
-    pub fn rising_order(&self, a: Term, b: Term) -> Option<bool> {
+    pub(crate) fn rising_order(&self, a: Term, b: Term) -> Option<bool> {
         match (self.shape(a), self.shape(b)) {
             (Shape::Apply(Op::Rising(f, first), x), Shape::Apply(Op::Rising(g, second), y)) => {
                 (f == g && x == y).then_some(first <= second)

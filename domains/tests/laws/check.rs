@@ -61,11 +61,7 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Run<'_, 'a, D> {
     }
 
     fn parameters(&self, _: NodeId) -> impl Iterator<Item = Parameter> {
-        [Parameter {
-            width: self.case.width,
-            relevant: true,
-        }; INPUTS]
-            .into_iter()
+        [Parameter::new(self.case.width); INPUTS].into_iter()
     }
 
     fn argument(&self, edge: Edge, parameter: usize) -> Term {

@@ -149,15 +149,9 @@ fn widening_ends_on_an_ascending_chain() {
 }
 
 fn field(object: Term, name: char) -> Access {
-    Access {
-        address: object,
-        bytes: 8,
-        region: Region::Named(name.into()),
-        format: Format::Integer(None),
-        mutability: Mutability::Mutable,
-        symbol: Symbol(name.into()),
-        limits: (0, u64::MAX),
-    }
+    let mut access = Access::new(object, 8, Symbol(name.into()));
+    access.region = Region::Named(name.into());
+    access
 }
 
 /// The bounds of `p.y` after `assume p.y == 8; o.<stored> = z`.

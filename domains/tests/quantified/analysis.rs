@@ -38,15 +38,9 @@ fn term(cx: &Context<'_>, expr: &Expr, registers: &[Term]) -> Term {
 }
 
 fn access(address: Term, bytes: u8) -> Access {
-    Access {
-        address,
-        bytes,
-        region: Region::Any,
-        format: FORMAT,
-        mutability: Mutability::Mutable,
-        symbol: Symbol(bytes.into()),
-        limits: (0, u64::MAX),
-    }
+    let mut access = Access::new(address, bytes, Symbol(bytes.into()));
+    access.format = FORMAT;
+    access
 }
 
 impl<'a, D: Memory<'a>> clif_opt_domains::Program<'a, D> for Analysis<'_, 'a, D> {
@@ -55,11 +49,7 @@ impl<'a, D: Memory<'a>> clif_opt_domains::Program<'a, D> for Analysis<'_, 'a, D>
     }
 
     fn parameters(&self, _: NodeId) -> impl Iterator<Item = Parameter> {
-        [Parameter {
-            width: Width::W64,
-            relevant: true,
-        }; REGISTERS]
-            .into_iter()
+        [Parameter::new(Width::W64); REGISTERS].into_iter()
     }
 
     fn argument(&self, edge: Edge, parameter: usize) -> Term {

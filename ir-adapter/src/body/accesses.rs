@@ -53,22 +53,11 @@ impl AccessClass {
     /// The access of this class at `address + offset`.
     #[inline]
     pub fn at(&self, cx: &Context<'_>, address: Term, offset: i32) -> Access {
-        let Reading {
-            bytes,
-            region,
-            format,
-            mutability,
-            limits,
-        } = self.reading;
-        Access {
-            address: cx.offset(address, offset as u64),
-            bytes,
-            region,
-            format,
-            mutability,
-            symbol: self.symbol,
-            limits,
-        }
+        let (reading, address) = (self.reading, cx.offset(address, offset as u64));
+        let mut access = Access::new(address, reading.bytes, self.symbol);
+        (access.region, access.format) = (reading.region, reading.format);
+        (access.mutability, access.limits) = (reading.mutability, reading.limits);
+        access
     }
 
     /// The part of memory that it is in.

@@ -155,7 +155,9 @@ impl<'a> Body<'a> {
 
     /// Makes every use of `value` a use of `replacement`, as [`resolve`](Self::resolve) shows.
     pub fn replace(&mut self, value: Value, replacement: Value) {
-        self.values[value.index()].forward.set(self.resolve(replacement));
+        self.values[value.index()]
+            .forward
+            .set(self.resolve(replacement));
         self.is_changed = true;
     }
 

@@ -22,10 +22,10 @@ pub use failure::{Check, Failure};
 pub use formula::Formula;
 pub use kind::{Impact, Kind, Place, TrapCode, Type};
 
-use std::cell::Cell;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Edge, Flow, NodeId};
 use cranelift_codegen::ir;
+use std::cell::Cell;
 use std::fmt;
 
 /// A basic block. Those of the input keep their numbers.

@@ -124,6 +124,10 @@ const NOT_UNICODE: &str = "this line is neither UTF-8 nor UTF-16 text";
 fn describe_invalid(text: &str) -> String {
     match text.chars().next().unwrap_or_default() {
         '"' => "this string has no closing quote".to_owned(),
+        '\x1b' => {
+            "this line has a terminal's escape codes; save the text without colour".to_owned()
+        }
+        '`' => "a backtick is not CLIF; leave out the Markdown around the code".to_owned(),
         char::REPLACEMENT_CHARACTER => NOT_UNICODE.to_owned(),
         c => format!("the character {c:?} (U+{:04X}) is not CLIF", u32::from(c)),
     }

@@ -10,8 +10,8 @@ pub(crate) use states::{StateId, States};
 use crate::slice::Scope;
 use crate::stacks::Stack;
 use clif_opt_domains::{
-    Access, Binding, Bump, Cond, Context, Edge, Flow, Op, Position, Positions, Query, Range, Shape,
-    Symbol, Term, Width,
+    Access, Binding, Bump, Cond, Context, Edge, Flow, LoopId, Op, Position, Positions, Query,
+    Range, Shape, Strategy, Symbol, Term, Width,
 };
 use clif_opt_ir_adapter::body::{Block, Body, Check, Inst, Kind, Place, Value};
 
@@ -34,6 +34,14 @@ pub(crate) struct Setup<'s, 'a> {
     pub(crate) scope: Scope<'a>,
     /// Whether to keep the exact state before every instruction, and not just where passes ask.
     pub(crate) is_detailed: bool,
+}
+
+impl Setup<'_, '_> {
+    /// For each loop, whether it gets more than the one pass that assumes nothing.
+    pub(crate) fn iterated_loops(&self) -> Vec<bool> {
+        let (plan, ids) = (plan::Plan::new(self), 0..self.flow.loops().len() as u32);
+        Vec::from_iter(ids.map(|id| plan.strategy(LoopId(id)) != Strategy::Once))
+    }
 }
 
 /// What the interpreter concluded about an instruction.

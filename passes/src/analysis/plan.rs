@@ -177,10 +177,7 @@ impl<'a> Plan<'a> {
 
     pub(super) fn effects(&self, id: LoopId) -> Effects<'_> {
         let plan = &self.loops[id.index()];
-        Effects {
-            fence: plan.fence || plan.stores.is_none(),
-            stores: plan.stores.as_deref(),
-        }
+        Effects::new(plan.fence || plan.stores.is_none(), plan.stores.as_deref())
     }
 
     pub(super) fn strategy(&self, id: LoopId) -> Strategy {

@@ -6,6 +6,7 @@ use super::outcome::Remains;
 use super::proof::Proof;
 use super::{Explanation, Fate, Reason, ReasonKind, Site, Subject};
 use crate::analysis::Paths;
+use crate::propose::Refusal;
 use crate::values::Point;
 use crate::{Options, Pass};
 use clif_opt_domains::Region;
@@ -107,7 +108,7 @@ impl Dossier {
         }
         let added = self.case.as_ref().and_then(|it| it.added_outside_loop);
         let (fate, reasons) = match (remains, self.case.take().map(|it| it.reasons)) {
-            (Remains::Itself, _) => return self.kept(options),
+            (Remains::Itself(refusal), _) => return self.kept(options, refusal),
             (Remains::Covered { by, .. }, _) => {
                 let cond = self.widened_to.as_deref().unwrap_or_default();
                 let text = format!("this check is widened to `{cond}`");
@@ -206,7 +207,7 @@ impl Dossier {
         }
     }
 
-    fn kept(self, options: &Options) -> Explanation {
+    fn kept(self, options: &Options, refusal: Option<Refusal>) -> Explanation {
         let mut explanation = self.explanation;
         let pass = match explanation.subject {
             _ if self.always_fails => Pass::Fold,
@@ -234,6 +235,7 @@ impl Dossier {
             )),
         };
         explanation.reasons.extend(obstacle);
+        explanation.reasons.extend(refusal.map(why_not_versioned));
         let widening = |cond| {
             Reason::new(
                 ReasonKind::AddedTest,
@@ -243,6 +245,21 @@ impl Dossier {
         explanation.reasons.extend(self.widened_to.map(widening));
         explanation
     }
+}
+
+fn why_not_versioned(refusal: Refusal) -> Reason {
+    let cause = match refusal {
+        Refusal::NoEntry => "the loop has no single entry",
+        Refusal::TooLarge => "a copy of the loop would be too large",
+        Refusal::NoBound => {
+            "nothing that can be computed there was found to bound it in every iteration"
+        }
+        Refusal::NotWorthIt => {
+            "the test and a copy of the loop would cost more than they save, or than the function may still grow"
+        }
+    };
+    let text = format!("no test in front of the loop covers it: {cause}");
+    Reason::new(ReasonKind::Unversioned, text)
 }
 
 /// Why it took an added test to remove the check that `as_kept` explains.
@@ -259,15 +276,28 @@ fn obstacle_without_test(as_kept: &Explanation) -> Option<Reason> {
 /// Where the analysis knew less than it could have.
 fn limits_reached(examiner: &Examiner<'_, '_>, point: Point) -> impl Iterator<Item = Reason> {
     let flow = &examiner.view.facts.flow;
-    let innermost = flow
-        .innermost_loop(point.block)
-        .map(|id| &flow.loops()[id.index()]);
-    let tangle = innermost.filter(|it| !it.is_reducible).map(|it| {
-        let text = "this loop has another entry, so nothing is inferred about what it changes";
-        Reason::at(examiner.block_site(it.head), ReasonKind::Budget, text)
+    let innermost = flow.innermost_loop(point.block);
+    let changes_in = |head| {
+        let (facts, goal) = (examiner.view.facts, examiner.goal(point));
+        let sides = goal.into_iter().flat_map(|it| [it.lhs, it.rhs]);
+        sides.map(|it| facts.cx.node(it).latest).max() >= Some(facts.positions.head(head))
+    };
+    let unsettled = innermost.and_then(|id| {
+        let (shape, is_iterated) = (&flow.loops()[id.index()], examiner.is_iterated[id.index()]);
+        let cause = match shape.is_reducible {
+            false => "has another entry",
+            true if !is_iterated && changes_in(shape.head) => "is cold or too large to iterate",
+            true => return None,
+        };
+        let text = format!("this loop {cause}, so nothing is inferred about what it changes");
+        Some(Reason::at(
+            examiner.block_site(shape.head),
+            ReasonKind::Budget,
+            text,
+        ))
     });
     let text = "the analysis of this function ran out of steps, and went on with cheaper facts";
-    tangle.into_iter().chain(
+    unsettled.into_iter().chain(
         examiner
             .is_over_budget
             .then(|| Reason::new(ReasonKind::Budget, text)),

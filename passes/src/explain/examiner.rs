@@ -6,7 +6,7 @@ use super::{Reason, ReasonKind, Site};
 use crate::Stats;
 use crate::analysis::{Setup, Verdict};
 use crate::inspect::{Index, View};
-use crate::slice::{self};
+use crate::slice;
 use crate::values::Point;
 use clif_opt_domains::{Bump, Comparison, Cond, Edge, Op, Position, Shape, Term, Var};
 use clif_opt_ir_adapter::body::{Block, Def, Formula, Inst, Kind, Value};
@@ -26,6 +26,8 @@ pub(super) struct Examiner<'v, 'a> {
     pub(super) memory: History,
     pub(super) accesses: Accesses,
     pub(super) is_over_budget: bool,
+    /// By loop.
+    pub(super) is_iterated: Vec<bool>,
 }
 
 /// Repeats a round's analysis in detail and in memory of its own, so that no question can change
@@ -52,6 +54,7 @@ pub(super) fn examine(
         scope,
         is_detailed: true,
     };
+    let is_iterated = setup.iterated_loops();
     let Some(facts) = &slice::interpret(setup, &mut Stats::default()) else {
         return;
     };
@@ -62,7 +65,8 @@ pub(super) fn examine(
     };
     ask(&Examiner {
         is_over_budget: facts.cx.is_over_budget(),
-        values: History::of_values(view),
+        is_iterated,
+        values: History::of_values(view, stack.is_thorough),
         memory: History::of_memory(view),
         accesses: Accesses::new(view),
         view,

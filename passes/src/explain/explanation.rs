@@ -174,6 +174,8 @@ named! {
         Immovable "immovable",
         /// A limit on the work or the memory of the analysis was reached.
         Budget "budget",
+        /// No test in front of its loop covers it.
+        Unversioned "unversioned",
         /// It protects mispredicted paths.
         Speculation "speculation",
         /// The options leave out the pass or the domain that deals with it.

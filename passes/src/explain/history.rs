@@ -6,7 +6,7 @@
 use crate::analysis::{StateId, Verdict};
 use crate::inspect::View;
 use crate::values::Point;
-use clif_opt_domains::{Comparison, Cond, Edge, Op, Shape};
+use clif_opt_domains::{Comparison, Cond, Edge, Fact, Op, Shape};
 use clif_opt_ir_adapter::body::{Block, Impact, Inst, Kind};
 
 /// How many events back a question looks.
@@ -22,6 +22,8 @@ pub(super) enum Cause {
     Write(Inst),
     /// The instruction selects a value, or accesses memory through a selected pointer.
     Selection(Inst),
+    /// The load reads an element or a node of which something is known.
+    Element(Inst),
 }
 
 #[derive(Clone, Copy)]
@@ -40,9 +42,15 @@ pub(super) struct History {
 }
 
 impl History {
-    /// The events that tell of values.
-    pub(super) fn of_values(view: View<'_, '_>) -> Self {
-        Self::new(view, |inst| value_cause(view, inst), true)
+    /// The events that tell of values. Only with `has_elements` can a load be one.
+    pub(super) fn of_values(view: View<'_, '_>, has_elements: bool) -> Self {
+        let element =
+            |inst| (has_elements && tells_of_values(view, inst)).then_some(Cause::Element(inst));
+        Self::new(
+            view,
+            |inst| value_cause(view, inst).or_else(|| element(inst)),
+            true,
+        )
     }
 
     /// The events that can change what is known of memory.
@@ -166,6 +174,20 @@ fn value_cause(view: View<'_, '_>, inst: Inst) -> Option<Cause> {
         }
         _ => None,
     }
+}
+
+/// Whether `inst` is a load that makes more known than what its location holds.
+fn tells_of_values(view: View<'_, '_>, inst: Inst) -> bool {
+    let (View { body, facts, .. }, mut tells) = (view, false);
+    if let Kind::Load(_) = body.kind(inst)
+        && let Some(after) = body.next(inst).and_then(|next| view.point(next))
+    {
+        let (after, before) = (facts.state(after.seen), facts.state(inst));
+        facts.states.facts(after, Some(before), &mut |fact| {
+            tells |= matches!(fact, Fact::Range(..) | Fact::Holds(_) | Fact::Linear(_));
+        });
+    }
+    tells
 }
 
 pub(super) fn may_write(view: View<'_, '_>, inst: Inst) -> bool {

@@ -6,7 +6,7 @@ use super::{Reason, ReasonKind};
 use crate::analysis::{StateId, Verdict};
 use crate::inspect::View;
 use crate::values::Point;
-use clif_opt_domains::{Access, Mutability, Position, Term};
+use clif_opt_domains::{Access, Fact, Mutability, Position, Term};
 use clif_opt_ir_adapter::body::{AccessClass, Block, Inst, Kind};
 use std::collections::{HashMap, HashSet};
 
@@ -118,6 +118,30 @@ impl Examiner<'_, '_> {
         )
     }
 
+    /// What is known, in front of `load`, of every element of the array that it reads.
+    pub(super) fn array_behind(&self, load: Inst) -> Option<Reason> {
+        let (facts, point) = (self.view.facts, self.view.point(load)?);
+        let (access, _) = access_of(self.view, load)?;
+        let (own, mut found) = (self.leaves([access.address]), None);
+        facts.states.facts(facts.state(load), None, &mut |fact| {
+            let Fact::Every(array) = fact else { return };
+            let has_its_base = |(field, _): &(Access, Term)| {
+                let leaves = self.leaves([field.address]);
+                field.bytes == access.bytes
+                    && leaves
+                        .iter()
+                        .all(|it| *it == array.index || own.contains(it))
+            };
+            if found.is_none() && array.fields.iter().any(has_its_base) {
+                found = self.view.words(point).fact(&fact);
+            }
+        });
+        Some(Reason::new(
+            ReasonKind::Invariant,
+            format!("the stores before it leave `{}`", found?),
+        ))
+    }
+
     /// What may have changed the location of the load at `point` since an earlier access.
     pub(super) fn change_before(&self, point: Point) -> Option<Change> {
         let (View { body, facts, .. }, (access, _)) =
@@ -137,7 +161,10 @@ impl Examiner<'_, '_> {
             .cause
         {
             Cause::Merge(block) => self.write_before(block, &access)?,
-            Cause::Write(inst) | Cause::Test(inst, _) | Cause::Selection(inst) => inst,
+            Cause::Write(inst)
+            | Cause::Test(inst, _)
+            | Cause::Selection(inst)
+            | Cause::Element(inst) => inst,
         };
         Some(Change {
             earlier: earlier.seen,

@@ -21,8 +21,8 @@ use crate::analysis::{Paths, Setup};
 use crate::slice::Scope;
 use crate::stacks::Stack;
 use crate::{Error, Optimizer, Options};
-use clif_opt_ir_adapter::body::{Body, Kind};
-use clif_opt_ir_adapter::{Contract, Function, ir, verify};
+use clif_opt_ir_adapter::body::Kind;
+use clif_opt_ir_adapter::{Contract, Function, ir};
 use dossier::Dossier;
 use examiner::{Examiner, examine};
 use outcome::{Remains, loop_depth, remains};
@@ -34,20 +34,13 @@ impl Optimizer {
     ///
     /// A function that has no [analysis](Self::analyze) has no explanations.
     pub fn explain(&mut self, function: &Function) -> Result<Vec<Explanation>, Error> {
-        if !self.options.skip_verifier {
-            verify(function).map_err(Error::InvalidInput)?;
-        }
+        self.options.admit(function)?;
         self.body_arena.reset();
         let (options, arena) = (
             &self.options.clone().assert_facts(false),
             &mut self.round_arena,
         );
-        let Some(input) = Body::read(
-            &self.body_arena,
-            function,
-            &options.contract,
-            options.byte_order,
-        ) else {
+        let Some(input) = options.read(&self.body_arena, function) else {
             return Ok(Vec::new());
         };
         let mut dossiers = Vec::new();
@@ -136,8 +129,7 @@ fn credit_contract(explanations: &mut [Explanation], function: &Function, option
         return;
     }
     let left = remains(function, &options.clone().contract(Contract::new()), None);
-    let needs_it =
-        |it: &&mut Explanation| it.fate != Fate::Kept && left[&it.inst] == Remains::Itself;
+    let needs_it = |it: &&mut Explanation| it.fate != Fate::Kept && left[&it.inst].stays();
     for explanation in explanations.iter_mut().filter(needs_it) {
         explanation.reasons.push(Reason::new(
             ReasonKind::Contract,

@@ -123,6 +123,7 @@ impl Inquiry<'_, '_, '_> {
             examiner.citation(event, &examiner.facts_of(event, &self.leaves, self.point))
         };
         let mut known = Vec::from_iter(self.related.iter().filter_map(|it| cite(&it.0)));
+        known.extend(examiner.renamed(self.point));
         known.extend(self.invariants());
         let is_operation = |it: &Term| matches!(cx.shape(*it), Shape::Apply(op, _) if op.is_interpreted() && !matches!(op, Op::Extend(_)));
         let sides = [self.goal.lhs, self.goal.rhs]

@@ -2,6 +2,7 @@
 
 use crate::analysis::Setup;
 use crate::pipeline::{Pipeline, Watch};
+use crate::propose::{Decision, Refusal};
 use crate::{Options, Stats};
 use clif_opt_domains::{Bump, Flow};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind};
@@ -9,10 +10,10 @@ use clif_opt_ir_adapter::{Function, ir};
 use std::collections::HashMap;
 
 /// What is left of one instruction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub(super) enum Remains {
-    /// It is where it was.
-    Itself,
+    /// It is where it was. A check in a loop may have been refused a test in front.
+    Itself(Option<Refusal>),
     /// It is in fewer loops.
     Moved,
     /// It is gone, but for a copy. That is in a copy of its loop, or of a part of a block.
@@ -23,6 +24,12 @@ pub(super) enum Remains {
     Covered { by: ir::Inst, like: ir::Inst },
     /// Nothing.
     Nothing,
+}
+
+impl Remains {
+    pub(super) fn stays(self) -> bool {
+        matches!(self, Self::Itself(_))
+    }
 }
 
 pub(super) fn loop_depth(flow: &Flow<'_>, block: Block) -> u32 {
@@ -37,11 +44,11 @@ pub(super) fn remains(
     watch: Option<&mut dyn FnMut(&Setup<'_, '_>)>,
 ) -> HashMap<ir::Inst, Remains> {
     let (arena, mut round_arena) = (Bump::new(), Bump::new());
-    let Some(mut body) = Body::read(&arena, function, &options.contract, options.byte_order) else {
+    let Some(mut body) = options.read(&arena, function) else {
         return HashMap::new();
     };
     let (input, before) = (places(&body), body.flow(&arena));
-    let mut widenings = Vec::new();
+    let mut decisions = Vec::new();
     Pipeline {
         options,
         arena: &mut round_arena,
@@ -49,7 +56,7 @@ pub(super) fn remains(
         has_proposed: false,
         watch: watch.map(|round| Watch {
             round,
-            widenings: &mut widenings,
+            decisions: &mut decisions,
         }),
     }
     .run(&mut body);
@@ -66,10 +73,19 @@ pub(super) fn remains(
         });
         all.insert(body.nearest_input(inst), remains);
     }
-    for widening in widenings {
-        let [gone, by, like] =
-            [widening.gone, widening.widened, widening.widest].map(|it| body.nearest_input(it));
-        all.insert(gone, Remains::Covered { by, like });
+    let mut refusals = HashMap::new();
+    for decision in decisions {
+        match decision {
+            Decision::Widened {
+                gone,
+                widened,
+                widest,
+            } => {
+                let [gone, by, like] = [gone, widened, widest].map(|it| body.nearest_input(it));
+                all.insert(gone, Remains::Covered { by, like });
+            }
+            Decision::LeftInLoop(check, why) => _ = refusals.entry(check).or_insert(why),
+        }
     }
     for &(block, inst) in &output {
         let innermost = after.rank(block).and_then(|_| after.innermost_loop(block));
@@ -99,7 +115,7 @@ pub(super) fn remains(
                 if has_left && is_load {
                     Remains::Moved
                 } else {
-                    Remains::Itself
+                    Remains::Itself(refusals.get(&inst).copied())
                 },
             );
         }

@@ -8,9 +8,10 @@ use super::examiner::{Examiner, Parts};
 use super::history::{Cause, Event};
 use super::{Reason, ReasonKind};
 use crate::analysis::StateId;
+use crate::inspect::View;
 use crate::values::Point;
 use clif_opt_domains::{Comparison, Cond, Context, Fact, Linear, Range, Sum, Term};
-use clif_opt_ir_adapter::body::{Def, Inst, Kind};
+use clif_opt_ir_adapter::body::{Block, Def, Inst, Kind};
 
 /// A proof is traced back through this many events.
 const MOST_EVENTS: usize = 6;
@@ -108,6 +109,7 @@ impl Examiner<'_, '_> {
                 .chain(used.iter().flat_map(Premise::terms)),
         );
         proof.added_tests = self.added_tests(point, &leaves);
+        proof.reasons.extend(self.renamed(point));
         proof.reasons.extend(self.reloads(point));
         if used.is_empty() {
             proof.reasons.push(self.by_structure(point, goal));
@@ -214,6 +216,12 @@ impl Examiner<'_, '_> {
             proof.added_outside_loop = Some(is_outside || proof.added_outside_loop == Some(true));
         }
         proof.reasons.extend(self.citation(event, needed));
+        if let Cause::Element(load) = event.cause {
+            proof.reasons.extend(
+                self.array_behind(load)
+                    .filter(|it| !proof.reasons.contains(it)),
+            );
+        }
     }
 
     /// Whether `test` is new, or has been given another condition.
@@ -252,21 +260,46 @@ impl Examiner<'_, '_> {
                 ReasonKind::Test,
                 format!("{list} from here on"),
             ),
+            Cause::Element(load) => (
+                self.site(load),
+                ReasonKind::Invariant,
+                format!("{list}, by what is known of all that this can read"),
+            ),
             Cause::Merge(block) => {
-                let is_loop = self.view.facts.flow.loop_headed_by(block).is_some();
-                let when = if is_loop {
-                    "in every iteration"
-                } else {
-                    "on every edge into this block"
-                };
-                (
-                    self.block_site(block),
-                    ReasonKind::Invariant,
-                    format!("{list} {when}"),
-                )
+                return Some(self.at_merge(block, &list));
             }
         };
         Some(Reason::at(site, kind, text))
+    }
+
+    /// That the facts in `list` hold however control enters `block`.
+    fn at_merge(&self, block: Block, list: &str) -> Reason {
+        let when = match self.view.facts.flow.loop_headed_by(block) {
+            Some(_) => "in every iteration",
+            None => "on every edge into this block",
+        };
+        Reason::at(
+            self.block_site(block),
+            ReasonKind::Invariant,
+            format!("{list} {when}"),
+        )
+    }
+
+    /// The parameters that feed the check at `point`, and that its condition calls something else.
+    pub(super) fn renamed(&self, point: Point) -> impl Iterator<Item = Reason> {
+        let View { body, facts, .. } = self.view;
+        let equality = move |value| {
+            let Def::Param(block) = body.def(value) else {
+                return None;
+            };
+            let start = self.view.point(body.first(block))?;
+            let known = self.view.words(start).term(facts.term(value));
+            let is_told =
+                facts.flow.predecessors(block).len() > 1 && body.input_value(value).is_some();
+            (is_told && known != value.to_string())
+                .then(|| self.at_merge(block, &format!("`{value} == {known}`")))
+        };
+        self.sources(point).into_iter().filter_map(equality).take(2)
     }
 
     /// The loads that feed the check at `point` and give a value that was there before.

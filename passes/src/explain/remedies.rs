@@ -1,7 +1,7 @@
 //! Other options that are worth a try for what was kept.
 
 use super::examiner::Examiner;
-use super::outcome::{Remains, remains};
+use super::outcome::remains;
 use super::{Explanation, Fate, Remedy};
 use crate::values::Point;
 use crate::{DomainKind, Optimizer, Options, Passes};
@@ -75,9 +75,8 @@ impl Optimizer {
                     break;
                 }
                 let left = remains(function, &remedy.apply(options.clone()), None);
-                let goes = |it: &mut &mut Explanation| {
-                    left.get(&it.inst).is_some_and(|it| *it != Remains::Itself)
-                };
+                let goes =
+                    |it: &mut &mut Explanation| left.get(&it.inst).is_some_and(|it| !it.stays());
                 kept.extract_if(.., goes)
                     .for_each(|it| it.remedies.push(remedy.clone()));
             }

@@ -12,7 +12,7 @@ use crate::values::Point;
 use crate::{Error, Optimizer, pipeline};
 use clif_opt_domains::{Comparison, Cond, NodeId, Range};
 use clif_opt_ir_adapter::body::{Body, Inst, Value};
-use clif_opt_ir_adapter::{Function, ir, verify};
+use clif_opt_ir_adapter::{Function, ir};
 use std::collections::{HashMap, HashSet};
 
 /// What is known about a function, as it was when [`Optimizer::analyze`] saw it.
@@ -73,18 +73,11 @@ impl Optimizer {
     /// There is no analysis of a declaration, or of a function that takes the address of an
     /// exception handler. [`optimize`](Self::optimize) leaves those alone too.
     pub fn analyze(&mut self, function: &Function) -> Result<Option<Analysis<'_>>, Error> {
-        if !self.options.skip_verifier {
-            verify(function).map_err(Error::InvalidInput)?;
-        }
+        self.options.admit(function)?;
         self.body_arena.reset();
         self.round_arena.reset();
         let (options, dfg) = (&self.options, &function.dfg);
-        let Some(body) = Body::read(
-            &self.body_arena,
-            function,
-            &options.contract,
-            options.byte_order,
-        ) else {
+        let Some(body) = options.read(&self.body_arena, function) else {
             return Ok(None);
         };
         let early = crate::quantified::stacks(options, &self.round_arena, &body);

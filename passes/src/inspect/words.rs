@@ -74,7 +74,16 @@ impl Words<'_, '_> {
             }
             Fact::Range(term, range) => in_range(&self.term(term), range),
             Fact::Holds(cond) => {
-                (self.term(cond.lhs) != self.term(cond.rhs)).then(|| self.cond(cond))
+                // A variable that the analysis made up can go by the name of one that equals it.
+                let [a, b] = match (cx.shape(cond.lhs), cx.as_constant(cond.rhs)) {
+                    (Shape::Sum(&[(a, m), (b, n)]), Some(0))
+                        if m.wrapping_add(n) & cx.width(a).mask() == 0 =>
+                    {
+                        [a, b]
+                    }
+                    _ => [cond.lhs, cond.rhs],
+                };
+                (self.term(a) != self.term(b)).then(|| self.cond(cond))
             }
             _ => Some(fact.show(cx, &|part| self.name(part))),
         }

@@ -7,7 +7,9 @@ use super::sites::Survey;
 use super::span::{Span, Start};
 use super::wants::{Test, Wants};
 use super::weights::Weights;
+use super::{Decision, Refusal};
 use crate::preheaders::preheader;
+use crate::round::Round;
 use crate::values::{Point, Values};
 use clif_opt_domains::LoopId;
 use clif_opt_domains::collections::{ArenaVec, filled};
@@ -40,9 +42,10 @@ pub(super) fn version<'a>(
     weights: &Weights<'_>,
     growth: &mut Growth<'_>,
     copier: &mut Copier<'a>,
+    round: &mut Round<'_>,
 ) -> u64 {
     let (facts, arena) = (values.facts, values.facts.cx.arena());
-    let mut offers = offers(body, values, survey, weights, growth);
+    let mut offers = offers(body, values, survey, weights, growth, round);
     offers.sort_unstable_by_key(|offer| (offer.id, offer.site));
     let by_loop = || offers.chunk_by(|a, b| a.id == b.id);
     let size = |offers: &[Offer]| growth.of_loop(facts, offers[0].id).size;
@@ -80,7 +83,21 @@ pub(super) fn version<'a>(
             let flags = comparisons.build(body, values);
             copier.add_loop(facts.flow.members(id), point.block, flags);
             versioned += 1;
+        } else {
+            for &site in &covered {
+                round.note(Decision::LeftInLoop(
+                    survey.sites[site].inst,
+                    Refusal::NoBound,
+                ));
+            }
         }
+    }
+    for site in offers
+        .iter()
+        .map(|it| &survey.sites[it.site])
+        .filter(|it| !it.is_covered)
+    {
+        round.note(Decision::LeftInLoop(site.inst, Refusal::NotWorthIt));
     }
     versioned
 }
@@ -91,6 +108,7 @@ fn offers<'a>(
     survey: &Survey<'a>,
     weights: &Weights<'_>,
     growth: &Growth<'_>,
+    round: &mut Round<'_>,
 ) -> ArenaVec<'a, Offer> {
     let (facts, flow) = (values.facts, &values.facts.flow);
     let (mut exits, mut offers) = (Exits::new(facts), ArenaVec::new_in(facts.cx.arena()));
@@ -103,17 +121,24 @@ fn offers<'a>(
         let around = std::iter::successors(flow.innermost_loop(site.block), |id| {
             flow.loops()[id.index()].parent
         });
-        for id in around.take(LEVELS) {
+        for (level, id) in around.take(LEVELS).enumerate() {
+            let mut refuse = |why| {
+                if level == 0 {
+                    round.note(Decision::LeftInLoop(site.inst, why));
+                }
+            };
             let extent = growth.of_loop(facts, id);
             let is_entered = |block: &_| {
                 facts.start(*block).is_some() && body.kind(body.terminator(*block)) == Kind::Jump
             };
-            let entry = preheader(flow, id).filter(is_entered);
-            let Some(entry) =
-                entry.filter(|_| extent.is_manageable() && growth.has_room_for(extent.size))
-            else {
+            let Some(entry) = preheader(flow, id).filter(is_entered) else {
+                refuse(Refusal::NoEntry);
                 break;
             };
+            if !extent.is_manageable() || !growth.has_room_for(extent.size) {
+                refuse(Refusal::TooLarge);
+                break;
+            }
             let point = Point::end(body, facts, entry);
             let span = Span {
                 body,
@@ -122,7 +147,10 @@ fn offers<'a>(
                 site,
                 start: Start::Loop(id, point),
             };
-            let Some(wants) = span.wants() else { break };
+            let Some(wants) = span.wants() else {
+                refuse(Refusal::NoBound);
+                break;
+            };
             offers.push(Offer {
                 id,
                 point,

@@ -14,6 +14,7 @@
 mod chains;
 mod compare;
 mod copy;
+mod decision;
 mod exits;
 mod growth;
 mod hoist;
@@ -25,7 +26,7 @@ mod wants;
 mod weights;
 mod widen;
 
-pub(crate) use widen::Widening;
+pub(crate) use decision::{Decision, Refusal};
 
 use crate::Pass;
 use crate::round::Round;
@@ -83,14 +84,16 @@ pub(crate) fn propose(
     let mut hoisted = 0;
     if versions {
         hoisted = hoist::hoist(body, values, &mut survey);
-        round.stats.loops_versioned += loops::version(
+        let versioned = loops::version(
             body,
             values,
             &mut survey,
             &weights,
             &mut growth,
             &mut copier,
+            round,
         );
+        round.stats.loops_versioned += versioned;
     }
     if round.runs(Pass::Merge) {
         let widened = widen::widen(body, values, &mut survey, round);

@@ -3,21 +3,15 @@
 //! If the stronger condition is false, the function was going to fail in the same way with the
 //! same memory. If it is true, the interpreter is asked which checks pass, and only those go.
 
+use super::Decision;
 use super::sites::{Site, Survey};
 use super::wants::FOR_A_TEST;
 use crate::round::Round;
 use crate::values::Values;
-use clif_opt_ir_adapter::body::{Body, Inst, Kind};
+use clif_opt_ir_adapter::body::{Body, Kind};
 
 /// How many checks ahead a stronger one is looked for.
 const LOOKAHEAD: usize = 32;
-
-/// That the check `gone` was removed since `widened` was given the condition of `widest`.
-pub(crate) struct Widening {
-    pub(crate) gone: Inst,
-    pub(crate) widened: Inst,
-    pub(crate) widest: Inst,
-}
 
 /// Returns how many checks were widened.
 pub(super) fn widen(
@@ -73,13 +67,11 @@ fn widen_one(
             .filter(|_| excess(site).is_some() && follows(site))
         {
             site.is_covered = true;
-            if let Some(widenings) = &mut round.widenings {
-                widenings.push(Widening {
-                    gone: site.inst,
-                    widened: first.inst,
-                    widest,
-                });
-            }
+            round.note(Decision::Widened {
+                gone: site.inst,
+                widened: first.inst,
+                widest,
+            });
             match body.kind(site.inst) {
                 Kind::Branch => {
                     let onward = body.targets(site.block)[usize::from(own.fails_if_set)].clone();

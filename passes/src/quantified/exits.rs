@@ -4,7 +4,7 @@ use crate::analysis::{Facts, Verdict};
 use crate::stacks::LINKED;
 use crate::{Error, Optimizer, Stats, pipeline};
 use clif_opt_ir_adapter::body::{Body, Inst, Kind};
-use clif_opt_ir_adapter::{Contract, Function, verify};
+use clif_opt_ir_adapter::{Contract, Function};
 
 /// An exit condition of a linked structure's contract.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,18 +24,10 @@ impl Optimizer {
         let Some(promise) = options.contract.structure_for(function) else {
             return Ok(Vec::new());
         };
-        if !options.skip_verifier {
-            verify(function).map_err(Error::InvalidInput)?;
-        }
-        check_signature(&options.contract, function)?;
+        options.admit(function)?;
         self.body_arena.reset();
         self.round_arena.reset();
-        let body = Body::read(
-            &self.body_arena,
-            function,
-            &options.contract,
-            options.byte_order,
-        );
+        let body = options.read(&self.body_arena, function);
         let analysed = body
             .as_ref()
             .map(|body| (body, pipeline::analyze(&self.round_arena, body, LINKED)));

@@ -71,7 +71,7 @@ function describeRow(view, at) {
     parts.push(html("h2", {}, line ? `Line ${line}` : "Added"), html("code", {}, (line ? before : after).trim().slice(0, 400)));
   }
   if (facts.length) {
-    parts.push(html("h2", {}, "Facts"), html("ul", {}, facts.map((it) => html("li", {}, html("code", {}, it)))));
+    parts.push(html("h2", {}, "Known after this line"), html("ul", {}, facts.map((it) => html("li", {}, html("code", {}, it)))));
   }
   return parts;
 }

@@ -28,11 +28,13 @@ pub struct Instance {
 
 impl Specification {
     /// The size of a node.
+    #[doc(hidden)]
     pub fn node_bytes(&self) -> u32 {
         self.node_bytes
     }
 
     /// The offset and type of each field of a node, and of each entry of an array in it.
+    #[doc(hidden)]
     pub fn slots(&self) -> impl Iterator<Item = (u32, FieldType)> + '_ {
         self.fields.iter().flat_map(|field| {
             field
@@ -43,6 +45,7 @@ impl Specification {
     }
 
     /// The types of the parameters and then of the result, unless the conditions ignore them.
+    #[doc(hidden)]
     pub fn roots(&self) -> impl Iterator<Item = Option<FieldType>> + '_ {
         let ty = |sort| {
             if sort == Sort::Integer {
@@ -56,6 +59,7 @@ impl Specification {
 
     /// Searches for a small heap that meets the entry conditions. `below` gives a random number
     /// that is less than its argument.
+    #[doc(hidden)]
     pub fn example(&self, below: &mut dyn FnMut(u64) -> u64) -> Option<Instance> {
         let count = below(MOST_NODES + 1).max(below(MOST_NODES + 1));
         let slots: Vec<_> = self.slots().map(|it| it.1).collect();
@@ -107,6 +111,7 @@ impl Specification {
     }
 
     /// Whether `instance` meets the exit condition with this number, if that can be evaluated.
+    #[doc(hidden)]
     pub fn holds_on_exit(&self, condition: usize, instance: &Instance) -> Option<bool> {
         let (fuel, formula) = (Cell::new(FUEL), &self.exit.get(condition)?.1);
         let holds = Meaning::new(self, instance, &fuel).holds(formula, &mut Vec::new());

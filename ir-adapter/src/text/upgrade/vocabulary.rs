@@ -1,5 +1,7 @@
 //! The words that Cranelift has dropped, and what became of each.
 
+use cranelift_codegen::ir::TrapCode;
+
 /// How an `i128` operation widened its 64-bit immediate.
 #[derive(Clone, Copy, Debug)]
 pub enum Extension {
@@ -50,7 +52,7 @@ pub fn new_name(opcode: &str) -> Option<&'static str> {
 pub const REGIONS: [&str; 3] = ["heap", "table", "vmctx"];
 
 /// Trap codes that now belong to the embedder, and the user codes that keep them apart.
-pub const TRAP_CODES: [(&str, &str); 9] = [
+pub const TRAP_CODES: [(&str, &str); 10] = [
     ("user0", "user240"),
     ("unreachable", "user241"),
     ("heap_misaligned", "user242"),
@@ -60,6 +62,7 @@ pub const TRAP_CODES: [(&str, &str); 9] = [
     ("interrupt", "user246"),
     ("null_reference", "user247"),
     ("null_i31ref", "user248"),
+    ("user65535", "user249"),
 ];
 
 /// Whether `setting`, with or without a value, is gone. None of these changed what CLIF means.
@@ -117,6 +120,11 @@ pub fn obstacle(word: &str) -> Option<&'static str> {
         | ("raw_bitcast" | "vselect" | "vconcat" | "vsplit" | "fmin_pseudo" | "fmax_pseudo", _)
         | ("fcvt_low_from_sint" | "widening_pairwise_dot_product_s", _) => {
             "the instruction is gone"
+        }
+        (_, "user")
+            if word.parse::<TrapCode>().is_err() && !TRAP_CODES.iter().any(|it| it.0 == word) =>
+        {
+            "user trap codes now go from 1 to 250"
         }
         (_, "jt") => "a br_table now lists its own targets",
         (_, "ebb") => "extended basic blocks are gone",

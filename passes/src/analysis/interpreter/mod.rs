@@ -18,11 +18,6 @@ use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Impact, Inst, Kind, V
 const BASE_BUDGET: u64 = 200_000;
 const BUDGET_PER_INSTRUCTION: u64 = 64;
 
-const CALL: Effects<'static> = Effects {
-    fence: true,
-    stores: Some(&[]),
-};
-
 /// Analyses a body with the stack `D`.
 pub(crate) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>) -> Facts<'a> {
     let Setup {
@@ -116,9 +111,11 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
     }
 
     fn parameters(&self, block: Block) -> impl Iterator<Item = Parameter> {
-        self.body.params(block).iter().map(|&param| Parameter {
-            width: self.body.ty(param).term_width(),
-            relevant: self.body.ty(param).width().is_some() && self.scope.has_value(param),
+        self.body.params(block).iter().map(|&param| {
+            let mut parameter = Parameter::new(self.body.ty(param).term_width());
+            parameter.relevant =
+                self.body.ty(param).width().is_some() && self.scope.has_value(param);
+            parameter
         })
     }
 
@@ -338,8 +335,10 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
                 ..
             }
         ) {
-            (cursor.state, cursor.is_stale) =
-                (cursor.state.clobber(self.cx, CALL, cursor.at), true);
+            (cursor.state, cursor.is_stale) = (
+                cursor.state.clobber(self.cx, Effects::CALL, cursor.at),
+                true,
+            );
         }
         if kind.is_terminator() {
             let args = body
