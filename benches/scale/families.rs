@@ -25,7 +25,7 @@ macro_rules! families {
 
 families! {
     long_block, diamonds, nested_loops, huge_table, tangle, many_parameters, live_stores,
-    deep_expression, colliding_constants
+    deep_expression, colliding_constants, early_exits
 }
 
 impl Family {
@@ -169,6 +169,22 @@ fn diamonds(text: &mut Text, size: usize) {
         at = text.block(join);
     }
     line!(text, "return {at}");
+}
+
+/// One merge whose sides each know more than the last.
+fn early_exits(text: &mut Text, size: usize) {
+    let mut at = INDEX;
+    for step in 2..2 + (size / (ACCESS + 2)).min(MOST_BLOCKS) {
+        let field = text.load(at, 0);
+        let is_less = value!(text, "icmp ult {field}, {at}");
+        line!(text, "brif {is_less}, block{step}, block1({at})");
+        line!(text, "block{step}:");
+        at = field;
+    }
+    line!(text, "jump block1({at})");
+    let last = text.block(1);
+    let field = text.load(last, 0);
+    line!(text, "return {field}");
 }
 
 fn nested_loops(text: &mut Text, size: usize) {

@@ -48,7 +48,7 @@ macro_rules! growth {
 
 growth! {
     long_block, diamonds, nested_loops, huge_table, tangle, many_parameters, live_stores,
-    deep_expression, colliding_constants
+    deep_expression, colliding_constants, early_exits
 }
 
 /// One optimizer is new and has a thread of its own. The other has seen the functions before.

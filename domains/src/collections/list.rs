@@ -99,6 +99,13 @@ impl<'a, T: Copy> List<'a, T> {
         self
     }
 
+    /// The longest tail that all of `lists` share. Each is compared with its neighbour, so a
+    /// row of lists that grow one from another costs no more than the last.
+    pub(crate) fn shared_by(lists: impl Iterator<Item = Self> + Clone) -> Self {
+        let tails = (lists.clone().zip(lists.clone().skip(1))).map(|(a, b)| a.shared_tail(b));
+        (tails.chain(lists.take(1)).min_by_key(|tail| tail.len())).unwrap_or(Self(None))
+    }
+
     /// The items for which `keep` holds. The tail after the last one dropped is shared.
     #[must_use]
     pub fn retain(self, arena: &'a Bump, mut keep: impl FnMut(&T) -> bool) -> Self {

@@ -17,11 +17,7 @@ pub(super) fn cells<'a, D: Domain<'a>>(
     merge: &mut Merge<'_, 'a>,
 ) -> [List<'a, Cell>; 2] {
     let cx = merge.cx;
-    let shared = [0, 1].map(|at| {
-        sides.iter().fold(sides[0].cells[at], |all, side| {
-            all.shared_tail(side.cells[at])
-        })
-    });
+    let shared = [0, 1].map(|at| List::shared_by(sides.iter().map(|side| side.cells[at])));
     if sides.len() > MOST_SIDES {
         return shared;
     }

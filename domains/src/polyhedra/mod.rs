@@ -85,11 +85,7 @@ impl<'a> Polyhedra<'a> {
     /// nothing until a question reaches them.
     fn branches_joined(sides: &[Self], merge: &Merge<'_, 'a>) -> Self {
         let (cx, arena) = (merge.cx, merge.cx.arena());
-        let shared = Self(
-            sides
-                .iter()
-                .fold(sides[0].0, |all, it| all.shared_tail(it.0)),
-        );
+        let shared = Self(List::shared_by(sides.iter().map(|it| it.0)));
         if sides.len() > MOST_SIDES || cx.is_over_budget() {
             return shared;
         }

@@ -3,6 +3,7 @@
 use super::lattice::{Named, Sides};
 use super::{MOST_FACTS, Product, Strength, Theory};
 use crate::affine::inverse;
+use crate::collections::List;
 use crate::term::Mark;
 use crate::{
     Binding, Comparison, Cond, Context, Effort, Encoding, Merge, Op, Position, Shape, Sum, Term,
@@ -12,6 +13,9 @@ use crate::{
 /// The most variables of one merge that a join describes, and the most sides that it folds.
 const MOST_BINDINGS: usize = 12;
 const MOST_SIDES: usize = 8;
+
+/// Each side may differ from the first in all its definitions, so a larger merge drops them.
+const MOST_COMPARED_SIDES: usize = 64;
 
 /// From this round a join is widened, and from the next but one a loop's head only loses facts.
 const FIRST_WIDENED_ROUND: u32 = 3;
@@ -24,13 +28,7 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
     pub(super) fn merged(sides: &[Self], previous: Option<Self>, merge: &Merge<'_, 'a>) -> Self {
         let cx = merge.cx;
         let carriers = merge.carriers(sides);
-        let shared = carriers[1..].iter().fold(carriers[0], |all, side| Self {
-            facts: all.facts.shared_tail(side.facts),
-            definitions: (all.definitions).intersect(cx.arena(), side.definitions, |_, a, b| {
-                (a == b).then_some(a)
-            }),
-            ..all
-        });
+        let shared = Self::shared_by(cx, carriers);
         let is_described =
             |it: &&Binding<'_>| it.relevant && matches!(cx.shape(it.name), Shape::Var(_));
         let bindings: Vec<_> = merge
@@ -68,6 +66,22 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
             facts.append(&mut older);
         }
         shared.with_all(merge, &facts)
+    }
+
+    /// What all of `sides` state already.
+    fn shared_by(cx: &Context<'a>, sides: &[Self]) -> Self {
+        let mut shared = sides[0];
+        shared.facts = List::shared_by(sides.iter().map(|it| it.facts));
+        if sides.len() > MOST_COMPARED_SIDES {
+            shared.definitions = Default::default();
+            return shared;
+        }
+        for side in &sides[1..] {
+            let common = |_, a, b| (a == b).then_some(a);
+            shared.definitions =
+                (shared.definitions).intersect(cx.arena(), side.definitions, common);
+        }
+        shared
     }
 
     /// Those of `facts`, which speak of the merge's variables, that hold on every side.

@@ -15,6 +15,9 @@ use crate::{
 /// How many loads are remembered, to relate the fields of one element.
 const MOST_READS: usize = 6;
 
+/// A join compares the segments of every two sides, so a larger merge keeps none.
+const MOST_SIDES: usize = 32;
+
 /// Facts about every element of the arrays that a function fills, over `D`.
 ///
 /// It needs no annotation. Stores make segments, loops extend them, and a load from inside one
@@ -183,6 +186,9 @@ impl<'a, D: Memory<'a>> Domain<'a> for Arrays<'a, D> {
         if sides.iter().all(|side| side.element.heap.is_empty()) {
             // Limits are only hints, so it does no harm that some are out of scope.
             return Self::from_element(Some(sides[0].element), base);
+        }
+        if sides.len() > MOST_SIDES {
+            return Self::over(base);
         }
         let elements: Vec<_> = sides.iter().map(|side| side.element).enumerate().collect();
         Self::from_element(

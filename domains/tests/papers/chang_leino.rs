@@ -3,9 +3,8 @@
 
 use crate::notation::{MERGE, Paper, WIDTH, eq, le, lt};
 use clif_opt_domains::{
-    Access, Bump, Comparison, Cond, Congruence, Differences, Domain, Format, Heap, Memory, Merge,
-    Mutability, Op, Pair, Position, Query, Ranges, Region, Symbol, Term, assume, eliminate,
-    equivalent,
+    Access, Bump, Comparison, Cond, Congruence, Differences, Domain, Heap, Memory, Merge, Op, Pair,
+    Position, Query, Ranges, Region, Symbol, Term, assume, eliminate, equivalent,
 };
 
 /// Two base domains.

@@ -4,8 +4,8 @@ use crate::program::{Expr, Machine, Program, REGISTERS, Statement};
 use clif_opt_domains::quantified::{Allocation, Elements, Nodes};
 use clif_opt_domains::{
     Access, ByteOrder, Comparison, Cond, Congruence, Context, Differences, Edge, Fact, Flow,
-    Format, Heap, Memory, Mutability, NodeId, Pair, Parameter, Query, Ranges, Region, Sign,
-    Subterm, Symbol, Term, Var, Visit, Width, assume, solve,
+    Format, Heap, Memory, NodeId, Pair, Parameter, Query, Ranges, Sign, Subterm, Symbol, Term, Var,
+    Visit, Width, assume, solve,
 };
 
 pub type Base<'a> = Heap<'a, Congruence<'a, Subterm<'a, Pair<Ranges<'a>, Differences<'a>>>>>;

@@ -139,8 +139,13 @@ fn groups<'a>(
         let loose = loose.unwrap_or_else(|| exact.clone());
         let is_near =
             |group: &Group| (site.distance - sites[group.last].distance) as f32 <= WIDEST_GAP;
-        let recent = groups.iter_mut().rev();
-        let mut recent = recent.take_while(|it| at - it.first < LONGEST && is_on_chain(it.first));
+        let can_grow = |group: &Group| at - group.first < LONGEST && is_on_chain(group.first);
+        // Groups are large, and most never get a second check.
+        if groups.len() == groups.capacity() {
+            groups.retain(|it| it.checks.len() > 1 || can_grow(it));
+            groups.reserve(groups.len());
+        }
+        let mut recent = groups.iter_mut().rev().take_while(|it| can_grow(it));
         let found = recent
             .find(|it| it.want.is_like(&loose))
             .filter(|it| is_near(it));
