@@ -58,7 +58,7 @@ impl Comparison {
 }
 
 /// The name of a function about which nothing is known but that equal arguments give equal
-/// results.
+/// results. The four greatest are this crate's own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Symbol(pub u32);
 

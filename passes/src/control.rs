@@ -30,6 +30,9 @@ pub(crate) fn decide(body: &mut Body<'_>, facts: &Facts<'_>, round: &mut Round<'
                     if round.runs(Pass::Bounds) =>
                 {
                     let (args, sum) = ([0, 1].map(|at| body.args(inst)[at]), body.results(inst)[0]);
+                    if round.frozen.is_in_address(sum) {
+                        body.pin_loads();
+                    }
                     let plain = body.compute(inst, Kind::Pure(Formula::Add), &args, body.ty(sum));
                     body.replace(sum, plain);
                     body.remove(inst);

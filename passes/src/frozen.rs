@@ -4,34 +4,38 @@
 //! mispredicted path. A load that is promised to be safe wherever its address is available may be
 //! moved there, by us or by Cranelift. Neither survives a swap for a value that is equal only here.
 
-use crate::analysis::Facts;
+use crate::analysis::{Facts, Paths};
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Bump, Edge, Flow};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Impact, Kind, Value};
+use std::cell::Cell;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct Frozen<'a> {
-    /// By value.
-    values: &'a [bool],
-    /// The blocks with a parameter that the address of a safe load depends on.
+    /// By value, whether the address of a safe load depends on it.
+    addresses: &'a [bool],
+    /// By value, whether a guard or its result does. It is empty if no guard needs that.
+    guarded: &'a [bool],
+    /// The blocks with a parameter among `addresses`.
     address_merges: &'a [Block],
 }
 
 impl<'a> Frozen<'a> {
-    pub(crate) fn new(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> Self {
+    /// What an edit must leave alone, if its facts hold on `paths`.
+    pub(crate) fn new(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>, paths: Paths) -> Self {
         let mut walk = Walk {
             is_frozen: filled(arena, body.value_count(), false),
             places: filled(arena, body.value_count(), 0),
             pending: ArenaVec::new_in(arena),
         };
-        let mut guarded = ArenaVec::new_in(arena);
+        let mut guards = ArenaVec::new_in(arena);
         for &block in flow.order() {
             (0..)
                 .zip(body.params(block))
                 .for_each(|(place, param)| walk.places[param.index()] = place);
             for inst in body.insts(block) {
                 match body.kind(inst) {
-                    Kind::Guard => guarded.push(body.results(inst)[0]),
+                    Kind::Guard => guards.push(body.results(inst)[0]),
                     Kind::Load(place) if body.class(place.class).is_always_safe => {
                         walk.add(body.args(inst)[0])
                     }
@@ -43,27 +47,32 @@ impl<'a> Frozen<'a> {
         walk.add_sources(body, flow, is_computation, |it| address_merges.push(it));
         address_merges.sort_unstable();
         address_merges.dedup();
-        if !guarded.is_empty() {
+        let addresses = std::mem::take(&mut walk.is_frozen);
+        if !guards.is_empty() && paths == Paths::Architectural {
+            walk.is_frozen = filled(arena, body.value_count(), false);
+            // An offset that is added to a guarded pointer may be kept small by data flow too.
+            for_each_derived(arena, body, flow, &guards, |value| walk.add(value));
             // Which length a guard compares with also depends on the address that it came from.
             let feeds = |kind| is_computation(kind) || matches!(kind, Kind::Load(_));
-            let seen = filled(arena, body.value_count(), false);
-            let addresses = std::mem::replace(&mut walk.is_frozen, seen);
-            guarded.iter().for_each(|&result| walk.add(result));
             walk.add_sources(body, flow, feeds, |_| {});
-            let is_derived = derived(arena, body, flow, &guarded);
-            for (index, is_frozen) in walk.is_frozen.iter_mut().enumerate() {
-                *is_frozen |= addresses[index] || is_derived[index];
-            }
         }
         Self {
-            values: walk.is_frozen,
+            addresses,
+            guarded: walk.is_frozen,
             address_merges: address_merges.into_bump_slice(),
         }
     }
 
     #[inline]
     pub(crate) fn contains(&self, value: Value) -> bool {
-        self.values.get(value.index()) == Some(&true)
+        self.is_in_address(value) || self.guarded.get(value.index()) == Some(&true)
+    }
+
+    /// Whether `value` may be what keeps a safe load from moving up. An edit that makes it
+    /// available in more places must [pin](Body::pin_loads) the loads.
+    #[inline]
+    pub(crate) fn is_in_address(&self, value: Value) -> bool {
+        self.addresses.get(value.index()) == Some(&true)
     }
 
     /// Whether folding branches may turn a parameter under a safe load's address into one of its
@@ -124,36 +133,41 @@ fn is_computation(kind: Kind) -> bool {
     }
 }
 
-/// By value, whether it is computed from one of `roots`.
-fn derived<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>, roots: &[Value]) -> &'a [bool] {
-    let is_derived = filled(arena, body.value_count(), false);
-    roots
-        .iter()
-        .for_each(|root| is_derived[root.index()] = true);
+/// Visits `roots`, and each value that is computed from one.
+fn for_each_derived(
+    arena: &Bump,
+    body: &Body<'_>,
+    flow: &Flow<'_>,
+    roots: &[Value],
+    mut visit: impl FnMut(Value),
+) {
+    let is_derived = Cell::from_mut(filled(arena, body.value_count(), false)).as_slice_of_cells();
+    let mut add = |&value: &Value| {
+        visit(value);
+        !is_derived[value.index()].replace(true)
+    };
+    roots.iter().for_each(|root| _ = add(root));
     // A second pass is needed only once a guarded value has gone round a loop. Then every
     // parameter of a loop's head is taken to be derived, so that there is no third.
     for taints_heads in [false, true] {
         let mut went_round = false;
         for &from in flow.order() {
             if taints_heads && flow.loop_headed_by(from).is_some() {
-                body.params(from)
-                    .iter()
-                    .for_each(|param| is_derived[param.index()] = true);
+                body.params(from).iter().for_each(|param| _ = add(param));
             }
-            for inst in body
-                .insts(from)
-                .filter(|&inst| is_computation(body.kind(inst)))
-            {
-                if body.args(inst).iter().any(|arg| is_derived[arg.index()]) {
-                    body.results(inst)
-                        .iter()
-                        .for_each(|result| is_derived[result.index()] = true);
+            let computations = (body.insts(from)).filter(|&it| is_computation(body.kind(it)));
+            for inst in computations {
+                if body
+                    .args(inst)
+                    .iter()
+                    .any(|it| is_derived[it.index()].get())
+                {
+                    body.results(inst).iter().for_each(|result| _ = add(result));
                 }
             }
             for (index, target) in (0..).zip(body.targets(from)) {
                 for (arg, param) in target.args.iter().zip(body.params(target.block)) {
-                    let is_news = is_derived[arg.index()]
-                        && !std::mem::replace(&mut is_derived[param.index()], true);
+                    let is_news = is_derived[arg.index()].get() && add(param);
                     went_round |= is_news && flow.is_back_edge(Edge { from, index });
                 }
             }
@@ -162,5 +176,4 @@ fn derived<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>, roots: &[Value
             break;
         }
     }
-    is_derived
 }

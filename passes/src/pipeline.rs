@@ -143,11 +143,7 @@ impl Pipeline<'_> {
         self.reset_arena();
         let arena = &*self.arena;
         let flow = flow_with_preheaders(arena, body);
-        let frozen = if paths == Paths::Architectural {
-            Frozen::new(arena, body, &flow)
-        } else {
-            Frozen::default()
-        };
+        let frozen = Frozen::new(arena, body, &flow, paths);
         let scope = match std::mem::take(&mut self.has_proposed) && !stack.is_thorough {
             true => propose::follow_up(arena, body, &flow),
             false => Scope::Whole,
@@ -193,7 +189,7 @@ impl Pipeline<'_> {
                 self.has_proposed = propose::propose(body, &mut values, &mut round)
             }
             Paths::Speculative if round.runs(Pass::Merge) => {
-                speculation::share_guards(body, &facts)
+                speculation::share_guards(body, &facts, frozen)
             }
             Paths::Speculative => {}
         }

@@ -5,7 +5,9 @@
 //! heap domain, which deals with the other accesses to slots.
 
 use crate::Stats;
+use crate::analysis::Paths;
 use crate::cleanup;
+use crate::frozen::Frozen;
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map};
 use clif_opt_domains::{Bump, Flow, Format, Region};
 use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind, Type, Value};
@@ -35,6 +37,15 @@ pub(crate) fn promote(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats) {
     let flow = body.flow(arena);
     let mut uses = uses(arena, body, &flow);
     uses.sort_unstable_by_key(|it| (it.slot, it.bytes, it.rank));
+    let frozen = Frozen::new(arena, body, &flow, Paths::Speculative);
+    let is_in_address = |it: &Use| {
+        body.results(it.inst)
+            .iter()
+            .any(|&it| frozen.is_in_address(it))
+    };
+    if uses.iter().any(is_in_address) {
+        body.pin_loads();
+    }
     let mut visits = VISITS_PER_INSTRUCTION * body.inst_count() + 4096;
     for slot in uses.chunk_by(|a, b| a.slot == b.slot) {
         // An access to unknown bytes sorts first, and may overlap any field.

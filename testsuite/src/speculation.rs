@@ -11,7 +11,7 @@ use crate::origin;
 use crate::trace::NULL_PAGE;
 use crate::validate::{Difference, Executor};
 use crate::world::Memory;
-use cranelift_codegen::ir::{Function, Inst, Opcode};
+use cranelift_codegen::ir::{Function, Inst, Opcode, Value};
 use fastrand::Rng;
 use std::collections::BTreeSet;
 
@@ -22,12 +22,18 @@ const GUARD_BYTES: u64 = 64;
 const SEARCH_AFTER: (u32, u64) = (2, 600);
 const SEARCH_BEFORE: (u32, u64) = (2000, 12_000);
 
-/// The accesses whose address is a guard's result.
+/// The accesses whose address is a guard's result, or that plus an offset.
 fn guarded_accesses(function: &Function) -> BTreeSet<Inst> {
     let dfg = &function.dfg;
+    let made_by = |value, opcode| {
+        (dfg.value_def(value).inst()).filter(|&it| dfg.insts[it].opcode() == opcode)
+    };
+    let is_guard = |&value: &Value| made_by(value, Opcode::SelectSpectreGuard).is_some();
     let is_guarded = |&inst: &Inst| {
-        let source = address_of(function, inst).and_then(|value| dfg.value_def(value).inst());
-        source.is_some_and(|source| dfg.insts[source].opcode() == Opcode::SelectSpectreGuard)
+        address_of(function, inst).is_some_and(|address| match made_by(address, Opcode::Iadd) {
+            Some(sum) => dfg.inst_args(sum).iter().any(is_guard),
+            None => is_guard(&address),
+        })
     };
     origin::instructions(function).filter(is_guarded).collect()
 }

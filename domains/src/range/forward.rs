@@ -56,6 +56,18 @@ impl Range {
         .unwrap_or(full)
     }
 
+    /// As [`apply`](Self::apply) on two operands, which may be the `same` value.
+    #[inline]
+    pub(crate) fn apply_to_pair(op: Op, width: Width, args: &[Range; 2], same: bool) -> Self {
+        let range = Self::apply(op, width, args);
+        if !same || op != Op::Mul {
+            return range;
+        }
+        // A number and its negation have one square, also modulo 2^w.
+        let size = Self::apply(Op::Abs, width, &args[..1]);
+        range.tightened(&Self::apply(op, width, &[size, size]))
+    }
+
     /// The known bits, moved by an operation that only moves bits.
     pub(super) fn permuted(&self, op: Op, amount: u64) -> Option<Self> {
         let moved = |bits| op.eval(self.width, self.width, &[bits, amount]);

@@ -29,7 +29,7 @@ impl Context<'_> {
         let range = |term| self.node(term).range;
         self.intern(width, Shape::Apply(op, args), || match *args {
             [a] => Range::apply(op, width, &[range(a)]),
-            [a, b] => Range::apply(op, width, &[range(a), range(b)]),
+            [a, b] => Range::apply_to_pair(op, width, &[range(a), range(b)], a == b),
             [a, b, c] => Range::apply(op, width, &[range(a), range(b), range(c)]),
             _ => Range::full(width),
         })

@@ -124,7 +124,10 @@ impl Context<'_> {
             }
             Shape::Apply(op, &[a, b]) if op.is_interpreted() => match (known(a), known(b)) {
                 (None, None) => None,
-                (x, y) => Some(Range::apply(op, width, &[or_plain(x, a), or_plain(y, b)])),
+                (x, y) => {
+                    let args = [or_plain(x, a), or_plain(y, b)];
+                    Some(Range::apply_to_pair(op, width, &args, a == b))
+                }
             },
             Shape::Apply(op, &[a, b, c]) if op.is_interpreted() => {
                 match (known(a), known(b), known(c)) {

@@ -100,7 +100,7 @@ pub(crate) struct Facts<'a> {
 }
 
 /// Stands for a test of a value that is not interpreted.
-const IS_NONZERO: Symbol = Symbol(u32::MAX);
+const IS_NONZERO: Symbol = Symbol(u32::MAX - 8);
 
 /// That a value with this term is not zero.
 fn is_set(cx: &Context<'_>, body: &Body<'_>, value: Value, term: Term) -> Cond {

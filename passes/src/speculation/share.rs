@@ -13,6 +13,7 @@
 
 use super::guards;
 use crate::analysis::Facts;
+use crate::frozen::Frozen;
 use clif_opt_domains::Term;
 use clif_opt_domains::collections::{FastMap, fast_map, filled};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Place, Value};
@@ -44,7 +45,7 @@ struct Sharing<'s, 'a> {
     reach: &'a [u64],
 }
 
-pub(crate) fn share_guards(body: &mut Body<'_>, facts: &Facts<'_>) {
+pub(crate) fn share_guards(body: &mut Body<'_>, facts: &Facts<'_>, frozen: Frozen<'_>) {
     let mut sharing = Sharing {
         facts,
         families: fast_map(facts.cx.arena()),
@@ -63,7 +64,9 @@ pub(crate) fn share_guards(body: &mut Body<'_>, facts: &Facts<'_>) {
             current = body.next(inst);
             match body.kind(inst) {
                 Kind::Load(place) | Kind::Store(place) => sharing.access(body, block, inst, place),
-                Kind::Guard => sharing.guard(body, block, inst),
+                Kind::Guard if !frozen.contains(body.results(inst)[0]) => {
+                    sharing.guard(body, block, inst)
+                }
                 _ => None,
             };
         }

@@ -9,7 +9,7 @@ use clif_opt_domains::{
 use clif_opt_ir_adapter::body::{Block, Inst};
 
 /// A guard's result must never be taken for the unguarded value, so it is not interpreted.
-const GUARD: Symbol = Symbol(u32::MAX - 1);
+const GUARD: Symbol = Symbol(u32::MAX - 9);
 
 /// The edges of a larger table learn nothing about its index.
 const LARGEST_INFORMATIVE_TABLE: usize = 16;
