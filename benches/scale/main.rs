@@ -38,12 +38,13 @@ struct Arguments {
     bench: bool,
 }
 
-/// The least time that a new optimizer takes, in seconds.
+/// The least time, in seconds. The optimizer is reused, since a new one pays the system for fresh
+/// pages only when it needs many.
 fn measure(domain: DomainKind, function: &Function, rounds: usize) -> (f64, Stats) {
+    let mut optimizer = Optimizer::new(families::options(domain).verify(false));
     let round = |_| {
         let mut function = function.clone();
         families::on_small_stack(|| {
-            let mut optimizer = Optimizer::new(families::options(domain).verify(false));
             let start = ThreadTime::now();
             let stats = optimizer.optimize(&mut function).expect("it is valid");
             (start.elapsed().as_secs_f64(), stats)

@@ -85,7 +85,7 @@ impl Pipeline<'_> {
         assertions::insert(body, &analyses);
         analyses
             .iter()
-            .for_each(|facts| note(&mut self.stats, facts));
+            .for_each(|facts| self.stats.add_work(facts.cx));
     }
 
     fn optimize(&mut self, body: &mut Body<'_>, passes: Passes, all: &[Stack]) {
@@ -194,7 +194,7 @@ impl Pipeline<'_> {
             Paths::Speculative => {}
         }
         self.stats.stores_removed += cleanup::clean(arena, body);
-        note(&mut self.stats, &facts);
+        self.stats.add_work(facts.cx);
         outcome
     }
 
@@ -233,9 +233,4 @@ fn flow_with_preheaders<'a>(arena: &'a Bump, body: &mut Body<'_>) -> Flow<'a> {
     } else {
         flow
     }
-}
-
-fn note(stats: &mut Stats, facts: &Facts<'_>) {
-    stats.steps += facts.cx.steps();
-    stats.over_budget |= u64::from(facts.cx.is_over_budget());
 }

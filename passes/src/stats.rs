@@ -1,5 +1,7 @@
 //! Counts of what the optimizer did.
 
+use clif_opt_domains::Context;
+
 macro_rules! stats {
     ($($(#[$doc:meta])* $name:ident,)*) => {
         /// What happened to one function or, added up, to several.
@@ -76,5 +78,11 @@ impl Stats {
             peak_bytes: self.peak_bytes,
             ..Self::default()
         }
+    }
+
+    /// Counts one analysis of the function.
+    pub(crate) fn add_work(&mut self, cx: &Context<'_>) {
+        self.steps += cx.steps();
+        self.over_budget |= u64::from(cx.is_over_budget());
     }
 }

@@ -146,6 +146,7 @@ pub struct Body<'a> {
     input_values: usize,
     input_blocks: usize,
     null_guard: u32,
+    expects_bound: bool,
     promised: Option<structure::Promised<'a>>,
     has_guards: bool,
     is_changed: bool,
@@ -171,6 +172,12 @@ impl<'a> Body<'a> {
     /// More than the number of every block.
     pub fn block_count(&self) -> usize {
         self.blocks.len()
+    }
+
+    /// Whether the contract has a bound, even if guard pages spare the body from
+    /// [reading](Self::reads_bound) it.
+    pub fn expects_bound(&self) -> bool {
+        self.expects_bound
     }
 
     /// The contract's [null guard](crate::Contract::with_null_guard).

@@ -47,6 +47,7 @@ impl<'a> Body<'a> {
             input_values: dfg.num_values(),
             input_blocks: dfg.num_blocks(),
             null_guard: contract.null_guard,
+            expects_bound: contract.regions().iter().any(|it| it.never_decreases),
             promised: Promised::find(arena, function, contract, byte_order),
             has_guards: false,
             is_changed: false,

@@ -87,9 +87,10 @@ impl<'a> Plan<'a> {
             ref flow,
             ..
         } = *setup;
+        let is_large = body.inst_count() > THRIFTY.small_function as usize;
         let allowance = if setup.stack.is_thorough {
             &GENEROUS
-        } else if body.reads_bound() {
+        } else if body.reads_bound() || body.expects_bound() && is_large {
             &LEAN
         } else {
             &THRIFTY

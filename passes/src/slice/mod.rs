@@ -209,7 +209,10 @@ pub(crate) fn interpret<'a>(setup: Setup<'_, 'a>, stats: &mut Stats) -> Option<F
     let within = |scope| {
         let flow = setup.flow.clone();
         let mut stack = setup.stack;
-        if !is_small {
+        if !is_small && body.expects_bound() {
+            // Long proofs would go to telling its many accesses apart, and seldom succeed.
+            stack.limits = Limits::FAST;
+        } else if !is_small {
             stack.limits.pack_entries = Limits::FAST.pack_entries;
             stack.limits.guessing_steps = Limits::FAST.guessing_steps;
         }
@@ -220,7 +223,7 @@ pub(crate) fn interpret<'a>(setup: Setup<'_, 'a>, stats: &mut Stats) -> Option<F
             ..setup
         })
     };
-    stats.steps += within(Scope::Sample(questions)).cx.steps();
+    stats.add_work(within(Scope::Sample(questions)).cx);
     let slice = dependence::slice(arena, body, &setup.flow, questions)?;
     Some(within(match is_small {
         true => Scope::Whole,
