@@ -2,7 +2,7 @@
 
 use super::Setup;
 use clif_opt_domains::collections::{ArenaVec, filled};
-use clif_opt_domains::{Effects, Effort, LoopId, Region, Strategy};
+use clif_opt_domains::{Effects, Effort, Limits, LoopId, Region, Strategy};
 use clif_opt_ir_adapter::body::{Block, Body, Impact, Kind};
 
 /// About how many passes a loop takes to settle.
@@ -77,6 +77,11 @@ pub(super) struct Plan<'a> {
     warm_size: u32,
     /// A cold copy has just the checks that the stack before could not prove.
     attends_to_cold: bool,
+    /// The most effort for telling a store apart from other accesses. Where addresses are 32-bit
+    /// sums that may wrap, a search among relations is long and seldom succeeds.
+    pub(super) alias_effort: Effort,
+    /// In such code nearly all of the many questions fail, each at the full price.
+    pub(super) limits: Limits,
 }
 
 impl<'a> Plan<'a> {
@@ -88,9 +93,10 @@ impl<'a> Plan<'a> {
             ..
         } = *setup;
         let is_large = body.inst_count() > THRIFTY.small_function as usize;
+        let is_large_wasm = is_large && body.expects_bound();
         let allowance = if setup.stack.is_thorough {
             &GENEROUS
-        } else if body.reads_bound() || body.expects_bound() && is_large {
+        } else if body.reads_bound() || is_large_wasm {
             &LEAN
         } else {
             &THRIFTY
@@ -157,6 +163,10 @@ impl<'a> Plan<'a> {
                 }
             }
         }
+        let (alias_effort, limits) = match is_large_wasm {
+            true => (Effort::Cheap, Limits::FAST),
+            false => (Effort::Thorough, setup.stack.limits),
+        };
         Self {
             lengths,
             loops,
@@ -164,6 +174,8 @@ impl<'a> Plan<'a> {
             size,
             warm_size,
             attends_to_cold,
+            alias_effort,
+            limits,
         }
     }
 

@@ -209,10 +209,7 @@ pub(crate) fn interpret<'a>(setup: Setup<'_, 'a>, stats: &mut Stats) -> Option<F
     let within = |scope| {
         let flow = setup.flow.clone();
         let mut stack = setup.stack;
-        if !is_small && body.expects_bound() {
-            // Long proofs would go to telling its many accesses apart, and seldom succeed.
-            stack.limits = Limits::FAST;
-        } else if !is_small {
+        if !is_small {
             stack.limits.pack_entries = Limits::FAST.pack_entries;
             stack.limits.guessing_steps = Limits::FAST.guessing_steps;
         }

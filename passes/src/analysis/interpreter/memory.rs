@@ -61,7 +61,10 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         if self.paths == Paths::Architectural && cursor.state.holds(cx, &access, value) {
             return Verdict::Redundant;
         }
+        let effort = cx.effort();
+        cx.set_effort(effort.min(self.plan.alias_effort));
         (cursor.state, cursor.is_stale) = (cursor.state.store(cx, &access, value, cursor.at), true);
+        cx.set_effort(effort);
         self.note_not_null(cursor, address, place);
         Verdict::Open
     }

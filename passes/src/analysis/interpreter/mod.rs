@@ -37,7 +37,7 @@ pub(crate) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>) -> Facts<'a> {
         } else {
             1
         };
-    let cx = &*arena.alloc(Context::with_limits(arena, stack.limits, budget));
+    let cx = &*arena.alloc(Context::with_limits(arena, plan.limits, budget));
     cx.reserve_terms(plan.size as usize);
     let unreached = InstFacts {
         verdict: Verdict::Unreached,
