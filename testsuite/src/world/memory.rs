@@ -149,8 +149,13 @@ impl Memory {
         if index == count || len > self.max_area_len() {
             return None;
         }
+        // A pointer plus a round number must not land in a slot whose address nothing has given out.
+        let displacement = match kind.is_slot() {
+            true => (mix(index as u64 + 1) % self.max_area_len()) & !0xffff,
+            false => 0,
+        };
         self.areas.push(Area {
-            start: ((first + index as u64) << shift) + (1 << (shift - 1)),
+            start: ((first + index as u64) << shift) + (1 << (shift - 1)) + displacement,
             len,
             kind,
             scribbled: false,
