@@ -50,6 +50,7 @@ impl Optimizer {
             arena: &mut self.round_arena,
             stats: Stats::default(),
             has_proposed: false,
+            checks_removed: 0,
             watch: None,
         };
         pipeline.stats.functions = 1;

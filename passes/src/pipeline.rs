@@ -14,7 +14,7 @@ use crate::{
     quantified, slots, speculation,
 };
 use clif_opt_domains::{Bump, Flow};
-use clif_opt_ir_adapter::body::{Body, Kind};
+use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
 
 /// In a body up to this size, every value is asked whether it is a constant.
 const SMALL_BODY: usize = 400;
@@ -26,6 +26,8 @@ pub(crate) struct Pipeline<'p> {
     pub(crate) stats: Stats,
     /// Whether the last round left tests for the next to follow up.
     pub(crate) has_proposed: bool,
+    /// How many checks the rounds so far have proved.
+    pub(crate) checks_removed: u32,
     pub(crate) watch: Option<Watch<'p>>,
 }
 
@@ -92,14 +94,16 @@ impl Pipeline<'_> {
         if passes.contains(Pass::Loads) {
             slots::promote(self.arena, body, &mut self.stats);
         }
-        // These come before any copy is made. A check in a cold copy is seldom proved.
+        // These come before any copy is made, since a check in a cold copy is seldom proved. But
+        // they change what is proposed, and where there is much to propose that can be for the worse.
         let mut early = quantified::stacks(self.options, self.arena, body);
+        let is_late = body.reads_bound() && body.nodes().is_none() && !slice::is_small(body);
+        let late = early.split_off(if is_late { 0 } else { early.len() });
         early.extend(all[1..].iter().filter(|_| slice::is_worth_two_turns(body)));
+        let deciding = [Pass::Bounds, Pass::Fold].into_iter();
+        let deciding: Passes = deciding.filter(|&it| passes.contains(it)).collect();
         for stack in early {
-            let deciding = [Pass::Bounds, Pass::Fold]
-                .into_iter()
-                .filter(|&it| passes.contains(it));
-            self.round(body, stack, deciding.collect(), Paths::Architectural);
+            self.round(body, stack, deciding, Paths::Architectural);
         }
         let proving = passes.without(Pass::Merge).without(Pass::Version);
         let mut outcome = self.round(body, all[0], passes, Paths::Architectural);
@@ -110,6 +114,9 @@ impl Pipeline<'_> {
                 proving.with(Pass::Bounds),
                 Paths::Architectural,
             );
+        }
+        for stack in late {
+            self.round(body, stack, deciding, Paths::Architectural);
         }
         for &stack in &all[1..] {
             if stack.is_sliced
@@ -173,7 +180,7 @@ impl Pipeline<'_> {
             passes,
             frozen,
             looks_closely,
-            checks_removed: 0,
+            checks_removed: self.checks_removed,
             stats: &mut self.stats,
             decisions: self.watch.as_mut().map(|it| &mut *it.decisions),
         };
@@ -184,6 +191,7 @@ impl Pipeline<'_> {
         };
         let mut values = numbering::number(body, &facts, &mut round);
         control::decide(body, &facts, &mut round);
+        self.checks_removed = round.checks_removed;
         match paths {
             Paths::Architectural => {
                 self.has_proposed = propose::propose(body, &mut values, &mut round)
@@ -218,11 +226,7 @@ impl Pipeline<'_> {
 }
 
 /// Whether `inst` is a check that facts from branches could remove.
-fn is_open(
-    body: &Body<'_>,
-    block: clif_opt_ir_adapter::body::Block,
-    inst: clif_opt_ir_adapter::body::Inst,
-) -> bool {
+fn is_open(body: &Body<'_>, block: Block, inst: Inst) -> bool {
     body.is_check(block, inst) && body.kind(inst) != Kind::Guard
 }
 

@@ -10,7 +10,7 @@ pub(crate) struct Round<'r> {
     pub(crate) frozen: Frozen<'r>,
     /// Whether to ask of every value if it is a constant, and not just of conditions.
     pub(crate) looks_closely: bool,
-    /// How many checks it has removed so far.
+    /// How many checks it and the rounds before it have removed.
     pub(crate) checks_removed: u32,
     pub(crate) stats: &'r mut Stats,
     /// Where to note decisions, if the round is to be explained.

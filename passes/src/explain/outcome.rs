@@ -54,6 +54,7 @@ pub(super) fn remains(
         arena: &mut round_arena,
         stats: Stats::default(),
         has_proposed: false,
+        checks_removed: 0,
         watch: watch.map(|round| Watch {
             round,
             decisions: &mut decisions,

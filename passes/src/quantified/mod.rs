@@ -1,6 +1,6 @@
 //! When the quantified domains run.
 //!
-//! They get the first rounds. Versioning gives a loop a cold copy that is not iterated, and what
+//! They mostly get the first rounds. Versioning gives a loop a cold copy that is not iterated, and what
 //! the loop has stored would be forgotten where the two meet again.
 
 mod exits;
@@ -14,7 +14,7 @@ use crate::{DomainKind, Options};
 use clif_opt_domains::Bump;
 use clif_opt_ir_adapter::body::Body;
 
-/// The stacks that are worth a round on `body`, ahead of those of the domain.
+/// The stacks that are worth a round on `body`, besides those of the domain.
 pub(crate) fn stacks(options: &Options, arena: &Bump, body: &Body<'_>) -> Vec<Stack> {
     let domain = options.custom_domain.is_none().then_some(options.domain);
     let has_nodes = matches!(domain, Some(DomainKind::Precise | DomainKind::Quantified))

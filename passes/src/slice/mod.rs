@@ -187,7 +187,7 @@ fn tests_computed_equality(body: &Body<'_>, block: Block, inst: Inst) -> bool {
     })
 }
 
-fn is_small(body: &Body<'_>) -> bool {
+pub(crate) fn is_small(body: &Body<'_>) -> bool {
     let mut insts = body.blocks().flat_map(|block| body.insts(block));
     insts.nth(SMALL_BODY).is_none()
 }
