@@ -26,6 +26,8 @@ const VARIANTS: [(&str, Variant); 3] = [
     ("unchecked", Variant::Unchecked),
 ];
 
+const PAIRED_ROUNDS: usize = 2000;
+
 type Arrays = [Vec<i64>; 3];
 
 /// Random indices, sorted ones, and zeros.
@@ -94,27 +96,42 @@ fn kernels(criterion: &mut Criterion) {
         group
             .warm_up_time(Duration::from_millis(200))
             .measurement_time(Duration::from_secs(1));
-        let (input, mut expected) = (arrays(kernel.len), None);
-        for (name, variant) in VARIANTS {
-            let (run, mut memory) = (compile(&mut module, kernel, variant), input.clone());
-            let outcome = (run(&mut memory), memory);
-            assert!(
-                *expected.get_or_insert_with(|| outcome.clone()) == outcome,
-                "{}/{name} differs",
-                kernel.name
-            );
+        let input = arrays(kernel.len);
+        let runs = VARIANTS.map(|(_, variant)| compile(&mut module, kernel, variant));
+        let outcomes = runs.each_ref().map(|run| {
+            let mut memory = input.clone();
+            (run(&mut memory), memory)
+        });
+        assert!(
+            outcomes.iter().all(|it| *it == outcomes[0]),
+            "{} differs",
+            kernel.name
+        );
+        for ((name, _), run) in VARIANTS.into_iter().zip(&runs) {
             group.bench_function(name, |bencher| {
-                // The thread's own time, which other programs disturb less than the wall clock.
-                let timed = |_| {
-                    let (mut memory, start) = (input.clone(), ThreadTime::now());
-                    black_box(run(&mut memory));
-                    start.elapsed()
-                };
-                bencher.iter_custom(|runs| (0..runs).map(timed).sum());
+                bencher.iter_custom(|count| (0..count).map(|_| timed(run, &input)).sum());
             });
         }
         group.finish();
+
+        // Criterion takes the variants one after another, so a slow spell can hit just one.
+        let mut best = [Duration::MAX; 3];
+        for _ in 0..PAIRED_ROUNDS {
+            best = std::array::from_fn(|at| best[at].min(timed(&runs[at], &input)));
+        }
+        let [checked, ours, _] = best.map(|it| it.div_duration_f64(best[2]));
+        println!(
+            "{}, in turn: checked {checked:.2}, clif-opt {ours:.2} times unchecked",
+            kernel.name
+        );
     }
+}
+
+/// The thread's own time, which other programs disturb less than the wall clock.
+fn timed(run: impl Fn(&mut Arrays) -> i64, input: &Arrays) -> Duration {
+    let (mut memory, start) = (input.clone(), ThreadTime::now());
+    black_box(run(&mut memory));
+    start.elapsed()
 }
 
 fn main() {
