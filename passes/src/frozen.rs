@@ -6,8 +6,8 @@
 
 use crate::analysis::{Facts, Paths};
 use clif_opt_domains::collections::{ArenaVec, filled};
-use clif_opt_domains::{Bump, Edge, Flow};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Impact, Kind, Value};
+use clif_opt_domains::{Bump, Edge, Flow, Region};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Impact, Inst, Kind, Value};
 use std::cell::Cell;
 
 #[derive(Clone, Copy)]
@@ -52,9 +52,21 @@ impl<'a> Frozen<'a> {
             walk.is_frozen = filled(arena, body.value_count(), false);
             // An offset that is added to a guarded pointer may be kept small by data flow too.
             for_each_derived(arena, body, flow, &guards, |value| walk.add(value));
+            let is_stored = accesses(body, flow).any(|(kind, inst)| {
+                matches!(kind, Kind::Store(_)) && walk.is_frozen[body.args(inst)[0].index()]
+            });
             // Which length a guard compares with also depends on the address that it came from.
             let feeds = |kind| is_computation(kind) || matches!(kind, Kind::Load(_));
             walk.add_sources(body, flow, feeds, |_| {});
+            let is_from_slot = accesses(body, flow).any(|(kind, inst)| {
+                matches!(kind, Kind::Load(place)
+                    if matches!(body.class(place.class).region(), Region::Private(_))
+                        && walk.is_frozen[body.results(inst)[0].index()])
+            });
+            // The walks do not go from a store to its loads, so any value may be on such a way.
+            if is_stored || is_from_slot {
+                walk.is_frozen.fill(true);
+            }
         }
         Self {
             addresses,
@@ -123,6 +135,12 @@ impl Walk<'_> {
             }
         }
     }
+}
+
+fn accesses<'b>(body: &'b Body<'_>, flow: &'b Flow<'_>) -> impl Iterator<Item = (Kind, Inst)> + 'b {
+    let insts = flow.order().iter().flat_map(|&block| body.insts(block));
+    (insts.map(|inst| (body.kind(inst), inst)))
+        .filter(|it| matches!(it.0, Kind::Load(_) | Kind::Store(_)))
 }
 
 fn is_computation(kind: Kind) -> bool {

@@ -26,10 +26,10 @@ fn the_manual_shows_what_is_printed() {
     let sandbox = Sandbox::new()
         .with("samples/sum.clif", SUM)
         .with("samples/header.clif", HEADER);
-    let sessions = Vec::from_iter(manual.split("```console\n$ clif-opt ").skip(1));
-    assert!(!sessions.is_empty());
-    for session in sessions {
-        let (arguments, expected) = session
+    let transcripts = Vec::from_iter(manual.split("```console\n$ clif-opt ").skip(1));
+    assert!(!transcripts.is_empty());
+    for transcript in transcripts {
+        let (arguments, expected) = transcript
             .split_once("```")
             .unwrap()
             .0

@@ -14,16 +14,16 @@
 use super::guards;
 use crate::analysis::Facts;
 use crate::frozen::Frozen;
-use clif_opt_domains::Term;
 use clif_opt_domains::collections::{FastMap, fast_map, filled};
+use clif_opt_domains::{Term, Width};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Place, Value};
 use smallvec::SmallVec;
 
 /// How many earlier pointers of a family are tried.
 const CANDIDATES: usize = 4;
 
-/// The condition and the base that some guards have in common.
-type FamilyKey = (Term, Option<Term>);
+/// The condition, the base and the width that some guards have in common.
+type FamilyKey = (Term, Option<Term>, Width);
 
 struct Family {
     lowest: i64,
@@ -80,7 +80,7 @@ fn place_of(body: &Body<'_>, facts: &Facts<'_>, guard: Inst) -> Option<(FamilyKe
     let width = body.ty(body.results(guard)[0]).width()?;
     let [flag, null, pointer] = [0, 1, 2].map(|at| facts.term(body.args(guard)[at]));
     let (base, offset) = facts.cx.split_offset(pointer);
-    (facts.cx.as_constant(null) == Some(0)).then_some(((flag, base), width.signed(offset)))
+    (facts.cx.as_constant(null) == Some(0)).then_some(((flag, base, width), width.signed(offset)))
 }
 
 impl Family {

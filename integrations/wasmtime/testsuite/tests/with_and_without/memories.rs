@@ -98,6 +98,41 @@ fn a_loop_sees_another_thread_grow_the_memory() {
     }
 }
 
+/// The epoch is a plain load of what another thread changes, so it must stay in the loop.
+#[test]
+fn a_new_epoch_interrupts_a_loop() {
+    let wat = r#"(module
+        (import "host" "tick" (func $tick))
+        (memory 1)
+        (func (export "spin") (local $left i64)
+            (call $tick)
+            (local.set $left (i64.const 0x10_0000_0000))
+            (loop $next
+                (i64.store (i32.const 8) (local.get $left))
+                (local.set $left (i64.sub (local.get $left) (i64.const 1)))
+                (br_if $next (i64.ne (local.get $left) (i64.const 0))))))"#;
+    for domain in [DomainKind::Fast, DomainKind::Precise] {
+        let mut config = config(CheckStyle::Trap);
+        config.epoch_interruption(true);
+        let engine = ClifOpt::new().domain(domain).engine(&config).unwrap();
+        let mut store = Store::new(&engine, ());
+        store.set_epoch_deadline(1);
+        let tick = wasmtime::Func::wrap(&mut store, |caller: wasmtime::Caller<'_, ()>| {
+            let engine = caller.engine().clone();
+            // By then the loop has begun.
+            thread::spawn(move || {
+                thread::sleep(std::time::Duration::from_millis(50));
+                engine.increment_epoch();
+            });
+        });
+        let module = Module::new(&engine, wat).unwrap();
+        let instance = Instance::new(&mut store, &module, &[tick.into()]).unwrap();
+        let spin = instance.get_typed_func::<(), ()>(&mut store, "spin");
+        let error = spin.unwrap().call(&mut store, ()).unwrap_err();
+        assert_eq!(error.downcast_ref(), Some(&wasmtime::Trap::Interrupt));
+    }
+}
+
 #[test]
 fn the_same_fuel_is_burnt() {
     let mut config = config(CheckStyle::Trap);
