@@ -320,8 +320,12 @@ fn a_proof_from_a_table_names_what_every_element_holds() {
         "user1",
     )
     .is(Fate::Removed)
-    .says(ReasonKind::Invariant, "v27 = ", "`v27 in [0, 15]`")
-    .says(ReasonKind::Invariant, "", "`for i in 0..");
+    .says(ReasonKind::Invariant, "v27 = ", "`v27 == and(load(")
+    .says(
+        ReasonKind::Invariant,
+        "",
+        "`for i in 0..v8: mem64[v6 + 8*i] in [0, 15]",
+    );
 }
 
 #[test]
