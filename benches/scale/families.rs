@@ -140,7 +140,7 @@ impl Text {
     }
 }
 
-/// Each check is wider than the last, so none follows from those before it.
+/// Each check is wider than the last, until the offsets reach 64 KiB and start again.
 fn long_block(text: &mut Text, size: usize) {
     let mut sum = ONE;
     for step in 0..size / (ACCESS + 1) {

@@ -15,7 +15,7 @@ pub struct Limits {
     pub proof_steps: u32,
     /// Relations kept for each term.
     pub relations_per_term: usize,
-    /// Relations tried at one merge.
+    /// Half the relations tried at one merge.
     pub merge_candidates: usize,
     /// Terms that one range query or one tightening may visit.
     pub subterm_visits: u32,
@@ -23,7 +23,7 @@ pub struct Limits {
     pub tightening_rounds: u32,
     /// Equations kept by congruence closure.
     pub equations: usize,
-    /// Memory cells kept for each region.
+    /// Memory cells kept of shared memory, and as many of private regions.
     pub cells: usize,
     /// Facts in the pack of one question to the polyhedra.
     pub pack_entries: usize,
@@ -170,8 +170,7 @@ impl<'a> Context<'a> {
     }
 
     /// Mixes a number from the input with a secret, so that the input cannot aim at collisions.
-    #[doc(hidden)]
-    pub fn scramble(&self, value: u64) -> u64 {
+    pub(crate) fn scramble(&self, value: u64) -> u64 {
         let product = u128::from(value ^ self.seed) * u128::from(self.seed.rotate_left(29) | 1);
         product as u64 ^ (product >> 64) as u64
     }

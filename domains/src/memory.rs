@@ -151,9 +151,18 @@ impl<'e> Effects<'e> {
     /// What a call may do: change all that other code can reach.
     pub const CALL: Self = Self::new(true, Some(&[]));
 
+    /// A change to anything, private regions too.
+    pub(crate) const ANY: Self = Self::new(true, None);
+
     /// Effects with these fields.
     pub const fn new(fence: bool, stores: Option<&'e [Region]>) -> Self {
         Self { fence, stores }
+    }
+
+    /// Whether they leave every byte of `region` as it is.
+    pub(crate) fn spares(self, region: Region) -> bool {
+        (!self.fence || matches!(region, Region::Private(_)))
+            && (self.stores).is_some_and(|all| all.iter().all(|it| !it.overlaps(region)))
     }
 }
 

@@ -19,6 +19,16 @@ pub enum Comparison {
 }
 
 impl Comparison {
+    /// The comparison that holds of `b, a` exactly if this one fails of `a, b`.
+    pub(crate) fn opposite(self) -> Self {
+        match self {
+            Self::Eq => Self::Ne,
+            Self::Ne => Self::Eq,
+            Self::Lt(sign) => Self::Le(sign),
+            Self::Le(sign) => Self::Lt(sign),
+        }
+    }
+
     /// Unsigned `<`.
     pub const ULT: Self = Self::Lt(Sign::Unsigned);
     /// Unsigned `<=`.
@@ -58,11 +68,11 @@ impl Comparison {
 }
 
 /// The name of a function about which nothing is known but that equal arguments give equal
-/// results. The four greatest are this crate's own.
+/// results. The four greatest are reserved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Symbol(pub u32);
 
-/// An operation on one to three integers.
+/// An operation on up to three integers.
 ///
 /// Every operation is total. Where a machine would trap, as on a division by zero, it has some
 /// fixed result, and a rule that needs the divisor not to be zero must prove that.

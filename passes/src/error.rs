@@ -1,6 +1,6 @@
 //! Why a function was left as it was.
 
-/// A failure of [`Optimizer::optimize`](crate::Optimizer::optimize). The function is unchanged.
+/// Why an [`Optimizer`](crate::Optimizer) refused a function or failed on it. It is unchanged.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

@@ -208,7 +208,8 @@ impl Options {
     }
 
     /// Whether Cranelift's verifier checks the input and the output, as it does by default.
-    /// Without it the input must be valid, as it must for Cranelift.
+    /// Without it the input must be valid, as it must for Cranelift. The first verification wraps
+    /// the process's panic hook, so that a panic of the verifier is not printed.
     #[must_use]
     pub fn verify(mut self, verify: bool) -> Self {
         self.skip_verifier = !verify;

@@ -14,7 +14,7 @@ use crate::{
     quantified, slots, speculation,
 };
 use clif_opt_domains::{Bump, Flow};
-use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
+use clif_opt_ir_adapter::body::{Body, Kind};
 
 /// In a body up to this size, every value is asked whether it is a constant.
 const SMALL_BODY: usize = 400;
@@ -121,7 +121,10 @@ impl Pipeline<'_> {
         for &stack in &all[1..] {
             if stack.is_sliced
                 || body.blocks().any(|block| {
-                    !body.is_cold(block) && body.insts(block).any(|inst| is_open(body, block, inst))
+                    !body.is_cold(block)
+                        && body
+                            .insts(block)
+                            .any(|inst| body.is_unguarded_check(block, inst))
                 })
             {
                 self.round(body, stack, proving, Paths::Architectural);
@@ -223,11 +226,6 @@ impl Pipeline<'_> {
                 (instructions, stats.checks.saturating_sub(checks));
         }
     }
-}
-
-/// Whether `inst` is a check that facts from branches could remove.
-fn is_open(body: &Body<'_>, block: Block, inst: Inst) -> bool {
-    body.is_check(block, inst) && body.kind(inst) != Kind::Guard
 }
 
 fn flow_with_preheaders<'a>(arena: &'a Bump, body: &mut Body<'_>) -> Flow<'a> {

@@ -9,7 +9,7 @@ pub use map::{Key, Map};
 use bumpalo::Bump;
 
 /// The hasher of every table. It is fast and easy to collide, so keys that come from the input
-/// go through [`Context::scramble`](crate::Context::scramble) first.
+/// go through `Context::scramble` first.
 #[doc(hidden)]
 pub type FastHasher = fxhash::FxBuildHasher;
 

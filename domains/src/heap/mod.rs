@@ -153,11 +153,7 @@ impl<'a, D: Domain<'a>> Memory<'a> for Heap<'a, D> {
     fn clobber(mut self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
         self = self.anticipate(cx, effects, at);
         if !matches!(effects.stores, Some([])) {
-            let is_safe = |cell: &Cell| {
-                effects
-                    .stores
-                    .is_some_and(|all| all.iter().all(|it| !it.overlaps(cell.access.region)))
-            };
+            let is_safe = |cell: &Cell| effects.spares(cell.access.region);
             self.cells = self.cells.map(|cells| cells.retain(cx.arena(), is_safe));
         }
         self

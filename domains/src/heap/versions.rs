@@ -8,11 +8,6 @@ use std::cell::Cell;
 const MOST_DIFFERENCES: usize = 256;
 const DIFFERENCES_PER_SIDE: usize = 32;
 
-const EVERYTHING: Effects<'static> = Effects {
-    fence: true,
-    stores: None,
-};
-
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Versions<'a> {
     /// The last change that can reach every shared region.
@@ -125,7 +120,7 @@ impl<'a> Versions<'a> {
         for (count, side) in (1..).zip(sides) {
             // Many sides that each differ in many regions would take quadratic time to compare.
             if differences.get() > MOST_DIFFERENCES + DIFFERENCES_PER_SIDE * count {
-                result = result.after(cx, EVERYTHING, at);
+                result = result.after(cx, Effects::ANY, at);
                 merge.epoch = Some(at);
                 break;
             }

@@ -130,7 +130,7 @@ impl Constraint {
     }
 
     /// One or two inequalities that together say the same.
-    pub fn inequalities(&self) -> impl Iterator<Item = Self> + use<> {
+    pub(super) fn inequalities(&self) -> impl Iterator<Item = Self> + use<> {
         let upper = Self {
             is_equality: false,
             ..self.clone()

@@ -155,7 +155,7 @@ impl Polyhedron {
     }
 
     /// A number that the sum of `parts` never exceeds, if there is one that fits.
-    pub fn upper_bound(&self, cx: &Context<'_>, parts: &[(Dim, i128)]) -> Option<i128> {
+    pub(super) fn upper_bound(&self, cx: &Context<'_>, parts: &[(Dim, i128)]) -> Option<i128> {
         let taken = self
             .dims()
             .into_iter()
@@ -219,7 +219,7 @@ impl Polyhedron {
     /// Dimensions fall into packs that no constraint connects. Packs on which the shapes agree
     /// pass through. The others are joined as one if that is small enough, and else one by one.
     /// Of a pack that is too large by itself, only the constraints that hold in every shape stay.
-    pub fn join_all(cx: &Context<'_>, shapes: &[&Self]) -> Self {
+    pub(super) fn join_all(cx: &Context<'_>, shapes: &[&Self]) -> Self {
         let shapes: Vec<&Self> = (shapes.iter().copied().filter(|it| !it.is_empty(cx))).collect();
         let first = match shapes[..] {
             [] => return Self::empty(),

@@ -4,7 +4,7 @@ use super::Range;
 use super::forward::{distances, product};
 use crate::Sign::{Signed, Unsigned};
 use crate::width::low_mask;
-use crate::{Comparison, Op, Sign};
+use crate::{Op, Sign};
 
 impl Range {
     /// Narrows `args` to the members for which `op` can give a member of `self`. Returns `None`
@@ -152,13 +152,9 @@ impl Range {
                 }
             }),
             Op::Compare(comparison) if !self.contains(0) => Self::satisfying(comparison, a, b),
-            Op::Compare(comparison) if never => match comparison {
-                Comparison::Eq => Self::satisfying(Comparison::Ne, b, a),
-                Comparison::Ne => Self::satisfying(Comparison::Eq, b, a),
-                Comparison::Lt(sign) => Self::satisfying(Comparison::Le(sign), b, a),
-                Comparison::Le(sign) => Self::satisfying(Comparison::Lt(sign), b, a),
+            Op::Compare(comparison) if never => {
+                Self::satisfying(comparison.opposite(), b, a).map(|(b, a)| (a, b))
             }
-            .map(|(b, a)| (a, b)),
             Op::AddOverflows if never => each(&|own, other| {
                 own.within(
                     Signed,

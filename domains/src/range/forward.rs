@@ -3,7 +3,7 @@
 use super::Range;
 use crate::Sign::{Signed, Unsigned};
 use crate::width::low_mask;
-use crate::{Comparison, Op, Sign, Width};
+use crate::{Op, Sign, Width};
 
 /// The least and greatest value of `f` on a box, for an `f` that is monotone in each argument.
 fn corners(
@@ -208,12 +208,7 @@ fn binary(op: Op, width: Width, a: &Range, b: &Range) -> Option<Range> {
             .join(b)
             .within(sign, a.bounds(sign).0.max(b.bounds(sign).0), i128::MAX),
         Op::Compare(comparison) => {
-            let never = match comparison {
-                Comparison::Eq => Range::always(Comparison::Ne, a, b),
-                Comparison::Ne => Range::always(Comparison::Eq, a, b),
-                Comparison::Lt(sign) => Range::always(Comparison::Le(sign), b, a),
-                Comparison::Le(sign) => Range::always(Comparison::Lt(sign), b, a),
-            };
+            let never = Range::always(comparison.opposite(), b, a);
             Some(Range::flag(width, Range::always(comparison, a, b), never))
         }
         Op::AddOverflows => overflows(Signed, signed(i128::checked_add)),

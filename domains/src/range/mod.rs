@@ -102,7 +102,7 @@ impl Range {
         self.width
     }
 
-    /// The least and the greatest member, at most.
+    /// Bounds on the members. They need not be members themselves.
     pub fn bounds(&self, sign: Sign) -> (i128, i128) {
         match sign {
             Sign::Unsigned => (self.umin.into(), self.umax.into()),

@@ -77,14 +77,7 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
             match dominator {
                 Some(state) => self.run_blind(
                     node,
-                    state.clobber(
-                        cx,
-                        Effects {
-                            fence: true,
-                            stores: None,
-                        },
-                        self.positions.head(node),
-                    ),
+                    state.clobber(cx, Effects::ANY, self.positions.head(node)),
                 ),
                 None => self.skip(node),
             }

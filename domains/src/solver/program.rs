@@ -78,10 +78,7 @@ pub trait Program<'a, D> {
 
     /// What a loop may do to memory.
     fn effects(&self, _id: LoopId) -> Effects<'_> {
-        Effects {
-            fence: true,
-            stores: None,
-        }
+        Effects::ANY
     }
 
     /// How much work a loop is worth.

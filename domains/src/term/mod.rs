@@ -52,7 +52,7 @@ impl Position {
 pub struct Var {
     /// Where it is defined.
     pub at: Position,
-    /// Tells apart the variables defined at one position.
+    /// Tells apart the variables defined at one position. Numbers from 2^24 up are reserved.
     pub slot: u32,
 }
 
@@ -67,7 +67,7 @@ pub enum Shape<'a> {
     Offset(Term, u64),
     /// Terms, in order, each times a coefficient, added up modulo 2^w.
     Sum(&'a [(Term, u64)]),
-    /// An operation on one to three terms.
+    /// An operation on up to three terms.
     Apply(Op, &'a [Term]),
 }
 

@@ -11,7 +11,7 @@ use wasmtime_internal_cranelift::TRAP_NULL_REFERENCE;
 pub const FALSE_FACT: Trap = Trap::DebugAssertEqualCodeUnits;
 
 /// The code that `clif_opt::Options::assert_facts` documents.
-const CLIF_OPT_CODE: TrapCode = TrapCode::unwrap_user(250);
+const CLIF_OPT_CODE: TrapCode = TrapCode::unwrap_user(clif_opt::FALSE_FACT_TRAP);
 
 /// Wasmtime's codes are its traps in order, from an offset that it keeps private.
 const WASMTIME_CODE: TrapCode = TrapCode::unwrap_user(

@@ -1,4 +1,4 @@
-//! Changes to a body. Each takes constant time, or time in the size of what it makes.
+//! Changes to a body. Each takes constant time, or time in the size of what it makes or visits.
 
 use super::{
     Block, BlockData, Body, Cover, Def, Inst, InstData, Kind, Origin, Target, TrapCode, Type,

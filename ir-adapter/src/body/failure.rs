@@ -67,6 +67,11 @@ impl Body<'_> {
         }
     }
 
+    /// Whether `inst` is a check that facts from branches could remove: any but a Spectre guard.
+    pub fn is_unguarded_check(&self, block: Block, inst: Inst) -> bool {
+        self.is_check(block, inst) && self.kind(inst) != Kind::Guard
+    }
+
     fn may_give_null(&self, selection: Inst) -> bool {
         let constants = [1, 2].map(|arm| self.constant(self.args(selection)[arm]));
         let width = self.ty(self.results(selection)[0]).width();

@@ -70,8 +70,9 @@ impl From<i64> for Operand {
 impl Optimizer {
     /// Runs the interpreter over `function` as it is, and changes nothing.
     ///
-    /// There is no analysis of a declaration, or of a function that takes the address of an
-    /// exception handler. [`optimize`](Self::optimize) leaves those alone too.
+    /// There is no analysis of a declaration, of a function that takes the address of an exception
+    /// handler, or of one with over 32,767 sets of memory flags.
+    /// [`optimize`](Self::optimize) leaves those alone too.
     pub fn analyze(&mut self, function: &Function) -> Result<Option<Analysis<'_>>, Error> {
         self.options.admit(function)?;
         self.body_arena.reset();

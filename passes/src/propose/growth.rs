@@ -6,14 +6,14 @@ use clif_opt_domains::LoopId;
 use clif_opt_domains::collections::filled;
 use clif_opt_ir_adapter::body::{Block, Body};
 
-/// It may also use the room that each removed check has left.
-const CREDIT: f32 = 3.0;
+/// A function may grow by this many instructions, and by a share of its size.
+const ALLOWANCE: f32 = 300.0;
 
 /// That share.
 const SHARE: f32 = 0.35;
 
-/// A function may grow by this many instructions, and by a share of its size.
-const ALLOWANCE: f32 = 300.0;
+/// It may also use the room that each removed check has left.
+const CREDIT: f32 = 3.0;
 
 /// The least gain for which one instruction is copied.
 const LEAST_GAIN: f32 = 0.02;

@@ -1,7 +1,7 @@
 //! Merges checks and takes them out of loops.
 //!
-//! A proposal removes none of the checks that it is meant to cover. It adds a test, and a cold copy
-//! of the code for when the test fails:
+//! A proposal of `chains` or `loops` removes none of the checks that it is meant to cover. It adds a
+//! test, and a cold copy of the code for when the test fails:
 //!
 //! ```text
 //! block1:  brif p + 4*n <= length, block2, block3     the test
@@ -10,6 +10,7 @@
 //! ```
 //!
 //! Both ways do what the function did, whatever is tested. So a bad proposal costs time only.
+//! `widen` and `hoist` make no copy, and are right because nothing can be observed within a stretch.
 
 mod chains;
 mod compare;

@@ -183,7 +183,7 @@ fn checked<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> &'a [bool] 
     );
     let checks = |&block: &Block| {
         body.insts(block)
-            .filter(move |&inst| body.is_check(block, inst) && body.kind(inst) != Kind::Guard)
+            .filter(move |&inst| body.is_unguarded_check(block, inst))
     };
     pending.extend(
         flow.order()

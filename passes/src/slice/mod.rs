@@ -124,7 +124,7 @@ impl<'a> Questions<'a> {
         for &block in flow.order() {
             for inst in body.insts(block) {
                 let (kind, args) = (body.kind(inst), body.args(inst));
-                open[inst.index()] = body.is_check(block, inst) && kind != Kind::Guard;
+                open[inst.index()] = body.is_unguarded_check(block, inst);
                 match (kind, args) {
                     (Kind::Load(place), &[address, ..]) | (Kind::Store(place), &[_, address]) => {
                         let key = (body.resolve(address), place.offset);

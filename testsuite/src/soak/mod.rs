@@ -37,7 +37,7 @@ pub struct Soak {
     pub native_period: u64,
 }
 
-/// The default domain gets most turns, and those that take ten times as long get few.
+/// The default domain gets most turns, and the two slowest get few.
 fn turns(domain: DomainKind) -> usize {
     match domain {
         DomainKind::Fast => 20,

@@ -164,12 +164,8 @@ impl<'a, D: Memory<'a>> Memory<'a> for Linked<'a, D> {
     }
 
     fn clobber(self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
-        let is_safe = |shapes: &Shapes<'a, D>| {
-            !effects.fence
-                && effects
-                    .stores
-                    .is_some_and(|all| all.iter().all(|it| !it.overlaps(shapes.nodes.region)))
-        };
+        let is_safe =
+            |shapes: &Shapes<'a, D>| !effects.fence && effects.spares(shapes.nodes.region);
         Self {
             base: self.base.clobber(cx, effects, at),
             shapes: self.shapes.filter(is_safe),

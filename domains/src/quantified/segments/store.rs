@@ -9,9 +9,7 @@ use crate::quantified::element::Assignment;
 use crate::quantified::sides::{Write, Written};
 use crate::quantified::summary::{collect, index_placeholder};
 use crate::quantified::vocabulary::{Field, Sort};
-use crate::{
-    Access, Cond, Context, Domain, Effects, Query, Region, Sign, Sum, Term, Width, assume,
-};
+use crate::{Access, Cond, Context, Domain, Effects, Query, Sign, Sum, Term, Width, assume};
 
 const LARGEST_STRIDE: i64 = 4096;
 const MOST_SLOTS: usize = 6;
@@ -48,12 +46,7 @@ pub(in crate::quantified) fn clobber<'a, D: Domain<'a>>(
     element: Element<'a, D>,
     effects: Effects<'_>,
 ) -> Option<Element<'a, D>> {
-    let is_safe = |slot: &Access| {
-        (!effects.fence || matches!(slot.region, Region::Private(_)))
-            && effects
-                .stores
-                .is_some_and(|all| all.iter().all(|it| !it.overlaps(slot.region)))
-    };
+    let is_safe = |slot: &Access| effects.spares(slot.region);
     let mut classes = unchanged(element.heap);
     classes.retain(|it| it.0.slots.iter().all(is_safe));
     rearranged(cx, element, classes)

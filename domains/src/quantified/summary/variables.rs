@@ -3,7 +3,8 @@
 use crate::quantified::vocabulary::Field;
 use crate::{Context, Position, Shape, Term, Var, Width};
 
-/// These bits of a variable's slot say what it is for. They are clear in every other variable.
+/// These bits of a variable's slot say what it is for. Other variables have 0, 2 (cells) or 8
+/// (counters) there, and count as the program's.
 const ROLE_SHIFT: u32 = 27;
 const PARAMETER_SHIFT: u32 = 25;
 
@@ -46,7 +47,7 @@ impl Role {
         self.variable(cx, width, Position::END, cx.term_count() as u32)
     }
 
-    /// Whether a variable that is not the program's may occur in `term`.
+    /// Whether a variable with this role may occur in `term`.
     pub fn occurs_in(self, cx: &Context<'_>, term: Term) -> bool {
         let mut found = false;
         let walked = cx.rewrite(term, &mut |part| {
