@@ -23,7 +23,7 @@ pub struct Limits {
     pub tightening_rounds: u32,
     /// Equations kept by congruence closure.
     pub equations: usize,
-    /// Memory cells kept of shared memory, and as many of private regions.
+    /// Memory cells kept of what calls can reach, and as many of private regions.
     pub cells: usize,
     /// Facts in the pack of one question to the polyhedra.
     pub pack_entries: usize,

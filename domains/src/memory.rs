@@ -58,6 +58,16 @@ pub enum Mutability {
     Rising,
     /// Nothing.
     Constant,
+    /// Another thread, at any time. What [`Memory::load`] gives is then no fact, but a value that
+    /// the program may use in the place of the load.
+    Shared,
+}
+
+impl Mutability {
+    /// Whether the program's own loads and stores are all that tells of the contents.
+    pub fn is_tracked(self) -> bool {
+        matches!(self, Self::Mutable | Self::Shared)
+    }
 }
 
 /// A load or a store.
@@ -109,7 +119,9 @@ impl Access {
         let op = match self.mutability {
             Mutability::Rising => Op::Rising(self.symbol, version),
             Mutability::Constant => Op::Load(self.symbol, Position::START),
-            Mutability::Mutable | Mutability::Fenced => Op::Load(self.symbol, version),
+            Mutability::Mutable | Mutability::Fenced | Mutability::Shared => {
+                Op::Load(self.symbol, version)
+            }
         };
         let width = self.width();
         cx.uninterpreted_within(op, width, &[self.address], || match self.limits {
@@ -171,6 +183,11 @@ pub trait Memory<'a>: Domain<'a> {
     /// Reads memory at the position `at`.
     fn load(self, cx: &Context<'a>, access: &Access, at: Position) -> (Self, Loaded) {
         (self, Loaded::new(access.select(cx, at), false))
+    }
+
+    /// Notes that a load from [shared](Mutability::Shared) memory gave `value`.
+    fn observe(self, _cx: &Context<'a>, _access: &Access, _value: Term) -> Self {
+        self
     }
 
     /// Whether the bytes of `access` have been accessed and are known to hold `value`.

@@ -55,10 +55,11 @@ pub(super) fn cells<'a, D: Domain<'a>>(
     for (index, access) in wanted.iter().enumerate() {
         let cells = result[shelf(access.region)];
         let is_known = cells.iter().any(|cell| cell.read(cx, access).is_some());
-        if access.mutability == Mutability::Mutable && !is_known && cells.len() < cx.limits().cells
-        {
+        if access.mutability.is_tracked() && !is_known && cells.len() < cx.limits().cells {
             let slot = FIRST_CELL + cells.len() as u32 * 2 + shelf(access.region) as u32;
-            let cell = joined(sides, merge, access, slot, index >= carried);
+            // What shared memory holds before it is read can stand for no load.
+            let may_be_new = index >= carried && access.mutability != Mutability::Shared;
+            let cell = joined(sides, merge, access, slot, may_be_new);
             result[shelf(access.region)] = cell.map_or(cells, |cell| cells.push(cx.arena(), cell));
         }
     }

@@ -14,8 +14,8 @@ mod versions;
 use crate::collections::List;
 use crate::domain::layers;
 use crate::{
-    Access, Comparison, Cond, Context, Domain, Effects, Fact, Loaded, Memory, Merge, Mutability,
-    Op, Position, Query, Range, Region, Shape, Term,
+    Access, Comparison, Cond, Context, Domain, Effects, Fact, Loaded, Memory, Merge, Op, Position,
+    Query, Range, Region, Shape, Term,
 };
 pub(crate) use alias::{are_apart, object};
 use cell::Cell;
@@ -25,7 +25,7 @@ use versions::Versions;
 #[derive(Clone, Copy, Debug)]
 pub struct Heap<'a, D> {
     base: D,
-    /// The cells of shared memory and of private regions. Apart, the first cannot crowd out the
+    /// The cells of what calls can reach, and of private regions. Apart, the first cannot crowd out the
     /// second, and a call drops the first at no cost.
     cells: [List<'a, Cell>; 2],
     versions: Versions<'a>,
@@ -44,7 +44,7 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
     /// What the cells say that `access` reads.
     fn find(&self, cx: &Context<'a>, access: &Access) -> Option<Loaded> {
         let cells = self.cells[shelf(access.region)];
-        if cells.is_empty() || access.mutability != Mutability::Mutable {
+        if cells.is_empty() || !access.mutability.is_tracked() {
             return None;
         }
         cx.spend(1);
@@ -79,7 +79,7 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
 
     /// Notes that `access` has been made and holds `value`.
     fn remembering(self, cx: &Context<'a>, access: &Access, value: Term) -> Self {
-        if access.mutability != Mutability::Mutable {
+        if !access.mutability.is_tracked() {
             return self;
         }
         let aliases = self
@@ -131,6 +131,10 @@ impl<'a, D: Domain<'a>> Memory<'a> for Heap<'a, D> {
             },
             loaded,
         )
+    }
+
+    fn observe(self, cx: &Context<'a>, access: &Access, value: Term) -> Self {
+        self.remembering(cx, access, value)
     }
 
     fn holds(&self, cx: &Context<'a>, access: &Access, value: Term) -> bool {

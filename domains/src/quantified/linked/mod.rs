@@ -149,6 +149,10 @@ impl<'a, D: Memory<'a>> Memory<'a> for Linked<'a, D> {
         (state.with_range_of(cx, loaded.value), loaded)
     }
 
+    fn observe(self, cx: &Context<'a>, access: &Access, value: Term) -> Self {
+        self.with_base(self.base.observe(cx, access, value))
+    }
+
     fn holds(&self, cx: &Context<'a>, access: &Access, value: Term) -> bool {
         self.base.holds(cx, access, value)
     }
