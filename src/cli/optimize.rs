@@ -14,6 +14,7 @@ use crate::{
     stream::{Part, Stream},
     worker::{self, Worker, optimize_file},
 };
+use clif_opt::RegionContract;
 use clif_opt::Stats;
 use std::{
     collections::BTreeSet,
@@ -30,7 +31,7 @@ pub fn run(arguments: &OptimizeArguments) -> ExitCode {
         Err(code) => return code,
     };
     let mut log = Log {
-        unseen_regions: configuration.promised_regions.iter().cloned().collect(),
+        unseen_regions: configuration.promised_regions.clone(),
         unseen_functions: configuration.promised_functions.iter().cloned().collect(),
         ..Log::default()
     };
@@ -82,7 +83,7 @@ struct Log {
     files: Vec<FileStatistics>,
     entries: Vec<report::Entry>,
     /// The regions of the contract file that no function has declared.
-    unseen_regions: BTreeSet<String>,
+    unseen_regions: Vec<RegionContract>,
     /// The functions that it promises a structure, and that no input has.
     unseen_functions: BTreeSet<String>,
 }
@@ -103,7 +104,7 @@ impl Log {
             stats: outcome.stats,
         });
         self.unseen_regions
-            .retain(|name| !outcome.regions.contains(name));
+            .retain(|region| !outcome.regions.iter().any(|name| region.covers(name)));
         self.entries.extend(outcome.entries);
         self.unseen_functions
             .retain(|name| !outcome.functions.contains(name));
@@ -112,7 +113,8 @@ impl Log {
 
     /// A misspelt name would otherwise only show as checks that stay.
     fn report_unseen_names(&self, contract: &Path) {
-        for name in self.unseen_regions.iter().filter(|_| !self.failed) {
+        let names = BTreeSet::from_iter(self.unseen_regions.iter().map(|region| &region.name));
+        for name in names.iter().filter(|_| !self.failed) {
             let contract = contract.display();
             let text = format!("{contract}: no function has an alias region named {name:?}");
             Message::warning(text).print();

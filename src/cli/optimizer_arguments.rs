@@ -1,11 +1,11 @@
 //! The options that configure the optimizer, for every command that runs it.
 
-use crate::{arguments::bad_usage, messages};
+use crate::{arguments::bad_usage, messages::Message};
 use clap::{
     Args, ValueEnum, ValueHint,
     builder::{PossibleValue, PossibleValuesParser, TypedValueParser},
 };
-use clif_opt::{Contract, DomainKind, Options, Pass, Passes};
+use clif_opt::{Contract, DomainKind, Options, Pass, Passes, RegionContract};
 use std::{
     path::{Path, PathBuf},
     process::ExitCode,
@@ -47,6 +47,10 @@ pub struct ContractArguments {
     #[arg(long, value_name = "BYTES", requires = "embedder", value_parser = parse_bytes)]
     heap_min: Option<u64>,
 
+    /// Trust that no other thread writes a linear memory of the module
+    #[arg(long, requires = "embedder")]
+    unshared_memory: bool,
+
     /// Trust the promises about memory in this TOML file
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     contract: Option<PathBuf>,
@@ -54,7 +58,7 @@ pub struct ContractArguments {
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum Embedder {
-    /// A linear memory never shrinks, and has at least --heap-min bytes
+    /// A linear memory never shrinks, has at least --heap-min bytes, and holds a hostile guest
     Wasmtime,
 }
 
@@ -62,7 +66,7 @@ enum Embedder {
 pub struct Configuration {
     pub options: Options,
     /// The alias regions that the contract file makes promises about.
-    pub promised_regions: Vec<String>,
+    pub promised_regions: Vec<RegionContract>,
     /// The functions that it promises a linked structure.
     pub promised_functions: Vec<String>,
 }
@@ -74,7 +78,7 @@ impl OptimizerArguments {
             return Err(bad_usage("in --passes, `all` and `none` stand alone"));
         };
         let contract = self.contract.read_file()?;
-        let promised_regions = contract.regions().iter().map(|r| r.name.clone()).collect();
+        let promised_regions = contract.regions().to_vec();
         let promised_functions = contract
             .structures()
             .iter()
@@ -105,18 +109,31 @@ impl ContractArguments {
 
     fn read_file(&self) -> Result<Contract, ExitCode> {
         let from_file = self.contract.as_ref().map(Contract::read).transpose();
-        from_file.map(Option::unwrap_or_default).map_err(|error| {
-            messages::Message::from(&error).print();
+        let contract = from_file.map(Option::unwrap_or_default).map_err(|error| {
+            Message::from(&error).print();
             ExitCode::FAILURE
-        })
+        })?;
+        if let (Some(path), None) = (&self.contract, self.embedder)
+            && contract.lacks_wasmtime_sandbox()
+        {
+            let text = format!(
+                "{}: this describes Wasmtime's memories but marks none as `shared` or `protected`, so a hostile guest may leave the optimized code's sandbox",
+                path.display()
+            );
+            let advice = "use --embedder wasmtime, or copy its contract from docs/contracts.md";
+            Message::warning(text).with_detail(advice).print();
+        }
+        Ok(contract)
     }
 
     fn with_embedder(&self, contract: Contract) -> Contract {
+        let heap_min = self.heap_min.unwrap_or(0);
         match self.embedder {
             None => contract,
-            Some(Embedder::Wasmtime) => {
-                contract.and(&Contract::wasmtime(self.heap_min.unwrap_or(0)))
+            Some(Embedder::Wasmtime) if self.unshared_memory => {
+                contract.and(&Contract::wasmtime_unshared(heap_min))
             }
+            Some(Embedder::Wasmtime) => contract.and(&Contract::wasmtime(heap_min)),
         }
     }
 }
@@ -154,7 +171,6 @@ mod tests {
     use super::*;
     use crate::arguments::Arguments;
     use clap::Parser;
-    use clif_opt::RegionContract;
 
     fn parse(line: &str) -> OptimizerArguments {
         Arguments::parse_from(line.split(' ')).optimize.optimizer

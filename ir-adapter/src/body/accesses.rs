@@ -1,7 +1,8 @@
 //! Loads and stores: their flags, their regions, and what the contract promises of them.
 
-use super::{Body, Kind, Place, TrapCode, Type, opcodes};
-use crate::{Contract, RegionContract};
+use super::regions::Regions;
+use super::{Body, Impact, Kind, Place, TrapCode, Type, opcodes};
+use crate::RegionContract;
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map};
 use clif_opt_domains::{
     Access, Bump, ByteOrder, Context, Format, Mutability, Region, Symbol, Term,
@@ -38,6 +39,10 @@ pub struct AccessClass {
     pub can_move: bool,
     /// Whether the flags or the contract promise that it cannot fault anywhere.
     pub is_always_safe: bool,
+    /// Whether it may be in a region that the contract protects.
+    pub is_protected: bool,
+    /// Whether a guest or another thread chooses what it reads.
+    pub is_untrusted: bool,
     is_aligned: bool,
     reading: Reading,
     symbol: Symbol,
@@ -74,6 +79,11 @@ impl AccessClass {
         }
     }
 
+    /// Whether another thread may write it.
+    pub fn is_shared(&self) -> bool {
+        self.reading.mutability == Mutability::Shared
+    }
+
     /// The number of bytes.
     pub fn bytes(&self) -> u8 {
         self.reading.bytes
@@ -99,51 +109,37 @@ struct Key {
 /// Sorts a function's accesses into classes.
 pub(super) struct Classifier<'c, 'a> {
     function: &'c Function,
-    contract: &'c Contract,
+    regions: &'c Regions<'a>,
     byte_order: Option<ByteOrder>,
     ids: FastMap<'a, Key, ClassId>,
     keys: ArenaVec<'a, Key>,
-    /// For each alias region, the places in the contract of its promises.
-    promised: &'a [&'a [usize]],
 }
 
 impl<'c, 'a> Classifier<'c, 'a> {
     pub(super) fn new(
         arena: &'a Bump,
         function: &'c Function,
-        contract: &'c Contract,
+        regions: &'c Regions<'a>,
         byte_order: Option<ByteOrder>,
     ) -> Self {
-        let promised = function.dfg.alias_regions.iter().map(|(_, region)| {
-            let about = contract
-                .regions
-                .iter()
-                .enumerate()
-                .filter(|(_, it)| it.name == region.description);
-            ArenaVec::from_iter_in(about.map(|(index, _)| index).take(64), arena).into_bump_slice()
-        });
-        let promised = ArenaVec::from_iter_in(promised, arena).into_bump_slice();
         Self {
             function,
-            contract,
+            regions,
             byte_order,
             ids: fast_map(arena),
             keys: ArenaVec::new_in(arena),
-            promised,
         }
     }
 
-    fn promises(
-        &self,
-        flags: ir::MemFlags,
-    ) -> impl Iterator<Item = &'c RegionContract> + use<'c, 'a> {
-        let region = self.function.dfg.mem_flags[flags].alias_region();
-        let places = region.and_then(|region| self.promised.get(region.as_u32() as usize).copied());
-        let contract = self.contract;
-        places
-            .unwrap_or(&[])
-            .iter()
-            .map(move |&index| &contract.regions[index])
+    fn promises(&self, flags: ir::MemFlags) -> impl Iterator<Item = &'a RegionContract> + use<'a> {
+        let flags = self.function.dfg.mem_flags[flags];
+        self.regions.promises(flags).iter().copied()
+    }
+
+    /// Whether any access so far is to a region that meters work.
+    pub(super) fn has_meter(&self) -> bool {
+        let flags = |key: &Key| self.function.dfg.mem_flags[key.flags];
+        (self.keys.iter()).any(|key| self.regions.stated(flags(key)).meters)
     }
 
     /// The kind of `inst`, if it is a plain load or store.
@@ -164,6 +160,13 @@ impl<'c, 'a> Classifier<'c, 'a> {
             } => (opcode, args[0], flags, offset),
             _ => return None,
         };
+        // A load that is not modelled stays where it is, and gives a new unknown each time.
+        if opcode.can_load() && self.regions.stated(dfg.mem_flags[flags]).is_polled {
+            return Some(Kind::Unknown {
+                impact: Impact::Effect,
+                callee: None,
+            });
+        }
         let ty = dfg.value_type(value);
         let (_, extension) = opcodes::transfer(opcode, ty)?;
         let applies = |promise: &RegionContract| {
@@ -260,14 +263,15 @@ impl<'c, 'a> Classifier<'c, 'a> {
                     .filter(|(at, _)| key.promises >> at & 1 != 0)
                     .map(|it| it.1)
             };
-            let is_shared = key.private_slot.is_none();
+            let is_public = key.private_slot.is_none();
             let mutability = match key.opcode.can_store() {
-                true if is_shared && self.promises(key.flags).any(|it| it.never_decreases) => {
+                _ if is_public && self.regions.may_be_shared(flags) => Mutability::Shared,
+                true if is_public && self.promises(key.flags).any(|it| it.never_decreases) => {
                     Mutability::Rising
                 }
                 false if flags.readonly() => Mutability::Constant,
-                false if is_shared && promises().any(|it| it.never_decreases) => Mutability::Rising,
-                false if is_shared && !is_stored(region) => Mutability::Fenced,
+                false if is_public && promises().any(|it| it.never_decreases) => Mutability::Rising,
+                false if is_public && !is_stored(region) => Mutability::Fenced,
                 _ => Mutability::Mutable,
             };
             let limits = promises().fold((0, u64::MAX), |all, it| {
@@ -287,10 +291,13 @@ impl<'c, 'a> Classifier<'c, 'a> {
                 flags.notrap() && (flags.can_move() || promises().any(|it| it.always_readable));
             let next_symbol = Symbol(symbols.len() as u32);
             let symbol = *symbols.entry(reading).or_insert(next_symbol);
+            let stated = self.regions.stated(flags);
             AccessClass {
                 trap: flags.trap_code().map(TrapCode),
                 can_move: flags.can_move(),
                 is_always_safe,
+                is_protected: is_public && self.regions.may_be_protected(flags),
+                is_untrusted: is_public && (stated.is_protected || stated.is_shared),
                 is_aligned: flags.aligned(),
                 reading,
                 symbol,
@@ -326,6 +333,11 @@ impl Body<'_> {
     /// Whether it loads a location that never decreases, as the bound of a memory is.
     pub fn reads_bound(&self) -> bool {
         (self.classes.iter()).any(|class| class.reading.mutability == Mutability::Rising)
+    }
+
+    /// Whether it accesses memory that another thread may write.
+    pub fn has_shared_memory(&self) -> bool {
+        self.classes.iter().any(AccessClass::is_shared)
     }
 
     /// Gives up every promise that a load is safe elsewhere than where it is, also in the output.

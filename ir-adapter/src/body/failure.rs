@@ -56,6 +56,16 @@ impl Body<'_> {
         })
     }
 
+    /// The block that `block` goes on to unless a check fails, if there is just one.
+    pub fn continuation(&self, block: Block) -> Option<Block> {
+        let last = self.terminator(block);
+        let index = match self.kind(last) {
+            Kind::Jump => 0,
+            _ => usize::from(self.check(block, last)?.fails_if_set),
+        };
+        Some(self.targets(block)[index].block)
+    }
+
     /// Whether `inst` of `block` is a check in any form. A selection is one if it can give null.
     #[inline]
     pub fn is_check(&self, block: Block, inst: Inst) -> bool {
@@ -72,7 +82,8 @@ impl Body<'_> {
         self.is_check(block, inst) && self.kind(inst) != Kind::Guard
     }
 
-    fn may_give_null(&self, selection: Inst) -> bool {
+    /// Whether `selection` chooses between a constant zero and something else as wide as an address.
+    pub fn may_give_null(&self, selection: Inst) -> bool {
         let constants = [1, 2].map(|arm| self.constant(self.args(selection)[arm]));
         let width = self.ty(self.results(selection)[0]).width();
         width.is_some_and(|width| width.bits() >= 32)

@@ -115,6 +115,8 @@ pub enum Kind {
     Switch,
     /// Traps.
     Trap(TrapCode),
+    /// Returns its operands.
+    Return,
     /// Any other terminator: it may write memory, and then leaves or takes any of its edges.
     Leave,
 }
@@ -125,7 +127,7 @@ impl Kind {
     pub fn is_terminator(self) -> bool {
         matches!(
             self,
-            Self::Jump | Self::Branch | Self::Switch | Self::Trap(_) | Self::Leave
+            Self::Jump | Self::Branch | Self::Switch | Self::Trap(_) | Self::Return | Self::Leave
         )
     }
 }

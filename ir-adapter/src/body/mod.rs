@@ -13,6 +13,7 @@ mod kind;
 mod labels;
 mod opcodes;
 mod read;
+mod regions;
 mod slots;
 mod structure;
 mod write;
@@ -148,6 +149,9 @@ pub struct Body<'a> {
     null_guard: u32,
     expects_bound: bool,
     promised: Option<structure::Promised<'a>>,
+    pointer: Type,
+    is_sandboxed: bool,
+    is_metered: bool,
     has_guards: bool,
     is_changed: bool,
     are_loads_pinned: bool,
@@ -289,6 +293,21 @@ impl<'a> Body<'a> {
     /// Whether the input had a Spectre guard.
     pub fn has_guards(&self) -> bool {
         self.has_guards
+    }
+
+    /// Whether the contract protects any region.
+    pub fn is_sandboxed(&self) -> bool {
+        self.is_sandboxed
+    }
+
+    /// Whether it accesses a region that [meters](field@crate::RegionContract::meters) its work.
+    pub fn is_metered(&self) -> bool {
+        self.is_metered
+    }
+
+    /// The type of its `vmctx` parameter, or else the 64-bit integer.
+    pub fn pointer_type(&self) -> Type {
+        self.pointer
     }
 
     /// The type of `value`.

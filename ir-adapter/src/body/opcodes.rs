@@ -149,6 +149,7 @@ pub(super) fn kind_of(function: &Function, inst: ir::Inst, all_integers: bool) -
     let impact = match formula {
         Some(formula) if opcode.can_trap() => return Kind::Partial(formula),
         Some(formula) => return Kind::Pure(formula),
+        None if opcode == Opcode::Return => return Kind::Return,
         None if opcode.is_terminator() => return Kind::Leave,
         None if opcode.is_call() || opcode.can_store() || opcode.other_side_effects() => {
             Impact::Fence

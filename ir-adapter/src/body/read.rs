@@ -1,6 +1,7 @@
 //! From a `Function` to a body.
 
 use super::accesses::Classifier;
+use super::regions::Regions;
 use super::structure::Promised;
 use super::{
     Block, Body, Def, Inst, InstData, Origin, Outcome, Target, Type, Value, ValueData, opcodes,
@@ -34,6 +35,8 @@ impl<'a> Body<'a> {
         if dfg.mem_flags.is_valid(half) {
             return None;
         }
+        let regions = Regions::new(arena, function, contract);
+        let vmctx = function.special_param(ir::ArgumentPurpose::VMContext);
         let with_room = |count: usize| count + count / 4 + 16;
         let mut body = Self {
             arena,
@@ -49,6 +52,9 @@ impl<'a> Body<'a> {
             null_guard: contract.null_guard,
             expects_bound: contract.regions().iter().any(|it| it.never_decreases),
             promised: Promised::find(arena, function, contract, byte_order),
+            pointer: Type(vmctx.map_or(ir::types::I64, |it| dfg.value_type(it))),
+            is_sandboxed: regions.protects_any(),
+            is_metered: false,
             has_guards: false,
             is_changed: false,
             are_loads_pinned: false,
@@ -62,13 +68,14 @@ impl<'a> Body<'a> {
         for _ in 0..dfg.num_blocks() {
             body.push_block(near);
         }
-        let mut classifier = Classifier::new(arena, function, contract, byte_order);
+        let mut classifier = Classifier::new(arena, function, &regions, byte_order);
         for block in layout.blocks() {
             body.read_block(function, block, &mut classifier)?;
         }
         if !function.sized_stack_slots.is_empty() {
             slots::privatize(&mut body, function, &mut classifier);
         }
+        body.is_metered = classifier.has_meter();
         body.classes = classifier.finish(arena);
         Some(body)
     }

@@ -29,6 +29,8 @@ struct Document {
     #[serde(default)]
     null_guard: u32,
     #[serde(default)]
+    shared: bool,
+    #[serde(default)]
     region: Vec<Spanned<Region>>,
     #[serde(default)]
     structure: Vec<StructureTable>,
@@ -39,6 +41,8 @@ struct Document {
 struct Region {
     name: String,
     #[serde(default)]
+    prefix: bool,
+    #[serde(default)]
     path: Vec<i32>,
     min: Option<u64>,
     max: Option<u64>,
@@ -46,6 +50,14 @@ struct Region {
     never_decreases: bool,
     #[serde(default)]
     always_readable: bool,
+    #[serde(default)]
+    shared: bool,
+    #[serde(default)]
+    protected: bool,
+    #[serde(default)]
+    polled: bool,
+    #[serde(default)]
+    meters: bool,
 }
 
 impl Contract {
@@ -85,6 +97,7 @@ fn contract(text: &str) -> Result<Contract, Fault> {
     check_version(text)?;
     let document: Document = deserialize(text)?;
     let mut contract = Contract::new().with_null_guard(document.null_guard);
+    contract.shares_all_memory = document.shared;
     for region in document.region {
         let start = region.span().start;
         let region = region_contract(region.into_inner());
@@ -121,6 +134,18 @@ fn region_contract(region: Region) -> Result<RegionContract, String> {
     contract.max = region.max.unwrap_or(contract.max);
     contract.never_decreases = region.never_decreases;
     contract.always_readable = region.always_readable;
+    contract.prefix = region.prefix;
+    contract.shared = region.shared;
+    contract.protected = region.protected;
+    contract.polled = region.polled;
+    contract.meters = region.meters;
+    let is_about_all = region.shared || region.protected || region.polled || region.meters;
+    if is_about_all && !contract.path.is_empty() {
+        return Err(format!(
+            "`{}` has a `path`, but `shared`, `protected`, `polled` and `meters` are about a whole region; give them a `[[region]]` of their own",
+            contract.name
+        ));
+    }
     // From a promise that no load can keep, anything would follow.
     if contract.min > contract.max {
         let RegionContract { name, min, max, .. } = contract;

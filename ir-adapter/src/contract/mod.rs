@@ -4,6 +4,7 @@
 
 mod file;
 mod structure;
+mod wasmtime;
 
 pub use structure::StructureContract;
 
@@ -15,31 +16,13 @@ pub struct Contract {
     pub(crate) regions: Vec<RegionContract>,
     structures: Vec<StructureContract>,
     pub(crate) null_guard: u32,
+    shares_all_memory: bool,
 }
 
 impl Contract {
-    /// Wasmtime uses Spectre guards only on hosts with signals, where the first page is not mapped.
-    const WASMTIME_NULL_GUARD: u32 = 4096;
-
     /// The contract that promises nothing.
     pub fn new() -> Self {
         Self::default()
-    }
-
-    /// What holds of the CLIF that Wasmtime makes, when every linear memory of the module
-    /// starts with at least `heap_min` bytes.
-    pub fn wasmtime(heap_min: u64) -> Self {
-        // A memory's length follows its base pointer, so its offset is the size of a pointer.
-        let length = |name| {
-            RegionContract::new(name)
-                .at_least(heap_min)
-                .never_decreases()
-                .always_readable()
-        };
-        Self::new()
-            .with_region(length("VMMemoryDefinition+0x8"))
-            .with_region(length("VMMemoryDefinition+0x4"))
-            .with_null_guard(Self::WASMTIME_NULL_GUARD)
     }
 
     /// Adds promises about one alias region. Where several apply to a load, all of them hold.
@@ -61,6 +44,14 @@ impl Contract {
         self
     }
 
+    /// Says that other threads may write any memory but a stack slot whose address stays in the
+    /// function. It is as if every region were [`shared`](field@RegionContract::shared).
+    #[must_use]
+    pub fn with_all_memory_shared(mut self) -> Self {
+        self.shares_all_memory = true;
+        self
+    }
+
     /// Promises a linked structure to one function. Of several for one function, the first counts.
     #[must_use]
     pub fn with_structure(mut self, structure: StructureContract) -> Self {
@@ -74,6 +65,7 @@ impl Contract {
         self.regions.extend_from_slice(&other.regions);
         self.structures.extend_from_slice(&other.structures);
         self.null_guard = self.null_guard.max(other.null_guard);
+        self.shares_all_memory |= other.shares_all_memory;
         self
     }
 
@@ -97,16 +89,24 @@ impl Contract {
     pub fn null_guard(&self) -> u32 {
         self.null_guard
     }
+
+    /// See [`with_all_memory_shared`](Self::with_all_memory_shared).
+    pub fn shares_all_memory(&self) -> bool {
+        self.shares_all_memory
+    }
 }
 
-/// Promises about the plain integer loads from one alias region.
+/// What is known of one alias region: promises about its plain integer loads, and who else uses it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct RegionContract {
     /// The region's description, as in `region0 = 1 "name"`.
     pub name: String,
+    /// Whether this is about every region whose description starts with the name.
+    pub prefix: bool,
     /// If not empty, the promises cover one location only: these are the offsets of the chain
-    /// of loads that reaches it from the `vmctx` parameter.
+    /// of loads that reaches it from the `vmctx` parameter. It does not narrow `shared`,
+    /// `protected`, `polled` or `meters`.
     pub path: Vec<i32>,
     /// No load gives less, read as unsigned.
     pub min: u64,
@@ -116,6 +116,15 @@ pub struct RegionContract {
     pub never_decreases: bool,
     /// A load cannot fault wherever its address can be computed.
     pub always_readable: bool,
+    /// Other threads write it, so each load that stays gives a new unknown, even a `readonly` one.
+    pub shared: bool,
+    /// A guest chooses its contents, and must not reach past it on a mispredicted path. What an
+    /// address into it is made of changes only by data flow.
+    pub protected: bool,
+    /// The code waits for it to change, so each load stays where it is.
+    pub polled: bool,
+    /// It counts the work done, as fuel does. Nothing leaves a loop of a function that accesses it.
+    pub meters: bool,
 }
 
 impl RegionContract {
@@ -123,11 +132,24 @@ impl RegionContract {
     pub fn new(name: impl Into<String>) -> Self {
         Self {
             name: name.into(),
+            prefix: false,
             path: Vec::new(),
             min: 0,
             max: u64::MAX,
             never_decreases: false,
             always_readable: false,
+            shared: false,
+            protected: false,
+            polled: false,
+            meters: false,
+        }
+    }
+
+    /// Whether this is about a region with this description.
+    pub fn covers(&self, description: &str) -> bool {
+        match self.prefix {
+            true => description.starts_with(&self.name),
+            false => description == self.name,
         }
     }
 
@@ -163,6 +185,41 @@ impl RegionContract {
     #[must_use]
     pub fn always_readable(mut self) -> Self {
         self.always_readable = true;
+        self
+    }
+
+    /// Sets [`prefix`](field@Self::prefix).
+    #[must_use]
+    pub fn prefix(mut self) -> Self {
+        self.prefix = true;
+        self
+    }
+
+    /// Sets [`shared`](field@Self::shared).
+    #[must_use]
+    pub fn shared(mut self) -> Self {
+        self.shared = true;
+        self
+    }
+
+    /// Sets [`protected`](field@Self::protected).
+    #[must_use]
+    pub fn protected(mut self) -> Self {
+        self.protected = true;
+        self
+    }
+
+    /// Sets [`polled`](field@Self::polled).
+    #[must_use]
+    pub fn polled(mut self) -> Self {
+        self.polled = true;
+        self
+    }
+
+    /// Sets [`meters`](field@Self::meters).
+    #[must_use]
+    pub fn meters(mut self) -> Self {
+        self.meters = true;
         self
     }
 }

@@ -194,6 +194,7 @@ pub(super) fn may_write(view: View<'_, '_>, inst: Inst) -> bool {
     matches!(
         view.body.kind(inst),
         Kind::Store(_)
+            | Kind::Return
             | Kind::Leave
             | Kind::Unknown {
                 impact: Impact::Fence,

@@ -111,6 +111,7 @@ fn contracts<'l>(limits: impl Iterator<Item = &'l Limit>) -> Groups {
     let lengths = wasmtime
         .regions()
         .iter()
+        .filter(|it| it.never_decreases)
         .filter_map(|it| regions.get(it.name.as_str()));
     if let Some(minimum) = lengths.map(|it| it.1).max() {
         let mut sizes = vec![WASM_PAGE, minimum.max(1).next_multiple_of(WASM_PAGE)];

@@ -71,7 +71,8 @@ pub(crate) fn note_exits(body: &Body<'_>, facts: &Facts<'_>, stats: &mut Stats) 
 /// A tail call or an exception leaves the nodes to other code, and so proves nothing.
 fn is_proved(body: &Body<'_>, facts: &Facts<'_>, condition: usize) -> bool {
     let is_exit = |&inst: &Inst| {
-        body.kind(inst) == Kind::Leave && facts.verdict(inst) != Some(Verdict::Unreached)
+        matches!(body.kind(inst), Kind::Return | Kind::Leave)
+            && facts.verdict(inst) != Some(Verdict::Unreached)
     };
     facts
         .reached_blocks()

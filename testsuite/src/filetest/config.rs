@@ -104,7 +104,7 @@ fn parse<'a>(
 ) -> Result<Vec<Config>, Box<dyn Error>> {
     let mut config = Config::new(line);
     let mut domains = PRESETS.to_vec();
-    let (mut is_wasmtime, mut heap_min) = (false, None);
+    let (mut is_wasmtime, mut is_unshared, mut heap_min) = (false, false, None);
     for word in words {
         match word.split_once('=').unwrap_or((word, "")) {
             ("version", VERSION) => {}
@@ -122,6 +122,7 @@ fn parse<'a>(
             }
             ("contract", name) => config.contract = Contract::read(path.with_file_name(name))?,
             ("embedder", "wasmtime") => is_wasmtime = true,
+            ("unshared-memory", "") => is_unshared = true,
             ("heap-min", bytes) => {
                 heap_min = Some(
                     bytes
@@ -130,18 +131,22 @@ fn parse<'a>(
                 );
             }
             _ => {
-                let known =
-                    "passes=, domain=, contract=, embedder=wasmtime, heap-min=, name= and version=";
+                let known = "passes=, domain=, contract=, embedder=wasmtime, heap-min=, unshared-memory, name= and version=";
                 return Err(format!("unknown option `{word}`; the options are {known}").into());
             }
         }
     }
     config.contract = config.contract.and(stated);
     if is_wasmtime {
-        let preset = Contract::wasmtime(heap_min.unwrap_or(0));
+        let preset = match is_unshared {
+            true => Contract::wasmtime_unshared(heap_min.unwrap_or(0)),
+            false => Contract::wasmtime(heap_min.unwrap_or(0)),
+        };
         config.contract = config.contract.and(&preset);
     } else if heap_min.is_some() {
         return Err("heap-min= needs embedder=wasmtime".into());
+    } else if is_unshared {
+        return Err("unshared-memory needs embedder=wasmtime".into());
     }
     Ok(domains
         .into_iter()

@@ -31,7 +31,7 @@ impl Promise {
     ) -> Option<Self> {
         let mut found = None;
         for clause in contract.regions() {
-            if clause.name == region && (clause.path.is_empty() || path == Some(&clause.path)) {
+            if clause.covers(region) && (clause.path.is_empty() || path == Some(&clause.path)) {
                 let promise = found.get_or_insert(Self::none(size));
                 promise.min = promise.min.max(clause.min);
                 promise.max = promise.max.min(clause.max);

@@ -1,0 +1,88 @@
+//! What the contract says of each alias region of a function.
+
+use crate::{Contract, RegionContract};
+use clif_opt_domains::Bump;
+use clif_opt_domains::collections::ArenaVec;
+use cranelift_codegen::ir::{Function, MemFlagsData};
+
+/// No more promises than this apply to one region.
+const MOST_PROMISES: usize = 64;
+
+/// Who besides the function has a hand in a region. Each is a key of [`RegionContract`].
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Traits {
+    pub(super) is_shared: bool,
+    pub(super) is_protected: bool,
+    pub(super) is_polled: bool,
+    pub(super) meters: bool,
+}
+
+impl Traits {
+    fn of<'c>(clauses: impl Iterator<Item = &'c RegionContract>) -> Self {
+        clauses.fold(Self::default(), |all, clause| Self {
+            is_shared: all.is_shared || clause.shared,
+            is_protected: all.is_protected || clause.protected,
+            is_polled: all.is_polled || clause.polled,
+            meters: all.meters || clause.meters,
+        })
+    }
+}
+
+pub(super) struct Regions<'a> {
+    contract: &'a Contract,
+    /// What holds of any region.
+    of_any: Traits,
+    /// By alias region.
+    named: &'a [(Traits, &'a [&'a RegionContract])],
+}
+
+impl<'a> Regions<'a> {
+    pub(super) fn new(arena: &'a Bump, function: &Function, contract: &'a Contract) -> Self {
+        let named = function.dfg.alias_regions.iter().map(|(_, region)| {
+            let clauses = (contract.regions.iter()).filter(|it| it.covers(&region.description));
+            let clauses = ArenaVec::from_iter_in(clauses, arena).into_bump_slice();
+            let promises = &clauses[..clauses.len().min(MOST_PROMISES)];
+            (Traits::of(clauses.iter().copied()), promises)
+        });
+        Self {
+            contract,
+            of_any: Traits::of(contract.regions.iter()),
+            named: ArenaVec::from_iter_in(named, arena).into_bump_slice(),
+        }
+    }
+
+    fn entry(&self, flags: MemFlagsData) -> Option<(Traits, &'a [&'a RegionContract])> {
+        let region = flags.alias_region()?;
+        self.named.get(region.as_u32() as usize).copied()
+    }
+
+    /// The promises about the region that `flags` name.
+    pub(super) fn promises(&self, flags: MemFlagsData) -> &'a [&'a RegionContract] {
+        self.entry(flags).map_or(&[], |entry| entry.1)
+    }
+
+    /// What is said of the very region that `flags` name.
+    pub(super) fn stated(&self, flags: MemFlagsData) -> Traits {
+        self.entry(flags).unwrap_or_default().0
+    }
+
+    /// Whether another thread may write what an access reads. With no region it may be in any.
+    pub(super) fn may_be_shared(&self, flags: MemFlagsData) -> bool {
+        self.contract.shares_all_memory()
+            || match self.entry(flags) {
+                Some((traits, _)) => traits.is_shared,
+                None => self.of_any.is_shared && !flags.readonly(),
+            }
+    }
+
+    /// Whether an access may be in a protected region.
+    pub(super) fn may_be_protected(&self, flags: MemFlagsData) -> bool {
+        self.entry(flags)
+            .map_or(self.of_any, |entry| entry.0)
+            .is_protected
+    }
+
+    pub(super) fn protects_any(&self) -> bool {
+        self.of_any.is_protected
+    }
+}
