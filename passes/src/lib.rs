@@ -35,25 +35,21 @@
 //! ```
 
 mod analysis;
-mod assertions;
-mod cleanup;
 mod control;
+mod edit;
 mod error;
 mod explain;
 mod extension;
-mod frozen;
 mod inspect;
 mod loads;
 mod numbering;
 mod optimizer;
 mod options;
 mod pipeline;
-mod preheaders;
 mod propose;
 mod quantified;
 mod round;
 mod slice;
-mod slots;
 mod speculation;
 mod stacks;
 mod stats;

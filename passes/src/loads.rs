@@ -6,22 +6,13 @@
 
 use crate::Pass;
 use crate::analysis::{Facts, Verdict};
-use crate::preheaders::preheader;
+use crate::edit::Editor;
 use crate::round::Round;
-use crate::values::{Means, Point, Values};
+use crate::values::Point;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, LoopId, Mutability, Position};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Impact, Inst, Kind, Place, Value};
-
-/// More than this would cost more than the load.
-const INSTEAD_OF_A_LOAD: Means = Means {
-    parts: 8,
-    parameters: true,
-};
-const FOR_AN_ADDRESS: Means = Means {
-    parts: 4,
-    parameters: false,
-};
+use smallvec::SmallVec;
 
 /// How many loops a load may leave.
 const HOISTED_LEVELS: usize = 8;
@@ -47,15 +38,9 @@ impl<'a> Loads<'a> {
 
     /// Passes an instruction that is no load.
     #[inline]
-    pub(crate) fn pass(
-        &mut self,
-        body: &mut Body<'_>,
-        facts: &Facts<'_>,
-        round: &mut Round<'_>,
-        inst: Inst,
-    ) {
-        let is_redundant = || facts.verdict(inst) == Some(Verdict::Redundant);
-        match body.kind(inst) {
+    pub(crate) fn pass(&mut self, editor: &mut Editor<'_, '_>, round: &mut Round<'_>, inst: Inst) {
+        let is_redundant = editor.facts.verdict(inst) == Some(Verdict::Redundant);
+        match editor.body().kind(inst) {
             Kind::Pure(_)
             | Kind::Select
             | Kind::Guard
@@ -63,133 +48,104 @@ impl<'a> Loads<'a> {
                 impact: Impact::None,
                 ..
             } => {}
-            Kind::Store(_) if is_redundant() && round.runs(Pass::Loads) => {
-                body.remove(inst);
-                round.stats.stores_removed += 1;
+            Kind::Store(_) if is_redundant && round.runs(Pass::Loads) => {
+                match editor.remove_store(inst) {
+                    true => round.stats.stores_removed += 1,
+                    false => self.quiet_head = None,
+                }
             }
-            Kind::TrapIf { .. } if is_redundant() && round.runs(Pass::Bounds) => {}
+            Kind::TrapIf { .. } if is_redundant && round.runs(Pass::Bounds) => {}
             _ => self.quiet_head = None,
         }
     }
 
     pub(crate) fn visit(
         &mut self,
-        body: &mut Body<'_>,
-        values: &mut Values<'_, '_>,
+        editor: &mut Editor<'_, '_>,
         round: &mut Round<'_>,
         point: Point,
         place: Place,
     ) {
-        let (facts, inst) = (values.facts, point.before);
-        let (result, position) = (body.results(inst)[0], facts.position(inst));
-        let (term, mut is_hoisted) = (facts.term(result), false);
-        if round.runs(Pass::Loads) && !round.is_frozen(result) {
+        let (facts, inst, body) = (editor.facts, point.before, editor.body());
+        let (class, result) = (*body.class(place.class), body.results(inst)[0]);
+        let (term, after) = (facts.term(result), Position(facts.position(inst).0 + 1));
+        let mut hoisted_to = None;
+        if round.runs(Pass::Loads) {
             let is_known = facts.verdict(inst) == Some(Verdict::Redundant);
-            let cannot_trap = is_known || body.class(place.class).trap.is_none();
-            let earlier = values.find(body, term, body.ty(result), point.block, position);
-            if let Some(earlier) =
-                earlier.filter(|&it| cannot_trap || is_same_load(body, facts, it, inst))
-            {
-                return remove(body, round, inst, earlier);
+            let cannot_trap = is_known || class.trap.is_none();
+            let suits = |editor: &Editor<'_, '_>, earlier| {
+                cannot_trap || is_same_load(editor.body(), facts, earlier, inst)
+            };
+            if let Some(value) = editor.forward(point, suits) {
+                if !facts.knows(value) {
+                    editor.values.offer(term, value, point.block, after);
+                }
+                return count_removal(editor, round, inst);
             }
             if is_known {
                 self.pending.push(point);
             } else {
-                is_hoisted = self.hoist(body, values, round, point, place).is_some();
+                hoisted_to = self.hoist(editor, point, place);
             }
         }
-        if body.class(place.class).is_always_safe {
-            values.offer_safe_load(body, body.args(inst)[0], place);
+        if class.is_always_safe {
+            let operand = editor.body().args(inst)[0];
+            let access = facts.access(editor.body(), place, operand);
+            editor.values.offer_safe_load(&access, operand, place);
         }
-        if is_hoisted {
-            return;
+        if let Some(end) = hoisted_to {
+            return (editor.values).offer(term, result, end.block, facts.position(end.seen));
         }
-        if body.class(place.class).trap.is_some() {
+        if class.trap.is_some() {
             self.quiet_head = None;
         }
-        values.offer(term, result, point.block, Position(position.0 + 1));
+        editor.values.offer(term, result, point.block, after);
     }
 
     /// Moves a load in front of the outermost loop that does not change what it gives.
-    fn hoist(
-        &mut self,
-        body: &mut Body<'_>,
-        values: &mut Values<'_, '_>,
-        round: &Round<'_>,
-        point: Point,
-        place: Place,
-    ) -> Option<()> {
-        let (facts, inst) = (values.facts, point.before);
-        let (flow, innermost) = (&facts.flow, facts.flow.innermost_loop(point.block)?);
-        let (class, address, result) = (
-            *body.class(place.class),
-            body.args(inst)[0],
-            body.results(inst)[0],
-        );
+    fn hoist(&self, editor: &mut Editor<'_, '_>, point: Point, place: Place) -> Option<Point> {
+        let (facts, body, inst) = (editor.facts, editor.body(), point.before);
+        let (cx, flow) = (facts.cx, &facts.flow);
+        let (class, innermost) = (body.class(place.class), flow.innermost_loop(point.block)?);
         // A load at the top of the head runs whenever the loop is entered, so it may even trap.
-        let levels = if class.is_always_safe {
-            HOISTED_LEVELS
-        } else {
-            usize::from(self.quiet_head == Some(innermost))
+        let levels = match class.is_always_safe && !class.is_shared() {
+            true => HOISTED_LEVELS,
+            false => usize::from(self.quiet_head == Some(innermost)),
         };
-        let (term, access) = (
-            facts.term(result),
-            (levels > 0 && !body.is_cold(point.block))
-                .then(|| facts.access(body, place, address))?,
-        );
-        if access.mutability == Mutability::Constant && class.can_move {
+        let is_left_to_cranelift = class.mutability() == Mutability::Constant && class.can_move;
+        if levels == 0 || body.is_cold(point.block) || is_left_to_cranelift {
             return None;
         }
-        let latest = facts
-            .cx
-            .node(term)
-            .latest
-            .max(facts.cx.node(access.address).latest);
-        let loops = std::iter::successors(Some(innermost), |id| flow.loops()[id.index()].parent)
-            .take(levels);
-        let invariant =
-            loops.take_while(|id| latest < facts.positions.head(flow.loops()[id.index()].head));
-        // The promise that a load is safe is about its own operand, not about one that equals it.
-        let keeps_address = class.is_always_safe || class.can_move || round.is_frozen(address);
-        let ends = invariant
-            .filter_map(|id| preheader(flow, id))
-            .map(|block| Point::end(body, facts, block));
-        let end = ends
-            .filter(|&end| !keeps_address || values.is_available(body.resolve(address), end))
-            .last()?;
-        let there = facts
-            .states
-            .read(facts.state(end.seen), &access, facts.position(end.seen));
-        (facts
-            .cx
-            .resize(there, place.extension, facts.cx.width(term))
-            == term)
-            .then_some(())?;
-        if !keeps_address {
-            body.args_mut(inst)[0] =
-                values.build_integer(body, facts.term(address), end, FOR_AN_ADDRESS)?;
-        }
-        body.relocate(inst, end.before);
-        values.offer(term, result, end.block, facts.position(end.seen));
-        Some(())
+        let access = facts.access(body, place, body.args(inst)[0]);
+        let result = facts.term(body.results(inst)[0]);
+        let read = |state, at| {
+            let value = facts.states.read(state, &access, at);
+            cx.resize(value, place.extension, cx.width(result))
+        };
+        // The result of a shared load is new each time. What counts is that this thread leaves it.
+        let term = match class.is_shared() {
+            true => read(facts.start(point.block)?, facts.position(inst)),
+            false => result,
+        };
+        let latest = cx.node(term).latest.max(cx.node(access.address).latest);
+        let loops = std::iter::successors(Some(innermost), |id| flow.loops()[id.index()].parent);
+        let invariant: SmallVec<[LoopId; HOISTED_LEVELS]> = loops
+            .take(levels)
+            .take_while(|id| latest < facts.positions.head(flow.loops()[id.index()].head))
+            .collect();
+        invariant.into_iter().rev().find_map(|id| {
+            let end = editor.before_loop(id)?;
+            match read(facts.state(end.seen), facts.position(end.seen)) == term {
+                true => editor.hoist(inst, id),
+                false => None,
+            }
+        })
     }
 
-    pub(crate) fn finish(
-        self,
-        body: &mut Body<'_>,
-        values: &mut Values<'_, '_>,
-        round: &mut Round<'_>,
-    ) {
+    pub(crate) fn finish(self, editor: &mut Editor<'_, '_>, round: &mut Round<'_>) {
         for &point in &self.pending {
-            let result = body.results(point.before)[0];
-            if let Some(value) = values.build(
-                body,
-                values.facts.term(result),
-                body.ty(result),
-                point,
-                INSTEAD_OF_A_LOAD,
-            ) {
-                remove(body, round, point.before, value);
+            if editor.forward_by_building(point) {
+                count_removal(editor, round, point.before);
             }
         }
     }
@@ -204,8 +160,6 @@ fn is_same_load(body: &Body<'_>, facts: &Facts<'_>, value: Value, load: Inst) ->
     facts.verdict(earlier).is_some() && body.kind(earlier) == body.kind(load) && same_address()
 }
 
-fn remove(body: &mut Body<'_>, round: &mut Round<'_>, load: Inst, value: Value) {
-    body.replace(body.results(load)[0], value);
-    body.remove(load);
-    round.stats.loads_removed += u64::from(body.original(load).is_some());
+fn count_removal(editor: &Editor<'_, '_>, round: &mut Round<'_>, load: Inst) {
+    round.stats.loads_removed += u64::from(editor.body().original(load).is_some());
 }

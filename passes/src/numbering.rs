@@ -4,10 +4,11 @@
 //! gives way to the earlier. That is optimistic across parameters and loops because the terms are.
 
 use crate::Pass;
-use crate::analysis::{Facts, Verdict};
+use crate::analysis::Verdict;
+use crate::edit::{Editor, Means};
 use crate::loads::Loads;
 use crate::round::Round;
-use crate::values::{Means, Point, Values};
+use crate::values::Point;
 use clif_opt_domains::{Cond, Op, Position, Query, Shape, Term};
 use clif_opt_ir_adapter::body::{Block, Body, Formula, Inst, Kind, Value};
 
@@ -16,54 +17,47 @@ const CONSTANT: Means = Means {
     parameters: false,
 };
 
-/// Replaces what `round` allows, and returns the values that are left.
-pub(crate) fn number<'v, 'a>(
-    body: &mut Body<'_>,
-    facts: &'v Facts<'a>,
-    round: &mut Round<'_>,
-) -> Values<'v, 'a> {
-    let mut values = Values::new(body, facts);
+/// Replaces what `round` allows, and offers the values that are left.
+pub(crate) fn number(editor: &mut Editor<'_, '_>, round: &mut Round<'_>) {
+    let facts = editor.facts;
     let mut loads = Loads::new(facts.cx.arena());
     for block in facts.reached_blocks() {
-        let first = body.first(block);
-        for at in 0..body.params(block).len() {
-            let param = body.params(block)[at];
-            let point = Point::before(block, first);
-            if !replace(body, &mut values, round, param, point, None) {
-                values.offer(facts.term(param), param, block, Position::START);
+        let start = Point::start(editor.body(), facts, block);
+        for at in 0..editor.body().params(block).len() {
+            let param = editor.body().params(block)[at];
+            if facts.knows(param) && !replace(editor, round, param, start, None) {
+                (editor.values).offer(facts.term(param), param, block, Position::START);
             }
         }
         loads.start_block(facts, block);
-        let mut current = Some(first);
-        while let Some(inst) =
-            current.filter(|&inst| facts.verdict(inst) != Some(Verdict::Unreached))
-        {
-            current = body.next(inst);
-            match body.kind(inst) {
-                Kind::Load(place) => {
-                    loads.visit(body, &mut values, round, Point::before(block, inst), place)
+        let mut current = Some(start.seen);
+        while let Some(inst) = current {
+            current = editor.body().next(inst);
+            match (facts.verdict(inst), editor.body().kind(inst)) {
+                (Some(Verdict::Unreached), _) => break,
+                (None, _) => {}
+                (_, Kind::Load(place)) => {
+                    loads.visit(editor, round, Point::before(block, inst), place)
                 }
-                kind => {
-                    loads.pass(body, facts, round, inst);
-                    number_results(body, &mut values, round, block, inst, kind);
+                (_, kind) => {
+                    loads.pass(editor, round, inst);
+                    number_results(editor, round, block, inst, kind);
                 }
             }
         }
     }
-    loads.finish(body, &mut values, round);
-    values
+    loads.finish(editor, round);
 }
 
 #[inline]
 fn number_results(
-    body: &mut Body<'_>,
-    values: &mut Values<'_, '_>,
+    editor: &mut Editor<'_, '_>,
     round: &mut Round<'_>,
     block: Block,
     inst: Inst,
     kind: Kind,
 ) {
-    let facts = values.facts;
+    let (facts, point) = (editor.facts, Point::before(block, inst));
     let may_go = match kind {
         Kind::Pure(_) | Kind::Select | Kind::Guard => true,
         Kind::Partial(formula) => {
@@ -72,26 +66,13 @@ fn number_results(
         }
         _ => false,
     };
-    for at in 0..body.results(inst).len() {
-        let result = body.results(inst)[at];
-        if !(may_go
-            && replace(
-                body,
-                values,
-                round,
-                result,
-                Point::before(block, inst),
-                Some(kind),
-            ))
-        {
-            values.offer(
-                facts.term(result),
-                result,
-                block,
-                Position(facts.position(inst).0 + 1),
-            );
+    for at in 0..editor.body().results(inst).len() {
+        let result = editor.body().results(inst)[at];
+        if !(may_go && replace(editor, round, result, point, Some(kind))) {
+            let after = Position(facts.position(inst).0 + 1);
+            (editor.values).offer(facts.term(result), result, block, after);
         } else if matches!(kind, Kind::Partial(_)) {
-            body.remove(inst);
+            editor.remove_trap(inst);
         }
     }
 }
@@ -99,45 +80,35 @@ fn number_results(
 /// Replaces `value`, which is defined at `point`, by an equal value or a constant.
 #[inline]
 fn replace(
-    body: &mut Body<'_>,
-    values: &mut Values<'_, '_>,
+    editor: &mut Editor<'_, '_>,
     round: &mut Round<'_>,
     value: Value,
     point: Point,
     kind: Option<Kind>,
 ) -> bool {
-    let (facts, ty) = (values.facts, body.ty(value));
-    if round.is_frozen(value) {
-        return false;
-    }
-    let (term, position) = (facts.term(value), facts.position(point.seen));
+    let (facts, term) = (editor.facts, editor.facts.term(value));
     let is_literal = matches!(kind, Some(Kind::Pure(Formula::Const(_))));
-    let find = |body: &Body<'_>, term| {
-        round
-            .runs(Pass::Gvn)
-            .then(|| values.find(body, term, ty, point.block, position))?
+    let find = |editor: &Editor<'_, '_>, term| match round.runs(Pass::Gvn) {
+        true => editor.find_replacement(value, term, point),
+        false => None,
     };
-    let mut equal = find(body, term);
-    if equal.is_none() && !is_literal {
-        let simpler = simplest(
-            facts.ask(point.seen),
-            term,
-            round.looks_closely && !decides_control(body, point.seen, value),
-        );
-        equal = if simpler == term {
-            None
-        } else {
-            find(body, simpler)
-        };
+    let mut equal = find(editor, term);
+    // The Editor would refuse what is found in any other way.
+    let is_free = !editor.is_fixed(value) && !editor.is_protected(value);
+    if equal.is_none() && !is_literal && is_free {
+        let looks_closely =
+            round.looks_closely && !decides_control(editor.body(), point.seen, value);
+        let simpler = simplest(facts.ask(point.seen), term, looks_closely);
+        if simpler != term {
+            equal = find(editor, simpler);
+        }
         if equal.is_none() && round.runs(Pass::Fold) && facts.cx.as_constant(simpler).is_some() {
-            equal = values.build(body, simpler, ty, point, CONSTANT);
+            equal = editor.build(simpler, editor.body().ty(value), point, CONSTANT);
         }
     }
-    if let Some(equal) = equal {
-        body.replace(value, equal);
-        round.stats.values_replaced += u64::from(!is_literal);
-    }
-    equal.is_some()
+    let is_replaced = equal.is_some_and(|equal| editor.replace(value, equal));
+    round.stats.values_replaced += u64::from(is_replaced && !is_literal);
+    is_replaced
 }
 
 /// Whether the next instruction tests `value`, in which case the interpreter has tried to decide it.

@@ -3,17 +3,14 @@
 //! A round analyses the body, lets the passes question the result and edit, and cleans up. The
 //! first round also proposes tests and copies. It takes a second to prove what they make redundant.
 
-use crate::analysis::{Facts, Paths, Setup};
-use crate::frozen::Frozen;
+use crate::analysis::{Facts, Paths, Reuse, Setup};
+use crate::edit::{self, Editor};
 use crate::propose::Decision;
 use crate::round::Round;
 use crate::slice::{self, Scope};
 use crate::stacks::Stack;
-use crate::{
-    Options, Pass, Passes, Stats, assertions, cleanup, control, numbering, preheaders, propose,
-    quantified, slots, speculation,
-};
-use clif_opt_domains::{Bump, Flow};
+use crate::{Options, Pass, Passes, Stats, control, numbering, propose, quantified, speculation};
+use clif_opt_domains::Bump;
 use clif_opt_ir_adapter::body::{Body, Kind};
 
 /// In a body up to this size, every value is asked whether it is a constant.
@@ -44,7 +41,7 @@ struct Outcome {
     guards_may_go: bool,
 }
 
-/// Analyses `body` without changing it.
+/// Analyses `body` without changing it. So each load of shared memory is a new unknown.
 pub(crate) fn analyze<'a>(arena: &'a Bump, body: &Body<'a>, stack: Stack) -> Facts<'a> {
     (stack.interpret)(Setup {
         arena,
@@ -53,6 +50,7 @@ pub(crate) fn analyze<'a>(arena: &'a Bump, body: &Body<'a>, stack: Stack) -> Fac
         stack,
         paths: Paths::Architectural,
         scope: Scope::Whole,
+        reuse: Reuse::default(),
         is_detailed: true,
     })
 }
@@ -84,7 +82,7 @@ impl Pipeline<'_> {
         let analyses: Vec<_> = (all.iter().chain(&early))
             .map(|&stack| analyze(arena, body, stack))
             .collect();
-        assertions::insert(body, &analyses);
+        edit::assert_facts(body, &analyses);
         analyses
             .iter()
             .for_each(|facts| self.stats.add_work(facts.cx));
@@ -92,7 +90,7 @@ impl Pipeline<'_> {
 
     fn optimize(&mut self, body: &mut Body<'_>, passes: Passes, all: &[Stack]) {
         if passes.contains(Pass::Loads) {
-            slots::promote(self.arena, body, &mut self.stats);
+            edit::promote_slots(self.arena, body, &mut self.stats);
         }
         // These come before any copy is made, since a check in a cold copy is seldom proved. But
         // they change what is proposed, and where there is much to propose that can be for the worse.
@@ -138,9 +136,7 @@ impl Pipeline<'_> {
                 Paths::Speculative,
             );
         }
-        if preheaders::bypass_empty(self.arena, body) {
-            cleanup::drop_unreachable(self.arena, body);
-        }
+        edit::bypass_empty_preheaders(self.arena, body);
     }
 
     fn round(
@@ -152,36 +148,41 @@ impl Pipeline<'_> {
     ) -> Outcome {
         self.reset_arena();
         let arena = &*self.arena;
-        let flow = flow_with_preheaders(arena, body);
-        let frozen = Frozen::new(arena, body, &flow, paths);
-        let scope = match std::mem::take(&mut self.has_proposed) && !stack.is_thorough {
-            true => propose::follow_up(arena, body, &flow),
-            false => Scope::Whole,
-        };
-        let setup = Setup {
-            arena,
-            body,
-            flow,
-            stack,
-            paths,
-            scope,
-            is_detailed: false,
-        };
-        if let Some(watch) = &mut self.watch {
-            (watch.round)(&setup);
-        }
-        let Some(facts) = slice::interpret(setup, &mut self.stats) else {
+        let follows_up = std::mem::take(&mut self.has_proposed) && !stack.is_thorough;
+        let removes_loads = passes.contains(Pass::Loads);
+        let mut previous = None;
+        let opened = Editor::open(arena, body, paths, removes_loads, |body, flow, reuse| {
+            let scope = match follows_up {
+                true => propose::follow_up(arena, body, &flow),
+                false => Scope::Whole,
+            };
+            let setup = Setup {
+                arena,
+                body,
+                flow,
+                stack,
+                paths,
+                scope,
+                reuse,
+                is_detailed: false,
+            };
+            if let Some(watch) = &mut self.watch {
+                (watch.round)(&setup);
+            }
+            if let Some(discarded) = previous.take() {
+                self.stats.add_work(discarded);
+            }
+            slice::interpret(setup, &mut self.stats).inspect(|facts| previous = Some(facts.cx))
+        });
+        let Some(mut editor) = opened else {
             return Outcome::default();
         };
-        quantified::note_exits(body, &facts, &mut self.stats);
-        if frozen.may_lose_a_merge(&facts) {
-            body.pin_loads();
-        }
+        let (body, facts) = (editor.body(), editor.facts);
+        quantified::note_exits(body, facts, &mut self.stats);
         let looks_closely = stack.is_thorough && !stack.is_sliced
             || body.inst_count() <= SMALL_BODY && !body.reads_bound();
         let mut round = Round {
             passes,
-            frozen,
             looks_closely,
             checks_removed: self.checks_removed,
             stats: &mut self.stats,
@@ -190,21 +191,17 @@ impl Pipeline<'_> {
         let outcome = Outcome {
             guards_may_go: paths == Paths::Architectural
                 && body.has_guards()
-                && speculation::has_prospects(body, &facts),
+                && speculation::has_prospects(body, facts),
         };
-        let mut values = numbering::number(body, &facts, &mut round);
-        control::decide(body, &facts, &mut round);
+        numbering::number(&mut editor, &mut round);
+        control::decide(&mut editor, &mut round);
         self.checks_removed = round.checks_removed;
         match paths {
-            Paths::Architectural => {
-                self.has_proposed = propose::propose(body, &mut values, &mut round)
-            }
-            Paths::Speculative if round.runs(Pass::Merge) => {
-                speculation::share_guards(body, &facts, frozen)
-            }
+            Paths::Architectural => self.has_proposed = propose::propose(&mut editor, &mut round),
+            Paths::Speculative if round.runs(Pass::Merge) => speculation::share_guards(&mut editor),
             Paths::Speculative => {}
         }
-        self.stats.stores_removed += cleanup::clean(arena, body);
+        self.stats.stores_removed += editor.close();
         self.stats.add_work(facts.cx);
         outcome
     }
@@ -225,14 +222,5 @@ impl Pipeline<'_> {
             (stats.instructions_after, stats.checks_removed) =
                 (instructions, stats.checks.saturating_sub(checks));
         }
-    }
-}
-
-fn flow_with_preheaders<'a>(arena: &'a Bump, body: &mut Body<'_>) -> Flow<'a> {
-    let flow = body.flow(arena);
-    if preheaders::add(body, &flow) {
-        body.flow(arena)
-    } else {
-        flow
     }
 }

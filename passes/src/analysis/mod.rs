@@ -24,6 +24,17 @@ pub(crate) enum Paths {
     Speculative,
 }
 
+/// By instruction, whether it is a load of shared memory that may be taken to give what this thread
+/// has loaded or stored before. The facts are then true only once each such load has been replaced.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Reuse<'a>(pub(crate) &'a [bool]);
+
+impl Reuse<'_> {
+    fn allows(self, load: Inst) -> bool {
+        self.0.get(load.index()) == Some(&true)
+    }
+}
+
 /// What to analyse, and how.
 pub(crate) struct Setup<'s, 'a> {
     pub(crate) arena: &'a Bump,
@@ -32,6 +43,7 @@ pub(crate) struct Setup<'s, 'a> {
     pub(crate) stack: Stack,
     pub(crate) paths: Paths,
     pub(crate) scope: Scope<'a>,
+    pub(crate) reuse: Reuse<'a>,
     /// Whether to keep the exact state before every instruction, and not just where passes ask.
     pub(crate) is_detailed: bool,
 }
@@ -95,6 +107,8 @@ pub(crate) struct Facts<'a> {
     pub(crate) flow: Flow<'a>,
     pub(crate) positions: Positions<'a>,
     pub(crate) paths: Paths,
+    /// Whether they may rest on a load that [`Reuse`] allows.
+    pub(crate) counts_on_reuse: bool,
     pub(crate) states: &'a dyn States<'a>,
     tables: Tables<'a>,
 }
@@ -127,6 +141,12 @@ impl<'a> Facts<'a> {
     #[inline]
     pub(crate) fn term(&self, value: Value) -> Term {
         self.tables.terms[value.index()]
+    }
+
+    /// Whether `value` was there.
+    #[inline]
+    pub(crate) fn knows(&self, value: Value) -> bool {
+        value.index() < self.tables.terms.len()
     }
 
     /// That `value` is not zero.

@@ -250,6 +250,9 @@ impl Dossier {
 fn why_not_versioned(refusal: Refusal) -> Reason {
     let cause = match refusal {
         Refusal::NoEntry => "the loop has no single entry",
+        Refusal::Metered => {
+            "the function counts its work, as with fuel, so nothing may leave a loop"
+        }
         Refusal::TooLarge => "a copy of the loop would be too large",
         Refusal::NoBound => {
             "nothing that can be computed there was found to bound it in every iteration"

@@ -43,6 +43,7 @@ pub(super) fn examine(
         stack,
         paths,
         scope,
+        reuse,
         ..
     } = *round;
     let setup = Setup {
@@ -52,6 +53,7 @@ pub(super) fn examine(
         stack,
         paths,
         scope,
+        reuse,
         is_detailed: true,
     };
     let is_iterated = setup.iterated_loops();

@@ -17,7 +17,7 @@ mod wrapping;
 
 pub use explanation::{Explanation, Fate, Reason, ReasonKind, Remedy, Site, Subject};
 
-use crate::analysis::{Paths, Setup};
+use crate::analysis::{Paths, Reuse, Setup};
 use crate::slice::Scope;
 use crate::stacks::Stack;
 use crate::{Error, Optimizer, Options};
@@ -54,6 +54,7 @@ impl Optimizer {
             },
             paths: Paths::Architectural,
             scope: Scope::Whole,
+            reuse: Reuse::default(),
             is_detailed: true,
         };
         examine(arena, &whole, |examiner| {

@@ -2,16 +2,15 @@
 //!
 //! Where the checks of several bases interleave, their tests share one copy.
 
-use super::copy::Copier;
 use super::exits::Exits;
 use super::growth::{Growth, TEST_SIZE};
 use super::sites::Survey;
 use super::span::{Span, Start};
-use super::wants::{Flags, Test, Want};
+use super::wants::{Test, Want};
 use super::weights::Weights;
-use crate::values::Values;
+use crate::edit::{Copier, Editor, Flags};
 use clif_opt_domains::collections::{ArenaVec, filled};
-use clif_opt_ir_adapter::body::{Body, Cover, Inst};
+use clif_opt_ir_adapter::body::{Cover, Inst};
 use smallvec::{SmallVec, smallvec};
 use std::slice::from_ref;
 
@@ -44,15 +43,14 @@ struct Group {
 
 /// Returns how many tests were added.
 pub(super) fn merge<'a>(
-    body: &mut Body<'_>,
-    values: &mut Values<'_, 'a>,
+    editor: &mut Editor<'a, '_>,
     survey: &Survey<'a>,
     weights: &Weights<'_>,
     growth: &mut Growth<'_>,
     copier: &mut Copier<'a>,
 ) -> u64 {
-    let (sites, arena) = (&survey.sites, values.facts.cx.arena());
-    let groups = groups(body, values, survey);
+    let (sites, arena) = (&survey.sites, editor.facts.cx.arena());
+    let groups = groups(editor, survey);
     let gain = |group: &Group, comparisons: usize| {
         let saved = group.checks.len() as f32 - comparisons as f32 - REJOIN_COST;
         saved * weights.importance(sites[group.first].block) * CHAIN_WORTH
@@ -70,7 +68,7 @@ pub(super) fn merge<'a>(
     for &(_, group) in &ranked {
         let gaps = group.first + 1..=group.last;
         let new = gaps.clone().filter(|&at| !is_copied[at]);
-        let cost = match growth.covers(values.facts, sites[group.first].block) {
+        let cost = match growth.covers(editor.facts, sites[group.first].block) {
             true => 0,
             false => new
                 .map(|at| sites[at].distance - sites[at - 1].distance)
@@ -85,12 +83,12 @@ pub(super) fn merge<'a>(
         let is_manageable = extent.is_manageable() && joined.count() < LONGEST_RUN;
         if is_manageable && growth.spend(cost, gain(group, 1)) {
             let test = group.exact.as_ref().map_or(&group.test, |exact| &exact.1);
-            let comparisons = test.comparisons(body, values, sites[group.first].point());
+            let comparisons = test.comparisons(editor, sites[group.first].point());
             match comparisons.filter(|it| it.len() > 0 && gain(group, it.len()) > 0.0) {
                 Some(comparisons) => {
                     is_copied[gaps].fill(true);
-                    (group.checks.iter()).for_each(|&check| body.set_cover(check, Cover::Ahead));
-                    tests.push((group.first, comparisons.build(body, values)));
+                    (group.checks.iter()).for_each(|&check| editor.set_cover(check, Cover::Ahead));
+                    tests.push((group.first, comparisons.build(editor)));
                 }
                 None => growth.refund(cost),
             }
@@ -108,14 +106,10 @@ pub(super) fn merge<'a>(
     count
 }
 
-fn groups<'a>(
-    body: &mut Body<'_>,
-    values: &mut Values<'_, 'a>,
-    survey: &Survey<'a>,
-) -> ArenaVec<'a, Group> {
-    let (sites, cx) = (&survey.sites, values.facts.cx);
-    let mut exits = Exits::new(values.facts);
-    let mut groups: ArenaVec<'a, Group> = ArenaVec::new_in(values.facts.cx.arena());
+fn groups<'a>(editor: &mut Editor<'a, '_>, survey: &Survey<'a>) -> ArenaVec<'a, Group> {
+    let (sites, cx) = (&survey.sites, editor.facts.cx);
+    let mut exits = Exits::new(editor.facts);
+    let mut groups: ArenaVec<'a, Group> = ArenaVec::new_in(editor.facts.cx.arena());
     for (at, site) in sites.iter().enumerate().filter(|it| !it.1.is_covered) {
         let is_on_chain = |other: usize| sites.get(other).is_some_and(|it| it.chain == site.chain);
         if !is_on_chain(at + 1) && !is_on_chain(at.wrapping_sub(1)) {
@@ -124,8 +118,7 @@ fn groups<'a>(
         let mut want = |start| {
             let exits = &mut exits;
             let span = Span {
-                body,
-                values,
+                editor,
                 exits,
                 site,
                 start,

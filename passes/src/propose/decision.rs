@@ -18,6 +18,8 @@ pub(crate) enum Decision {
 pub(crate) enum Refusal {
     /// There is no one place in front of the loop.
     NoEntry,
+    /// Work is metered, so none leaves a loop.
+    Metered,
     /// The function has no room for a copy of the loop.
     TooLarge,
     /// Nothing that can be computed in front of the loop implies the check.

@@ -5,17 +5,12 @@
 
 use super::sites::Survey;
 use super::wants::FOR_A_TEST;
-use crate::preheaders::preheader;
-use crate::values::{Point, Values};
-use clif_opt_ir_adapter::body::{Body, Cover, Failure, Kind};
+use crate::edit::Editor;
+use clif_opt_ir_adapter::body::{Cover, Failure};
 
 /// Returns how many checks were put in front of loops. The next round removes those inside.
-pub(super) fn hoist<'a>(
-    body: &mut Body<'_>,
-    values: &mut Values<'_, 'a>,
-    survey: &mut Survey<'a>,
-) -> u64 {
-    let (facts, cx) = (values.facts, values.facts.cx);
+pub(super) fn hoist<'a>(editor: &mut Editor<'a, '_>, survey: &mut Survey<'a>) -> u64 {
+    let (facts, cx) = (editor.facts, editor.facts.cx);
     let mut hoisted = 0;
     for site in survey.sites.iter_mut().filter(|site| site.opens_chain) {
         let is_invariant = |term| cx.node(term).latest < facts.positions.head(site.chain);
@@ -23,20 +18,11 @@ pub(super) fn hoist<'a>(
             && is_invariant(site.cond.lhs)
             && is_invariant(site.cond.rhs)
             && let Some(Failure::Trap(code)) = site.check.map(|check| check.failure)
-            && let Some(entry) = preheader(&facts.flow, id)
-            && facts.start(entry).is_some()
-            && let point = Point::end(body, facts, entry)
-            && body.kind(point.before) == Kind::Jump
-            && let Some(flag) = values.build_flag(body, site.cond, point, FOR_A_TEST)
+            && let Some(point) = editor.before_loop(id)
+            && let Some(flag) = editor.build_flag(site.cond, point, FOR_A_TEST)
         {
-            let nonzero = false;
-            body.insert_like(
-                point.before,
-                site.inst,
-                Kind::TrapIf { nonzero, code },
-                &[flag],
-            );
-            body.set_cover(site.inst, Cover::Ahead);
+            editor.require(point, flag, code, site.inst);
+            editor.set_cover(site.inst, Cover::Ahead);
             site.is_covered = true;
             hoisted += 1;
         }

@@ -1,6 +1,5 @@
 //! Chooses the loops that get a test and a cold copy, and the checks that each test covers.
 
-use super::copy::Copier;
 use super::exits::Exits;
 use super::growth::Growth;
 use super::sites::Survey;
@@ -8,12 +7,12 @@ use super::span::{Span, Start};
 use super::wants::{Test, Wants};
 use super::weights::Weights;
 use super::{Decision, Refusal};
-use crate::preheaders::preheader;
+use crate::edit::{Copier, Editor};
 use crate::round::Round;
-use crate::values::{Point, Values};
+use crate::values::Point;
 use clif_opt_domains::LoopId;
 use clif_opt_domains::collections::{ArenaVec, filled};
-use clif_opt_ir_adapter::body::{Body, Cover, Kind};
+use clif_opt_ir_adapter::body::Cover;
 
 /// What a comparison of a test costs, in checks.
 const COMPARISON_COST: f32 = 0.8;
@@ -36,16 +35,15 @@ struct Offer {
 
 /// Returns how many loops were versioned.
 pub(super) fn version<'a>(
-    body: &mut Body<'_>,
-    values: &mut Values<'_, 'a>,
+    editor: &mut Editor<'a, '_>,
     survey: &mut Survey<'a>,
     weights: &Weights<'_>,
     growth: &mut Growth<'_>,
     copier: &mut Copier<'a>,
     round: &mut Round<'_>,
 ) -> u64 {
-    let (facts, arena) = (values.facts, values.facts.cx.arena());
-    let mut offers = offers(body, values, survey, weights, growth, round);
+    let (facts, arena) = (editor.facts, editor.facts.cx.arena());
+    let mut offers = offers(editor, survey, weights, growth, round);
     offers.sort_unstable_by_key(|offer| (offer.id, offer.site));
     let by_loop = || offers.chunk_by(|a, b| a.id == b.id);
     let size = |offers: &[Offer]| growth.of_loop(facts, offers[0].id).size;
@@ -74,13 +72,13 @@ pub(super) fn version<'a>(
         let (id, point) = (all[0].id, all[0].point);
         let (test, covered) = select(all, |site| !survey.sites[site].is_covered);
         let covered = ArenaVec::from_iter_in(covered.map(|it| it.site), arena);
-        let comparisons = test.comparisons(body, values, point);
+        let comparisons = test.comparisons(editor, point);
         if let Some(comparisons) = comparisons.filter(|it| it.len() > 0) {
             for &site in &covered {
                 survey.sites[site].is_covered = true;
-                body.set_cover(survey.sites[site].inst, Cover::Span);
+                editor.set_cover(survey.sites[site].inst, Cover::Span);
             }
-            let flags = comparisons.build(body, values);
+            let flags = comparisons.build(editor);
             copier.add_loop(facts.flow.members(id), point.block, flags);
             versioned += 1;
         } else {
@@ -103,14 +101,13 @@ pub(super) fn version<'a>(
 }
 
 fn offers<'a>(
-    body: &mut Body<'_>,
-    values: &mut Values<'_, 'a>,
+    editor: &mut Editor<'a, '_>,
     survey: &Survey<'a>,
     weights: &Weights<'_>,
     growth: &Growth<'_>,
     round: &mut Round<'_>,
 ) -> ArenaVec<'a, Offer> {
-    let (facts, flow) = (values.facts, &values.facts.flow);
+    let (facts, flow) = (editor.facts, &editor.facts.flow);
     let (mut exits, mut offers) = (Exits::new(facts), ArenaVec::new_in(facts.cx.arena()));
     for (index, site) in survey
         .sites
@@ -128,21 +125,19 @@ fn offers<'a>(
                 }
             };
             let extent = growth.of_loop(facts, id);
-            let is_entered = |block: &_| {
-                facts.start(*block).is_some() && body.kind(body.terminator(*block)) == Kind::Jump
-            };
-            let Some(entry) = preheader(flow, id).filter(is_entered) else {
-                refuse(Refusal::NoEntry);
+            let Some(point) = editor.before_loop(id) else {
+                refuse(match editor.body().is_metered() {
+                    true => Refusal::Metered,
+                    false => Refusal::NoEntry,
+                });
                 break;
             };
             if !extent.is_manageable() || !growth.has_room_for(extent.size) {
                 refuse(Refusal::TooLarge);
                 break;
             }
-            let point = Point::end(body, facts, entry);
             let span = Span {
-                body,
-                values,
+                editor,
                 exits: &mut exits,
                 site,
                 start: Start::Loop(id, point),
@@ -155,7 +150,7 @@ fn offers<'a>(
                 id,
                 point,
                 site: index,
-                weight: weights.relative(site.block, entry),
+                weight: weights.relative(site.block, point.block),
                 wants,
             });
         }

@@ -14,13 +14,11 @@
 
 mod chains;
 mod compare;
-mod copy;
 mod decision;
 mod exits;
 mod growth;
 mod hoist;
 mod loops;
-mod repair;
 mod sites;
 mod span;
 mod wants;
@@ -30,13 +28,12 @@ mod widen;
 pub(crate) use decision::{Decision, Refusal};
 
 use crate::Pass;
+use crate::edit::{Copier, Editor};
 use crate::round::Round;
 use crate::slice::Scope;
-use crate::values::Values;
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{Bump, Flow};
 use clif_opt_ir_adapter::body::{Body, Cover};
-use copy::Copier;
 use growth::Growth;
 use sites::Survey;
 use weights::Weights;
@@ -63,12 +60,8 @@ pub(crate) fn follow_up<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -
 }
 
 /// Proposes what `round` allows. Returns whether another round has checks to prove.
-pub(crate) fn propose(
-    body: &mut Body<'_>,
-    values: &mut Values<'_, '_>,
-    round: &mut Round<'_>,
-) -> bool {
-    let facts = values.facts;
+pub(crate) fn propose(editor: &mut Editor<'_, '_>, round: &mut Round<'_>) -> bool {
+    let (body, facts) = (editor.body(), editor.facts);
     let versions = round.runs(Pass::Version) && !facts.flow.loops().is_empty();
     if !versions && !round.runs(Pass::Merge) {
         return false;
@@ -84,10 +77,9 @@ pub(crate) fn propose(
     let mut copier = Copier::new(facts.cx.arena());
     let mut hoisted = 0;
     if versions {
-        hoisted = hoist::hoist(body, values, &mut survey);
+        hoisted = hoist::hoist(editor, &mut survey);
         let versioned = loops::version(
-            body,
-            values,
+            editor,
             &mut survey,
             &weights,
             &mut growth,
@@ -97,9 +89,9 @@ pub(crate) fn propose(
         round.stats.loops_versioned += versioned;
     }
     if round.runs(Pass::Merge) {
-        let widened = widen::widen(body, values, &mut survey, round);
-        let merged = chains::merge(body, values, &survey, &weights, &mut growth, &mut copier);
+        let widened = widen::widen(editor, &mut survey, round);
+        let merged = chains::merge(editor, &survey, &weights, &mut growth, &mut copier);
         round.stats.checks_merged += widened + merged;
     }
-    copier.finish(body) || hoisted > 0
+    copier.finish(editor) || hoisted > 0
 }

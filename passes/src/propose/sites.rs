@@ -66,16 +66,6 @@ impl Walk {
     }
 }
 
-/// The block that continues the chain of `block`.
-pub(super) fn continuation(body: &Body<'_>, block: Block) -> Option<Block> {
-    let last = body.terminator(block);
-    let index = match body.kind(last) {
-        Kind::Jump => 0,
-        _ => usize::from(body.check(block, last)?.fails_if_set),
-    };
-    Some(body.targets(block)[index].block)
-}
-
 impl<'a> Survey<'a> {
     pub(super) fn new(body: &Body<'_>, facts: &Facts<'a>) -> Self {
         let arena = facts.cx.arena();
@@ -99,7 +89,7 @@ impl<'a> Survey<'a> {
                 facts.flow.predecessors(*next).len() == 1 && facts.start(*next).is_some()
             };
             let blocks = std::iter::successors(Some(chain), |&block| {
-                continuation(body, block).filter(continues)
+                body.continuation(block).filter(continues)
             });
             blocks.for_each(|block| survey.visit(body, facts, block, &mut walk));
             stretch = walk.stretch + 1;

@@ -1,9 +1,10 @@
 //! What several checks want of a test, and the few comparisons that give it.
 
 use super::compare::compare;
-use crate::values::{Means, Point, Values};
+use crate::edit::{Editor, Flags, Means};
+use crate::values::Point;
 use clif_opt_domains::{Atom, Cond, Context, Linear, Linearizer, Op, Shape, Term};
-use clif_opt_ir_adapter::body::{Body, Type, Value};
+use clif_opt_ir_adapter::body::Type;
 use smallvec::SmallVec;
 
 pub(super) const FOR_A_TEST: Means = Means {
@@ -171,17 +172,16 @@ impl Test {
     /// The comparisons to make at `point`. There are none to be had if one is sure to fail.
     pub(super) fn comparisons(
         &self,
-        body: &mut Body<'_>,
-        values: &mut Values<'_, '_>,
+        editor: &mut Editor<'_, '_>,
         point: Point,
     ) -> Option<Comparisons> {
-        let q = values.facts.ask(point.seen);
+        let q = editor.facts.ask(point.seen);
         let mut conds = SmallVec::<[Cond; 4]>::new();
         for (want, _) in &self.wants {
             match want {
                 Want::Exact(cond) => conds.push(*cond),
                 Want::AtMostZero(need) => {
-                    compare(q, &self.linear(body, values, need, point)?, &mut conds)?
+                    compare(q, &self.linear(editor, need, point)?, &mut conds)?
                 }
             }
         }
@@ -194,21 +194,15 @@ impl Test {
                 _ => {}
             }
         }
-        let can_build = |&flag: &Term| values.can_build(body, flag, Type::FLAG, point, FOR_A_TEST);
+        let can_build = |&flag: &Term| editor.can_build(flag, Type::FLAG, point, FOR_A_TEST);
         flags
             .iter()
             .all(can_build)
             .then_some(Comparisons { flags, point })
     }
 
-    fn linear(
-        &self,
-        body: &Body<'_>,
-        values: &Values<'_, '_>,
-        need: &Need,
-        point: Point,
-    ) -> Option<Linear> {
-        let mut reader = Linearizer::new(values.facts.ask(point.seen));
+    fn linear(&self, editor: &Editor<'_, '_>, need: &Need, point: Point) -> Option<Linear> {
+        let mut reader = Linearizer::new(editor.facts.ask(point.seen));
         let (cx, mut linear) = (reader.q.cx, Linear::default());
         linear.add_constant(need.rest.constant(), 1)?;
         if let Some(anchor) = need.anchor {
@@ -226,7 +220,7 @@ impl Test {
         let mut is_against_bound = false;
         for &(mut atom, factor) in need.rest.parts() {
             if factor < 0 && matches!(cx.shape(atom.term), Shape::Apply(Op::Rising(..), _)) {
-                atom.term = values.current(body, atom.term, point)?;
+                atom.term = editor.values.current(editor.body(), atom.term, point)?;
                 is_against_bound = true;
             }
             reader.add(&mut linear, atom, factor.into())?;
@@ -245,15 +239,13 @@ pub(super) struct Comparisons {
     point: Point,
 }
 
-pub(super) type Flags = SmallVec<[Value; 4]>;
-
 impl Comparisons {
     pub(super) fn len(&self) -> usize {
         self.flags.len()
     }
 
-    pub(super) fn build(&self, body: &mut Body<'_>, values: &mut Values<'_, '_>) -> Flags {
-        let build = |&flag| values.build(body, flag, Type::FLAG, self.point, FOR_A_TEST);
+    pub(super) fn build(&self, editor: &mut Editor<'_, '_>) -> Flags {
+        let build = |&flag| editor.build(flag, Type::FLAG, self.point, FOR_A_TEST);
         self.flags.iter().filter_map(build).collect()
     }
 }

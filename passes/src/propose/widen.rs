@@ -6,17 +6,17 @@
 use super::Decision;
 use super::sites::{Site, Survey};
 use super::wants::FOR_A_TEST;
+use crate::edit::Editor;
 use crate::round::Round;
-use crate::values::Values;
-use clif_opt_ir_adapter::body::{Body, Kind};
+use clif_opt_domains::Edge;
+use clif_opt_ir_adapter::body::Kind;
 
 /// How many checks ahead a stronger one is looked for.
 const LOOKAHEAD: usize = 32;
 
 /// Returns how many checks were widened.
 pub(super) fn widen(
-    body: &mut Body<'_>,
-    values: &mut Values<'_, '_>,
+    editor: &mut Editor<'_, '_>,
     survey: &mut Survey<'_>,
     round: &mut Round<'_>,
 ) -> u64 {
@@ -25,13 +25,7 @@ pub(super) fn widen(
         for at in 1..stretch.len() {
             let (before, after) = stretch.split_at_mut(at);
             let ahead = after.len().min(LOOKAHEAD);
-            let done = widen_one(
-                body,
-                values,
-                &mut before[at - 1],
-                &mut after[..ahead],
-                round,
-            );
+            let done = widen_one(editor, &mut before[at - 1], &mut after[..ahead], round);
             widened += u64::from(done.is_some());
         }
     }
@@ -39,13 +33,12 @@ pub(super) fn widen(
 }
 
 fn widen_one(
-    body: &mut Body<'_>,
-    values: &mut Values<'_, '_>,
+    editor: &mut Editor<'_, '_>,
     first: &mut Site,
     later: &mut [Site],
     round: &mut Round<'_>,
 ) -> Option<()> {
-    let (facts, goal) = (values.facts, first.goal.as_ref()?);
+    let (facts, goal) = (editor.facts, first.goal.as_ref()?);
     let check = first.check.filter(|_| !first.is_covered)?;
     let excess = |site: &Site| {
         let own = site.goal.as_ref().filter(|it| it.parts() == goal.parts())?;
@@ -59,8 +52,8 @@ fn widen_one(
     };
     follows(first).then_some(())?;
     let tested = cond.with_outcome(!check.fails_if_set);
-    body.args_mut(first.inst)[0] = values.build_flag(body, tested, first.point(), FOR_A_TEST)?;
-    body.touch();
+    let flag = editor.build_flag(tested, first.point(), FOR_A_TEST)?;
+    editor.set_flag(first.inst, flag);
     for site in later {
         if let Some(own) = site
             .check
@@ -72,12 +65,12 @@ fn widen_one(
                 widened: first.inst,
                 widest,
             });
-            match body.kind(site.inst) {
-                Kind::Branch => {
-                    let onward = body.targets(site.block)[usize::from(own.fails_if_set)].clone();
-                    body.terminate(site.block, Kind::Jump, &[], [onward]);
-                }
-                _ => body.remove(site.inst),
+            match editor.body().kind(site.inst) {
+                Kind::Branch => editor.keep_only(Edge {
+                    from: site.block,
+                    index: own.fails_if_set.into(),
+                }),
+                _ => editor.remove_trap(site.inst),
             }
         }
     }

@@ -14,7 +14,7 @@ mod dependence;
 use crate::Stats;
 use crate::analysis::{Facts, Setup, Verdict};
 use clif_opt_domains::collections::{fast_map, filled};
-use clif_opt_domains::{Bump, Comparison, Flow, Limits, LoopId, Mutability, Op};
+use clif_opt_domains::{Bump, Comparison, Flow, Limits, LoopId, Op};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Impact, Inst, Kind, Value};
 use std::cell::Cell;
 
@@ -129,8 +129,7 @@ impl<'a> Questions<'a> {
                     (Kind::Load(place), &[address, ..]) | (Kind::Store(place), &[_, address]) => {
                         let key = (body.resolve(address), place.offset);
                         let last = accessed.insert(key, (block, fences));
-                        let is_mutable =
-                            body.class(place.class).mutability() == Mutability::Mutable;
+                        let is_mutable = body.class(place.class).mutability().is_tracked();
                         if let (Kind::Load(_), Some((other, then))) = (kind, last) {
                             earlier[inst.index()] = Some(other);
                             open[inst.index()] =

@@ -1,8 +1,7 @@
 //! What protects mispredicted paths, and how much of it can go.
 //!
-//! A guard must give null on a path where no branch and no trap has happened. So facts from
-//! branches must not touch what feeds it, or what carries its result to an access: those values are
-//! [frozen](crate::frozen). A last round that knows only data flow decides the guards themselves.
+//! A guard must give null on a path where no branch and no trap has happened. So the Editor keeps
+//! facts from branches away from it, and a last round that knows only data flow decides the guards.
 
 mod share;
 

@@ -13,7 +13,7 @@
 
 use super::guards;
 use crate::analysis::Facts;
-use crate::frozen::Frozen;
+use crate::edit::Editor;
 use clif_opt_domains::collections::{FastMap, fast_map, filled};
 use clif_opt_domains::{Term, Width};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Place, Value};
@@ -45,7 +45,8 @@ struct Sharing<'s, 'a> {
     reach: &'a [u64],
 }
 
-pub(crate) fn share_guards(body: &mut Body<'_>, facts: &Facts<'_>, frozen: Frozen<'_>) {
+pub(crate) fn share_guards(editor: &mut Editor<'_, '_>) {
+    let (body, facts) = (editor.body(), editor.facts);
     let mut sharing = Sharing {
         facts,
         families: fast_map(facts.cx.arena()),
@@ -59,13 +60,14 @@ pub(crate) fn share_guards(body: &mut Body<'_>, facts: &Facts<'_>, frozen: Froze
         family.lowest = family.lowest.min(offset);
     }
     for block in facts.reached_blocks() {
-        let mut current = Some(body.first(block));
+        let mut current = Some(editor.body().first(block));
         while let Some(inst) = current {
+            let body = editor.body();
             current = body.next(inst);
             match body.kind(inst) {
                 Kind::Load(place) | Kind::Store(place) => sharing.access(body, block, inst, place),
-                Kind::Guard if !frozen.contains(body.results(inst)[0]) => {
-                    sharing.guard(body, block, inst)
+                Kind::Guard if !editor.is_fixed(body.results(inst)[0]) => {
+                    sharing.guard(editor, block, inst)
                 }
                 _ => None,
             };
@@ -113,7 +115,8 @@ impl Sharing<'_, '_> {
         Some(())
     }
 
-    fn guard(&mut self, body: &mut Body<'_>, block: Block, guard: Inst) -> Option<()> {
+    fn guard(&mut self, editor: &mut Editor<'_, '_>, block: Block, guard: Inst) -> Option<()> {
+        let body = editor.body();
         let (facts, result) = (self.facts, body.results(guard)[0]);
         let (key, offset) =
             place_of(body, facts, guard).filter(|_| body.resolve(result) == result)?;
@@ -133,7 +136,7 @@ impl Sharing<'_, '_> {
             let distance = distance_from(family.lowest).unwrap_or(0);
             let pointer = match distance {
                 0 => result,
-                _ => lowered(body, guard, distance),
+                _ => lowered(editor, guard, distance),
             };
             let source = Source {
                 pointer,
@@ -143,25 +146,21 @@ impl Sharing<'_, '_> {
             family.add(facts, source);
             (distance > 0).then_some((pointer, distance))
         })?;
-        let moved = add(body, guard, pointer, distance);
-        body.replace(result, moved);
-        Some(())
+        let moved = add(editor, guard, pointer, distance);
+        editor.replace(result, moved).then_some(())
     }
 }
 
 /// A copy of `guard` whose pointer lies `distance` lower.
-fn lowered(body: &mut Body<'_>, guard: Inst, distance: u64) -> Value {
-    let pointer = add(body, guard, body.args(guard)[2], distance.wrapping_neg());
-    let copy = body.insert_copy(guard, guard);
-    body.args_mut(copy)[2] = pointer;
-    body.results(copy)[0]
+fn lowered(editor: &mut Editor<'_, '_>, guard: Inst, distance: u64) -> Value {
+    let pointer = editor.body().args(guard)[2];
+    let pointer = add(editor, guard, pointer, distance.wrapping_neg());
+    editor.guard_like(guard, pointer)
 }
 
-fn add(body: &mut Body<'_>, before: Inst, pointer: Value, distance: u64) -> Value {
-    let ty = body.ty(pointer);
-    let constant = Formula::Const(distance & ty.term_width().mask());
-    let step = body.compute(before, Kind::Pure(constant), &[], ty);
-    body.compute(before, Kind::Pure(Formula::Add), &[pointer, step], ty)
+fn add(editor: &mut Editor<'_, '_>, before: Inst, pointer: Value, distance: u64) -> Value {
+    let step = editor.constant(before, editor.body().ty(pointer), distance);
+    editor.compute(before, Formula::Add, &[pointer, step])
 }
 
 fn reach_of_pointers<'a>(body: &Body<'_>, facts: &Facts<'a>) -> &'a [u64] {

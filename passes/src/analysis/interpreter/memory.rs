@@ -2,7 +2,7 @@
 
 use super::{Cursor, Interpreter};
 use crate::analysis::{Paths, Verdict};
-use clif_opt_domains::{Cond, Effort, Memory, Mutability, Op, Shape, Sign, Term, assume};
+use clif_opt_domains::{Access, Cond, Effort, Memory, Mutability, Op, Shape, Sign, Term, assume};
 use clif_opt_ir_adapter::body::{Inst, Place};
 
 impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
@@ -15,10 +15,12 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         let (cx, body) = (self.cx, self.body);
         let (address, result) = (self.term(body.args(inst)[0]), body.results(inst)[0]);
         let access = body.class(place.class).at(cx, address, place.offset);
-        let is_mutable = access.mutability == Mutability::Mutable;
+        let is_mutable = access.mutability.is_tracked();
         // A load can run ahead of the store that it should read.
         let (value, accessed) = if is_mutable && self.paths == Paths::Speculative {
             (access.select(cx, cursor.at), false)
+        } else if access.mutability == Mutability::Shared {
+            self.load_shared(cursor, inst, &access)
         } else {
             let (state, loaded) = cursor.state.load(cx, &access, cursor.at);
             (cursor.state, cursor.is_stale) = (state, cursor.is_stale || is_mutable);
@@ -43,6 +45,26 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         } else {
             Verdict::Open
         }
+    }
+
+    /// Gives a new unknown, or else a value that the Editor must put in the place of the load.
+    fn load_shared(
+        &mut self,
+        cursor: &mut Cursor<'_, 'a, D>,
+        inst: Inst,
+        access: &Access,
+    ) -> (Term, bool) {
+        if self.reuse.allows(inst) {
+            // The state is dropped, so that no layer can add what it believes of the contents.
+            let (_, loaded) = cursor.state.load(self.cx, access, cursor.at);
+            if loaded.accessed {
+                self.counts_on_reuse = true;
+                return (loaded.value, true);
+            }
+        }
+        let value = access.select(self.cx, cursor.at);
+        (cursor.state, cursor.is_stale) = (cursor.state.observe(self.cx, access, value), true);
+        (value, false)
     }
 
     pub(super) fn store(

@@ -5,7 +5,9 @@ mod memory;
 
 use super::plan::Plan;
 use super::states::Kept;
-use super::{BlockFacts, Facts, InstFacts, Merged, Paths, Setup, StateId, Tables, Verdict, is_set};
+use super::{
+    BlockFacts, Facts, InstFacts, Merged, Paths, Reuse, Setup, StateId, Tables, Verdict, is_set,
+};
 use crate::slice::Scope;
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{
@@ -26,6 +28,7 @@ pub(crate) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>) -> Facts<'a> {
         stack,
         paths,
         scope,
+        reuse,
         is_detailed,
         ..
     } = setup;
@@ -63,6 +66,8 @@ pub(crate) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>) -> Facts<'a> {
         plan,
         paths,
         scope,
+        reuse,
+        counts_on_reuse: false,
         is_detailed,
         tables,
         kept,
@@ -71,12 +76,18 @@ pub(crate) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>) -> Facts<'a> {
         Scope::Sample(_) => sample(cx, &flow, &mut interpreter, D::top()),
         _ => solve(cx, &flow, &mut interpreter, D::top()),
     };
-    let Interpreter { tables, kept, .. } = interpreter;
+    let Interpreter {
+        tables,
+        kept,
+        counts_on_reuse,
+        ..
+    } = interpreter;
     Facts {
         cx,
         flow,
         positions,
         paths,
+        counts_on_reuse,
         states: arena.alloc(kept),
         tables,
     }
@@ -89,6 +100,8 @@ struct Interpreter<'i, 'a, D> {
     plan: Plan<'a>,
     paths: Paths,
     scope: Scope<'a>,
+    reuse: Reuse<'a>,
+    counts_on_reuse: bool,
     is_detailed: bool,
     tables: Tables<'a>,
     kept: Kept<'a, D>,

@@ -5,7 +5,7 @@ use crate::propose::wants::Need;
 use clif_opt_domains::{Atom, Comparison, Cond, Op, Shape, Sign, Term, TripLimit, Width};
 use smallvec::SmallVec;
 
-impl Search<'_, '_, '_, '_> {
+impl Search<'_, '_, '_> {
     pub(super) fn add_range(
         &mut self,
         need: &mut Need,
@@ -63,9 +63,9 @@ impl Search<'_, '_, '_, '_> {
 
     /// The limit of `counter`, and by how much the counter is below it at the check.
     fn limit(&mut self, counter: Term) -> Option<(Term, i128)> {
-        let (facts, site) = (self.span.values.facts, self.span.site);
+        let (facts, site) = (self.span.editor.facts, self.span.site);
         TripLimit::is_counter(facts.cx, counter).then_some(())?;
-        let (id, exit) = (self.span.exits).bounding(self.span.body, facts, counter)?;
+        let (id, exit) = (self.span.exits).bounding(self.span.editor.body(), facts, counter)?;
         if !self.q().proves(exit.limit.proviso) {
             self.test(exit.limit.proviso)?;
         }
@@ -80,7 +80,7 @@ impl Search<'_, '_, '_, '_> {
         let (Start::Loop(id, _), true) = (self.span.start, factor > 0) else {
             return None;
         };
-        let (facts, q, term) = (self.span.values.facts, self.q(), atom.term);
+        let (facts, q, term) = (self.span.editor.facts, self.q(), atom.term);
         let (cx, head) = (q.cx, facts.flow.loops()[id.index()].head);
         let merged = facts.merged(head);
         let binding = merged.bindings.iter().take(64).find(|it| it.name == term);
@@ -92,7 +92,7 @@ impl Search<'_, '_, '_, '_> {
         let comparisons = self
             .span
             .exits
-            .comparisons(self.span.body, facts, id)
+            .comparisons(self.span.editor.body(), facts, id)
             .iter();
         let mut candidates: SmallVec<[Term; 4]> = comparisons
             .flat_map(|cond| [(cond.lhs, cond.rhs), (cond.rhs, cond.lhs)])
@@ -119,7 +119,7 @@ impl Search<'_, '_, '_, '_> {
             let mut orders = candidates.iter().flat_map(|&other| orders(term, other));
             orders.find(|(_, cond)| {
                 (merged.edges.iter().zip(binding.args).skip(1)).all(|(edge, &lhs)| {
-                    facts.holds_on(self.span.body, *edge, Cond { lhs, ..*cond })
+                    facts.holds_on(self.span.editor.body(), *edge, Cond { lhs, ..*cond })
                 })
             })
         };

@@ -10,9 +10,10 @@ mod sums;
 use super::exits::Exits;
 use super::sites::Site;
 use super::wants::{Anchor, FOR_A_TEST, Need, Want, Wants};
-use crate::values::{Point, Values};
+use crate::edit::Editor;
+use crate::values::Point;
 use clif_opt_domains::{Atom, Cond, Linear, Linearizer, LoopId, Op, Position, Query, Shape, Term};
-use clif_opt_ir_adapter::body::{Body, Type};
+use clif_opt_ir_adapter::body::Type;
 
 /// A test that covers more than this is too likely to fail although no check would.
 const LONG: i128 = 1 << 19;
@@ -34,18 +35,17 @@ pub(super) enum Start {
     Base,
 }
 
-pub(super) struct Span<'s, 'v, 'a, 'f> {
-    pub(super) body: &'s mut Body<'f>,
-    pub(super) values: &'s mut Values<'v, 'a>,
+pub(super) struct Span<'s, 'a, 'f> {
+    pub(super) editor: &'s mut Editor<'a, 'f>,
     pub(super) exits: &'s mut Exits<'a>,
     pub(super) site: &'s Site,
     pub(super) start: Start,
 }
 
-impl Span<'_, '_, '_, '_> {
+impl Span<'_, '_, '_> {
     /// What a test must establish, if a test can.
     pub(super) fn wants(self) -> Option<Wants> {
-        let q = self.values.facts.ask(self.site.inst);
+        let q = self.editor.facts.ask(self.site.inst);
         let mut search = Search {
             reader: Linearizer::new(q),
             span: self,
@@ -62,15 +62,15 @@ impl Span<'_, '_, '_, '_> {
     }
 }
 
-struct Search<'s, 'v, 'a, 'f> {
-    span: Span<'s, 'v, 'a, 'f>,
+struct Search<'s, 'a, 'f> {
+    span: Span<'s, 'a, 'f>,
     /// Reads with what is known at the check.
     reader: Linearizer<'a, 'a>,
     wants: Wants,
     atoms: u32,
 }
 
-impl<'a> Search<'_, '_, 'a, '_> {
+impl<'a> Search<'_, 'a, '_> {
     fn q(&self) -> Query<'a, 'a> {
         self.reader.q
     }
@@ -80,11 +80,10 @@ impl<'a> Search<'_, '_, 'a, '_> {
         let Start::Loop(id, point) = self.span.start else {
             return true;
         };
-        let (facts, cx) = (self.span.values.facts, self.q().cx);
+        let (facts, cx) = (self.span.editor.facts, self.q().cx);
         cx.node(term).latest < facts.positions.head(facts.flow.loops()[id.index()].head)
-            && Type::integer(cx.width(term)).is_some_and(|ty| {
-                (self.span.values).can_build(self.span.body, term, ty, point, FOR_A_TEST)
-            })
+            && Type::integer(cx.width(term))
+                .is_some_and(|ty| self.span.editor.can_build(term, ty, point, FOR_A_TEST))
     }
 
     /// Asks for `cond` as it is.
@@ -171,7 +170,8 @@ impl<'a> Search<'_, '_, 'a, '_> {
     fn add_rising(&mut self, need: &mut Need, atom: Atom, factor: i128) -> Option<()> {
         let timeless = self.q().cx.rising_at(atom.term, Position::START)?;
         if let Start::Loop(_, point) = self.span.start {
-            let current = self.span.values.current(self.span.body, timeless, point)?;
+            let current =
+                (self.span.editor.values).current(self.span.editor.body(), timeless, point)?;
             self.is_fixed(current).then_some(())?;
         }
         need.rest.add(Atom::new(timeless, atom.sign), factor)

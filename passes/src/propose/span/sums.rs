@@ -4,10 +4,10 @@ use super::{SHORT, Search, Start};
 use crate::propose::wants::{Anchor, Need};
 use clif_opt_domains::{Atom, Linear, Sign, Sum, Term};
 
-impl Search<'_, '_, '_, '_> {
+impl Search<'_, '_, '_> {
     /// `term` with its moving variables replaced by their definitions, latest first.
     pub(super) fn expanded(&mut self, mut term: Term) -> Term {
-        let (q, facts) = (self.q(), self.span.values.facts);
+        let (q, facts) = (self.q(), self.span.editor.facts);
         let Start::Loop(id, _) = self.span.start else {
             return term;
         };

@@ -1,15 +1,17 @@
 //! Compiles what the interpreter believes into checks of its own, and removes nothing.
 //!
 //! This finds a false fact that no pass happened to use. A fact is checked where it first holds,
-//! if its terms can be computed there.
+//! if its terms can be computed there. That takes loads from addresses that facts have shaped, so
+//! the result is for tests, and makes no promise against a misled processor.
 
+use super::Means;
 use crate::FALSE_FACT_TRAP;
 use crate::analysis::{Facts, StateId, Verdict};
-use crate::values::{Means, Point, Values};
+use crate::values::{Point, Values};
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::quantified::Elements;
 use clif_opt_domains::{
-    Access, Comparison, Cond, Edge, Fact, Linear, Op, Position, Range, Sign, Symbol, Term, Width,
+    Access, Comparison, Cond, Edge, Fact, Linear, Mutability, Op, Range, Sign, Symbol, Term, Width,
 };
 use clif_opt_ir_adapter::body::{Block, Body, Formula, Inst, Kind, Place, TrapCode, Type, Value};
 
@@ -27,7 +29,7 @@ const FACTS_OF_ONE_ELEMENT: usize = 8;
 const ELEMENT: Symbol = Symbol(u32::MAX - 7);
 
 /// Asserts all of `analyses`, which are of `body` as it is now.
-pub(crate) fn insert(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
+pub(crate) fn assert_facts(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
     let (Some(first), Some(code)) = (analyses.first(), TrapCode::user(FALSE_FACT_TRAP)) else {
         return;
     };
@@ -50,7 +52,7 @@ pub(crate) fn insert(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
         };
         let reached = || blocks.iter().filter(|it| facts.start(it.0).is_some());
         // Every value is offered first, since a new parameter needs those on back edges.
-        reached().for_each(|&(block, params, insts)| asserter.offer_values(block, params, insts));
+        reached().for_each(|it| (asserter.values).offer_results(asserter.body, it.0, |_, _| true));
         reached().for_each(|&(block, params, insts)| asserter.assert_block(block, params, insts));
     }
     for &(from, ..) in &blocks {
@@ -62,7 +64,7 @@ pub(crate) fn insert(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
             }
         }
     }
-    crate::cleanup::drop_unreachable(arena, body);
+    super::cleanup::drop_unreachable(arena, body);
 }
 
 struct Asserter<'s, 'v, 'a, 'f> {
@@ -74,34 +76,6 @@ struct Asserter<'s, 'v, 'a, 'f> {
 }
 
 impl Asserter<'_, '_, '_, '_> {
-    fn offer_values(&mut self, block: Block, params: usize, insts: &[Inst]) {
-        let (facts, body) = (self.values.facts, &*self.body);
-        let reached = insts.iter().filter(|&&inst| {
-            !matches!(
-                facts.verdict(inst),
-                Some(Verdict::Unreached | Verdict::Fails)
-            )
-        });
-        let results = reached.flat_map(|&inst| {
-            body.results(inst)
-                .iter()
-                .map(move |&it| (it, Position(facts.position(inst).0 + 1)))
-        });
-        for (value, position) in body.params(block)[..params]
-            .iter()
-            .map(|&it| (it, Position::START))
-            .chain(results)
-        {
-            if self
-                .values
-                .find(body, facts.term(value), body.ty(value), block, position)
-                .is_none()
-            {
-                self.values.offer(facts.term(value), value, block, position);
-            }
-        }
-    }
-
     fn assert_block(&mut self, block: Block, params: usize, insts: &[Inst]) {
         let facts = self.values.facts;
         let mut since = facts
@@ -168,6 +142,7 @@ impl Asserter<'_, '_, '_, '_> {
             Fact::Holds(cond) => self.assert_cond(point, cond),
             Fact::Linear(linear) => self.assert_linear(point, linear),
             Fact::Every(elements) => self.assert_elements(point, elements),
+            Fact::Cell(access, _) if access.mutability == Mutability::Shared => None,
             Fact::Cell(access, value) => self.assert_cell(point, access, value),
             _ => None,
         }

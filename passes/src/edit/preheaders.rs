@@ -1,11 +1,12 @@
 //! A block in front of each loop, where loads and tests that leave the loop can go.
 
+use super::cleanup::drop_unreachable;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Edge, Flow, LoopId};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Kind};
 
 /// The block that enters a loop and goes nowhere else, if it is the only way in.
-pub(crate) fn preheader(flow: &Flow<'_>, id: LoopId) -> Option<Block> {
+pub(super) fn preheader(flow: &Flow<'_>, id: LoopId) -> Option<Block> {
     let shape = &flow.loops()[id.index()];
     // Forward edges are listed first.
     let mut entries = flow
@@ -19,8 +20,18 @@ pub(crate) fn preheader(flow: &Flow<'_>, id: LoopId) -> Option<Block> {
     (shape.is_reducible && flow.successors(entry.from).len() == 1).then_some(entry.from)
 }
 
-/// Gives every reducible loop a preheader that ends in a jump. Returns whether any was added.
-pub(crate) fn add(body: &mut Body<'_>, flow: &Flow<'_>) -> bool {
+/// Gives every reducible loop a preheader that ends in a jump, and returns the graph with them.
+pub(super) fn flow_with_preheaders<'a>(arena: &'a Bump, body: &mut Body<'_>) -> Flow<'a> {
+    let flow = body.flow(arena);
+    if add(body, &flow) {
+        body.flow(arena)
+    } else {
+        flow
+    }
+}
+
+/// Returns whether any was added.
+fn add(body: &mut Body<'_>, flow: &Flow<'_>) -> bool {
     let before = body.block_count();
     for (id, shape) in (0..)
         .map(LoopId)
@@ -47,8 +58,8 @@ pub(crate) fn add(body: &mut Body<'_>, flow: &Flow<'_>) -> bool {
     body.block_count() > before
 }
 
-/// Leads edges past the added blocks that have stayed empty. Returns whether there were any.
-pub(crate) fn bypass_empty(arena: &Bump, body: &mut Body<'_>) -> bool {
+/// Leads edges past the added blocks that have stayed empty.
+pub(crate) fn bypass_empty_preheaders(arena: &Bump, body: &mut Body<'_>) {
     let is_empty = |block| !body.is_from_input(block) && body.kind(body.first(block)) == Kind::Jump;
     // A block's parameters may be used further on, so only blocks that just pass them along count.
     let only_forwards = |block| {
@@ -69,5 +80,7 @@ pub(crate) fn bypass_empty(arena: &Bump, body: &mut Body<'_>) -> bool {
     for &edge in &detours {
         *body.target_mut(edge) = body.targets(body.target(edge).block)[0].clone();
     }
-    !detours.is_empty()
+    if !detours.is_empty() {
+        drop_unreachable(arena, body);
+    }
 }

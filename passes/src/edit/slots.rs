@@ -4,10 +4,10 @@
 //! and this is SSA construction for it. No fact is needed, so it takes far more fields than the
 //! heap domain, which deals with the other accesses to slots.
 
+use super::cleanup;
+use super::movable::Movable;
+use super::sources::Places;
 use crate::Stats;
-use crate::analysis::Paths;
-use crate::cleanup;
-use crate::frozen::Frozen;
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map};
 use clif_opt_domains::{Bump, Flow, Format, Region};
 use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind, Type, Value};
@@ -30,19 +30,15 @@ struct Use {
     inst: Inst,
 }
 
-pub(crate) fn promote(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats) {
+pub(crate) fn promote_slots(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats) {
     if !body.has_private_slots() {
         return;
     }
     let flow = body.flow(arena);
     let mut uses = uses(arena, body, &flow);
     uses.sort_unstable_by_key(|it| (it.slot, it.bytes, it.rank));
-    let frozen = Frozen::new(arena, body, &flow, Paths::Speculative);
-    let is_in_address = |it: &Use| {
-        body.results(it.inst)
-            .iter()
-            .any(|&it| frozen.is_in_address(it))
-    };
+    let movable = Movable::new(arena, body, &flow, Places::new(arena, body, &flow));
+    let is_in_address = |it: &Use| body.results(it.inst).iter().any(|&it| movable.contains(it));
     if uses.iter().any(is_in_address) {
         body.pin_loads();
     }
@@ -68,7 +64,7 @@ pub(crate) fn promote(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats) {
             covered = covered.max(end);
         }
     }
-    stats.stores_removed += cleanup::clean(arena, body);
+    stats.stores_removed += cleanup::clean(arena, body, movable);
 }
 
 fn uses<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> ArenaVec<'a, Use> {

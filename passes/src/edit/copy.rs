@@ -5,13 +5,15 @@
 //!
 //! The graph changes only here, at the end, since the facts describe it as it was.
 
+use super::Editor;
 use super::repair::Twins;
-use super::sites::continuation;
-use super::wants::Flags;
 use crate::values::Point;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Edge};
-use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
+use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind, Value};
+
+/// Values that must all be set.
+pub(crate) type Flags = smallvec::SmallVec<[Value; 4]>;
 
 /// A block that ends in a jump into copied code, and what to test there.
 struct Entry {
@@ -26,14 +28,14 @@ struct Run<'a> {
 }
 
 /// The copies that have been asked for.
-pub(super) struct Copier<'a> {
+pub(crate) struct Copier<'a> {
     arena: &'a Bump,
     loops: ArenaVec<'a, (&'a [Block], Entry)>,
     runs: ArenaVec<'a, Run<'a>>,
 }
 
 impl<'a> Copier<'a> {
-    pub(super) fn new(arena: &'a Bump) -> Self {
+    pub(crate) fn new(arena: &'a Bump) -> Self {
         Self {
             arena,
             loops: ArenaVec::new_in(arena),
@@ -43,27 +45,27 @@ impl<'a> Copier<'a> {
 
     /// Asks for a copy of a loop, to be taken unless all `flags` are set at the end of `preheader`.
     /// An outer loop comes before those inside it.
-    pub(super) fn add_loop(&mut self, members: &'a [Block], preheader: Block, flags: Flags) {
+    pub(crate) fn add_loop(&mut self, members: &'a [Block], preheader: Block, flags: Flags) {
         let block = preheader;
         self.loops.push((members, Entry { block, flags }));
     }
 
     /// Asks for a copy of a chain up to and including `last`. Runs come in order, and do not overlap.
-    pub(super) fn add_run(&mut self, last: Point) {
+    pub(crate) fn add_run(&mut self, last: Point) {
         let tests = ArenaVec::new_in(self.arena);
         self.runs.push(Run { tests, last });
     }
 
     /// Asks for the newest run's copy to be entered at `point` unless all `flags` are set.
-    pub(super) fn add_test(&mut self, point: Point, flags: Flags) {
+    pub(crate) fn add_test(&mut self, point: Point, flags: Flags) {
         if let Some(run) = self.runs.last_mut() {
             run.tests.push((point, flags));
         }
     }
 
     /// Makes the copies. Returns whether there were any.
-    pub(super) fn finish(self, body: &mut Body<'_>) -> bool {
-        let arena = self.arena;
+    pub(crate) fn finish(self, editor: &mut Editor<'_, '_>) -> bool {
+        let (arena, body) = (self.arena, &mut *editor.body);
         if self.loops.is_empty() && self.runs.is_empty() {
             return false;
         }
@@ -89,7 +91,7 @@ impl<'a> Copier<'a> {
         }
         for &(first, last) in runs.iter().rev() {
             if cold.copies[first.index()].is_none() {
-                let onward = |&block: &Block| (block != last).then(|| continuation(body, block))?;
+                let onward = |&block: &Block| (block != last).then(|| body.continuation(block))?;
                 blocks.clear();
                 blocks.extend(std::iter::successors(Some(first), onward));
                 cold.copy(body, &blocks);

@@ -1,14 +1,15 @@
 //! Removes what nothing reaches or uses, and joins blocks that only jump to each other.
 
+use super::movable::Movable;
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Bump, Edge, Region};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Impact, Inst, Kind, Value};
 
 /// Cleans `body`, and leaves every operand resolved. Returns how many stores went.
-pub(crate) fn clean(arena: &Bump, body: &mut Body<'_>) -> u64 {
+pub(super) fn clean(arena: &Bump, body: &mut Body<'_>, movable: Movable<'_>) -> u64 {
     let entries = drop_unreachable(arena, body);
     let mut blocks = ArenaVec::from_iter_in(body.blocks(), arena);
-    straighten(body, &blocks, entries);
+    straighten(body, &blocks, entries, movable);
     blocks.retain(|block| entries[block.index()] > 0);
     let incoming = Incoming::new(arena, body, &blocks, entries);
     Sweep::mark(arena, body, &blocks, &incoming).remove_the_rest(body, &blocks, &incoming)
@@ -16,7 +17,7 @@ pub(crate) fn clean(arena: &Bump, body: &mut Body<'_>) -> u64 {
 
 /// Removes the blocks that no path reaches. Returns, for each block, how many edges enter it. The
 /// entry counts one for the caller.
-pub(crate) fn drop_unreachable<'a>(arena: &'a Bump, body: &mut Body<'_>) -> &'a mut [u32] {
+pub(super) fn drop_unreachable<'a>(arena: &'a Bump, body: &mut Body<'_>) -> &'a mut [u32] {
     let entries = filled(arena, body.block_count(), 0);
     let mut work = ArenaVec::from_iter_in([body.entry()], arena);
     entries[body.entry().index()] = 1;
@@ -33,7 +34,7 @@ pub(crate) fn drop_unreachable<'a>(arena: &'a Bump, body: &mut Body<'_>) -> &'a 
     entries
 }
 
-fn straighten(body: &mut Body<'_>, blocks: &[Block], entries: &mut [u32]) {
+fn straighten(body: &mut Body<'_>, blocks: &[Block], entries: &mut [u32], movable: Movable<'_>) {
     for &block in blocks {
         while entries[block.index()] > 0
             && let [target] = body.targets(block)
@@ -41,6 +42,7 @@ fn straighten(body: &mut Body<'_>, blocks: &[Block], entries: &mut [u32]) {
             && entries[next.index()] == 1
             && body.kind(body.terminator(block)) == Kind::Jump
             && body.is_cold(next) == body.is_cold(block)
+            && (body.params(next).is_empty() || !movable.needs_parameters())
         {
             body.absorb_successor(block);
             entries[next.index()] = 0;

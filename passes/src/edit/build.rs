@@ -2,8 +2,8 @@
 //!
 //! Building runs twice: once as a trial that changes nothing, and, if that succeeds, for real.
 
-use super::{Point, Values};
-use clif_opt_domains::{Binding, Cond, Format, Mutability, Op, Position, Shape, Sign, Term, Width};
+use crate::values::{Point, Values};
+use clif_opt_domains::{Binding, Format, Mutability, Op, Position, Shape, Sign, Term, Width};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Kind, Type, Value};
 use smallvec::SmallVec;
 
@@ -33,7 +33,7 @@ type Made = Option<Value>;
 
 impl Values<'_, '_> {
     /// Whether [`build`](Self::build) would succeed.
-    pub(crate) fn can_build(
+    pub(super) fn can_build(
         &mut self,
         body: &mut Body<'_>,
         term: Term,
@@ -47,7 +47,7 @@ impl Values<'_, '_> {
     }
 
     /// A value of type `ty` that has `term` at `point`.
-    pub(crate) fn build(
+    pub(super) fn build(
         &mut self,
         body: &mut Body<'_>,
         term: Term,
@@ -60,7 +60,7 @@ impl Values<'_, '_> {
     }
 
     /// Like `build`, but computes `term` from its parts even if a value has it.
-    pub(crate) fn rebuild(
+    pub(super) fn rebuild(
         &mut self,
         body: &mut Body<'_>,
         term: Term,
@@ -73,7 +73,7 @@ impl Values<'_, '_> {
     }
 
     /// Like `build`, as an integer of the term's own width.
-    pub(crate) fn build_integer(
+    pub(super) fn build_integer(
         &mut self,
         body: &mut Body<'_>,
         term: Term,
@@ -87,31 +87,6 @@ impl Values<'_, '_> {
             point,
             means,
         )
-    }
-
-    /// A flag that is set exactly if `cond` holds.
-    pub(crate) fn build_flag(
-        &mut self,
-        body: &mut Body<'_>,
-        cond: Cond,
-        point: Point,
-        means: Means,
-    ) -> Option<Value> {
-        self.build(body, cond.flag(self.facts.cx), Type::FLAG, point, means)
-    }
-
-    /// What the location that `term` was loaded from holds at `point`.
-    pub(crate) fn current(&self, body: &Body<'_>, term: Term, point: Point) -> Option<Term> {
-        let (facts, cx) = (self.facts, self.facts.cx);
-        let Shape::Apply(Op::Load(symbol, _) | Op::Rising(symbol, _), &[address]) = cx.shape(term)
-        else {
-            return None;
-        };
-        let access = body
-            .class(body.class_for(symbol, |_| true)?)
-            .at(cx, address, 0);
-        let (state, at) = (facts.state(point.seen), facts.position(point.seen));
-        Some(facts.states.read(state, &access, at))
     }
 }
 
@@ -296,7 +271,7 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
         else {
             return None;
         };
-        let &(operand, place) = self.values.safe_loads.get(&(symbol, address))?;
+        let (operand, place) = self.values.safe_load(symbol, address)?;
         let (class, seen) = (body.class(place.class), body.kind(point.seen));
         let is_current = matches!(seen, Kind::TrapIf { .. }) || seen.is_terminator();
         let access = class.at(cx, address, 0);
