@@ -165,6 +165,12 @@ impl Tally {
                 "no difference on {interpreted} inputs in the interpreter and {native} as native code; {trapped} trap"
             )
         };
+        if verdict.opposed > 0 {
+            text += &format!(
+                "\nno escape in {} runs against a racing thread or a misled processor",
+                verdict.opposed
+            );
+        }
         for ((executor, why), count) in &verdict.skipped {
             text += &format!("\n{count} not run ({executor}): {why}");
         }

@@ -30,11 +30,11 @@ mod generate;
 mod input;
 mod interpret;
 mod native;
+mod opponents;
 mod origin;
 // For this crate's own tests and examples.
 #[doc(hidden)]
 pub mod soak;
-mod speculation;
 mod trace;
 mod trial;
 mod validate;

@@ -4,13 +4,13 @@
 use crate::input::Input;
 use crate::trace::Outcome;
 use crate::validate::{Baseline, Difference, Validator};
-use crate::{origin, panics, speculation};
+use crate::{opponents, origin, panics};
 use clif_opt_passes::{FALSE_FACT_TRAP, Optimizer, Stats};
 use cranelift_codegen::ir::{Function, Opcode, TrapCode};
 use std::fmt;
 
-/// Inputs on which wrong paths are tried.
-const MISPREDICTED_INPUTS: usize = 48;
+/// Inputs that the opponents get.
+const OPPOSED_INPUTS: usize = 48;
 
 /// What the optimizer is asked to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,13 +39,13 @@ pub(crate) enum Fault {
     Failed(String),
     LostLocation(Opcode),
     Differs(Box<Difference>),
-    WeakenedGuard(Box<Difference>),
+    Escapes(Box<Difference>),
 }
 
 impl Fault {
     pub fn input(&self) -> Option<&Input> {
         match self {
-            Self::Differs(difference) | Self::WeakenedGuard(difference) => Some(&difference.input),
+            Self::Differs(difference) | Self::Escapes(difference) => Some(&difference.input),
             Self::Failed(_) | Self::LostLocation(_) => None,
         }
     }
@@ -56,7 +56,7 @@ impl fmt::Display for Fault {
         match self {
             Self::Failed(why) => write!(f, "the optimizer failed: {why}"),
             Self::LostLocation(opcode) => write!(f, "a {opcode} has lost its source location"),
-            Self::Differs(difference) | Self::WeakenedGuard(difference) => {
+            Self::Differs(difference) | Self::Escapes(difference) => {
                 let false_fact = Outcome::trap(TrapCode::unwrap_user(FALSE_FACT_TRAP));
                 if difference.what.ends_with(&false_fact.to_string()) {
                     write!(f, "a fact is false: ")?;
@@ -87,6 +87,10 @@ pub(crate) struct Trial {
     pub baseline: Baseline,
     /// How many runs of other versions were compared with the original's.
     pub comparisons: u64,
+    /// How many runs an opponent had.
+    pub opposed: u64,
+    validator: Validator,
+    opposed_inputs: Vec<Input>,
     /// The versions that passed. Domains often agree.
     passed: Vec<Function>,
 }
@@ -95,6 +99,9 @@ impl Trial {
     pub fn new(mut original: Function, validator: &Validator, inputs: Vec<Input>) -> Self {
         origin::mark(&mut original);
         Self {
+            opposed: 0,
+            validator: validator.clone(),
+            opposed_inputs: inputs.iter().take(OPPOSED_INPUTS).cloned().collect(),
             baseline: validator.baseline(&original, inputs),
             original,
             comparisons: 0,
@@ -113,11 +120,14 @@ impl Trial {
         if let Some(difference) = verdict.difference {
             return Err(Fault::Differs(difference.into()));
         }
-        let inputs = self.baseline.inputs().take(MISPREDICTED_INPUTS);
-        if mode == Mode::Optimize
-            && let Some(difference) = speculation::compare(&self.original, version, inputs)
-        {
-            return Err(Fault::WeakenedGuard(difference.into()));
+        if mode == Mode::Optimize {
+            let Validator { contract, fuel, .. } = &self.validator;
+            let inputs = &self.opposed_inputs;
+            let outcome = opponents::compare(&self.original, version, contract, inputs, *fuel);
+            self.opposed += outcome.runs;
+            if let Some(escape) = outcome.escape {
+                return Err(Fault::Escapes(escape.into()));
+            }
         }
         self.passed.push(version.clone());
         Ok(())

@@ -3,6 +3,7 @@
 use crate::input::{Input, Shape, Structures};
 use crate::interpret::Interpreter;
 use crate::native::Native;
+use crate::opponents;
 use crate::trace::{Outcome, Trace};
 use crate::world::mix;
 use clif_opt_ir_adapter::{ByteOrder, Contract};
@@ -24,6 +25,12 @@ pub enum Executor {
     Interpreter,
     /// Machine code for this host.
     Native,
+    /// The interpreter, while another thread writes what the contract calls shared.
+    RacingThread,
+    /// The interpreter, on paths where any branch goes either way and no trap stops it.
+    MisledProcessor,
+    /// The interpreter, with each `notrap can_move` load made as soon as its address is available.
+    CodeMotion,
 }
 
 impl fmt::Display for Executor {
@@ -31,16 +38,26 @@ impl fmt::Display for Executor {
         f.pad(match self {
             Self::Interpreter => "interpreter",
             Self::Native => "native code",
+            Self::RacingThread => "racing thread",
+            Self::MisledProcessor => "misled processor",
+            Self::CodeMotion => "code motion",
         })
     }
 }
 
-/// An input on which two functions behave differently.
+/// An input on which two functions behave differently, or on which only the second leaves its sandbox.
 #[derive(Clone, Debug)]
 pub struct Difference {
     pub(crate) input: Input,
     pub(crate) executor: Executor,
     pub(crate) what: String,
+}
+
+impl Difference {
+    /// What ran the functions.
+    pub fn executor(&self) -> Executor {
+        self.executor
+    }
 }
 
 impl fmt::Display for Difference {
@@ -57,6 +74,8 @@ pub struct Verdict {
     pub interpreted: u64,
     /// Inputs on which both were run as native code.
     pub native: u64,
+    /// Runs of the second against a racing thread or a misled processor.
+    pub opposed: u64,
     /// Inputs that were compared and on which the original traps.
     pub trapped: u64,
     /// How often an executor had to leave out an input, by reason.
@@ -77,8 +96,8 @@ impl Verdict {
             return true;
         }
         match executor {
-            Executor::Interpreter => self.interpreted += 1,
             Executor::Native => self.native += 1,
+            _ => self.interpreted += 1,
         }
         self.difference = before.difference(after).map(|what| Difference {
             input: input.clone(),
@@ -100,6 +119,9 @@ pub struct SignatureMismatch;
 /// Both must make the same calls with the same arguments, return the same values or trap with
 /// the same code, and leave the same memory at each call, return and trap. They must pass
 /// Cranelift's verifier.
+///
+/// If the contract has a sandbox, or the first has a Spectre guard, the second must also stay
+/// inside its memory against a racing thread and a misled processor, wherever the first does.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Validator {
@@ -145,9 +167,15 @@ impl Validator {
         if types(before) != types(after) {
             return Err(SignatureMismatch);
         }
-        Ok(self
-            .baseline(before, self.make_inputs(before))
-            .compare(after, u64::MAX))
+        let inputs = self.make_inputs(before);
+        let mut verdict = self
+            .baseline(before, inputs.clone())
+            .compare(after, u64::MAX);
+        if verdict.difference.is_none() {
+            let outcome = opponents::compare(before, after, &self.contract, &inputs, self.fuel);
+            (verdict.opposed, verdict.difference) = (outcome.runs, outcome.escape);
+        }
+        Ok(verdict)
     }
 
     pub(crate) fn endianness(&self) -> Endianness {
@@ -272,10 +300,6 @@ impl Baseline {
         };
         self.summary.skip(executor, format!("the original {why}"));
         None
-    }
-
-    pub fn inputs(&self) -> impl Iterator<Item = &Input> {
-        self.runs.iter().map(|run| &run.input)
     }
 
     /// The codes of the checks that fired. An unchecked access does not count.

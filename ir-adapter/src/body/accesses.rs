@@ -296,7 +296,7 @@ impl<'c, 'a> Classifier<'c, 'a> {
                 trap: flags.trap_code().map(TrapCode),
                 can_move: flags.can_move(),
                 is_always_safe,
-                is_protected: is_public && self.regions.may_be_protected(flags),
+                is_protected: self.regions.may_be_protected(flags),
                 is_untrusted: is_public && (stated.is_protected || stated.is_shared),
                 is_aligned: flags.aligned(),
                 reading,

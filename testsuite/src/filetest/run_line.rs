@@ -61,7 +61,13 @@ fn run(executor: Executor, linked: &[Function], lines: &[&RunLine]) -> Vec<Trace
         let function = lines[0].function;
         let inputs = Vec::from_iter(lines.iter().map(|line| &line.input));
         match executor {
-            Executor::Interpreter => {
+            Executor::Native => {
+                traces.extend(Native::run_if_compiled(
+                    &Native::linked(linked, function),
+                    &inputs,
+                ));
+            }
+            _ => {
                 let interpreter = Interpreter {
                     linked,
                     ..Interpreter::with_fuel(FUEL)
@@ -71,12 +77,6 @@ fn run(executor: Executor, linked: &[Function], lines: &[&RunLine]) -> Vec<Trace
                         .iter()
                         .map(|input| interpreter.run(&linked[function], input)),
                 );
-            }
-            Executor::Native => {
-                traces.extend(Native::run_if_compiled(
-                    &Native::linked(linked, function),
-                    &inputs,
-                ));
             }
         }
     }

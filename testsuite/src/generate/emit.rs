@@ -163,6 +163,13 @@ impl Emitter<'_> {
                 self.enter(join);
                 self.builder.def_var(variable(*var), merged);
             }
+            Stmt::Pass(var, value) => {
+                let ([next], value) = (self.blocks(), self.value(value));
+                let passed = self.builder.append_block_param(next, var.1);
+                self.builder.ins().jump(next, &[value.into()]);
+                self.enter(next);
+                self.builder.def_var(variable(*var), passed);
+            }
             Stmt::Loop {
                 top,
                 body,

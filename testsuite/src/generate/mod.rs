@@ -23,10 +23,15 @@ enum Region {
     Fields,
     FirstArray,
     SecondArray,
+    TableBase,
+    TableLength,
+    Table,
+    GcHeap,
+    Constants,
 }
 
 impl Region {
-    const NAMES: [&str; 7] = [
+    const NAMES: [&str; 12] = [
         "VMMemoryDefinition+0x0",
         "VMMemoryDefinition+0x8",
         "PublicMemory",
@@ -34,6 +39,11 @@ impl Region {
         "fields",
         "first",
         "second",
+        "VMTableDefinition+0x0",
+        "VMTableDefinition+0x8",
+        "DefinedTable(StaticModuleIndex(0), DefinedTableIndex(0))",
+        "GcHeap",
+        "constants",
     ];
 
     fn on(self, flags: MemFlagsData) -> MemFlagsData {
@@ -41,11 +51,13 @@ impl Region {
     }
 }
 
-/// Contract files about the region `length`.
-const LENGTH_CONTRACTS: [&str; 3] = [
+/// Contract files about the region `length`, and about what other threads write.
+const CONTRACT_FILES: [&str; 5] = [
     "version = 1\n[[region]]\nname = \"length\"\nmin = 8\nnever_decreases = true\n",
     "version = 1\n[[region]]\nname = \"length\"\nmin = 4\nmax = 40\nalways_readable = true\n",
     "version = 1\n[[region]]\nname = \"length\"\npath = [16]\nmin = 16\nmax = 100\nnever_decreases = true\n",
+    "version = 1\n[[region]]\nname = \"first\"\nshared = true\nprotected = true\n",
+    "version = 1\nshared = true\n",
 ];
 
 /// What the optimizer is told of a generated function's memory.
@@ -53,6 +65,8 @@ const LENGTH_CONTRACTS: [&str; 3] = [
 pub(crate) struct Promises {
     /// Wasmtime's contract, with this least size.
     pub heap_min: Option<u64>,
+    /// Whether that is the one for memories that no other thread writes.
+    pub is_unshared: bool,
     /// The text of a contract file.
     pub file: Option<&'static str>,
 }
@@ -61,7 +75,8 @@ impl Promises {
     pub fn pick(rng: &mut Rng) -> Self {
         Self {
             heap_min: [None, Some(0), Some(16), Some(64), Some(64), Some(256)][rng.usize(..6)],
-            file: LENGTH_CONTRACTS.get(rng.usize(..5)).copied(),
+            file: CONTRACT_FILES.get(rng.usize(..12) % 8).copied(),
+            is_unshared: rng.u8(..3) == 0,
         }
     }
 
@@ -69,7 +84,11 @@ impl Promises {
         let parse = |text: &str| {
             Contract::parse("generated", text.as_bytes()).expect("the text is a constant")
         };
-        let wasmtime = self.heap_min.map(Contract::wasmtime).unwrap_or_default();
+        let preset = match self.is_unshared {
+            true => Contract::wasmtime_unshared,
+            false => Contract::wasmtime,
+        };
+        let wasmtime = self.heap_min.map(preset).unwrap_or_default();
         self.file.map(parse).unwrap_or_default().and(&wasmtime)
     }
 }

@@ -101,6 +101,8 @@ pub(super) enum Stmt {
     Switch(Expr, Vec<Vec<Stmt>>),
     /// Both edges of one branch go to one block, and give the variable different values.
     TwinEdges(Expr, Var, [Expr; 2]),
+    /// A jump gives the variable its value, as the only argument of a parameter.
+    Pass(Var, Expr),
     Loop {
         top: Option<Expr>,
         body: Vec<Stmt>,
@@ -213,6 +215,13 @@ impl Expr {
             cc,
             lhs: self.clone(),
             rhs: other.clone(),
+        }
+    }
+
+    pub fn as_constant(&self) -> Option<i64> {
+        match *self.node {
+            Node::Const(value) => Some(value),
+            _ => None,
         }
     }
 

@@ -127,7 +127,11 @@ impl Input {
             let target = match (node.heap, twin) {
                 (Some(length), _) => {
                     let len = length.first(rng).min(self.memory.max_area_len());
-                    self.add_area(len, rng)
+                    let place = self.add_area(len, rng);
+                    if let Some(place) = place.filter(|_| node.is_constant_heap) {
+                        self.memory.areas[place.area].kind = AreaKind::Constant;
+                    }
+                    place
                 }
                 _ if !node.is_pointer => None,
                 (_, Some(Place { area, .. })) if is_plain(index) && rng.bool() => {

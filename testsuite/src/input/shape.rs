@@ -29,6 +29,8 @@ pub(super) struct Node {
     pub promise: Option<Promise>,
     /// If it is the base of a Wasm memory, what is known of the length.
     pub heap: Option<Promise>,
+    /// Whether that memory is read as `readonly`, so that callees must leave its contents alone.
+    pub is_constant_heap: bool,
     pub is_pointer: bool,
     /// How many bytes the accesses at constant offsets reach.
     pub extent: u64,
@@ -248,6 +250,7 @@ impl Survey<'_> {
 
         let holder = &mut self.shape.nodes[origin.node];
         holder.is_pointer = true;
+        holder.is_constant_heap |= holder.heap.is_some() && flags.readonly();
         holder.indexed |= offset.is_none();
         holder.extent = holder.extent.max(offset.unwrap_or(0) + 16);
         holder.region = region.map(|region| region.user_id).or(holder.region);

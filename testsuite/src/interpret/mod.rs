@@ -1,25 +1,26 @@
 //! Runs a function with Cranelift's interpreter.
 //!
 //! `cranelift_interpreter::step` gives every instruction its meaning. This module adds what
-//! it lacks: fuel, memory at real addresses, callees, `try_call`, and mispredicted paths.
+//! it lacks: fuel, memory at real addresses, callees, `try_call`, and a sandbox's opponents.
 
 mod calls;
+mod opponent;
 mod state;
+
+pub(crate) use opponent::{Opponent, Stray};
 
 use crate::input::Input;
 use crate::panics;
 use crate::trace::{Bits, Outcome, Trace};
-use crate::world::{Memory, Rules, World, symbol, symbol_address};
+use crate::world::{Rules, World, symbol, symbol_address};
 use clif_opt_ir_adapter::Contract;
 use cranelift_codegen::data_value::DataValue;
 use cranelift_codegen::ir::{
-    Block, BlockArg, BlockCall, Function, GlobalValueData, Inst, InstructionData, Opcode, TrapCode,
-    types,
+    Block, BlockArg, BlockCall, Function, GlobalValueData, InstructionData, Opcode, TrapCode, types,
 };
 use cranelift_interpreter::frame::Frame;
 use cranelift_interpreter::instruction::DfgInstructionContext;
 use cranelift_interpreter::step::{ControlFlow, CraneliftTrap, step};
-use fastrand::Rng;
 use state::{Activation, Machine};
 use std::cell::RefCell;
 
@@ -48,50 +49,6 @@ impl<'a> Interpreter<'a> {
 
     pub fn run(self, function: &'a Function, input: &'a Input) -> Trace {
         self.attempt(function, input, |run| run.until_end())
-    }
-
-    /// Runs as a processor might before it learns better: `rng` sends some branches the wrong
-    /// way, and no check or fault stops it. `stop_at` sees each access that misses every area,
-    /// and the run ends with the first fault that it accepts.
-    pub fn mispredict(
-        self,
-        function: &'a Function,
-        input: &'a Input,
-        rng: &mut Rng,
-        stop_at: impl Fn(Inst, u64, &Memory) -> bool,
-    ) -> Option<u64> {
-        let mut stray = None;
-        self.attempt(function, input, |run| {
-            loop {
-                let inst = run.machine.current.inst;
-                let dfg = &function.dfg;
-                let data = &dfg.insts[inst];
-                let targets = data.branch_destination(&dfg.jump_tables, &dfg.exception_tables);
-                let step = match data.opcode() {
-                    Opcode::Trapz | Opcode::Trapnz => run.assign([]),
-                    Opcode::UaddOverflowTrap => run.add_and_wrap(),
-                    Opcode::Brif | Opcode::BrTable if rng.u8(..3) == 0 => {
-                        run.take(targets[rng.usize(..targets.len())], &[], &[])
-                    }
-                    _ => run.step(),
-                };
-                match step {
-                    Err(Outcome::Fault { address, .. }) => {
-                        if stop_at(inst, address, &run.machine.world.memory) {
-                            stray = Some(address);
-                            return Outcome::OutOfFuel;
-                        }
-                        let types = dfg.inst_results(inst).iter().map(|&v| dfg.value_type(v));
-                        if let Err(outcome) = run.assign(types.map(|ty| Bits(0).to_value(ty))) {
-                            return outcome;
-                        }
-                    }
-                    Err(outcome) => return outcome,
-                    Ok(()) => {}
-                }
-            }
-        });
-        stray
     }
 
     fn attempt(
@@ -248,14 +205,6 @@ impl<'a> Run<'a> {
             }
             Ok(_) | Err(_) => Err(self.not_implemented()),
         }
-    }
-
-    /// `uadd_overflow_trap` on a path that runs past its trap.
-    fn add_and_wrap(&mut self) -> Step {
-        let (dfg, current) = (&self.function().dfg, &self.machine.current);
-        let args = dfg.inst_args(current.inst);
-        let sum = args.iter().map(|&arg| Bits::of(current.frame.get(arg)).0);
-        self.assign([Bits(sum.sum()).to_value(dfg.value_type(args[0]))])
     }
 
     fn burn(&mut self) -> Step {

@@ -96,6 +96,8 @@ pub struct Summary {
     pub not_compared: u64,
     /// Runs that were compared with the original's.
     pub comparisons: u64,
+    /// Runs against a racing thread or a misled processor.
+    pub opposed: u64,
     /// What went wrong.
     pub findings: Vec<Finding>,
 }
@@ -115,6 +117,7 @@ impl AddAssign for Summary {
         self.with_check_fired += other.with_check_fired;
         self.not_compared += other.not_compared;
         self.comparisons += other.comparisons;
+        self.opposed += other.opposed;
         self.findings.extend(other.findings);
     }
 }
@@ -129,10 +132,11 @@ impl fmt::Display for Summary {
         };
         writeln!(
             f,
-            "{} functions, {} faults, {} runs compared",
+            "{} functions, {} faults, {} runs compared, {} against an opponent",
             self.functions,
             self.findings.len(),
-            self.comparisons
+            self.comparisons,
+            self.opposed
         )?;
         writeln!(
             f,
@@ -276,6 +280,7 @@ impl Batch {
             });
             checked.map_err(|fault| self.investigate(seed, mode, fault))?;
         }
+        summary.opposed += trial.opposed;
         summary.comparisons += trial.comparisons;
         Ok(())
     }
@@ -315,6 +320,11 @@ impl Batch {
         }
         if let Some(bytes) = self.promises.heap_min {
             filetest += &format!(" embedder=wasmtime heap-min={bytes}");
+            filetest += if self.promises.is_unshared {
+                " unshared-memory"
+            } else {
+                ""
+            };
         }
         if self.promises.file.is_some() {
             filetest += &format!(" contract={seed}.toml");

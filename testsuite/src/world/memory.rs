@@ -118,6 +118,8 @@ pub(crate) struct Memory {
     pub pointer: Type,
     /// The byte order of an access that names none.
     pub order: Endianness,
+    /// How many callees have had their way with it.
+    pub calls: u32,
 }
 
 impl Memory {
@@ -126,6 +128,7 @@ impl Memory {
             areas: Vec::new(),
             pointer,
             order,
+            calls: 0,
         }
     }
 

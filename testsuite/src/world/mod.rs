@@ -152,6 +152,7 @@ impl<'a> World<'a> {
                 payload: [Bits(0); 2],
             };
         }
+        self.memory.calls += 1;
         self.scribble();
         self.grow();
         let rng = &mut self.rng;

@@ -1,6 +1,6 @@
 //! The memory that a function works on, and how a location in it is addressed.
 
-use super::checks::{ULE, ULT};
+use super::checks::ULT;
 use super::{ARRAYS, Composer, INTEGERS, VMCTX};
 use crate::generate::syntax::{Cond, Expr, Operator, Stmt, Var};
 use crate::generate::{Promises, Region};
@@ -12,10 +12,13 @@ use fastrand::Rng;
 /// Offsets from `vmctx`.
 pub(super) const CONSTANT_FIELD: i32 = 8;
 const LENGTH_FIELDS: [i32; 2] = [16, 24];
+pub(super) const CONSTANT_ARRAY: i32 = 32;
 pub(super) const POINTER_FIELD: i32 = 40;
-const IMPORTED_MEMORY: i32 = 48;
-const OWN_MEMORY: i32 = 56;
+pub(super) const IMPORTED_MEMORY: i32 = 48;
+pub(super) const OWN_MEMORY: i32 = 56;
 const OTHER_FIELDS: i32 = 72;
+pub(super) const GC_HEAP: i32 = 144;
+pub(super) const TABLE: i32 = 160;
 const SLOT_BYTES: [u32; 2] = [8, 32];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,11 +36,15 @@ pub(super) enum Space {
     Length(usize),
     /// A Wasm memory: the function's own, or an imported one.
     Heap(bool),
+    /// The collector's heap, of which only fields that are meant to be constant are read.
+    GcHeap,
+    /// A Wasm table.
+    Table,
 }
 
 /// What a failed bounds check does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Guard {
+pub(super) enum Guard {
     Trap,
     /// This instruction turns the address into null.
     Null(Opcode),
@@ -48,10 +55,12 @@ pub(super) struct Layout {
     spaces: Vec<Space>,
     /// The regions of the two arrays. They may overlap if these are equal.
     pub regions: [Option<Region>; 2],
-    guard: Guard,
+    pub guard: Guard,
+    /// Whether a 32-bit index into a Wasm memory needs no check.
+    pub has_guard_pages: bool,
     /// The type of an index into a Wasm memory.
     pub index: Type,
-    heap_min: u64,
+    pub heap_min: u64,
     pub slots: Vec<u32>,
     /// The variable for [`Space::Anywhere`], once that is used.
     pointer: Option<Var>,
@@ -62,7 +71,8 @@ pub(super) struct Layout {
 impl Layout {
     pub fn pick(rng: &mut Rng, promises: Promises) -> Self {
         use Space::*;
-        let themes: [&[Space]; 8] = [
+        let themes: [&[Space]; 9] = [
+            &[Heap(false), Heap(false), GcHeap, GcHeap, Table],
             &[Heap(false)],
             &[Heap(false), Heap(false), Heap(false), Fields],
             &[Heap(false), Heap(true)],
@@ -86,6 +96,7 @@ impl Layout {
                 2 => Guard::Null(Select),
                 _ => Guard::Trap,
             },
+            has_guard_pages: rng.u8(..5) == 0,
             index: if rng.u8(..5) == 0 { I64 } else { I32 },
             heap_min: promises.heap_min.unwrap_or(0),
             slots: if spaces.contains(&Slot(1)) {
@@ -109,7 +120,9 @@ impl Layout {
 pub(super) struct Spot {
     pub space: Space,
     pub index: Option<Expr>,
-    scale: i64,
+    pub scale: i64,
+    /// Whether the index is small however it came about, so that it needs no narrow type.
+    pub has_small_index: bool,
     pub offset: i32,
     pub ty: Type,
     order: Option<Endianness>,
@@ -126,6 +139,7 @@ impl Spot {
             space,
             index: None,
             scale: ty.bytes().into(),
+            has_small_index: false,
             offset: 0,
             ty,
             order,
@@ -135,6 +149,7 @@ impl Spot {
     pub fn at(&self, index: &Expr) -> Self {
         Self {
             index: Some(index.clone()),
+            has_small_index: false,
             ..self.clone()
         }
     }
@@ -247,7 +262,7 @@ impl Composer {
     }
 
     /// Applies the function's kind of guard.
-    fn guarded(&mut self, in_bounds: &Cond, address: &Expr) -> Expr {
+    pub(super) fn guarded(&mut self, in_bounds: &Cond, address: &Expr) -> Expr {
         let Guard::Null(opcode) = self.layout.guard else {
             let code = if self.one_in(24) {
                 TrapCode::unwrap_user(3)
@@ -265,58 +280,6 @@ impl Composer {
                 address,
             ],
         )
-    }
-
-    /// The address of a Wasm access, behind one of the checks that Wasmtime writes.
-    fn heap_address(&mut self, spot: &Spot, is_imported: bool) -> Expr {
-        let ty = self.layout.index;
-        let index = spot
-            .index
-            .as_ref()
-            .map_or(Expr::constant(ty, 0), |index| {
-                index.to(ty).times(spot.scale)
-            })
-            .to(I64);
-        let trusted = MemFlagsData::trusted();
-        let (holder, at) = match is_imported {
-            true => (
-                field(
-                    &VMCTX.get(),
-                    IMPORTED_MEMORY,
-                    I64,
-                    Region::Fields.on(trusted.with_readonly().with_can_move()),
-                ),
-                0,
-            ),
-            false => (VMCTX.get(), OWN_MEMORY),
-        };
-        let base = field(
-            &holder,
-            at,
-            I64,
-            Region::HeapBase.on(trusted.with_can_move()),
-        );
-        let bound = field(&holder, at + 8, I64, Region::HeapLength.on(trusted));
-        let reach = i64::from(spot.offset) + i64::from(spot.ty.bytes());
-        let is_trap = self.layout.guard == Guard::Trap;
-        let in_bounds = if reach == 1 {
-            index.is(ULT, &bound)
-        } else if !is_trap && self.rng.bool() {
-            // Guard pages take care of the rest.
-            index.is(ULE, &bound)
-        } else if reach as u64 <= self.layout.heap_min || is_trap && self.one_in(4) {
-            index.is(ULE, &bound.imm(Isub, reach))
-        } else {
-            let add = Operator::AddOrTrap(TrapCode::HEAP_OUT_OF_BOUNDS);
-            let end = Expr::apply(I64, add, [&index, &Expr::constant(I64, reach)]);
-            if ty == I32 && self.rng.bool() {
-                index.plus(reach)
-            } else {
-                end
-            }
-            .is(ULE, &bound)
-        };
-        self.guarded(&in_bounds, &base.add(&index).plus(spot.offset.into()))
     }
 
     fn array_limit(&mut self) -> Expr {
@@ -397,6 +360,16 @@ impl Composer {
                 0,
                 Region::Heap.on(MemFlagsData::new()),
             ),
+            Space::GcHeap => (
+                self.gc_address(spot),
+                0,
+                Region::GcHeap.on(MemFlagsData::new().with_readonly()),
+            ),
+            Space::Table => (
+                self.table_address(spot),
+                0,
+                Region::Table.on(MemFlagsData::new()),
+            ),
         };
         if let Some(order) = spot
             .order
@@ -433,10 +406,12 @@ impl Composer {
     }
 
     fn is_atomic(&mut self, spot: &Spot, access: &Access) -> bool {
-        access.offset == 0
-            && spot.order.is_none()
-            && matches!(spot.space, Space::Array(_))
-            && self.one_in(16)
+        let allows_it = match spot.space {
+            Space::Array(_) => spot.order.is_none(),
+            Space::Heap(_) => spot.order == Some(Endianness::Little),
+            _ => false,
+        };
+        access.offset == 0 && allows_it && self.one_in(16)
     }
 
     pub(super) fn read(&mut self, spot: &Spot, ty: Type) -> Expr {
@@ -463,6 +438,10 @@ impl Composer {
     }
 
     pub(super) fn write(&mut self, spot: &Spot, value: &Expr, out: &mut Vec<Stmt>) {
+        if spot.space == Space::GcHeap {
+            let value = self.read(spot, spot.ty);
+            return self.observe(&value, out);
+        }
         let (mut access, stored) = (self.locate(spot), self.stored_type(spot));
         let (opcode, value) = match stored {
             _ if self.is_atomic(spot, &access) => {

@@ -5,8 +5,10 @@ mod control;
 mod effects;
 mod loops;
 mod memory;
+mod sandbox;
 mod tables;
 mod values;
+mod wasm;
 
 use super::Promises;
 use super::syntax::{CheckForm, Cond, Expr, Program, Stmt, Var};
@@ -27,7 +29,7 @@ const MAX_NESTING: usize = 3;
 type Recipe = fn(&mut Composer, &mut Vec<Stmt>);
 
 /// Each kind of statement, its weight, and whether it holds other statements.
-const RECIPES: [(Recipe, u32, bool); 22] = [
+const RECIPES: [(Recipe, u32, bool); 26] = [
     (Composer::check_variation, 10, false),
     (Composer::check_identity, 3, false),
     (Composer::assume, 4, false),
@@ -50,6 +52,10 @@ const RECIPES: [(Recipe, u32, bool); 22] = [
     (Composer::table, 2, true),
     (Composer::shaped_table, 2, true),
     (Composer::tangle, 1, true),
+    (Composer::read_twice, 2, true),
+    (Composer::equal_across_widths, 2, true),
+    (Composer::dead_case, 2, true),
+    (Composer::movable_load, 1, true),
 ];
 
 struct Composer {

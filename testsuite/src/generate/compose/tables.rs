@@ -60,6 +60,9 @@ impl Composer {
             inside.extend(self.block([], 1));
         }
         let found = self.read(&found, self.ty);
+        if self.one_in(3) {
+            self.use_as_index(&found, &mut inside);
+        }
         let claim = found.is(self.pick(&[ULE, ULE, ULT]), &limit);
         self.check_near(claim, &mut inside);
         let guard = index.is(self.pick(&[ULT, ULT, ULT, ULT, ULE]), &length);

@@ -1,0 +1,210 @@
+//! Statements that are safe against a racing thread and a misled processor, and that an optimizer
+//! which thinks of one thread on the right path would make unsafe.
+
+use super::checks::ULT;
+use super::memory::{CONSTANT_ARRAY, Space, Spot, field};
+use super::{Composer, VMCTX};
+use crate::generate::Region;
+use crate::generate::syntax::{Expr, Stmt};
+use cranelift_codegen::ir::Opcode::{Band, Umin, Ushr};
+use cranelift_codegen::ir::condcodes::IntCC::Equal;
+use cranelift_codegen::ir::types::{I8, I32, I64};
+use cranelift_codegen::ir::{MemFlagsData, Type};
+
+impl Composer {
+    /// Accesses memory, or a table, at `index`.
+    pub(super) fn use_as_index(&mut self, index: &Expr, out: &mut Vec<Stmt>) {
+        let spot = self.spot_at(index);
+        self.access(&spot, out);
+        if self.layout.is_wasm() && self.one_in(5) {
+            self.access(&Spot::start_of(Space::Table, I64).at(index), out);
+        }
+    }
+
+    /// Learns that a location holds a good index, and then reads it again to use it.
+    pub(super) fn read_twice(&mut self, out: &mut Vec<Stmt>) {
+        let base = self.operand(self.ty);
+        let mut spot = self.spot_at(&base);
+        spot.ty = self.ty;
+        let (mut inside, mut test) = (Vec::new(), None);
+        match self.rng.u8(..4) {
+            0 => self.store_on_many_paths(&spot, out),
+            way => {
+                let first = self.read(&spot, self.ty);
+                let first = self.define(first, out).get();
+                match way {
+                    1 => self.use_as_index(&first, out),
+                    _ => {
+                        test = Some(first.is(ULT, &Expr::constant(self.ty, self.pick(&[4, 8, 24]))))
+                    }
+                }
+            }
+        }
+        if self.one_in(4) {
+            inside.extend(self.block([], 1));
+        }
+        let again = self.read(&spot, self.ty);
+        if self.one_in(4) {
+            // As the limit of a loop, it is read once for each iteration.
+            let counter = self.define(Expr::constant(self.ty, 0), &mut inside);
+            let (i, mut body) = (counter.get(), Vec::new());
+            self.use_as_index(&i, &mut body);
+            inside.push(Stmt::Loop {
+                top: Some(i.is(ULT, &again).flag()),
+                body,
+                latch: vec![counter.set(i.plus(self.pick(&[1, 1, 3])))],
+                bottom: None,
+            });
+        } else {
+            let again = self.define(again, &mut inside).get();
+            self.use_as_index(&again, &mut inside);
+        }
+        match test {
+            Some(test) => out.push(Stmt::If(self.test(&test), inside, Vec::new())),
+            None => out.extend(inside),
+        }
+    }
+
+    /// Leaves a small number at `spot`, which may take many parameters to pass on.
+    fn store_on_many_paths(&mut self, spot: &Spot, out: &mut Vec<Stmt>) {
+        let choices = self.operand(self.ty);
+        self.write(spot, &Expr::constant(self.ty, 0), out);
+        for path in 0..self.pick(&[1, 2, 10]) {
+            let mut store = Vec::new();
+            self.write(spot, &Expr::constant(self.ty, 1 + path % 3), &mut store);
+            let test = choices.imm(Ushr, path).imm(Band, 1);
+            out.push(Stmt::If(test.to(I32), store, Vec::new()));
+        }
+    }
+
+    /// An index that data flow keeps small, if only by its type.
+    fn narrow_index(&mut self) -> Expr {
+        let x = self.variable(self.ty).get();
+        match self.rng.u8(..5) {
+            0 => Expr::constant(I32, self.pick(&[0, 1, 3])),
+            1 | 2 => x.imm(self.pick(&[Band, Umin]), self.pick(&[1, 3, 7])),
+            _ => x.to(I32),
+        }
+    }
+
+    /// Branches say that an index equals a wider number, or one that has no mask.
+    pub(super) fn equal_across_widths(&mut self, out: &mut Vec<Stmt>) {
+        let (index, mut inside) = (self.narrow_index(), Vec::new());
+        let ty = self.pick(&[I64, I64, index.ty]);
+        let wide = self.wild(ty, out);
+        if self.rng.bool() {
+            // The pointer for the wider number is there, and has not been through its guard.
+            let merged = self.temporary(ty);
+            let test = wide.is(Equal, &index.to(ty)).flag();
+            out.push(Stmt::TwinEdges(test, merged, [wide, index.to(ty)]));
+            let spot = self.spot_at(&merged.get());
+            self.access(&spot, out);
+            return self.access(&spot.at(&index), out);
+        }
+        self.use_as_index(&index, &mut inside);
+        let mut near = index.clone();
+        if self.rng.bool() {
+            near = self.variable(self.ty).get().to(index.ty);
+            inside = vec![Stmt::If(index.is(Equal, &near).flag(), inside, Vec::new())];
+        }
+        let test = wide.is(Equal, &near.to(ty));
+        out.push(Stmt::If(self.test(&test), inside, Vec::new()));
+    }
+
+    /// A number that fills its type on most inputs, and is zero on the others.
+    fn wild(&mut self, ty: Type, out: &mut Vec<Stmt>) -> Expr {
+        let x = self.variable(self.ty).get().to(I64);
+        let spread = x.times(0x9e37_79b9_7f4a_7c15_u64 as i64).to(ty);
+        self.define(spread, out).get()
+    }
+
+    /// A table has a case that is never taken and cannot be folded. On it a value gets another
+    /// meaning, or a call moves the memory. What follows must not count on that it is never taken.
+    pub(super) fn dead_case(&mut self, out: &mut Vec<Stmt>) {
+        let (case, mut inside) = (self.variable(self.ty).get().to(I32), Vec::new());
+        let is_byte = self.one_in(4);
+        let index = match is_byte {
+            true => self.variable(self.ty).get().to(I8),
+            false => self.narrow_index(),
+        };
+        let (impostor, mut never) = (self.temporary(I64), Vec::new());
+        let spot = self.spot_at(&index);
+        if self.one_in(3) {
+            self.access(&spot, &mut inside);
+            self.call(&mut never);
+        }
+        let wild = self.wild(I64, &mut never);
+        never.push(impostor.set(wild));
+        let honest = || vec![impostor.set(index.to(I64))];
+        inside.push(Stmt::Switch(case.clone(), vec![honest(), honest(), never]));
+        self.observe(&impostor.get(), &mut inside);
+        match self.rng.u8(..3) {
+            _ if is_byte || self.one_in(4) => {
+                // The index passes through memory.
+                let mut cell = match is_byte {
+                    true => self.spot_at(&Expr::constant(I32, 0)),
+                    false => Spot::start_of(Space::Fields, I64),
+                };
+                cell.ty = if is_byte { I8 } else { I64 };
+                self.write(&cell, &index, &mut inside);
+                let back = self.read(&cell, I64);
+                let back = self.define(back, &mut inside).get();
+                let mut spot = spot.at(&back);
+                spot.has_small_index = true;
+                let loaded = self.read(&spot, spot.ty);
+                self.observe(&loaded, &mut inside);
+            }
+            0 => {
+                // The access is the first thing in a loop, and may leave it.
+                let counter = self.define(Expr::constant(I32, 0), &mut inside);
+                let loaded = self.read(&spot, spot.ty);
+                let mut body = Vec::new();
+                self.observe(&loaded, &mut body);
+                inside.push(Stmt::Loop {
+                    top: None,
+                    body,
+                    latch: vec![counter.set(counter.get().plus(1))],
+                    bottom: Some(counter.get().is(ULT, &Expr::constant(I32, 3)).flag()),
+                });
+            }
+            _ => self.access(&spot, &mut inside),
+        }
+        let test = case.is(ULT, &Expr::constant(I32, 2));
+        out.push(Stmt::If(test.flag(), inside, Vec::new()));
+    }
+
+    /// A load that is safe wherever its address is available, which is only behind a test.
+    pub(super) fn movable_load(&mut self, out: &mut Vec<Stmt>) {
+        let flags = MemFlagsData::trusted().with_readonly().with_can_move();
+        let array = field(
+            &VMCTX.get(),
+            CONSTANT_ARRAY,
+            I64,
+            Region::Constants.on(flags),
+        );
+        let x = self.variable(self.ty).get().to(I64);
+        let test = x.is(ULT, &Expr::constant(I64, 8));
+        let (passed, mut inside) = (self.temporary(I64), Vec::new());
+        let passes_pointer = self.rng.bool();
+        let address = |index: &Expr| array.add(&index.times(8));
+        let value = if passes_pointer {
+            address(&x)
+        } else {
+            x.clone()
+        };
+        inside.push(match self.rng.u8(..3) {
+            0 => Stmt::TwinEdges(test.flag(), passed, [value.clone(), value.imm(Band, -8)]),
+            _ => Stmt::Pass(passed, value),
+        });
+        let pointer = if passes_pointer {
+            passed.get()
+        } else {
+            address(&passed.get())
+        };
+        self.observe(
+            &field(&pointer, 0, I64, Region::Constants.on(flags)),
+            &mut inside,
+        );
+        out.push(Stmt::If(self.test(&test), inside, Vec::new()));
+    }
+}

@@ -1,0 +1,100 @@
+//! The addresses that Wasmtime computes, with their checks.
+
+use super::checks::{ULE, ULT};
+use super::memory::{GC_HEAP, Guard, IMPORTED_MEMORY, OWN_MEMORY, Spot, TABLE, field};
+use super::{Composer, VMCTX};
+use crate::generate::Region;
+use crate::generate::syntax::{Expr, Operator};
+use cranelift_codegen::ir::Opcode::{Isub, SelectSpectreGuard};
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{MemFlagsData, TrapCode};
+
+impl Composer {
+    /// The address of a Wasm access, behind one of the checks that Wasmtime writes.
+    pub(super) fn heap_address(&mut self, spot: &Spot, is_imported: bool) -> Expr {
+        let trusted = MemFlagsData::trusted();
+        let (holder, at) = match is_imported {
+            true => (
+                field(
+                    &VMCTX.get(),
+                    IMPORTED_MEMORY,
+                    I64,
+                    Region::Fields.on(trusted.with_readonly().with_can_move()),
+                ),
+                0,
+            ),
+            false => (VMCTX.get(), OWN_MEMORY),
+        };
+        self.address_in(spot, &holder, at)
+    }
+
+    pub(super) fn gc_address(&mut self, spot: &Spot) -> Expr {
+        self.address_in(spot, &VMCTX.get(), GC_HEAP)
+    }
+
+    /// The address of `spot` in the memory whose base and length are at `holder + at`.
+    fn address_in(&mut self, spot: &Spot, holder: &Expr, at: i32) -> Expr {
+        let ty = self.layout.index;
+        let index = match &spot.index {
+            // Wasmtime never writes this, but a byte needs no more to stay near the base.
+            Some(index) if spot.has_small_index => index.to(I64),
+            Some(index) => index.to(ty).times(spot.scale).to(I64),
+            None => Expr::constant(ty, 0).to(I64),
+        };
+        let trusted = MemFlagsData::trusted();
+        let base = field(
+            holder,
+            at,
+            I64,
+            Region::HeapBase.on(trusted.with_can_move()),
+        );
+        let bound = field(holder, at + 8, I64, Region::HeapLength.on(trusted));
+        let reach = i64::from(spot.offset) + i64::from(spot.ty.bytes());
+        let address = base.add(&index).plus(spot.offset.into());
+        let constant = spot.index.as_ref().map_or(Some(0), Expr::as_constant);
+        let end = constant
+            .filter(|it| (0..64).contains(it))
+            .map(|it| it * spot.scale + reach);
+        let is_always_inside = end.is_some_and(|end| end as u64 <= self.layout.heap_min);
+        if is_always_inside && !self.one_in(4) || self.layout.has_guard_pages && ty == I32 {
+            return address;
+        }
+        let is_trap = self.layout.guard == Guard::Trap;
+        let in_bounds = if reach == 1 {
+            index.is(ULT, &bound)
+        } else if !is_trap && self.rng.bool() {
+            // Guard pages take care of the rest.
+            index.is(ULE, &bound)
+        } else if reach as u64 <= self.layout.heap_min || is_trap && self.one_in(4) {
+            index.is(ULE, &bound.imm(Isub, reach))
+        } else {
+            let add = Operator::AddOrTrap(TrapCode::HEAP_OUT_OF_BOUNDS);
+            let end = Expr::apply(I64, add, [&index, &Expr::constant(I64, reach)]);
+            if ty == I32 && self.rng.bool() {
+                index.plus(reach)
+            } else {
+                end
+            }
+            .is(ULE, &bound)
+        };
+        self.guarded(&in_bounds, &address)
+    }
+
+    /// The address of an element of a table. It has a guard whatever a memory has.
+    pub(super) fn table_address(&mut self, spot: &Spot) -> Expr {
+        let (trusted, vmctx) = (MemFlagsData::trusted(), VMCTX.get());
+        let index = spot
+            .index
+            .as_ref()
+            .map_or(Expr::constant(I32, 0), |index| index.to(I32));
+        let length = match self.one_in(4) {
+            true => field(&vmctx, TABLE + 8, I64, Region::TableLength.on(trusted)).to(I32),
+            false => Expr::constant(I32, 16),
+        };
+        let constant = trusted.with_readonly().with_can_move();
+        let base = field(&vmctx, TABLE, I64, Region::TableBase.on(constant));
+        let (is_outside, null) = (length.is(ULE, &index).flag(), Expr::constant(I64, 0));
+        let address = base.add(&index.to(I64).times(8));
+        Expr::plain(I64, SelectSpectreGuard, [&is_outside, &null, &address])
+    }
+}

@@ -1,0 +1,174 @@
+//! Runs in which an opponent of the sandbox has a hand.
+
+use super::{Interpreter, Run, Step};
+use crate::input::{Input, address_of, numbers};
+use crate::trace::{Bits, Outcome};
+use crate::world::{Memory, Place};
+use cranelift_codegen::ir::{BlockCall, Function, Inst, Opcode};
+use fastrand::Rng;
+use std::collections::BTreeSet;
+
+/// One in so many branches goes any way.
+const MISPREDICTED: u32 = 3;
+/// One in so many loads finds a new value, at an address that has been accessed or at another. A
+/// wild value soon ends in a trap, and one that was checked before is worth more.
+const OVERWRITTEN_AGAIN: u32 = 3;
+const OVERWRITTEN_AT_FIRST: u32 = 16;
+
+/// Who interferes with a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Opponent {
+    None,
+    /// Writes memory just before it is loaded.
+    RacingThread,
+    /// Sends branches either way, and is stopped by no trap and no fault. Its guest fills memory.
+    MisledProcessor,
+}
+
+/// An access whose bytes are not all in one area.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stray {
+    pub inst: Inst,
+    pub address: u64,
+}
+
+impl<'a> Interpreter<'a> {
+    /// Runs against `opponent`, who picks the value of each load that `chooses` accepts. It gives
+    /// the first access that strays and that `is_escape` accepts.
+    pub fn oppose(
+        self,
+        function: &'a Function,
+        input: &'a Input,
+        opponent: Opponent,
+        rng: &mut Rng,
+        chooses: impl Fn(Inst) -> bool,
+        is_escape: impl Fn(Stray, &Memory) -> bool,
+    ) -> Option<Stray> {
+        let (mut escape, mut accessed) = (None, BTreeSet::new());
+        let is_misled = opponent == Opponent::MisledProcessor;
+        let mut step = |run: &mut Run<'a>| {
+            let inst = run.machine.current.inst;
+            let Some((address, size)) = run.access() else {
+                return if is_misled {
+                    run.mispredict(rng)
+                } else {
+                    run.step()
+                };
+            };
+            let memory = &run.machine.world.memory;
+            let Some(place) = memory.locate(address, size.into()) else {
+                escape = Some(Stray { inst, address }).filter(|&it| is_escape(it, memory));
+                return match is_misled && escape.is_none() {
+                    true => run.assign_zeros(),
+                    false => Err(Outcome::OutOfFuel),
+                };
+            };
+            let odds = match accessed.insert((place.area, place.offset)) {
+                true => OVERWRITTEN_AT_FIRST,
+                false => OVERWRITTEN_AGAIN,
+            };
+            if function.dfg.insts[inst].opcode().can_load() && rng.u32(..odds) == 0 && chooses(inst)
+            {
+                run.overwrite(place, size.min(8), rng);
+            }
+            run.step()
+        };
+        self.attempt(function, input, |run| {
+            loop {
+                if let Err(outcome) = step(run) {
+                    return outcome;
+                }
+            }
+        });
+        escape
+    }
+}
+
+impl Run<'_> {
+    /// The address and the size of what the current instruction accesses.
+    fn access(&self) -> Option<(u64, u32)> {
+        let (function, current) = (self.function(), &self.machine.current);
+        let (dfg, data) = (&function.dfg, &function.dfg.insts[current.inst]);
+        let pointer = Bits::of(current.frame.get(address_of(function, current.inst)?)).0 as u64;
+        let address = pointer.wrapping_add_signed(data.load_store_offset().unwrap_or(0).into());
+        let size = match data.opcode() {
+            Opcode::Uload8 | Opcode::Sload8 | Opcode::Istore8 => 1,
+            Opcode::Uload16 | Opcode::Sload16 | Opcode::Istore16 => 2,
+            Opcode::Uload32 | Opcode::Sload32 | Opcode::Istore32 => 4,
+            Opcode::Uload8x8 | Opcode::Uload16x4 | Opcode::Uload32x2 => 8,
+            Opcode::Sload8x8 | Opcode::Sload16x4 | Opcode::Sload32x2 => 8,
+            _ => {
+                let moved = dfg.inst_results(current.inst).first();
+                dfg.value_type(*moved.or(dfg.inst_args(current.inst).first())?)
+                    .bytes()
+            }
+        };
+        let bits = self.machine.world.memory.pointer.bits();
+        Some((address & numbers::mask(bits), size))
+    }
+
+    /// Gives `size` bytes a value that is likely to do harm, unless the host keeps something there.
+    fn overwrite(&mut self, place: Place, size: u32, rng: &mut Rng) {
+        let world = &mut self.machine.world;
+        let area = &world.memory.areas[place.area];
+        let is_kept = world.input.cells.iter().any(|cell| {
+            cell.place.area == place.area
+                && cell.place.offset < place.offset + u64::from(size)
+                && place.offset < cell.place.offset + u64::from(cell.size)
+        });
+        if is_kept || area.kind.is_slot() {
+            return;
+        }
+        let value = match rng.u8(..4) {
+            0 => numbers::edge(rng, size * 8),
+            1 => area.len.wrapping_add_signed(rng.i64(-8..8)),
+            _ => rng.u64(..) >> (rng.u32(..4) * 12),
+        };
+        world
+            .memory
+            .set(place, size, value & numbers::mask(size * 8));
+    }
+
+    /// Runs an instruction that is no access as a processor might before it learns better.
+    fn mispredict(&mut self, rng: &mut Rng) -> Step {
+        let function = self.function();
+        let (dfg, inst) = (&function.dfg, self.machine.current.inst);
+        let ends_in_trap = |edge: &BlockCall| {
+            let last = function.layout.last_inst(edge.block(&dfg.value_lists));
+            last.is_some_and(|last| dfg.insts[last].opcode() == Opcode::Trap)
+        };
+        let edges = dfg.insts[inst].branch_destination(&dfg.jump_tables, &dfg.exception_tables);
+        match dfg.insts[inst].opcode() {
+            Opcode::Trapz | Opcode::Trapnz => self.assign([]),
+            Opcode::UaddOverflowTrap => {
+                let (args, frame) = (dfg.inst_args(inst), &self.machine.current.frame);
+                let sum = args.iter().map(|&arg| Bits::of(frame.get(arg)).0).sum();
+                self.assign([Bits(sum).to_value(dfg.value_type(args[0]))])
+            }
+            Opcode::Brif | Opcode::BrTable => match edges {
+                // Most runs would end at a check, so it is nearly always taken to pass.
+                [failure, onward] | [onward, failure]
+                    if ends_in_trap(failure) && !ends_in_trap(onward) && rng.u8(..32) > 0 =>
+                {
+                    self.take(*onward, &[], &[])
+                }
+                _ if rng.u32(..MISPREDICTED) == 0 => {
+                    self.take(edges[rng.usize(..edges.len())], &[], &[])
+                }
+                _ => self.step(),
+            },
+            Opcode::Trap => self.step(),
+            _ => match self.step() {
+                Err(Outcome::Trap(_)) => self.assign_zeros(),
+                step => step,
+            },
+        }
+    }
+
+    /// Goes on past an instruction that has failed.
+    fn assign_zeros(&mut self) -> Step {
+        let dfg = &self.function().dfg;
+        let results = dfg.inst_results(self.machine.current.inst).iter();
+        self.assign(results.map(|&result| Bits(0).to_value(dfg.value_type(result))))
+    }
+}

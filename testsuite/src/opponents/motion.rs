@@ -1,0 +1,106 @@
+//! Moves each `notrap can_move` load as far up as its address allows, as Cranelift may.
+
+use super::sandbox::flags;
+use crate::input::Input;
+use crate::interpret::{Interpreter, Opponent};
+use crate::validate::{Difference, Executor};
+use cranelift_codegen::entity::SecondaryMap;
+use cranelift_codegen::ir::{Function, Inst, InstructionData, Value};
+use cranelift_codegen::traversals::Dfs;
+
+/// Looks for an input on which such a load faults in `after`, and none does in `before`.
+pub(super) fn compare(
+    before: &Function,
+    after: &Function,
+    inputs: &[Input],
+    fuel: u64,
+) -> Option<Difference> {
+    let (before, is_held_back) = eager(before);
+    if !is_held_back {
+        return None;
+    }
+    let (after, _) = eager(after);
+    let stray = |function: &Function, input, fuel| {
+        let interpreter = Interpreter::with_fuel(fuel);
+        let rng = &mut fastrand::Rng::with_seed(0);
+        interpreter.oppose(
+            function,
+            input,
+            Opponent::None,
+            rng,
+            |_| false,
+            |stray, _| is_movable(function, stray.inst),
+        )
+    };
+    inputs.iter().find_map(|input| {
+        let escape = stray(&after, input, fuel)?;
+        let is_excused = stray(&before, input, fuel * super::EXCUSING_FUEL_FACTOR).is_some();
+        (!is_excused).then(|| Difference {
+            input: input.clone(),
+            executor: Executor::CodeMotion,
+            what: format!(
+                "`{}` escapes to {:#x} if it runs as soon as its address is available",
+                after.dfg.display_inst(escape.inst),
+                escape.address
+            ),
+        })
+    })
+}
+
+fn is_movable(function: &Function, inst: Inst) -> bool {
+    let flags = flags(function, inst);
+    matches!(function.dfg.insts[inst], InstructionData::Load { .. })
+        && flags.notrap()
+        && flags.can_move()
+}
+
+fn is_pure(function: &Function, inst: Inst) -> bool {
+    let opcode = function.dfg.insts[inst].opcode();
+    let has_effect = opcode.is_terminator()
+        || opcode.is_call()
+        || opcode.can_trap()
+        || opcode.can_load()
+        || opcode.can_store()
+        || opcode.other_side_effects();
+    !has_effect || is_movable(function, inst) && flags(function, inst).readonly()
+}
+
+/// `function` with those loads moved, or copied if memory can change. Also tells whether any has to
+/// wait for more than the function's parameters.
+fn eager(function: &Function) -> (Function, bool) {
+    let (mut moved, mut is_held_back) = (function.clone(), false);
+    // The instructions that stay, in an order that dominance keeps to.
+    let mut anchors = Vec::new();
+    // By value, the first of those that it can go in front of.
+    let mut earliest = SecondaryMap::<Value, usize>::new();
+    let mut moves = Vec::new();
+    let blocks = Vec::from_iter(Dfs::new().post_order_iter(function));
+    for &block in blocks.iter().rev() {
+        for &param in function.dfg.block_params(block) {
+            earliest[param] = anchors.len();
+        }
+        for inst in function.layout.block_insts(block) {
+            let args = function.dfg.inst_args(inst).iter();
+            let ready = args.map(|&arg| earliest[function.dfg.resolve_aliases(arg)]);
+            let mut ready = ready.max().unwrap_or(0);
+            is_held_back |= ready > 0 && is_movable(function, inst);
+            if is_pure(function, inst) {
+                moved.layout.remove_inst(inst);
+                moves.push((inst, ready));
+            } else {
+                if is_movable(function, inst) {
+                    moves.push((moved.dfg.clone_inst(inst), ready));
+                }
+                anchors.push(inst);
+                ready = anchors.len();
+            }
+            for &result in function.dfg.inst_results(inst) {
+                earliest[result] = ready;
+            }
+        }
+    }
+    for (inst, ready) in moves {
+        moved.layout.insert_inst(inst, anchors[ready]);
+    }
+    (moved, is_held_back)
+}

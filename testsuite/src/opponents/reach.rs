@@ -1,0 +1,514 @@
+//! How far an access of the original can go, whatever an opponent does.
+//!
+//! Nothing says what lies behind a memory. Under guard pages an access may go 4 GiB past its base,
+//! and one that only a trap protects goes as far on a wrong path. Neither is an escape, and a
+//! search would often fail to show that the original does the same. So the address is evaluated
+//! over intervals: pointers and lengths are those of the run, and the rest is anything. An interval
+//! that is too wide hides an escape, and never invents one.
+
+use super::sandbox::{self, Sandbox};
+use crate::input::{CellRole, Input, address_of, numbers::mask};
+use crate::interpret::Opponent;
+use crate::origin;
+use crate::world::Memory;
+use clif_opt_ir_adapter::Contract;
+use cranelift_codegen::dominator_tree::DominatorTree;
+use cranelift_codegen::flowgraph::ControlFlowGraph;
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
+use cranelift_codegen::ir::{
+    Block, BlockArg, Function, Inst, InstructionData, Opcode, Value, ValueDef,
+};
+use std::collections::BTreeSet;
+
+/// About how many values one address may depend on. Operands share what their user has left.
+const EFFORT: u32 = 1 << 14;
+/// How many instructions are searched backwards for checks, or for a store.
+const LOOKBACK: usize = 200;
+/// What an access is taken to have behind it, if nothing keeps it in its memory.
+const RESERVATION: u64 = 1 << 32;
+
+/// The numbers from `low` to `high`, and those up to `near_null` if a guard may have given null.
+#[derive(Clone, Copy)]
+struct Span {
+    low: u64,
+    high: u64,
+    near_null: Option<u64>,
+    /// Whether a comparison has narrowed it.
+    is_checked: bool,
+}
+
+impl Span {
+    fn new(low: u64, high: u64) -> Self {
+        Self {
+            low,
+            high,
+            near_null: None,
+            is_checked: false,
+        }
+    }
+
+    fn exactly(value: u64) -> Self {
+        Self::new(value, value)
+    }
+
+    fn single(self) -> Option<u64> {
+        (self.low == self.high && self.near_null.is_none()).then_some(self.low)
+    }
+
+    /// From zero up to `high`, by way of `self`.
+    fn up_to(self, high: u64) -> Self {
+        Self {
+            is_checked: self.is_checked,
+            ..Self::new(0, high)
+        }
+    }
+
+    /// The same numbers, and those between.
+    fn flattened(self) -> Self {
+        self.near_null
+            .map_or(self, |it| self.up_to(it.max(self.high)))
+    }
+
+    fn join(self, other: Self) -> Self {
+        Self {
+            low: self.low.min(other.low),
+            high: self.high.max(other.high),
+            near_null: self.near_null.max(other.near_null),
+            is_checked: self.is_checked || other.is_checked,
+        }
+    }
+
+    /// The sum modulo `most + 1`, unless some of it wraps and some does not.
+    fn plus(self, other: Self, most: u64) -> Option<Self> {
+        let (this, other) = match self.near_null {
+            Some(_) => (self, other.flattened()),
+            None => (other, self),
+        };
+        let low = this.low.wrapping_add(other.low) & most;
+        let width = (this.high - this.low).checked_add(other.high - other.low)?;
+        Some(Self {
+            low,
+            high: low.checked_add(width).filter(|&high| high <= most)?,
+            near_null: this.near_null.map(|it| it.saturating_add(other.high)),
+            is_checked: this.is_checked || other.is_checked,
+        })
+    }
+}
+
+/// That `value` is at most `limit`, less one if `is_strict`.
+#[derive(Clone, Copy)]
+struct Check {
+    value: Value,
+    limit: Value,
+    is_strict: bool,
+}
+
+pub(super) struct Reach<'a> {
+    function: &'a Function,
+    sandbox: Sandbox<'a>,
+    graph: ControlFlowGraph,
+    dominators: DominatorTree,
+    /// The regions that the function stores to.
+    stored: BTreeSet<Option<&'a str>>,
+}
+
+impl<'a> Reach<'a> {
+    pub fn new(function: &'a Function, contract: &'a Contract) -> Self {
+        let graph = ControlFlowGraph::with_function(function);
+        let stores = origin::instructions(function).filter(|&inst| {
+            function.dfg.insts[inst].opcode().can_store() && address_of(function, inst).is_some()
+        });
+        Self {
+            function,
+            sandbox: Sandbox::new(function, contract),
+            dominators: DominatorTree::with_function(function, &graph),
+            graph,
+            stored: stores.map(|it| sandbox::region(function, it)).collect(),
+        }
+    }
+
+    /// Whether `opponent` may get `access` to `address`, in a run of `input` that now has `memory`.
+    pub fn covers(
+        &self,
+        access: Inst,
+        address: u64,
+        opponent: Opponent,
+        input: &Input,
+        memory: &Memory,
+    ) -> bool {
+        let traps_stop = opponent == Opponent::RacingThread;
+        let mut evaluation = Evaluation {
+            reach: self,
+            input,
+            memory,
+            traps_stop,
+            checks: Vec::new(),
+            is_limit: false,
+        };
+        if traps_stop {
+            evaluation.add_checks_before(access);
+        }
+        let Some(mut span) = evaluation.address(access, EFFORT) else {
+            return true;
+        };
+        let is_inside = memory.locate(span.low, (span.high - span.low).min(RESERVATION) + 1);
+        if !span.is_checked && is_inside.is_none() {
+            span.high = span.high.max(span.low.saturating_add(RESERVATION));
+        }
+        (span.low..=span.high).contains(&address) || Some(address) <= span.near_null
+    }
+}
+
+struct Evaluation<'e> {
+    reach: &'e Reach<'e>,
+    input: &'e Input,
+    memory: &'e Memory,
+    traps_stop: bool,
+    checks: Vec<Check>,
+    /// Whether numbers are those of the run, as pointers always are. An index that happens to be
+    /// small protects nothing, but a limit is what it is.
+    is_limit: bool,
+}
+
+impl Evaluation<'_> {
+    fn definition(&self, value: Value) -> Option<(Inst, InstructionData)> {
+        let dfg = &self.reach.function.dfg;
+        match dfg.value_def(value) {
+            ValueDef::Result(inst, 0) => Some((inst, dfg.insts[inst])),
+            _ => None,
+        }
+    }
+
+    fn is_zero(&self, value: Value) -> bool {
+        matches!(self.definition(value), Some((_, InstructionData::UnaryImm { imm, .. })) if imm.bits() == 0)
+    }
+
+    /// Notes what follows from `flag` being set, or not.
+    fn add_check(&mut self, mut flag: Value, mut is_set: bool) {
+        let dfg = &self.reach.function.dfg;
+        for _ in 0..4 {
+            match self.definition(flag).map(|it| it.1) {
+                Some(InstructionData::Unary {
+                    opcode: Opcode::Uextend,
+                    arg,
+                }) => flag = arg,
+                Some(InstructionData::IntCompare { cond, args, .. }) => {
+                    let [a, b] = args.map(|arg| dfg.resolve_aliases(arg));
+                    let (value, limit, is_strict) =
+                        match if is_set { cond } else { cond.complement() } {
+                            cond @ (IntCC::Equal | IntCC::NotEqual) if self.is_zero(b) => {
+                                (flag, is_set) = (a, cond == IntCC::NotEqual);
+                                continue;
+                            }
+                            IntCC::UnsignedLessThan => (a, b, true),
+                            IntCC::UnsignedLessThanOrEqual | IntCC::Equal => (a, b, false),
+                            IntCC::UnsignedGreaterThan => (b, a, true),
+                            IntCC::UnsignedGreaterThanOrEqual => (b, a, false),
+                            _ => return,
+                        };
+                    return self.checks.push(Check {
+                        value,
+                        limit,
+                        is_strict,
+                    });
+                }
+                _ => return,
+            }
+        }
+    }
+
+    /// Notes the traps and the branches that every path to `inst` has passed.
+    fn add_checks_before(&mut self, mut inst: Inst) {
+        let Reach {
+            function,
+            graph,
+            dominators,
+            ..
+        } = self.reach;
+        let (dfg, layout) = (&function.dfg, &function.layout);
+        for _ in 0..LOOKBACK {
+            if let Some(previous) = layout.prev_inst(inst) {
+                inst = previous;
+                if let InstructionData::CondTrap { opcode, arg, .. } = dfg.insts[inst] {
+                    self.add_check(arg, opcode == Opcode::Trapz);
+                }
+                continue;
+            }
+            let Some(block) = layout.inst_block(inst) else {
+                return;
+            };
+            let Some(last) = dominators.idom(block).and_then(|it| layout.last_inst(it)) else {
+                return;
+            };
+            inst = last;
+            if let InstructionData::Brif { arg, blocks, .. } = dfg.insts[last]
+                && let [yes, no] = blocks.map(|call| call.block(&dfg.value_lists))
+                && yes != no
+                && graph.pred_iter(block).count() == 1
+            {
+                self.add_check(arg, yes == block);
+            }
+        }
+    }
+
+    fn address(&mut self, access: Inst, effort: u32) -> Option<Span> {
+        let function = self.reach.function;
+        let offset = function.dfg.insts[access].load_store_offset().unwrap_or(0);
+        let most = mask(self.memory.pointer.bits());
+        let pointer = self.span(address_of(function, access)?, effort);
+        pointer.plus(Span::exactly(offset as u64 & most), most)
+    }
+
+    fn span(&mut self, value: Value, effort: u32) -> Span {
+        let dfg = &self.reach.function.dfg;
+        let (value, ty) = (dfg.resolve_aliases(value), dfg.value_type(value));
+        let anything = Span::new(0, mask(ty.bits()));
+        if effort == 0 || !ty.is_int() || ty.bits() > 64 {
+            return anything;
+        }
+        let mut span = match dfg.value_def(value) {
+            ValueDef::Result(inst, 0) => self.result(inst, anything.high, effort),
+            ValueDef::Param(block, place) => self.parameter(block, place, anything.high, effort),
+            _ => None,
+        }
+        .unwrap_or(anything);
+        let checks = std::mem::take(&mut self.checks);
+        let was_limit = std::mem::replace(&mut self.is_limit, true);
+        let mut effort = effort;
+        for check in &checks {
+            if let Some(excess) = self.excess(check.value, value, span) {
+                effort /= 2;
+                let limit = self.span(check.limit, effort).flattened().high;
+                let high = limit
+                    .saturating_sub(excess)
+                    .saturating_sub(check.is_strict.into());
+                if high < span.high {
+                    (span.low, span.high, span.is_checked) = (span.low.min(high), high, true);
+                }
+            }
+        }
+        (self.checks, self.is_limit) = (checks, was_limit);
+        span
+    }
+
+    /// By how much `checked` is sure to exceed `value`, if it is that plus a constant.
+    fn excess(&self, checked: Value, value: Value, span: Span) -> Option<u64> {
+        if checked == value {
+            return Some(0);
+        }
+        let dfg = &self.reach.function.dfg;
+        let (inst, data) = self.definition(checked)?;
+        let &[rest, step] = dfg.inst_args(inst) else {
+            return None;
+        };
+        let (_, InstructionData::UnaryImm { imm, .. }) = self.definition(step)? else {
+            return None;
+        };
+        let (most, step) = (mask(dfg.value_type(value).bits()), imm.bits() as u64);
+        let fits = span.high.checked_add(step).is_some_and(|sum| sum <= most);
+        let cannot_wrap = match data.opcode() {
+            Opcode::Iadd => fits,
+            Opcode::UaddOverflowTrap => fits || self.traps_stop,
+            _ => false,
+        };
+        (cannot_wrap && dfg.resolve_aliases(rest) == value).then_some(step & most)
+    }
+
+    fn parameter(&mut self, block: Block, place: usize, most: u64, effort: u32) -> Option<Span> {
+        let Reach {
+            function, graph, ..
+        } = self.reach;
+        let dfg = &function.dfg;
+        if Some(block) == function.layout.entry_block() {
+            let arg = self.input.args.get(place)?.0 as u64 & most;
+            let is_known = self.is_limit || self.input.memory.locate(arg, 0).is_some();
+            return is_known.then(|| Span::exactly(arg));
+        }
+        let edges = graph.pred_iter(block).flat_map(|from| {
+            dfg.insts[from.inst].branch_destination(&dfg.jump_tables, &dfg.exception_tables)
+        });
+        let edges = edges.filter(|edge| edge.block(&dfg.value_lists) == block);
+        let args = edges.map(|edge| match edge.args(&dfg.value_lists).nth(place)? {
+            BlockArg::Value(arg) => Some(arg),
+            _ => None,
+        });
+        let args = args.take(LOOKBACK).collect::<Option<Vec<_>>>()?;
+        let effort = effort / (2 * args.len() as u32).max(1);
+        // An argument may come from an earlier iteration, of which the checks say nothing.
+        let checks = std::mem::take(&mut self.checks);
+        let spans = args.iter().map(|&arg| self.span(arg, effort));
+        let span = spans.reduce(Span::join).filter(|_| args.len() < LOOKBACK);
+        self.checks = checks;
+        span
+    }
+
+    fn result(&mut self, inst: Inst, most: u64, effort: u32) -> Option<Span> {
+        let dfg = &self.reach.function.dfg;
+        let (data, half) = (dfg.insts[inst], effort / 2);
+        match (data, dfg.inst_args(inst)) {
+            (InstructionData::UnaryImm { imm, .. }, _) => {
+                Some(Span::exactly(imm.bits() as u64 & most))
+            }
+            (
+                InstructionData::StackAddr {
+                    stack_slot, offset, ..
+                },
+                _,
+            ) => {
+                let area = self.input.memory.areas.len() + stack_slot.as_u32() as usize;
+                let start = self.memory.areas.get(area)?.start;
+                Some(Span::exactly(start.wrapping_add_signed(offset.into())))
+            }
+            (InstructionData::IntCompare { .. }, _) => Some(Span::new(0, 1)),
+            (InstructionData::Load { opcode, .. }, _) => match opcode {
+                Opcode::Load => self.load(inst, half),
+                Opcode::Uload8 => Some(Span::new(0, mask(8))),
+                Opcode::Uload16 => Some(Span::new(0, mask(16))),
+                Opcode::Uload32 => Some(Span::new(0, mask(32))),
+                _ => None,
+            },
+            (
+                InstructionData::Unary {
+                    opcode: Opcode::Uextend | Opcode::Ireduce,
+                    arg,
+                },
+                _,
+            ) => Some(self.span(arg, effort * 3 / 4).flattened()).filter(|it| it.high <= most),
+            (_, &[flag, yes, no])
+                if matches!(data.opcode(), Opcode::Select | Opcode::SelectSpectreGuard) =>
+            {
+                // A plain selection may be compiled as a branch.
+                let holds = self.traps_stop || data.opcode() == Opcode::SelectSpectreGuard;
+                let [yes, no] = [(yes, true), (no, false)].map(|(side, is_set)| {
+                    let count = self.checks.len();
+                    if holds {
+                        self.add_check(flag, is_set);
+                    }
+                    let span = self.span(side, half);
+                    self.checks.truncate(count);
+                    span
+                });
+                let or_null = |side: Span| Span {
+                    near_null: side.near_null.or(Some(0)),
+                    ..side
+                };
+                Some(match (yes.single(), no.single()) {
+                    (Some(0), _) => or_null(no),
+                    (_, Some(0)) => or_null(yes),
+                    _ => yes.join(no),
+                })
+            }
+            (_, &[a, b]) => {
+                let [a, b] = [a, b].map(|operand| self.span(operand, half));
+                binary(data.opcode(), a, b, most)
+            }
+            _ => None,
+        }
+    }
+
+    fn load(&mut self, load: Inst, effort: u32) -> Option<Span> {
+        let Reach {
+            function,
+            sandbox,
+            stored,
+            ..
+        } = self.reach;
+        if sandbox.is_untrusted(load) {
+            return None;
+        }
+        let is_raced = self.traps_stop && sandbox.may_be_shared(load);
+        let size = function
+            .dfg
+            .value_type(function.dfg.first_result(load))
+            .bytes();
+        let address = self.address(load, effort)?.single()?;
+        let region = sandbox::region(function, load);
+        if stored.contains(&region)
+            || stored.contains(&None)
+            || region.is_none() && !stored.is_empty()
+        {
+            let value = self
+                .just_stored(load, address, effort)
+                .filter(|_| !is_raced)?;
+            return Some(self.span(value, effort));
+        }
+        let place = self.memory.locate(address, size.into())?;
+        let now = self.memory.get(place, size);
+        let mut cells = self.input.cells.iter();
+        match cells
+            .find(|cell| cell.place == place && cell.size == size)
+            .map(|cell| cell.role)
+        {
+            Some(CellRole::HeapBase(_)) => Some(Span::exactly(now)),
+            Some(CellRole::Fixed) if self.is_limit || self.memory.locate(now, 0).is_some() => {
+                Some(Span::exactly(now))
+            }
+            Some(CellRole::HeapLength(promise, _) | CellRole::Promised(promise))
+                if promise.never_decreases =>
+            {
+                Some(Span::new(self.input.memory.get(place, size).min(now), now))
+            }
+            _ if is_raced || !self.is_limit => None,
+            // Only a callee changes it.
+            _ => (self.memory.calls == 0).then(|| Span::exactly(now)),
+        }
+    }
+
+    /// The value that `load` reads at `address`, if the last store before it in its block put it there.
+    fn just_stored(&mut self, load: Inst, address: u64, effort: u32) -> Option<Value> {
+        let (dfg, layout) = (&self.reach.function.dfg, &self.reach.function.layout);
+        let before = std::iter::successors(layout.prev_inst(load), |&it| layout.prev_inst(it));
+        let store = before.take(LOOKBACK).find(|&inst| {
+            let opcode = dfg.insts[inst].opcode();
+            opcode.can_store() || opcode.is_call()
+        })?;
+        let InstructionData::Store {
+            opcode: Opcode::Store,
+            args: [value, _],
+            ..
+        } = dfg.insts[store]
+        else {
+            return None;
+        };
+        let order = |inst| sandbox::flags(self.reach.function, inst).endianness(self.memory.order);
+        let is_alike = dfg.value_type(value) == dfg.value_type(dfg.first_result(load))
+            && order(store) == order(load);
+        (is_alike && self.address(store, effort)?.single()? == address).then_some(value)
+    }
+}
+
+/// The result of an operation whose greatest value is `most`.
+fn binary(opcode: Opcode, a: Span, b: Span, most: u64) -> Option<Span> {
+    if matches!(opcode, Opcode::Iadd | Opcode::UaddOverflowTrap) {
+        return a.plus(b, most);
+    }
+    let (a, b) = (a.flattened(), b.flattened());
+    let amount = || Some(b.single()? as u32 % most.count_ones());
+    let scaled = |factor: u64| {
+        let high = a.high.checked_mul(factor).filter(|&high| high <= most)?;
+        Some(Span {
+            low: a.low * factor,
+            high,
+            ..a
+        })
+    };
+    match opcode {
+        Opcode::Isub => {
+            let low = b.high.wrapping_neg() & most;
+            a.plus(
+                Span {
+                    low,
+                    high: low.checked_add(b.high - b.low)?,
+                    ..b
+                },
+                most,
+            )
+        }
+        Opcode::Band | Opcode::Umin => Some(a.up_to(a.high.min(b.high))),
+        Opcode::Urem if b.low > 0 => Some(a.up_to(a.high.min(b.high - 1))),
+        Opcode::Ushr => Some(a.up_to(a.high >> amount()?)),
+        Opcode::Ishl => scaled(1 << amount()?),
+        Opcode::Imul => scaled(b.single()?),
+        _ => None,
+    }
+}

@@ -1,0 +1,50 @@
+//! What a contract says of the memory that an instruction accesses.
+
+use clif_opt_ir_adapter::{Contract, RegionContract};
+use cranelift_codegen::ir::{Function, Inst, MemFlagsData};
+
+pub(super) fn flags(function: &Function, access: Inst) -> MemFlagsData {
+    let flags = function.dfg.insts[access].memflags();
+    flags.map_or_else(MemFlagsData::new, |flags| function.dfg.mem_flags[flags])
+}
+
+/// The description of the alias region of `access`.
+pub(super) fn region(function: &Function, access: Inst) -> Option<&str> {
+    let region = flags(function, access).alias_region()?;
+    Some(&function.dfg.alias_regions[region].description)
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Sandbox<'a> {
+    function: &'a Function,
+    contract: &'a Contract,
+}
+
+impl<'a> Sandbox<'a> {
+    pub fn new(function: &'a Function, contract: &'a Contract) -> Self {
+        Self { function, contract }
+    }
+
+    /// Whether `key` is set for the region of `access`, or with no region for any.
+    fn may_have(self, access: Inst, key: impl Fn(&RegionContract) -> bool) -> bool {
+        let region = region(self.function, access);
+        let mut clauses = self.contract.regions().iter();
+        clauses.any(|clause| key(clause) && region.is_none_or(|it| clause.covers(it)))
+    }
+
+    pub fn may_be_shared(self, access: Inst) -> bool {
+        let flags = flags(self.function, access);
+        let is_constant = flags.readonly() && flags.alias_region().is_none();
+        self.contract.shares_all_memory() || !is_constant && self.may_have(access, |it| it.shared)
+    }
+
+    pub fn may_be_protected(self, access: Inst) -> bool {
+        self.may_have(access, |it| it.protected)
+    }
+
+    /// Whether a guest or another thread has chosen the contents.
+    pub fn is_untrusted(self, access: Inst) -> bool {
+        region(self.function, access).is_some()
+            && self.may_have(access, |it| it.shared || it.protected)
+    }
+}
