@@ -6,14 +6,31 @@
 
 use clif_opt::{Contract, RegionContract};
 use cranelift_codegen::{ir::Function, isa::TargetIsa};
+use wasmtime::Inlining;
 use wasmtime_internal_cranelift::hook::{FunctionInfo, MemoryInfo};
 
-pub(crate) fn of(function: &Function, info: &FunctionInfo<'_>) -> Contract {
-    info.memories
-        .iter()
-        .filter_map(|memory| length_promises(function, memory, info.isa))
-        .fold(Contract::new(), Contract::with_region)
-        .with_null_guard(Contract::wasmtime(0).null_guard())
+/// The contract under which `function` is optimized.
+pub fn contract_of(function: &Function, info: &FunctionInfo<'_>) -> Contract {
+    let preset = match info.inlining {
+        Inlining::No | Inlining::Intrinsics => Contract::wasmtime_unshared(0),
+        // Code from another module brings memories whose types we do not see.
+        _ => Contract::wasmtime(0),
+    };
+    let mut contract = Contract::new().with_null_guard(preset.null_guard());
+    // The preset's promises about lengths are for all memories at once.
+    for region in preset.regions().iter().filter(|it| !it.never_decreases) {
+        contract = contract.with_region(region.clone());
+    }
+    for memory in info.memories {
+        if let Some(promises) = length_promises(function, memory, info.isa) {
+            contract = contract.with_region(promises);
+        }
+        if memory.ty.shared {
+            let region = &function.dfg.alias_regions[memory.region];
+            contract = contract.with_region(RegionContract::new(&*region.description).shared());
+        }
+    }
+    contract
 }
 
 /// An imported memory is linked only if its limits lie within the declared ones, and another

@@ -5,7 +5,7 @@
 //! use wasmtime::{Config, Module};
 //!
 //! let mut config = Config::new();
-//! CheckStyle::Trap.configure(&mut config)?;
+//! CheckStyle::Spectre.configure(&mut config)?;
 //! let clif_opt = ClifOpt::new();
 //! let engine = clif_opt.engine(&config)?;
 //!
@@ -25,6 +25,9 @@ mod optimizer;
 mod style;
 
 pub use clif_opt::{DomainKind, Pass, Passes, Stats};
+// For the tests, whose inputs must keep it.
+#[doc(hidden)]
+pub use contract::contract_of;
 pub use engine::engine_with_hook;
 pub use false_fact::FALSE_FACT;
 pub use optimizer::ClifOpt;

@@ -1,14 +1,19 @@
 //! The hook that optimizes.
 
-use crate::{contract, engine_with_hook, false_fact};
-use clif_opt::{ByteOrder, Contract, DomainKind, Optimizer, Options, Pass, Passes, Stats};
-use cranelift_codegen::{Context, ir::Endianness, isa::TargetIsa};
+use crate::{contract_of, engine_with_hook, false_fact};
+use clif_opt::{ByteOrder, Contract, DomainKind, Optimizer, Options, Passes, Stats};
+use cranelift_codegen::ir::{Endianness, Function};
+use cranelift_codegen::{Context, isa::TargetIsa};
+use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use wasmtime::{Config, Engine, Result};
 use wasmtime_internal_cranelift::hook::{FunctionInfo, Hook};
 
 /// clif-opt as a step of Wasmtime's compiler. It takes the contract from each module and the
 /// byte order from the target. By default it runs every pass with the `fast` domain.
+///
+/// A function that it fails on is compiled as stock Wasmtime does. That is logged as a warning, and
+/// counted in [`functions_failed`](Self::functions_failed).
 ///
 /// Clones, and the engines made from them, add to the same [`stats`](Self::stats).
 #[derive(Clone, Debug, Default)]
@@ -23,6 +28,8 @@ pub struct ClifOpt {
 #[derive(Debug, Default)]
 struct Shared {
     stats: Stats,
+    functions_failed: u64,
+    first_failure: Option<String>,
     /// Optimizers between two functions, kept for their memory. At most one a compiling thread.
     idle: Vec<(Setup, Optimizer)>,
 }
@@ -91,17 +98,24 @@ impl ClifOpt {
         self.shared().stats
     }
 
+    /// How many functions were left as they came because clif-opt failed on them. They are not
+    /// among the [`stats`](Self::stats).
+    pub fn functions_failed(&self) -> u64 {
+        self.shared().functions_failed
+    }
+
+    /// The name of the first such function, and the cause.
+    pub fn first_failure(&self) -> Option<String> {
+        self.shared().first_failure.clone()
+    }
+
     fn shared(&self) -> MutexGuard<'_, Shared> {
         self.shared.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn setup(&self, contract: Contract, isa: &dyn TargetIsa) -> Setup {
         Setup {
-            // With fuel, Wasmtime forbids hoisting: work done before a loop is never paid for.
-            passes: match isa.flags().enable_licm() {
-                true => self.passes,
-                false => self.passes.without(Pass::Version),
-            },
+            passes: self.passes,
             domain: self.domain,
             assert_facts: self.assert_facts,
             verify: !self.skip_verifier,
@@ -111,6 +125,34 @@ impl ClifOpt {
             },
             contract,
         }
+    }
+
+    /// On an error, `function` is as it was.
+    fn optimize(&self, function: &mut Function, setup: Setup) -> Result<(), String> {
+        let idle = self.shared().idle.pop();
+        let mut optimizer = match idle {
+            Some((made_for, optimizer)) if made_for == setup => optimizer,
+            _ => setup.optimizer(),
+        };
+        // An optimizer that verifies works on a copy of its own.
+        let original = self.skip_verifier.then(|| function.clone());
+        let stats = match panic::catch_unwind(AssertUnwindSafe(|| optimizer.optimize(function))) {
+            Ok(outcome) => outcome.map_err(|error| error.to_string())?,
+            Err(_) => {
+                if let Some(original) = original {
+                    *function = original;
+                }
+                return Err("it panicked".to_owned());
+            }
+        };
+        if self.assert_facts {
+            false_fact::rename_traps(function);
+        }
+
+        let mut shared = self.shared();
+        shared.stats += stats;
+        shared.idle.push((setup, optimizer));
+        Ok(())
     }
 }
 
@@ -129,23 +171,14 @@ impl Setup {
 
 impl Hook for ClifOpt {
     fn before_compile(&self, context: &mut Context, info: &FunctionInfo<'_>) -> Result<(), String> {
-        let setup = self.setup(contract::of(&context.func, info), info.isa);
-        let idle = self.shared().idle.pop();
-        let mut optimizer = match idle {
-            Some((made_for, optimizer)) if made_for == setup => optimizer,
-            _ => setup.optimizer(),
-        };
-
-        let stats = optimizer
-            .optimize(&mut context.func)
-            .map_err(|error| format!("clif-opt failed on {}: {error}", info.symbol))?;
-        if self.assert_facts {
-            false_fact::rename_traps(&mut context.func);
+        let setup = self.setup(contract_of(&context.func, info), info.isa);
+        if let Err(cause) = self.optimize(&mut context.func, setup) {
+            let failure = format!("{}: {cause}", info.symbol.escape_debug());
+            log::warn!("compiling a function without clif-opt, which failed on {failure}");
+            let mut shared = self.shared();
+            shared.functions_failed += 1;
+            shared.first_failure.get_or_insert(failure);
         }
-
-        let mut shared = self.shared();
-        shared.stats += stats;
-        shared.idle.push((setup, optimizer));
         Ok(())
     }
 }

@@ -12,9 +12,9 @@ use wasmtime::{Config, Result};
 pub enum CheckStyle {
     /// Guard pages, Wasmtime's default on a 64-bit host
     Guard,
-    /// A conditional trap before each access
+    /// A conditional trap before each access, with Spectre mitigation off
     Trap,
-    /// A branch to a block that calls the runtime, for hosts without signals
+    /// A branch to a block that calls the runtime, for hosts without signals, with Spectre mitigation off
     Branch,
     /// An address that turns null when out of bounds, even under speculation
     Spectre,

@@ -67,6 +67,18 @@ fn run_passes_on_arguments_output_and_exit_code() {
 }
 
 #[test]
+fn the_default_style_says_that_it_turns_spectre_mitigation_off() {
+    let folder = folder_with(GREETER);
+    for name in ["run", "compile", "clif"] {
+        let asked = command(&folder, &format!("{name} --style trap module.wat"));
+        let default = command(&folder, &format!("{name} module.wat"));
+        assert_eq!(asked.stderr, "");
+        assert_eq!(default.stderr.matches("Spectre mitigation off").count(), 1);
+        assert_eq!((default.code, default.stdout), (asked.code, asked.stdout));
+    }
+}
+
+#[test]
 fn run_reports_a_trap() {
     let folder = folder_with(RUNS_OFF_THE_END);
     for style in STYLES {

@@ -17,7 +17,7 @@ use clap::Parser;
 use clif_opt_wasmtime::CheckStyle;
 use criterion::{Criterion, SamplingMode};
 use program::{Program, run};
-use std::{path::PathBuf, process::ExitCode, sync::Arc, time::Duration};
+use std::{path::PathBuf, process::ExitCode, time::Duration};
 use times::Compiled;
 use wasmtime::{Result, ensure, error::Context};
 
@@ -107,7 +107,7 @@ fn criterion(selection: &Selection) -> Result<()> {
 
 fn verify(selection: &Selection) -> Result<()> {
     let cache = selection.folder.join("baselines");
-    let asserting = Arc::new(selection.ours.clif_opt().assert_facts(true));
+    let asserting = selection.ours.asserting_hook();
     selection.for_each(|program, style| {
         let expected = baseline::Baseline::of(program, CheckStyle::Guard, &cache)?.output;
         ensure!(!expected.is_empty(), "the program prints nothing");

@@ -2,6 +2,7 @@
 
 use crate::external::External;
 use clif_opt_wasmtime::{ClifOpt, DomainKind, FunctionInfo, Hook, Passes};
+use cranelift_codegen::Context;
 use std::{path::PathBuf, sync::Arc};
 
 #[derive(Clone, Default, clap::Args)]
@@ -20,7 +21,7 @@ pub struct Ours {
 }
 
 impl Ours {
-    pub fn clif_opt(&self) -> ClifOpt {
+    fn clif_opt(&self) -> ClifOpt {
         ClifOpt::new().passes(self.passes).domain(self.domain)
     }
 
@@ -31,8 +32,22 @@ impl Ours {
                 passes: self.passes,
                 domain: self.domain,
             }),
-            None => Arc::new(self.clif_opt()),
+            None => Arc::new(Strict(self.clif_opt())),
         }
+    }
+
+    pub fn asserting_hook(&self) -> Arc<dyn Hook> {
+        Arc::new(Strict(self.clif_opt().assert_facts(true)))
+    }
+}
+
+/// Fails where clif-opt would leave a function to stock Wasmtime, which a figure would hide.
+struct Strict(ClifOpt);
+
+impl Hook for Strict {
+    fn before_compile(&self, context: &mut Context, info: &FunctionInfo<'_>) -> Result<(), String> {
+        self.0.before_compile(context, info)?;
+        self.0.first_failure().map_or(Ok(()), Err)
     }
 }
 

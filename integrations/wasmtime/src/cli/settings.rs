@@ -7,9 +7,9 @@ use wasmtime::{CodeBuilder, Config, Engine, Result, error::Context};
 
 #[derive(clap::Args)]
 pub struct Settings {
-    /// How accesses to memory are checked
-    #[arg(long, value_enum, default_value_t = CheckStyle::Trap)]
-    style: CheckStyle,
+    /// How accesses to memory are checked [default: trap, with a warning]
+    #[arg(long, value_enum)]
+    style: Option<CheckStyle>,
 
     /// The passes to run, such as gvn,bounds; or all; or none, which gives stock Wasmtime's code
     #[arg(long, value_name = "LIST", default_value = "all")]
@@ -45,10 +45,20 @@ fn domain_parser() -> impl TypedValueParser<Value = DomainKind> {
 }
 
 impl Settings {
+    fn style(&self) -> CheckStyle {
+        if self.style.is_none() {
+            eprintln!(
+                "warning: no --style was given, so it is `trap`, which turns Spectre mitigation \
+                 off; `--style spectre` and `--style guard` keep it on"
+            );
+        }
+        self.style.unwrap_or(CheckStyle::Trap)
+    }
+
     /// Wasmtime's settings for `target`, or for this host.
     pub fn config(&self, target: Option<&str>) -> Result<Config> {
         let mut config = Config::new();
-        self.style.configure(&mut config)?;
+        self.style().configure(&mut config)?;
         if let Some(target) = target {
             config
                 .target(target)
@@ -84,8 +94,16 @@ impl Settings {
             .wasm_binary_or_text(&bytes, Some(path))
             .and_then(|builder| finish(builder))
             .with_context(|| format!("cannot compile {}", path.display()))?;
+        let failed = clif_opt.functions_failed();
+        if let Some(first) = clif_opt.first_failure() {
+            eprintln!(
+                "warning: clif-opt failed on {failed} of the functions, which are compiled as in \
+                 stock Wasmtime; the first is {first}"
+            );
+        }
         if self.stats {
-            for (name, figure) in clif_opt.stats().figures() {
+            let figures = clif_opt.stats().figures();
+            for (name, figure) in figures.chain([("functions_failed", failed)]) {
                 eprintln!("{name:<20} {figure}");
             }
         }

@@ -80,6 +80,7 @@ pub struct Comparison {
     stock: Engine,
     ours: Vec<(&'static str, Engine)>,
     optimizer: ClifOpt,
+    asserting: ClifOpt,
 }
 
 impl Comparison {
@@ -94,6 +95,7 @@ impl Comparison {
                 ("with its facts asserted", asserting.engine(config)?),
             ],
             optimizer,
+            asserting,
         })
     }
 
@@ -124,6 +126,9 @@ impl Comparison {
                     "{name}, step {step} ({call:x?}) gives\n{seen:x?}\nand not\n{expected:x?}"
                 );
             }
+        }
+        if let Some(failure) = (self.optimizer.first_failure()).or(self.asserting.first_failure()) {
+            bail!("clif-opt failed on {failure}");
         }
         Ok(tally)
     }

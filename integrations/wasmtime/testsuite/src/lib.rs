@@ -2,6 +2,8 @@
 
 mod compare;
 mod kernel;
+mod opponents;
 
 pub use compare::{Call, Comparison, Tally, config, seeds};
 pub use kernel::Kernel;
+pub use opponents::Opponents;

@@ -159,6 +159,25 @@ fn the_same_fuel_is_burnt() {
 }
 
 #[test]
+fn no_work_leaves_a_loop_that_burns_fuel() {
+    let wat = r#"(module
+        (memory 1)
+        (global $step (mut i32) (i32.const 4))
+        (func (param $at i32) (param $end i32)
+            (loop $next
+                (i32.store (local.get $at) (global.get $step))
+                (local.set $at (i32.add (local.get $at) (i32.const 4)))
+                (br_if $next (i32.lt_u (local.get $at) (local.get $end))))))"#;
+    let versioned = |has_fuel| {
+        let clif_opt = ClifOpt::new();
+        let engine = clif_opt.engine(config(CheckStyle::Trap).consume_fuel(has_fuel));
+        Module::new(&engine.unwrap(), wat).unwrap();
+        clif_opt.stats().loops_versioned
+    };
+    assert_eq!([false, true].map(versioned), [1, 0]);
+}
+
+#[test]
 fn another_engine_on_the_thread_is_stock() {
     let clif_opt = ClifOpt::new();
     let mut invalid = config(CheckStyle::Trap);

@@ -2,13 +2,13 @@
 
 use arbitrary::Unstructured;
 use clif_opt_wasmtime::{CheckStyle, DomainKind};
-use clif_opt_wasmtime_testsuite::{Call, Comparison, Tally, config, seeds};
+use clif_opt_wasmtime_testsuite::{Call, Comparison, Opponents, Tally, config, seeds};
 use fastrand::Rng;
 use rayon::prelude::*;
 use wasm_smith::{InstructionKind, InstructionKinds, MemoryOffsetChoices};
 use wasmtime::{Module, Val, ValType};
 
-fn generate(rng: &mut Rng) -> Vec<u8> {
+fn generate(rng: &mut Rng, has_threads: bool) -> Vec<u8> {
     use InstructionKind::{Control, MemoryInt, NumericInt, Parametric, Variable};
     // Most modules keep to the instructions that clif-opt interprets.
     let everything = rng.u8(..3) == 0;
@@ -25,8 +25,8 @@ fn generate(rng: &mut Rng) -> Vec<u8> {
         wide_arithmetic_enabled: everything,
         custom_page_sizes_enabled: true,
         limit_arrays_in_const_exprs: true,
-        // These would wait for ever, or may differ from one compilation to the next.
-        threads_enabled: false,
+        threads_enabled: has_threads,
+        // These may differ from one compilation to the next.
         relaxed_simd_enabled: false,
         canonicalize_nans: true,
         disallow_traps: rng.u8(..4) == 0 && !everything,
@@ -84,25 +84,42 @@ fn calls(module: &Module, rng: &mut Rng) -> Vec<Call> {
     calls
 }
 
+fn fail(seed: u64, style: CheckStyle, wasm: &[u8], error: &wasmtime::Error) -> ! {
+    let path = format!("{}/smith-{seed}.wasm", env!("CARGO_TARGET_TMPDIR"));
+    std::fs::write(&path, wasm).unwrap();
+    panic!("seed {seed}, {style}, in {path}: {error:?}")
+}
+
 #[test]
 fn same_results_traps_and_memory() {
     let comparison = |&style| Comparison::new(&config(style), DomainKind::Fast).unwrap();
     let comparisons: Vec<_> = CheckStyle::ALL.iter().map(comparison).collect();
     let run = |seed| {
         let mut rng = Rng::with_seed(seed);
-        let wasm = generate(&mut rng);
+        // With threads, a call could wait for ever.
+        let wasm = generate(&mut rng, false);
         let index = seed as usize % comparisons.len();
         let tally = comparisons[index].run(&wasm, |module| calls(module, &mut rng));
-        tally.unwrap_or_else(|error| {
-            let path = format!("{}/smith-{seed}.wasm", env!("CARGO_TARGET_TMPDIR"));
-            std::fs::write(&path, &wasm).unwrap();
-            panic!(
-                "seed {seed}, {}, in {path}: {error:?}",
-                CheckStyle::ALL[index]
-            )
-        })
+        tally.unwrap_or_else(|error| fail(seed, CheckStyle::ALL[index], &wasm, &error))
     };
     let tally: Tally = seeds(1000).into_par_iter().map(run).sum();
     println!("{tally:?}");
     assert!(tally.returned > 0 && tally.out_of_bounds > 0, "{tally:?}");
+}
+
+#[test]
+fn no_opponent_escapes() {
+    let opponents = |&style| (style, Opponents::new(&config(style), 10).unwrap());
+    let opponents: Vec<_> = CheckStyle::ALL.iter().map(opponents).collect();
+    seeds(1000).into_par_iter().for_each(|seed| {
+        let (style, opponents) = &opponents[seed as usize % opponents.len()];
+        let wasm = generate(&mut Rng::with_seed(seed), *style != CheckStyle::Pulley);
+        if let Err(error) = opponents.check(&wasm) {
+            fail(seed, *style, &wasm, &error);
+        }
+    });
+    for (style, opponents) in &opponents {
+        println!("{style}: {} runs", opponents.runs());
+        assert!(opponents.runs() > 0, "{style}");
+    }
 }

@@ -77,6 +77,7 @@ fn check(style: CheckStyle, clif_opt: ClifOpt) {
         );
     }
     assert!(passed.len() * 10 > files.len() * 9);
+    assert_eq!(clif_opt.first_failure(), None);
     assert!(clif_opt.stats().functions > 5000);
 }
 

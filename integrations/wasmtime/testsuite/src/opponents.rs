@@ -1,0 +1,65 @@
+//! Has a racing thread and a misled processor run what clif-opt makes of a module's functions.
+
+use clif_opt_testsuite::Validator;
+use clif_opt_wasmtime::{ClifOpt, FunctionInfo, Hook, contract_of, engine_with_hook};
+use cranelift_codegen::Context;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use wasmtime::{Config, Engine, Result};
+
+/// An engine that refuses a module if only the optimized CLIF of a function leaves the sandbox.
+pub struct Opponents {
+    engine: Engine,
+    judge: Arc<Judge>,
+}
+
+struct Judge {
+    subject: Box<dyn Hook>,
+    inputs: u32,
+    runs: AtomicU64,
+}
+
+impl Opponents {
+    /// Tries clif-opt with `config`, on so many inputs for each function.
+    pub fn new(config: &Config, inputs: u32) -> Result<Self> {
+        Self::against(ClifOpt::new(), config, inputs)
+    }
+
+    /// Tries another hook in its place.
+    pub fn against(subject: impl Hook + 'static, config: &Config, inputs: u32) -> Result<Self> {
+        let judge = Arc::new(Judge {
+            subject: Box::new(subject),
+            inputs,
+            runs: AtomicU64::new(0),
+        });
+        let engine = engine_with_hook(config, judge.clone())?;
+        Ok(Self { engine, judge })
+    }
+
+    /// Compiles `wasm`. The error describes an escape.
+    pub fn check(&self, wasm: &[u8]) -> Result<()> {
+        self.engine.precompile_module(wasm).map(drop)
+    }
+
+    /// How often an opponent has run a function so far.
+    pub fn runs(&self) -> u64 {
+        self.judge.runs.load(Relaxed)
+    }
+}
+
+impl Hook for Judge {
+    fn before_compile(&self, context: &mut Context, info: &FunctionInfo<'_>) -> Result<(), String> {
+        let before = context.func.clone();
+        self.subject.before_compile(context, info)?;
+        let mut validator = Validator::default();
+        validator.contract = contract_of(&before, info);
+        (validator.inputs, validator.native_inputs) = (self.inputs, 0);
+        let verdict = validator.compare(&before, &context.func);
+        let verdict = verdict.map_err(|error| error.to_string())?;
+        self.runs.fetch_add(verdict.opposed, Relaxed);
+        match verdict.difference {
+            Some(difference) => Err(format!("{}: {difference}\n{}", info.symbol, context.func)),
+            None => Ok(()),
+        }
+    }
+}
