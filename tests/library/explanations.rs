@@ -224,6 +224,22 @@ fn a_load_is_told_what_served_it_or_came_between() {
 }
 
 #[test]
+fn a_value_that_is_read_twice_blames_the_other_thread() {
+    let function = case("sandbox/race-loads-pass-is-off.clif", "%loads_pass_is_off");
+    let bounds = Options::new().passes(Passes::from_iter([Pass::Bounds]));
+    let shared = bounds.clone().contract(Contract::wasmtime(1 << 16));
+    for line in ["v21 = load", "trapnz v26"] {
+        told(&function, shared.clone(), line).is(Fate::Kept).says(
+            ReasonKind::Shared,
+            "v10 = load",
+            "another thread",
+        );
+    }
+    let unshared = bounds.contract(Contract::wasmtime_unshared(1 << 16));
+    told(&function, unshared, "trapnz v26").is(Fate::Removed);
+}
+
+#[test]
 fn a_guard_stays_for_speculation_although_a_branch_proves_it() {
     told(
         &case("cases/spectre.clif", "%keep_after_branch"),

@@ -227,11 +227,11 @@ impl Dossier {
             _ if !self.is_proved => None,
             Subject::Check => Some(Reason::new(
                 ReasonKind::Speculation,
-                "it feeds a guard, or a load that Cranelift may move, so facts from branches must leave it alone",
+                "it feeds a protected address, a guard, or a load that Cranelift may move, so facts from branches must leave it alone",
             )),
             Subject::Load => Some(Reason::new(
                 ReasonKind::Immovable,
-                "the known value cannot take its place: the load could trap, feeds a guard or a movable load, or costs less than making that value",
+                "the known value cannot take its place: the load could trap, feeds a protected address, a guard or a movable load, or costs less than making that value",
             )),
         };
         explanation.reasons.extend(obstacle);

@@ -184,6 +184,8 @@ named! {
         Unknown "unknown",
         /// What the author could change. Unlike a [`Remedy`], it was not tried.
         Advice "advice",
+        /// Another thread may change the location between two accesses.
+        Shared "shared",
     }
 }
 

@@ -174,6 +174,18 @@ impl Examiner<'_, '_> {
         })
     }
 
+    /// That the load at `point` repeats an access to memory which another thread may write.
+    pub(super) fn race_before(&self, point: Point) -> Option<Reason> {
+        let (access, _) = access_of(self.view, point.seen).filter(|it| it.1.is_shared())?;
+        let (earlier, _) = self.earlier_access(point, &access)?;
+        let location = self.view.words(point).location(&access);
+        let text = format!(
+            "another thread may write `{location}` after this, so a later load that stays is a new unknown"
+        );
+        let site = self.site(earlier.seen);
+        Some(Reason::at(site, ReasonKind::Shared, text))
+    }
+
     /// A write that changes what `access` reads, on a path from the dominator of `merge` to it.
     fn write_before(&self, merge: Block, access: &Access) -> Option<Inst> {
         let View { body, facts, .. } = self.view;
@@ -273,6 +285,7 @@ impl Examiner<'_, '_> {
                 let held = Reason::at(self.site(change.earlier), ReasonKind::SameValue, text);
                 [held].into_iter().chain(change.reasons).collect()
             }
+            (None, Some(_)) if class.is_shared() => Vec::new(),
             (None, Some((earlier, other))) => {
                 let text = if (other.region, other.format) == (access.region, access.format)
                     && other.bytes == access.bytes
@@ -292,6 +305,7 @@ impl Examiner<'_, '_> {
                 "no access that is known to have this address comes before it on every path",
             )],
         };
+        reasons.extend(self.race_before(point));
         for reason in self.why_in_loop(point, &access, class) {
             if !reasons.contains(&reason) {
                 reasons.push(reason);

@@ -42,6 +42,7 @@ impl Examiner<'_, '_> {
             related,
         };
         let mut obstacles = inquiry.changed_memory();
+        obstacles.extend(inquiry.race());
         obstacles.extend(inquiry.wraps());
         obstacles.extend(inquiry.sign().filter(|_| obstacles.is_empty()));
         obstacles.extend(inquiry.shortfall().filter(|_| obstacles.is_empty()));
@@ -188,6 +189,16 @@ impl Inquiry<'_, '_, '_> {
             .into_iter()
             .find_map(explain)
             .unwrap_or_default()
+    }
+
+    /// A value that is read anew from shared memory, so that what was known of it counts for nothing.
+    fn race(&self) -> Option<Reason> {
+        let (examiner, view) = (self.examiner, self.examiner.view);
+        let mut sources = examiner.sources(self.point).into_iter();
+        sources.find_map(|value| match view.body.def(value) {
+            Def::Result(load) => examiner.race_before(view.point(load)?),
+            _ => None,
+        })
     }
 
     /// A value whose sign is all that separates a signed fact from an unsigned need, or the reverse.
