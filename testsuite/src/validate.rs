@@ -2,7 +2,7 @@
 
 use crate::input::{Input, Shape, Structures};
 use crate::interpret::Interpreter;
-use crate::native::Native;
+use crate::native::{self, Native};
 use crate::opponents;
 use crate::trace::{Outcome, Trace};
 use crate::world::mix;
@@ -228,7 +228,7 @@ impl Validator {
             // So it gets the inputs that the interpreter vouches for, or cannot judge at all.
             let suits_native = match trace.outcome {
                 Outcome::Undefined(_) | Outcome::OutOfFuel => false,
-                ref outcome => !outcome.is_wild_access(),
+                ref outcome => !outcome.is_wild_access() && native::can_map(&input),
             };
             if suits_native && for_native.len() < self.native_inputs as usize {
                 for_native.push(baseline.runs.len());

@@ -17,8 +17,6 @@ use std::ptr;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
 const CPU_SECONDS: u64 = 5;
-/// Areas are copied word by word at every call, so larger ones are left to the interpreter.
-const MAX_AREA_BYTES: u64 = 1 << 22;
 const SIGNAL_STACK_BYTES: usize = 1 << 18;
 
 /// Set only in the child, which has one thread.
@@ -149,7 +147,7 @@ impl Child<'_> {
         self.unmap_areas();
         for index in 0..self.world.memory.areas.len() {
             let area = &self.world.memory.areas[index];
-            if area.len > MAX_AREA_BYTES {
+            if area.len > super::MAX_AREA_BYTES {
                 self.end(Outcome::Unsupported(
                     "its memory is too large to map".into(),
                 ));

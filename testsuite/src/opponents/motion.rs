@@ -6,7 +6,8 @@ use crate::interpret::{Interpreter, Opponent};
 use crate::validate::{Difference, Executor};
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::{Function, Inst, InstructionData, Value};
-use cranelift_codegen::traversals::Dfs;
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::{Context, traversals::Dfs};
 
 /// Looks for an input on which such a load faults in `after`, and none does in `before`.
 pub(super) fn compare(
@@ -15,11 +16,35 @@ pub(super) fn compare(
     inputs: &[Input],
     fuel: u64,
 ) -> Option<Difference> {
-    let (before, is_held_back) = eager(before);
-    if !is_held_back {
+    if !eager(before).1 {
         return None;
     }
-    let (after, _) = eager(after);
+    compare_moved(before, after, inputs, fuel).or_else(|| {
+        let [before, after] = [before, after].map(without_constant_parameters);
+        compare_moved(&before, &after, inputs, fuel)
+    })
+}
+
+/// Cranelift first trades each parameter that has only one argument for that argument.
+fn without_constant_parameters(function: &Function) -> Function {
+    let mut flags = settings::builder();
+    (flags.set("enable_verifier", "false")).expect("Cranelift has this setting");
+    let mut context = Context::for_function(function.clone());
+    context.flowgraph();
+    let flags = settings::Flags::new(flags);
+    (context.eliminate_unreachable_code(&flags))
+        .and_then(|()| context.remove_constant_phis(&flags))
+        .expect("only the verifier fails");
+    context.func
+}
+
+fn compare_moved(
+    before: &Function,
+    after: &Function,
+    inputs: &[Input],
+    fuel: u64,
+) -> Option<Difference> {
+    let [(before, _), (after, _)] = [before, after].map(eager);
     let stray = |function: &Function, input, fuel| {
         let interpreter = Interpreter::with_fuel(fuel);
         let rng = &mut fastrand::Rng::with_seed(0);

@@ -225,6 +225,7 @@ mod tests {
         };
         let promises = Promises {
             heap_min: None,
+            is_unshared: false,
             file: None,
         };
         let functions = (0..).map(|seed| generate::function(seed, promises, 9));

@@ -69,7 +69,7 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    pub fn pick(rng: &mut Rng, promises: Promises) -> Self {
+    pub fn pick(rng: &mut Rng, promises: Promises, is_wasm: bool) -> Self {
         use Space::*;
         let themes: [&[Space]; 9] = [
             &[Heap(false), Heap(false), GcHeap, GcHeap, Table],
@@ -82,7 +82,7 @@ impl Layout {
             &[Slot(1), Anywhere, Array(0), Array(1)],
             &[Array(0), CheckedArray(1), Fields, Length(0), Length(1)],
         ];
-        let spaces = themes[rng.usize(..themes.len())].to_vec();
+        let spaces = themes[rng.usize(..if is_wasm { 3 } else { themes.len() })].to_vec();
         let (first, second) = (Some(Region::FirstArray), Some(Region::SecondArray));
         let regions = [[None, None], [None, None], [first, first], [first, second]];
         Self {

@@ -58,6 +58,9 @@ const RECIPES: [(Recipe, u32, bool); 26] = [
     (Composer::movable_load, 1, true),
 ];
 
+/// So many of the last recipes are those that tempt an optimizer to open a sandbox.
+const SANDBOX_RECIPES: usize = 4;
+
 struct Composer {
     rng: Rng,
     /// The type of most values. Narrow ones wrap often.
@@ -82,7 +85,9 @@ struct Composer {
 }
 
 pub(super) fn program(mut rng: Rng, promises: Promises, statements: usize) -> Program {
-    let layout = Layout::pick(&mut rng, promises);
+    // An escape needs a memory with room in it, and few statements in front that trap.
+    let is_guest = promises.heap_min >= Some(64) && rng.u8(..3) == 0;
+    let layout = Layout::pick(&mut rng, promises, is_guest);
     let ty = if layout.is_wasm() && rng.u8(..4) > 0 {
         layout.index
     } else {
@@ -97,6 +102,10 @@ pub(super) fn program(mut rng: Rng, promises: Promises, statements: usize) -> Pr
     );
     let mut weights = RECIPES.map(|(_, weight, _)| weight * [0, 1, 1, 3][rng.usize(..4)]);
     weights[0] = weights[0].max(5);
+    if is_guest {
+        let sandbox = weights.iter_mut().rev().take(SANDBOX_RECIPES);
+        sandbox.for_each(|weight| *weight *= 40);
+    }
     let mut composer = Composer {
         ty,
         weights,
@@ -109,7 +118,9 @@ pub(super) fn program(mut rng: Rng, promises: Promises, statements: usize) -> Pr
         used: Vec::new(),
         spots: Vec::new(),
         nesting: 0,
-        budget: if rng.u8(..16) == 0 {
+        budget: if is_guest {
+            rng.usize(2..=3).min(statements)
+        } else if rng.u8(..16) == 0 {
             statements.saturating_mul(3)
         } else {
             rng.usize(statements / 3..=statements)

@@ -5,11 +5,11 @@ use super::checks::ULT;
 use super::memory::{CONSTANT_ARRAY, Space, Spot, field};
 use super::{Composer, VMCTX};
 use crate::generate::Region;
-use crate::generate::syntax::{Expr, Stmt};
+use crate::generate::syntax::{Expr, Operator, Stmt};
 use cranelift_codegen::ir::Opcode::{Band, Umin, Ushr};
 use cranelift_codegen::ir::condcodes::IntCC::Equal;
 use cranelift_codegen::ir::types::{I8, I32, I64};
-use cranelift_codegen::ir::{MemFlagsData, Type};
+use cranelift_codegen::ir::{MemFlagsData, TrapCode, Type};
 
 impl Composer {
     /// Accesses memory, or a table, at `index`.
@@ -23,7 +23,10 @@ impl Composer {
 
     /// Learns that a location holds a good index, and then reads it again to use it.
     pub(super) fn read_twice(&mut self, out: &mut Vec<Stmt>) {
-        let base = self.operand(self.ty);
+        let base = match self.rng.bool() {
+            true => self.operand(self.ty),
+            false => Expr::constant(self.ty, self.pick(&[0, 1, 2])),
+        };
         let mut spot = self.spot_at(&base);
         spot.ty = self.ty;
         let (mut inside, mut test) = (Vec::new(), None);
@@ -42,6 +45,10 @@ impl Composer {
         }
         if self.one_in(4) {
             inside.extend(self.block([], 1));
+        }
+        if self.rng.bool() {
+            // Only the analysis sees that this is the same address.
+            spot = spot.moved(1).moved(-1);
         }
         let again = self.read(&spot, self.ty);
         if self.one_in(4) {
@@ -69,7 +76,8 @@ impl Composer {
     fn store_on_many_paths(&mut self, spot: &Spot, out: &mut Vec<Stmt>) {
         let choices = self.operand(self.ty);
         self.write(spot, &Expr::constant(self.ty, 0), out);
-        for path in 0..self.pick(&[1, 2, 10]) {
+        let most = if self.nesting == 0 { 10 } else { 3 };
+        for path in 0..self.pick(&[1, most]) {
             let mut store = Vec::new();
             self.write(spot, &Expr::constant(self.ty, 1 + path % 3), &mut store);
             let test = choices.imm(Ushr, path).imm(Band, 1);
@@ -128,7 +136,11 @@ impl Composer {
             false => self.narrow_index(),
         };
         let (impostor, mut never) = (self.temporary(I64), Vec::new());
-        let spot = self.spot_at(&index);
+        let mut spot = self.spot_at(&index);
+        if self.rng.bool() {
+            // The impostor then equals the very offset.
+            spot.scale = 1;
+        }
         if self.one_in(3) {
             self.access(&spot, &mut inside);
             self.call(&mut never);
@@ -138,7 +150,7 @@ impl Composer {
         let honest = || vec![impostor.set(index.to(I64))];
         inside.push(Stmt::Switch(case.clone(), vec![honest(), honest(), never]));
         self.observe(&impostor.get(), &mut inside);
-        match self.rng.u8(..3) {
+        match self.rng.u8(..2) {
             _ if is_byte || self.one_in(4) => {
                 // The index passes through memory.
                 let mut cell = match is_byte {
@@ -192,10 +204,23 @@ impl Composer {
         } else {
             x.clone()
         };
-        inside.push(match self.rng.u8(..3) {
-            0 => Stmt::TwinEdges(test.flag(), passed, [value.clone(), value.imm(Band, -8)]),
-            _ => Stmt::Pass(passed, value),
-        });
+        match self.rng.u8(..5) {
+            0 => {
+                let values = [value.clone(), value.imm(Band, -8)];
+                inside.push(Stmt::TwinEdges(test.flag(), passed, values));
+            }
+            1 => {
+                let add = Operator::AddOrTrap(TrapCode::INTEGER_OVERFLOW);
+                let sum = Expr::apply(I64, add, [&x, &Expr::constant(I64, 1)]);
+                inside.push(passed.set(sum.plus(-1).add(&value).sub(&x)));
+            }
+            2 if !self.layout.slots.is_empty() => {
+                let cell = Spot::start_of(Space::Slot(0), I64);
+                self.write(&cell, &value, &mut inside);
+                inside.push(passed.set(self.read(&cell, I64)));
+            }
+            _ => inside.push(Stmt::Pass(passed, value)),
+        }
         let pointer = if passes_pointer {
             passed.get()
         } else {
