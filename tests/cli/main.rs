@@ -2,6 +2,7 @@
 
 mod checking;
 mod files;
+mod guests;
 #[cfg(target_os = "linux")]
 mod hostile;
 mod inspecting;

@@ -13,6 +13,7 @@ fn bad_usage_exits_with_2_and_a_hint() {
         ("--stat", "a similar argument exists: '--stats'"),
         ("--passes none,gvn", "stand alone"),
         ("--heap-min 1", "--embedder"),
+        ("--unshared-memory", "--embedder"),
         ("--embedder wasmtime --heap-min 1k", "128KiB"),
         ("--jobs 0", "from 1 up"),
     ] {

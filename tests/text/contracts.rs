@@ -19,6 +19,17 @@ fn every_key_is_read() {
 }
 
 #[test]
+fn the_keys_of_a_sandbox_are_read() {
+    let expected = Contract::new()
+        .with_all_memory_shared()
+        .with_region(RegionContract::new("memory ").prefix().shared().protected())
+        .with_region(RegionContract::new("stop").polled())
+        .with_region(RegionContract::new("gas").meters());
+    let text = include_bytes!("../inputs/sandbox-keys.toml");
+    assert_eq!(Contract::parse("c", text), Ok(expected));
+}
+
+#[test]
 fn a_version_alone_promises_nothing() {
     assert_eq!(Contract::parse("c", b"version = 1"), Ok(Contract::new()));
 }
@@ -47,6 +58,7 @@ fn faults_name_their_line_and_cause() {
         (region("min = 1"), 2, "missing key `name`"),
         (region("name = 'a'\nmin = -1"), 4, "-1"),
         (region("name = 'a'\nmin = 2\nmax = 1"), 2, "above its `max`"),
+        (region("name = 'a'\npath = [8]\nshared = true"), 2, "`path`"),
         (region("name = 'a"), 3, "string"),
     ] {
         assert_fault(

@@ -1,0 +1,167 @@
+//! Each opponent must see its kind of escape, and only where the original has none.
+
+use clif_opt_ir_adapter::Contract;
+use clif_opt_ir_adapter::text::ClifFile;
+use clif_opt_passes::{DomainKind, Optimizer, Options, Pass};
+use clif_opt_testsuite::{Executor, Validator, filetest};
+use std::path::Path;
+
+const HEAD: &str = r#"
+function %f(i64 vmctx, i64, i32) -> i32 {
+    region0 = 0 "VMMemoryDefinition+0x0"
+    region1 = 1 "VMMemoryDefinition+0x8"
+    region2 = 2 "PublicMemory"
+block0(v0: i64, v1: i64, v2: i32):
+    v3 = load.i64 notrap aligned can_move region0 v0+56
+    v4 = load.i64 notrap aligned region1 v0+64
+"#;
+
+const READ_TWICE: &str = "
+    v5 = load.i32 little region2 v3
+    v6 = iconst.i32 100
+    v7 = icmp ult v5, v6
+    trapz v7, user2
+    v8 = load.i32 little region2 v3
+    v9 = uextend.i64 v8
+    v10 = icmp ult v9, v4
+    trapz v10, heap_oob
+    v11 = iadd v3, v9
+    v12 = uload8.i32 little region2 v11
+    return v12";
+
+const GUARD_PAGES: &str = "
+    v5 = uextend.i64 v2
+    v6 = icmp eq v1, v5
+    brif v6, block1, block2
+block1:
+    v7 = iadd v3, v5
+    v8 = uload8.i32 little region2 v7
+    return v8
+block2:
+    return v2";
+
+const GUARDED: &str = "
+    v5 = icmp ult v1, v4
+    trapz v5, user2
+    v6 = iadd v3, v1
+    v7 = iconst.i64 0
+    v8 = select_spectre_guard v5, v6, v7
+    v9 = uload8.i32 little region2 v8
+    return v9";
+
+const MOVABLE: &str = "
+    v5 = icmp ult v1, v4
+    brif v5, block1(v1), block2
+block1(v6: i64):
+    v7 = iadd v3, v6
+    v8 = uload8.i32 notrap readonly can_move v7
+    return v8
+block2:
+    return v2";
+
+fn validator(contract: Contract) -> Validator {
+    let mut validator = Validator::default();
+    (validator.contract, validator.native_inputs) = (contract, 0);
+    validator
+}
+
+/// Who notices when `body` is edited, by replacing each `old` with its `new`.
+fn objector(contract: Contract, body: &str, edits: &[(&str, &str)]) -> Option<Executor> {
+    let edited = edits.iter().fold(body.to_owned(), |text, (old, new)| {
+        assert!(text.contains(old), "{old}");
+        text.replace(old, new)
+    });
+    let [before, after] = [body, &edited].map(|body| {
+        let file = ClifFile::parse("f", format!("{HEAD}{body}\n}}").as_bytes()).unwrap();
+        file.functions()[0].function.clone()
+    });
+    let verdict = validator(contract).compare(&before, &after).unwrap();
+    assert!(verdict.interpreted > 0);
+    Some(verdict.difference?.executor())
+}
+
+fn wasmtime() -> Contract {
+    Contract::wasmtime(1 << 16)
+}
+
+#[test]
+fn a_racing_thread_changes_what_is_read_twice() {
+    let unchecked = ("trapz v10, heap_oob", "");
+    let reused = ("v9 = uextend.i64 v8", "v9 = uextend.i64 v5");
+    let unshared = Contract::wasmtime_unshared(1 << 16);
+    assert_eq!(
+        objector(wasmtime(), READ_TWICE, &[unchecked]),
+        Some(Executor::RacingThread)
+    );
+    assert_eq!(objector(wasmtime(), READ_TWICE, &[unchecked, reused]), None);
+    assert_eq!(objector(unshared, READ_TWICE, &[unchecked]), None);
+}
+
+#[test]
+fn an_escape_that_the_original_has_is_not_reported() {
+    let unchecked = READ_TWICE.replace("trapz v10, heap_oob", "");
+    let swapped = ("iadd v3, v9", "iadd v9, v3");
+    assert_eq!(objector(wasmtime(), &unchecked, &[swapped]), None);
+}
+
+#[test]
+fn a_misled_processor_gets_past_a_branch_where_there_is_no_guard() {
+    let widened = ("iadd v3, v5", "iadd v3, v1");
+    assert_eq!(
+        objector(wasmtime(), GUARD_PAGES, &[widened]),
+        Some(Executor::MisledProcessor)
+    );
+    let swapped = ("iadd v3, v5", "iadd v5, v3");
+    assert_eq!(objector(wasmtime(), GUARD_PAGES, &[swapped]), None);
+}
+
+#[test]
+fn a_misled_processor_gets_past_a_trap() {
+    let unguarded = ("region2 v8", "region2 v6");
+    assert_eq!(
+        objector(wasmtime(), GUARDED, &[unguarded]),
+        Some(Executor::MisledProcessor)
+    );
+    let untested = ("trapz v5, user2", "trapz v5, user2\ntrapz v5, user2");
+    assert_eq!(objector(wasmtime(), GUARDED, &[untested]), None);
+}
+
+#[test]
+fn code_motion_takes_a_load_up_to_its_address() {
+    let folded = ("iadd v3, v6", "iadd v3, v1");
+    assert_eq!(
+        objector(Contract::wasmtime_unshared(1 << 16), MOVABLE, &[folded]),
+        Some(Executor::CodeMotion)
+    );
+}
+
+#[test]
+fn no_choice_of_passes_and_domain_lets_a_guest_out() {
+    let validator = validator(wasmtime());
+    let options = |choice: usize, domain| {
+        let passes = Pass::ALL.iter().enumerate();
+        let passes = passes.filter(|(place, _)| choice >> place & 1 != 0);
+        let options = Options::new().passes(passes.map(|(_, &pass)| pass).collect());
+        options.domain(domain).contract(wasmtime())
+    };
+    let mut compared = 0;
+    for path in filetest::find(Path::new("filetests/sandbox")).unwrap() {
+        for original in ClifFile::read(&path).unwrap().functions() {
+            let mut results = vec![original.function.clone()];
+            for choice in 0..1 << Pass::ALL.len() {
+                for &domain in DomainKind::ALL {
+                    let mut result = original.function.clone();
+                    let options = options(choice, domain);
+                    Optimizer::new(options).optimize(&mut result).unwrap();
+                    if !results.contains(&result) {
+                        let verdict = validator.compare(&original.function, &result).unwrap();
+                        assert!(verdict.difference.is_none(), "{verdict:?}\n{result}");
+                        compared += 1;
+                        results.push(result);
+                    }
+                }
+            }
+        }
+    }
+    assert!(compared > 50, "{compared}");
+}
