@@ -92,7 +92,9 @@ fn replace(
         true => editor.find_replacement(value, term, point),
         false => None,
     };
-    let mut equal = find(editor, term);
+    // A value that only a branch makes constant is no match for the constant itself.
+    let is_no_worse = |&equal: &Value| !is_literal || editor.body().constant(equal).is_some();
+    let mut equal = find(editor, term).filter(is_no_worse);
     // The Editor would refuse what is found in any other way.
     let is_free = !editor.is_fixed(value) && !editor.is_protected(value);
     if equal.is_none() && !is_literal && is_free {

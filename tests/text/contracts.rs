@@ -22,6 +22,7 @@ fn every_key_is_read() {
 fn the_keys_of_a_sandbox_are_read() {
     let expected = Contract::new()
         .with_all_memory_shared()
+        .with_branching_selections()
         .with_region(RegionContract::new("memory ").prefix().shared().protected())
         .with_region(RegionContract::new("stop").polled())
         .with_region(RegionContract::new("gas").meters());

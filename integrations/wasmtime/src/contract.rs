@@ -17,6 +17,9 @@ pub fn contract_of(function: &Function, info: &FunctionInfo<'_>) -> Contract {
         _ => Contract::wasmtime(0),
     };
     let mut contract = Contract::new().with_null_guard(preset.null_guard());
+    if !["x64", "aarch64", "s390x"].contains(&info.isa.name()) {
+        contract = contract.with_branching_selections();
+    }
     // The preset's promises about lengths are for all memories at once.
     for region in preset.regions().iter().filter(|it| !it.never_decreases) {
         contract = contract.with_region(region.clone());

@@ -39,8 +39,8 @@ pub struct AccessClass {
     pub can_move: bool,
     /// Whether the flags or the contract promise that it cannot fault anywhere.
     pub is_always_safe: bool,
-    /// Whether it may be in a region that the contract protects.
-    pub is_protected: bool,
+    /// Whether its flags say that nothing changes what it reads.
+    pub is_readonly: bool,
     /// Whether a guest or another thread chooses what it reads.
     pub is_untrusted: bool,
     is_aligned: bool,
@@ -296,7 +296,7 @@ impl<'c, 'a> Classifier<'c, 'a> {
                 trap: flags.trap_code().map(TrapCode),
                 can_move: flags.can_move(),
                 is_always_safe,
-                is_protected: self.regions.may_be_protected(flags),
+                is_readonly: flags.readonly(),
                 is_untrusted: is_public && (stated.is_protected || stated.is_shared),
                 is_aligned: flags.aligned(),
                 reading,
@@ -345,6 +345,11 @@ impl Body<'_> {
         for class in self.classes.iter_mut() {
             (class.can_move, class.is_always_safe) = (false, false);
         }
+        self.pin_loads_in_output();
+    }
+
+    /// Takes `can_move` from every load that is written. A body that does not change is not.
+    pub fn pin_loads_in_output(&mut self) {
         self.are_loads_pinned = true;
     }
 

@@ -23,6 +23,7 @@ pub use failure::{Check, Failure};
 pub use formula::Formula;
 pub use kind::{Impact, Kind, Place, TrapCode, Type};
 
+use clif_opt_domains::Op;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Edge, Flow, NodeId};
 use cranelift_codegen::ir;
@@ -149,7 +150,7 @@ pub struct Body<'a> {
     null_guard: u32,
     expects_bound: bool,
     promised: Option<structure::Promised<'a>>,
-    pointer: Type,
+    has_branching_selections: bool,
     is_sandboxed: bool,
     is_metered: bool,
     has_guards: bool,
@@ -305,9 +306,13 @@ impl<'a> Body<'a> {
         self.is_metered
     }
 
-    /// The type of its `vmctx` parameter, or else the 64-bit integer.
-    pub fn pointer_type(&self) -> Type {
-        self.pointer
+    /// Whether the target may compile an instruction of this kind as a branch.
+    pub fn may_branch(&self, kind: Kind) -> bool {
+        self.has_branching_selections
+            && matches!(
+                kind,
+                Kind::Select | Kind::Pure(Formula::Op(Op::Min(_) | Op::Max(_) | Op::Abs))
+            )
     }
 
     /// The type of `value`.

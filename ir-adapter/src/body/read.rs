@@ -36,7 +36,6 @@ impl<'a> Body<'a> {
             return None;
         }
         let regions = Regions::new(arena, function, contract);
-        let vmctx = function.special_param(ir::ArgumentPurpose::VMContext);
         let with_room = |count: usize| count + count / 4 + 16;
         let mut body = Self {
             arena,
@@ -52,7 +51,7 @@ impl<'a> Body<'a> {
             null_guard: contract.null_guard,
             expects_bound: contract.regions().iter().any(|it| it.never_decreases),
             promised: Promised::find(arena, function, contract, byte_order),
-            pointer: Type(vmctx.map_or(ir::types::I64, |it| dfg.value_type(it))),
+            has_branching_selections: contract.has_branching_selections(),
             is_sandboxed: regions.protects_any(),
             is_metered: false,
             has_guards: false,

@@ -75,13 +75,6 @@ impl<'a> Regions<'a> {
             }
     }
 
-    /// Whether an access may be in a protected region.
-    pub(super) fn may_be_protected(&self, flags: MemFlagsData) -> bool {
-        self.entry(flags)
-            .map_or(self.of_any, |entry| entry.0)
-            .is_protected
-    }
-
     pub(super) fn protects_any(&self) -> bool {
         self.of_any.is_protected
     }

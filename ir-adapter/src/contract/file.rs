@@ -31,6 +31,8 @@ struct Document {
     #[serde(default)]
     shared: bool,
     #[serde(default)]
+    branching_selections: bool,
+    #[serde(default)]
     region: Vec<Spanned<Region>>,
     #[serde(default)]
     structure: Vec<StructureTable>,
@@ -98,6 +100,7 @@ fn contract(text: &str) -> Result<Contract, Fault> {
     let document: Document = deserialize(text)?;
     let mut contract = Contract::new().with_null_guard(document.null_guard);
     contract.shares_all_memory = document.shared;
+    contract.has_branching_selections = document.branching_selections;
     for region in document.region {
         let start = region.span().start;
         let region = region_contract(region.into_inner());

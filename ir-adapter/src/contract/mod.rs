@@ -17,6 +17,7 @@ pub struct Contract {
     structures: Vec<StructureContract>,
     pub(crate) null_guard: u32,
     shares_all_memory: bool,
+    has_branching_selections: bool,
 }
 
 impl Contract {
@@ -52,6 +53,14 @@ impl Contract {
         self
     }
 
+    /// Says that the target may compile a `select`, a minimum, a maximum or an `iabs` as a branch,
+    /// as riscv64 does. None of them then makes a Spectre guard needless.
+    #[must_use]
+    pub fn with_branching_selections(mut self) -> Self {
+        self.has_branching_selections = true;
+        self
+    }
+
     /// Promises a linked structure to one function. Of several for one function, the first counts.
     #[must_use]
     pub fn with_structure(mut self, structure: StructureContract) -> Self {
@@ -66,6 +75,7 @@ impl Contract {
         self.structures.extend_from_slice(&other.structures);
         self.null_guard = self.null_guard.max(other.null_guard);
         self.shares_all_memory |= other.shares_all_memory;
+        self.has_branching_selections |= other.has_branching_selections;
         self
     }
 
@@ -94,6 +104,11 @@ impl Contract {
     pub fn shares_all_memory(&self) -> bool {
         self.shares_all_memory
     }
+
+    /// See [`with_branching_selections`](Self::with_branching_selections).
+    pub fn has_branching_selections(&self) -> bool {
+        self.has_branching_selections
+    }
 }
 
 /// What is known of one alias region: promises about its plain integer loads, and who else uses it.
@@ -118,8 +133,8 @@ pub struct RegionContract {
     pub always_readable: bool,
     /// Other threads write it, so each load that stays gives a new unknown, even a `readonly` one.
     pub shared: bool,
-    /// A guest chooses its contents, and must not reach past it on a mispredicted path. What an
-    /// address into it is made of changes only by data flow.
+    /// A guest chooses its contents, and must not reach past it on a mispredicted path. With
+    /// such a region, what an address is made of changes only by data flow, in every function.
     pub protected: bool,
     /// The code waits for it to change, so each load stays where it is.
     pub polled: bool,

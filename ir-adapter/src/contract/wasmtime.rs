@@ -17,14 +17,6 @@ fn linear_memories() -> [RegionContract; 3] {
     ]
 }
 
-fn tables() -> [RegionContract; 3] {
-    [
-        RegionContract::new("PublicTable"),
-        RegionContract::new("DefinedTable(").prefix(),
-        RegionContract::new("table"),
-    ]
-}
-
 impl Contract {
     /// What holds of the CLIF that Wasmtime makes, when every linear memory of the module
     /// starts with at least `heap_min` bytes. Other threads may write any of them.
@@ -44,7 +36,7 @@ impl Contract {
                 .never_decreases()
                 .always_readable()
         });
-        let sandbox = memories.into_iter().chain(tables());
+        // Addresses into tables are protected with all others. A guest cannot forge their contents.
         let others = [
             // Wasmtime stays safe if the collector's heap is corrupt, so it trusts no load from it.
             RegionContract::new("GcHeap").protected().shared(),
@@ -53,7 +45,7 @@ impl Contract {
             RegionContract::new("VMStoreContext+0x0").meters(),
         ];
         (lengths.into_iter())
-            .chain(sandbox.map(RegionContract::protected))
+            .chain(memories.map(RegionContract::protected))
             .chain(others)
             .fold(Self::new(), Self::with_region)
             .with_null_guard(NULL_GUARD)

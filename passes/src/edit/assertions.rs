@@ -33,6 +33,8 @@ pub(crate) fn assert_facts(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
     let (Some(first), Some(code)) = (analyses.first(), TrapCode::user(FALSE_FACT_TRAP)) else {
         return;
     };
+    // Edges go, which may have been all that held a load back.
+    body.pin_loads_in_output();
     let arena = first.cx.arena();
     let insts = |block| ArenaVec::from_iter_in(body.insts(block), arena).into_bump_slice();
     let blocks = ArenaVec::from_iter_in(

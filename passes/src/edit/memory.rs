@@ -29,10 +29,9 @@ impl Editor<'_, '_> {
 
     /// Whether any equal value may take the place of the result of `load`.
     fn is_free(&self, load: Inst) -> bool {
-        let result = self.body.results(load)[0];
-        let is_untrusted = |place: Place| self.body.class(place.class).is_untrusted;
-        !self.is_fixed(result)
-            && (!self.is_protected(result) || self.place(load).is_some_and(is_untrusted))
+        let is_free =
+            |place: Place| (self.protection).is_free(self.body, load, self.body.class(place.class));
+        !self.is_fixed(self.body.results(load)[0]) && self.place(load).is_some_and(is_free)
     }
 
     /// Removes the load at `point` for a value that is there and that `suits`, or for the one that
@@ -112,10 +111,9 @@ impl Editor<'_, '_> {
         self.substitute(result, value);
     }
 
-    /// Removes a store that changes nothing, unless an address may be read from it on a path where
-    /// it does. Returns whether it went.
+    /// Removes a store that changes nothing, if the rules allow. Returns whether it went.
     pub(crate) fn remove_store(&mut self, store: Inst) -> bool {
-        let is_needed = |place: Place| self.protection.needs_stores(self.body.class(place.class));
+        let is_needed = |place: Place| self.protection.needs_store(self.body.class(place.class));
         let goes = !self.place(store).is_some_and(is_needed);
         if goes {
             self.body.remove(store);

@@ -49,6 +49,8 @@ pub(crate) struct Editor<'a, 'f> {
     pub(crate) values: Values<'a, 'a>,
     protection: Protection<'a>,
     movable: Movable<'a>,
+    /// How many values the rules have seen. An analysis that was repeated knows of newer ones.
+    seen_values: usize,
 }
 
 impl<'a, 'f> Editor<'a, 'f> {
@@ -62,7 +64,7 @@ impl<'a, 'f> Editor<'a, 'f> {
         mut analyze: impl FnMut(&Body<'f>, Flow<'a>, Reuse<'a>) -> Option<Facts<'a>>,
     ) -> Option<Self> {
         let flow = preheaders::flow_with_preheaders(arena, body);
-        let places = Places::new(arena, body, &flow);
+        let (places, seen_values) = (Places::new(arena, body, &flow), body.value_count());
         let movable = Movable::new(arena, body, &flow, places);
         let protection = match paths {
             Paths::Architectural => Protection::new(arena, body, &flow, places),
@@ -84,6 +86,7 @@ impl<'a, 'f> Editor<'a, 'f> {
             facts,
             protection,
             movable,
+            seen_values,
         };
         editor.reuse(reused);
         Some(editor)
@@ -103,7 +106,9 @@ impl<'a, 'f> Editor<'a, 'f> {
     /// Whether nothing at all may take the place of `value`.
     #[inline]
     pub(crate) fn is_fixed(&self, value: Value) -> bool {
-        self.movable.contains(value) || !self.facts.knows(value)
+        value.index() >= self.seen_values
+            || self.movable.contains(value)
+            || !self.facts.knows(value)
     }
 
     /// Whether only a value that is computed in the same way may take the place of `value`.

@@ -11,12 +11,19 @@
 //! No value that such an address is computed from is replaced or moved, and a parameter among them
 //! keeps its block. So each load can go just where it could in the input. Where a value has to
 //! change all the same, the function's loads are [pinned](Body::pin_loads), and then none moves.
+//!
+//! Two kinds of load keep the flag only in a function that we leave as it is:
+//!
+//! - One whose address comes from a load that stays in place. Cranelift may forward a stored value
+//!   to that one, and any store, call or edge that we remove may be what kept it from doing so.
+//! - A `readonly` one of shared memory. Cranelift may make it once for each use, while our facts
+//!   are about one value.
 
 use super::sources::{Places, Sources};
 use crate::analysis::Facts;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Flow};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Kind, Value};
+use clif_opt_ir_adapter::body::{AccessClass, Block, Body, Def, Inst, Kind, Value};
 
 #[derive(Clone, Copy)]
 pub(super) struct Movable<'a> {
@@ -26,28 +33,53 @@ pub(super) struct Movable<'a> {
     merges: &'a [Block],
 }
 
+fn class_of_load<'b>(body: &'b Body<'_>, inst: Inst) -> Option<&'b AccessClass> {
+    match body.kind(inst) {
+        Kind::Load(place) => Some(body.class(place.class)),
+        _ => None,
+    }
+}
+
 impl<'a> Movable<'a> {
     pub(super) fn new(
         arena: &'a Bump,
-        body: &Body<'_>,
+        body: &mut Body<'_>,
         flow: &Flow<'_>,
         places: Places<'a>,
     ) -> Self {
-        let mut sources = Sources::new(arena, body, places);
+        let (mut sources, mut merges) =
+            (Sources::new(arena, body, places), ArenaVec::new_in(arena));
+        // These are safe by the contract, so only we move them.
+        let mut always_readable = ArenaVec::new_in(arena);
+        let mut is_fragile = false;
         for inst in flow.order().iter().flat_map(|&block| body.insts(block)) {
-            if let Kind::Load(place) = body.kind(inst)
-                && body.class(place.class).is_always_safe
-            {
-                sources.add(body.args(inst)[0]);
+            match class_of_load(body, inst).filter(|class| class.is_always_safe) {
+                Some(class) if class.can_move => {
+                    is_fragile |= class.is_shared() && class.is_readonly;
+                    sources.add(body.args(inst)[0]);
+                }
+                Some(_) => always_readable.push(body.args(inst)[0]),
+                None => {}
             }
         }
-        let mut merges = ArenaVec::new_in(arena);
-        while let Some(origin) = sources.next_origin(body, flow) {
-            if let Def::Param(block) = origin
-                && block != body.entry()
-            {
-                merges.push(block);
+        let mut walk = |sources: &mut Sources<'_>| {
+            let mut meets_fixed_load = false;
+            while let Some(origin) = sources.next_origin(body, flow) {
+                match origin {
+                    Def::Param(block) if block != body.entry() => merges.push(block),
+                    Def::Result(inst) if let Some(class) = class_of_load(body, inst) => {
+                        meets_fixed_load |= !(class.can_move && class.is_readonly);
+                    }
+                    _ => {}
+                }
             }
+            meets_fixed_load
+        };
+        is_fragile |= walk(&mut sources);
+        always_readable.iter().for_each(|&it| sources.add(it));
+        walk(&mut sources);
+        if is_fragile {
+            body.pin_loads_in_output();
         }
         merges.sort_unstable();
         merges.dedup();

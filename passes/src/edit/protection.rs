@@ -10,19 +10,22 @@
 //! block1:  load (iadd base, v3)                 v3 equals v1 here, but v1 has 64 bits
 //! ```
 //!
-//! We do not try to tell which part of a computation protects. All of it is *protected*, back to
-//! the function's parameters, the results of calls and the loads of untrusted memory, and a
-//! protected value gives way only to one that is computed in the same way from the same values.
-//! So on every path of the graph each access has the address that it had in the input, given what
-//! those loads return. They may return anything as it is, so any value of their size may stand for
-//! one. The facts are still used to remove checks, which never stopped this opponent.
+//! We do not try to tell which part of a computation protects, nor which access it protects. What
+//! the function hands on may become an address too, here or in other code: an argument, a result,
+//! or a value that it stores anywhere but in untrusted memory. So every address and every such
+//! value is *protected*, with all that it is computed from, and a protected value gives way only
+//! to one that is computed in the same way from the same values.
+//!
+//! On every path of the graph they are then what they were in the input, given what the loads of
+//! untrusted memory return. Those may return anything as it is, so any value of their size may
+//! stand for one. The facts are still used to remove checks, which never stopped this opponent.
 //!
 //! A round whose facts come from data flow alone protects nothing. Only there can a guard go.
 
 use super::fences::Fences;
 use super::sources::{Places, Sources, is_computation};
-use clif_opt_domains::collections::{ArenaVec, filled};
-use clif_opt_domains::{Bump, Flow, Mutability, Region};
+use clif_opt_domains::collections::filled;
+use clif_opt_domains::{Bump, Flow, Mutability};
 use clif_opt_ir_adapter::body::{AccessClass, Body, Def, Impact, Inst, Kind, Value};
 
 pub(super) struct Protection<'a> {
@@ -31,30 +34,8 @@ pub(super) struct Protection<'a> {
     /// By value, whether it is a selection between null and an address that is protected. That is
     /// a check, and may be compiled as a branch, so it can be decided but not replaced.
     null_checks: &'a mut [bool],
-    /// By [`Part`], whether a protected value may come from its stores.
-    is_fed_by: [bool; 3],
     fences: Fences<'a>,
     places: Places<'a>,
-}
-
-/// A part of memory. No store feeds a load from another part.
-#[derive(Clone, Copy)]
-enum Part {
-    Private,
-    Trusted,
-    Untrusted,
-}
-
-impl Part {
-    /// Those that an access may be in.
-    fn of(class: &AccessClass) -> &'static [Self] {
-        match class.region() {
-            Region::Private(_) => &[Self::Private],
-            Region::Any => &[Self::Trusted, Self::Untrusted],
-            _ if class.is_untrusted => &[Self::Untrusted],
-            _ => &[Self::Trusted],
-        }
-    }
 }
 
 impl<'a> Protection<'a> {
@@ -62,12 +43,12 @@ impl<'a> Protection<'a> {
         Self {
             members: &mut [],
             null_checks: &mut [],
-            is_fed_by: [false; 3],
             fences: Fences::default(),
             places,
         }
     }
 
+    /// A guard shows as well as a contract that the function is meant to withstand this opponent.
     pub(super) fn new(
         arena: &'a Bump,
         body: &Body<'_>,
@@ -80,21 +61,14 @@ impl<'a> Protection<'a> {
         let mut walk = Walk {
             sources: Sources::new(arena, body, places),
             null_checks: filled(arena, body.value_count(), false),
-            stores: std::array::from_fn(|_| ArenaVec::new_in(arena)),
-            is_fed_by: [false; 3],
         };
         for inst in flow.order().iter().flat_map(|&block| body.insts(block)) {
-            walk.add_addresses(body, inst);
+            walk.add_operands(body, inst);
         }
-        while let Some(origin) = walk.sources.next_origin(body, flow) {
-            if let Def::Result(inst) = origin {
-                walk.go_through_memory(body, inst);
-            }
-        }
+        while walk.sources.next_origin(body, flow).is_some() {}
         Self {
             members: walk.sources.members,
             null_checks: walk.null_checks,
-            is_fed_by: walk.is_fed_by,
             fences: Fences::new(arena, body, flow),
             places,
         }
@@ -120,9 +94,20 @@ impl<'a> Protection<'a> {
         }
     }
 
-    /// Whether a protected value may be read from a store of this class.
-    pub(super) fn needs_stores(&self, class: &AccessClass) -> bool {
-        (Part::of(class).iter()).any(|&part| self.is_fed_by[part as usize])
+    /// Whether a store of this class must stay even where it changes nothing, since on a wrong path
+    /// it may.
+    pub(super) fn needs_store(&self, class: &AccessClass) -> bool {
+        !self.members.is_empty() && !class.is_untrusted
+    }
+
+    /// Whether any equal value may stand for the result of `load`, once it is made as narrow. Only
+    /// an integer can be.
+    #[inline]
+    pub(super) fn is_free(&self, body: &Body<'_>, load: Inst, class: &AccessClass) -> bool {
+        let result = body.results(load)[0];
+        let ty = body.ty(result);
+        let is_as_narrow = ty.width().is_some() || ty.bytes() == u32::from(class.bytes());
+        !self.contains(result) || class.is_untrusted && is_as_narrow
     }
 
     /// Whether `equal`, which is available there, may take the place of `value`.
@@ -180,42 +165,28 @@ impl<'a> Protection<'a> {
 struct Walk<'a> {
     sources: Sources<'a>,
     null_checks: &'a mut [bool],
-    /// By [`Part`], its stores, until they are added.
-    stores: [ArenaVec<'a, Inst>; 3],
-    is_fed_by: [bool; 3],
 }
 
 impl Walk<'_> {
-    /// A guard shows that the function is meant to withstand this opponent, but not which memory is
-    /// the sandbox. So there all addresses count, and all pointers that it hands on.
     #[inline]
-    fn add_addresses(&mut self, body: &Body<'_>, inst: Inst) {
-        let (args, protects_all) = (body.args(inst), body.has_guards());
+    fn add_operands(&mut self, body: &Body<'_>, inst: Inst) {
+        let args = body.args(inst);
         let handed_on = match body.kind(inst) {
-            Kind::Guard => return self.sources.add(body.results(inst)[0]),
-            Kind::Load(place) | Kind::Store(place) => {
-                let (class, stored) = (body.class(place.class), &args[..args.len() - 1]);
-                if protects_all || class.is_protected {
-                    self.add_address(body, args[args.len() - 1]);
-                }
-                for &part in Part::of(class).iter().filter(|_| !stored.is_empty()) {
-                    self.stores[part as usize].push(inst);
-                }
-                match protects_all && !class.is_untrusted {
-                    true => stored,
-                    false => return,
+            Kind::Guard => body.results(inst),
+            Kind::Load(_) => return self.add_address(body, args[0]),
+            Kind::Store(place) => {
+                self.add_address(body, args[1]);
+                match body.class(place.class).is_untrusted {
+                    true => return,
+                    false => &args[..1],
                 }
             }
-            Kind::Return if protects_all => args,
-            // Atomics and callees access memory too.
             Kind::Unknown { impact, .. } if impact != Impact::None => args,
-            Kind::Leave => args,
+            Kind::Return | Kind::Leave => args,
             _ => return,
         };
-        for &arg in handed_on {
-            if body.ty(arg) == body.pointer_type() {
-                self.add_address(body, arg);
-            }
+        for &value in handed_on {
+            self.sources.add(value);
         }
     }
 
@@ -227,28 +198,6 @@ impl Walk<'_> {
                 (body.args(inst)[1..].iter()).for_each(|&side| self.sources.add(side));
             }
             _ => self.sources.add(address),
-        }
-    }
-
-    /// What a load of trusted memory gives is made of its address, and of what was stored.
-    fn go_through_memory(&mut self, body: &Body<'_>, inst: Inst) {
-        let Kind::Load(place) = body.kind(inst) else {
-            return;
-        };
-        let class = body.class(place.class);
-        if class.is_untrusted {
-            return;
-        }
-        self.add_address(body, body.args(inst)[0]);
-        if !class.mutability().is_tracked() {
-            return;
-        }
-        for &part in Part::of(class) {
-            self.is_fed_by[part as usize] = true;
-            while let Some(store) = self.stores[part as usize].pop() {
-                self.sources.add(body.args(store)[0]);
-                self.add_address(body, body.args(store)[1]);
-            }
         }
     }
 }

@@ -56,7 +56,7 @@ pub(super) fn replaceable_loads<'a>(
             let (class, result) = (body.class(place.class), body.results(inst)[0]);
             loads[inst.index()] = class.is_shared()
                 && !movable.contains(result)
-                && (class.is_untrusted || !protection.contains(result));
+                && protection.is_free(body, inst, class);
         }
     }
     Reuse(loads)

@@ -37,7 +37,8 @@ pub(crate) fn promote_slots(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats
     let flow = body.flow(arena);
     let mut uses = uses(arena, body, &flow);
     uses.sort_unstable_by_key(|it| (it.slot, it.bytes, it.rank));
-    let movable = Movable::new(arena, body, &flow, Places::new(arena, body, &flow));
+    let places = Places::new(arena, body, &flow);
+    let movable = Movable::new(arena, body, &flow, places);
     let is_in_address = |it: &Use| body.results(it.inst).iter().any(|&it| movable.contains(it));
     if uses.iter().any(is_in_address) {
         body.pin_loads();

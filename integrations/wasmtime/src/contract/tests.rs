@@ -179,8 +179,11 @@ fn the_preset_has_the_names_that_wasmtime_uses() {
         !loads.is_empty() && !loads.contains(&false)
     };
     let plain = &compile(wat, |config| config.wasm_gc(true))[0];
-    assert!(has(plain, "PublicTable", |it| it.protected));
-    assert!(has(plain, "DefinedTable", |it| it.protected));
+    // Wasmtime follows the pointers in a table, so its contents are no guest's to choose.
+    assert_eq!(
+        loads_with(plain, &["PublicTable", "DefinedTable"], |it| it.protected),
+        [false; 2]
+    );
     assert!(has(plain, "GcHeap", |it| it.protected && it.shared));
     assert!(!loads_with(plain, &[""], |it| it.meters || it.polled).contains(&true));
 
@@ -189,6 +192,7 @@ fn the_preset_has_the_names_that_wasmtime_uses() {
             let config = config.wasm_gc(true).target(target).unwrap();
             config.consume_fuel(true).epoch_interruption(true)
         })[0];
+        assert!(interrupted.1.has_branching_selections());
         assert!(has(interrupted, "EpochCounter", |it| it.polled));
         assert!(loads_with(interrupted, &[""], |it| it.meters).contains(&true));
     }
