@@ -127,6 +127,33 @@ fn a_misled_processor_gets_past_a_trap() {
 }
 
 #[test]
+fn a_misled_processor_hands_on_what_other_code_will_trust() {
+    let stored = "store notrap aligned v5, v0+96\nreturn v2";
+    let body = GUARD_PAGES.replace("return v8", stored);
+    assert_eq!(
+        objector(wasmtime(), &body, &[("aligned v5", "aligned v1")]),
+        Some(Executor::MisledProcessor)
+    );
+    let body = GUARD_PAGES.replace("return v8", "store little region2 v5, v3\nreturn v2");
+    let widened = ("region2 v5", "region2 v1");
+    assert_eq!(objector(wasmtime(), &body, &[widened]), None);
+}
+
+#[test]
+fn a_selection_protects_unless_it_may_branch() {
+    let clamped = "v20 = iconst.i64 255\nv21 = umin v1, v20\nv5 = icmp ult v21, v4";
+    let body = GUARDED
+        .replace("v5 = icmp ult v1, v4", clamped)
+        .replace("iadd v3, v1", "iadd v3, v21");
+    let unguarded = [("region2 v8", "region2 v6")];
+    assert_eq!(objector(wasmtime(), &body, &unguarded), None);
+    assert_eq!(
+        objector(wasmtime().with_branching_selections(), &body, &unguarded),
+        Some(Executor::MisledProcessor)
+    );
+}
+
+#[test]
 fn code_motion_takes_a_load_up_to_its_address() {
     let folded = ("iadd v3, v6", "iadd v3, v1");
     assert_eq!(

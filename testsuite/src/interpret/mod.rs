@@ -7,7 +7,7 @@ mod calls;
 mod opponent;
 mod state;
 
-pub(crate) use opponent::{Opponent, Stray};
+pub(crate) use opponent::{Attempt, Opponent, Referee, Stray};
 
 use crate::input::Input;
 use crate::panics;

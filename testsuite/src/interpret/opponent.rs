@@ -4,7 +4,7 @@ use super::{Interpreter, Run, Step};
 use crate::input::{Input, address_of, numbers};
 use crate::trace::{Bits, Outcome};
 use crate::world::{Memory, Place};
-use cranelift_codegen::ir::{BlockCall, Function, Inst, Opcode};
+use cranelift_codegen::ir::{BlockCall, Function, Inst, Opcode, Value};
 use fastrand::Rng;
 use std::collections::BTreeSet;
 
@@ -25,39 +25,84 @@ pub(crate) enum Opponent {
     MisledProcessor,
 }
 
-/// An access whose bytes are not all in one area.
+/// An access whose bytes are not all in one area, or a number that is handed on.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Stray {
     pub inst: Inst,
-    pub address: u64,
+    /// The place of the number among the operands. An access has none.
+    pub operand: Option<usize>,
+    /// The address, or the number.
+    pub value: u64,
+}
+
+/// What an opponent may do, and what counts as its success.
+pub(crate) trait Referee {
+    /// Whether the opponent picks the value of `load`.
+    fn chooses(&self, _load: Inst) -> bool {
+        false
+    }
+
+    /// The first operands of `inst`, if they are to be judged.
+    fn handed_on(&self, _inst: Inst) -> &[Value] {
+        &[]
+    }
+
+    /// Whether a selection, a minimum or a maximum can be mispredicted too.
+    fn selections_branch(&self) -> bool {
+        false
+    }
+
+    fn is_escape(&self, stray: Stray, memory: &Memory) -> bool;
+}
+
+/// How a run against an opponent went.
+pub(crate) enum Attempt {
+    Escapes(Stray),
+    StaysInside,
+    /// The interpreter lacks an instruction.
+    Unsupported,
 }
 
 impl<'a> Interpreter<'a> {
-    /// Runs against `opponent`, who picks the value of each load that `chooses` accepts. It gives
-    /// the first access that strays and that `is_escape` accepts.
+    /// Runs against `opponent`, up to the first escape.
     pub fn oppose(
         self,
         function: &'a Function,
         input: &'a Input,
         opponent: Opponent,
         rng: &mut Rng,
-        chooses: impl Fn(Inst) -> bool,
-        is_escape: impl Fn(Stray, &Memory) -> bool,
-    ) -> Option<Stray> {
+        referee: &impl Referee,
+    ) -> Attempt {
         let (mut escape, mut accessed) = (None, BTreeSet::new());
         let is_misled = opponent == Opponent::MisledProcessor;
         let mut step = |run: &mut Run<'a>| {
             let inst = run.machine.current.inst;
+            let (frame, memory) = (&run.machine.current.frame, &run.machine.world.memory);
+            for (place, &operand) in referee.handed_on(inst).iter().enumerate() {
+                let stray = Stray {
+                    inst,
+                    operand: Some(place),
+                    value: Bits::of(frame.get(operand)).0 as u64,
+                };
+                if referee.is_escape(stray, memory) {
+                    escape = Some(stray);
+                    return Err(Outcome::OutOfFuel);
+                }
+            }
             let Some((address, size)) = run.access() else {
                 return if is_misled {
-                    run.mispredict(rng)
+                    run.mispredict(rng, referee.selections_branch())
                 } else {
                     run.step()
                 };
             };
-            let memory = &run.machine.world.memory;
             let Some(place) = memory.locate(address, size.into()) else {
-                escape = Some(Stray { inst, address }).filter(|&it| is_escape(it, memory));
+                let stray = Stray {
+                    inst,
+                    operand: None,
+                    value: address,
+                };
+                escape = Some(stray).filter(|&it| referee.is_escape(it, memory));
                 return match is_misled && escape.is_none() {
                     true => run.assign_zeros(),
                     false => Err(Outcome::OutOfFuel),
@@ -67,20 +112,26 @@ impl<'a> Interpreter<'a> {
                 true => OVERWRITTEN_AT_FIRST,
                 false => OVERWRITTEN_AGAIN,
             };
-            if function.dfg.insts[inst].opcode().can_load() && rng.u32(..odds) == 0 && chooses(inst)
+            if function.dfg.insts[inst].opcode().can_load()
+                && rng.u32(..odds) == 0
+                && referee.chooses(inst)
             {
                 run.overwrite(place, size.min(8), rng);
             }
             run.step()
         };
-        self.attempt(function, input, |run| {
+        let trace = self.attempt(function, input, |run| {
             loop {
                 if let Err(outcome) = step(run) {
                     return outcome;
                 }
             }
         });
-        escape
+        match (escape, trace.outcome) {
+            (Some(stray), _) => Attempt::Escapes(stray),
+            (None, Outcome::Unsupported(_)) => Attempt::Unsupported,
+            (None, _) => Attempt::StaysInside,
+        }
     }
 }
 
@@ -130,7 +181,7 @@ impl Run<'_> {
     }
 
     /// Runs an instruction that is no access as a processor might before it learns better.
-    fn mispredict(&mut self, rng: &mut Rng) -> Step {
+    fn mispredict(&mut self, rng: &mut Rng, selections_branch: bool) -> Step {
         let function = self.function();
         let (dfg, inst) = (&function.dfg, self.machine.current.inst);
         let ends_in_trap = |edge: &BlockCall| {
@@ -157,6 +208,13 @@ impl Run<'_> {
                 }
                 _ => self.step(),
             },
+            Opcode::Select | Opcode::Umin | Opcode::Umax | Opcode::Smin | Opcode::Smax
+                if selections_branch && rng.u32(..MISPREDICTED) == 0 =>
+            {
+                let args = dfg.inst_args(inst);
+                let side = args[args.len() - 1 - rng.usize(..2)];
+                self.assign([self.machine.current.frame.get(side).clone()])
+            }
             Opcode::Trap => self.step(),
             _ => match self.step() {
                 Err(Outcome::Trap(_)) => self.assign_zeros(),

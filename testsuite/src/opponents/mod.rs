@@ -3,20 +3,22 @@
 //! An [opponent](Opponent) runs the new version, and each access is held against the extent of the
 //! memory. The two versions have different branches and loads, so their runs cannot be paired, but
 //! their accesses can. One that strays is an escape unless the original could [reach] that address,
-//! or is seen to stray beyond its own reach.
+//! or is seen to stray beyond its own reach. On a wrong path the same holds of each number that the
+//! function hands on, since other code may make an address of it.
 
 mod motion;
 mod reach;
 mod sandbox;
+mod simplify;
 
 use crate::input::{Input, address_of};
-use crate::interpret::{Interpreter, Opponent, Stray};
+use crate::interpret::{Attempt, Interpreter, Opponent, Referee, Stray};
 use crate::origin;
 use crate::trace::NULL_PAGE;
 use crate::validate::{Difference, Executor};
 use crate::world::Memory;
 use clif_opt_ir_adapter::Contract;
-use cranelift_codegen::ir::{Function, Inst, Opcode, SourceLoc};
+use cranelift_codegen::ir::{Function, Inst, Opcode, SourceLoc, Value};
 use fastrand::Rng;
 use reach::Reach;
 use sandbox::Sandbox;
@@ -45,131 +47,200 @@ pub(crate) fn compare(
     inputs: &[Input],
     fuel: u64,
 ) -> Outcome {
+    let (sandbox, fuel) = (Sandbox::new(before, contract), fuel.min(MOST_FUEL));
+    let is_shared = |inst| address_of(before, inst).is_some() && sandbox.may_be_shared(inst);
     let is_guard = |inst| before.dfg.insts[inst].opcode() == Opcode::SelectSpectreGuard;
-    let has_guards = origin::instructions(before).any(is_guard);
-    let judge = Judge::new(before, contract, has_guards, fuel.min(MOST_FUEL));
-    let sandbox = Sandbox::new(before, contract);
-    let accesses = || judge.accesses.values().flatten().flat_map(|(_, all)| all);
     let opponents = [
         (
             Opponent::RacingThread,
-            accesses().any(|&it| sandbox.may_be_shared(it)),
+            origin::instructions(before).any(is_shared),
         ),
         (
             Opponent::MisledProcessor,
-            has_guards || accesses().any(|&it| sandbox.may_be_protected(it)),
+            contract.regions().iter().any(|region| region.protected)
+                || origin::instructions(before).any(is_guard),
         ),
     ];
     let mut outcome = Outcome::default();
-    for (opponent, _) in opponents.into_iter().filter(|it| it.1) {
-        for input in inputs {
-            outcome.runs += u64::from(RUNS);
-            outcome.escape = judge.escape(after, opponent, input);
-            if outcome.escape.is_some() {
-                return outcome;
+    if opponents.iter().any(|it| it.1) {
+        // A pointer that is passed round a loop would have no bound.
+        let original = simplify::without_constant_parameters(before).func;
+        let judge = Judge::new(&original, contract, fuel);
+        for (opponent, _) in opponents.into_iter().filter(|it| it.1) {
+            for input in inputs {
+                outcome.escape = judge.escape(after, opponent, input, &mut outcome.runs);
+                if outcome.escape.is_some() {
+                    return outcome;
+                }
             }
         }
     }
-    outcome.escape = motion::compare(before, after, inputs, judge.fuel);
+    outcome.escape = motion::compare(before, after, inputs, fuel);
     outcome
+}
+
+/// What an instruction has in common with those that it may stand for.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Role<'a> {
+    /// With this alias region.
+    Access(Option<&'a str>),
+    /// A call or a return, with its opcode and the number of its operands.
+    Exit(u32, usize),
+}
+
+impl<'a> Role<'a> {
+    fn of(function: &'a Function, inst: Inst) -> Option<Self> {
+        let opcode = function.dfg.insts[inst].opcode();
+        if opcode.is_call() || opcode.is_return() {
+            return Some(Self::Exit(
+                opcode as u32,
+                function.dfg.inst_args(inst).len(),
+            ));
+        }
+        address_of(function, inst).map(|_| Self::Access(sandbox::region(function, inst)))
+    }
 }
 
 struct Judge<'a> {
     original: &'a Function,
     contract: &'a Contract,
-    /// A guard does not say which memory is the sandbox, so then every access is judged.
-    has_guards: bool,
     fuel: u64,
     reach: Reach<'a>,
-    /// The original's accesses, by region and by source location.
-    accesses: BTreeMap<Option<&'a str>, BTreeMap<u32, Vec<Inst>>>,
+    /// The original's instructions, by role and by source location.
+    instructions: BTreeMap<Role<'a>, BTreeMap<u32, Vec<Inst>>>,
 }
 
 impl<'a> Judge<'a> {
-    fn new(original: &'a Function, contract: &'a Contract, has_guards: bool, fuel: u64) -> Self {
-        let mut accesses = BTreeMap::<_, BTreeMap<_, Vec<_>>>::new();
-        for inst in origin::instructions(original).filter(|&it| address_of(original, it).is_some())
-        {
-            let of_region = accesses.entry(sandbox::region(original, inst)).or_default();
-            (of_region.entry(original.srcloc(inst).bits()).or_default()).push(inst);
+    fn new(original: &'a Function, contract: &'a Contract, fuel: u64) -> Self {
+        let mut instructions = BTreeMap::<_, BTreeMap<_, Vec<_>>>::new();
+        for inst in origin::instructions(original) {
+            if let Some(role) = Role::of(original, inst) {
+                let alike = instructions.entry(role).or_default();
+                (alike.entry(original.srcloc(inst).bits()).or_default()).push(inst);
+            }
         }
         Self {
             original,
             contract,
-            has_guards,
             fuel,
             reach: Reach::new(original, contract),
-            accesses,
+            instructions,
         }
     }
 
-    fn escape(&self, version: &Function, opponent: Opponent, input: &Input) -> Option<Difference> {
-        let stray = self.search(version, opponent, input, RUNS, self.fuel)?;
+    /// Adds to `runs` those that the interpreter could make.
+    fn escape(
+        &self,
+        version: &Function,
+        opponent: Opponent,
+        input: &Input,
+        runs: &mut u64,
+    ) -> Option<Difference> {
+        let contest = |function| Contest {
+            judge: self,
+            function,
+            sandbox: Sandbox::new(function, self.contract),
+            opponent,
+            input,
+        };
+        let stray = contest(version).search(RUNS, self.fuel, runs)?;
         let fuel = self.fuel * EXCUSING_FUEL_FACTOR;
-        if (self.search(self.original, opponent, input, EXCUSING_RUNS, fuel)).is_some() {
+        if (contest(self.original).search(EXCUSING_RUNS, fuel, &mut 0)).is_some() {
             return None;
         }
         let executor = match opponent {
             Opponent::RacingThread => Executor::RacingThread,
             _ => Executor::MisledProcessor,
         };
+        let (inst, value) = (version.dfg.display_inst(stray.inst), stray.value);
         Some(Difference {
             input: input.clone(),
             executor,
-            what: format!(
-                "`{}` escapes to {:#x}, which the original cannot reach",
-                version.dfg.display_inst(stray.inst),
-                stray.address
-            ),
+            what: match stray.operand {
+                None => format!("`{inst}` escapes to {value:#x}, which the original cannot reach"),
+                Some(_) => format!("`{inst}` hands on {value:#x}, which the original cannot"),
+            },
         })
     }
 
-    /// An access of `function` that goes where the original's cannot.
-    fn search(
-        &self,
-        function: &Function,
-        opponent: Opponent,
-        input: &Input,
-        runs: u32,
-        fuel: u64,
-    ) -> Option<Stray> {
-        let sandbox = Sandbox::new(function, self.contract);
-        let races = opponent == Opponent::RacingThread;
-        let chooses = |load| match races {
-            true => sandbox.may_be_shared(load),
-            false => sandbox.is_untrusted(load),
-        };
-        let null_page = NULL_PAGE.max(self.contract.null_guard().into());
-        let is_escape = |stray: Stray, memory: &Memory| {
-            let reaches =
-                |access| (self.reach).covers(access, stray.address, opponent, input, memory);
-            (races || self.has_guards || sandbox.may_be_protected(stray.inst))
-                && stray.address >= null_page
-                && !self.counterparts(function, stray.inst).any(reaches)
-        };
-        let interpreter = Interpreter {
-            // Flags and promises are about the paths that really happen.
-            rules: races.then_some(self.contract),
-            ..Interpreter::with_fuel(fuel)
-        };
-        let mut rng = Rng::with_seed(input.seed);
-        (0..runs).find_map(|_| {
-            interpreter.oppose(function, input, opponent, &mut rng, chooses, is_escape)
-        })
-    }
-
-    /// The original's accesses that `access` may stand for: those of its region, and of its source
+    /// The original's instructions that `inst` may stand for: those of its role, and of its source
     /// location if it has one that they have.
     fn counterparts<'s>(
         &'s self,
         function: &'s Function,
-        access: Inst,
+        inst: Inst,
     ) -> impl Iterator<Item = Inst> + 's {
-        let of_region = self.accesses.get(&sandbox::region(function, access));
-        let location = Some(function.srcloc(access)).filter(|it| *it != SourceLoc::default());
-        let located = of_region.and_then(|all| all.get(&location?.bits()));
-        let others = of_region.filter(|_| located.is_none());
+        let alike = Role::of(function, inst).and_then(|role| self.instructions.get(&role));
+        let location = Some(function.srcloc(inst)).filter(|it| *it != SourceLoc::default());
+        let located = alike.and_then(|all| all.get(&location?.bits()));
+        let others = alike.filter(|_| located.is_none());
         let others = others.into_iter().flat_map(BTreeMap::values);
         located.into_iter().chain(others).flatten().copied()
+    }
+}
+
+/// One function against one opponent, on one input.
+struct Contest<'c> {
+    judge: &'c Judge<'c>,
+    function: &'c Function,
+    sandbox: Sandbox<'c>,
+    opponent: Opponent,
+    input: &'c Input,
+}
+
+impl Contest<'_> {
+    fn races(&self) -> bool {
+        self.opponent == Opponent::RacingThread
+    }
+
+    /// Something that the function does in so many `tries`, and that the original cannot.
+    fn search(&self, tries: u32, fuel: u64, runs: &mut u64) -> Option<Stray> {
+        let interpreter = Interpreter {
+            // Flags and promises are about the paths that really happen.
+            rules: self.races().then_some(self.judge.contract),
+            ..Interpreter::with_fuel(fuel)
+        };
+        let mut rng = Rng::with_seed(self.input.seed);
+        for _ in 0..tries {
+            match interpreter.oppose(self.function, self.input, self.opponent, &mut rng, self) {
+                Attempt::Escapes(stray) => return Some(stray),
+                Attempt::StaysInside => *runs += 1,
+                Attempt::Unsupported => {}
+            }
+        }
+        None
+    }
+}
+
+impl Referee for Contest<'_> {
+    fn chooses(&self, load: Inst) -> bool {
+        match self.races() {
+            true => self.sandbox.may_be_shared(load),
+            false => self.sandbox.is_untrusted(load),
+        }
+    }
+
+    fn handed_on(&self, inst: Inst) -> &[Value] {
+        match self.races() {
+            true => &[],
+            false => self.sandbox.handed_on(inst),
+        }
+    }
+
+    fn selections_branch(&self) -> bool {
+        self.judge.contract.has_branching_selections()
+    }
+
+    fn is_escape(&self, stray: Stray, memory: &Memory) -> bool {
+        let Judge {
+            reach, contract, ..
+        } = self.judge;
+        let null_page = NULL_PAGE.max(contract.null_guard().into());
+        if stray.operand.is_none() && stray.value < null_page {
+            return false;
+        }
+        let mut counterparts = self.judge.counterparts(self.function, stray.inst);
+        !counterparts
+            .any(|inst| reach.covers(Stray { inst, ..stray }, self.opponent, self.input, memory))
     }
 }

@@ -1,13 +1,14 @@
 //! Moves each `notrap can_move` load as far up as its address allows, as Cranelift may.
 
-use super::sandbox::flags;
+use super::{sandbox::flags, simplify};
 use crate::input::Input;
-use crate::interpret::{Interpreter, Opponent};
+use crate::interpret::{Attempt, Interpreter, Opponent, Referee, Stray};
 use crate::validate::{Difference, Executor};
+use crate::world::Memory;
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::{Function, Inst, InstructionData, Value};
-use cranelift_codegen::settings::{self, Configurable};
-use cranelift_codegen::{Context, traversals::Dfs};
+use cranelift_codegen::traversals::Dfs;
+use fastrand::Rng;
 
 /// Looks for an input on which such a load faults in `after`, and none does in `before`.
 pub(super) fn compare(
@@ -20,22 +21,9 @@ pub(super) fn compare(
         return None;
     }
     compare_moved(before, after, inputs, fuel).or_else(|| {
-        let [before, after] = [before, after].map(without_constant_parameters);
+        let [before, after] = [before, after].map(simplify::with_loads_forwarded);
         compare_moved(&before, &after, inputs, fuel)
     })
-}
-
-/// Cranelift first trades each parameter that has only one argument for that argument.
-fn without_constant_parameters(function: &Function) -> Function {
-    let mut flags = settings::builder();
-    (flags.set("enable_verifier", "false")).expect("Cranelift has this setting");
-    let mut context = Context::for_function(function.clone());
-    context.flowgraph();
-    let flags = settings::Flags::new(flags);
-    (context.eliminate_unreachable_code(&flags))
-        .and_then(|()| context.remove_constant_phis(&flags))
-        .expect("only the verifier fails");
-    context.func
 }
 
 fn compare_moved(
@@ -46,16 +34,11 @@ fn compare_moved(
 ) -> Option<Difference> {
     let [(before, _), (after, _)] = [before, after].map(eager);
     let stray = |function: &Function, input, fuel| {
-        let interpreter = Interpreter::with_fuel(fuel);
-        let rng = &mut fastrand::Rng::with_seed(0);
-        interpreter.oppose(
-            function,
-            input,
-            Opponent::None,
-            rng,
-            |_| false,
-            |stray, _| is_movable(function, stray.inst),
-        )
+        let (interpreter, rng) = (Interpreter::with_fuel(fuel), &mut Rng::with_seed(0));
+        match interpreter.oppose(function, input, Opponent::None, rng, &Movable(function)) {
+            Attempt::Escapes(stray) => Some(stray),
+            _ => None,
+        }
     };
     inputs.iter().find_map(|input| {
         let escape = stray(&after, input, fuel)?;
@@ -66,10 +49,19 @@ fn compare_moved(
             what: format!(
                 "`{}` escapes to {:#x} if it runs as soon as its address is available",
                 after.dfg.display_inst(escape.inst),
-                escape.address
+                escape.value
             ),
         })
     })
+}
+
+/// Only a load that was moved can escape.
+struct Movable<'f>(&'f Function);
+
+impl Referee for Movable<'_> {
+    fn is_escape(&self, stray: Stray, _: &Memory) -> bool {
+        is_movable(self.0, stray.inst)
+    }
 }
 
 fn is_movable(function: &Function, inst: Inst) -> bool {

@@ -8,7 +8,7 @@
 
 use super::sandbox::{self, Sandbox};
 use crate::input::{CellRole, Input, address_of, numbers::mask};
-use crate::interpret::Opponent;
+use crate::interpret::{Opponent, Stray};
 use crate::origin;
 use crate::world::Memory;
 use clif_opt_ir_adapter::Contract;
@@ -22,6 +22,8 @@ use std::collections::BTreeSet;
 
 /// About how many values one address may depend on. Operands share what their user has left.
 const EFFORT: u32 = 1 << 14;
+/// The same for a number that is handed on, of which there are many more.
+const EFFORT_FOR_A_NUMBER: u32 = 1 << 8;
 /// How many instructions are searched backwards for checks, or for a store.
 const LOOKBACK: usize = 200;
 /// What an access is taken to have behind it, if nothing keeps it in its memory.
@@ -49,6 +51,10 @@ impl Span {
 
     fn exactly(value: u64) -> Self {
         Self::new(value, value)
+    }
+
+    fn contains(self, number: u64) -> bool {
+        (self.low..=self.high).contains(&number) || Some(number) <= self.near_null
     }
 
     fn single(self) -> Option<u64> {
@@ -127,15 +133,9 @@ impl<'a> Reach<'a> {
         }
     }
 
-    /// Whether `opponent` may get `access` to `address`, in a run of `input` that now has `memory`.
-    pub fn covers(
-        &self,
-        access: Inst,
-        address: u64,
-        opponent: Opponent,
-        input: &Input,
-        memory: &Memory,
-    ) -> bool {
+    /// Whether `opponent` may bring about `stray`, in a run of `input` that now has `memory`.
+    pub fn covers(&self, stray: Stray, opponent: Opponent, input: &Input, memory: &Memory) -> bool {
+        let (access, address) = (stray.inst, stray.value);
         let traps_stop = opponent == Opponent::RacingThread;
         let mut evaluation = Evaluation {
             reach: self,
@@ -145,6 +145,9 @@ impl<'a> Reach<'a> {
             checks: Vec::new(),
             is_limit: false,
         };
+        if let Some(place) = stray.operand {
+            return evaluation.may_hand_on(stray.inst, place, stray.value);
+        }
         if traps_stop {
             evaluation.add_checks_before(access);
         }
@@ -155,7 +158,7 @@ impl<'a> Reach<'a> {
         if !span.is_checked && is_inside.is_none() {
             span.high = span.high.max(span.low.saturating_add(RESERVATION));
         }
-        (span.low..=span.high).contains(&address) || Some(address) <= span.near_null
+        span.contains(address)
     }
 }
 
@@ -249,6 +252,14 @@ impl Evaluation<'_> {
                 self.add_check(arg, yes == block);
             }
         }
+    }
+
+    fn may_hand_on(&mut self, inst: Inst, place: usize, number: u64) -> bool {
+        let Some(&operand) = self.reach.sandbox.handed_on(inst).get(place) else {
+            return false;
+        };
+        let ty = self.reach.function.dfg.value_type(operand);
+        !ty.is_int() || ty.bits() > 64 || self.span(operand, EFFORT_FOR_A_NUMBER).contains(number)
     }
 
     fn address(&mut self, access: Inst, effort: u32) -> Option<Span> {
@@ -505,6 +516,7 @@ fn binary(opcode: Opcode, a: Span, b: Span, most: u64) -> Option<Span> {
             )
         }
         Opcode::Band | Opcode::Umin => Some(a.up_to(a.high.min(b.high))),
+        Opcode::Bor => Some(Span::exactly(a.single()? | b.single()?)),
         Opcode::Urem if b.low > 0 => Some(a.up_to(a.high.min(b.high - 1))),
         Opcode::Ushr => Some(a.up_to(a.high >> amount()?)),
         Opcode::Ishl => scaled(1 << amount()?),

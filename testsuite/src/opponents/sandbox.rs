@@ -1,7 +1,8 @@
 //! What a contract says of the memory that an instruction accesses.
 
+use crate::input::address_of;
 use clif_opt_ir_adapter::{Contract, RegionContract};
-use cranelift_codegen::ir::{Function, Inst, MemFlagsData};
+use cranelift_codegen::ir::{Function, Inst, MemFlagsData, Value};
 
 pub(super) fn flags(function: &Function, access: Inst) -> MemFlagsData {
     let flags = function.dfg.insts[access].memflags();
@@ -38,8 +39,19 @@ impl<'a> Sandbox<'a> {
         self.contract.shares_all_memory() || !is_constant && self.may_have(access, |it| it.shared)
     }
 
-    pub fn may_be_protected(self, access: Inst) -> bool {
-        self.may_have(access, |it| it.protected)
+    /// The operands of `inst` that other code will trust: arguments, results, and what is stored
+    /// outside a guest's memory.
+    pub fn handed_on(self, inst: Inst) -> &'a [Value] {
+        let (dfg, function) = (&self.function.dfg, self.function);
+        let (opcode, args) = (dfg.insts[inst].opcode(), dfg.inst_args(inst));
+        let is_store = opcode.can_store() && !opcode.can_load();
+        if opcode.is_call() || opcode.is_return() {
+            args
+        } else if is_store && address_of(function, inst).is_some() && !self.is_untrusted(inst) {
+            &args[..1]
+        } else {
+            &[]
+        }
     }
 
     /// Whether a guest or another thread has chosen the contents.

@@ -29,7 +29,7 @@ const MAX_NESTING: usize = 3;
 type Recipe = fn(&mut Composer, &mut Vec<Stmt>);
 
 /// Each kind of statement, its weight, and whether it holds other statements.
-const RECIPES: [(Recipe, u32, bool); 26] = [
+const RECIPES: [(Recipe, u32, bool); 27] = [
     (Composer::check_variation, 10, false),
     (Composer::check_identity, 3, false),
     (Composer::assume, 4, false),
@@ -56,10 +56,11 @@ const RECIPES: [(Recipe, u32, bool); 26] = [
     (Composer::equal_across_widths, 2, true),
     (Composer::dead_case, 2, true),
     (Composer::movable_load, 1, true),
+    (Composer::clamped_index, 1, false),
 ];
 
 /// So many of the last recipes are those that tempt an optimizer to open a sandbox.
-const SANDBOX_RECIPES: usize = 4;
+const SANDBOX_RECIPES: usize = 5;
 
 struct Composer {
     rng: Rng,

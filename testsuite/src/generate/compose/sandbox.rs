@@ -3,10 +3,10 @@
 
 use super::checks::ULT;
 use super::memory::{CONSTANT_ARRAY, Space, Spot, field};
-use super::{Composer, VMCTX};
+use super::{Composer, DIGEST, VMCTX};
 use crate::generate::Region;
-use crate::generate::syntax::{Expr, Operator, Stmt};
-use cranelift_codegen::ir::Opcode::{Band, Umin, Ushr};
+use crate::generate::syntax::{Exit, Expr, Operator, Stmt};
+use cranelift_codegen::ir::Opcode::{Band, Select, Umin, Ushr};
 use cranelift_codegen::ir::condcodes::IntCC::Equal;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{MemFlagsData, TrapCode, Type};
@@ -95,6 +95,16 @@ impl Composer {
         }
     }
 
+    /// Only a clamp keeps an index small, and makes its guard look needless.
+    pub(super) fn clamped_index(&mut self, out: &mut Vec<Stmt>) {
+        let (wild, most) = (self.wild(self.ty, out), Expr::constant(self.ty, 3));
+        let index = match self.rng.bool() {
+            true => wild.imm(Umin, 3),
+            false => Expr::plain(self.ty, Select, [&wild.is(ULT, &most).flag(), &wild, &most]),
+        };
+        self.access(&Spot::start_of(Space::Table, I64).at(&index), out);
+    }
+
     /// Branches say that an index equals a wider number, or one that has no mask.
     pub(super) fn equal_across_widths(&mut self, out: &mut Vec<Stmt>) {
         let (index, mut inside) = (self.narrow_index(), Vec::new());
@@ -109,7 +119,10 @@ impl Composer {
             self.access(&spot, out);
             return self.access(&spot.at(&index), out);
         }
-        self.use_as_index(&index, &mut inside);
+        match self.rng.bool() {
+            true => self.hand_on(&index.to(I64), &mut inside),
+            false => self.use_as_index(&index, &mut inside),
+        }
         let mut near = index.clone();
         if self.rng.bool() {
             near = self.variable(self.ty).get().to(index.ty);
@@ -117,6 +130,38 @@ impl Composer {
         }
         let test = wide.is(Equal, &near.to(ty));
         out.push(Stmt::If(self.test(&test), inside, Vec::new()));
+    }
+
+    /// Stores `index`, loads it again and reads `spot` there. A byte goes through a guest's memory.
+    fn index_through_memory(&mut self, spot: &Spot, index: &Expr, out: &mut Vec<Stmt>) {
+        let mut cell = Spot::start_of(Space::Fields, I64);
+        if index.ty == I8 {
+            cell = self.spot_at(&Expr::constant(I32, 0));
+            cell.ty = I8;
+        }
+        self.write(&cell, index, out);
+        let back = self.read(&cell, I64);
+        let mut spot = spot.at(&self.define(back, out).get());
+        spot.has_small_index = true;
+        let loaded = self.read(&spot, spot.ty);
+        self.observe(&loaded, out);
+    }
+
+    /// Gives `number` to other code, which may make an address of it.
+    fn hand_on(&mut self, number: &Expr, out: &mut Vec<Stmt>) {
+        match self.rng.u8(..3) {
+            0 => out.push(Stmt::Call {
+                result: self.temporary(I64),
+                argument: number.clone(),
+                exposure: None,
+                handler: None,
+            }),
+            1 => {
+                out.push(DIGEST.set(number.clone()));
+                out.push(Stmt::ExitIf(Expr::constant(I8, 1), Exit::Return));
+            }
+            _ => self.write(&Spot::start_of(Space::Fields, I64), number, out),
+        }
     }
 
     /// A number that fills its type on most inputs, and is zero on the others.
@@ -152,19 +197,12 @@ impl Composer {
         self.observe(&impostor.get(), &mut inside);
         match self.rng.u8(..2) {
             _ if is_byte || self.one_in(4) => {
-                // The index passes through memory.
-                let mut cell = match is_byte {
-                    true => self.spot_at(&Expr::constant(I32, 0)),
-                    false => Spot::start_of(Space::Fields, I64),
-                };
-                cell.ty = if is_byte { I8 } else { I64 };
-                self.write(&cell, &index, &mut inside);
-                let back = self.read(&cell, I64);
-                let back = self.define(back, &mut inside).get();
-                let mut spot = spot.at(&back);
-                spot.has_small_index = true;
-                let loaded = self.read(&spot, spot.ty);
-                self.observe(&loaded, &mut inside);
+                if !is_byte && self.rng.bool() {
+                    // The next store then seems to change nothing.
+                    let cell = Spot::start_of(Space::Fields, I64);
+                    self.write(&cell, &impostor.get(), &mut inside);
+                }
+                self.index_through_memory(&spot, &index, &mut inside);
             }
             0 => {
                 // The access is the first thing in a loop, and may leave it.
@@ -204,7 +242,7 @@ impl Composer {
         } else {
             x.clone()
         };
-        match self.rng.u8(..5) {
+        match self.rng.u8(..6) {
             0 => {
                 let values = [value.clone(), value.imm(Band, -8)];
                 inside.push(Stmt::TwinEdges(test.flag(), passed, values));
@@ -213,6 +251,18 @@ impl Composer {
                 let add = Operator::AddOrTrap(TrapCode::INTEGER_OVERFLOW);
                 let sum = Expr::apply(I64, add, [&x, &Expr::constant(I64, 1)]);
                 inside.push(passed.set(sum.plus(-1).add(&value).sub(&x)));
+            }
+            3 => {
+                // Only a store that changes nothing keeps Cranelift from forwarding the value.
+                let [cell, other] = [0, 8].map(|offset| {
+                    let mut spot = Spot::start_of(Space::Fields, I64);
+                    spot.offset = offset;
+                    spot
+                });
+                self.write(&other, &x, out);
+                self.write(&cell, &value, out);
+                self.write(&other, &x, out);
+                inside.push(passed.set(self.read(&cell, I64)));
             }
             2 if !self.layout.slots.is_empty() => {
                 let cell = Spot::start_of(Space::Slot(0), I64);
