@@ -31,6 +31,8 @@ pub enum Executor {
     MisledProcessor,
     /// The interpreter, with each `notrap can_move` load made as soon as its address is available.
     CodeMotion,
+    /// The interpreter, counting the loads of what the contract calls polled.
+    Interrupt,
 }
 
 impl fmt::Display for Executor {
@@ -41,6 +43,7 @@ impl fmt::Display for Executor {
             Self::RacingThread => "racing thread",
             Self::MisledProcessor => "misled processor",
             Self::CodeMotion => "code motion",
+            Self::Interrupt => "interrupt",
         })
     }
 }

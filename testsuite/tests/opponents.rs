@@ -11,6 +11,7 @@ function %f(i64 vmctx, i64, i32) -> i32 {
     region0 = 0 "VMMemoryDefinition+0x0"
     region1 = 1 "VMMemoryDefinition+0x8"
     region2 = 2 "PublicMemory"
+    region3 = 3 "EpochCounter+0x0"
 block0(v0: i64, v1: i64, v2: i32):
     v3 = load.i64 notrap aligned can_move region0 v0+56
     v4 = load.i64 notrap aligned region1 v0+64
@@ -59,6 +60,12 @@ block1(v6: i64):
 block2:
     return v2";
 
+const POLLING: &str = "
+    v5 = load.i64 notrap aligned region3 v0+176
+    v6 = load.i64 notrap aligned region3 v0+176
+    v7 = ireduce.i32 v6
+    return v7";
+
 fn validator(contract: Contract) -> Validator {
     let mut validator = Validator::default();
     (validator.contract, validator.native_inputs) = (contract, 0);
@@ -95,6 +102,17 @@ fn a_racing_thread_changes_what_is_read_twice() {
     );
     assert_eq!(objector(wasmtime(), READ_TWICE, &[unchecked, reused]), None);
     assert_eq!(objector(unshared, READ_TWICE, &[unchecked]), None);
+}
+
+#[test]
+fn a_guest_must_poll_as_often_as_it_did() {
+    let reused = ("v6 = load.i64 notrap aligned region3 v0+176", "v6 -> v5");
+    assert_eq!(
+        objector(wasmtime(), POLLING, &[reused]),
+        Some(Executor::Interrupt)
+    );
+    assert_eq!(objector(wasmtime(), POLLING, &[]), None);
+    assert_eq!(objector(Contract::new(), POLLING, &[reused]), None);
 }
 
 #[test]

@@ -28,10 +28,11 @@ enum Region {
     Table,
     GcHeap,
     Constants,
+    Epoch,
 }
 
 impl Region {
-    const NAMES: [&str; 12] = [
+    const NAMES: [&str; 13] = [
         "VMMemoryDefinition+0x0",
         "VMMemoryDefinition+0x8",
         "PublicMemory",
@@ -44,6 +45,7 @@ impl Region {
         "DefinedTable(StaticModuleIndex(0), DefinedTableIndex(0))",
         "GcHeap",
         "constants",
+        "EpochCounter+0x0",
     ];
 
     fn on(self, flags: MemFlagsData) -> MemFlagsData {

@@ -16,7 +16,8 @@ use crate::world::{Rules, World, symbol, symbol_address};
 use clif_opt_ir_adapter::Contract;
 use cranelift_codegen::data_value::DataValue;
 use cranelift_codegen::ir::{
-    Block, BlockArg, BlockCall, Function, GlobalValueData, InstructionData, Opcode, TrapCode, types,
+    Block, BlockArg, BlockCall, Function, GlobalValueData, Inst, InstructionData, Opcode, TrapCode,
+    types,
 };
 use cranelift_interpreter::frame::Frame;
 use cranelift_interpreter::instruction::DfgInstructionContext;
@@ -48,14 +49,30 @@ impl<'a> Interpreter<'a> {
     }
 
     pub fn run(self, function: &'a Function, input: &'a Input) -> Trace {
-        self.attempt(function, input, |run| run.until_end())
+        self.attempt(function, input, Run::step)
     }
 
+    /// How many instructions that `counts` are run, if the function returns.
+    pub fn count(
+        self,
+        function: &'a Function,
+        input: &'a Input,
+        counts: impl Fn(Inst) -> bool,
+    ) -> Option<u64> {
+        let mut count = 0;
+        let trace = self.attempt(function, input, |run| {
+            count += u64::from(counts(run.machine.current.inst));
+            run.step()
+        });
+        matches!(trace.outcome, Outcome::Return(_)).then_some(count)
+    }
+
+    /// Repeats `step` until the run ends.
     fn attempt(
         self,
         function: &'a Function,
         input: &'a Input,
-        drive: impl FnOnce(&mut Run<'a>) -> Outcome,
+        mut step: impl FnMut(&mut Run<'a>) -> Step,
     ) -> Trace {
         let mut world = World::new(input);
         let current = match activate(&mut world, function, &input.args) {
@@ -76,8 +93,13 @@ impl<'a> Interpreter<'a> {
             linked: self.linked,
             fuel: self.fuel,
         };
+        let until_end = || loop {
+            if let Err(outcome) = step(&mut run) {
+                return outcome;
+            }
+        };
         // Cranelift's interpreter panics on what it does not implement.
-        let outcome = panics::catch(|| drive(&mut run)).unwrap_or_else(|_| run.not_implemented());
+        let outcome = panics::catch(until_end).unwrap_or_else(|_| run.not_implemented());
         Trace {
             cost: self.fuel - run.fuel,
             ..run.machine.world.finish(outcome)
@@ -128,14 +150,6 @@ impl<'a> Run<'a> {
         unsupported(format!(
             "Cranelift's interpreter lacks this form of {opcode}"
         ))
-    }
-
-    fn until_end(&mut self) -> Outcome {
-        loop {
-            if let Err(outcome) = self.step() {
-                return outcome;
-            }
-        }
     }
 
     fn step(&mut self) -> Step {

@@ -75,7 +75,7 @@ impl<'a> Interpreter<'a> {
     ) -> Attempt {
         let (mut escape, mut accessed) = (None, BTreeSet::new());
         let is_misled = opponent == Opponent::MisledProcessor;
-        let mut step = |run: &mut Run<'a>| {
+        let step = |run: &mut Run<'a>| {
             let inst = run.machine.current.inst;
             let (frame, memory) = (&run.machine.current.frame, &run.machine.world.memory);
             for (place, &operand) in referee.handed_on(inst).iter().enumerate() {
@@ -120,13 +120,7 @@ impl<'a> Interpreter<'a> {
             }
             run.step()
         };
-        let trace = self.attempt(function, input, |run| {
-            loop {
-                if let Err(outcome) = step(run) {
-                    return outcome;
-                }
-            }
-        });
+        let trace = self.attempt(function, input, step);
         match (escape, trace.outcome) {
             (Some(stray), _) => Attempt::Escapes(stray),
             (None, Outcome::Unsupported(_)) => Attempt::Unsupported,

@@ -7,6 +7,7 @@
 //! function hands on, since other code may make an address of it.
 
 mod motion;
+mod polling;
 mod reach;
 mod sandbox;
 mod simplify;
@@ -75,7 +76,8 @@ pub(crate) fn compare(
             }
         }
     }
-    outcome.escape = motion::compare(before, after, inputs, fuel);
+    outcome.escape = motion::compare(before, after, inputs, fuel)
+        .or_else(|| polling::compare(before, after, contract, inputs, fuel));
     outcome
 }
 

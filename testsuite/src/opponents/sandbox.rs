@@ -39,6 +39,13 @@ impl<'a> Sandbox<'a> {
         self.contract.shares_all_memory() || !is_constant && self.may_have(access, |it| it.shared)
     }
 
+    /// Whether `inst` loads something that the code waits for.
+    pub fn polls(self, inst: Inst) -> bool {
+        self.function.dfg.insts[inst].opcode().can_load()
+            && region(self.function, inst).is_some()
+            && self.may_have(inst, |it| it.polled)
+    }
+
     /// The operands of `inst` that other code will trust: arguments, results, and what is stored
     /// outside a guest's memory.
     pub fn handed_on(self, inst: Inst) -> &'a [Value] {

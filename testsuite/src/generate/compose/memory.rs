@@ -19,6 +19,7 @@ pub(super) const OWN_MEMORY: i32 = 56;
 const OTHER_FIELDS: i32 = 72;
 pub(super) const GC_HEAP: i32 = 144;
 pub(super) const TABLE: i32 = 160;
+pub(super) const EPOCH: i32 = 176;
 const SLOT_BYTES: [u32; 2] = [8, 32];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

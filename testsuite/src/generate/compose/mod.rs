@@ -29,7 +29,7 @@ const MAX_NESTING: usize = 3;
 type Recipe = fn(&mut Composer, &mut Vec<Stmt>);
 
 /// Each kind of statement, its weight, and whether it holds other statements.
-const RECIPES: [(Recipe, u32, bool); 27] = [
+const RECIPES: [(Recipe, u32, bool); 28] = [
     (Composer::check_variation, 10, false),
     (Composer::check_identity, 3, false),
     (Composer::assume, 4, false),
@@ -52,6 +52,7 @@ const RECIPES: [(Recipe, u32, bool); 27] = [
     (Composer::table, 2, true),
     (Composer::shaped_table, 2, true),
     (Composer::tangle, 1, true),
+    (Composer::poll, 1, true),
     (Composer::read_twice, 2, true),
     (Composer::equal_across_widths, 2, true),
     (Composer::dead_case, 2, true),

@@ -2,7 +2,7 @@
 //! which thinks of one thread on the right path would make unsafe.
 
 use super::checks::ULT;
-use super::memory::{CONSTANT_ARRAY, Space, Spot, field};
+use super::memory::{CONSTANT_ARRAY, EPOCH, Space, Spot, field};
 use super::{Composer, DIGEST, VMCTX};
 use crate::generate::Region;
 use crate::generate::syntax::{Exit, Expr, Operator, Stmt};
@@ -206,21 +206,30 @@ impl Composer {
             }
             0 => {
                 // The access is the first thing in a loop, and may leave it.
-                let counter = self.define(Expr::constant(I32, 0), &mut inside);
                 let loaded = self.read(&spot, spot.ty);
-                let mut body = Vec::new();
-                self.observe(&loaded, &mut body);
-                inside.push(Stmt::Loop {
-                    top: None,
-                    body,
-                    latch: vec![counter.set(counter.get().plus(1))],
-                    bottom: Some(counter.get().is(ULT, &Expr::constant(I32, 3)).flag()),
-                });
+                self.observe_in_a_loop(&loaded, &mut inside);
             }
             _ => self.access(&spot, &mut inside),
         }
         let test = case.is(ULT, &Expr::constant(I32, 2));
         out.push(Stmt::If(test.flag(), inside, Vec::new()));
+    }
+
+    fn observe_in_a_loop(&mut self, value: &Expr, out: &mut Vec<Stmt>) {
+        let (counter, mut body) = (self.define(Expr::constant(I32, 0), out), Vec::new());
+        self.observe(value, &mut body);
+        out.push(Stmt::Loop {
+            top: None,
+            body,
+            latch: vec![counter.set(counter.get().plus(1))],
+            bottom: Some(counter.get().is(ULT, &Expr::constant(I32, 3)).flag()),
+        });
+    }
+
+    /// Reads the epoch in a loop that does not change it.
+    pub(super) fn poll(&mut self, out: &mut Vec<Stmt>) {
+        let flags = Region::Epoch.on(MemFlagsData::trusted());
+        self.observe_in_a_loop(&field(&VMCTX.get(), EPOCH, I64, flags), out);
     }
 
     /// A load that is safe wherever its address is available, which is only behind a test.
