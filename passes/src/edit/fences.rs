@@ -8,8 +8,8 @@ use clif_opt_domains::{Bump, Flow, Region};
 use clif_opt_ir_adapter::body::{Block, Body, Impact, Inst, Kind};
 
 /// By instruction, a number for the last fence before it, or for a merge of different ones.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Fences<'a>(&'a [u32]);
+#[derive(Default)]
+pub(super) struct Fences<'a>(&'a mut [u32]);
 
 /// Whether it can change what the function has no store to, or what never decreases.
 #[inline]
@@ -52,8 +52,16 @@ impl<'a> Fences<'a> {
         Self(before)
     }
 
+    /// Notes that `inst` now lies just before `next`, and so maybe in front of a fence.
+    pub(super) fn note_move(&mut self, inst: Inst, next: Inst) {
+        match inst.index().max(next.index()) < self.0.len() {
+            true => self.0[inst.index()] = self.0[next.index()],
+            false => *self = Self::default(),
+        }
+    }
+
     /// Whether no path from `earlier` to `later`, which it dominates, has a fence.
-    pub(super) fn are_absent(self, earlier: Inst, later: Inst) -> bool {
+    pub(super) fn are_absent(&self, earlier: Inst, later: Inst) -> bool {
         let before = |inst: Inst| self.0.get(inst.index());
         before(earlier).is_some() && before(earlier) == before(later)
     }

@@ -151,6 +151,7 @@ impl Editor<'_, '_> {
         };
         self.body.args_mut(load)[0] = address;
         self.body.relocate(load, end.before);
+        self.protection.fences.note_move(load, end.seen);
         Some(end)
     }
 

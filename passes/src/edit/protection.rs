@@ -34,7 +34,7 @@ pub(super) struct Protection<'a> {
     /// By value, whether it is a selection between null and an address that is protected. That is
     /// a check, and may be compiled as a branch, so it can be decided but not replaced.
     null_checks: &'a mut [bool],
-    fences: Fences<'a>,
+    pub(super) fences: Fences<'a>,
     places: Places<'a>,
 }
 
