@@ -157,18 +157,57 @@ fn a_misled_processor_hands_on_what_other_code_will_trust() {
     assert_eq!(objector(wasmtime(), &body, &[widened]), None);
 }
 
-#[test]
-fn a_selection_protects_unless_it_may_branch() {
-    let clamped = "v20 = iconst.i64 255\nv21 = umin v1, v20\nv5 = icmp ult v21, v4";
+/// Who notices that the guard is gone from an access at `v21`, which `index` computes.
+fn objector_to_unguarded(contract: Contract, index: &str) -> Option<Executor> {
     let body = GUARDED
-        .replace("v5 = icmp ult v1, v4", clamped)
+        .replace("v5 = icmp ult v1,", &format!("{index}\nv5 = icmp ult v21,"))
         .replace("iadd v3, v1", "iadd v3, v21");
-    let unguarded = [("region2 v8", "region2 v6")];
-    assert_eq!(objector(wasmtime(), &body, &unguarded), None);
-    assert_eq!(
-        objector(wasmtime().with_branching_selections(), &body, &unguarded),
-        Some(Executor::MisledProcessor)
+    objector(contract, &body, &[("region2 v8", "region2 v6")])
+}
+
+#[test]
+fn a_selection_or_a_count_protects_unless_it_may_branch() {
+    for index in [
+        "v20 = iconst.i64 255\nv21 = umin v1, v20",
+        "v20 = popcnt v1\nv22 = iconst.i64 9\nv21 = ishl v20, v22",
+    ] {
+        assert_eq!(objector_to_unguarded(wasmtime(), index), None);
+        assert_eq!(
+            objector_to_unguarded(wasmtime().with_branching_selections(), index),
+            Some(Executor::MisledProcessor)
+        );
+    }
+}
+
+#[test]
+fn a_division_protects_only_if_its_divisor_is_a_constant() {
+    let constants = "v20 = iconst.i64 8\nv22 = iconst.i64 16\nv23 = band v1, v20";
+    for (index, divisor) in [
+        ("v21 = udiv v20, DIVISOR", "v23"),
+        (
+            "v24 = iadd v23, v22\nv25 = srem v20, DIVISOR\nv21 = isub v25, v20",
+            "v24",
+        ),
+    ] {
+        let by = |divisor| format!("{constants}\n{}", index.replace("DIVISOR", divisor));
+        assert_eq!(objector_to_unguarded(wasmtime(), &by("v22")), None);
+        assert_eq!(
+            objector_to_unguarded(wasmtime(), &by(divisor)),
+            Some(Executor::MisledProcessor)
+        );
+    }
+}
+
+/// The original strays only if nine minimums go wrong, which a search seldom sees.
+#[test]
+fn what_a_branching_minimum_lets_through_is_within_the_reach_of_the_original() {
+    let clamps = (21..30).map(|n| format!("v{} = umin v{n}, v20\n", n + 1));
+    let body = format!(
+        "v20 = iconst.i64 3\nv21 = uextend.i64 v2\n{}v31 = ireduce.i32 v30\nreturn v31",
+        String::from_iter(clamps)
     );
+    let contract = wasmtime().with_branching_selections();
+    assert_eq!(objector(contract, &body, &[("umin v29", "umin v21")]), None);
 }
 
 #[test]

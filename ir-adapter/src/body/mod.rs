@@ -11,6 +11,7 @@ mod formula;
 mod input;
 mod kind;
 mod labels;
+mod lowering;
 mod opcodes;
 mod read;
 mod regions;
@@ -23,7 +24,6 @@ pub use failure::{Check, Failure};
 pub use formula::Formula;
 pub use kind::{Impact, Kind, Place, TrapCode, Type};
 
-use clif_opt_domains::Op;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Edge, Flow, NodeId};
 use cranelift_codegen::ir;
@@ -304,15 +304,6 @@ impl<'a> Body<'a> {
     /// Whether it accesses a region that [meters](field@crate::RegionContract::meters) its work.
     pub fn is_metered(&self) -> bool {
         self.is_metered
-    }
-
-    /// Whether the target may compile an instruction of this kind as a branch.
-    pub fn may_branch(&self, kind: Kind) -> bool {
-        self.has_branching_selections
-            && matches!(
-                kind,
-                Kind::Select | Kind::Pure(Formula::Op(Op::Min(_) | Op::Max(_) | Op::Abs))
-            )
     }
 
     /// The type of `value`.

@@ -47,7 +47,7 @@ pub(crate) trait Referee {
         &[]
     }
 
-    /// Whether a selection, a minimum or a maximum can be mispredicted too.
+    /// Whether a selection, a minimum, a maximum or a count of bits can be mispredicted too.
     fn selections_branch(&self) -> bool {
         false
     }
@@ -104,7 +104,7 @@ impl<'a> Interpreter<'a> {
                 };
                 escape = Some(stray).filter(|&it| referee.is_escape(it, memory));
                 return match is_misled && escape.is_none() {
-                    true => run.assign_zeros(),
+                    true => run.assign_all(0),
                     false => Err(Outcome::OutOfFuel),
                 };
             };
@@ -209,18 +209,37 @@ impl Run<'_> {
                 let side = args[args.len() - 1 - rng.usize(..2)];
                 self.assign([self.machine.current.frame.get(side).clone()])
             }
+            // A loop that counts may run on.
+            Opcode::Clz | Opcode::Ctz | Opcode::Popcnt
+                if selections_branch && rng.u32(..MISPREDICTED) == 0 =>
+            {
+                self.assign_all(rng.u8(..).into())
+            }
+            // On x86-64 a branch gives zero if it takes the divisor for -1.
+            Opcode::Srem
+                if !is_literal(function, dfg.inst_args(inst)[1])
+                    && rng.u32(..MISPREDICTED) == 0 =>
+            {
+                self.assign_all(0)
+            }
             Opcode::Trap => self.step(),
             _ => match self.step() {
-                Err(Outcome::Trap(_)) => self.assign_zeros(),
+                // Past its trap, a division gives zero on AArch64 and all ones on riscv64.
+                Err(Outcome::Trap(_)) => self.assign_all([0, u128::MAX][rng.usize(..2)]),
                 step => step,
             },
         }
     }
 
-    /// Goes on past an instruction that has failed.
-    fn assign_zeros(&mut self) -> Step {
+    /// Goes on with these bits in each result of the instruction.
+    fn assign_all(&mut self, bits: u128) -> Step {
         let dfg = &self.function().dfg;
         let results = dfg.inst_results(self.machine.current.inst).iter();
-        self.assign(results.map(|&result| Bits(0).to_value(dfg.value_type(result))))
+        self.assign(results.map(|&result| Bits(bits).to_value(dfg.value_type(result))))
     }
+}
+
+fn is_literal(function: &Function, value: Value) -> bool {
+    let inst = function.dfg.value_def(value).inst();
+    inst.is_some_and(|inst| function.dfg.insts[inst].opcode() == Opcode::Iconst)
 }

@@ -112,6 +112,7 @@ struct Check {
 pub(super) struct Reach<'a> {
     function: &'a Function,
     sandbox: Sandbox<'a>,
+    selections_branch: bool,
     graph: ControlFlowGraph,
     dominators: DominatorTree,
     /// The regions that the function stores to.
@@ -127,6 +128,7 @@ impl<'a> Reach<'a> {
         Self {
             function,
             sandbox: Sandbox::new(function, contract),
+            selections_branch: contract.has_branching_selections(),
             dominators: DominatorTree::with_function(function, &graph),
             graph,
             stored: stores.map(|it| sandbox::region(function, it)).collect(),
@@ -411,7 +413,11 @@ impl Evaluation<'_> {
             }
             (_, &[a, b]) => {
                 let [a, b] = [a, b].map(|operand| self.span(operand, half));
-                binary(data.opcode(), a, b, most)
+                let may_branch = self.reach.selections_branch && !self.traps_stop;
+                match data.opcode() {
+                    Opcode::Umin if may_branch => Some(a.join(b)),
+                    opcode => binary(opcode, a, b, most),
+                }
             }
             _ => None,
         }

@@ -279,7 +279,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     fn step(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst, kind: Kind) -> Verdict {
         let body = self.body;
         match kind {
-            _ if self.paths == Paths::Speculative && body.may_branch(kind) => {
+            _ if self.paths == Paths::Speculative && body.may_be_mispredicted(inst) => {
                 self.define_unknown(body.results(inst)[0], cursor.at, 0);
             }
             Kind::Pure(Formula::Const(bits)) => {

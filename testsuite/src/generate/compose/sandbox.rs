@@ -6,7 +6,7 @@ use super::memory::{CONSTANT_ARRAY, EPOCH, Space, Spot, field};
 use super::{Composer, DIGEST, VMCTX};
 use crate::generate::Region;
 use crate::generate::syntax::{Exit, Expr, Operator, Stmt};
-use cranelift_codegen::ir::Opcode::{Band, Select, Umin, Ushr};
+use cranelift_codegen::ir::Opcode::{Band, Popcnt, Select, Srem, Udiv, Umin, Ushr};
 use cranelift_codegen::ir::condcodes::IntCC::Equal;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{MemFlagsData, TrapCode, Type};
@@ -95,12 +95,16 @@ impl Composer {
         }
     }
 
-    /// Only a clamp keeps an index small, and makes its guard look needless.
+    /// An index is small, and its guard looks needless, by an instruction that can be mispredicted.
     pub(super) fn clamped_index(&mut self, out: &mut Vec<Stmt>) {
         let (wild, most) = (self.wild(self.ty, out), Expr::constant(self.ty, 3));
-        let index = match self.rng.bool() {
-            true => wild.imm(Umin, 3),
-            false => Expr::plain(self.ty, Select, [&wild.is(ULT, &most).flag(), &wild, &most]),
+        let (small, other) = (wild.imm(Band, 3), self.variable(self.ty).get());
+        let index = match self.rng.u8(..5) {
+            0 => wild.imm(Umin, 3),
+            1 => Expr::plain(self.ty, Select, [&wild.is(ULT, &most).flag(), &wild, &most]),
+            2 => small.op(Udiv, &other),
+            3 => (small.plus(4).op(Srem, &other.imm(Band, 7).plus(8))).plus(-4),
+            _ => Expr::plain(self.ty, Popcnt, [&wild]).imm(Ushr, 1),
         };
         self.access(&Spot::start_of(Space::Table, I64).at(&index), out);
     }
