@@ -1,6 +1,7 @@
 //! Edits of loads and stores.
 
 use super::preheaders::preheader;
+use super::sources::class_of_load;
 use super::{Editor, Means};
 use crate::values::Point;
 use clif_opt_domains::{LoopId, Mutability, Op, Width};
@@ -29,9 +30,9 @@ impl Editor<'_, '_> {
 
     /// Whether any equal value may take the place of the result of `load`.
     fn is_free(&self, load: Inst) -> bool {
-        let is_free =
-            |place: Place| (self.protection).is_free(self.body, load, self.body.class(place.class));
-        !self.is_fixed(self.body.results(load)[0]) && self.place(load).is_some_and(is_free)
+        !self.is_fixed(self.body.results(load)[0])
+            && class_of_load(self.body, load)
+                .is_some_and(|class| self.protection.is_free(self.body, load, class))
     }
 
     /// Removes the load at `point` for a value that is there and that `suits`, or for the one that

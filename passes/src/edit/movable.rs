@@ -19,11 +19,11 @@
 //! - A `readonly` one of shared memory. Cranelift may make it once for each use, while our facts
 //!   are about one value.
 
-use super::sources::{Places, Sources};
+use super::sources::{Places, Sources, class_of_load};
 use crate::analysis::Facts;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Flow};
-use clif_opt_ir_adapter::body::{AccessClass, Block, Body, Def, Inst, Kind, Value};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Value};
 
 #[derive(Clone, Copy)]
 pub(super) struct Movable<'a> {
@@ -31,13 +31,6 @@ pub(super) struct Movable<'a> {
     members: &'a [bool],
     /// The blocks with such a parameter, but for the entry.
     merges: &'a [Block],
-}
-
-fn class_of_load<'b>(body: &'b Body<'_>, inst: Inst) -> Option<&'b AccessClass> {
-    match body.kind(inst) {
-        Kind::Load(place) => Some(body.class(place.class)),
-        _ => None,
-    }
 }
 
 impl<'a> Movable<'a> {

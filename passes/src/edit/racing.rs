@@ -19,11 +19,12 @@ use super::Editor;
 use super::memory::INSTEAD_OF_A_LOAD;
 use super::movable::Movable;
 use super::protection::Protection;
+use super::sources::class_of_load;
 use crate::analysis::{Facts, Reuse, Verdict};
 use crate::values::{Point, Values};
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Bump, Flow, Position, Term};
-use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind, Value};
+use clif_opt_ir_adapter::body::{Block, Body, Inst, Value};
 
 /// After this many analyses that count on a value which cannot be made, the next counts on none.
 const ATTEMPTS: usize = 2;
@@ -36,7 +37,7 @@ pub(super) struct Reused<'a> {
 }
 
 fn is_shared_load(body: &Body<'_>, inst: Inst) -> bool {
-    matches!(body.kind(inst), Kind::Load(place) if body.class(place.class).is_shared())
+    class_of_load(body, inst).is_some_and(|class| class.is_shared())
 }
 
 /// The loads of shared memory that the other rules would let any equal value replace.
@@ -52,10 +53,9 @@ pub(super) fn replaceable_loads<'a>(
     }
     let loads = filled(arena, body.inst_count(), false);
     for inst in flow.order().iter().flat_map(|&block| body.insts(block)) {
-        if let Kind::Load(place) = body.kind(inst) {
-            let (class, result) = (body.class(place.class), body.results(inst)[0]);
+        if let Some(class) = class_of_load(body, inst) {
             loads[inst.index()] = class.is_shared()
-                && !movable.contains(result)
+                && !movable.contains(body.results(inst)[0])
                 && protection.is_free(body, inst, class);
         }
     }

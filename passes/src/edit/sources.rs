@@ -2,7 +2,7 @@
 
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Bump, Flow};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Impact, Kind, Value};
+use clif_opt_ir_adapter::body::{AccessClass, Block, Body, Def, Impact, Inst, Kind, Value};
 
 /// By parameter, its place among those of its block.
 #[derive(Clone, Copy)]
@@ -41,6 +41,15 @@ pub(super) fn is_computation(kind: Kind) -> bool {
         Kind::Pure(_) | Kind::Partial(_) | Kind::Select | Kind::Guard => true,
         Kind::Unknown { impact, .. } => impact == Impact::None,
         _ => false,
+    }
+}
+
+/// The class of `inst`, if it is a load.
+#[inline]
+pub(super) fn class_of_load<'b>(body: &'b Body<'_>, inst: Inst) -> Option<&'b AccessClass> {
+    match body.kind(inst) {
+        Kind::Load(place) => Some(body.class(place.class)),
+        _ => None,
     }
 }
 
