@@ -17,22 +17,24 @@ pub(super) fn compare(
     inputs: &[Input],
     fuel: u64,
 ) -> Option<Difference> {
-    if !eager(before).1 {
+    let (moved, is_held_back) = eager(before);
+    if !is_held_back {
         return None;
     }
-    compare_moved(before, after, inputs, fuel).or_else(|| {
-        let [before, after] = [before, after].map(simplify::with_loads_forwarded);
+    compare_moved(&moved, &eager(after).0, inputs, fuel).or_else(|| {
+        let [before, after] =
+            [before, after].map(|it| eager(&simplify::with_loads_forwarded(it)).0);
         compare_moved(&before, &after, inputs, fuel)
     })
 }
 
+/// The same, for two functions whose loads have been moved.
 fn compare_moved(
     before: &Function,
     after: &Function,
     inputs: &[Input],
     fuel: u64,
 ) -> Option<Difference> {
-    let [(before, _), (after, _)] = [before, after].map(eager);
     let stray = |function: &Function, input, fuel| {
         let (interpreter, rng) = (Interpreter::with_fuel(fuel), &mut Rng::with_seed(0));
         match interpreter.oppose(function, input, Opponent::None, rng, &Movable(function)) {
@@ -41,8 +43,8 @@ fn compare_moved(
         }
     };
     inputs.iter().find_map(|input| {
-        let escape = stray(&after, input, fuel)?;
-        let is_excused = stray(&before, input, fuel * super::EXCUSING_FUEL_FACTOR).is_some();
+        let escape = stray(after, input, fuel)?;
+        let is_excused = stray(before, input, fuel * super::EXCUSING_FUEL_FACTOR).is_some();
         (!is_excused).then(|| Difference {
             input: input.clone(),
             executor: Executor::CodeMotion,
