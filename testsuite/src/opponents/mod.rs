@@ -230,7 +230,7 @@ impl Referee for Contest<'_> {
     }
 
     fn selections_branch(&self) -> bool {
-        self.judge.contract.has_branching_selections()
+        self.sandbox.selections_branch()
     }
 
     fn is_escape(&self, stray: Stray, memory: &Memory) -> bool {

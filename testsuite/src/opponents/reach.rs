@@ -112,7 +112,6 @@ struct Check {
 pub(super) struct Reach<'a> {
     function: &'a Function,
     sandbox: Sandbox<'a>,
-    selections_branch: bool,
     graph: ControlFlowGraph,
     dominators: DominatorTree,
     /// The regions that the function stores to.
@@ -128,7 +127,6 @@ impl<'a> Reach<'a> {
         Self {
             function,
             sandbox: Sandbox::new(function, contract),
-            selections_branch: contract.has_branching_selections(),
             dominators: DominatorTree::with_function(function, &graph),
             graph,
             stored: stores.map(|it| sandbox::region(function, it)).collect(),
@@ -413,7 +411,7 @@ impl Evaluation<'_> {
             }
             (_, &[a, b]) => {
                 let [a, b] = [a, b].map(|operand| self.span(operand, half));
-                let may_branch = self.reach.selections_branch && !self.traps_stop;
+                let may_branch = self.reach.sandbox.selections_branch() && !self.traps_stop;
                 match data.opcode() {
                     Opcode::Umin if may_branch => Some(a.join(b)),
                     opcode => binary(opcode, a, b, most),

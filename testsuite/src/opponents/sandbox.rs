@@ -39,6 +39,10 @@ impl<'a> Sandbox<'a> {
         self.contract.shares_all_memory() || !is_constant && self.may_have(access, |it| it.shared)
     }
 
+    pub fn selections_branch(self) -> bool {
+        self.contract.has_branching_selections()
+    }
+
     /// Whether `inst` loads something that the code waits for.
     pub fn polls(self, inst: Inst) -> bool {
         self.function.dfg.insts[inst].opcode().can_load()
