@@ -38,6 +38,9 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module, default_libcall_names};
 use redirect::Redirect;
+use std::collections::BTreeMap;
+use std::error::Error;
+use std::sync::OnceLock;
 
 /// Areas are copied word by word at every call, so larger ones are left to the interpreter.
 const MAX_AREA_BYTES: u64 = 1 << 22;
@@ -46,9 +49,6 @@ const MAX_AREA_BYTES: u64 = 1 << 22;
 pub(crate) fn can_map(input: &Input) -> bool {
     (input.memory.areas.iter()).all(|area| area.len <= MAX_AREA_BYTES)
 }
-use std::collections::BTreeMap;
-use std::error::Error;
-use std::sync::OnceLock;
 
 /// This machine, with the settings that the most functions compile under.
 pub fn host_isa() -> Result<OwnedTargetIsa, String> {
