@@ -5,12 +5,14 @@ use clif_opt_wasmtime::{ClifOpt, FunctionInfo, Hook, contract_of, engine_with_ho
 use cranelift_codegen::Context;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use wasmtime::{Config, Engine, Result};
+use wasmtime::{Config, Engine, Result, bail};
 
 /// An engine that refuses a module if only the optimized CLIF of a function leaves the sandbox.
 pub struct Opponents {
     engine: Engine,
     judge: Arc<Judge>,
+    /// The subject, if it is ours.
+    clif_opt: Option<ClifOpt>,
 }
 
 struct Judge {
@@ -20,9 +22,11 @@ struct Judge {
 }
 
 impl Opponents {
-    /// Tries clif-opt with `config`, on so many inputs for each function.
-    pub fn new(config: &Config, inputs: u32) -> Result<Self> {
-        Self::against(ClifOpt::new(), config, inputs)
+    /// Tries `clif_opt` with `config`, on so many inputs for each function.
+    pub fn new(clif_opt: ClifOpt, config: &Config, inputs: u32) -> Result<Self> {
+        let mut opponents = Self::against(clif_opt.clone(), config, inputs)?;
+        opponents.clif_opt = Some(clif_opt);
+        Ok(opponents)
     }
 
     /// Tries another hook in its place.
@@ -33,12 +37,21 @@ impl Opponents {
             runs: AtomicU64::new(0),
         });
         let engine = engine_with_hook(config, judge.clone())?;
-        Ok(Self { engine, judge })
+        Ok(Self {
+            engine,
+            judge,
+            clif_opt: None,
+        })
     }
 
-    /// Compiles `wasm`. The error describes an escape.
+    /// Compiles `wasm`. The error describes an escape, or a function that clif-opt failed on.
     pub fn check(&self, wasm: &[u8]) -> Result<()> {
-        self.engine.precompile_module(wasm).map(drop)
+        self.engine.precompile_module(wasm)?;
+        // Such a function is left as it was, so the opponents have judged nothing of ours.
+        if let Some(failure) = self.clif_opt.as_ref().and_then(ClifOpt::first_failure) {
+            bail!("clif-opt failed on {failure}");
+        }
+        Ok(())
     }
 
     /// How often an opponent has run a function so far.

@@ -1,7 +1,7 @@
 //! A function that clif-opt fails on is compiled as stock Wasmtime does.
 
 use clif_opt_wasmtime::{CheckStyle, ClifOpt, FunctionInfo, Hook, engine_with_hook};
-use clif_opt_wasmtime_testsuite::config;
+use clif_opt_wasmtime_testsuite::{Opponents, config};
 use cranelift_codegen::Context;
 use cranelift_codegen::ir::Value;
 use std::sync::Arc;
@@ -27,20 +27,21 @@ impl Hook for Saboteur {
     }
 }
 
+const WAT: &str = r#"(module
+    (memory 1)
+    (data (i32.const 7) "\2a")
+    (func $load (param i32) (result i32) (i32.load8_u (i32.and (local.get 0) (i32.const 7))))
+    (func $broken (export "run") (result i32) (call $load (i32.const 15))))"#;
+
 #[test]
 fn the_rest_of_the_module_is_optimized() {
-    let wat = r#"(module
-        (memory 1)
-        (data (i32.const 7) "\2a")
-        (func $load (param i32) (result i32) (i32.load8_u (i32.and (local.get 0) (i32.const 7))))
-        (func $broken (export "run") (result i32) (call $load (i32.const 15))))"#;
     // Without the verifier, the failure is a panic.
     for verify in [true, false] {
         let clif_opt = ClifOpt::new().verify(verify);
         let hook = Arc::new(Saboteur(clif_opt.clone()));
         let engine = engine_with_hook(&config(CheckStyle::Trap), hook).unwrap();
         let mut store = Store::new(&engine, ());
-        let instance = Instance::new(&mut store, &Module::new(&engine, wat).unwrap(), &[]).unwrap();
+        let instance = Instance::new(&mut store, &Module::new(&engine, WAT).unwrap(), &[]).unwrap();
         let run = instance.get_typed_func::<(), i32>(&mut store, "run");
         assert_eq!(run.unwrap().call(&mut store, ()).unwrap(), 42);
 
@@ -50,4 +51,16 @@ fn the_rest_of_the_module_is_optimized() {
         let stats = clif_opt.stats();
         assert_eq!((stats.functions, stats.checks_removed), (1, 1));
     }
+}
+
+#[test]
+fn the_opponents_do_not_take_a_failure_for_a_pass() {
+    let (clif_opt, config) = (ClifOpt::new(), config(CheckStyle::Trap));
+    let opponents = Opponents::new(clif_opt.clone(), &config, 1).unwrap();
+    opponents.check(WAT.as_bytes()).unwrap();
+
+    let engine = engine_with_hook(&config, Arc::new(Saboteur(clif_opt))).unwrap();
+    Module::new(&engine, WAT).unwrap();
+    let report = opponents.check(WAT.as_bytes()).unwrap_err().to_string();
+    assert!(report.contains("clif-opt failed on "), "{report}");
 }

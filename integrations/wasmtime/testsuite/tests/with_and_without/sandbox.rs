@@ -1,7 +1,7 @@
 //! Modules that an optimizer could let out of the sandbox, as Wasmtime really translates them.
 
 use clif_opt::{Contract, Optimizer, Options};
-use clif_opt_wasmtime::{CheckStyle, FunctionInfo, Hook};
+use clif_opt_wasmtime::{CheckStyle, ClifOpt, FunctionInfo, Hook};
 use clif_opt_wasmtime_testsuite::{Kernel, Opponents, config, seeds};
 use cranelift_codegen::Context;
 use rayon::prelude::*;
@@ -57,8 +57,8 @@ fn the_opponents_escape_from_a_careless_optimizer() {
 fn they_do_not_escape_from_ours() {
     for &style in CheckStyle::ALL {
         for passes in ["all", "bounds", "gvn,bounds", "loads"] {
-            let ours = clif_opt_wasmtime::ClifOpt::new().passes(passes.parse().unwrap());
-            let opponents = Opponents::against(ours, &config(style), INPUTS).unwrap();
+            let ours = ClifOpt::new().passes(passes.parse().unwrap());
+            let opponents = Opponents::new(ours, &config(style), INPUTS).unwrap();
             opponents.check(WIDE_INDEX.as_bytes()).unwrap();
             if style != CheckStyle::Pulley {
                 opponents.check(READ_TWICE.as_bytes()).unwrap();
@@ -71,7 +71,7 @@ fn they_do_not_escape_from_ours() {
 #[test]
 fn nor_from_a_loop_that_was_copied() {
     for &style in CheckStyle::ALL {
-        let opponents = Opponents::new(&config(style), 20).unwrap();
+        let opponents = Opponents::new(ClifOpt::new(), &config(style), 20).unwrap();
         seeds(100).into_par_iter().for_each(|seed| {
             let wat = Kernel::generate(seed).wat;
             if (style != CheckStyle::Pulley || !wat.contains("shared"))

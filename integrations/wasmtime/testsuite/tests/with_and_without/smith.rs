@@ -1,7 +1,7 @@
 //! Arbitrary valid modules from `wasm-smith`.
 
 use arbitrary::Unstructured;
-use clif_opt_wasmtime::{CheckStyle, DomainKind};
+use clif_opt_wasmtime::{CheckStyle, ClifOpt, DomainKind};
 use clif_opt_wasmtime_testsuite::{Call, Comparison, Opponents, Tally, config, seeds};
 use fastrand::Rng;
 use rayon::prelude::*;
@@ -109,8 +109,9 @@ fn same_results_traps_and_memory() {
 
 #[test]
 fn no_opponent_escapes() {
-    let opponents = |&style| (style, Opponents::new(&config(style), 10).unwrap());
-    let opponents: Vec<_> = CheckStyle::ALL.iter().map(opponents).collect();
+    let opponents = |style| Opponents::new(ClifOpt::new(), &config(style), 10).unwrap();
+    let with_opponents = |&style| (style, opponents(style));
+    let opponents: Vec<_> = CheckStyle::ALL.iter().map(with_opponents).collect();
     seeds(1000).into_par_iter().for_each(|seed| {
         let (style, opponents) = &opponents[seed as usize % opponents.len()];
         let wasm = generate(&mut Rng::with_seed(seed), *style != CheckStyle::Pulley);
