@@ -146,6 +146,13 @@ impl<'v, 'a> Values<'v, 'a> {
         self.leaders.len()
     }
 
+    /// Forgets the values that were offered after the first `count`. They must be new ones.
+    pub(crate) fn withdraw_since(&mut self, count: usize) {
+        for leader in self.leaders.drain(count..).rev() {
+            self.newest[leader.term.index() as usize] = leader.next;
+        }
+    }
+
     /// The parameters that were offered after the first `count` values, with their terms and blocks.
     pub(crate) fn parameters_since(
         &self,

@@ -1,6 +1,8 @@
 //! Makes instructions that compute a term.
 //!
-//! Building runs twice: once as a trial that changes nothing, and, if that succeeds, for real.
+//! Building runs twice: once as a trial that changes nothing, and, if that succeeds, for real. The
+//! real run can still fail, since what it makes can crowd out a value that the trial found. It is
+//! then taken back whole: a parameter that lacks an argument does not have its term.
 
 use crate::values::{Point, Values};
 use clif_opt_domains::{Binding, Format, Mutability, Op, Position, Shape, Sign, Term, Width};
@@ -26,13 +28,15 @@ struct Builder<'b, 'v, 'a, 'f> {
     means: Means,
     /// In a trial, the merge variables that would have become parameters.
     trial: Option<SmallVec<[Term; 4]>>,
+    /// The results and parameters that a real run has added to the body.
+    added: SmallVec<[Value; 8]>,
 }
 
 /// A value, or nothing in a trial.
 type Made = Option<Value>;
 
 impl Values<'_, '_> {
-    /// Whether [`build`](Self::build) would succeed.
+    /// Whether [`build`](Self::build) is worth a try.
     pub(super) fn can_build(
         &mut self,
         body: &mut Body<'_>,
@@ -56,7 +60,7 @@ impl Values<'_, '_> {
         means: Means,
     ) -> Option<Value> {
         self.can_build(body, term, ty, point, means).then_some(())?;
-        Builder::real(self, body, means).term(term, ty, point)?
+        Builder::all_or_nothing(self, body, means, |real| real.term(term, ty, point))
     }
 
     /// Like `build`, but computes `term` from its parts even if a value has it.
@@ -69,7 +73,7 @@ impl Values<'_, '_> {
         means: Means,
     ) -> Option<Value> {
         Builder::trial(self, body, means).computed(term, ty, point)?;
-        Builder::real(self, body, means).computed(term, ty, point)?
+        Builder::all_or_nothing(self, body, means, |real| real.computed(term, ty, point))
     }
 
     /// Like `build`, as an integer of the term's own width.
@@ -98,15 +102,42 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
             body,
             means,
             trial,
+            added: SmallVec::new(),
         }
     }
 
-    /// The real run does no more than the trial, and must not stop with a parameter half made.
-    fn real(values: &'b mut Values<'v, 'a>, body: &'b mut Body<'f>, mut means: Means) -> Self {
+    /// Runs `make` for real. If it fails, neither the body nor the leaders keep any of its work.
+    fn all_or_nothing(
+        values: &'b mut Values<'v, 'a>,
+        body: &'b mut Body<'f>,
+        mut means: Means,
+        make: impl FnOnce(&mut Self) -> Option<Made>,
+    ) -> Option<Value> {
+        // A trial assumes a parameter once, where the real run may need it in two types.
         means.parts *= 2;
-        Self {
+        let offered = values.len();
+        let mut real = Self {
             trial: None,
             ..Self::trial(values, body, means)
+        };
+        let made = make(&mut real).flatten();
+        if made.is_none() {
+            real.values.withdraw_since(offered);
+            real.remove_added();
+        }
+        made
+    }
+
+    fn remove_added(self) {
+        for value in self.added {
+            match self.body.def(value) {
+                Def::Result(inst) => self.body.remove(inst),
+                Def::Param(block) => {
+                    let incoming = self.values.facts.flow.predecessors(block).iter().copied();
+                    (self.body).retain_params(block, incoming, |param| param != value);
+                }
+                Def::Outcome(_) => {}
+            }
         }
     }
 
@@ -130,9 +161,12 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
 
     fn emit(&mut self, point: Point, kind: Kind, args: &[Made], ty: Type) -> Made {
         let args: SmallVec<[Value; 3]> = args.iter().copied().collect::<Option<_>>()?;
-        self.trial
-            .is_none()
-            .then(|| self.body.compute(point.before, kind, &args, ty))
+        if self.trial.is_some() {
+            return None;
+        }
+        let value = self.body.compute(point.before, kind, &args, ty);
+        self.added.push(value);
+        Some(value)
     }
 
     fn term(&mut self, term: Term, ty: Type, point: Point) -> Option<Made> {
@@ -326,6 +360,7 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
             }
             None => {
                 let param = self.body.add_param(block, ty);
+                self.added.push(param);
                 self.values
                     .offer(binding.name, param, block, Position::START);
                 // Building an argument can add further parameters, so the places are taken first.

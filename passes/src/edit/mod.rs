@@ -168,7 +168,7 @@ impl<'a, 'f> Editor<'a, 'f> {
         self.body.results(copy)[0]
     }
 
-    /// Whether [`build`](Self::build) would succeed.
+    /// Whether [`build`](Self::build) is worth a try.
     pub(crate) fn can_build(&mut self, term: Term, ty: Type, point: Point, means: Means) -> bool {
         self.values.can_build(self.body, term, ty, point, means)
     }
