@@ -14,8 +14,9 @@
 //!
 //! Two kinds of load keep the flag only in a function that we leave as it is:
 //!
-//! - One whose address comes from a load that stays in place. Cranelift may forward a stored value
-//!   to that one, and any store, call or edge that we remove may be what kept it from doing so.
+//! - One whose address waits for an instruction that Cranelift may trade for an earlier value: a load
+//!   that stays in place, or a computation that can trap. Any edit elsewhere may be what lets it, as
+//!   when a store between two loads goes, or an earlier division gets the same operands.
 //! - A `readonly` one of shared memory. Cranelift may make it once for each use, while our facts
 //!   are about one value.
 
@@ -23,7 +24,7 @@ use super::sources::{Places, Sources, class_of_load};
 use crate::analysis::Facts;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Flow};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Value};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Impact, Inst, Kind, Value};
 
 #[derive(Clone, Copy)]
 pub(super) struct Movable<'a> {
@@ -55,22 +56,18 @@ impl<'a> Movable<'a> {
                 None => {}
             }
         }
-        let mut walk = |sources: &mut Sources<'_>| {
-            let mut meets_fixed_load = false;
-            while let Some(origin) = sources.next_origin(body, flow) {
-                match origin {
-                    Def::Param(block) if block != body.entry() => merges.push(block),
-                    Def::Result(inst) if let Some(class) = class_of_load(body, inst) => {
-                        meets_fixed_load |= !(class.can_move && class.is_readonly);
-                    }
-                    _ => {}
-                }
-            }
-            meets_fixed_load
+        let merge_of = |def| match def {
+            Def::Param(block) if block != body.entry() => Some(block),
+            _ => None,
         };
-        is_fragile |= walk(&mut sources);
+        while let Some(def) = sources.next(body, flow) {
+            merges.extend(merge_of(def));
+            is_fragile |= matches!(def, Def::Result(inst) if may_become_earlier(body, inst));
+        }
         always_readable.iter().for_each(|&it| sources.add(it));
-        walk(&mut sources);
+        while let Some(def) = sources.next(body, flow) {
+            merges.extend(merge_of(def));
+        }
         if is_fragile {
             body.pin_loads_in_output();
         }
@@ -100,5 +97,21 @@ impl<'a> Movable<'a> {
             .filter(|&&block| facts.start(block).is_some())
             .flat_map(|&block| facts.flow.predecessors(block));
         edges.any(|&edge| !facts.is_taken(edge))
+    }
+}
+
+/// Whether Cranelift keeps `inst` in place, but may replace its result by one from further up.
+///
+/// It never merges calls or atomics. What it takes for pure waits only for its operands.
+fn may_become_earlier(body: &Body<'_>, inst: Inst) -> bool {
+    match body.kind(inst) {
+        Kind::Load(place) => {
+            let class = body.class(place.class);
+            let is_widening = body.ty(body.results(inst)[0]).bytes() != class.bytes().into();
+            is_widening || !(class.can_move && class.is_readonly && class.trap.is_none())
+        }
+        Kind::Partial(_) => true,
+        Kind::Unknown { impact, .. } => impact == Impact::Effect,
+        _ => false,
     }
 }

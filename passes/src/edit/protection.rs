@@ -65,7 +65,7 @@ impl<'a> Protection<'a> {
         for inst in flow.order().iter().flat_map(|&block| body.insts(block)) {
             walk.add_operands(body, inst);
         }
-        while walk.sources.next_origin(body, flow).is_some() {}
+        while walk.sources.next(body, flow).is_some() {}
         Self {
             members: walk.sources.members,
             null_checks: walk.null_checks,

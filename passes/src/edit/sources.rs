@@ -77,23 +77,22 @@ impl<'a> Sources<'a> {
         }
     }
 
-    /// Walks on to the next member that is a parameter, or a result that is no computation.
+    /// Walks on to the next member, and gives its definition.
     #[inline]
-    pub(super) fn next_origin(&mut self, body: &Body<'_>, flow: &Flow<'_>) -> Option<Def> {
-        loop {
-            let value = self.pending.pop()?;
-            match body.def(value) {
-                Def::Result(inst) if is_computation(body.kind(inst)) => {
-                    body.args(inst).iter().for_each(|&arg| self.add(arg));
-                }
-                Def::Param(block) => {
-                    for arg in self.places.arguments(body, flow, block, value).flatten() {
-                        self.add(arg);
-                    }
-                    return Some(Def::Param(block));
-                }
-                origin => return Some(origin),
+    pub(super) fn next(&mut self, body: &Body<'_>, flow: &Flow<'_>) -> Option<Def> {
+        let value = self.pending.pop()?;
+        let def = body.def(value);
+        match def {
+            Def::Result(inst) if is_computation(body.kind(inst)) => {
+                body.args(inst).iter().for_each(|&arg| self.add(arg));
             }
+            Def::Param(block) => {
+                for arg in self.places.arguments(body, flow, block, value).flatten() {
+                    self.add(arg);
+                }
+            }
+            _ => {}
         }
+        Some(def)
     }
 }
