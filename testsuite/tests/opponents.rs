@@ -116,6 +116,22 @@ fn a_guest_must_poll_as_often_as_it_did() {
 }
 
 #[test]
+fn a_racing_thread_changes_what_cranelift_may_read_twice() {
+    let edits = [
+        ("trapz v10, heap_oob", ""),
+        ("v9 = uextend.i64 v8", "v9 = uextend.i64 v5"),
+    ];
+    let with_first_load = |flags| READ_TWICE.replace("v5 = load.i32", flags);
+    let movable = with_first_load("v5 = load.i32 notrap readonly can_move");
+    assert_eq!(
+        objector(wasmtime(), &movable, &edits),
+        Some(Executor::RacingThread)
+    );
+    let pinned = with_first_load("v5 = load.i32 notrap readonly");
+    assert_eq!(objector(wasmtime(), &pinned, &edits), None);
+}
+
+#[test]
 fn an_escape_that_the_original_has_is_not_reported() {
     let unchecked = READ_TWICE.replace("trapz v10, heap_oob", "");
     let swapped = ("iadd v3, v9", "iadd v9, v3");
@@ -217,6 +233,33 @@ fn code_motion_takes_a_load_up_to_its_address() {
         objector(Contract::wasmtime_unshared(1 << 16), MOVABLE, &[folded]),
         Some(Executor::CodeMotion)
     );
+}
+
+#[test]
+fn code_motion_follows_a_division_that_cranelift_merges() {
+    let body = "
+        v5 = iconst.i64 1
+        v6 = bor v4, v5
+        v7 = uextend.i64 v2
+        v8 = bor v7, v5
+        v9 = udiv v1, v6
+        v10 = icmp ult v1, v4
+        brif v10, block1, block2
+    block1:
+        v11 = udiv v1, v8
+        v12 = iadd v3, v11
+        v13 = load.i32 notrap readonly can_move v12
+        return v13
+    block2:
+        return v2";
+    let repeated = ("v9 = udiv v1, v6", "v9 = udiv v1, v8");
+    let contract = || Contract::wasmtime_unshared(1 << 16);
+    assert_eq!(
+        objector(contract(), body, &[repeated]),
+        Some(Executor::CodeMotion)
+    );
+    let pinned = ("readonly can_move", "readonly");
+    assert_eq!(objector(contract(), body, &[repeated, pinned]), None);
 }
 
 #[test]

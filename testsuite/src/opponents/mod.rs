@@ -34,7 +34,6 @@ const EXCUSING_FUEL_FACTOR: u64 = 4;
 const MOST_FUEL: u64 = 4000;
 
 /// What the opponents found.
-#[derive(Default)]
 pub(crate) struct Outcome {
     pub runs: u64,
     pub escape: Option<Difference>,
@@ -62,23 +61,29 @@ pub(crate) fn compare(
                 || origin::instructions(before).any(is_guard),
         ),
     ];
-    let mut outcome = Outcome::default();
-    if opponents.iter().any(|it| it.1) {
+    let opponents = Vec::from_iter(opponents.iter().filter(|it| it.1).map(|it| it.0));
+    let mut runs = 0;
+    let mut oppose = |before: &Function, after: &Function, opponents: &[Opponent]| {
+        if opponents.is_empty() {
+            return None;
+        }
         // A pointer that is passed round a loop would have no bound.
         let original = simplify::without_constant_parameters(before).func;
         let judge = Judge::new(&original, contract, fuel);
-        for (opponent, _) in opponents.into_iter().filter(|it| it.1) {
-            for input in inputs {
-                outcome.escape = judge.escape(after, opponent, input, &mut outcome.runs);
-                if outcome.escape.is_some() {
-                    return outcome;
-                }
-            }
-        }
-    }
-    outcome.escape = motion::compare(before, after, inputs, fuel)
+        opponents.iter().find_map(|&opponent| {
+            (inputs.iter()).find_map(|input| judge.escape(after, opponent, input, &mut runs))
+        })
+    };
+    let escape = oppose(before, after, &opponents)
+        .or_else(|| {
+            let after = motion::with_shared_loads_repeated(after, contract)?;
+            let repeated = motion::with_shared_loads_repeated(before, contract);
+            let before = repeated.as_ref().unwrap_or(before);
+            oppose(before, &after, &[Opponent::RacingThread])
+        })
+        .or_else(|| motion::compare(before, after, inputs, fuel))
         .or_else(|| polling::compare(before, after, contract, inputs, fuel));
-    outcome
+    Outcome { runs, escape }
 }
 
 /// What an instruction has in common with those that it may stand for.

@@ -1,12 +1,16 @@
-//! Moves each `notrap can_move` load as far up as its address allows, as Cranelift may.
+//! Does to each `notrap can_move` load what Cranelift may: moves it as far up as its address allows,
+//! or makes it once for each use.
 
-use super::{sandbox::flags, simplify};
+use super::sandbox::{Sandbox, flags};
+use super::simplify;
 use crate::input::Input;
 use crate::interpret::{Attempt, Interpreter, Opponent, Referee, Stray};
+use crate::origin;
 use crate::validate::{Difference, Executor};
 use crate::world::Memory;
+use clif_opt_ir_adapter::Contract;
 use cranelift_codegen::entity::SecondaryMap;
-use cranelift_codegen::ir::{Function, Inst, InstructionData, Value};
+use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value};
 use cranelift_codegen::traversals::Dfs;
 use fastrand::Rng;
 
@@ -22,9 +26,8 @@ pub(super) fn compare(
         return None;
     }
     compare_moved(&moved, &eager(after).0, inputs, fuel).or_else(|| {
-        let [before, after] =
-            [before, after].map(|it| eager(&simplify::with_loads_forwarded(it)).0);
-        compare_moved(&before, &after, inputs, fuel)
+        let moved = |function| Some(eager(&simplify::after_mid_end(function)?).0);
+        compare_moved(&moved(before)?, &moved(after)?, inputs, fuel)
     })
 }
 
@@ -81,7 +84,9 @@ fn is_pure(function: &Function, inst: Inst) -> bool {
         || opcode.can_load()
         || opcode.can_store()
         || opcode.other_side_effects();
-    !has_effect || is_movable(function, inst) && flags(function, inst).readonly()
+    // Cranelift leaves a load that widens in place, and what waits for it.
+    let is_constant = opcode == Opcode::Load && flags(function, inst).readonly();
+    !has_effect || is_constant && is_movable(function, inst)
 }
 
 /// `function` with those loads moved, or copied if memory can change. Also tells whether any has to
@@ -122,4 +127,32 @@ fn eager(function: &Function) -> (Function, bool) {
         moved.layout.insert_inst(inst, anchors[ready]);
     }
     (moved, is_held_back)
+}
+
+/// `function` with each movable `readonly` load of shared memory made anew for each use, if one has
+/// a use.
+pub(super) fn with_shared_loads_repeated(
+    function: &Function,
+    contract: &Contract,
+) -> Option<Function> {
+    let sandbox = Sandbox::new(function, contract);
+    let is_repeatable = |&load: &Inst| {
+        is_movable(function, load) && is_pure(function, load) && sandbox.may_be_shared(load)
+    };
+    let mut repeated = None;
+    for user in origin::instructions(function) {
+        let mut values = Vec::from_iter(function.dfg.inst_values(user));
+        for place in 0..values.len() {
+            let source = function.dfg.value_def(values[place]).inst();
+            let Some(load) = source.filter(is_repeatable) else {
+                continue;
+            };
+            let repeated = repeated.get_or_insert_with(|| function.clone());
+            let copy = repeated.dfg.clone_inst(load);
+            repeated.layout.insert_inst(copy, user);
+            values[place] = repeated.dfg.first_result(copy);
+            (repeated.dfg).overwrite_inst_values(user, values.iter().copied());
+        }
+    }
+    repeated
 }

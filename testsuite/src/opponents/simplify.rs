@@ -1,15 +1,21 @@
-//! What Cranelift's first passes make of a function.
+//! What Cranelift's passes make of a function.
 
+use crate::panics;
 use cranelift_codegen::Context;
+use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
 use cranelift_codegen::settings::{self, Configurable};
+
+fn flags() -> settings::Flags {
+    let mut flags = settings::builder();
+    (flags.set("enable_verifier", "false")).expect("Cranelift has this setting");
+    settings::Flags::new(flags)
+}
 
 /// Trades each parameter that has only one argument for that argument. Every path does as before,
 /// and every instruction keeps its number.
 pub(super) fn without_constant_parameters(function: &Function) -> Context {
-    let mut flags = settings::builder();
-    (flags.set("enable_verifier", "false")).expect("Cranelift has this setting");
-    let flags = settings::Flags::new(flags);
+    let flags = flags();
     let mut context = Context::for_function(function.clone());
     context.flowgraph();
     (context.eliminate_unreachable_code(&flags))
@@ -18,9 +24,11 @@ pub(super) fn without_constant_parameters(function: &Function) -> Context {
     context
 }
 
-/// The same, and then without the loads that its alias analysis can forward.
-pub(super) fn with_loads_forwarded(function: &Function) -> Function {
+/// The same, and then the rest of the mid-end, which forwards loads and merges what is repeated.
+/// There is no result if Cranelift panics.
+pub(super) fn after_mid_end(function: &Function) -> Option<Function> {
     let mut context = without_constant_parameters(function);
-    context.replace_redundant_loads().expect("it cannot fail");
-    context.func
+    context.func.dfg.resolve_all_aliases();
+    let result = panics::catch(|| context.egraph_pass(&flags(), &mut ControlPlane::default()));
+    matches!(result, Ok(Ok(()))).then_some(context.func)
 }
