@@ -33,6 +33,8 @@ pub enum Executor {
     CodeMotion,
     /// The interpreter, counting the loads of what the contract calls polled.
     Interrupt,
+    /// The interpreter, looking for loads that a function which meters its work does not pay for.
+    Meter,
 }
 
 impl fmt::Display for Executor {
@@ -44,6 +46,7 @@ impl fmt::Display for Executor {
             Self::MisledProcessor => "misled processor",
             Self::CodeMotion => "code motion",
             Self::Interrupt => "interrupt",
+            Self::Meter => "meter",
         })
     }
 }

@@ -12,6 +12,7 @@ function %f(i64 vmctx, i64, i32) -> i32 {
     region1 = 1 "VMMemoryDefinition+0x8"
     region2 = 2 "PublicMemory"
     region3 = 3 "EpochCounter+0x0"
+    region4 = 4 "VMStoreContext+0x0"
 block0(v0: i64, v1: i64, v2: i32):
     v3 = load.i64 notrap aligned can_move region0 v0+56
     v4 = load.i64 notrap aligned region1 v0+64
@@ -113,6 +114,21 @@ fn a_guest_must_poll_as_often_as_it_did() {
     );
     assert_eq!(objector(wasmtime(), POLLING, &[]), None);
     assert_eq!(objector(Contract::new(), POLLING, &[reused]), None);
+}
+
+#[test]
+fn a_guest_must_pay_for_each_load() {
+    let load = "@0010 v6 = load.i32 notrap v0+96";
+    let body = format!(
+        "v5 = load.i64 notrap aligned region4 v0+184
+        brif v2, block1, block2
+        block1:\n{load}\nreturn v6
+        block2:\nreturn v2"
+    );
+    let hoisted = [(load, ""), ("brif", &format!("{load}\nbrif"))];
+    assert_eq!(objector(wasmtime(), &body, &hoisted), Some(Executor::Meter));
+    let unmetered = body.replace("region4", "");
+    assert_eq!(objector(wasmtime(), &unmetered, &hoisted), None);
 }
 
 #[test]

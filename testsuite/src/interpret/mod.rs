@@ -52,19 +52,14 @@ impl<'a> Interpreter<'a> {
         self.attempt(function, input, Run::step)
     }
 
-    /// How many instructions that `counts` are run, if the function returns.
-    pub fn count(
-        self,
-        function: &'a Function,
-        input: &'a Input,
-        counts: impl Fn(Inst) -> bool,
-    ) -> Option<u64> {
-        let mut count = 0;
+    /// The instructions that are run, in order, if the function returns.
+    pub fn path(self, function: &'a Function, input: &'a Input) -> Option<Vec<Inst>> {
+        let mut path = Vec::new();
         let trace = self.attempt(function, input, |run| {
-            count += u64::from(counts(run.machine.current.inst));
+            path.push(run.machine.current.inst);
             run.step()
         });
-        matches!(trace.outcome, Outcome::Return(_)).then_some(count)
+        matches!(trace.outcome, Outcome::Return(_)).then_some(path)
     }
 
     /// Repeats `step` until the run ends.

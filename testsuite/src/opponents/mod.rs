@@ -6,6 +6,7 @@
 //! or is seen to stray beyond its own reach. On a wrong path the same holds of each number that the
 //! function hands on, since other code may make an address of it.
 
+mod metering;
 mod motion;
 mod polling;
 mod reach;
@@ -82,7 +83,8 @@ pub(crate) fn compare(
             oppose(before, &after, &[Opponent::RacingThread])
         })
         .or_else(|| motion::compare(before, after, inputs, fuel))
-        .or_else(|| polling::compare(before, after, contract, inputs, fuel));
+        .or_else(|| polling::compare(before, after, contract, inputs, fuel))
+        .or_else(|| metering::compare(before, after, contract, inputs, fuel));
     Outcome { runs, escape }
 }
 

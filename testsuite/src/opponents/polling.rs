@@ -20,7 +20,8 @@ pub(super) fn compare(
     origin::instructions(before).find(|&inst| sandbox.polls(inst))?;
     let polls = |function, input| {
         let sandbox = Sandbox::new(function, contract);
-        Interpreter::with_fuel(fuel).count(function, input, |inst| sandbox.polls(inst))
+        let path = Interpreter::with_fuel(fuel).path(function, input)?;
+        Some(path.into_iter().filter(|&inst| sandbox.polls(inst)).count())
     };
     inputs.iter().find_map(|input| {
         let (old, new) = (polls(before, input)?, polls(after, input)?);

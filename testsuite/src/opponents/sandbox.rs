@@ -50,6 +50,11 @@ impl<'a> Sandbox<'a> {
             && self.may_have(inst, |it| it.polled)
     }
 
+    /// Whether `inst` accesses the count of the work that has been done.
+    pub fn meters(self, inst: Inst) -> bool {
+        region(self.function, inst).is_some() && self.may_have(inst, |it| it.meters)
+    }
+
     /// The operands of `inst` that other code will trust: arguments, results, and what is stored
     /// outside a guest's memory.
     pub fn handed_on(self, inst: Inst) -> &'a [Value] {
