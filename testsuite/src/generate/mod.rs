@@ -29,10 +29,11 @@ enum Region {
     GcHeap,
     Constants,
     Epoch,
+    Fuel,
 }
 
 impl Region {
-    const NAMES: [&str; 13] = [
+    const NAMES: [&str; 14] = [
         "VMMemoryDefinition+0x0",
         "VMMemoryDefinition+0x8",
         "PublicMemory",
@@ -46,6 +47,7 @@ impl Region {
         "GcHeap",
         "constants",
         "EpochCounter+0x0",
+        "VMStoreContext+0x0",
     ];
 
     fn on(self, flags: MemFlagsData) -> MemFlagsData {

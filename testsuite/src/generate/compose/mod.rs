@@ -5,6 +5,7 @@ mod control;
 mod effects;
 mod loops;
 mod memory;
+mod movable;
 mod sandbox;
 mod tables;
 mod values;
@@ -29,7 +30,7 @@ const MAX_NESTING: usize = 3;
 type Recipe = fn(&mut Composer, &mut Vec<Stmt>);
 
 /// Each kind of statement, its weight, and whether it holds other statements.
-const RECIPES: [(Recipe, u32, bool); 28] = [
+const RECIPES: [(Recipe, u32, bool); 31] = [
     (Composer::check_variation, 10, false),
     (Composer::check_identity, 3, false),
     (Composer::assume, 4, false),
@@ -53,6 +54,9 @@ const RECIPES: [(Recipe, u32, bool); 28] = [
     (Composer::shaped_table, 2, true),
     (Composer::tangle, 1, true),
     (Composer::poll, 1, true),
+    (Composer::meter, 1, true),
+    (Composer::movable_shared_load, 1, true),
+    (Composer::byte_after_many_paths, 1, true),
     (Composer::read_twice, 2, true),
     (Composer::equal_across_widths, 2, true),
     (Composer::dead_case, 2, true),
@@ -61,7 +65,7 @@ const RECIPES: [(Recipe, u32, bool); 28] = [
 ];
 
 /// So many of the last recipes are those that tempt an optimizer to open a sandbox.
-const SANDBOX_RECIPES: usize = 5;
+const SANDBOX_RECIPES: usize = 7;
 
 struct Composer {
     rng: Rng,

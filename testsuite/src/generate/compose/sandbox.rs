@@ -2,14 +2,14 @@
 //! which thinks of one thread on the right path would make unsafe.
 
 use super::checks::ULT;
-use super::memory::{CONSTANT_ARRAY, EPOCH, Space, Spot, field};
+use super::memory::{EPOCH, FUEL, Space, Spot, field};
 use super::{Composer, DIGEST, VMCTX};
 use crate::generate::Region;
-use crate::generate::syntax::{Exit, Expr, Operator, Stmt};
+use crate::generate::syntax::{Exit, Expr, Stmt};
 use cranelift_codegen::ir::Opcode::{Band, Popcnt, Select, Srem, Udiv, Umin, Ushr};
 use cranelift_codegen::ir::condcodes::IntCC::Equal;
 use cranelift_codegen::ir::types::{I8, I32, I64};
-use cranelift_codegen::ir::{MemFlagsData, TrapCode, Type};
+use cranelift_codegen::ir::{MemFlagsData, Type};
 
 impl Composer {
     /// Accesses memory, or a table, at `index`.
@@ -136,10 +136,10 @@ impl Composer {
         out.push(Stmt::If(self.test(&test), inside, Vec::new()));
     }
 
-    /// Stores `index`, loads it again and reads `spot` there. A byte goes through a guest's memory.
-    fn index_through_memory(&mut self, spot: &Spot, index: &Expr, out: &mut Vec<Stmt>) {
+    /// Stores `index` as a `ty`, loads it again and reads `spot` there. A byte goes through a guest's memory.
+    fn index_through_memory(&mut self, spot: &Spot, ty: Type, index: &Expr, out: &mut Vec<Stmt>) {
         let mut cell = Spot::start_of(Space::Fields, I64);
-        if index.ty == I8 {
+        if ty == I8 {
             cell = self.spot_at(&Expr::constant(I32, 0));
             cell.ty = I8;
         }
@@ -206,7 +206,7 @@ impl Composer {
                     let cell = Spot::start_of(Space::Fields, I64);
                     self.write(&cell, &impostor.get(), &mut inside);
                 }
-                self.index_through_memory(&spot, &index, &mut inside);
+                self.index_through_memory(&spot, index.ty, &index, &mut inside);
             }
             0 => {
                 // The access is the first thing in a loop, and may leave it.
@@ -236,63 +236,38 @@ impl Composer {
         self.observe_in_a_loop(&field(&VMCTX.get(), EPOCH, I64, flags), out);
     }
 
-    /// A load that is safe wherever its address is available, which is only behind a test.
-    pub(super) fn movable_load(&mut self, out: &mut Vec<Stmt>) {
-        let flags = MemFlagsData::trusted().with_readonly().with_can_move();
-        let array = field(
-            &VMCTX.get(),
-            CONSTANT_ARRAY,
-            I64,
-            Region::Constants.on(flags),
-        );
-        let x = self.variable(self.ty).get().to(I64);
-        let test = x.is(ULT, &Expr::constant(I64, 8));
-        let (passed, mut inside) = (self.temporary(I64), Vec::new());
-        let passes_pointer = self.rng.bool();
-        let address = |index: &Expr| array.add(&index.times(8));
-        let value = if passes_pointer {
-            address(&x)
-        } else {
-            x.clone()
-        };
-        match self.rng.u8(..6) {
-            0 => {
-                let values = [value.clone(), value.imm(Band, -8)];
-                inside.push(Stmt::TwinEdges(test.flag(), passed, values));
-            }
-            1 => {
-                let add = Operator::AddOrTrap(TrapCode::INTEGER_OVERFLOW);
-                let sum = Expr::apply(I64, add, [&x, &Expr::constant(I64, 1)]);
-                inside.push(passed.set(sum.plus(-1).add(&value).sub(&x)));
-            }
-            3 => {
-                // Only a store that changes nothing keeps Cranelift from forwarding the value.
-                let [cell, other] = [0, 8].map(|offset| {
-                    let mut spot = Spot::start_of(Space::Fields, I64);
-                    spot.offset = offset;
-                    spot
-                });
-                self.write(&other, &x, out);
-                self.write(&cell, &value, out);
-                self.write(&other, &x, out);
-                inside.push(passed.set(self.read(&cell, I64)));
-            }
-            2 if !self.layout.slots.is_empty() => {
-                let cell = Spot::start_of(Space::Slot(0), I64);
-                self.write(&cell, &value, &mut inside);
-                inside.push(passed.set(self.read(&cell, I64)));
-            }
-            _ => inside.push(Stmt::Pass(passed, value)),
+    /// Reads the fuel, and has an access in a loop that may not run at all.
+    pub(super) fn meter(&mut self, out: &mut Vec<Stmt>) {
+        let flags = Region::Fuel.on(MemFlagsData::trusted());
+        self.observe(&field(&VMCTX.get(), FUEL, I64, flags), out);
+        let limit = self.variable(self.ty).get().imm(Band, 1);
+        let counter = self.define(Expr::constant(self.ty, 0), out);
+        let (i, mut body) = (counter.get(), Vec::new());
+        self.use_as_index(&i, &mut body);
+        out.push(Stmt::Loop {
+            top: Some(i.is(ULT, &limit).flag()),
+            body,
+            latch: vec![counter.set(i.plus(1))],
+            bottom: None,
+        });
+    }
+
+    /// A byte goes through memory after a value that is too costly to pass on. Branches say that it
+    /// equals a wide number.
+    pub(super) fn byte_after_many_paths(&mut self, out: &mut Vec<Stmt>) {
+        let mut spot = self.spot_at(&Expr::constant(I32, 1));
+        spot.ty = self.ty;
+        self.store_on_many_paths(&spot, out);
+        let costly = self.read(&spot, self.ty);
+        self.observe(&costly, out);
+        let (stored, wide) = (self.wild(I32, out), self.wild(I64, out));
+        let byte = self.variable(self.ty).get().to(I8);
+        for test in [
+            stored.to(I8).is(Equal, &byte),
+            byte.to(I64).is(Equal, &wide),
+        ] {
+            out.push(Stmt::ExitIf(test.negated().flag(), Exit::Return));
         }
-        let pointer = if passes_pointer {
-            passed.get()
-        } else {
-            address(&passed.get())
-        };
-        self.observe(
-            &field(&pointer, 0, I64, Region::Constants.on(flags)),
-            &mut inside,
-        );
-        out.push(Stmt::If(self.test(&test), inside, Vec::new()));
+        self.index_through_memory(&spot, I8, &stored, out);
     }
 }
