@@ -157,6 +157,9 @@ impl Editor<'_, '_> {
     }
 
     /// `value` at an earlier point, by copies of the instructions that compute it.
+    ///
+    /// An instruction is copied once for each use, so its copies must agree on a wrong path too.
+    /// Otherwise a guard would test one number and pass on another.
     fn recompute(&mut self, value: Value, point: Point, room: &mut u32) -> Option<Value> {
         let value = self.body.resolve(value);
         if self.values.is_available(value, point) {
@@ -166,15 +169,19 @@ impl Editor<'_, '_> {
         let Def::Result(inst) = self.body.def(value) else {
             return None;
         };
-        let is_pure = match self.body.kind(inst) {
-            Kind::Pure(_) | Kind::Guard => self.body.results(inst) == [value],
+        let is_repeatable = match self.body.kind(inst) {
+            Kind::Pure(_) | Kind::Guard => {
+                self.body.results(inst) == [value] && !self.body.may_be_mispredicted(inst)
+            }
             Kind::Load(place) => {
                 let class = self.body.class(place.class);
-                class.is_always_safe && class.mutability() == Mutability::Constant
+                class.is_always_safe
+                    && class.mutability() == Mutability::Constant
+                    && !class.is_untrusted
             }
             _ => false,
         };
-        if !is_pure {
+        if !is_repeatable {
             return None;
         }
         let mut args = smallvec::SmallVec::<[Value; 3]>::from_slice(self.body.args(inst));
