@@ -26,6 +26,8 @@ impl Body<'_> {
             Op::Clz | Op::Cls | Op::Ctz | Op::Popcnt | Op::BitReverse => {
                 self.has_branching_selections
             }
+            // It skips half of a rotation if the amount is zero.
+            Op::Rotl | Op::Rotr => self.has_branching_selections,
             _ => false,
         }
     }

@@ -53,8 +53,9 @@ impl Contract {
         self
     }
 
-    /// Says that the target may compile a `select`, a minimum, a maximum, an `iabs` or a count of
-    /// bits with a branch, as riscv64 does. None of them then makes a Spectre guard needless.
+    /// Says that the target may compile a `select`, a minimum, a maximum, an `iabs`, a rotation, a
+    /// `bitrev` or a count of bits with a branch, as riscv64 does. None of them then makes a Spectre
+    /// guard needless.
     #[must_use]
     pub fn with_branching_selections(mut self) -> Self {
         self.has_branching_selections = true;

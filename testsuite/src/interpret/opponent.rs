@@ -47,7 +47,7 @@ pub(crate) trait Referee {
         &[]
     }
 
-    /// Whether a selection, a minimum, a maximum or a count of bits can be mispredicted too.
+    /// Whether a selection, a minimum, a maximum, a rotation or a count of bits can be mispredicted too.
     fn selections_branch(&self) -> bool {
         false
     }
@@ -215,6 +215,18 @@ impl Run<'_> {
             {
                 self.assign_all(rng.u8(..).into())
             }
+            // A branch for an amount of zero leaves out the bits that wrap round.
+            opcode @ (Opcode::Rotl | Opcode::Rotr)
+                if selections_branch && is_word(function, inst) && rng.u32(..MISPREDICTED) == 0 =>
+            {
+                let (args, frame) = (dfg.inst_args(inst), &self.machine.current.frame);
+                let [number, amount] = [0, 1].map(|at| Bits::of(frame.get(args[at])).0);
+                let amount = amount % u128::from(dfg.value_type(args[0]).bits());
+                self.assign_all(match opcode {
+                    Opcode::Rotl => number << amount,
+                    _ => number >> amount,
+                })
+            }
             // On x86-64 a branch gives zero if it takes the divisor for -1.
             Opcode::Srem
                 if !is_literal(function, dfg.inst_args(inst)[1])
@@ -237,6 +249,12 @@ impl Run<'_> {
         let results = dfg.inst_results(self.machine.current.inst).iter();
         self.assign(results.map(|&result| Bits(bits).to_value(dfg.value_type(result))))
     }
+}
+
+/// Whether `inst` works on an integer of at most 64 bits.
+fn is_word(function: &Function, inst: Inst) -> bool {
+    let ty = function.dfg.ctrl_typevar(inst);
+    ty.is_int() && ty.bits() <= 64
 }
 
 fn is_literal(function: &Function, value: Value) -> bool {
