@@ -136,10 +136,10 @@ impl<'c, 'a> Classifier<'c, 'a> {
         self.regions.promises(flags).iter().copied()
     }
 
-    /// Whether any access so far is to a region that meters work.
-    pub(super) fn has_meter(&self) -> bool {
-        let flags = |key: &Key| self.function.dfg.mem_flags[key.flags];
-        (self.keys.iter()).any(|key| self.regions.stated(flags(key)).meters)
+    /// Whether `inst` is an access of any kind to a region that meters work.
+    pub(super) fn accesses_meter(&self, inst: ir::Inst) -> bool {
+        let dfg = &self.function.dfg;
+        (dfg.insts[inst].memflags_data(dfg)).is_some_and(|flags| self.regions.stated(flags).meters)
     }
 
     /// The kind of `inst`, if it is a plain load or store.

@@ -4,8 +4,8 @@ use super::accesses::Classifier;
 use super::regions::Regions;
 use super::structure::Promised;
 use super::{
-    Block, Body, Def, Inst, InstData, Origin, Outcome, Target, Type, Value, ValueData, opcodes,
-    slots,
+    Block, Body, Def, Inst, InstData, Kind, Origin, Outcome, Target, Type, Value, ValueData,
+    opcodes, slots,
 };
 use crate::Contract;
 use clif_opt_domains::collections::ArenaVec;
@@ -14,6 +14,12 @@ use cranelift_codegen::ir::{self, BlockArg, ExceptionTableItem, Function, Opcode
 
 fn block_of(block: ir::Block) -> Block {
     NodeId(block.as_u32())
+}
+
+/// Whether `inst` is a load that Cranelift may move. If the body does not model it, nothing keeps
+/// its address as it is, so it must be pinned.
+fn is_movable(dfg: &ir::DataFlowGraph, inst: ir::Inst) -> bool {
+    matches!(dfg.insts[inst], ir::InstructionData::Load { flags, .. } if dfg.mem_flags[flags].can_move())
 }
 
 impl<'a> Body<'a> {
@@ -74,7 +80,6 @@ impl<'a> Body<'a> {
         if !function.sized_stack_slots.is_empty() {
             slots::privatize(&mut body, function, &mut classifier);
         }
-        body.is_metered = classifier.has_meter();
         body.classes = classifier.finish(arena);
         Some(body)
     }
@@ -132,7 +137,9 @@ impl<'a> Body<'a> {
             let kind = classifier
                 .kind_of(original)
                 .unwrap_or_else(|| opcodes::kind_of(function, original, all_integers));
-            self.has_guards |= kind == super::Kind::Guard;
+            self.has_guards |= kind == Kind::Guard;
+            self.is_metered |= classifier.accesses_meter(original);
+            self.are_loads_pinned |= !matches!(kind, Kind::Load(_)) && is_movable(dfg, original);
             let (results, origin) = (results.len() as u32, Origin::Original(original));
             self.insts.push(InstData {
                 kind,

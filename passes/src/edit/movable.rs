@@ -12,13 +12,14 @@
 //! keeps its block. So each load can go just where it could in the input. Where a value has to
 //! change all the same, the function's loads are [pinned](Body::pin_loads), and then none moves.
 //!
-//! Two kinds of load keep the flag only in a function that we leave as it is:
+//! Three kinds of load keep the flag only in a function that we leave as it is:
 //!
 //! - One whose address waits for an instruction that Cranelift may trade for an earlier value: a load
 //!   that stays in place, or a computation that can trap. Any edit elsewhere may be what lets it, as
 //!   when a store between two loads goes, or an earlier division gets the same operands.
 //! - A `readonly` one of shared memory. Cranelift may make it once for each use, while our facts
 //!   are about one value.
+//! - One that the body does not model, as of a dynamic vector. Reading the function pins those.
 
 use super::sources::{Places, Sources, class_of_load};
 use crate::analysis::Facts;
