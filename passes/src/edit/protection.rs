@@ -173,9 +173,9 @@ impl Walk<'_> {
         let args = body.args(inst);
         let handed_on = match body.kind(inst) {
             Kind::Guard => body.results(inst),
-            Kind::Load(_) => return self.add_address(body, args[0]),
+            Kind::Load(place) => return self.add_address(body, args[0], place.offset),
             Kind::Store(place) => {
-                self.add_address(body, args[1]);
+                self.add_address(body, args[1], place.offset);
                 match body.class(place.class).is_untrusted {
                     true => return,
                     false => &args[..1],
@@ -191,9 +191,13 @@ impl Walk<'_> {
     }
 
     #[inline]
-    fn add_address(&mut self, body: &Body<'_>, address: Value) {
+    fn add_address(&mut self, body: &Body<'_>, address: Value, offset: i32) {
+        // Further from null the access may complete, and then the selection is a clamp.
+        let is_near = || u32::try_from(offset).is_ok_and(|it| it < body.null_guard().max(1));
         match body.def(address) {
-            Def::Result(inst) if body.kind(inst) == Kind::Select && body.may_give_null(inst) => {
+            Def::Result(inst)
+                if body.kind(inst) == Kind::Select && body.may_give_null(inst) && is_near() =>
+            {
                 self.null_checks[address.index()] = true;
                 (body.args(inst)[1..].iter()).for_each(|&side| self.sources.add(side));
             }
