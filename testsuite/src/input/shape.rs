@@ -257,11 +257,11 @@ impl Survey<'_> {
         let &[result] = dfg.inst_results(inst) else {
             return;
         };
-        // What a Wasm memory holds is never a host pointer.
-        if holder.heap.is_some() || holder.depth == MAX_DEPTH {
+        let size = dfg.value_type(result).bytes().min(8);
+        // What a Wasm memory holds is never a host pointer, and a dynamic vector has no size.
+        if holder.heap.is_some() || holder.depth == MAX_DEPTH || size == 0 {
             return;
         }
-        let size = dfg.value_type(result).bytes().min(8);
         let path = holder.path.clone().zip(offset).map(|(mut path, offset)| {
             path.push(offset as i32);
             path
