@@ -49,6 +49,7 @@ pub(super) fn function(program: &Program) -> Function {
         builder.def_var(variable(var), builder.block_params(entry)[var.0]);
     }
     let mut emitter = Emitter {
+        context: (!program.is_context_passed_on).then(|| builder.block_params(entry)[0]),
         builder,
         results: &program.results,
         callee: None,
@@ -68,6 +69,8 @@ fn variable(var: Var) -> Variable {
 
 struct Emitter<'a> {
     builder: FunctionBuilder<'a>,
+    /// The first parameter, if each use names it directly.
+    context: Option<Value>,
     results: &'a [Var],
     callee: Option<FuncRef>,
     /// The latch and the exit of each loop around.
@@ -357,7 +360,10 @@ impl Emitter<'_> {
             return value;
         }
         let value = match &*expr.node {
-            Node::Var(var) => return self.builder.use_var(variable(*var)),
+            Node::Var(var) => {
+                let direct = self.context.filter(|_| var.0 == 0);
+                return direct.unwrap_or_else(|| self.builder.use_var(variable(*var)));
+            }
             Node::Const(value) => self
                 .builder
                 .ins()

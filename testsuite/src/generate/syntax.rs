@@ -123,6 +123,8 @@ pub(super) struct Program {
     /// The first few are the parameters.
     pub variables: Vec<Var>,
     pub parameters: usize,
+    /// Whether the first parameter may reach a use through the parameters of blocks.
+    pub is_context_passed_on: bool,
     pub results: Vec<Var>,
     pub slots: Vec<u32>,
     pub body: Vec<Stmt>,

@@ -65,7 +65,7 @@ const RECIPES: [(Recipe, u32, bool); 31] = [
 ];
 
 /// So many of the last recipes are those that tempt an optimizer to open a sandbox.
-const SANDBOX_RECIPES: usize = 7;
+const SANDBOX_RECIPES: usize = 8;
 
 struct Composer {
     rng: Rng,
@@ -141,6 +141,7 @@ pub(super) fn program(mut rng: Rng, promises: Promises, statements: usize) -> Pr
     body.splice(..0, composer.prologue());
     Program {
         parameters: PARAMETERS,
+        is_context_passed_on: composer.one_in(4),
         results: vec![DIGEST, composer.variable(ty)],
         slots: composer.layout.slots,
         variables: composer.variables,

@@ -6,7 +6,9 @@ use super::memory::{EPOCH, FUEL, Space, Spot, field};
 use super::{Composer, DIGEST, VMCTX};
 use crate::generate::Region;
 use crate::generate::syntax::{Exit, Expr, Stmt};
-use cranelift_codegen::ir::Opcode::{Band, Popcnt, Select, Srem, Udiv, Umin, Ushr};
+use cranelift_codegen::ir::Opcode::{
+    Band, Bor, Bxor, Popcnt, Rotr, Select, Srem, Udiv, Umin, Ushr,
+};
 use cranelift_codegen::ir::condcodes::IntCC::Equal;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{MemFlagsData, Type};
@@ -99,14 +101,21 @@ impl Composer {
     pub(super) fn clamped_index(&mut self, out: &mut Vec<Stmt>) {
         let (wild, most) = (self.wild(self.ty, out), Expr::constant(self.ty, 3));
         let (small, other) = (wild.imm(Band, 3), self.variable(self.ty).get());
-        let index = match self.rng.u8(..5) {
+        let index = match self.rng.u8(..6) {
             0 => wild.imm(Umin, 3),
             1 => Expr::plain(self.ty, Select, [&wild.is(ULT, &most).flag(), &wild, &most]),
             2 => small.op(Udiv, &other),
             3 => (small.plus(4).op(Srem, &other.imm(Band, 7).plus(8))).plus(-4),
+            4 => wild.imm(Bor, !(3 << 4)).imm(Rotr, 4).imm(Bxor, -1),
             _ => Expr::plain(self.ty, Popcnt, [&wild]).imm(Ushr, 1),
         };
-        self.access(&Spot::start_of(Space::Table, I64).at(&index), out);
+        let spot = Spot::start_of(Space::Table, I64).at(&index);
+        if self.one_in(3) {
+            // The access may leave the loop, and take the index along.
+            let loaded = self.read(&spot, spot.ty);
+            return self.observe_in_a_loop(&loaded, out);
+        }
+        self.access(&spot, out);
     }
 
     /// Branches say that an index equals a wider number, or one that has no mask.
