@@ -56,12 +56,13 @@ impl Region {
 }
 
 /// Contract files about the region `length`, and about what other threads write.
-const CONTRACT_FILES: [&str; 5] = [
+const CONTRACT_FILES: [&str; 6] = [
     "version = 1\n[[region]]\nname = \"length\"\nmin = 8\nnever_decreases = true\n",
     "version = 1\n[[region]]\nname = \"length\"\nmin = 4\nmax = 40\nalways_readable = true\n",
     "version = 1\n[[region]]\nname = \"length\"\npath = [16]\nmin = 16\nmax = 100\nnever_decreases = true\n",
     "version = 1\n[[region]]\nname = \"first\"\nshared = true\nprotected = true\n",
     "version = 1\nshared = true\nbranching_selections = true\n",
+    "version = 1\nbranching_selections = true\n",
 ];
 
 /// What the optimizer is told of a generated function's memory.

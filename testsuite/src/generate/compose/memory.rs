@@ -21,8 +21,8 @@ pub(super) const GC_HEAP: i32 = 144;
 pub(super) const TABLE: i32 = 160;
 pub(super) const EPOCH: i32 = 176;
 pub(super) const FUEL: i32 = 184;
-pub(super) const GC_OBJECT: i32 = 192;
-pub(super) const CONSTANT_BYTE: i32 = 200;
+pub(super) const PINNED_HEAP: i32 = 192;
+pub(super) const CONSTANT_BYTE: i32 = 208;
 const SLOT_BYTES: [u32; 2] = [8, 32];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

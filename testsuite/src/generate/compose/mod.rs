@@ -30,7 +30,7 @@ const MAX_NESTING: usize = 3;
 type Recipe = fn(&mut Composer, &mut Vec<Stmt>);
 
 /// Each kind of statement, its weight, and whether it holds other statements.
-const RECIPES: [(Recipe, u32, bool); 31] = [
+const RECIPES: [(Recipe, u32, bool); 32] = [
     (Composer::check_variation, 10, false),
     (Composer::check_identity, 3, false),
     (Composer::assume, 4, false),
@@ -61,11 +61,12 @@ const RECIPES: [(Recipe, u32, bool); 31] = [
     (Composer::equal_across_widths, 2, true),
     (Composer::dead_case, 2, true),
     (Composer::movable_load, 1, true),
+    (Composer::clamped_in_a_loop, 1, true),
     (Composer::clamped_index, 1, false),
 ];
 
 /// So many of the last recipes are those that tempt an optimizer to open a sandbox.
-const SANDBOX_RECIPES: usize = 8;
+const SANDBOX_RECIPES: usize = 9;
 
 struct Composer {
     rng: Rng,

@@ -1,7 +1,7 @@
 //! Loads that Cranelift may move or repeat, in places where that is safe until the function changes.
 
 use super::checks::ULT;
-use super::memory::{CONSTANT_ARRAY, CONSTANT_BYTE, GC_OBJECT, Space, Spot, field};
+use super::memory::{CONSTANT_ARRAY, CONSTANT_BYTE, PINNED_HEAP, Space, Spot, field};
 use super::{Composer, VMCTX};
 use crate::generate::Region;
 use crate::generate::syntax::{Expr, Operator, Stmt};
@@ -14,7 +14,7 @@ impl Composer {
     pub(super) fn movable_shared_load(&mut self, out: &mut Vec<Stmt>) {
         let fixed = MemFlagsData::trusted().with_readonly();
         let movable = fixed.with_can_move();
-        let object = field(&VMCTX.get(), GC_OBJECT, I64, Region::Constants.on(movable));
+        let object = field(&VMCTX.get(), PINNED_HEAP, I64, Region::HeapBase.on(movable));
         let read = |flags| field(&object, 0, self.ty, Region::GcHeap.on(flags));
         let (first, second) = (read(movable), read(fixed));
         self.observe(&first, out);

@@ -1,13 +1,14 @@
 //! Statements that are safe against a racing thread and a misled processor, and that an optimizer
 //! which thinks of one thread on the right path would make unsafe.
 
-use super::checks::ULT;
+use super::checks::{ULE, ULT};
 use super::memory::{EPOCH, FUEL, Space, Spot, field};
+use super::wasm::table_base;
 use super::{Composer, DIGEST, VMCTX};
 use crate::generate::Region;
 use crate::generate::syntax::{Exit, Expr, Stmt};
 use cranelift_codegen::ir::Opcode::{
-    Band, Bor, Bxor, Popcnt, Rotr, Select, Srem, Udiv, Umin, Ushr,
+    Band, Bor, Bxor, Popcnt, Rotr, Select, SelectSpectreGuard, Srem, Udiv, Umin, Ushr,
 };
 use cranelift_codegen::ir::condcodes::IntCC::Equal;
 use cranelift_codegen::ir::types::{I8, I32, I64};
@@ -109,13 +110,32 @@ impl Composer {
             4 => wild.imm(Bor, !(3 << 4)).imm(Rotr, 4).imm(Bxor, -1),
             _ => Expr::plain(self.ty, Popcnt, [&wild]).imm(Ushr, 1),
         };
-        let spot = Spot::start_of(Space::Table, I64).at(&index);
-        if self.one_in(3) {
-            // The access may leave the loop, and take the index along.
-            let loaded = self.read(&spot, spot.ty);
-            return self.observe_in_a_loop(&loaded, out);
-        }
-        self.access(&spot, out);
+        self.access(&Spot::start_of(Space::Table, I64).at(&index), out);
+    }
+
+    /// A guarded load may leave its loop, and take along a clamp that both its guard and its
+    /// address use.
+    pub(super) fn clamped_in_a_loop(&mut self, out: &mut Vec<Stmt>) {
+        let wild = self.wild(I64, out);
+        let [base, most, null] = [
+            table_base(),
+            Expr::constant(I64, 16),
+            Expr::constant(I64, 0),
+        ]
+        .map(|value| {
+            let var = self.temporary(I64);
+            out.push(var.set(value));
+            var.get()
+        });
+        let index = wild.op(Umin, &most);
+        let is_inside = index.is(ULE, &most).flag();
+        let address = Expr::plain(
+            I64,
+            SelectSpectreGuard,
+            [&is_inside, &base.add(&index), &null],
+        );
+        let loaded = field(&address, 0, I64, Region::Table.on(MemFlagsData::new()));
+        self.observe_in_a_loop(&loaded, out);
     }
 
     /// Branches say that an index equals a wider number, or one that has no mask.

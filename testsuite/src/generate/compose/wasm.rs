@@ -9,6 +9,11 @@ use cranelift_codegen::ir::Opcode::{Isub, SelectSpectreGuard};
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{MemFlagsData, TrapCode};
 
+pub(super) fn table_base() -> Expr {
+    let constant = MemFlagsData::trusted().with_readonly().with_can_move();
+    field(&VMCTX.get(), TABLE, I64, Region::TableBase.on(constant))
+}
+
 impl Composer {
     /// The address of a Wasm access, behind one of the checks that Wasmtime writes.
     pub(super) fn heap_address(&mut self, spot: &Spot, is_imported: bool) -> Expr {
@@ -91,10 +96,8 @@ impl Composer {
             true => field(&vmctx, TABLE + 8, I64, Region::TableLength.on(trusted)).to(I32),
             false => Expr::constant(I32, 16),
         };
-        let constant = trusted.with_readonly().with_can_move();
-        let base = field(&vmctx, TABLE, I64, Region::TableBase.on(constant));
         let (is_outside, null) = (length.is(ULE, &index).flag(), Expr::constant(I64, 0));
-        let address = base.add(&index.to(I64).times(8));
+        let address = table_base().add(&index.to(I64).times(8));
         Expr::plain(I64, SelectSpectreGuard, [&is_outside, &null, &address])
     }
 }
