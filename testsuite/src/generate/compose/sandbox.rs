@@ -34,7 +34,10 @@ impl Composer {
         spot.ty = self.ty;
         let (mut inside, mut test) = (Vec::new(), None);
         match self.rng.u8(..4) {
-            0 => self.store_on_many_paths(&spot, out),
+            0 => {
+                let paths = self.pick(&[1, self.most_paths()]);
+                self.store_on_paths(&spot, paths, out);
+            }
             way => {
                 let first = self.read(&spot, self.ty);
                 let first = self.define(first, out).get();
@@ -75,12 +78,16 @@ impl Composer {
         }
     }
 
-    /// Leaves a small number at `spot`, which may take many parameters to pass on.
-    fn store_on_many_paths(&mut self, spot: &Spot, out: &mut Vec<Stmt>) {
+    /// At the top level, more merges than the optimizer will pass a value through.
+    fn most_paths(&self) -> i64 {
+        if self.nesting == 0 { 10 } else { 3 }
+    }
+
+    /// Leaves a small number at `spot`, which takes a parameter for each of `paths` to pass on.
+    fn store_on_paths(&mut self, spot: &Spot, paths: i64, out: &mut Vec<Stmt>) {
         let choices = self.operand(self.ty);
         self.write(spot, &Expr::constant(self.ty, 0), out);
-        let most = if self.nesting == 0 { 10 } else { 3 };
-        for path in 0..self.pick(&[1, most]) {
+        for path in 0..paths {
             let mut store = Vec::new();
             self.write(spot, &Expr::constant(self.ty, 1 + path % 3), &mut store);
             let test = choices.imm(Ushr, path).imm(Band, 1);
@@ -169,8 +176,7 @@ impl Composer {
     fn index_through_memory(&mut self, spot: &Spot, ty: Type, index: &Expr, out: &mut Vec<Stmt>) {
         let mut cell = Spot::start_of(Space::Fields, I64);
         if ty == I8 {
-            cell = self.spot_at(&Expr::constant(I32, 0));
-            cell.ty = I8;
+            cell = Spot::start_of(Space::Heap(false), I8);
         }
         self.write(&cell, index, out);
         let back = self.read(&cell, I64);
@@ -284,13 +290,17 @@ impl Composer {
     /// A byte goes through memory after a value that is too costly to pass on. Branches say that it
     /// equals a wide number.
     pub(super) fn byte_after_many_paths(&mut self, out: &mut Vec<Stmt>) {
-        let mut spot = self.spot_at(&Expr::constant(I32, 1));
-        spot.ty = self.ty;
-        self.store_on_many_paths(&spot, out);
+        let spot = Spot::start_of(Space::Heap(false), self.ty).at(&Expr::constant(I32, 1));
+        self.store_on_paths(&spot, self.most_paths(), out);
         let costly = self.read(&spot, self.ty);
         self.observe(&costly, out);
-        let (stored, wide) = (self.wild(I32, out), self.wild(I64, out));
-        let byte = self.variable(self.ty).get().to(I8);
+        // A branch makes one of two values give way most readily if nothing is known of either.
+        let [wide, byte, stored] = [I64, I8, I32].map(|ty| {
+            let wild = self.wild(ty, out);
+            let (merged, other) = (self.temporary(ty), self.variable(self.ty).get());
+            out.push(Stmt::TwinEdges(other.to(I32), merged, [wild, other.to(ty)]));
+            merged.get()
+        });
         for test in [
             stored.to(I8).is(Equal, &byte),
             byte.to(I64).is(Equal, &wide),
