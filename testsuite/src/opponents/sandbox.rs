@@ -33,6 +33,11 @@ impl<'a> Sandbox<'a> {
         clauses.any(|clause| key(clause) && region.is_none_or(|it| clause.covers(it)))
     }
 
+    /// Whether `access` names a region, and `key` is set for it.
+    fn has(self, access: Inst, key: impl Fn(&RegionContract) -> bool) -> bool {
+        region(self.function, access).is_some() && self.may_have(access, key)
+    }
+
     pub fn may_be_shared(self, access: Inst) -> bool {
         let flags = flags(self.function, access);
         let is_constant = flags.readonly() && flags.alias_region().is_none();
@@ -45,14 +50,12 @@ impl<'a> Sandbox<'a> {
 
     /// Whether `inst` loads something that the code waits for.
     pub fn polls(self, inst: Inst) -> bool {
-        self.function.dfg.insts[inst].opcode().can_load()
-            && region(self.function, inst).is_some()
-            && self.may_have(inst, |it| it.polled)
+        self.function.dfg.insts[inst].opcode().can_load() && self.has(inst, |it| it.polled)
     }
 
     /// Whether `inst` accesses the count of the work that has been done.
     pub fn meters(self, inst: Inst) -> bool {
-        region(self.function, inst).is_some() && self.may_have(inst, |it| it.meters)
+        self.has(inst, |it| it.meters)
     }
 
     /// The operands of `inst` that other code will trust: arguments, results, and what is stored
@@ -72,7 +75,6 @@ impl<'a> Sandbox<'a> {
 
     /// Whether a guest or another thread has chosen the contents.
     pub fn is_untrusted(self, access: Inst) -> bool {
-        region(self.function, access).is_some()
-            && self.may_have(access, |it| it.shared || it.protected)
+        self.has(access, |it| it.shared || it.protected)
     }
 }
