@@ -142,16 +142,18 @@ pub(super) fn with_shared_loads_repeated(
     let mut repeated = None;
     for user in origin::instructions(function) {
         let mut values = Vec::from_iter(function.dfg.inst_values(user));
-        for place in 0..values.len() {
-            let source = function.dfg.value_def(values[place]).inst();
+        for value in &mut values {
+            let source = function.dfg.value_def(*value).inst();
             let Some(load) = source.filter(is_repeatable) else {
                 continue;
             };
             let repeated = repeated.get_or_insert_with(|| function.clone());
             let copy = repeated.dfg.clone_inst(load);
             repeated.layout.insert_inst(copy, user);
-            values[place] = repeated.dfg.first_result(copy);
-            (repeated.dfg).overwrite_inst_values(user, values.iter().copied());
+            *value = repeated.dfg.first_result(copy);
+        }
+        if let Some(repeated) = &mut repeated {
+            repeated.dfg.overwrite_inst_values(user, values.into_iter());
         }
     }
     repeated
