@@ -22,7 +22,7 @@ pub trait Domain<'a>: Copy + 'a {
     fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self>;
 
     /// A state that covers all `sides`, and describes the [bindings](Merge::bindings). At a
-    /// loop's head, `previous` is the state that the last round started from.
+    /// loop's head, `previous` is the state that the last iteration started from.
     fn join(sides: &[Self], previous: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self;
 
     /// Visits what this state knows. Facts that it shares with `since` may be left out.
@@ -65,7 +65,7 @@ pub trait Domain<'a>: Copy + 'a {
 
     /// A state that covers `next`, the join that followed `self` at a loop's head, chosen so that
     /// the sequence becomes stable. While [`Merge::may_guess`], any state will do, because the
-    /// next round tests it. The default suits a domain without infinite ascending chains.
+    /// next iteration tests it. The default suits a domain without infinite ascending chains.
     fn widen(self, next: Self, _merge: &Merge<'_, 'a>) -> Self {
         next
     }

@@ -62,12 +62,14 @@ mod memory;
 mod merge;
 mod op;
 mod pair;
+mod phase;
 mod polyhedra;
 mod product;
 pub mod quantified;
 mod query;
 mod range;
 mod ranges;
+mod reserved;
 mod solver;
 mod subterm;
 mod term;
@@ -90,6 +92,7 @@ pub use memory::{Access, ByteOrder, Effects, Format, Loaded, Memory, Mutability,
 pub use merge::{Args, Binding, Effort, Hints, Merge};
 pub use op::{Comparison, Op, Symbol};
 pub use pair::Pair;
+pub use phase::Phase;
 pub use polyhedra::Polyhedra;
 pub use product::{
     Apart, Direct, Logical, Mixing, Product, Reduced, Sharing, Spelling, Strength, Theory, Variable,
@@ -109,6 +112,7 @@ pub use {
     linearize::Linearizer,
     logic::choose,
     polyhedra::{Constraint, Dim, Polyhedron},
+    reserved::ReservedSymbol,
     solver::sample,
     subterm::TripLimit,
     uninterpreted::Encoding,

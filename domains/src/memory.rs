@@ -205,8 +205,8 @@ pub trait Memory<'a>: Domain<'a> {
         self
     }
 
-    /// Prepares the state of round 0 for a loop with `effects`. This is a guess that saves a
-    /// round: it must lose facts only, and later rounds find whatever else the loop changes.
+    /// Prepares the state on entry to a loop with `effects`. This is a guess that saves an
+    /// iteration: it must lose facts only, and later ones find whatever else the loop changes.
     fn anticipate(self, _cx: &Context<'a>, _effects: Effects<'_>, _at: Position) -> Self {
         self
     }

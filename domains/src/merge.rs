@@ -10,7 +10,7 @@
 //! loop's head the state on a back edge still speaks of the old `x`. Putting the arguments in the
 //! place of the bindings, all at once, is what keeps the two apart.
 
-use crate::{Access, Cond, Context, Op, Position, Query, Shape, Term, Var};
+use crate::{Access, Cond, Context, Op, Phase, Position, Query, Shape, Term, Var};
 use smallvec::SmallVec;
 
 /// One term for each side of a merge.
@@ -24,12 +24,15 @@ pub struct Binding<'a> {
     pub name: Term,
     /// What it is on each side.
     pub args: &'a [Term],
-    /// What naming saw of `args`. In round 1 these are the values of the first two iterations.
+    /// What naming saw of `args`. In [`Phase::Guess`], the values of the first two iterations.
     pub key: &'a [Term],
     /// Whether a check or an address depends on it.
     pub relevant: bool,
-    /// Whether the previous round at this loop's head did not have it.
+    /// Whether the previous iteration at this loop's head did not have it.
     pub is_new: bool,
+    /// Whether it is no value of the program, but one that a layer made to define others by. That
+    /// layer guesses its bounds, so the others need not search for any, nor solve for it.
+    pub is_auxiliary: bool,
 }
 
 /// How hard a join should look for relations.
@@ -47,10 +50,10 @@ pub enum Effort {
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Hints<'m> {
-    /// The conditions inside a loop, as the last round saw them and in the sense that stays in
-    /// the loop. At another merge, the last few before it.
+    /// The conditions inside a loop, as the last iteration saw them and in the sense that stays
+    /// in the loop. At another merge, the last few before it.
     pub conditions: &'m [Cond],
-    /// The loads inside a loop, as the last round saw them.
+    /// The loads inside a loop, as the last iteration saw them.
     pub loads: &'m [Access],
 }
 
@@ -79,14 +82,15 @@ pub struct Merge<'m, 'a> {
     /// The whole state on each side. At a loop's head, side 0 is the entry, and the others are
     /// back edges, on which all that the entry knows about terms still holds.
     pub sides: &'m [Query<'m, 'a>],
-    /// At a loop's head, the passes made over the loop so far. Round 0 has the entry alone, and
-    /// binds every parameter.
+    /// At a loop's head, the iterations so far.
+    #[deprecated(note = "use `phase` and `set_phase`")]
+    #[doc(hidden)]
     pub round: Option<u32>,
     /// How hard to look.
     pub effort: Effort,
     /// Where to look.
     pub hints: Hints<'m>,
-    /// The bindings of the previous round.
+    /// The bindings of the previous iteration.
     pub previous: &'a [Binding<'a>],
     /// The position as of which [rising](Op::Rising) locations are read after the merge, if the
     /// sides disagree on it.
@@ -98,6 +102,7 @@ pub struct Merge<'m, 'a> {
 
 impl<'m, 'a> Merge<'m, 'a> {
     /// A merge at `at` that is no loop's head.
+    #[expect(deprecated)]
     pub fn new(cx: &'m Context<'a>, at: Position, sides: &'m [Query<'m, 'a>]) -> Self {
         Self {
             cx,
@@ -115,6 +120,29 @@ impl<'m, 'a> Merge<'m, 'a> {
         }
     }
 
+    /// What is asked of the join.
+    #[expect(deprecated)]
+    pub fn phase(&self) -> Phase {
+        self.round.map_or(Phase::Branches, Phase::after)
+    }
+
+    /// Sets the phase, for a caller that drives joins without [`solve`](crate::solve).
+    #[expect(deprecated)]
+    pub fn set_phase(&mut self, phase: Phase) {
+        self.round = phase.start();
+    }
+
+    /// Makes this the head of a loop that has run `iterations` times.
+    #[expect(deprecated)]
+    pub(crate) fn set_iterations(&mut self, iterations: u32) {
+        self.round = Some(iterations);
+    }
+
+    /// Whether this is a loop's head.
+    pub fn is_loop_head(&self) -> bool {
+        self.phase() != Phase::Branches
+    }
+
     /// The values that the merge has named so far.
     pub fn bindings(&self) -> &[Binding<'a>] {
         &self.bindings
@@ -130,7 +158,7 @@ impl<'m, 'a> Merge<'m, 'a> {
 
     /// The sides whose common facts hold after the merge: at a loop's head, just the entry.
     pub fn carriers<'s, D>(&self, sides: &'s [D]) -> &'s [D] {
-        if self.round.is_some() {
+        if self.is_loop_head() {
             &sides[..1]
         } else {
             sides
@@ -142,11 +170,13 @@ impl<'m, 'a> Merge<'m, 'a> {
         self.cx.node(term).latest < self.scope
     }
 
-    /// Whether this is an early round, in which a loop's head may take on new facts.
+    /// Whether this is an early phase, in which a loop's head may take on new facts.
     pub fn may_guess(&self) -> bool {
-        self.round.is_some_and(|round| {
-            round <= 1 || round <= 3 && self.bindings.iter().any(|it| it.is_new)
-        })
+        match self.phase() {
+            Phase::Entry | Phase::Guess => true,
+            Phase::Test | Phase::Revise => self.bindings.iter().any(|binding| binding.is_new),
+            _ => false,
+        }
     }
 
     /// A term for `args`: their common value, an earlier binding plus a constant, or a new
@@ -202,7 +232,7 @@ impl<'m, 'a> Merge<'m, 'a> {
     pub fn bind(&mut self, name: Term, args: &[Term]) {
         debug_assert!((args.iter()).all(|&arg| self.cx.width(arg) == self.cx.width(name)));
         let args = &*self.cx.arena().alloc_slice_copy(args);
-        let is_new = self.round.is_some()
+        let is_new = self.is_loop_head()
             && self.previous.len() <= RECENT_BINDINGS * 2
             && self.previous.iter().all(|old| old.name != name);
         self.cx.spend(args.len());
@@ -212,13 +242,15 @@ impl<'m, 'a> Merge<'m, 'a> {
             key: args,
             relevant: self.relevant,
             is_new,
+            is_auxiliary: false,
         });
     }
 
-    /// Lets widening treat the last binding as one that it has seen before.
-    pub(crate) fn age_last(&mut self) {
+    /// Binds an [auxiliary](Binding::is_auxiliary) variable. It never counts as new.
+    pub(crate) fn auxiliary(&mut self, slot: u32, args: &[Term]) {
+        self.variable(slot, args);
         if let Some(last) = self.bindings.last_mut() {
-            last.is_new = false;
+            (last.is_auxiliary, last.is_new) = (true, false);
         }
     }
 
@@ -242,7 +274,7 @@ impl<'m, 'a> Merge<'m, 'a> {
             && self.bindings[bindings].name == result
             && self.bindings[bindings].key == &key[..]
         {
-            // A parameter keeps one variable from round to round, whatever else gets a name.
+            // A parameter keeps one variable in every iteration, whatever else gets a name.
             self.bindings.pop();
             self.ghosts = ghosts;
             result = self.variable(slot, &key);
@@ -266,10 +298,10 @@ impl<'m, 'a> Merge<'m, 'a> {
         result
     }
 
-    /// In round 1, `term` with the loop's variables replaced by their values on entry, which is
-    /// what they were in the one pass made so far.
+    /// In [`Phase::Guess`], `term` with the loop's variables replaced by their values on entry,
+    /// which is what they were in the one iteration so far.
     pub(crate) fn in_first_iteration(&self, term: Term) -> Term {
-        if self.round != Some(1) {
+        if self.phase() != Phase::Guess {
             return term;
         }
         let mut on_entry = |part| match self

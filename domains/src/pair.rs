@@ -74,6 +74,13 @@ impl<'a, A: Domain<'a>, B: Domain<'a>> Domain<'a> for Pair<A, B> {
         Self(self.0.widen(next.0, merge), self.1.widen(next.1, merge))
     }
 
+    fn reconcile(self, cx: &Context<'a>, other: &Self) -> Self {
+        Self(
+            self.0.reconcile(cx, &other.0),
+            self.1.reconcile(cx, &other.1),
+        )
+    }
+
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {
         self.0.implies(q, &other.0) && self.1.implies(q, &other.1)
     }

@@ -3,13 +3,10 @@
 use crate::collections::Map;
 use crate::term::Mark;
 use crate::{
-    Binding, Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Query, Range, Shape,
-    Sign, Term,
+    Binding, Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Phase, Query, Range,
+    Shape, Sign, Term,
 };
 use smallvec::SmallVec;
-
-/// After this round, bounds that still move go straight to the end of their type.
-const LAST_ROUND_WITH_THRESHOLDS: u32 = 4;
 
 /// Intervals and known bits. A term has an entry only where a path has learned something.
 #[derive(Clone, Copy, Debug, Default)]
@@ -121,13 +118,13 @@ impl<'a> Domain<'a> for Ranges<'a> {
             else {
                 return state;
             };
-            let old = match merge.round {
-                Some(1) => merge.sides[0].range(binding.args[0]),
+            let old = match merge.phase() {
+                Phase::Guess => merge.sides[0].range(binding.args[0]),
                 _ => *self.get(cx, binding.name),
             };
             let widened = if old.covers(new) {
                 old
-            } else if crate::subterm::is_counter(cx, binding.name) && merge.may_guess() {
+            } else if binding.is_auxiliary && merge.may_guess() {
                 // The limit that is guessed for it next is better than any threshold.
                 cx.node(binding.name).range
             } else {
@@ -148,10 +145,7 @@ impl<'a> Memory<'a> for Ranges<'a> {}
 fn thresholds(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> SmallVec<[u64; 16]> {
     let (cx, mut stops) = (merge.cx, SmallVec::new());
     let (width, next) = (cx.width(binding.name), binding.args[binding.args.len() - 1]);
-    if merge
-        .round
-        .is_some_and(|round| round > LAST_ROUND_WITH_THRESHOLDS)
-    {
+    if merge.phase() > Phase::Widen {
         return stops;
     }
     let ends = |range: &Range| {
@@ -202,7 +196,7 @@ fn thresholds(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> SmallVec<[u64; 16
                 (None, order) if stride.is_none() && cx.node(own).latest >= merge.at => {
                     if let Some(value) = limit
                         .as_constant()
-                        .filter(|_| merge.round > Some(1) || lead.is_some())
+                        .filter(|_| merge.phase() > Phase::Guess || lead.is_some())
                     {
                         [-1, 0]
                             .into_iter()

@@ -5,7 +5,7 @@
 //! arguments. The search starts only from what the sides do not share.
 
 use super::closure::Equations;
-use crate::{Args, Cond, Effort, Merge, Shape, Term};
+use crate::{Args, Cond, Effort, Merge, Phase, Shape, Term};
 use smallvec::SmallVec;
 
 /// How many applications deep a class is searched for a description.
@@ -25,8 +25,8 @@ pub(super) fn join<'a>(
         .iter()
         .fold(sides[0], |all, &side| all.shared(side));
     let add = |all: Equations<'a>, (a, b)| all.with(cx, a, b).map_or(all, |(more, _)| more);
-    if merge.round.is_some() && !merge.may_guess() {
-        // Widening: later rounds only drop equations, of which there are finitely many.
+    if merge.is_loop_head() && !merge.may_guess() {
+        // Widening: later phases only drop equations, of which there are finitely many.
         let earlier = previous
             .into_iter()
             .flat_map(|previous| previous.since(shared));
@@ -35,7 +35,7 @@ pub(super) fn join<'a>(
             .fold(shared, add);
     }
     let own = |side: &Equations<'a>| {
-        side.since(if merge.round.is_some() {
+        side.since(if merge.is_loop_head() {
             Equations::default()
         } else {
             shared
@@ -44,7 +44,9 @@ pub(super) fn join<'a>(
     let has_own = |side| own(side).next().is_some();
     let is_worth_it = match merge.effort {
         Effort::Cheap => sides.len() == 2 && sides.iter().all(has_own),
-        Effort::Thorough => merge.round != Some(0) && sides.len() <= 8 && sides.iter().any(has_own),
+        Effort::Thorough => {
+            merge.phase() != Phase::Entry && sides.len() <= 8 && sides.iter().any(has_own)
+        }
     };
     if !is_worth_it {
         return shared;

@@ -176,6 +176,13 @@ impl<'a, D: Domain<'a>> Domain<'a> for Congruence<'a, D> {
         }
     }
 
+    fn reconcile(self, cx: &Context<'a>, other: &Self) -> Self {
+        Self {
+            base: self.base.reconcile(cx, &other.base),
+            ..self
+        }
+    }
+
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {
         other
             .equations

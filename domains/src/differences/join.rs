@@ -23,18 +23,16 @@ pub(super) fn join<'a>(
         result: sides[0],
         tried: SmallVec::new(),
     };
-    match (merge.round, previous) {
-        (None, _) => join.carry(),
-        (Some(_), Some(previous)) => {
+    match (merge.is_loop_head(), previous) {
+        (false, _) => join.carry(),
+        (true, Some(previous)) => {
             previous.relations_since(cx, &sides[0], |relation| join.retest(relation))
         }
-        (Some(_), None) => return sides[0],
+        (true, None) => return sides[0],
     }
-    // Only early rounds add relations at a loop's head, so that the later ones must converge.
-    if merge.round.is_none() || merge.may_guess() {
-        let is_number = |binding: &&Binding<'_>| {
-            binding.relevant && !crate::subterm::is_counter(cx, binding.name)
-        };
+    // Only early phases add relations at a loop's head, so that the later ones must converge.
+    if !merge.is_loop_head() || merge.may_guess() {
+        let is_number = |binding: &&Binding<'_>| binding.relevant && !binding.is_auxiliary;
         let relevant = || {
             merge
                 .bindings()
@@ -113,7 +111,7 @@ impl<'a> Join<'_, '_, 'a> {
                         .iter()
                         .any(|it| *it == relation)
                 };
-                if self.merge.round.is_none() && self.sides.iter().all(is_known) {
+                if !self.merge.is_loop_head() && self.sides.iter().all(is_known) {
                     self.result = self.result.with_distinct(self.merge.cx, a, b);
                 }
             }
@@ -243,17 +241,17 @@ impl<'a> Join<'_, '_, 'a> {
                     .iter()
                     .filter(|it| is_linked(&it.name) || it.args.iter().any(is_linked))
                 {
-                    if is_left || stated.is_none() || merge.round.is_none() {
+                    if is_left || stated.is_none() || !merge.is_loop_head() {
                         self.order(signs, binding.name, other);
                     }
-                    if !is_left || stated.is_none() || merge.round.is_none() {
+                    if !is_left || stated.is_none() || !merge.is_loop_head() {
                         self.order(signs, other, binding.name);
                     }
                 }
             }
             let is_compound =
                 |term| matches!(cx.shape(term), Shape::Sum(_)) || cx.split_offset(term).1 != 0;
-            if merge.round.is_some()
+            if merge.is_loop_head()
                 && stated.is_some()
                 && (is_compound(cond.lhs) || is_compound(cond.rhs))
             {

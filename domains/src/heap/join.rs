@@ -1,8 +1,8 @@
 //! The join of cells. A location that every side knows becomes a binding, like a parameter.
 
-use super::{Cell, Heap, shelf};
+use super::{Cell, Heap, list_index};
 use crate::collections::List;
-use crate::{Access, Args, Domain, Effort, Merge, Mutability};
+use crate::{Access, Args, Domain, Effort, Merge, Mutability, Phase};
 use smallvec::SmallVec;
 
 /// The variables for cells are numbered from here.
@@ -27,7 +27,7 @@ pub(super) fn cells<'a, D: Domain<'a>>(
     for at in (0..2).filter(|&at| sides.iter().all(|side| !side.cells[at].is_empty())) {
         wanted.extend(
             own(&sides[0], at)
-                .filter(|access| merge.round.is_some() || merge.in_scope(access.address)),
+                .filter(|access| merge.is_loop_head() || merge.in_scope(access.address)),
         );
     }
     wanted.reverse();
@@ -53,14 +53,15 @@ pub(super) fn cells<'a, D: Domain<'a>>(
     }
     let mut result = shared;
     for (index, access) in wanted.iter().enumerate() {
-        let cells = result[shelf(access.region)];
+        let cells = result[list_index(access.region)];
         let is_known = cells.iter().any(|cell| cell.read(cx, access).is_some());
         if access.mutability.is_tracked() && !is_known && cells.len() < cx.limits().cells {
-            let slot = FIRST_CELL + cells.len() as u32 * 2 + shelf(access.region) as u32;
+            let slot = FIRST_CELL + cells.len() as u32 * 2 + list_index(access.region) as u32;
             // What shared memory holds before it is read can stand for no load.
             let may_be_new = index >= carried && access.mutability != Mutability::Shared;
             let cell = joined(sides, merge, access, slot, may_be_new);
-            result[shelf(access.region)] = cell.map_or(cells, |cell| cells.push(cx.arena(), cell));
+            result[list_index(access.region)] =
+                cell.map_or(cells, |cell| cells.push(cx.arena(), cell));
         }
     }
     result
@@ -91,7 +92,7 @@ fn joined<'a, D: Domain<'a>>(
     }
     args.reverse();
     // What the first pass read at the head, and left there, is guessed not to change.
-    if merge.round == Some(1) && merge.in_scope(access.address) {
+    if merge.phase() == Phase::Guess && merge.in_scope(access.address) {
         let (untouched, on_entry) = (access.select(cx, merge.at), args[0]);
         args.iter_mut()
             .filter(|arg| **arg == untouched)

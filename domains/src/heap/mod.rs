@@ -31,7 +31,8 @@ pub struct Heap<'a, D> {
     versions: Versions<'a>,
 }
 
-fn shelf(region: Region) -> usize {
+/// Which of a heap's two lists holds the cells of `region`.
+fn list_index(region: Region) -> usize {
     usize::from(matches!(region, Region::Private(_)))
 }
 
@@ -43,7 +44,7 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
 
     /// What the cells say that `access` reads.
     fn find(&self, cx: &Context<'a>, access: &Access) -> Option<Loaded> {
-        let cells = self.cells[shelf(access.region)];
+        let cells = self.cells[list_index(access.region)];
         if cells.is_empty() || !access.mutability.is_tracked() {
             return None;
         }
@@ -72,7 +73,7 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
     }
 
     fn with_cell(mut self, cx: &Context<'a>, cell: Cell) -> Self {
-        let cells = &mut self.cells[shelf(cell.access.region)];
+        let cells = &mut self.cells[list_index(cell.access.region)];
         *cells = cells.push_bounded(cx.arena(), cell, cx.limits().cells);
         self
     }
@@ -110,7 +111,7 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
         };
         // Only sides that differ give the heap after the merge a name of its own.
         let differ = args.iter().any(|&arg| arg != args[0]);
-        (merge.round.is_none() && differ && merge.in_scope(address))
+        (!merge.is_loop_head() && differ && merge.in_scope(address))
             .then(|| sides.iter().zip(args).all(is_current))?
             .then(|| cx.rising_at(args[0], merge.at))?
     }
@@ -143,11 +144,11 @@ impl<'a, D: Domain<'a>> Memory<'a> for Heap<'a, D> {
     }
 
     fn store(mut self, cx: &Context<'a>, access: &Access, value: Term, at: Position) -> Self {
-        let cells = self.cells[shelf(access.region)];
+        let cells = self.cells[list_index(access.region)];
         cx.spend(cells.len());
         let q = Query::new(cx, &self);
         let survivors = cells.retain(cx.arena(), |cell| alias::are_apart(q, &cell.access, access));
-        self.cells[shelf(access.region)] = survivors;
+        self.cells[list_index(access.region)] = survivors;
         self.versions = self
             .versions
             .after_store(cx, access.region, access.mutability, at);
@@ -165,7 +166,7 @@ impl<'a, D: Domain<'a>> Memory<'a> for Heap<'a, D> {
 
     fn anticipate(mut self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
         if effects.fence {
-            self.cells[shelf(Region::Any)] = List::default();
+            self.cells[list_index(Region::Any)] = List::default();
         }
         Self {
             versions: self.versions.after(cx, effects, at),
@@ -254,6 +255,10 @@ impl<'a, D: Domain<'a>> Domain<'a> for Heap<'a, D> {
 
     fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
         next.with_base(self.base.widen(next.base, merge))
+    }
+
+    fn reconcile(self, cx: &Context<'a>, other: &Self) -> Self {
+        self.with_base(self.base.reconcile(cx, &other.base))
     }
 
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {

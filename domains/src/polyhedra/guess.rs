@@ -91,7 +91,7 @@ impl Guess {
                 .any(|it| it.1.parts.iter().any(|part| part.0 == term))
         };
         let mut bindings: Vec<_> = described(merge)
-            .filter(|it| !crate::subterm::is_counter(cx, it.name))
+            .filter(|binding| !binding.is_auxiliary)
             .take(32)
             .collect();
         bindings.sort_by_key(|it| !is_compared(it.name));

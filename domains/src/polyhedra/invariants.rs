@@ -5,15 +5,7 @@ use super::search::Clause;
 use super::slice::{Statement, unknowns};
 use super::system::System;
 use super::{Polyhedra, described};
-use crate::subterm::is_counter;
-use crate::{Atom, Cond, Linear, Merge, Query, Sign};
-
-/// The last round that looks for replacements of the inequalities that it has lost.
-const LAST_GUESSING_ROUND: u32 = 3;
-
-/// From this round, one inequality that fails takes all with it, so that the loop settles before
-/// the solver gives it up.
-const LAST_PATIENT_ROUND: u32 = 5;
+use crate::{Atom, Cond, Linear, Merge, Phase, Query, Sign};
 
 const MOST_INVARIANTS: usize = 20;
 
@@ -94,7 +86,7 @@ pub(super) fn at_head<'a>(
     previous: Option<Polyhedra<'a>>,
     merge: &Merge<'_, 'a>,
 ) -> Polyhedra<'a> {
-    let (cx, entry, round) = (merge.cx, sides[0], merge.round.unwrap_or(0));
+    let (cx, entry, phase) = (merge.cx, sides[0], merge.phase());
     if cx.is_over_budget() || sides.len() > super::MOST_SIDES {
         return entry;
     }
@@ -115,13 +107,13 @@ pub(super) fn at_head<'a>(
         kept.retain(holds);
     }
     let has_lost = kept.len() < before;
-    // A branch that the first iterations never take can set a variable moving in a later round.
-    let has_gained = round <= LAST_PATIENT_ROUND
-        && described(merge).any(|it| it.is_new && !is_counter(cx, it.name));
-    let wants_more = merge.may_guess() || has_gained || has_lost && round <= LAST_GUESSING_ROUND;
+    // A branch that the first iterations never take can set a variable moving in a later phase.
+    let has_gained = phase < Phase::Last && described(merge).any(|binding| binding.is_new);
+    let wants_more = merge.may_guess() || has_gained || has_lost && phase <= Phase::Revise;
     if wants_more && cx.steps() < cx.limits().guessing_steps {
         add_guesses(sides, merge, &mut kept);
-    } else if has_lost && round > LAST_PATIENT_ROUND {
+    } else if has_lost && phase == Phase::Last {
+        // One inequality that fails takes all with it, so that the loop settles in time.
         kept.clear();
     }
     kept.iter().fold(entry, |all, it| all.with_linear(cx, it))

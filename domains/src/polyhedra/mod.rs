@@ -28,7 +28,9 @@ pub use constraint::{Constraint, Dim};
 pub use polyhedron::Polyhedron;
 
 use crate::collections::List;
-use crate::{Binding, Cond, Context, Domain, Fact, Linear, Merge, Op, Query, Shape, Sign, Term};
+use crate::{
+    Binding, Cond, Context, Domain, Fact, Linear, Merge, Op, Phase, Query, Shape, Sign, Term,
+};
 use slice::{Entry, Side, Slice, Statement, unknowns};
 use system::System;
 
@@ -164,9 +166,9 @@ impl<'a> Domain<'a> for Polyhedra<'a> {
     }
 
     fn join(sides: &[Self], previous: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self {
-        match merge.round {
-            None => Self::branches_joined(sides, merge),
-            Some(_) => invariants::at_head(sides, previous, merge),
+        match merge.phase() {
+            Phase::Branches => Self::branches_joined(sides, merge),
+            _ => invariants::at_head(sides, previous, merge),
         }
     }
 

@@ -5,7 +5,6 @@
 //! ```
 
 use super::described;
-use crate::subterm::is_counter;
 use crate::{Atom, Binding, Linear, Merge, Op, Shape, Sign, Term};
 
 const MOST_CANDIDATES: usize = 8;
@@ -16,7 +15,7 @@ pub(super) fn candidates(merge: &Merge<'_, '_>) -> Vec<Linear> {
     let cx = merge.cx;
     let steps_by_one = |it: &&Binding<'_>| {
         let mut around = it.args[1..].iter();
-        !is_counter(cx, it.name) && around.all(|&arg| cx.distance(arg, it.name) == Some(1))
+        !it.is_auxiliary && around.all(|&arg| cx.distance(arg, it.name) == Some(1))
     };
     let is_inner = |term: Term| {
         let base = cx.split_offset(term).0;

@@ -6,8 +6,8 @@ use crate::affine::inverse;
 use crate::collections::List;
 use crate::term::Mark;
 use crate::{
-    Binding, Comparison, Cond, Context, Effort, Encoding, Merge, Op, Position, Shape, Sum, Term,
-    Var,
+    Binding, Comparison, Cond, Context, Effort, Encoding, Merge, Op, Phase, Position, Shape, Sum,
+    Term, Var,
 };
 
 /// The most variables of one merge that a join describes, and the most sides that it folds.
@@ -16,10 +16,6 @@ const MOST_SIDES: usize = 8;
 
 /// Each side may differ from the first in all its definitions, so a larger merge drops them.
 const MOST_COMPARED_SIDES: usize = 64;
-
-/// From this round a join is widened, and from the next but one a loop's head only loses facts.
-const FIRST_WIDENED_ROUND: u32 = 3;
-const LAST_JOINED_ROUND: u32 = 4;
 
 /// A definition with a larger coefficient is an inverse modulo 2^w, and bounds nothing.
 const MOST_COEFFICIENT: u64 = 1 << 20;
@@ -49,7 +45,7 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
         if let Some(previous) = previous.filter(|_| !merge.may_guess()) {
             let old: Vec<Cond> = previous.since(&shared).collect();
             let kept = Self::inductive(sides, &old, merge);
-            if kept.len() == old.len() || merge.round > Some(LAST_JOINED_ROUND) {
+            if kept.len() == old.len() || merge.phase() > Phase::Widen {
                 return shared.with_all(merge, &kept);
             }
         }
@@ -60,7 +56,7 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
         let mut facts = Self::join_sides(sides, &shared, &bindings, merge);
         let is_about_merge = |fact: &Cond| !(merge.in_scope(fact.lhs) && merge.in_scope(fact.rhs));
         let mut older: Vec<Cond> = facts.extract_if(.., |fact| !is_about_merge(fact)).collect();
-        if merge.round.is_none() && !older.is_empty() {
+        if !merge.is_loop_head() && !older.is_empty() {
             let mut is_known = shared.which_hold(cx, &older).into_iter();
             older.retain(|_| is_known.next() == Some(false));
             facts.append(&mut older);
@@ -117,7 +113,7 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
             let own = sides[index]
                 .since(shared)
                 .take(MOST_FACTS)
-                .filter(|_| merge.round.is_none());
+                .filter(|_| !merge.is_loop_head());
             let args = bindings.iter().map(|it| it.args[index]);
             sides[index].slice(cx, args.chain(own.map(|fact| fact.lhs)))
         };
@@ -173,7 +169,7 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
 
     pub(super) fn widened(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
         let [old, new] = [self.since(&next), next.since(&self)].map(Vec::from_iter);
-        let is_due = (Some(FIRST_WIDENED_ROUND)..=Some(LAST_JOINED_ROUND)).contains(&merge.round);
+        let is_due = matches!(merge.phase(), Phase::Revise | Phase::Widen);
         if !is_due || merge.may_guess() || new.iter().all(|fact| old.contains(fact)) {
             return next;
         }
@@ -225,7 +221,9 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
         }
         let is_free = |term| {
             matches!(cx.shape(term), Shape::Var(var) if var.at == merge.at)
-                && !crate::subterm::is_counter(cx, term)
+                && !merge
+                    .binding(term)
+                    .is_some_and(|binding| binding.is_auxiliary)
         };
         let solve = |&(var, factor): &(Term, u64)| {
             let term = (is_free(var) && factor % 2 == 1)

@@ -226,7 +226,7 @@ impl<'a, A: Theory + 'a, B: Theory + 'a, S: Strength> Domain<'a> for Product<'a,
 
     /// Every value gets a variable of its own, so that all that relates them is the theories'.
     fn name(_: &[Self], merge: &mut Merge<'_, 'a>, args: &[Term]) -> Term {
-        match args.iter().all(|&arg| arg == args[0]) && merge.round.is_none() {
+        match args.iter().all(|&arg| arg == args[0]) && !merge.is_loop_head() {
             true => args[0],
             false => merge.ghost(args),
         }

@@ -1,15 +1,15 @@
-//! The rounds at a loop's head.
+//! The iterations at a loop's head.
 
 use super::{Names, Solver};
 use crate::query::Connective;
 use crate::{
-    Binding, Cond, Context, Effects, Effort, Hints, LoopId, Memory, Merge, NodeId, Program, Query,
-    Strategy, Term,
+    Binding, Cond, Context, Effects, Effort, Hints, LoopId, Memory, Merge, NodeId, Phase, Program,
+    Query, Strategy, Term,
 };
 use smallvec::SmallVec;
 
-/// A loop that is not stable by this round is given up.
-const LAST_ROUND: u32 = 8;
+/// A loop that is not stable after this many iterations is given up.
+const MOST_ITERATIONS: u32 = 8;
 
 /// A head takes this many hints from the start of its loop, and as many from the end.
 const HINTS_AT_EACH_END: usize = 12;
@@ -20,7 +20,7 @@ pub(super) struct Iteration<'a, D> {
     entry: D,
     entry_names: &'a [Term],
     /// The passes made before the current one.
-    round: u32,
+    count: u32,
     is_restarted: bool,
     is_narrowed: bool,
     /// What the current pass started from.
@@ -60,7 +60,7 @@ fn taken_apart(cx: &Context<'_>, conditions: &[Cond]) -> SmallVec<[Cond; 2 * HIN
 }
 
 impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
-    /// Runs the head of a loop for the first time. Returns the iteration, if more rounds follow.
+    /// Runs the head of a loop for the first time. Returns the iteration, if more follow.
     pub(super) fn enter(
         &mut self,
         id: LoopId,
@@ -95,11 +95,11 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
             self.give_up(id, entry);
             return None;
         }
-        Some(self.first_round(id, entry, &entry_names, None))
+        Some(self.first_iteration(id, entry, &entry_names, None))
     }
 
     /// Runs the head from the entry alone. Parameters marked as `unchanged` keep their entry's term.
-    fn first_round(
+    fn first_iteration(
         &mut self,
         id: LoopId,
         entry: D,
@@ -111,7 +111,7 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
         let sides = [entry.anticipate(cx, self.program.effects(id), at)];
         let queries = [Query::new(cx, &sides[0])];
         let mut merge = Merge::new(cx, at, &queries);
-        merge.round = Some(0);
+        merge.set_phase(Phase::Entry);
         let names = self.name_parameters(
             node,
             &sides,
@@ -124,7 +124,7 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
             entry,
             entry_names: cx.arena().alloc_slice_copy(entry_names),
             is_restarted: unchanged.is_some(),
-            round: 0,
+            count: 0,
             is_narrowed: false,
             head: D::join(&sides, None, &mut merge),
             names: cx.arena().alloc_slice_copy(&names),
@@ -150,15 +150,15 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
     }
 
     /// Ends a pass. If another is needed, runs the head for it and returns the iteration.
-    pub(super) fn next_round(&mut self, mut it: Iteration<'a, D>) -> Option<Iteration<'a, D>> {
+    pub(super) fn next_iteration(&mut self, mut it: Iteration<'a, D>) -> Option<Iteration<'a, D>> {
         let (cx, node) = (self.cx, self.flow.loops()[it.id.index()].head);
         let (back_edges, mut states) = self.taken(node, true);
-        if it.round > LAST_ROUND || it.round == 0 && back_edges.is_empty() {
+        if it.count > MOST_ITERATIONS || it.count == 0 && back_edges.is_empty() {
             return None;
         }
-        // Round 1 takes its hints from this pass. They are no use if they call a value that only
+        // The guesses take their hints from this pass. They are no use if they call a value that only
         // passes through the head by a name that it is about to lose.
-        if it.round == 0 && !it.is_restarted && self.program.effort(node) == Effort::Thorough {
+        if it.count == 0 && !it.is_restarted && self.program.effort(node) == Effort::Thorough {
             let is_unchanged = |(index, &name)| {
                 (back_edges.iter()).all(|&edge| self.program.argument(edge, index) == name)
             };
@@ -167,16 +167,22 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
             if unchanged.contains(&true) {
                 self.conditions.truncate(it.first_hints.0);
                 self.loads.truncate(it.first_hints.1);
-                return Some(self.first_round(it.id, it.entry, it.entry_names, Some(&unchanged)));
+                return Some(self.first_iteration(
+                    it.id,
+                    it.entry,
+                    it.entry_names,
+                    Some(&unchanged),
+                ));
             }
         }
-        it.round += 1;
+        it.count += 1;
         states.insert(0, it.entry);
         let queries: SmallVec<[_; 4]> = states.iter().map(|state| Query::new(cx, state)).collect();
         let conditions = taken_apart(cx, &both_ends(&self.conditions[it.first_hints.0..]));
         let loads = both_ends(&self.loads[it.first_hints.1..]);
         let mut merge = Merge::new(cx, self.positions.head(node), &queries);
-        (merge.round, merge.previous) = (Some(it.round), it.bindings);
+        merge.set_iterations(it.count);
+        merge.previous = it.bindings;
         (merge.effort, merge.hints) = (self.program.effort(node), Hints::new(&conditions, &loads));
         let arguments = |index| {
             let around = back_edges
@@ -187,12 +193,12 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
                 .collect()
         };
         // A parameter that has had to stand alone stays so, which makes the names converge.
-        let unknowns = self.unknowns(node);
+        let (unknowns, is_tested) = (self.unknowns(node), merge.phase() >= Phase::Test);
         let names = self.name_parameters(node, &states, &mut merge, arguments, |index| {
-            it.round > 1 && it.names[index] == unknowns[index]
+            is_tested && it.names[index] == unknowns[index]
         });
         let joined = D::join(&states, Some(it.head), &mut merge);
-        let is_stable = it.round > 1
+        let is_stable = is_tested
             && names[..] == *it.names
             && joined.implies(Query::new(cx, &joined), &it.head);
         let should_narrow = is_stable
@@ -213,10 +219,10 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
         }
         self.conditions.truncate(it.first_hints.0);
         self.loads.truncate(it.first_hints.1);
-        if !is_stable && (it.round == LAST_ROUND || cx.is_over_budget()) {
+        if !is_stable && (it.count == MOST_ITERATIONS || cx.is_over_budget()) {
             self.give_up(it.id, it.entry);
             return Some(Iteration {
-                round: LAST_ROUND + 1,
+                count: MOST_ITERATIONS + 1,
                 ..it
             });
         }

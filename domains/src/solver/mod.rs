@@ -1,9 +1,9 @@
 //! The fixpoint solver.
 //!
 //! It runs the nodes in a weak topological order, and stabilizes each loop before it leaves it.
-//! Only a loop's last round has to be right: its head state is accepted once the join of the entry
-//! and the back edges gives the same names and implies it. So earlier rounds are free to guess. A
-//! loop that does not settle, or is not worth the rounds, gets one pass from a state that assumes
+//! Only a loop's last iteration has to be right: its head state is accepted once the join of the
+//! entry and the back edges gives the same names and implies it. So earlier ones are free to guess.
+//! A loop that does not settle, or is not worth iterating, gets one pass from a state that assumes
 //! nothing about what the loop changes.
 
 mod head;
@@ -116,7 +116,7 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
             {
                 if let Some(again) = active
                     .pop()
-                    .and_then(|iteration| self.next_round(iteration))
+                    .and_then(|iteration| self.next_iteration(iteration))
                 {
                     rank = self.flow.loops()[again.id.index()].ranks.start + 1;
                     active.push(again);

@@ -5,13 +5,14 @@
 //! any `L` and needs no argument about wrapping: a badly chosen one just bounds nothing.
 
 use crate::{
-    Args, Comparison, Cond, Context, Domain, Merge, Op, Query, Shape, Sign, Sum, Term, Var, Width,
+    Args, Comparison, Cond, Context, Domain, Merge, Op, Phase, Query, Shape, Sign, Sum, Term, Var,
+    Width,
 };
 
 /// The counter of each width is the variable with this number plus its bits.
 const FIRST_COUNTER: u32 = 1 << 30;
 
-pub(crate) fn is_counter(cx: &Context<'_>, term: Term) -> bool {
+pub(super) fn is_counter(cx: &Context<'_>, term: Term) -> bool {
     matches!(cx.shape(term), Shape::Var(var) if var.slot >= FIRST_COUNTER)
 }
 
@@ -26,15 +27,14 @@ pub(super) fn counter(merge: &mut Merge<'_, '_>, width: Width) -> Term {
         .take(8)
         .all(|binding| binding.name != counter)
     {
-        let next = if merge.round == Some(1) {
+        let next = if merge.phase() == Phase::Guess {
             cx.constant(width, 1)
         } else {
             cx.offset(counter, 1)
         };
         let mut args = Args::from_elem(next, merge.sides.len());
         args[0] = cx.constant(width, 0);
-        merge.variable(slot, &args);
-        merge.age_last();
+        merge.auxiliary(slot, &args);
     }
     counter
 }

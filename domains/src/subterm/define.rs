@@ -10,7 +10,7 @@
 //! The last two hold by induction on the iterations: both sides start equal and take equal steps.
 
 use super::counter::counter;
-use crate::{Args, Binding, Effort, Merge, Op, Shape, Sum, Term};
+use crate::{Args, Binding, Effort, Merge, Op, Phase, Shape, Sum, Term};
 use smallvec::SmallVec;
 
 /// Pairs of variables are compared among this many.
@@ -22,7 +22,7 @@ pub(super) type Definitions = SmallVec<[(Term, Term); 4]>;
 pub(super) fn definitions(merge: &mut Merge<'_, '_>) -> Definitions {
     let cx = merge.cx;
     let mut found = Definitions::new();
-    if merge.round.is_none() && merge.effort == Effort::Cheap {
+    if !merge.is_loop_head() && merge.effort == Effort::Cheap {
         return found;
     }
     let mut undefined = SmallVec::<[(Term, Term, Args); PAIRED_VARIABLES]>::new();
@@ -32,11 +32,11 @@ pub(super) fn definitions(merge: &mut Merge<'_, '_>) -> Definitions {
             continue;
         }
         let start = binding.args[0];
-        let definition = match merge.round {
-            Some(0) => Some(start),
+        let definition = match merge.phase() {
+            Phase::Entry => Some(start),
             _ if !binding.relevant => continue,
-            Some(_) => strided(merge, &binding),
-            None => with_common_addends(merge, &binding),
+            Phase::Branches => with_common_addends(merge, &binding),
+            _ => strided(merge, &binding),
         };
         let definition = definition.or_else(|| {
             let steps = steps(merge, &binding);
@@ -68,7 +68,7 @@ pub(super) fn definitions(merge: &mut Merge<'_, '_>) -> Definitions {
 /// How `binding` changes: along each back edge, or else from the first side to each other.
 fn steps(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> Args {
     let cx = merge.cx;
-    let from = if merge.round.is_some() {
+    let from = if merge.is_loop_head() {
         binding.name
     } else {
         binding.args[0]

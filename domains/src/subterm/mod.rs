@@ -16,7 +16,6 @@ mod meet;
 mod tighten;
 
 pub use counter::TripLimit;
-pub(crate) use counter::is_counter;
 
 use crate::collections::Map;
 use crate::domain::layers;
@@ -67,7 +66,7 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
         let can_define = |&(var, term): &(Term, Term)| {
             is_free(var)
                 && cx.node(term).height > 0
-                && !is_counter(cx, var)
+                && !counter::is_counter(cx, var)
                 && !cx.may_contain(q.expand(term), var)
         };
         [(a, b), (b, a)]

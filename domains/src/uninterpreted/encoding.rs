@@ -12,10 +12,10 @@
 //! `F` makes the encoding true. Linear reasoning is as valid for vectors as for numbers, but other
 //! reasoning is not: a tag must never reach another domain.
 
-use crate::{Context, Op, Range, Shape, Sum, Symbol, Term, Width};
+use crate::{Context, Op, Range, ReservedSymbol, Shape, Sum, Term, Width};
 
-const TAG: Op = Op::Function(Symbol(u32::MAX));
-const UNARY: Op = Op::Function(Symbol(u32::MAX - 1));
+const TAG: Op = Op::Function(ReservedSymbol::Tag.symbol());
+const UNARY: Op = Op::Function(ReservedSymbol::Unary.symbol());
 
 /// No machine type has this width, which keeps equations on tags apart from those on values.
 const TAG_WIDTH: Width = Width::new(63).unwrap();

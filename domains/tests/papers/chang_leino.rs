@@ -139,7 +139,11 @@ fn widening_ends_on_an_ascending_chain() {
         let sides = [link(0), link(round)];
         let queries = sides.each_ref().map(|side| Query::new(&p.cx, side));
         let mut merge = Merge::new(&p.cx, MERGE, &queries);
-        merge.round = Some(round);
+        // The released way to set the phase keeps working.
+        #[expect(deprecated)]
+        {
+            merge.round = Some(round);
+        }
         let next = head.widen(Closure::join(&sides, Some(head), &mut merge), &merge);
         changes.push(!p.is_at_most(&next, &head));
         head = next;

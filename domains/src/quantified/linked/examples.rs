@@ -10,8 +10,8 @@ use crate::quantified::truth::Truth;
 use crate::quantified::vocabulary::{Definition, Field, Predicate, Sort};
 use crate::quantified::{FieldType, Specification, Structure};
 use crate::{
-    Bump, Comparison, Cond, Context, Differences, Domain, Merge, Pair, Position, Query, Ranges,
-    Subterm, Term, Var, Width,
+    Bump, Comparison, Cond, Context, Differences, Domain, Merge, Pair, Phase, Position, Query,
+    Ranges, Subterm, Term, Var, Width,
 };
 
 type Scalars<'a> = Subterm<'a, Pair<Ranges<'a>, Differences<'a>>>;
@@ -106,12 +106,12 @@ fn length<'a>(cx: &Context<'a>, state: &State<'a>, from: u8) -> Term {
 fn joining<'a, T>(
     cx: &Context<'a>,
     states: &[State<'a>],
-    round: Option<u32>,
+    phase: Phase,
     with: impl FnOnce(&Merge<'_, 'a>, State<'a>) -> T,
 ) -> T {
     let sides: Vec<Query<'_, 'a>> = states.iter().map(|it| it.numeric.query(cx)).collect();
     let mut merge = Merge::new(cx, Position(5), &sides);
-    merge.round = round;
+    merge.set_phase(phase);
     let members: Vec<_> = states.iter().copied().enumerate().collect();
     with(
         &merge,
@@ -120,7 +120,7 @@ fn joining<'a, T>(
 }
 
 fn join<'a>(cx: &Context<'a>, states: &[State<'a>]) -> State<'a> {
-    joining(cx, states, None, |_, joined| joined)
+    joining(cx, states, Phase::Branches, |_, joined| joined)
 }
 
 /// Section 7.1.
@@ -307,7 +307,7 @@ fn widening_drops_the_bound_on_a_size_and_keeps_its_relations() {
         assuming(cx, start, &counted)
     };
     let (first, second) = (join(cx, &[with_length(1)]), with_length(2));
-    let widened = joining(cx, &[first, second], Some(4), |merge, joined| {
+    let widened = joining(cx, &[first, second], Phase::Widen, |merge, joined| {
         first.widen(joined, Scalars::top(), merge)
     });
     let size = length(cx, &widened, 0);

@@ -1,7 +1,7 @@
 //! Chooses the segments that hold after a merge.
 //!
 //! Each segment of a side proposes runs, whose bounds are its own or are read through the merge's
-//! bindings. A run is kept if every side covers it. In a loop's early rounds a run that grows is
+//! bindings. A run is kept if every side covers it. In a loop's early phases a run that grows is
 //! taken on trust instead: the pass that follows either confirms it or drops it.
 
 use super::cover::End;
@@ -9,7 +9,7 @@ use super::index::{flattened, precedes, quotient};
 use super::{MOST_SEGMENTS, Segment, Segments, kept};
 use crate::quantified::classes::{Class, Part};
 use crate::quantified::sides::Member;
-use crate::{Merge, Query, Sign, Sum, Term, Width};
+use crate::{Merge, Phase, Query, Sign, Sum, Term, Width};
 
 /// How many runs one merge tries.
 const MOST_TRIALS: usize = 48;
@@ -20,7 +20,7 @@ const MOST_BINDINGS: usize = 16;
 #[derive(Clone, Copy)]
 struct Moving {
     after: Term,
-    /// At a loop's head: whether `after` meant the same a round ago.
+    /// At a loop's head: whether `after` meant the same an iteration ago.
     is_old: bool,
 }
 
@@ -53,9 +53,7 @@ pub(super) fn merge_classes<'a>(
     {
         choice.try_run(*run);
     }
-    let may_grow = merge
-        .round
-        .is_none_or(|round| round <= 2 || merge.may_guess());
+    let may_grow = merge.phase() <= Phase::Test || merge.may_guess();
     for member in members.iter().rev() {
         for (class, seed) in member.own.iter().filter(|it| !it.1.is_absorbed) {
             let Some(seed) = rebased(merge, member.side, &settled(merge, seed)) else {
@@ -64,7 +62,7 @@ pub(super) fn merge_classes<'a>(
             let is_fixed = merge.in_scope(seed.low) && merge.in_scope(seed.high);
             let is_everywhere =
                 is_fixed && members.iter().all(|it| it.own.class_of(&seed).is_some());
-            let is_entry = merge.round.is_some() && member.side == 0;
+            let is_entry = merge.is_loop_head() && member.side == 0;
             let has_moved = !is_everywhere
                 && !is_entry
                 && may_grow
@@ -91,9 +89,9 @@ pub(super) fn merge_classes<'a>(
 
 /// `segment`, with the settled form of each bound that was made after the paths to `merge` parted.
 fn settled<'a>(merge: &Merge<'_, 'a>, segment: &Segment<'a>) -> Segment<'a> {
-    let is_passing = |bound| match merge.round {
-        Some(_) => merge.cx.node(bound).latest > merge.at,
-        None => !merge.in_scope(bound),
+    let is_passing = |bound| match merge.phase() {
+        Phase::Branches => !merge.in_scope(bound),
+        _ => merge.cx.node(bound).latest > merge.at,
     };
     let is_passed_on = |bound| {
         merge
@@ -247,7 +245,9 @@ impl<'a> Choice<'_, 'a> {
                     .map(|view| if is_upward { view.low } else { view.high })
                     .collect();
                 starts.insert(0, ends(seed).0);
-                starts.extend(merge.round.and_then(|_| merge.on_side(0, moving.after)));
+                if merge.is_loop_head() {
+                    starts.extend(merge.on_side(0, moving.after));
+                }
                 found |= starts
                     .into_iter()
                     .filter(|&it| merge.in_scope(it))
@@ -262,13 +262,13 @@ impl<'a> Choice<'_, 'a> {
                             .list
                             .iter()
                             .any(|it| it.has_grid_of(&run) && ends(it).1 == moving.after);
-                        match merge.round {
-                            Some(_) if !is_new => previous.class_of(&run).is_some(),
-                            Some(_) => {
+                        match merge.is_loop_head() {
+                            true if !is_new => previous.class_of(&run).is_some(),
+                            true => {
                                 grows(merge.sides[member.side], seed, moving, is_upward)
                                     && self.guess(run, member.side, class)
                             }
-                            None => self.try_run(run),
+                            false => self.try_run(run),
                         }
                     });
             }

@@ -10,16 +10,7 @@ use crate::quantified::classes::{Class, Size};
 use crate::quantified::exchange::Exchange;
 use crate::quantified::sides::Member;
 use crate::quantified::vocabulary::Field;
-use crate::{Comparison, Context, Domain, Merge, Sign, Sum, Term};
-
-/// After this round, a loop's head takes on no new relation.
-const LAST_OPEN_ROUND: u32 = 4;
-
-/// From this round on, ranges that still grow are widened. The scalars have to settle first: what
-/// is said of the elements that a loop leaves alone can never be narrowed again.
-const FIRST_WIDENING_ROUND: u32 = 4;
-
-const LAST_ROUND_WITH_THRESHOLDS: u32 = 5;
+use crate::{Comparison, Context, Domain, Merge, Phase, Sign, Sum, Term};
 
 const MOST_BINDINGS: usize = 16;
 
@@ -61,7 +52,7 @@ pub(super) fn join<'a, D: Domain<'a>>(
         .filter(|it| it.relevant)
         .take(MOST_LIMITS);
     limits.extend(bindings.map(|it| (it.name, Sign::Unsigned)));
-    let is_open = merge.round.is_none_or(|round| round <= LAST_OPEN_ROUND);
+    let is_open = merge.phase() < Phase::Weaken;
     let summary = |class: Class| {
         let first = members[0].own.classes[class.0].pieces;
         let is_stable =
@@ -267,16 +258,16 @@ fn widened<'a>(
     stops: &[u64],
     merge: &Merge<'_, 'a>,
 ) -> &'a [Constraint<'a>] {
-    let (cx, round) = (merge.cx, merge.round.unwrap_or(0));
+    let (cx, phase) = (merge.cx, merge.phase());
     let widen = |fact: &Constraint<'a>| match *fact {
         _ if old.contains(fact) => Some(*fact),
         Constraint::Holds(cond) => {
             let weakens = |old: &Constraint<'a>| matches!(*old, Constraint::Holds(old) if relaxed(old) == cond);
-            (round <= LAST_OPEN_ROUND || old.iter().any(weakens)).then_some(*fact)
+            (phase < Phase::Weaken || old.iter().any(weakens)).then_some(*fact)
         }
-        Constraint::Within(term, _)
-            if round < FIRST_WIDENING_ROUND || Role::of(cx, term) == Role::Size =>
-        {
+        // The scalars have to settle first: what is said of the elements that a loop leaves alone
+        // can never be narrowed again.
+        Constraint::Within(term, _) if phase < Phase::Widen || Role::of(cx, term) == Role::Size => {
             Some(*fact)
         }
         Constraint::Within(term, range) => {
@@ -285,12 +276,12 @@ fn widened<'a>(
                 _ => None,
             });
             let Some(earlier) = earlier else {
-                return (round <= LAST_OPEN_ROUND).then_some(*fact);
+                return (phase < Phase::Weaken).then_some(*fact);
             };
             let stops = Vec::from_iter(
                 stops
                     .iter()
-                    .filter(|_| round <= LAST_ROUND_WITH_THRESHOLDS)
+                    .filter(|_| phase < Phase::Last)
                     .map(|it| it & range.width().mask()),
             );
             let wide = if earlier.covers(range) {
