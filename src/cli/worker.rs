@@ -13,7 +13,7 @@ use std::{
 };
 
 /// `cranelift-reader` refuses a block with this number or a higher one.
-const READABLE_BLOCKS: usize = 100_000;
+const READABLE_BLOCKS: u32 = 100_000;
 
 /// One thread's optimizers. The byte order is an option and differs between files, so each
 /// order has its own.
@@ -28,7 +28,7 @@ impl Worker<'_> {
         order: Option<ByteOrder>,
         work: impl FnOnce(&mut Optimizer) -> T,
     ) -> T {
-        // Reading has verified the input, and `optimize_file` verifies the output.
+        // Reading has verified the input, and `attempt` verifies the output.
         let new = || Optimizer::new(self.options.clone().byte_order(order).verify(false));
         // Taken out while it works, so that one that panics is not used again.
         let mut optimizer = self.optimizers.remove(&order).unwrap_or_else(new);
@@ -102,16 +102,10 @@ pub fn optimize_file(
     progress: Option<&Progress>,
 ) -> (Stats, Vec<Message>) {
     let (order, needed) = (file.byte_order(), workers.len().min(file.functions().len()));
-    transform_file(
-        &mut workers[..needed],
-        file,
-        progress,
-        |worker, function| {
-            let stats = worker.with_optimizer(order, |optimizer| optimizer.optimize(function))?;
-            clif_opt_ir_adapter::verify(function).map_err(Error::InvalidOutput)?;
-            Ok(stats)
-        },
-    )
+    let optimize = |worker: &mut Worker<'_>, function: &mut Function| {
+        worker.with_optimizer(order, |optimizer| optimizer.optimize(function))
+    };
+    transform_file(&mut workers[..needed], file, progress, optimize)
 }
 
 /// Applies `transform` to each function. One that it fails on is left as it was read.
@@ -136,46 +130,43 @@ fn transform_file<W: Send>(
             ControlFlow::Continue(())
         },
     );
-    (total, restore(file, failures))
+    let describe = |(index, message): (usize, Message)| {
+        let function = &file.functions()[index];
+        let detail = format!("{} is written as it was read", function.function.name);
+        locate(message, file, function).with_detail(detail)
+    };
+    (total, failures.into_iter().map(describe).collect())
 }
 
+/// Changes `function` only if the result is valid and can be read back.
 fn attempt(
     function: &mut Function,
     transform: impl FnOnce(&mut Function) -> Result<Stats, Error>,
 ) -> Result<Stats, Message> {
-    let stats = survive(|| transform(function))?;
-    let mut numbers = function
+    // To copy and compare costs far less than to verify.
+    let mut result = function.clone();
+    let stats = survive(|| transform(&mut result))?;
+    if result == *function {
+        return Ok(stats);
+    }
+    survive(|| clif_opt_ir_adapter::verify(&result).map_err(Error::InvalidOutput))?;
+    if result
         .layout
         .blocks()
-        .map(|block| block.as_u32() as usize);
-    if numbers.any(|number| number >= READABLE_BLOCKS) {
+        .any(|block| block.as_u32() >= READABLE_BLOCKS)
+    {
         let text = "the result would have more blocks than Cranelift's reader takes";
         return Err(Message::warning(text));
     }
+    *function = result;
     Ok(stats)
-}
-
-/// Reads the failed functions again, which spares the usual case a copy of every function.
-fn restore(file: &mut ClifFile, failures: Vec<(usize, Message)>) -> Vec<Message> {
-    if failures.is_empty() {
-        return Vec::new();
-    }
-    let original = ClifFile::parse(file.name(), file.source().as_bytes());
-    let original = original.expect("the same text was read before");
-    let restore_one = |(index, message): (usize, Message)| {
-        let function = original.functions()[index].clone();
-        let message = locate(message, file, &function);
-        let detail = format!("{} is written as it was read", function.function.name);
-        file.functions_mut()[index] = function;
-        message.with_detail(detail)
-    };
-    failures.into_iter().map(restore_one).collect()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use cranelift_codegen::ir::{Block, UserFuncName};
+    use cranelift_codegen::cursor::{Cursor, FuncCursor};
+    use cranelift_codegen::ir::{InstBuilder, UserFuncName};
 
     const TEXT: &str = "\
 function %good() fast {
@@ -204,32 +195,33 @@ block0:
         message
     }
 
+    #[track_caller]
+    fn assert_our_fault(Message { is_error, text, .. }: Message) {
+        assert!(is_error && text.starts_with("f.clif:6: this is a bug in clif-opt"));
+    }
+
     #[test]
     fn invalid_output_is_our_fault_and_leaves_the_original() {
-        let message = message_after(|_| Err(Error::InvalidOutput("cause".into())));
-        assert!(message.is_error);
-        assert!(
-            message
-                .text
-                .starts_with("f.clif:6: this is a bug in clif-opt")
-        );
+        assert_our_fault(message_after(|function| {
+            let empty = function.dfg.make_block();
+            function.layout.append_block(empty);
+            Ok(Stats::default())
+        }));
     }
 
     #[test]
     fn a_panic_is_our_fault_and_leaves_the_original() {
-        let message = message_after(|_| panic!("on purpose"));
-        assert!(message.is_error);
-        assert!(
-            message
-                .text
-                .starts_with("f.clif:6: this is a bug in clif-opt")
-        );
+        assert_our_fault(message_after(|_| panic!("on purpose")));
     }
 
     #[test]
     fn a_result_that_could_not_be_read_back_leaves_the_original() {
         let message = message_after(|function| {
-            function.layout.append_block(Block::from_u32(100_000));
+            let blocks = (0..READABLE_BLOCKS).map(|_| function.dfg.make_block());
+            let last = blocks.max().unwrap();
+            let mut cursor = FuncCursor::new(function);
+            cursor.insert_block(last);
+            cursor.ins().return_(&[]);
             Ok(Stats::default())
         });
         assert!(!message.is_error && message.text.contains("more blocks"));

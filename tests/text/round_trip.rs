@@ -2,6 +2,7 @@
 
 use crate::{EVERY_FORM, SUM, assert_fault, meaning::assert_output_means_the_same, parse};
 use clif_opt::ByteOrder;
+use clif_opt::text::{Line, display, listing};
 use cranelift_codegen::ir::Block;
 
 const EMPTY: &str = "function %f() {\nblock0:\n    return\n}\n";
@@ -13,6 +14,50 @@ fn every_form_keeps_its_meaning() {
     assert_output_means_the_same(&file);
     let output = file.to_string();
     assert_eq!(parse(&output).unwrap().to_string(), output);
+}
+
+/// These functions have nothing that Cranelift's printer loses.
+#[test]
+fn the_layout_is_cranelifts() {
+    let located = "function %f(i32) -> i32 {
+        ss0 = explicit_slot 4
+        sig0 = () -> i32, i32
+        fn0 = %g sig0
+    block0(v0: i32):
+        v5 -> v0
+        <ss0, 7> @12 v1, v2 = call fn0()
+        v6 -> v1
+        v7 -> v1
+        v8 -> v6
+        v9 -> v7
+        v10 -> v2
+        <1000000000, 1000000000, 1000000000, 1000000000> @34 sequence_point
+        @ffffff00 v3 = iadd v5, v8
+        jump block1
+    block1 cold:
+        v4 = iadd v3, v3
+        return v4
+    }";
+    for text in [SUM, located] {
+        let file = parse(text).unwrap();
+        let function = &file.functions()[0].function;
+        assert_eq!(display(function).to_string(), function.to_string());
+    }
+}
+
+#[test]
+fn a_listing_knows_what_each_line_shows() {
+    let text = "function %f(i8) -> i8 {\nregion0 = 0 \"\nblock0:\n\"
+        block0(v0: i8):\nv1 -> v0\njump block7\nblock7:\nreturn v1\n}";
+    let lines = listing(&parse(text).unwrap().functions()[0].function);
+    let shown = |line: &Line| Some(format!("{} {}", line.entity?, line.text.trim()));
+    let expected = [
+        "block0 block0(v0: i8):",
+        "inst0 jump block7",
+        "block7 block7:",
+        "inst1 return v1",
+    ];
+    assert_eq!(Vec::from_iter(lines.iter().filter_map(shown)), expected);
 }
 
 #[test]

@@ -42,7 +42,9 @@ pub(crate) fn decode(bytes: &[u8], limit: usize) -> Result<String, Fault> {
         }
         [0xff, 0xfe, ..] | [1..0x80, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
         [0xfe, 0xff, ..] | [0, 1..0x80, ..] => utf16(bytes, u16::from_be_bytes)?,
-        _ => String::from_utf8_lossy(bytes).into_owned(),
+        // The strict check is many times faster than the lossy one.
+        _ => str::from_utf8(bytes)
+            .map_or_else(|_| String::from_utf8_lossy(bytes).into(), str::to_owned),
     };
     if text.contains('\0') {
         return Err(Fault::whole_file("this is a binary file, not text"));

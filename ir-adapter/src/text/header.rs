@@ -147,7 +147,11 @@ impl Header {
     fn agreed<T: PartialEq>(&self, property: impl Fn(&Triple) -> Option<T>) -> Option<T> {
         let mut each = self.targets.iter().map(property);
         let first = each.next()?;
-        each.all(|other| other == first).then_some(first)?
+        if each.all(|other| other == first) {
+            first
+        } else {
+            None
+        }
     }
 
     /// The convention that `cranelift-reader` gives to a signature that names none.

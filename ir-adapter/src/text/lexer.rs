@@ -33,14 +33,17 @@ impl<'a> Token<'a> {
     }
 
     /// The two parts of a word such as `block7`.
+    #[inline]
     pub fn entity(&self) -> Option<(&'a str, u64)> {
         if self.kind != Kind::Word {
             return None;
         }
         let digits = self.text.bytes().rev().take_while(u8::is_ascii_digit);
         let (prefix, number) = self.text.split_at(self.text.len() - digits.count());
-        let is_number = number == "0" || number.starts_with(|c| c != '0');
-        is_number.then(|| (prefix, number.parse().unwrap_or(u64::MAX)))
+        match number.as_bytes() {
+            [] | [b'0', _, ..] => None,
+            _ => Some((prefix, number.parse().unwrap_or(u64::MAX))),
+        }
     }
 
     /// The number of a word such as `v7`, if it has this prefix.
@@ -67,6 +70,7 @@ impl<'a> Lexer<'a> {
     }
 
     /// The next token that is not a comment.
+    #[inline]
     pub fn next_code(&mut self) -> Option<Token<'a>> {
         self.find(|token| token.kind != Kind::Comment)
     }
@@ -85,14 +89,20 @@ impl<'a> Lexer<'a> {
 impl<'a> Iterator for Lexer<'a> {
     type Item = Token<'a>;
 
+    #[inline(always)]
     fn next(&mut self) -> Option<Token<'a>> {
         loop {
-            match self.text.as_bytes().get(self.position)? {
-                b'\n' => self.line += 1,
-                b' ' | b'\t'..=b'\r' => {}
+            self.position += match &self.text.as_bytes()[self.position..] {
+                [] => return None,
+                [b'\n', ..] => {
+                    self.line += 1;
+                    1
+                }
+                // Half of a compiler's dump is indentation.
+                rest @ [b' ', b' ', ..] if rest.starts_with(b"        ") => 8,
+                [b' ' | b'\t'..=b'\r', ..] => 1,
                 _ => break,
-            }
-            self.position += 1;
+            };
         }
         let rest = &self.text[self.position..];
         let (kind, length) = classify(rest);
@@ -111,6 +121,7 @@ impl<'a> Iterator for Lexer<'a> {
 }
 
 /// The kind and the length of the token that `rest` starts with.
+#[inline(always)]
 fn classify(rest: &str) -> (Kind, usize) {
     let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_';
     match rest.as_bytes() {
@@ -126,7 +137,8 @@ fn classify(rest: &str) -> (Kind, usize) {
             Some(end) => (Kind::String, end + 2),
             None => (Kind::Invalid, 1),
         },
-        [byte, ..] if b"(){}[]<>,.:=!*".contains(byte) => (Kind::Punctuation, 1),
+        [b'(' | b')' | b'{' | b'}' | b'[' | b']' | b'<' | b'>', ..]
+        | [b',' | b'.' | b':' | b'=' | b'!' | b'*', ..] => (Kind::Punctuation, 1),
         _ => (Kind::Invalid, rest.chars().next().map_or(0, char::len_utf8)),
     }
 }
@@ -139,7 +151,7 @@ fn number(rest: &str) -> (Kind, usize) {
         return (Kind::Punctuation, 1);
     }
     let head = rest.len() - digits.len() + starts(&["NaN:", "sNaN:"]).map_or(1, str::len);
-    let continues = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_.".contains(byte);
+    let continues = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'.');
     (Kind::Number, run(rest, head, continues))
 }
 

@@ -2,7 +2,6 @@
 //! verifier.
 
 use super::{
-    aliases::shorten_chains,
     error::Fault,
     function::Lines,
     header::Header,
@@ -44,7 +43,7 @@ impl Parser {
                 cause,
             ));
         }
-        let text = shorten_chains(text, extent.arrows);
+        let text = extent.edits.clone().apply(text);
         let (mut function, map, patches) = self.read_or_upgrade(&text, start)?;
 
         let line_of = |entity| {

@@ -1,9 +1,11 @@
 //! Finds a file's functions, and refuses text that would exhaust `cranelift-reader`.
 //!
 //! The reader allocates every entity up to the highest number that it sees, so four lines with
-//! `v900000000` in them take gigabytes.
+//! `v900000000` in them take gigabytes. Valid CLIF of today is lexed only here and in the reader.
 
 use super::{
+    aliases::Chains,
+    edits::Edits,
     error::Fault,
     lexer::{Kind, Lexer, Token},
     limits,
@@ -15,8 +17,8 @@ use std::ops::Range;
 pub(super) struct Extent {
     pub span: Range<usize>,
     pub line: usize,
-    /// How many times `->` occurs, which bounds the number of aliases.
-    pub arrows: usize,
+    /// What the reader must see changed, counted from the start of the span.
+    pub edits: Edits,
     /// How many braces are open, once there has been one.
     depth: Option<usize>,
 }
@@ -62,8 +64,11 @@ pub(super) fn screen(source: &str, start: usize, line: usize) -> Result<Vec<Exte
     let mut extents: Vec<Extent> = Vec::new();
     let mut allowance = limits::SPARE_NUMBERS + source.len() as u64;
     let mut table_sizes = [0; NUMBERED.len()];
+    let (mut chains, mut last_entity) = (Chains::default(), None);
     let mut lexer = Lexer::new(&source[start..], line);
     while let Some(token) = lexer.next_code() {
+        let entity = token.entity();
+        let previous = std::mem::replace(&mut last_entity, entity);
         let fault = |cause: String| Err(Fault::at(token.line, cause));
         if token.text == "function" {
             if extents.len() == limits::FUNCTIONS {
@@ -76,10 +81,11 @@ pub(super) fn screen(source: &str, start: usize, line: usize) -> Result<Vec<Exte
             extents.push(Extent {
                 span: start + token.start..source.len(),
                 line: token.line,
-                arrows: 0,
+                edits: Edits::default(),
                 depth: None,
             });
             table_sizes.fill(0);
+            chains = Chains::default();
             continue;
         }
         if token.kind == Kind::Invalid {
@@ -91,13 +97,24 @@ pub(super) fn screen(source: &str, start: usize, line: usize) -> Result<Vec<Exte
         match token.text {
             "{" => extent.depth = Some(extent.depth.unwrap_or(0) + 1),
             "}" => extent.depth = Some(extent.depth.unwrap_or(1) - 1),
-            "->" => extent.arrows += 1,
+            "->" => {
+                // The alias's number is within the limit, or screening would have ended there.
+                if let Some(("v", alias)) = previous
+                    && let Some(target) = lexer.peek_code()
+                    && let Some(number) = target.number_of("v")
+                    && let Some(end) = chains.add(alias as u32, number)
+                {
+                    let at = start + target.start - extent.span.start;
+                    let span = at..at + target.text.len();
+                    extent.edits.replace(span, format!("v{end}"));
+                }
+            }
             _ => {}
         }
         if token.kind == Kind::String && token.text.contains(char::REPLACEMENT_CHARACTER) {
             return fault(NOT_UNICODE.to_owned());
         }
-        if let Some((prefix, number)) = token.entity()
+        if let Some((prefix, number)) = entity
             && let Some(index) = NUMBERED.iter().position(|kind| kind.prefix == prefix)
             && number >= table_sizes[index]
         {

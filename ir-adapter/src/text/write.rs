@@ -2,19 +2,23 @@
 //!
 //! Cranelift's own printer leaves out the flags of `atomic_rmw` and `atomic_cas`, dynamic types
 //! and the names of symbols, and prints some constants and types in a form that cannot be read.
+//! It also pads one character at a time, which is a third of its work on a compiler's dump.
 
 use cranelift_codegen::{
     entity::SecondaryMap,
     ir::{
-        Block, ConstantData, ExternalName, Function, GlobalValueData, Inst, InstructionData, Type,
-        Value, ValueDef, entities::AnyEntity,
+        Block, ConstantData, DynamicType, ExternalName, Function, GlobalValueData, Inst,
+        InstructionData, Type, Value, ValueDef, entities::AnyEntity,
     },
-    write::{FuncWriter, PlainWriter, decorate_function},
+    write::{FuncWriter, PlainWriter, decorate_function, write_operands},
 };
 use std::fmt::{self, Display, Write};
 
 /// The longest constant that the reader takes as one hexadecimal number.
 const HEXADECIMAL_BYTES: usize = 16;
+
+/// Instructions are indented by this much at the most.
+const PADDING: &str = "                                    ";
 
 /// Shows a valid function as CLIF. Unlike the function's own `Display`, this loses nothing that
 /// the text format can hold.
@@ -22,18 +26,18 @@ pub fn display(function: &Function) -> impl Display {
     fmt::from_fn(move |f| decorate_function(&mut Faithful::new(function), f, function))
 }
 
-pub(super) struct Faithful {
+struct Faithful {
     /// Whether symbols must be printed by name, and not as `userextname7`.
     names_symbols: bool,
-    /// What Cranelift's printer made of the current instruction.
-    stock: String,
+    /// The current instruction and its aliases. One long write costs less than many short ones.
+    text: String,
 }
 
 impl Faithful {
-    pub(super) fn new(function: &Function) -> Self {
+    fn new(function: &Function) -> Self {
         Self {
             names_symbols: !callees_declare_every_name(function),
-            stock: String::new(),
+            text: String::new(),
         }
     }
 }
@@ -95,22 +99,64 @@ impl FuncWriter for Faithful {
         func: &Function,
         aliases: &SecondaryMap<Value, Vec<Value>>,
         inst: Inst,
-        indent: usize,
+        mut indent: usize,
     ) -> fmt::Result {
-        let (suffix, flags) = (missing_suffix(func, inst), missing_flags(func, inst));
-        if suffix.is_none() && flags.is_none() {
-            return PlainWriter.write_instruction(w, func, aliases, inst, indent);
+        let (text, results) = (&mut self.text, func.dfg.inst_results(inst));
+        text.clear();
+        if func.debug_tags.has(inst) {
+            write_list(text, "<", func.debug_tags.get(inst), "> ")?;
+            indent = indent.saturating_sub(text.len());
         }
-        self.stock.clear();
-        PlainWriter.write_instruction(&mut self.stock, func, aliases, inst, indent)?;
-        // Only numbers, values and slots come before the opcode, and a space comes after its type.
-        let opcode = func.dfg.insts[inst].opcode().to_string();
-        let start = self.stock.find(&format!(" {opcode}")).ok_or(fmt::Error)? + 1;
-        let (before, rest) = self.stock.split_at(start + opcode.len());
-        let (stock_suffix, operands) = rest.split_at(rest.find([' ', '\n']).unwrap_or(rest.len()));
-        let suffix = suffix.as_deref().unwrap_or(stock_suffix);
-        write!(w, "{before}{suffix}{}{operands}", flags.unwrap_or_default())
+        let (column, location) = (text.len() + indent, func.srcloc(inst));
+        if !location.is_default() {
+            write!(text, "{location} ")?;
+        }
+        text.push_str(&PADDING[..column.saturating_sub(text.len())]);
+        write_list(text, "", results, " = ")?;
+        write_operation(text, func, inst)?;
+        for &result in results {
+            let (mut next, mut pending) = (Some(result), Vec::new());
+            while let Some(target) = next {
+                for &alias in &aliases[target] {
+                    writeln!(text, "{}{alias} -> {target}", &PADDING[..indent])?;
+                    pending.push(alias);
+                }
+                next = pending.pop();
+            }
+        }
+        w.write_str(text)
     }
+}
+
+/// Writes nothing for an empty list.
+fn write_list(text: &mut String, open: &str, items: &[impl Display], close: &str) -> fmt::Result {
+    let [first, rest @ ..] = items else {
+        return Ok(());
+    };
+    text.push_str(open);
+    write!(text, "{first}")?;
+    for item in rest {
+        write!(text, ", {item}")?;
+    }
+    text.write_str(close)
+}
+
+/// Writes from the opcode to the end of the line.
+fn write_operation(text: &mut String, func: &Function, inst: Inst) -> fmt::Result {
+    let (dfg, controlling) = (&func.dfg, func.dfg.ctrl_typevar(inst));
+    write!(text, "{}", dfg.insts[inst].opcode())?;
+    if let Some(name) = dynamic_name(func, controlling) {
+        write!(text, ".{name}")?;
+    } else if !controlling.is_invalid() && !reader_infers_type(func, inst) {
+        write!(text, ".{controlling}")?;
+    }
+    if let InstructionData::AtomicRmw { flags, .. } | InstructionData::AtomicCas { flags, .. } =
+        dfg.insts[inst]
+    {
+        write!(text, "{}", dfg.mem_flags[flags])?;
+    }
+    write_operands(text, dfg, inst)?;
+    text.write_char('\n')
 }
 
 /// The reader numbers names as it meets them. If the callees alone give every name its number, a
@@ -149,33 +195,28 @@ fn display_constant(data: &ConstantData) -> impl Display {
     })
 }
 
-fn missing_flags(func: &Function, inst: Inst) -> Option<String> {
-    match func.dfg.insts[inst] {
-        InstructionData::AtomicRmw { flags, .. } | InstructionData::AtomicCas { flags, .. } => {
-            Some(func.dfg.mem_flags[flags].to_string())
+/// Whether the operand that decides the type of `inst` is defined above it in its block.
+fn reader_infers_type(func: &Function, inst: Inst) -> bool {
+    let (data, layout) = (&func.dfg.insts[inst], &func.layout);
+    let operand = data.typevar_operand(&func.dfg.value_lists);
+    match operand.map(|operand| func.dfg.value_def(operand)) {
+        _ if !data.opcode().constraints().use_typevar_operand() => false,
+        Some(ValueDef::Param(block, _)) => layout.inst_block(inst) == Some(block),
+        // In unreachable code, a value may be used above its definition in the same block.
+        Some(ValueDef::Result(definition, _)) => {
+            layout.inst_block(definition) == layout.inst_block(inst)
+                && layout.pp_cmp(definition, inst).is_lt()
         }
-        _ => None,
+        Some(ValueDef::Union(..)) | None => false,
     }
 }
 
-/// The `.type` that the reader needs, where Cranelift's printer gives none or another.
-fn missing_suffix(func: &Function, inst: Inst) -> Option<String> {
-    let controlling = func.dfg.ctrl_typevar(inst);
-    if controlling.is_dynamic_vector() {
-        return dynamic_suffix(func, controlling);
-    }
-    // In unreachable code, a value may be used above its definition in the same block.
-    let operand = func.dfg.insts[inst].typevar_operand(&func.dfg.value_lists)?;
-    let ValueDef::Result(definition, _) = func.dfg.value_def(operand) else {
+/// The declaration that stands for a dynamic vector type.
+fn dynamic_name(func: &Function, ty: Type) -> Option<DynamicType> {
+    if !ty.is_dynamic_vector() {
         return None;
-    };
-    let is_defined_later = func.layout.inst_block(definition) == func.layout.inst_block(inst)
-        && func.layout.pp_cmp(definition, inst).is_ge();
-    (is_defined_later && !controlling.is_invalid()).then(|| format!(".{controlling}"))
-}
-
-fn dynamic_suffix(func: &Function, ty: Type) -> Option<String> {
+    }
     let mut declared = func.dfg.dynamic_types.iter();
     let (name, _) = declared.find(|(_, data)| data.concrete() == Some(ty))?;
-    Some(format!(".{name}"))
+    Some(name)
 }

@@ -122,7 +122,8 @@ pub fn obstacle(word: &str) -> Option<&'static str> {
             "the instruction is gone"
         }
         (_, "user")
-            if word.parse::<TrapCode>().is_err() && !TRAP_CODES.iter().any(|it| it.0 == word) =>
+            if word.parse::<TrapCode>().is_err()
+                && !TRAP_CODES.iter().any(|&(old, _)| old == word) =>
         {
             "user trap codes now go from 1 to 250"
         }
