@@ -1,15 +1,16 @@
 //! `clif-opt analyze`: each function with its facts as comments.
 
 use crate::{
+    messages::Stop,
     stream::{Part, Stream},
-    survey::SurveyArguments,
+    survey::{SurveyArguments, Surveyed},
 };
 use clif_opt::{
     Analysis, Error, Optimizer,
     text::{self, ClifFunction},
 };
 use cranelift_codegen::ir::entities::AnyEntity;
-use std::{fmt::Write, io, process::ExitCode};
+use std::{fmt::Write, io};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -21,17 +22,17 @@ Examples:
 /// Comments start in this column, counted from the instructions' own.
 const COLUMN: usize = 40;
 
-pub fn run(arguments: &SurveyArguments) -> ExitCode {
+pub fn run(arguments: &SurveyArguments) -> Result<(), Stop> {
     let mut stream = Stream::new(io::stdout(), false);
-    let code = arguments.run(
+    let result = arguments.run(
         |optimizer, _, function| annotate(optimizer, function),
-        |surveyed| match surveyed.filter(|it| !it.results.is_empty()) {
-            Some(it) => stream.write(Part::with_functions(&it.file, &it.results)),
+        |surveyed| match surveyed.filter(|surveyed| !surveyed.results.is_empty()) {
+            Some(Surveyed { file, results }) => stream.write(Part::with_functions(&file, &results)),
             None => Ok(()),
         },
     );
     stream.finish().inspect(|warning| warning.print());
-    code
+    result
 }
 
 /// What becomes known at a block's header or at an instruction.

@@ -1,12 +1,17 @@
 //! Finds and reads inputs, and words what is wrong with them.
 
-use crate::{arguments::similar_subcommand, messages::Message, plan::Plan};
+use crate::{
+    messages::{Message, Stop, report},
+    plan::Plan,
+};
 use clif_opt::text::ClifFile;
 use std::{
     io,
     path::{Path, PathBuf},
-    process::ExitCode,
 };
+
+/// A missing file with a name like one of these may be a misspelling of it.
+pub const SUBCOMMANDS: [&str; 5] = ["explain", "analyze", "test", "validate", "completions"];
 
 /// What messages call the file at `path`, or else standard input.
 pub fn name(path: Option<&Path>) -> String {
@@ -21,7 +26,13 @@ pub fn read(path: Option<&Path>) -> Result<ClifFile, Message> {
     };
     file.map_err(|error| {
         let is_missing = path.is_some_and(|path| !path.exists());
-        match similar_subcommand(error.file()).filter(|_| is_missing) {
+        let is_similar =
+            |name: &&str| strsim::damerau_levenshtein(name, error.file()) <= name.len() / 3;
+        match SUBCOMMANDS
+            .into_iter()
+            .filter(|_| is_missing)
+            .find(is_similar)
+        {
             Some(command) => {
                 Message::from(&error).with_detail(format!("did you mean `clif-opt {command}`?"))
             }
@@ -30,9 +41,8 @@ pub fn read(path: Option<&Path>) -> Result<ClifFile, Message> {
     })
 }
 
-/// The CLIF files at `path`. If there are none, or not all can be listed, it says so and gives the
-/// exit code.
-pub fn find(path: &Path) -> Result<Vec<PathBuf>, ExitCode> {
+/// The CLIF files at `path`. If there are none, or not all can be listed, it says so and fails.
+pub fn find(path: &Path) -> Result<Vec<PathBuf>, Stop> {
     let mut plan = Plan::default();
     match path.metadata() {
         Ok(found) if found.is_dir() => plan.add_folder(path, None, None),
@@ -42,12 +52,8 @@ pub fn find(path: &Path) -> Result<Vec<PathBuf>, ExitCode> {
             path.display()
         ))),
     }
-    plan.errors.iter().for_each(Message::print);
-    let files = plan.jobs.into_iter().filter_map(|job| job.input);
-    plan.errors
-        .is_empty()
-        .then(|| files.collect())
-        .ok_or(ExitCode::FAILURE)
+    report(plan.errors)?;
+    Ok(plan.jobs.into_iter().filter_map(|job| job.input).collect())
 }
 
 pub fn warnings(file: &ClifFile) -> impl Iterator<Item = Message> {

@@ -1,4 +1,4 @@
-//! The `clif-opt` command.
+//! The `clif-opt` command: its grammar, and which module runs each subcommand.
 
 mod analyze;
 mod arguments;
@@ -20,13 +20,66 @@ mod test;
 mod validate;
 mod worker;
 
-use arguments::{Arguments, Command};
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, Parser, Subcommand, error::ErrorKind};
+use messages::Stop;
 use std::process::ExitCode;
+
+const EXAMPLES: &str = "\
+Examples:
+  clif-opt in.clif --stats                  Print the result, and what was removed
+  clif-opt dump/ -o optimized/              Optimize every .clif file under a folder
+  clif-opt in.clif --passes bounds --domain precise
+  clif-opt dump/ -o optimized/ --embedder wasmtime --heap-min 128KiB
+  clif-opt old.clif --passes none           Only verify, and write today's CLIF
+  clif-opt explain in.clif --only kept      Why is this check still there?
+  clif-opt dump/ -o optimized/ --report report.html
+
+Exit codes: 0 success, 1 bad input or a failed test, 2 bad usage.";
+
+/// Removes bounds checks, loads and computations from Cranelift IR where it proves them redundant
+#[derive(Debug, Parser)]
+#[command(
+    name = "clif-opt",
+    version = version(),
+    after_help = EXAMPLES,
+    args_conflicts_with_subcommands = true
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    optimize: optimize::OptimizeArguments,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Say why each check and load goes or stays
+    #[command(after_help = explain::EXAMPLES)]
+    Explain(explain::ExplainArguments),
+    /// Print each function with its facts as comments
+    #[command(after_help = analyze::EXAMPLES)]
+    Analyze(survey::SurveyArguments),
+    /// Run filetests
+    #[command(after_help = test::EXAMPLES)]
+    Test(test::TestArguments),
+    /// Run two versions of some functions on generated inputs, and show a difference
+    #[command(after_help = validate::EXAMPLES)]
+    Validate(validate::ValidateArguments),
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell that will read the script
+        shell: clap_complete::Shell,
+    },
+}
+
+fn version() -> &'static str {
+    let (ours, cranelift) = (env!("CARGO_PKG_VERSION"), cranelift_codegen::VERSION);
+    format!("{ours} (Cranelift {cranelift})").leak()
+}
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
-    match arguments.command {
+    let result = match arguments.command {
         None => optimize::run(&arguments.optimize),
         Some(Command::Explain(arguments)) => explain::run(&arguments),
         Some(Command::Analyze(arguments)) => analyze::run(&arguments),
@@ -37,5 +90,23 @@ fn main() -> ExitCode {
             clap_complete::generate(shell, &mut Arguments::command(), "clif-opt", &mut script);
             output::print(&script)
         }
+    };
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Stop::Failed) => ExitCode::FAILURE,
+        Err(Stop::Usage(text)) => {
+            // There is nowhere left to say that standard error is gone.
+            let _ = Arguments::command()
+                .error(ErrorKind::ArgumentConflict, text)
+                .print();
+            ExitCode::from(2)
+        }
     }
+}
+
+#[test]
+fn every_subcommand_can_be_suggested() {
+    let command = Arguments::command();
+    let names = command.get_subcommands().map(clap::Command::get_name);
+    assert!(names.eq(input::SUBCOMMANDS));
 }

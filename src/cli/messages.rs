@@ -4,6 +4,35 @@ use clap::builder::styling::AnsiColor;
 use clif_opt::text::ReadError;
 use std::io::Write;
 
+/// Why a command did not succeed.
+#[derive(Debug)]
+pub enum Stop {
+    /// Bad input or a failed test, which has been reported.
+    Failed,
+    /// Bad usage that the grammar cannot see. It is yet to be reported.
+    Usage(String),
+}
+
+impl Stop {
+    pub fn usage(text: impl Into<String>) -> Self {
+        Self::Usage(text.into())
+    }
+
+    pub fn when(failed: bool) -> Result<(), Self> {
+        if failed { Err(Self::Failed) } else { Ok(()) }
+    }
+}
+
+/// Prints `messages`, and fails if one is an error.
+pub fn report(messages: impl IntoIterator<Item = Message>) -> Result<(), Stop> {
+    let mut failed = false;
+    for message in messages {
+        message.print();
+        failed |= message.is_error;
+    }
+    Stop::when(failed)
+}
+
 #[derive(Clone, Debug)]
 pub struct Message {
     pub is_error: bool,

@@ -1,35 +1,64 @@
 //! The main command: reads files, optimizes them and writes them, one file per thread at a time.
 
 use crate::{
-    arguments::{OptimizeArguments, bad_usage},
-    input,
-    messages::Message,
-    optimizer_arguments::Configuration,
+    arguments::InputArguments,
+    exits, input,
+    messages::{self, Message, Stop},
+    optimizer_arguments::{Configuration, OptimizerArguments},
     ordered,
     output::{self, STANDARD_OUTPUT},
     plan::{Job, Plan},
     progress::Progress,
     report,
-    statistics::{self, FileStatistics},
+    statistics::{self, FileStatistics, Format},
     stream::{Part, Stream},
     worker::{self, Worker, optimize_file},
 };
-use clif_opt::RegionContract;
-use clif_opt::Stats;
+use clap::{Args, ValueHint};
+use clif_opt::{RegionContract, Stats};
 use std::{
     collections::BTreeSet,
     fs::File,
     io::{self, Write},
     ops::ControlFlow,
-    path::Path,
-    process::ExitCode,
+    path::{Path, PathBuf},
 };
 
-pub fn run(arguments: &OptimizeArguments) -> ExitCode {
-    let (configuration, plan) = match prepare(arguments) {
-        Ok(prepared) => prepared,
-        Err(code) => return code,
-    };
+#[derive(Debug, Args)]
+pub struct OptimizeArguments {
+    #[command(flatten)]
+    input: InputArguments,
+
+    /// The file to write or, for a folder or several inputs, the folder to mirror them under
+    /// [default: standard output]
+    #[arg(short, long, value_name = "OUT", value_hint = ValueHint::AnyPath)]
+    output: Option<PathBuf>,
+
+    /// Print what was removed: on standard output with -o, else on standard error
+    #[arg(
+        long,
+        value_name = "FORMAT",
+        num_args = 0..=1,
+        require_equals = true,
+        default_missing_value = "text"
+    )]
+    stats: Option<Format>,
+
+    /// Also write a page that shows each function before and after, with the reasons
+    #[arg(long, value_name = "FILE.html", value_hint = ValueHint::FilePath, conflicts_with = "assert_facts")]
+    report: Option<PathBuf>,
+
+    #[command(flatten)]
+    optimizer: OptimizerArguments,
+}
+
+pub fn run(arguments: &OptimizeArguments) -> Result<(), Stop> {
+    let paths = arguments.input.paths()?;
+    let configuration = arguments.optimizer.configuration()?;
+    let plan = Plan::new(paths, arguments.output.as_deref()).map_err(Stop::usage)?;
+    if let Some(report) = &arguments.report {
+        plan.check_report(report).map_err(Stop::usage)?;
+    }
     let mut log = Log {
         unseen_regions: configuration.promised_regions.clone(),
         unseen_functions: configuration.promised_functions.iter().cloned().collect(),
@@ -38,18 +67,18 @@ pub fn run(arguments: &OptimizeArguments) -> ExitCode {
     log.report(plan.errors.iter().cloned());
     if let Err(message) = execute(&plan, &configuration, arguments, &mut log) {
         log.report(message);
-        return log.exit_code();
+        return Stop::when(log.failed);
     }
     // If nothing could be read, an earlier report is worth more than an empty one.
-    if let Some(path) = arguments
-        .report
-        .as_ref()
-        .filter(|_| !log.failed || !log.entries.is_empty())
+    if let Some(path) = &arguments.report
+        && (!log.failed || !log.entries.is_empty())
         && let Err(error) = output::replace(path, report::page(&std::mem::take(&mut log.entries)))
     {
         log.report(output::write_error(path.display(), &error));
     }
-    if let Some(contract) = arguments.optimizer.contract_file() {
+    if let Some(contract) = arguments.optimizer.contract_file()
+        && !log.failed
+    {
         log.report_unseen_names(contract);
     }
     if let Some(format) = arguments.stats {
@@ -57,23 +86,10 @@ pub fn run(arguments: &OptimizeArguments) -> ExitCode {
         if plan.stream.is_none() && plan.jobs.iter().any(|job| job.output.is_none()) {
             log.failed |= io::stderr().write_all(text.as_bytes()).is_err();
         } else {
-            log.failed |= output::print(text.as_bytes()) != ExitCode::SUCCESS;
+            log.failed |= output::print(text.as_bytes()).is_err();
         }
     }
-    log.exit_code()
-}
-
-/// On an error, which it reports, it gives the exit code.
-fn prepare(arguments: &OptimizeArguments) -> Result<(Configuration, Plan), ExitCode> {
-    let (paths, configuration) = (
-        arguments.input.paths()?,
-        arguments.optimizer.configuration()?,
-    );
-    let plan = Plan::new(paths, arguments.output.as_deref()).map_err(bad_usage)?;
-    if let Some(report) = &arguments.report {
-        plan.check_report(report).map_err(bad_usage)?;
-    }
-    Ok((configuration, plan))
+    Stop::when(log.failed)
 }
 
 /// What the run has come to so far.
@@ -90,10 +106,7 @@ struct Log {
 
 impl Log {
     fn report(&mut self, messages: impl IntoIterator<Item = Message>) {
-        for message in messages {
-            message.print();
-            self.failed |= message.is_error;
-        }
+        self.failed |= messages::report(messages).is_err();
     }
 
     fn record(&mut self, outcome: Outcome) {
@@ -114,19 +127,14 @@ impl Log {
     /// A misspelt name would otherwise only show as checks that stay.
     fn report_unseen_names(&self, contract: &Path) {
         let names = BTreeSet::from_iter(self.unseen_regions.iter().map(|region| &region.name));
-        for name in names.iter().filter(|_| !self.failed) {
-            let contract = contract.display();
+        let contract = contract.display();
+        for name in names {
             let text = format!("{contract}: no function has an alias region named {name:?}");
             Message::warning(text).print();
         }
-        for name in self.unseen_functions.iter().filter(|_| !self.failed) {
-            let contract = contract.display();
+        for name in &self.unseen_functions {
             Message::warning(format!("{contract}: there is no function named {name}")).print();
         }
-    }
-
-    fn exit_code(&self) -> ExitCode {
-        ExitCode::from(u8::from(self.failed))
     }
 }
 
@@ -166,25 +174,14 @@ fn execute(
         ),
         None => Stream::new(io::stdout(), !is_single),
     };
-    let mut teams = worker::teams(
-        &configuration.options,
-        arguments.input.threads(),
-        plan.jobs.len(),
-    );
+    let (threads, reports) = (arguments.input.threads(), arguments.report.is_some());
+    let mut teams = worker::teams(&configuration.options, threads, plan.jobs.len());
     let progress = Progress::new(plan.jobs.len(), "files");
     let mut written = Ok(());
     ordered::for_each(
         &mut teams,
         plan.jobs.iter(),
-        |team, job| {
-            process(
-                team,
-                job,
-                configuration,
-                is_single,
-                arguments.report.is_some(),
-            )
-        },
+        |team, job| process(team, job, configuration, is_single, reports),
         |mut outcome| {
             progress.advance();
             match outcome.part.take() {
@@ -231,9 +228,9 @@ fn process(
     let functions = file
         .functions()
         .iter()
-        .map(|it| it.function.name.to_string())
+        .map(|entry| entry.function.name.to_string())
         .collect();
-    let unproved = crate::exits::unproved(team, &file, &configuration.promised_functions);
+    let unproved = exits::unproved(team, &file, &configuration.promised_functions);
     let before = reports.then(|| file.clone());
     let progress = |unit| shows_progress.then(|| Progress::new(file.functions().len(), unit));
     let (optimizing, explaining) = (progress("functions"), progress("functions explained"));
@@ -242,12 +239,8 @@ fn process(
     let (entries, failures) = before
         .map(|before| report::entries(team, &before, &file, explaining.as_ref()))
         .unwrap_or_default();
-    messages.extend(
-        failures
-            .into_iter()
-            .chain(unproved)
-            .chain(input::warnings(&file)),
-    );
+    messages.extend(failures.into_iter().chain(unproved));
+    messages.extend(input::warnings(&file));
     if let Some(path) = &job.output
         && let Err(error) = output::replace(path, &file)
     {

@@ -1,15 +1,12 @@
 //! The options that configure the optimizer, for every command that runs it.
 
-use crate::{arguments::bad_usage, messages::Message};
+use crate::messages::{Message, Stop};
 use clap::{
     Args, ValueEnum, ValueHint,
     builder::{PossibleValue, PossibleValuesParser, TypedValueParser},
 };
 use clif_opt::{Contract, DomainKind, Options, Pass, Passes, RegionContract};
-use std::{
-    path::{Path, PathBuf},
-    process::ExitCode,
-};
+use std::path::{Path, PathBuf};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Optimizer")]
@@ -72,17 +69,17 @@ pub struct Configuration {
 }
 
 impl OptimizerArguments {
-    /// Reads the contract file. On an error, which it reports, it gives the exit code.
-    pub fn configuration(&self) -> Result<Configuration, ExitCode> {
+    /// Reads the contract file.
+    pub fn configuration(&self) -> Result<Configuration, Stop> {
         let Ok(passes) = self.passes.join(",").parse::<Passes>() else {
-            return Err(bad_usage("in --passes, `all` and `none` stand alone"));
+            return Err(Stop::usage("in --passes, `all` and `none` stand alone"));
         };
         let contract = self.contract.read_file()?;
         let promised_regions = contract.regions().to_vec();
         let promised_functions = contract
             .structures()
             .iter()
-            .map(|it| it.function.clone())
+            .map(|structure| structure.function.clone())
             .collect();
         let options = Options::new()
             .passes(passes)
@@ -102,16 +99,16 @@ impl OptimizerArguments {
 }
 
 impl ContractArguments {
-    /// All that is promised. On an error, which it reports, it gives the exit code.
-    pub fn read(&self) -> Result<Contract, ExitCode> {
+    /// All that is promised.
+    pub fn read(&self) -> Result<Contract, Stop> {
         Ok(self.with_embedder(self.read_file()?))
     }
 
-    fn read_file(&self) -> Result<Contract, ExitCode> {
+    fn read_file(&self) -> Result<Contract, Stop> {
         let from_file = self.contract.as_ref().map(Contract::read).transpose();
         let contract = from_file.map(Option::unwrap_or_default).map_err(|error| {
             Message::from(&error).print();
-            ExitCode::FAILURE
+            Stop::Failed
         })?;
         if let (Some(path), None) = (&self.contract, self.embedder)
             && contract.lacks_wasmtime_sandbox()
@@ -169,11 +166,11 @@ fn parse_bytes(text: &str) -> Result<u64, &'static str> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::arguments::Arguments;
-    use clap::Parser;
+    use clap::{Command, FromArgMatches};
 
     fn parse(line: &str) -> OptimizerArguments {
-        Arguments::parse_from(line.split(' ')).optimize.optimizer
+        let command = OptimizerArguments::augment_args(Command::new("clif-opt"));
+        OptimizerArguments::from_arg_matches(&command.get_matches_from(line.split(' '))).unwrap()
     }
 
     #[test]

@@ -1,12 +1,11 @@
 //! Writes results: to files, which are replaced whole or not at all, and to streams.
 
-use crate::messages::{Message, one_line};
+use crate::messages::{Message, Stop, one_line, report};
 use std::{
     fmt::Display,
     fs::{self, File},
     io::{self, BufWriter, ErrorKind, Write},
     path::Path,
-    process::ExitCode,
 };
 
 pub const STANDARD_OUTPUT: &str = "standard output";
@@ -46,16 +45,10 @@ pub fn write_error(name: impl Display, error: &io::Error) -> Option<Message> {
 }
 
 /// Writes to standard output, and reports a failure.
-pub fn print(bytes: &[u8]) -> ExitCode {
+pub fn print(bytes: &[u8]) -> Result<(), Stop> {
     let mut stdout = io::stdout().lock();
     let written = stdout.write_all(bytes).and_then(|()| stdout.flush());
-    match written.err().and_then(|e| write_error(STANDARD_OUTPUT, &e)) {
-        Some(message) => {
-            message.print();
-            ExitCode::FAILURE
-        }
-        None => ExitCode::SUCCESS,
-    }
+    written.or_else(|error| report(write_error(STANDARD_OUTPUT, &error)))
 }
 
 /// Prints text that quotes a file, and so may hold control characters.

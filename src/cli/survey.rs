@@ -1,9 +1,9 @@
 //! What `explain` and `analyze` share: they read functions, and print something about each.
 
 use crate::{
-    arguments::{InputArguments, bad_usage},
+    arguments::InputArguments,
     input,
-    messages::Message,
+    messages::{Message, Stop, report},
     optimizer_arguments::OptimizerArguments,
     ordered,
     output::{STANDARD_OUTPUT, write_error},
@@ -16,7 +16,7 @@ use clif_opt::{
     Error, Optimizer,
     text::{ClifFile, ClifFunction},
 };
-use std::{io, ops::ControlFlow, process::ExitCode};
+use std::{io, ops::ControlFlow};
 
 /// So many names are kept to suggest one for a misspelt `--function`.
 const SUGGESTED_AMONG: usize = 10_000;
@@ -42,11 +42,8 @@ pub struct Surveyed<T> {
 
 impl SurveyArguments {
     fn chooses(&self, function: &ClifFunction) -> bool {
-        self.function.is_empty()
-            || self
-                .function
-                .iter()
-                .any(|it| is_named(&function.function.name.to_string(), it))
+        let name = function.function.name.to_string();
+        self.function.is_empty() || self.function.iter().any(|wanted| is_named(&name, wanted))
     }
 
     /// Gives each chosen function to `study`, and each file's results to `print`, in order. `print`
@@ -55,21 +52,12 @@ impl SurveyArguments {
         &self,
         study: impl Fn(&mut Optimizer, &ClifFile, &ClifFunction) -> Result<T, Error> + Sync,
         mut print: impl FnMut(Option<Surveyed<T>>) -> io::Result<()>,
-    ) -> ExitCode {
-        let prepared = self.input.paths().and_then(|paths| {
-            let configuration = self.optimizer.configuration()?;
-            Ok((configuration, Plan::new(paths, None).map_err(bad_usage)?))
-        });
-        let (configuration, plan) = match prepared {
-            Ok(prepared) => prepared,
-            Err(code) => return code,
-        };
-        let mut failed = report(&plan.errors);
-        let mut teams = worker::teams(
-            &configuration.options,
-            self.input.threads(),
-            plan.jobs.len(),
-        );
+    ) -> Result<(), Stop> {
+        let paths = self.input.paths()?;
+        let options = self.optimizer.configuration()?.options;
+        let plan = Plan::new(paths, None).map_err(Stop::usage)?;
+        let mut failed = report(plan.errors).is_err();
+        let mut teams = worker::teams(&options, self.input.threads(), plan.jobs.len());
         let progress = Progress::new(plan.jobs.len(), "files");
         let (mut unmatched, mut names, mut written) = (self.function.clone(), Vec::new(), Ok(()));
         ordered::for_each(
@@ -81,18 +69,19 @@ impl SurveyArguments {
             },
             |(surveyed, messages)| {
                 progress.advance();
-                for function in surveyed
+                let functions = surveyed
                     .iter()
-                    .flat_map(|it| it.file.functions())
-                    .filter(|_| !self.function.is_empty())
-                {
+                    .flat_map(|surveyed| surveyed.file.functions());
+                for function in functions.filter(|_| !self.function.is_empty()) {
                     let name = function.function.name.to_string();
-                    unmatched.retain(|it| !is_named(&name, it));
-                    names.extend((names.len() < SUGGESTED_AMONG).then_some(name));
+                    unmatched.retain(|wanted| !is_named(&name, wanted));
+                    if names.len() < SUGGESTED_AMONG {
+                        names.push(name);
+                    }
                 }
                 progress.suspend(|| {
-                    failed |= report(&messages);
-                    written = surveyed.map_or(Ok(()), |it| print(Some(it)));
+                    failed |= report(messages).is_err();
+                    written = surveyed.map_or(Ok(()), |surveyed| print(Some(surveyed)));
                 });
                 if written.is_ok() {
                     ControlFlow::Continue(())
@@ -102,11 +91,11 @@ impl SurveyArguments {
             },
         );
         drop(progress);
-        let last = match written.and_then(|()| print(None)) {
-            Ok(()) => Vec::from_iter(unmatched.iter().map(|name| no_such_function(name, &names))),
-            Err(error) => Vec::from_iter(write_error(STANDARD_OUTPUT, &error)),
-        };
-        ExitCode::from(u8::from(report(&last) | failed))
+        match written.and_then(|()| print(None)) {
+            Ok(()) => report(unmatched.iter().map(|name| no_such_function(name, &names)))?,
+            Err(error) => report(write_error(STANDARD_OUTPUT, &error))?,
+        }
+        Stop::when(failed)
     }
 
     fn study_file<T: Send>(
@@ -116,7 +105,7 @@ impl SurveyArguments {
         shows_progress: bool,
         study: &(impl Fn(&mut Optimizer, &ClifFile, &ClifFunction) -> Result<T, Error> + Sync),
     ) -> (Option<Surveyed<T>>, Vec<Message>) {
-        let chosen = Vec::from_iter(file.functions().iter().filter(|it| self.chooses(it)));
+        let chosen = Vec::from_iter(file.functions().iter().filter(|entry| self.chooses(entry)));
         let progress = shows_progress.then(|| Progress::new(chosen.len(), "functions"));
         let (results, mut messages) =
             worker::study_functions(team, &file, &chosen, progress.as_ref(), |optimizer, at| {
@@ -131,28 +120,17 @@ fn is_named(name: &str, wanted: &str) -> bool {
     name.trim_start_matches('%') == wanted.trim_start_matches('%')
 }
 
-/// Prints `messages`, and says whether one is an error.
-fn report(messages: &[Message]) -> bool {
-    messages.iter().for_each(Message::print);
-    messages.iter().any(|it| it.is_error)
-}
-
 fn no_such_function(wanted: &str, names: &[String]) -> Message {
     let message = Message::error(format!("no function is named `{wanted}`"));
     let bare = wanted.trim_start_matches('%');
-    let short = names
-        .iter()
-        .filter(|name| name.len() <= 4 * bare.len() + 16);
-    let distances = short.map(|name| {
-        (
-            strsim::damerau_levenshtein(name.trim_start_matches('%'), bare),
-            name,
-        )
+    let near = names.iter().filter_map(|name| {
+        if name.len() > 4 * bare.len() + 16 {
+            return None;
+        }
+        let distance = strsim::damerau_levenshtein(name.trim_start_matches('%'), bare);
+        (distance <= bare.len().div_ceil(3) || name.contains(bare)).then_some((distance, name))
     });
-    match distances
-        .filter(|it| it.0 <= bare.len().div_ceil(3) || it.1.contains(bare))
-        .min()
-    {
+    match near.min() {
         Some((_, name)) => message.with_detail(format!("did you mean `{name}`?")),
         None => message,
     }

@@ -3,7 +3,7 @@
 use crate::{
     arguments::Jobs,
     input,
-    messages::{Message, one_line},
+    messages::{Message, Stop, one_line},
     ordered, output,
     progress::Progress,
 };
@@ -13,7 +13,6 @@ use std::{
     collections::BTreeMap,
     ops::ControlFlow,
     path::{Path, PathBuf},
-    process::ExitCode,
 };
 
 pub const EXAMPLES: &str = "\
@@ -39,13 +38,10 @@ pub struct TestArguments {
     jobs: Jobs,
 }
 
-pub fn run(arguments: &TestArguments) -> ExitCode {
+pub fn run(arguments: &TestArguments) -> Result<(), Stop> {
     let mut files = Vec::new();
     for path in &arguments.paths {
-        match input::find(path) {
-            Ok(found) => files.extend(found),
-            Err(code) => return code,
-        }
+        files.extend(input::find(path)?);
     }
     let workers = &mut vec![(); arguments.jobs.threads().min(files.len())];
     let progress = Progress::new(files.len(), "files");
@@ -77,12 +73,8 @@ pub fn run(arguments: &TestArguments) -> ExitCode {
         total.run_lines_skipped.values().sum::<u64>()
     );
     text += &reasons("skipped", &total.run_lines_skipped);
-    let printed = output::print(text.as_bytes());
-    if failed > 0 {
-        ExitCode::FAILURE
-    } else {
-        printed
-    }
+    output::print(text.as_bytes())?;
+    Stop::when(failed > 0)
 }
 
 /// Prints what there is to say of one file, and tells whether it passed.

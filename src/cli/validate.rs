@@ -2,7 +2,7 @@
 
 use crate::{
     input,
-    messages::Message,
+    messages::{Message, Stop},
     optimizer_arguments::ContractArguments,
     output::{self, print_lines},
 };
@@ -15,7 +15,6 @@ use clif_opt_testsuite::Validator;
 use std::{
     collections::{BTreeMap, VecDeque},
     path::{Path, PathBuf},
-    process::ExitCode,
 };
 
 pub const EXAMPLES: &str = "\
@@ -61,11 +60,7 @@ struct Tally {
     bad_files: u64,
 }
 
-pub fn run(arguments: &ValidateArguments) -> ExitCode {
-    validate(arguments).unwrap_or_else(|code| code)
-}
-
-fn validate(arguments: &ValidateArguments) -> Result<ExitCode, ExitCode> {
+pub fn run(arguments: &ValidateArguments) -> Result<(), Stop> {
     let mut validator = Validator::default();
     validator.contract = arguments.contract.read()?;
     validator.inputs = arguments.inputs;
@@ -87,22 +82,13 @@ fn validate(arguments: &ValidateArguments) -> Result<ExitCode, ExitCode> {
             _ => tally.bad_files += 1,
         }
     }
-    let Tally {
-        same,
-        different,
-        not_run,
-        bad_files,
-    } = tally;
+    let (same, different, not_run) = (tally.same, tally.different, tally.not_run);
     let summary = format!(
         "functions: {same} without a difference, {different} different, {not_run} not run\n"
     );
-    let printed = output::print(summary.as_bytes());
+    output::print(summary.as_bytes())?;
     // To have run nothing is no success.
-    Ok(if different + bad_files > 0 || same == 0 {
-        ExitCode::FAILURE
-    } else {
-        printed
-    })
+    Stop::when(different + tally.bad_files > 0 || same == 0)
 }
 
 fn read(path: &Path) -> Option<ClifFile> {

@@ -6,6 +6,7 @@ mod finding;
 pub use diagnostic::code_in;
 pub use finding::{Finding, findings};
 
+use crate::messages::Stop;
 use crate::survey::{SurveyArguments, Surveyed};
 use clap::{Args, ValueEnum};
 use clif_opt::text::{ClifFile, ClifFunction};
@@ -14,7 +15,6 @@ use serde::Serialize;
 use std::{
     collections::BTreeMap,
     io::{self, Write},
-    process::ExitCode,
 };
 
 pub const EXAMPLES: &str = "\
@@ -83,7 +83,7 @@ struct Explained<'a> {
     findings: Vec<Finding>,
 }
 
-pub fn run(arguments: &ExplainArguments) -> ExitCode {
+pub fn run(arguments: &ExplainArguments) -> Result<(), Stop> {
     let (mut out, mut total, mut count) = (anstream::stdout(), Tally::new(), 0);
     let opening = format!("{{\"version\":{JSON_VERSION},\"functions\":[");
     arguments.survey.run(
