@@ -25,10 +25,12 @@
 //! assert!(validator.compare(before, after).unwrap().difference.is_some());
 //! ```
 
+mod difference;
 pub mod filetest;
 mod generate;
 mod input;
 mod interpret;
+mod memory;
 mod native;
 mod opponents;
 mod origin;
@@ -42,6 +44,7 @@ mod world;
 
 use clif_opt_ir_adapter::panics;
 
+pub use difference::{Difference, Executor};
 #[doc(hidden)]
 pub use native::host_isa;
-pub use validate::{Difference, Executor, SignatureMismatch, Validator, Verdict};
+pub use validate::{SignatureMismatch, Validator, Verdict};

@@ -14,6 +14,11 @@ pub(crate) const NULL_PAGE: u64 = 4096;
 pub(crate) struct Bits(pub u128);
 
 impl Bits {
+    /// As many of the low bits as `ty` has.
+    pub fn truncated(bits: u128, ty: Type) -> Self {
+        Self(bits & (u128::MAX >> 128u32.saturating_sub(ty.bits())))
+    }
+
     pub fn of(value: &DataValue) -> Self {
         let mut bytes = [0; 16];
         value.write_to_slice_le(&mut bytes);
@@ -23,6 +28,11 @@ impl Bits {
     pub fn to_value(self, ty: Type) -> DataValue {
         DataValue::read_from_slice_le(&self.0.to_le_bytes()[..ty.bytes() as usize], ty)
     }
+}
+
+/// The largest unsigned number of `bits` bits, or of 64 if there are more.
+pub(crate) fn mask(bits: u32) -> u64 {
+    u64::MAX >> 64u32.saturating_sub(bits)
 }
 
 /// Whether a [`DataValue`] can hold the type.

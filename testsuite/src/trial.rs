@@ -1,10 +1,12 @@
 //! Puts one function through the optimizer and looks for any way in which the result is wrong.
 //! Filetests and generated functions share this, so each gets every check.
 
+use crate::difference::Difference;
 use crate::input::Input;
 use crate::trace::Outcome;
-use crate::validate::{Baseline, Difference, Validator};
-use crate::{opponents, origin, panics};
+use crate::validate::{Baseline, Validator};
+use crate::{opponents, origin};
+use clif_opt_ir_adapter::panics;
 use clif_opt_passes::{FALSE_FACT_TRAP, Optimizer, Stats};
 use cranelift_codegen::ir::{Function, Opcode, TrapCode};
 use std::fmt;

@@ -1,76 +1,23 @@
 //! Differential execution: runs two versions of a function on the same inputs.
 
+pub(crate) use crate::difference::Executor;
+
+use crate::difference::Difference;
 use crate::input::{Input, Shape, Structures};
 use crate::interpret::Interpreter;
+use crate::memory::mix;
 use crate::native::{self, Native};
 use crate::opponents;
 use crate::trace::{Outcome, Trace};
-use crate::world::mix;
 use clif_opt_ir_adapter::{ByteOrder, Contract};
 use cranelift_codegen::ir::{Endianness, Function, TrapCode};
 use std::collections::BTreeMap;
-use std::fmt;
 
 /// How many instructions the other version gets for each that the original ran. Asserting facts
 /// is costly.
 const FUEL_FACTOR: u64 = 2000;
 /// After this many inputs have used up their fuel, the rest get a tenth of it.
 const PATIENCE: u32 = 8;
-
-/// A way to run a function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Executor {
-    /// Cranelift's interpreter.
-    Interpreter,
-    /// Machine code for this host.
-    Native,
-    /// The interpreter, while another thread writes what the contract calls shared.
-    RacingThread,
-    /// The interpreter, on paths where any branch goes either way and no trap stops it.
-    MisledProcessor,
-    /// The interpreter, with each `notrap can_move` load made as soon as its address is available.
-    CodeMotion,
-    /// The interpreter, counting the loads of what the contract calls polled.
-    Interrupt,
-    /// The interpreter, looking for loads that a function which meters its work does not pay for.
-    Meter,
-}
-
-impl fmt::Display for Executor {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Interpreter => "interpreter",
-            Self::Native => "native code",
-            Self::RacingThread => "racing thread",
-            Self::MisledProcessor => "misled processor",
-            Self::CodeMotion => "code motion",
-            Self::Interrupt => "interrupt",
-            Self::Meter => "meter",
-        })
-    }
-}
-
-/// An input on which two functions behave differently, or on which only the second leaves its sandbox.
-#[derive(Clone, Debug)]
-pub struct Difference {
-    pub(crate) input: Input,
-    pub(crate) executor: Executor,
-    pub(crate) what: String,
-}
-
-impl Difference {
-    /// What ran the functions.
-    pub fn executor(&self) -> Executor {
-        self.executor
-    }
-}
-
-impl fmt::Display for Difference {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} ({})\n{}", self.what, self.executor, self.input)
-    }
-}
 
 /// What a comparison found, and what it could not look at.
 #[derive(Clone, Debug, Default)]
@@ -105,11 +52,8 @@ impl Verdict {
             Executor::Native => self.native += 1,
             _ => self.interpreted += 1,
         }
-        self.difference = before.difference(after).map(|what| Difference {
-            input: input.clone(),
-            executor,
-            what,
-        });
+        let what = before.difference(after);
+        self.difference = what.map(|what| Difference::new(input, executor, what));
         self.difference.is_none()
     }
 }
@@ -272,7 +216,7 @@ fn run_native(function: &Function, inputs: &[&Input]) -> Vec<Trace> {
         // Each further run that does not end would cost seconds more.
         if traces
             .last()
-            .is_some_and(|it| it.outcome == Outcome::OutOfFuel)
+            .is_some_and(|trace| trace.outcome == Outcome::OutOfFuel)
         {
             break;
         }

@@ -2,6 +2,7 @@
 
 use super::Region;
 use super::syntax::{CheckForm, Exit, Exposure, Expr, Knot, Node, Operator, Program, Stmt, Var};
+use crate::trace::mask;
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{
@@ -367,7 +368,7 @@ impl Emitter<'_> {
             Node::Const(value) => self
                 .builder
                 .ins()
-                .iconst(expr.ty, value & (u64::MAX >> (64 - expr.ty.bits())) as i64),
+                .iconst(expr.ty, value & mask(expr.ty.bits()) as i64),
             Node::SlotAddress(slot) => {
                 self.builder
                     .ins()

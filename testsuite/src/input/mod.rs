@@ -9,8 +9,8 @@ pub(crate) use promise::Promise;
 pub(crate) use shape::{Shape, address_of};
 pub(crate) use structure::{Allocator, Structures};
 
+use crate::memory::{AreaKind, Memory, Place};
 use crate::trace::{Bits, list};
-use crate::world::{AreaKind, Memory, Place};
 use cranelift_codegen::ir::{Endianness, Type, types};
 use fastrand::Rng;
 use numbers::Picker;

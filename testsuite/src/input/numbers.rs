@@ -1,13 +1,8 @@
 //! Numbers that sit where comparisons change their minds.
 
-use crate::trace::Bits;
+use crate::trace::{Bits, mask};
 use cranelift_codegen::ir::Type;
 use fastrand::Rng;
-
-/// The largest unsigned number of `bits` bits, or of 64 if there are more.
-pub(crate) fn mask(bits: u32) -> u64 {
-    u64::MAX >> 64u32.saturating_sub(bits)
-}
 
 /// A number next to a point where some width of at most `bits` wraps, signed or unsigned.
 pub(crate) fn edge(rng: &mut Rng, bits: u32) -> u64 {
@@ -26,7 +21,7 @@ pub(crate) fn any(rng: &mut Rng, ty: Type) -> Bits {
         _ if ty.bits() > 64 && rng.bool() => rng.u128(..4) << 64 | rng.u128(..24),
         _ => rng.u128(..24),
     };
-    Bits(bits & (u128::MAX >> 128u32.saturating_sub(ty.bits())))
+    Bits::truncated(bits, ty)
 }
 
 /// Picks the numbers of one input so that they lie near each other and near landmarks.

@@ -1,6 +1,6 @@
 //! What a contract says about one location.
 
-use super::numbers;
+use crate::trace::mask;
 use clif_opt_ir_adapter::Contract;
 use fastrand::Rng;
 
@@ -17,7 +17,7 @@ impl Promise {
     pub fn none(size: u32) -> Self {
         Self {
             min: 0,
-            max: numbers::mask(size * 8),
+            max: mask(size * 8),
             never_decreases: false,
         }
     }

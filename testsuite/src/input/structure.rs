@@ -1,8 +1,8 @@
 //! Inputs with a linked structure that meets a contract's entry conditions.
 
 use super::Input;
+use crate::memory::{AreaKind, Place};
 use crate::trace::{Bits, Call};
-use crate::world::{AreaKind, Place};
 use clif_opt_domains::quantified::{FieldType, Instance};
 use clif_opt_ir_adapter::StructureContract;
 use fastrand::Rng;

@@ -10,10 +10,9 @@ mod state;
 pub(crate) use opponent::{Attempt, Opponent, Referee, Stray};
 
 use crate::input::Input;
-use crate::panics;
 use crate::trace::{Bits, Outcome, Trace};
 use crate::world::{Rules, World, symbol, symbol_address};
-use clif_opt_ir_adapter::Contract;
+use clif_opt_ir_adapter::{Contract, panics};
 use cranelift_codegen::data_value::DataValue;
 use cranelift_codegen::ir::{
     Block, BlockArg, BlockCall, Function, GlobalValueData, Inst, InstructionData, Opcode, TrapCode,

@@ -2,8 +2,8 @@
 
 use super::{Interpreter, Run, Step};
 use crate::input::{Input, address_of, numbers};
-use crate::trace::{Bits, Outcome};
-use crate::world::{Memory, Place};
+use crate::memory::{Memory, Place};
+use crate::trace::{Bits, Outcome, mask};
 use cranelift_codegen::ir::{BlockCall, Function, Inst, Opcode, Value};
 use fastrand::Rng;
 use std::collections::BTreeSet;
@@ -102,7 +102,7 @@ impl<'a> Interpreter<'a> {
                     operand: None,
                     value: address,
                 };
-                escape = Some(stray).filter(|&it| referee.is_escape(it, memory));
+                escape = Some(stray).filter(|&stray| referee.is_escape(stray, memory));
                 return match is_misled && escape.is_none() {
                     true => run.assign_all(0),
                     false => Err(Outcome::OutOfFuel),
@@ -148,8 +148,7 @@ impl Run<'_> {
                     .bytes()
             }
         };
-        let bits = self.machine.world.memory.pointer.bits();
-        Some((address & numbers::mask(bits), size))
+        Some((address & self.machine.world.memory.last_address(), size))
     }
 
     /// Gives `size` bytes a value that is likely to do harm, unless the host keeps something there.
@@ -169,9 +168,7 @@ impl Run<'_> {
             1 => area.len.wrapping_add_signed(rng.i64(-8..8)),
             _ => rng.u64(..) >> (rng.u32(..4) * 12),
         };
-        world
-            .memory
-            .set(place, size, value & numbers::mask(size * 8));
+        world.memory.set(place, size, value & mask(size * 8));
     }
 
     /// Runs an instruction that is no access as a processor might before it learns better.

@@ -1,7 +1,8 @@
 //! The machine state that Cranelift's `step` works on, backed by a [`World`].
 
+use crate::memory::Place;
 use crate::trace::{Bits, NULL_PAGE, Outcome};
-use crate::world::{Access, Place, Rules, World};
+use crate::world::{Access, Rules, World};
 use cranelift_codegen::data_value::DataValue;
 use cranelift_codegen::ir::{
     Endianness, ExternalName, FuncRef, Function, GlobalValue, Inst, MemFlagsData, StackSlot, Type,
@@ -41,7 +42,7 @@ impl Machine<'_> {
             .unwrap_or(0)
             < 0;
         let address = address.wrapping_sub(u64::from(negative) << 32);
-        Ok(address & (u64::MAX >> (64 - self.world.memory.pointer.bits())))
+        Ok(address & self.world.memory.last_address())
     }
 
     fn access(

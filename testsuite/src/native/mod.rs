@@ -28,9 +28,9 @@ mod process {
 }
 
 use crate::input::Input;
-use crate::panics;
 use crate::trace::{Outcome, Trace, is_representable};
 use crate::world::{CallSite, World};
+use clif_opt_ir_adapter::panics;
 use cranelift_codegen::Context;
 use cranelift_codegen::ir::{Function, TrapCode, Type};
 use cranelift_codegen::isa::OwnedTargetIsa;

@@ -10,7 +10,7 @@ use super::Native;
 use crate::input::Input;
 use crate::trace::{Bits, Outcome, Trace};
 use crate::world::World;
-use cranelift_codegen::ir::{Endianness, Type};
+use cranelift_codegen::ir::Endianness;
 use std::ffi::{c_int, c_void};
 use std::io::{self, PipeWriter, Read, Write};
 use std::ptr;
@@ -85,10 +85,6 @@ unsafe fn child<'a>() -> &'a mut Child<'a> {
     unsafe { &mut *CHILD.load(Ordering::Relaxed).cast() }
 }
 
-fn truncated(cell: u128, ty: Type) -> Bits {
-    Bits(cell & (u128::MAX >> (128 - ty.bits())))
-}
-
 impl Child<'_> {
     fn main(mut self) {
         let (native, input) = (self.native, self.world.input);
@@ -117,7 +113,9 @@ impl Child<'_> {
             child()
         };
         let results = cells.iter().zip(&native.returns);
-        let results = results.map(|(&cell, &ty)| truncated(cell, ty)).collect();
+        let results = results
+            .map(|(&cell, &ty)| Bits::truncated(cell, ty))
+            .collect();
         this.read_areas();
         this.report(Outcome::Return(results));
         this.unmap_areas();
@@ -188,7 +186,7 @@ unsafe extern "C" fn callee(site: u64, cells: *mut u128) -> u32 {
     let cell = |index| unsafe { cells.add(index).read() };
     let args = types.iter().enumerate();
     let args = args
-        .map(|(index, &ty)| truncated(cell(index), ty))
+        .map(|(index, &ty)| Bits::truncated(cell(index), ty))
         .collect();
     child.read_areas();
     let reply = child.world.call(site, child.first_slot, args);

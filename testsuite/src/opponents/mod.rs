@@ -6,21 +6,20 @@
 //! or is seen to stray beyond its own reach. On a wrong path the same holds of each number that the
 //! function hands on, since other code may make an address of it.
 
-mod metering;
+mod limits;
 mod motion;
-mod polling;
 mod reach;
 mod sandbox;
 mod simplify;
 
+use crate::difference::{Difference, Executor};
 use crate::input::{Input, address_of};
 use crate::interpret::{Attempt, Interpreter, Opponent, Referee, Stray};
+use crate::memory::Memory;
 use crate::origin;
 use crate::trace::NULL_PAGE;
-use crate::validate::{Difference, Executor};
-use crate::world::Memory;
 use clif_opt_ir_adapter::Contract;
-use cranelift_codegen::ir::{Function, Inst, Opcode, SourceLoc, Value};
+use cranelift_codegen::ir::{Function, Inst, Opcode, Value};
 use fastrand::Rng;
 use reach::Reach;
 use sandbox::Sandbox;
@@ -51,18 +50,14 @@ pub(crate) fn compare(
     let (sandbox, fuel) = (Sandbox::new(before, contract), fuel.min(MOST_FUEL));
     let is_shared = |inst| address_of(before, inst).is_some() && sandbox.may_be_shared(inst);
     let is_guard = |inst| before.dfg.insts[inst].opcode() == Opcode::SelectSpectreGuard;
-    let opponents = [
-        (
-            Opponent::RacingThread,
-            origin::instructions(before).any(is_shared),
-        ),
-        (
-            Opponent::MisledProcessor,
-            contract.regions().iter().any(|region| region.protected)
-                || origin::instructions(before).any(is_guard),
-        ),
-    ];
-    let opponents = Vec::from_iter(opponents.iter().filter(|it| it.1).map(|it| it.0));
+    let mut opponents = Vec::new();
+    if origin::instructions(before).any(is_shared) {
+        opponents.push(Opponent::RacingThread);
+    }
+    let protects = contract.regions().iter().any(|region| region.protected);
+    if protects || origin::instructions(before).any(is_guard) {
+        opponents.push(Opponent::MisledProcessor);
+    }
     let mut runs = 0;
     let mut oppose = |before: &Function, after: &Function, opponents: &[Opponent]| {
         if opponents.is_empty() {
@@ -83,8 +78,7 @@ pub(crate) fn compare(
             oppose(before, &after, &[Opponent::RacingThread])
         })
         .or_else(|| motion::compare(before, after, inputs, fuel))
-        .or_else(|| polling::compare(before, after, contract, inputs, fuel))
-        .or_else(|| metering::compare(before, after, contract, inputs, fuel));
+        .or_else(|| limits::compare(before, after, contract, inputs, fuel));
     Outcome { runs, escape }
 }
 
@@ -162,14 +156,11 @@ impl<'a> Judge<'a> {
             _ => Executor::MisledProcessor,
         };
         let (inst, value) = (version.dfg.display_inst(stray.inst), stray.value);
-        Some(Difference {
-            input: input.clone(),
-            executor,
-            what: match stray.operand {
-                None => format!("`{inst}` escapes to {value:#x}, which the original cannot reach"),
-                Some(_) => format!("`{inst}` hands on {value:#x}, which the original cannot"),
-            },
-        })
+        let what = match stray.operand {
+            None => format!("`{inst}` escapes to {value:#x}, which the original cannot reach"),
+            Some(_) => format!("`{inst}` hands on {value:#x}, which the original cannot"),
+        };
+        Some(Difference::new(input, executor, what))
     }
 
     /// The original's instructions that `inst` may stand for: those of its role, and of its source
@@ -180,7 +171,7 @@ impl<'a> Judge<'a> {
         inst: Inst,
     ) -> impl Iterator<Item = Inst> + 's {
         let alike = Role::of(function, inst).and_then(|role| self.instructions.get(&role));
-        let location = Some(function.srcloc(inst)).filter(|it| *it != SourceLoc::default());
+        let location = Some(function.srcloc(inst)).filter(|location| !location.is_default());
         let located = alike.and_then(|all| all.get(&location?.bits()));
         let others = alike.filter(|_| located.is_none());
         let others = others.into_iter().flat_map(BTreeMap::values);

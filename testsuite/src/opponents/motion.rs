@@ -3,11 +3,11 @@
 
 use super::sandbox::{Sandbox, flags};
 use super::simplify;
+use crate::difference::{Difference, Executor};
 use crate::input::Input;
 use crate::interpret::{Attempt, Interpreter, Opponent, Referee, Stray};
+use crate::memory::Memory;
 use crate::origin;
-use crate::validate::{Difference, Executor};
-use crate::world::Memory;
 use clif_opt_ir_adapter::Contract;
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value};
@@ -48,15 +48,14 @@ fn compare_moved(
     inputs.iter().find_map(|input| {
         let escape = stray(after, input, fuel)?;
         let is_excused = stray(before, input, fuel * super::EXCUSING_FUEL_FACTOR).is_some();
-        (!is_excused).then(|| Difference {
-            input: input.clone(),
-            executor: Executor::CodeMotion,
-            what: format!(
-                "`{}` escapes to {:#x} if it runs as soon as its address is available",
-                after.dfg.display_inst(escape.inst),
-                escape.value
-            ),
-        })
+        if is_excused {
+            return None;
+        }
+        let (load, address) = (after.dfg.display_inst(escape.inst), escape.value);
+        let what = format!(
+            "`{load}` escapes to {address:#x} if it runs as soon as its address is available"
+        );
+        Some(Difference::new(input, Executor::CodeMotion, what))
     })
 }
 

@@ -7,10 +7,11 @@
 //! that is too wide hides an escape, and never invents one.
 
 use super::sandbox::{self, Sandbox};
-use crate::input::{CellRole, Input, address_of, numbers::mask};
+use crate::input::{CellRole, Input, address_of};
 use crate::interpret::{Opponent, Stray};
+use crate::memory::Memory;
 use crate::origin;
-use crate::world::Memory;
+use crate::trace::mask;
 use clif_opt_ir_adapter::Contract;
 use cranelift_codegen::dominator_tree::DominatorTree;
 use cranelift_codegen::flowgraph::ControlFlowGraph;
@@ -265,7 +266,7 @@ impl Evaluation<'_> {
     fn address(&mut self, access: Inst, effort: u32) -> Option<Span> {
         let function = self.reach.function;
         let offset = function.dfg.insts[access].load_store_offset().unwrap_or(0);
-        let most = mask(self.memory.pointer.bits());
+        let most = self.memory.last_address();
         let pointer = self.span(address_of(function, access)?, effort);
         pointer.plus(Span::exactly(offset as u64 & most), most)
     }

@@ -1,6 +1,6 @@
 //! What Cranelift's passes make of a function.
 
-use crate::panics;
+use clif_opt_ir_adapter::panics;
 use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;

@@ -3,13 +3,13 @@
 //! Both executors share this. What a callee does depends only on the input's seed and on how
 //! many calls came before, so two runs that agree so far get the same answer.
 
-mod memory;
 mod rules;
 
-pub(crate) use memory::{AreaKind, Memory, Place, mix};
+pub(crate) use crate::memory::mix;
 pub(crate) use rules::{Access, Rules};
 
 use crate::input::{CellRole, Input, numbers};
+use crate::memory::{AreaKind, Memory};
 use crate::trace::{Bits, Call, Outcome, Trace};
 use cranelift_codegen::ir::{
     DebugTag, ExternalName, FuncRef, Function, Inst, InstructionData, StackSlot, Type,

@@ -1,8 +1,9 @@
 //! Notices when a run breaks a promise that its memory flags or the contract make.
 //! An optimizer may do anything to such a run, so comparing it would prove nothing.
 
-use super::{AreaKind, Place, World};
+use super::World;
 use crate::input::{CellRole, Promise};
+use crate::memory::{AreaKind, Place};
 use clif_opt_ir_adapter::Contract;
 use cranelift_codegen::ir::{AliasRegionData, MemFlagsData};
 use std::collections::BTreeMap;

@@ -3,7 +3,7 @@
 //! An area's contents are a function of its seed, its *background*, plus the words written
 //! since. So a 4 GiB heap costs no more than a small one, and a snapshot lists only changes.
 
-use crate::trace::Snapshot;
+use crate::trace::{Snapshot, mask};
 use cranelift_codegen::ir::{Endianness, Type};
 use std::collections::BTreeMap;
 
@@ -139,6 +139,11 @@ impl Memory {
             64 => (36, 256, 1024),
             _ => (24, 1, 255),
         }
+    }
+
+    /// Addresses wrap round after this one.
+    pub fn last_address(&self) -> u64 {
+        mask(self.pointer.bits())
     }
 
     pub fn max_area_len(&self) -> u64 {

@@ -1,0 +1,55 @@
+//! Looks for a way round the host's limits on how long a guest runs: interrupts and metering.
+
+use super::sandbox::Sandbox;
+use crate::difference::{Difference, Executor};
+use crate::input::Input;
+use crate::interpret::Interpreter;
+use crate::origin;
+use clif_opt_ir_adapter::Contract;
+use cranelift_codegen::ir::{Function, Inst};
+use std::collections::BTreeSet;
+
+/// Compares the paths that the two take, on each input on which both return.
+pub(super) fn compare(
+    before: &Function,
+    after: &Function,
+    contract: &Contract,
+    inputs: &[Input],
+    fuel: u64,
+) -> Option<Difference> {
+    let sandbox = Sandbox::new(before, contract);
+    let polls = origin::instructions(before).any(|inst| sandbox.polls(inst));
+    let meters = origin::instructions(before).any(|inst| sandbox.meters(inst));
+    if !polls && !meters {
+        return None;
+    }
+    let count_polls = |function, path: &[Inst]| {
+        let sandbox = Sandbox::new(function, contract);
+        path.iter().filter(|&&inst| sandbox.polls(inst)).count()
+    };
+    inputs.iter().find_map(|input| {
+        let path = |function| Interpreter::with_fuel(fuel).path(function, input);
+        let (old_path, new_path) = (path(before)?, path(after)?);
+        // A guest that polls less often may never see that it must stop.
+        let (old, new) = (
+            count_polls(before, &old_path),
+            count_polls(after, &new_path),
+        );
+        if new < old {
+            let what = format!("polled memory is loaded {old} times before but {new} after");
+            return Some(Difference::new(input, Executor::Interrupt, what));
+        }
+        // A guest pays only for the source locations that the original comes to.
+        let paid_for = BTreeSet::from_iter(old_path.iter().map(|&inst| before.srcloc(inst).bits()));
+        let unpaid = new_path.into_iter().find(|&inst| {
+            let location = after.srcloc(inst);
+            meters
+                && after.dfg.insts[inst].opcode().can_load()
+                && !location.is_default()
+                && !paid_for.contains(&location.bits())
+        })?;
+        let load = after.dfg.display_inst(unpaid);
+        let what = format!("`{load}` runs, though the original does not come to it");
+        Some(Difference::new(input, Executor::Meter, what))
+    })
+}
