@@ -1,7 +1,9 @@
-//! The library's ways of looking into an analysis.
+//! The library's ways of looking into an analysis, and of comparing functions.
 
 mod analysis;
 mod explanations;
+#[cfg(feature = "cli")]
+mod gaps;
 
 use clif_opt::text::{ClifFile, ClifFunction};
 

@@ -25,6 +25,7 @@
 //! assert!(validator.compare(before, after).unwrap().difference.is_some());
 //! ```
 
+mod dense;
 mod difference;
 pub mod filetest;
 mod generate;

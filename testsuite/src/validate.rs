@@ -2,6 +2,7 @@
 
 pub(crate) use crate::difference::Executor;
 
+use crate::dense;
 use crate::difference::Difference;
 use crate::input::{Input, Shape, Structures};
 use crate::interpret::Interpreter;
@@ -117,6 +118,7 @@ impl Validator {
         if types(before) != types(after) {
             return Err(SignatureMismatch);
         }
+        let (before, after, names) = &dense::copies(before, after);
         let inputs = self.make_inputs(before);
         let mut verdict = self
             .baseline(before, inputs.clone())
@@ -124,6 +126,9 @@ impl Validator {
         if verdict.difference.is_none() {
             let outcome = opponents::compare(before, after, &self.contract, &inputs, self.fuel);
             (verdict.opposed, verdict.difference) = (outcome.runs, outcome.escape);
+            if let Some(escape) = &mut verdict.difference {
+                escape.what = names.restore(&escape.what);
+            }
         }
         Ok(verdict)
     }
