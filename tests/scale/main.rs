@@ -1,6 +1,7 @@
 //! Ten times the input may cost little more than ten times the work, on a small stack.
 
-#[path = "../../benches/scale/families.rs"]
+#[path = "../../benches/scale/families/mod.rs"]
+#[allow(dead_code, reason = "the benchmark uses the rest")]
 mod families;
 
 use clif_opt::{Optimizer, Options, Stats};
