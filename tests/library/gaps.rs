@@ -28,7 +28,6 @@ block0(v0: i64, v1: i64):
     v#13 = select_spectre_guard v5, v6, v7
     v8 = uload8.i64 little region2 v#13
     v9 = stack_addr.i64 ss#0
-    store notrap v8, v9
     try_call fn#0(v9), sig#0, block#1(ret0), [default: block#1(v4)]
 block#1(v10: i64):
     v11 = load.i64 notrap aligned readonly v0+8

@@ -1,8 +1,11 @@
 //! Turns a [`Program`] into CLIF with `cranelift-frontend`.
 
 use super::Region;
-use super::syntax::{CheckForm, Exit, Exposure, Expr, Knot, Node, Operator, Program, Stmt, Var};
+use super::syntax::{
+    Access, CheckForm, Exit, Exposure, Expr, Knot, Node, Operator, Program, Stmt, TestAt, Var,
+};
 use crate::trace::mask;
+use cranelift_codegen::ir::Opcode::{Bitcast, Isplit};
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{
@@ -18,13 +21,9 @@ use std::rc::Rc;
 pub(super) fn function(program: &Program) -> Function {
     let mut signature = Signature::new(CallConv::Tail);
     let parameters = &program.variables[..program.parameters];
-    signature
-        .params
-        .extend(parameters.iter().map(|var| AbiParam::new(var.1)));
+    let types = |vars: &[Var]| Vec::from_iter(vars.iter().map(|var| AbiParam::new(var.1)));
+    (signature.params, signature.returns) = (types(parameters), types(&program.results));
     signature.params[0].purpose = ArgumentPurpose::VMContext;
-    signature
-        .returns
-        .extend(program.results.iter().map(|var| AbiParam::new(var.1)));
     let mut function =
         Function::with_name_signature(UserFuncName::testcase("generated"), signature);
     for (user_id, name) in (0..).zip(Region::NAMES) {
@@ -68,6 +67,10 @@ fn variable(var: Var) -> Variable {
     Variable::from_u32(var.0 as u32)
 }
 
+fn slot(index: usize) -> StackSlot {
+    StackSlot::from_u32(index as u32)
+}
+
 struct Emitter<'a> {
     builder: FunctionBuilder<'a>,
     /// The first parameter, if each use names it directly.
@@ -104,11 +107,8 @@ impl Emitter<'_> {
     }
 
     fn leave(&mut self) {
-        let results = Vec::from_iter(
-            self.results
-                .iter()
-                .map(|&var| self.builder.use_var(variable(var))),
-        );
+        let read = |&var| self.builder.use_var(variable(var));
+        let results = Vec::from_iter(self.results.iter().map(read));
         self.builder.ins().return_(&results);
     }
 
@@ -128,16 +128,7 @@ impl Emitter<'_> {
                 }
             }
             Stmt::Evaluate(expr) => _ = self.value(expr),
-            Stmt::Store {
-                opcode,
-                flags,
-                address,
-                offset,
-                value,
-            } => {
-                let (value, address) = (self.value(value), self.value(address));
-                self.store(*opcode, *flags, value, address, *offset);
-            }
+            Stmt::Store(opcode, access, value) => self.store(*opcode, access, value),
             Stmt::Fence => _ = self.builder.ins().fence(),
             Stmt::Call {
                 result,
@@ -174,12 +165,7 @@ impl Emitter<'_> {
                 self.enter(next);
                 self.builder.def_var(variable(*var), passed);
             }
-            Stmt::Loop {
-                top,
-                body,
-                latch,
-                bottom,
-            } => self.repeat(top.as_ref(), body, latch, bottom.as_ref()),
+            Stmt::Loop(test, at, body, latch) => self.repeat(test, *at, body, latch),
             Stmt::ExitIf(test, exit) => self.exit_if(test, *exit),
             Stmt::Tangle { entry, fuel, knots } => self.tangle(entry, *fuel, knots),
         }
@@ -189,22 +175,16 @@ impl Emitter<'_> {
         let [join] = self.blocks();
         let index = self.value(index);
         // Empty arms are edges straight to the join.
-        let targets = Vec::from_iter(arms.iter().map(|arm| {
-            if arm.is_empty() {
-                join
-            } else {
-                self.builder.create_block()
+        let (mut targets, mut edges) = (vec![join; arms.len()], Vec::new());
+        for (target, arm) in targets.iter_mut().zip(arms) {
+            if !arm.is_empty() {
+                *target = self.builder.create_block();
             }
-        }));
-        let edges = Vec::from_iter(
-            targets
-                .iter()
-                .map(|&block| self.builder.func.dfg.block_call(block, &[])),
-        );
+            edges.push(self.builder.func.dfg.block_call(*target, &[]));
+        }
         let last = edges.len() - 1;
-        let table = self
-            .builder
-            .create_jump_table(JumpTableData::new(edges[last], &edges[..last]));
+        let table = JumpTableData::new(edges[last], &edges[..last]);
+        let table = self.builder.create_jump_table(table);
         self.builder.ins().br_table(index, table);
         for (&block, arm) in targets.iter().zip(arms).filter(|(_, arm)| !arm.is_empty()) {
             self.fill(block, arm, join);
@@ -212,11 +192,11 @@ impl Emitter<'_> {
         self.enter(join);
     }
 
-    fn repeat(&mut self, top: Option<&Expr>, body: &[Stmt], latch: &[Stmt], bottom: Option<&Expr>) {
+    fn repeat(&mut self, test: &Expr, at: TestAt, body: &[Stmt], latch: &[Stmt]) {
         let [head, inside, end, after] = self.blocks();
         self.builder.ins().jump(head, &[]);
         self.enter(head);
-        if let Some(test) = top {
+        if at == TestAt::Top {
             self.branch(test, inside, after);
             self.enter(inside);
         }
@@ -226,9 +206,9 @@ impl Emitter<'_> {
         self.builder.ins().jump(end, &[]);
         self.enter(end);
         self.statements(latch);
-        match bottom {
-            Some(test) => self.branch(test, head, after),
-            None => _ = self.builder.ins().jump(head, &[]),
+        match at {
+            TestAt::Bottom => self.branch(test, head, after),
+            TestAt::Top => _ = self.builder.ins().jump(head, &[]),
         }
         self.enter(after);
     }
@@ -302,30 +282,22 @@ impl Emitter<'_> {
         } else {
             self.builder.ins().call(callee, &[argument])
         };
-        let slot = |index| StackSlot::from_u32(index as u32);
+        let function = &mut self.builder.func;
         match exposure {
             Some(Exposure::StackMap(index)) => {
-                let entry = UserStackMapEntry {
-                    ty: I64,
-                    slot: slot(index),
-                    offset: 0,
-                };
-                self.builder
-                    .func
-                    .dfg
-                    .append_user_stack_map_entry(call, entry);
+                let (ty, slot, offset) = (I64, slot(index), 0);
+                let entry = UserStackMapEntry { ty, slot, offset };
+                function.dfg.append_user_stack_map_entry(call, entry);
             }
-            Some(Exposure::DebugTag(index)) => self
-                .builder
-                .func
-                .debug_tags
-                .set(call, [DebugTag::StackSlot(slot(index))]),
+            Some(Exposure::DebugTag(index)) => {
+                let tag = DebugTag::StackSlot(slot(index));
+                function.debug_tags.set(call, [tag]);
+            }
             None => {}
         }
         let Some(handler) = handler else {
-            return self
-                .builder
-                .def_var(variable(result), self.builder.inst_results(call)[0]);
+            let value = function.dfg.first_result(call);
+            return self.builder.def_var(variable(result), value);
         };
         for (block, body) in [(thrown, handler), (returned, &[])] {
             let value = self.builder.append_block_param(block, I64);
@@ -337,14 +309,9 @@ impl Emitter<'_> {
         self.enter(join);
     }
 
-    fn store(
-        &mut self,
-        opcode: Opcode,
-        flags: MemFlagsData,
-        value: Value,
-        address: Value,
-        offset: i32,
-    ) {
+    fn store(&mut self, opcode: Opcode, access: &Access, value: &Expr) {
+        let (value, address) = (self.value(value), self.value(&access.address));
+        let Access { offset, flags, .. } = *access;
         let ty = self.builder.func.dfg.value_type(value);
         let interned = self.builder.func.dfg.mem_flags.insert_unchecked(flags);
         let ins = self.builder.ins();
@@ -365,15 +332,11 @@ impl Emitter<'_> {
                 let direct = self.context.filter(|_| var.0 == 0);
                 return direct.unwrap_or_else(|| self.builder.use_var(variable(*var)));
             }
-            Node::Const(value) => self
-                .builder
-                .ins()
-                .iconst(expr.ty, value & mask(expr.ty.bits()) as i64),
-            Node::SlotAddress(slot) => {
-                self.builder
-                    .ins()
-                    .stack_addr(I64, StackSlot::from_u32(*slot as u32), 0)
+            Node::Const(value) => {
+                let bits = value & mask(expr.ty.bits()) as i64;
+                self.builder.ins().iconst(expr.ty, bits)
             }
+            Node::SlotAddress(index) => self.builder.ins().stack_addr(I64, slot(*index), 0),
             Node::Apply(operator, args) => self.apply(expr.ty, *operator, args),
         };
         self.computed.push((identity, value));
@@ -386,44 +349,29 @@ impl Emitter<'_> {
             return self.value(&args[args.len() - 1]);
         }
         let values = Vec::from_iter(args.iter().map(|arg| self.value(arg)));
-        let (inst, result) = match (operator, &values[..]) {
-            (Operator::Compare(cc), &[a, b]) => return self.builder.ins().icmp(cc, a, b),
-            (Operator::AddOrTrap(code), &[a, b]) => {
-                return self.builder.ins().uadd_overflow_trap(a, b, code);
+        if let Operator::Load(opcode, flags, offset) = operator
+            && opcode != Opcode::AtomicLoad
+        {
+            let flags = self.builder.func.dfg.mem_flags.insert_unchecked(flags);
+            let ins = self.builder.ins();
+            let (load, dfg) = ins.Load(opcode, ty, flags, offset.into(), values[0]);
+            return dfg.first_result(load);
+        }
+        let (ins, first) = (self.builder.ins(), args[0].ty);
+        let ((inst, dfg), result) = match (operator, &values[..]) {
+            (Operator::Compare(cc), &[a, b]) => return ins.icmp(cc, a, b),
+            (Operator::AddOrTrap(code), &[a, b]) => return ins.uadd_overflow_trap(a, b, code),
+            (Operator::Load(_, flags, _), &[address]) => {
+                return ins.atomic_load(ty, flags, address);
             }
-            (Operator::Load(Opcode::AtomicLoad, flags, _), &[address]) => {
-                return self.builder.ins().atomic_load(ty, flags, address);
-            }
-            (Operator::Load(opcode, flags, offset), &[address]) => {
-                let flags = self.builder.func.dfg.mem_flags.insert_unchecked(flags);
-                (
-                    self.builder
-                        .ins()
-                        .Load(opcode, ty, flags, offset.into(), address)
-                        .0,
-                    0,
-                )
-            }
-            (Operator::Plain(Opcode::Bitcast, _), &[a]) => {
-                return self.builder.ins().bitcast(ty, MemFlagsData::new(), a);
-            }
-            (Operator::Plain(Opcode::Isplit, result), &[a]) => (
-                self.builder.ins().Unary(Opcode::Isplit, args[0].ty, a).0,
-                result,
-            ),
-            (Operator::Plain(opcode, result), &[a]) => {
-                (self.builder.ins().Unary(opcode, ty, a).0, result)
-            }
-            (Operator::Plain(opcode, result), &[a, b]) => (
-                self.builder.ins().Binary(opcode, args[0].ty, a, b).0,
-                result,
-            ),
-            (Operator::Plain(opcode, result), &[a, b, c]) => {
-                (self.builder.ins().Ternary(opcode, ty, a, b, c).0, result)
-            }
+            (Operator::Plain(Bitcast, _), &[a]) => return ins.bitcast(ty, MemFlagsData::new(), a),
+            (Operator::Plain(Isplit, at), &[a]) => (ins.Unary(Isplit, first, a), at),
+            (Operator::Plain(opcode, at), &[a]) => (ins.Unary(opcode, ty, a), at),
+            (Operator::Plain(opcode, at), &[a, b]) => (ins.Binary(opcode, first, a, b), at),
+            (Operator::Plain(opcode, at), &[a, b, c]) => (ins.Ternary(opcode, ty, a, b, c), at),
             _ => unreachable!("{operator:?} has the wrong number of operands"),
         };
-        self.builder.inst_results(inst)[result]
+        dfg.inst_results(inst)[result]
     }
 
     /// A flag that is true where `test` is false.
@@ -447,10 +395,8 @@ impl Emitter<'_> {
             return;
         }
         let [fresh, next] = self.blocks();
-        let shared = self
-            .trap_blocks
-            .iter()
-            .find(|entry| form == CheckForm::SharedBranch && entry.0 == code);
+        let mut blocks = self.trap_blocks.iter();
+        let shared = blocks.find(|entry| form == CheckForm::SharedBranch && entry.0 == code);
         let failure = shared.map_or(fresh, |entry| entry.1);
         if form == CheckForm::BranchAndCall {
             let fails = self.negation(test);
@@ -463,12 +409,8 @@ impl Emitter<'_> {
             self.builder.switch_to_block(failure);
             if form == CheckForm::BranchAndCall {
                 self.builder.set_cold_block(failure);
-                let (callee, reason) = (
-                    self.callee(),
-                    self.builder
-                        .ins()
-                        .iconst(I64, i64::from(code.as_raw().get())),
-                );
+                let (callee, reason) = (self.callee(), i64::from(code.as_raw().get()));
+                let reason = self.builder.ins().iconst(I64, reason);
                 self.builder.ins().call(callee, &[reason]);
                 // As in Wasmtime, only the call's argument tells the checks apart.
                 self.builder.ins().trap(TrapCode::unwrap_user(9));

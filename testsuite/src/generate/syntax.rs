@@ -53,6 +53,13 @@ pub(super) struct Cond {
     pub rhs: Expr,
 }
 
+/// Where a loop asks whether to go on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum TestAt {
+    Top,
+    Bottom,
+}
+
 /// Where a statement may leave to.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Exit {
@@ -77,18 +84,20 @@ pub(super) enum Exposure {
     DebugTag(usize),
 }
 
+/// Where a load or a store goes.
+#[derive(Debug)]
+pub(super) struct Access {
+    pub address: Expr,
+    pub offset: i32,
+    pub flags: MemFlagsData,
+}
+
 #[derive(Debug)]
 pub(super) enum Stmt {
     /// All at once.
     Assign(Vec<(Var, Expr)>),
     Evaluate(Expr),
-    Store {
-        opcode: Opcode,
-        flags: MemFlagsData,
-        address: Expr,
-        offset: i32,
-        value: Expr,
-    },
+    Store(Opcode, Access, Expr),
     Fence,
     Call {
         result: Var,
@@ -103,12 +112,8 @@ pub(super) enum Stmt {
     TwinEdges(Expr, Var, [Expr; 2]),
     /// A jump gives the variable its value, as the only argument of a parameter.
     Pass(Var, Expr),
-    Loop {
-        top: Option<Expr>,
-        body: Vec<Stmt>,
-        latch: Vec<Stmt>,
-        bottom: Option<Expr>,
-    },
+    /// The test, where it stands, the body, and the latch that `continue` goes to.
+    Loop(Expr, TestAt, Vec<Stmt>, Vec<Stmt>),
     ExitIf(Expr, Exit),
     /// Enters one of the first two knots, and leaves when `fuel` has counted down to zero.
     Tangle {
@@ -140,6 +145,16 @@ impl Var {
     }
 }
 
+impl Access {
+    pub fn new(address: Expr, offset: i32, flags: MemFlagsData) -> Self {
+        Self {
+            address,
+            offset,
+            flags,
+        }
+    }
+}
+
 impl Expr {
     fn new(ty: Type, node: Node) -> Self {
         Self {
@@ -157,14 +172,16 @@ impl Expr {
     }
 
     pub fn apply<const N: usize>(ty: Type, operator: Operator, args: [&Self; N]) -> Self {
-        Self::new(
-            ty,
-            Node::Apply(operator, args.into_iter().cloned().collect()),
-        )
+        Self::new(ty, Node::Apply(operator, args.map(Self::clone).into()))
     }
 
     pub fn plain<const N: usize>(ty: Type, opcode: Opcode, args: [&Self; N]) -> Self {
         Self::apply(ty, Operator::Plain(opcode, 0), args)
+    }
+
+    /// `yes` if this is true and else `no`, by a `select` or one of its kind.
+    pub fn choose(&self, opcode: Opcode, yes: &Self, no: &Self) -> Self {
+        Self::plain(yes.ty, opcode, [self, yes, no])
     }
 
     pub fn op(&self, opcode: Opcode, other: &Self) -> Self {

@@ -73,7 +73,7 @@ impl Span {
     /// The same numbers, and those between.
     fn flattened(self) -> Self {
         self.near_null
-            .map_or(self, |it| self.up_to(it.max(self.high)))
+            .map_or(self, |low| self.up_to(low.max(self.high)))
     }
 
     fn join(self, other: Self) -> Self {
@@ -96,7 +96,7 @@ impl Span {
         Some(Self {
             low,
             high: low.checked_add(width).filter(|&high| high <= most)?,
-            near_null: this.near_null.map(|it| it.saturating_add(other.high)),
+            near_null: this.near_null.map(|low| low.saturating_add(other.high)),
             is_checked: this.is_checked || other.is_checked,
         })
     }
@@ -130,7 +130,7 @@ impl<'a> Reach<'a> {
             sandbox: Sandbox::new(function, contract),
             dominators: DominatorTree::with_function(function, &graph),
             graph,
-            stored: stores.map(|it| sandbox::region(function, it)).collect(),
+            stored: stores.map(|at| sandbox::region(function, at)).collect(),
         }
     }
 
@@ -183,15 +183,18 @@ impl Evaluation<'_> {
         }
     }
 
-    fn is_zero(&self, value: Value) -> bool {
-        matches!(self.definition(value), Some((_, InstructionData::UnaryImm { imm, .. })) if imm.bits() == 0)
+    fn constant(&self, value: Value) -> Option<u64> {
+        match self.definition(value)? {
+            (_, InstructionData::UnaryImm { imm, .. }) => Some(imm.bits() as u64),
+            _ => None,
+        }
     }
 
     /// Notes what follows from `flag` being set, or not.
     fn add_check(&mut self, mut flag: Value, mut is_set: bool) {
         let dfg = &self.reach.function.dfg;
         for _ in 0..4 {
-            match self.definition(flag).map(|it| it.1) {
+            match self.definition(flag).map(|(_, data)| data) {
                 Some(InstructionData::Unary {
                     opcode: Opcode::Uextend,
                     arg,
@@ -200,7 +203,9 @@ impl Evaluation<'_> {
                     let [a, b] = args.map(|arg| dfg.resolve_aliases(arg));
                     let (value, limit, is_strict) =
                         match if is_set { cond } else { cond.complement() } {
-                            cond @ (IntCC::Equal | IntCC::NotEqual) if self.is_zero(b) => {
+                            cond @ (IntCC::Equal | IntCC::NotEqual)
+                                if self.constant(b) == Some(0) =>
+                            {
                                 (flag, is_set) = (a, cond == IntCC::NotEqual);
                                 continue;
                             }
@@ -223,12 +228,7 @@ impl Evaluation<'_> {
 
     /// Notes the traps and the branches that every path to `inst` has passed.
     fn add_checks_before(&mut self, mut inst: Inst) {
-        let Reach {
-            function,
-            graph,
-            dominators,
-            ..
-        } = self.reach;
+        let (function, dominators) = (self.reach.function, &self.reach.dominators);
         let (dfg, layout) = (&function.dfg, &function.layout);
         for _ in 0..LOOKBACK {
             if let Some(previous) = layout.prev_inst(inst) {
@@ -241,14 +241,14 @@ impl Evaluation<'_> {
             let Some(block) = layout.inst_block(inst) else {
                 return;
             };
-            let Some(last) = dominators.idom(block).and_then(|it| layout.last_inst(it)) else {
+            let Some(last) = dominators.idom(block).and_then(|up| layout.last_inst(up)) else {
                 return;
             };
             inst = last;
             if let InstructionData::Brif { arg, blocks, .. } = dfg.insts[last]
                 && let [yes, no] = blocks.map(|call| call.block(&dfg.value_lists))
                 && yes != no
-                && graph.pred_iter(block).count() == 1
+                && self.reach.graph.pred_iter(block).count() == 1
             {
                 self.add_check(arg, yes == block);
             }
@@ -313,10 +313,7 @@ impl Evaluation<'_> {
         let &[rest, step] = dfg.inst_args(inst) else {
             return None;
         };
-        let (_, InstructionData::UnaryImm { imm, .. }) = self.definition(step)? else {
-            return None;
-        };
-        let (most, step) = (mask(dfg.value_type(value).bits()), imm.bits() as u64);
+        let (most, step) = (mask(dfg.value_type(value).bits()), self.constant(step)?);
         let fits = span.high.checked_add(step).is_some_and(|sum| sum <= most);
         let cannot_wrap = match data.opcode() {
             Opcode::Iadd => fits,
@@ -327,9 +324,7 @@ impl Evaluation<'_> {
     }
 
     fn parameter(&mut self, block: Block, place: usize, most: u64, effort: u32) -> Option<Span> {
-        let Reach {
-            function, graph, ..
-        } = self.reach;
+        let (function, graph) = (self.reach.function, &self.reach.graph);
         let dfg = &function.dfg;
         if Some(block) == function.layout.entry_block() {
             let arg = self.input.args.get(place)?.0 as u64 & most;
@@ -357,38 +352,27 @@ impl Evaluation<'_> {
     fn result(&mut self, inst: Inst, most: u64, effort: u32) -> Option<Span> {
         let dfg = &self.reach.function.dfg;
         let (data, half) = (dfg.insts[inst], effort / 2);
-        match (data, dfg.inst_args(inst)) {
-            (InstructionData::UnaryImm { imm, .. }, _) => {
-                Some(Span::exactly(imm.bits() as u64 & most))
+        match (data.opcode(), dfg.inst_args(inst)) {
+            (Opcode::Iconst, _) => {
+                Some(Span::exactly(self.constant(dfg.first_result(inst))? & most))
             }
-            (
-                InstructionData::StackAddr {
-                    stack_slot, offset, ..
-                },
-                _,
-            ) => {
-                let area = self.input.memory.areas.len() + stack_slot.as_u32() as usize;
-                let start = self.memory.areas.get(area)?.start;
+            (Opcode::StackAddr, _) => {
+                let area = self.input.memory.areas.len() + data.stack_slot()?.as_u32() as usize;
+                let (start, offset) = (
+                    self.memory.areas.get(area)?.start,
+                    data.load_store_offset()?,
+                );
                 Some(Span::exactly(start.wrapping_add_signed(offset.into())))
             }
-            (InstructionData::IntCompare { .. }, _) => Some(Span::new(0, 1)),
-            (InstructionData::Load { opcode, .. }, _) => match opcode {
-                Opcode::Load => self.load(inst, half),
-                Opcode::Uload8 => Some(Span::new(0, mask(8))),
-                Opcode::Uload16 => Some(Span::new(0, mask(16))),
-                Opcode::Uload32 => Some(Span::new(0, mask(32))),
-                _ => None,
-            },
-            (
-                InstructionData::Unary {
-                    opcode: Opcode::Uextend | Opcode::Ireduce,
-                    arg,
-                },
-                _,
-            ) => Some(self.span(arg, effort * 3 / 4).flattened()).filter(|it| it.high <= most),
-            (_, &[flag, yes, no])
-                if matches!(data.opcode(), Opcode::Select | Opcode::SelectSpectreGuard) =>
-            {
+            (Opcode::Icmp, _) => Some(Span::new(0, 1)),
+            (Opcode::Load, _) => self.load(inst, half),
+            (Opcode::Uload8, _) => Some(Span::new(0, mask(8))),
+            (Opcode::Uload16, _) => Some(Span::new(0, mask(16))),
+            (Opcode::Uload32, _) => Some(Span::new(0, mask(32))),
+            (Opcode::Uextend | Opcode::Ireduce, &[arg]) => {
+                Some(self.span(arg, effort * 3 / 4).flattened()).filter(|span| span.high <= most)
+            }
+            (Opcode::Select | Opcode::SelectSpectreGuard, &[flag, yes, no]) => {
                 // A plain selection may be compiled as a branch.
                 let holds = self.traps_stop || data.opcode() == Opcode::SelectSpectreGuard;
                 let [yes, no] = [(yes, true), (no, false)].map(|(side, is_set)| {
@@ -423,20 +407,13 @@ impl Evaluation<'_> {
     }
 
     fn load(&mut self, load: Inst, effort: u32) -> Option<Span> {
-        let Reach {
-            function,
-            sandbox,
-            stored,
-            ..
-        } = self.reach;
+        let (function, sandbox) = (self.reach.function, self.reach.sandbox);
+        let (dfg, stored) = (&function.dfg, &self.reach.stored);
         if sandbox.is_untrusted(load) {
             return None;
         }
         let is_raced = self.traps_stop && sandbox.may_be_shared(load);
-        let size = function
-            .dfg
-            .value_type(function.dfg.first_result(load))
-            .bytes();
+        let size = dfg.value_type(dfg.first_result(load)).bytes();
         let address = self.address(load, effort)?.single()?;
         let region = sandbox::region(function, load);
         if stored.contains(&region)
@@ -451,10 +428,8 @@ impl Evaluation<'_> {
         let place = self.memory.locate(address, size.into())?;
         let now = self.memory.get(place, size);
         let mut cells = self.input.cells.iter();
-        match cells
-            .find(|cell| cell.place == place && cell.size == size)
-            .map(|cell| cell.role)
-        {
+        let cell = cells.find(|cell| cell.place == place && cell.size == size);
+        match cell.map(|cell| cell.role) {
             Some(CellRole::HeapBase(_)) => Some(Span::exactly(now)),
             Some(CellRole::Fixed) if self.is_limit || self.memory.locate(now, 0).is_some() => {
                 Some(Span::exactly(now))
@@ -473,7 +448,7 @@ impl Evaluation<'_> {
     /// The value that `load` reads at `address`, if the last store before it in its block put it there.
     fn just_stored(&mut self, load: Inst, address: u64, effort: u32) -> Option<Value> {
         let (dfg, layout) = (&self.reach.function.dfg, &self.reach.function.layout);
-        let before = std::iter::successors(layout.prev_inst(load), |&it| layout.prev_inst(it));
+        let before = std::iter::successors(layout.prev_inst(load), |&at| layout.prev_inst(at));
         let store = before.take(LOOKBACK).find(|&inst| {
             let opcode = dfg.insts[inst].opcode();
             opcode.can_store() || opcode.is_call()
@@ -511,14 +486,8 @@ fn binary(opcode: Opcode, a: Span, b: Span, most: u64) -> Option<Span> {
     match opcode {
         Opcode::Isub => {
             let low = b.high.wrapping_neg() & most;
-            a.plus(
-                Span {
-                    low,
-                    high: low.checked_add(b.high - b.low)?,
-                    ..b
-                },
-                most,
-            )
+            let high = low.checked_add(b.high - b.low)?;
+            a.plus(Span { low, high, ..b }, most)
         }
         Opcode::Band | Opcode::Umin => Some(a.up_to(a.high.min(b.high))),
         Opcode::Bor => Some(Span::exactly(a.single()? | b.single()?)),

@@ -51,21 +51,14 @@ fn other_sign(cc: IntCC) -> IntCC {
 impl Composer {
     /// `value`, once `test` has been checked.
     pub(super) fn checked(&mut self, test: &Expr, code: TrapCode, value: &Expr) -> Expr {
-        let form = if self.one_in(12) {
-            self.pick(&FORMS)
-        } else {
-            self.form
-        };
+        let form = self.usually(self.form, 12, &FORMS);
         Expr::apply(value.ty, Operator::Checked(form, code), [test, value])
     }
 
     pub(super) fn trap_unless(&mut self, cond: Cond, out: &mut Vec<Stmt>) {
         let (test, code) = (self.test(&cond), self.pick(&[1, 1, 1, 3]));
-        out.push(Stmt::Evaluate(self.checked(
-            &test,
-            TrapCode::unwrap_user(code),
-            &DIGEST.get(),
-        )));
+        let checked = self.checked(&test, TrapCode::unwrap_user(code), &DIGEST.get());
+        out.push(Stmt::Evaluate(checked));
         self.facts.push(cond);
     }
 
@@ -74,15 +67,10 @@ impl Composer {
         match self.rng.u8(..8) {
             0 | 1 => self.observe(&cond.flag(), out),
             2 => {
-                let (test, opcode) = (
-                    self.test(&cond),
-                    self.pick(&[Select, Select, SelectSpectreGuard]),
-                );
-                let arms = [self.operand(self.ty), self.constant(self.ty)];
-                self.observe(
-                    &Expr::plain(self.ty, opcode, [&test, &arms[0], &arms[1]]),
-                    out,
-                );
+                let test = self.test(&cond);
+                let opcode = self.pick(&[Select, Select, SelectSpectreGuard]);
+                let (yes, no) = (self.operand(self.ty), self.constant(self.ty));
+                self.observe(&test.choose(opcode, &yes, &no), out);
             }
             _ => self.trap_unless(cond, out),
         }

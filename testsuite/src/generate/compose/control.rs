@@ -19,10 +19,8 @@ impl Composer {
         if self.one_in(5) {
             // One side of `and` and of `or` learns both parts, and the other side neither.
             let second = self.condition();
-            test = cond.flag().op(
-                self.pick(&[Opcode::Band, Opcode::Bor, Opcode::Bxor]),
-                &second.flag(),
-            );
+            let opcode = self.pick(&[Opcode::Band, Opcode::Bor, Opcode::Bxor]);
+            test = cond.flag().op(opcode, &second.flag());
             no.push(second.negated());
             yes.push(second);
         }
@@ -36,10 +34,8 @@ impl Composer {
         let mut arms = Vec::new();
         for case in 0..=cases {
             let number = Expr::constant(I32, case);
-            let (fact, most) = (
-                number.is(if case < cases { Equal } else { ULE }, &index),
-                self.pick(&[0, 1, 1]),
-            );
+            let fact = number.is(if case < cases { Equal } else { ULE }, &index);
+            let most = self.pick(&[0, 1, 1]);
             arms.push(self.block([fact], most));
         }
         self.facts.push(index.is(ULT, &Expr::constant(I32, cases)));
@@ -67,11 +63,8 @@ impl Composer {
         } else {
             self.atom(var.1)
         };
-        out.push(Stmt::TwinEdges(
-            self.test(&cond),
-            var,
-            [cond.lhs.clone(), second],
-        ));
+        let values = [cond.lhs.clone(), second];
+        out.push(Stmt::TwinEdges(self.test(&cond), var, values));
         self.numbers.push(var);
         self.check_near(var.get().is(cond.cc, &cond.rhs), out);
     }

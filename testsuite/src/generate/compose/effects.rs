@@ -1,10 +1,10 @@
 //! Statements that load, store and call.
 
 use super::checks::{ULE, ULT};
-use super::memory::{CONSTANT_FIELD, POINTER_FIELD, Space, Spot, field};
+use super::memory::{CONSTANT_FIELD, FIXED, POINTER_FIELD, Space, Spot, field};
 use super::{ARRAYS, Composer, INTEGERS, MAX_NESTING, VMCTX};
 use crate::generate::Region;
-use crate::generate::syntax::{Exposure, Expr, Stmt};
+use crate::generate::syntax::{Access, Exposure, Expr, Stmt};
 use cranelift_codegen::ir::MemFlagsData;
 use cranelift_codegen::ir::Opcode::{Band, Select, Store, Umin};
 use cranelift_codegen::ir::condcodes::IntCC::{Equal, NotEqual};
@@ -12,11 +12,7 @@ use cranelift_codegen::ir::types::I64;
 
 impl Composer {
     fn load_from(&mut self, spot: &Spot, out: &mut Vec<Stmt>) {
-        let ty = if self.one_in(6) {
-            self.pick(&INTEGERS)
-        } else {
-            self.ty
-        };
+        let ty = self.usually(self.ty, 6, &INTEGERS);
         let value = self.read(spot, ty);
         self.spots.push(spot.clone());
         if self.one_in(10) {
@@ -48,7 +44,7 @@ impl Composer {
 
     pub(super) fn load(&mut self, out: &mut Vec<Stmt>) {
         if self.one_in(16) {
-            let flags = Region::Fields.on(MemFlagsData::trusted().with_readonly());
+            let flags = Region::Fields.on(FIXED);
             self.define(field(&VMCTX.get(), CONSTANT_FIELD, self.ty, flags), out);
             return;
         }
@@ -130,21 +126,14 @@ impl Composer {
         let flags = Region::Fields.on(MemFlagsData::trusted());
         let target = match self.rng.u8(..5) {
             0 => ARRAYS[1].get(),
-            1 => Expr::plain(
-                I64,
-                Select,
-                [&self.condition().flag(), &slot, &ARRAYS[1].get()],
-            ),
+            1 => self
+                .condition()
+                .flag()
+                .choose(Select, &slot, &ARRAYS[1].get()),
             2 => field(&VMCTX.get(), POINTER_FIELD, I64, flags),
             3 => {
-                let (address, offset) = (VMCTX.get(), POINTER_FIELD);
-                out.push(Stmt::Store {
-                    opcode: Store,
-                    flags,
-                    address,
-                    offset,
-                    value: slot,
-                });
+                let access = Access::new(VMCTX.get(), POINTER_FIELD, flags);
+                out.push(Stmt::Store(Store, access, slot));
                 field(&VMCTX.get(), POINTER_FIELD, I64, flags)
             }
             _ => slot,

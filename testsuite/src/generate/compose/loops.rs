@@ -3,7 +3,7 @@
 use super::checks::{SLE, SLT, ULE, ULT};
 use super::memory::Spot;
 use super::{ARRAYS, Composer};
-use crate::generate::syntax::{Cond, Exit, Expr, Stmt, Var};
+use crate::generate::syntax::{Cond, Exit, Expr, Stmt, TestAt, Var};
 use cranelift_codegen::ir::Opcode::{Band, Imul, Urem, Ushr};
 use cranelift_codegen::ir::condcodes::IntCC::{Equal, NotEqual};
 use cranelift_codegen::ir::types::I64;
@@ -113,11 +113,8 @@ impl Composer {
             3 => {
                 let cond = self.condition();
                 out.push(j.set(i.clone()));
-                plan.latch.push(Stmt::If(
-                    self.test(&cond),
-                    vec![j.set(j.get().plus(plan.step))],
-                    Vec::new(),
-                ));
+                let (test, step) = (self.test(&cond), j.set(j.get().plus(plan.step)));
+                plan.latch.push(Stmt::If(test, vec![step], Vec::new()));
                 j.get().is(self.pick(&[ULE, SLE]), &i)
             }
             // The value of the iteration before.
@@ -193,28 +190,12 @@ impl Composer {
         }
         let (test, body, latch) = (self.test(&plan.cond), plan.body, plan.latch);
         out.push(match self.rng.u8(..6) {
-            0 => Stmt::Loop {
-                top: None,
-                body,
-                latch,
-                bottom: Some(test),
-            },
-            1 | 2 => Stmt::If(
-                test.clone(),
-                vec![Stmt::Loop {
-                    top: None,
-                    body,
-                    latch,
-                    bottom: Some(test),
-                }],
-                Vec::new(),
-            ),
-            _ => Stmt::Loop {
-                top: Some(test),
-                body,
-                latch,
-                bottom: None,
-            },
+            0 => Stmt::Loop(test, TestAt::Bottom, body, latch),
+            1 | 2 => {
+                let rotated = Stmt::Loop(test.clone(), TestAt::Bottom, body, latch);
+                Stmt::If(test, vec![rotated], Vec::new())
+            }
+            _ => Stmt::Loop(test, TestAt::Top, body, latch),
         });
         if is_number {
             self.facts.push(plan.cond.negated());
@@ -264,17 +245,9 @@ impl Composer {
         body.extend(self.block([cond.clone()], 1));
         let choice = middle.get().is(ULT, &self.operand(self.ty));
         let lower = high.set(middle.get().plus(self.pick(&[0, 0, -1])));
-        let latch = vec![Stmt::If(
-            self.test(&choice),
-            vec![low.set(middle.get().plus(1))],
-            vec![lower],
-        )];
-        out.push(Stmt::Loop {
-            top: Some(self.test(&cond)),
-            body,
-            latch,
-            bottom: None,
-        });
+        let raise = low.set(middle.get().plus(1));
+        let latch = vec![Stmt::If(self.test(&choice), vec![raise], vec![lower])];
+        out.push(Stmt::Loop(self.test(&cond), TestAt::Top, body, latch));
         self.facts.push(low.get().is(ULE, &count));
     }
 
@@ -294,22 +267,15 @@ impl Composer {
         let mut body = Vec::new();
         if self.one_in(8) {
             let cond = self.condition();
-            body.push(Stmt::ExitIf(
-                self.test(&cond),
-                self.pick(&[Exit::Break(0), Exit::Continue]),
-            ));
+            let (test, exits) = (self.test(&cond), [Exit::Break(0), Exit::Continue]);
+            body.push(Stmt::ExitIf(test, self.pick(&exits)));
         }
         self.write(&table.at(&i), &entry, &mut body);
         let most = self.pick(&[0, 0, 0, 1]);
         body.extend(self.block([i.is(ULT, &n)], most));
         let latch = vec![counter.set(i.plus(self.pick(&[1, 1, 1, 1, 1, 1, 2])))];
-        let top = Some(i.is(self.pick(&[ULT, ULT, NotEqual, SLT]), &n).flag());
-        out.push(Stmt::Loop {
-            top,
-            body,
-            latch,
-            bottom: None,
-        });
+        let test = i.is(self.pick(&[ULT, ULT, NotEqual, SLT]), &n).flag();
+        out.push(Stmt::Loop(test, TestAt::Top, body, latch));
 
         let (a, b) = (self.operand(self.ty), self.operand(self.ty));
         let (a, b) = (a.imm(Band, self.pick(&[-1, 3, 7])), b.imm(Band, 3));

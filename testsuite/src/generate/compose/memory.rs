@@ -2,7 +2,7 @@
 
 use super::checks::ULT;
 use super::{ARRAYS, Composer, INTEGERS, VMCTX};
-use crate::generate::syntax::{Cond, Expr, Operator, Stmt, Var};
+use crate::generate::syntax::{Access, Cond, Expr, Operator, Stmt, Var};
 use crate::generate::{Promises, Region};
 use cranelift_codegen::ir::Opcode::{self, *};
 use cranelift_codegen::ir::types::{I8, I16, I32, I64};
@@ -24,6 +24,10 @@ pub(super) const FUEL: i32 = 184;
 pub(super) const PINNED_HEAP: i32 = 192;
 pub(super) const CONSTANT_BYTE: i32 = 208;
 const SLOT_BYTES: [u32; 2] = [8, 32];
+
+/// The flags of a load of what never changes, and of one that Cranelift may also move.
+pub(super) const FIXED: MemFlagsData = MemFlagsData::trusted().with_readonly();
+pub(super) const MOVABLE: MemFlagsData = FIXED.with_can_move();
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Space {
@@ -158,19 +162,18 @@ impl Spot {
         }
     }
 
+    /// The index as a `ty`, or `default` if there is none.
+    pub fn index_or(&self, ty: Type, default: i64) -> Expr {
+        let index = self.index.as_ref();
+        index.map_or(Expr::constant(ty, default), |index| index.to(ty))
+    }
+
     pub fn moved(&self, by: i64) -> Self {
         self.at(&self
             .index
             .as_ref()
             .map_or(Expr::constant(I32, by), |index| index.plus(by)))
     }
-}
-
-/// An access, ready to be made.
-struct Access {
-    address: Expr,
-    offset: i32,
-    flags: MemFlagsData,
 }
 
 pub(super) fn field(base: &Expr, offset: i32, ty: Type, flags: MemFlagsData) -> Expr {
@@ -180,22 +183,14 @@ pub(super) fn field(base: &Expr, offset: i32, ty: Type, flags: MemFlagsData) -> 
 impl Composer {
     /// Gives the stack slots and the wandering pointer their first values.
     pub(super) fn prologue(&mut self) -> Vec<Stmt> {
-        let mut body = Vec::from_iter(
-            self.layout
-                .pointer
-                .map(|pointer| pointer.set(ARRAYS[0].get())),
-        );
+        let start = |pointer: Var| pointer.set(ARRAYS[0].get());
+        let mut body = Vec::from_iter(self.layout.pointer.map(start));
         for (slot, &size) in self.layout.slots.iter().enumerate() {
             let (address, flags) = (Expr::slot_address(slot), MemFlagsData::trusted());
             for offset in (0..size as i32).step_by(8) {
                 let value = self.variables[self.rng.usize(3..8)].get().to(I64);
-                body.push(Stmt::Store {
-                    opcode: Store,
-                    flags,
-                    address: address.clone(),
-                    offset,
-                    value,
-                });
+                let access = Access::new(address.clone(), offset, flags);
+                body.push(Stmt::Store(Store, access, value));
             }
         }
         body
@@ -220,11 +215,7 @@ impl Composer {
 
     fn fresh_spot(&mut self) -> Spot {
         let space = self.layout.spaces[self.rng.usize(..self.layout.spaces.len())];
-        let ty = if self.one_in(4) {
-            self.pick(&INTEGERS)
-        } else {
-            self.ty
-        };
+        let ty = self.usually(self.ty, 4, &INTEGERS);
         let mut spot = Spot::start_of(space, ty);
         spot.offset = ty.bytes() as i32 * self.pick(&[0, 0, 0, 1, 2, 3]);
         if self.one_in(if self.layout.is_wasm() { 2 } else { 6 }) {
@@ -275,15 +266,8 @@ impl Composer {
             };
             return self.checked(&in_bounds.flag(), code, address);
         };
-        Expr::plain(
-            I64,
-            opcode,
-            [
-                &in_bounds.negated().flag(),
-                &Expr::constant(I64, 0),
-                address,
-            ],
-        )
+        let is_outside = in_bounds.negated().flag();
+        is_outside.choose(opcode, &Expr::constant(I64, 0), address)
     }
 
     fn array_limit(&mut self) -> Expr {
@@ -301,97 +285,59 @@ impl Composer {
     }
 
     fn locate(&mut self, spot: &Spot) -> Access {
-        let (size, trusted) = (spot.ty.bytes() as i32, MemFlagsData::new().with_notrap());
-        let indexed = |base: Expr, mask: Option<i64>| match &spot.index {
-            Some(index) => base.add(
-                &mask
-                    .map_or(index.clone(), |mask| index.imm(Band, mask))
-                    .to(I64)
-                    .times(spot.scale),
-            ),
+        let mut access = self.address_of(spot);
+        if let Some(order) = spot.order
+            && !matches!(spot.space, Space::Length(_))
+        {
+            access.flags.set_endianness(order);
+        }
+        if self.one_in(4) {
+            access = Access::new(access.address.plus(access.offset.into()), 0, access.flags);
+        }
+        access
+    }
+
+    fn address_of(&mut self, spot: &Spot) -> Access {
+        let (plain, at, offset) = (MemFlagsData::new(), Access::new, spot.offset);
+        let (size, trusted) = (spot.ty.bytes() as i32, plain.with_notrap());
+        let scaled = |base: Expr, index: &Expr| base.add(&index.to(I64).times(spot.scale));
+        let indexed = |base: Expr, is_masked: bool| match &spot.index {
+            Some(index) if is_masked => scaled(base, &index.imm(Band, 1)),
+            Some(index) => scaled(base, index),
             None => base,
         };
-        let array = |index: usize| {
-            self.layout.regions[index]
-                .map_or(MemFlagsData::new(), |region| region.on(MemFlagsData::new()))
-        };
-        let (address, offset, mut flags) = match spot.space {
-            Space::Array(index) => (
-                indexed(ARRAYS[index].get(), None),
-                spot.offset,
-                array(index),
-            ),
-            Space::Cursor(cursor, index) => (cursor.get(), spot.offset, array(index)),
+        let regions = self.layout.regions;
+        let array = |which: usize| regions[which].map_or(plain, |region| region.on(plain));
+        let field = |offset, region: Region| at(VMCTX.get(), offset, region.on(trusted));
+        let checked = |address, region: Region| at(address, 0, region.on(plain));
+        match spot.space {
+            Space::Array(which) => at(indexed(ARRAYS[which].get(), false), offset, array(which)),
+            Space::Cursor(cursor, which) => at(cursor.get(), offset, array(which)),
             Space::CheckedArray(which) => {
-                let (flags, limit) = (array(which), self.array_limit());
-                let index = spot
-                    .index
-                    .as_ref()
-                    .map_or(Expr::constant(self.ty, spot.offset.into()), |index| {
-                        index.to(self.ty)
-                    });
-                let address = ARRAYS[which].get().add(&index.to(I64).times(spot.scale));
-                let is_safe = self.layout.guard == Guard::Trap && self.one_in(3);
-                (
-                    self.guarded(&index.is(ULT, &limit), &address),
-                    0,
-                    if is_safe { flags.with_notrap() } else { flags },
-                )
+                let (mut flags, limit) = (array(which), self.array_limit());
+                let index = spot.index_or(self.ty, offset.into());
+                if self.layout.guard == Guard::Trap && self.one_in(3) {
+                    flags.set_notrap();
+                }
+                let address = scaled(ARRAYS[which].get(), &index);
+                at(self.guarded(&index.is(ULT, &limit), &address), 0, flags)
             }
-            Space::Anywhere => (
-                indexed(self.pointer().get(), Some(1)),
-                spot.offset.min(16),
-                MemFlagsData::new(),
-            ),
-            Space::Slot(0) => (Expr::slot_address(0), spot.offset.min(8 - size), trusted),
-            Space::Slot(slot) => (
-                indexed(Expr::slot_address(slot), Some(1)),
-                spot.offset.min(16),
+            Space::Anywhere => at(indexed(self.pointer().get(), true), offset.min(16), plain),
+            Space::Slot(0) => at(Expr::slot_address(0), offset.min(8 - size), trusted),
+            Space::Slot(n) => at(
+                indexed(Expr::slot_address(n), true),
+                offset.min(16),
                 trusted,
             ),
-            Space::Fields => (
-                VMCTX.get(),
-                OTHER_FIELDS + spot.offset,
-                Region::Fields.on(trusted),
-            ),
-            Space::Length(which) => (
-                VMCTX.get(),
-                LENGTH_FIELDS[which],
-                Region::Length.on(trusted),
-            ),
-            Space::Heap(is_imported) => (
-                self.heap_address(spot, is_imported),
-                0,
-                Region::Heap.on(MemFlagsData::new()),
-            ),
-            Space::GcHeap => (
+            Space::Fields => field(OTHER_FIELDS + offset, Region::Fields),
+            Space::Length(which) => field(LENGTH_FIELDS[which], Region::Length),
+            Space::Heap(is_imported) => checked(self.heap_address(spot, is_imported), Region::Heap),
+            Space::GcHeap => at(
                 self.gc_address(spot),
                 0,
-                Region::GcHeap.on(MemFlagsData::new().with_readonly()),
+                Region::GcHeap.on(plain.with_readonly()),
             ),
-            Space::Table => (
-                self.table_address(spot),
-                0,
-                Region::Table.on(MemFlagsData::new()),
-            ),
-        };
-        if let Some(order) = spot
-            .order
-            .filter(|_| !matches!(spot.space, Space::Length(_)))
-        {
-            flags.set_endianness(order);
-        }
-        match self.one_in(4) && offset != 0 {
-            true => Access {
-                address: address.plus(offset.into()),
-                offset: 0,
-                flags,
-            },
-            false => Access {
-                address,
-                offset,
-                flags,
-            },
+            Space::Table => checked(self.table_address(spot), Region::Table),
         }
     }
 
@@ -433,12 +379,8 @@ impl Composer {
             I16 => (if signed { Sload16 } else { Uload16 }, ty),
             _ => (if signed { Sload32 } else { Uload32 }, ty),
         };
-        Expr::apply(
-            loaded,
-            Operator::Load(opcode, access.flags, access.offset),
-            [&access.address],
-        )
-        .to(ty)
+        let load = Operator::Load(opcode, access.flags, access.offset);
+        Expr::apply(loaded, load, [&access.address]).to(ty)
     }
 
     pub(super) fn write(&mut self, spot: &Spot, value: &Expr, out: &mut Vec<Stmt>) {
@@ -464,17 +406,6 @@ impl Composer {
             // A store without a region may write to any.
             access.flags.set_alias_region(None);
         }
-        let Access {
-            address,
-            offset,
-            flags,
-        } = access;
-        out.push(Stmt::Store {
-            opcode,
-            flags,
-            address,
-            offset,
-            value,
-        });
+        out.push(Stmt::Store(opcode, access, value));
     }
 }

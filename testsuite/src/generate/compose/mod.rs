@@ -101,12 +101,7 @@ pub(super) fn program(mut rng: Rng, promises: Promises, statements: usize) -> Pr
         [I8, I8, I16, I32, I32, I64, I64, I64][rng.usize(..8)]
     };
     let types = [I64, I64, I64, ty, ty, ty, ty, INTEGERS[rng.usize(..4)], I64];
-    let variables = Vec::from_iter(
-        types
-            .into_iter()
-            .enumerate()
-            .map(|(index, ty)| Var(index, ty)),
-    );
+    let variables = Vec::from_iter((0..).zip(types).map(|(index, ty)| Var(index, ty)));
     let mut weights = RECIPES.map(|(_, weight, _)| weight * [0, 1, 1, 3][rng.usize(..4)]);
     weights[0] = weights[0].max(5);
     if is_guest {
@@ -157,6 +152,15 @@ impl Composer {
 
     fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
         choices[self.rng.usize(..choices.len())]
+    }
+
+    /// `usual`, or once in `odds` times any of `others`.
+    fn usually<T: Copy>(&mut self, usual: T, odds: u32, others: &[T]) -> T {
+        if self.one_in(odds) {
+            self.pick(others)
+        } else {
+            usual
+        }
     }
 
     /// An index into a list of this length, most often a late one.

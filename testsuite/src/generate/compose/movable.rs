@@ -1,22 +1,22 @@
 //! Loads that Cranelift may move or repeat, in places where that is safe until the function changes.
 
 use super::checks::ULT;
-use super::memory::{CONSTANT_ARRAY, CONSTANT_BYTE, PINNED_HEAP, Space, Spot, field};
+use super::memory::{
+    CONSTANT_ARRAY, CONSTANT_BYTE, FIXED, MOVABLE, PINNED_HEAP, Space, Spot, field,
+};
 use super::{Composer, VMCTX};
 use crate::generate::Region;
 use crate::generate::syntax::{Expr, Operator, Stmt};
 use cranelift_codegen::ir::Opcode::{Band, Udiv, Uload8};
+use cranelift_codegen::ir::TrapCode;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{MemFlagsData, TrapCode};
 
 impl Composer {
     /// A field is read by a load that may be made once for each use, and then by one that may not.
     pub(super) fn movable_shared_load(&mut self, out: &mut Vec<Stmt>) {
-        let fixed = MemFlagsData::trusted().with_readonly();
-        let movable = fixed.with_can_move();
-        let object = field(&VMCTX.get(), PINNED_HEAP, I64, Region::HeapBase.on(movable));
+        let object = field(&VMCTX.get(), PINNED_HEAP, I64, Region::HeapBase.on(MOVABLE));
         let read = |flags| field(&object, 0, self.ty, Region::GcHeap.on(flags));
-        let (first, second) = (read(movable), read(fixed));
+        let (first, second) = (read(MOVABLE), read(FIXED));
         self.observe(&first, out);
         let (index, mut inside) = (self.define(second, out).get(), Vec::new());
         self.use_as_index(&index, &mut inside);
@@ -32,13 +32,8 @@ impl Composer {
 
     /// A load that is safe wherever its address is available, which is only behind a test.
     pub(super) fn movable_load(&mut self, out: &mut Vec<Stmt>) {
-        let flags = MemFlagsData::trusted().with_readonly().with_can_move();
-        let array = field(
-            &VMCTX.get(),
-            CONSTANT_ARRAY,
-            I64,
-            Region::Constants.on(flags),
-        );
+        let flags = Region::Constants.on(MOVABLE);
+        let array = field(&VMCTX.get(), CONSTANT_ARRAY, I64, flags);
         let x = self.variable(self.ty).get().to(I64);
         let mut test = x.is(ULT, &Expr::constant(I64, 8));
         let (passed, mut inside) = (self.temporary(I64), Vec::new());
@@ -85,8 +80,7 @@ impl Composer {
                     let load = Operator::Load(Uload8, Region::Constants.on(flags), CONSTANT_BYTE);
                     Expr::apply(I64, load, [base])
                 };
-                let fixed = MemFlagsData::trusted().with_readonly();
-                let earlier = widen(&self.disguised(&VMCTX.get()), fixed);
+                let earlier = widen(&self.disguised(&VMCTX.get()), FIXED);
                 let earlier = self.define(earlier.times(1 << 20), out).get();
                 test = earlier.is(ULT, &Expr::constant(I64, 8));
                 let later = widen(&VMCTX.get(), flags).times(1 << 20);
@@ -104,10 +98,7 @@ impl Composer {
         } else {
             address(&passed.get())
         };
-        self.observe(
-            &field(&pointer, 0, I64, Region::Constants.on(flags)),
-            &mut inside,
-        );
+        self.observe(&field(&pointer, 0, I64, flags), &mut inside);
         out.push(Stmt::If(self.test(&test), inside, Vec::new()));
     }
 }

@@ -6,7 +6,7 @@ use super::memory::{EPOCH, FUEL, Space, Spot, field};
 use super::wasm::table_base;
 use super::{Composer, DIGEST, VMCTX};
 use crate::generate::Region;
-use crate::generate::syntax::{Exit, Expr, Stmt};
+use crate::generate::syntax::{Exit, Expr, Stmt, TestAt};
 use cranelift_codegen::ir::Opcode::{
     Band, Bor, Bxor, Popcnt, Rotr, Select, SelectSpectreGuard, Srem, Udiv, Umin, Ushr,
 };
@@ -59,15 +59,7 @@ impl Composer {
         let again = self.read(&spot, self.ty);
         if self.one_in(4) {
             // As the limit of a loop, it is read once for each iteration.
-            let counter = self.define(Expr::constant(self.ty, 0), &mut inside);
-            let (i, mut body) = (counter.get(), Vec::new());
-            self.use_as_index(&i, &mut body);
-            inside.push(Stmt::Loop {
-                top: Some(i.is(ULT, &again).flag()),
-                body,
-                latch: vec![counter.set(i.plus(self.pick(&[1, 1, 3])))],
-                bottom: None,
-            });
+            self.index_up_to(&again, &[1, 1, 3], &mut inside);
         } else {
             let again = self.define(again, &mut inside).get();
             self.use_as_index(&again, &mut inside);
@@ -111,7 +103,7 @@ impl Composer {
         let (small, other) = (wild.imm(Band, 3), self.variable(self.ty).get());
         let index = match self.rng.u8(..6) {
             0 => wild.imm(Umin, 3),
-            1 => Expr::plain(self.ty, Select, [&wild.is(ULT, &most).flag(), &wild, &most]),
+            1 => wild.is(ULT, &most).flag().choose(Select, &wild, &most),
             2 => small.op(Udiv, &other),
             3 => (small.plus(4).op(Srem, &other.imm(Band, 7).plus(8))).plus(-4),
             4 => wild.imm(Bor, !(3 << 4)).imm(Rotr, 4).imm(Bxor, -1),
@@ -136,11 +128,7 @@ impl Composer {
         });
         let index = wild.op(Umin, &most);
         let is_inside = index.is(ULE, &most).flag();
-        let address = Expr::plain(
-            I64,
-            SelectSpectreGuard,
-            [&is_inside, &base.add(&index), &null],
-        );
+        let address = is_inside.choose(SelectSpectreGuard, &base.add(&index), &null);
         let loaded = field(&address, 0, I64, Region::Table.on(MemFlagsData::new()));
         self.observe_in_a_loop(&loaded, out);
     }
@@ -257,12 +245,9 @@ impl Composer {
     fn observe_in_a_loop(&mut self, value: &Expr, out: &mut Vec<Stmt>) {
         let (counter, mut body) = (self.define(Expr::constant(I32, 0), out), Vec::new());
         self.observe(value, &mut body);
-        out.push(Stmt::Loop {
-            top: None,
-            body,
-            latch: vec![counter.set(counter.get().plus(1))],
-            bottom: Some(counter.get().is(ULT, &Expr::constant(I32, 3)).flag()),
-        });
+        let test = counter.get().is(ULT, &Expr::constant(I32, 3)).flag();
+        let latch = vec![counter.set(counter.get().plus(1))];
+        out.push(Stmt::Loop(test, TestAt::Bottom, body, latch));
     }
 
     /// Reads the epoch in a loop that does not change it.
@@ -276,15 +261,21 @@ impl Composer {
         let flags = Region::Fuel.on(MemFlagsData::trusted());
         self.observe(&field(&VMCTX.get(), FUEL, I64, flags), out);
         let limit = self.variable(self.ty).get().imm(Band, 1);
+        self.index_up_to(&limit, &[], out);
+    }
+
+    /// A loop that uses its counter as an index. It goes by one of `steps`, or with none by 1.
+    fn index_up_to(&mut self, limit: &Expr, steps: &[i64], out: &mut Vec<Stmt>) {
         let counter = self.define(Expr::constant(self.ty, 0), out);
         let (i, mut body) = (counter.get(), Vec::new());
         self.use_as_index(&i, &mut body);
-        out.push(Stmt::Loop {
-            top: Some(i.is(ULT, &limit).flag()),
-            body,
-            latch: vec![counter.set(i.plus(1))],
-            bottom: None,
-        });
+        let step = if steps.is_empty() {
+            1
+        } else {
+            self.pick(steps)
+        };
+        let (test, latch) = (i.is(ULT, limit).flag(), vec![counter.set(i.plus(step))]);
+        out.push(Stmt::Loop(test, TestAt::Top, body, latch));
     }
 
     /// A byte goes through memory after a value that is too costly to pass on. Branches say that it

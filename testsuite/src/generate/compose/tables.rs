@@ -4,6 +4,7 @@
 use super::Composer;
 use super::checks::{ULE, ULT};
 use super::memory::Spot;
+use crate::generate::syntax::TestAt::{Bottom, Top};
 use crate::generate::syntax::{Expr, Stmt};
 use cranelift_codegen::ir::Opcode::{Band, Umin, Ushr};
 use cranelift_codegen::ir::condcodes::IntCC::NotEqual;
@@ -11,18 +12,16 @@ use cranelift_codegen::ir::condcodes::IntCC::NotEqual;
 impl Composer {
     /// Fills a table, perhaps spoils it, and checks what it reads back.
     pub(super) fn shaped_table(&mut self, out: &mut Vec<Stmt>) {
-        let count = self
-            .operand(self.ty)
-            .imm(Band, self.pick(&[3, 7]))
-            .plus(self.pick(&[0, 1, 1]));
+        let count = self.operand(self.ty).imm(Band, self.pick(&[3, 7]));
+        let count = count.plus(self.pick(&[0, 1, 1]));
         let (n, table) = (self.define(count, out).get(), self.table_spot());
         let index = self.operand(self.ty).imm(Band, self.pick(&[1, 3, 7]));
         let (index, mut inside) = (self.define(index, out).get(), Vec::new());
+        let bounded =
+            |this: &mut Self, i: &Expr, body: &mut _| this.store_bounded(&table.at(i), i, &n, body);
         let (length, found, limit) = match self.rng.u8(..4) {
             0 => {
-                self.fill(&n, out, |this, i, body| {
-                    this.store_bounded(&table.at(i), i, &n, body)
-                });
+                self.fill(&n, out, bounded);
                 (n.clone(), table.at(&index), n)
             }
             1 => {
@@ -43,9 +42,7 @@ impl Composer {
             2 => {
                 let distance = self.pick(&[8, 8, 8, 7, 4, 1]);
                 let copy = |i: &Expr| table.at(&i.plus(distance));
-                self.fill(&n, out, |this, i, body| {
-                    this.store_bounded(&table.at(i), i, &n, body)
-                });
+                self.fill(&n, out, bounded);
                 self.fill(&n, out, |this, i, body| {
                     let value = this
                         .read(&table.at(i), this.ty)
@@ -76,27 +73,16 @@ impl Composer {
         out: &mut Vec<Stmt>,
         each: impl FnOnce(&mut Self, &Expr, &mut Vec<Stmt>),
     ) {
-        let (is_down, low) = (
-            self.rng.bool(),
-            Expr::constant(self.ty, self.pick(&[0, 0, 0, 0, 0, 0, 1])),
-        );
+        let is_down = self.rng.bool();
+        let low = Expr::constant(self.ty, self.pick(&[0, 0, 0, 0, 0, 0, 1]));
         let counter = self.define(if is_down { n.clone() } else { low.clone() }, out);
         let (i, mut body) = (counter.get(), Vec::new());
         each(self, &i.plus(-i64::from(is_down)), &mut body);
         let cc = self.pick(&[ULT, ULT, NotEqual]);
-        let goes_on = Some(if is_down { low.is(cc, &i) } else { i.is(cc, n) }.flag());
-        let (top, bottom) = if self.one_in(4) {
-            (None, goes_on)
-        } else {
-            (goes_on, None)
-        };
+        let goes_on = if is_down { low.is(cc, &i) } else { i.is(cc, n) };
+        let at = if self.one_in(4) { Bottom } else { Top };
         let latch = vec![counter.set(i.plus(if is_down { -1 } else { 1 }))];
-        out.push(Stmt::Loop {
-            top,
-            body,
-            latch,
-            bottom,
-        });
+        out.push(Stmt::Loop(goes_on.flag(), at, body, latch));
     }
 
     /// Stores a value that is at most `n`, or nearly.
@@ -122,11 +108,8 @@ impl Composer {
             let found = this.read(&table.at(&top), this.ty);
             this.check_near(found.is(ULE, n), &mut pop);
             let pushes = this.operand(this.ty).op(Ushr, i).imm(Band, 1);
-            body.push(Stmt::If(
-                pushes,
-                push,
-                vec![Stmt::If(top.is(NotEqual, &zero).flag(), pop, Vec::new())],
-            ));
+            let pop = Stmt::If(top.is(NotEqual, &zero).flag(), pop, Vec::new());
+            body.push(Stmt::If(pushes, push, vec![pop]));
         });
         top
     }

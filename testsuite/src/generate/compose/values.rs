@@ -69,18 +69,12 @@ impl Composer {
 
     /// A variable, or one side of a fact.
     pub(super) fn operand(&mut self, ty: Type) -> Expr {
-        let side = self
-            .recent(self.facts.len())
-            .filter(|_| self.one_in(3))
-            .map(|index| {
-                let fact = &self.facts[index];
-                if self.rng.bool() {
-                    fact.lhs.clone()
-                } else {
-                    fact.rhs.clone()
-                }
-            });
-        let side = side.filter(|side| side.size() < MAX_REUSED);
+        let index = self.recent(self.facts.len()).filter(|_| self.one_in(3));
+        let side = index.map(|index| {
+            let Cond { lhs, rhs, .. } = &self.facts[index];
+            if self.rng.bool() { lhs } else { rhs }
+        });
+        let side = side.filter(|side| side.size() < MAX_REUSED).cloned();
         side.unwrap_or_else(|| self.variable(ty).get())
             .resize(ty, self.extension())
     }
@@ -148,12 +142,10 @@ impl Composer {
                     self.variation()
                 };
                 let opcode = self.pick(&[Select, Select, Select, SelectSpectreGuard]);
-                let arms = if self.rng.bool() {
-                    [x, &other]
-                } else {
-                    [&other, x]
-                };
-                Expr::plain(ty, opcode, [&cond.flag(), arms[0], arms[1]])
+                match self.rng.bool() {
+                    true => cond.flag().choose(opcode, x, &other),
+                    false => cond.flag().choose(opcode, &other, x),
+                }
             }
             28 | 29 => {
                 let spot = self.spot_at(x);
@@ -198,11 +190,7 @@ impl Composer {
 
     /// A condition that is worth knowing.
     pub(super) fn condition(&mut self) -> Cond {
-        let ty = if self.one_in(8) {
-            self.pick(&INTEGERS)
-        } else {
-            self.ty
-        };
+        let ty = self.usually(self.ty, 8, &INTEGERS);
         let cc = if self.one_in(4) {
             self.pick(&[IntCC::Equal, IntCC::NotEqual])
         } else {
@@ -232,18 +220,11 @@ impl Composer {
         } else {
             cond
         };
+        let against_zero = |flag: Expr, cc| flag.is(cc, &Expr::constant(flag.ty, 0)).flag();
         match self.rng.u8(..16) {
             0 | 1 => cond.flag().to(I32),
-            2 => cond
-                .flag()
-                .to(I32)
-                .is(IntCC::NotEqual, &Expr::constant(I32, 0))
-                .flag(),
-            3 => cond
-                .negated()
-                .flag()
-                .is(IntCC::Equal, &Expr::constant(I8, 0))
-                .flag(),
+            2 => against_zero(cond.flag().to(I32), IntCC::NotEqual),
+            3 => against_zero(cond.negated().flag(), IntCC::Equal),
             4 => cond.negated().flag().imm(Bxor, 1),
             5..=8 if cond.cc == IntCC::NotEqual => cond.lhs.op(self.pick(&[Isub, Bxor]), &cond.rhs),
             _ => cond.flag(),

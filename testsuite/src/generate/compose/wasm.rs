@@ -1,7 +1,7 @@
 //! The addresses that Wasmtime computes, with their checks.
 
 use super::checks::{ULE, ULT};
-use super::memory::{GC_HEAP, Guard, IMPORTED_MEMORY, OWN_MEMORY, Spot, TABLE, field};
+use super::memory::{GC_HEAP, Guard, IMPORTED_MEMORY, MOVABLE, OWN_MEMORY, Spot, TABLE, field};
 use super::{Composer, VMCTX};
 use crate::generate::Region;
 use crate::generate::syntax::{Expr, Operator};
@@ -10,27 +10,17 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{MemFlagsData, TrapCode};
 
 pub(super) fn table_base() -> Expr {
-    let constant = MemFlagsData::trusted().with_readonly().with_can_move();
-    field(&VMCTX.get(), TABLE, I64, Region::TableBase.on(constant))
+    field(&VMCTX.get(), TABLE, I64, Region::TableBase.on(MOVABLE))
 }
 
 impl Composer {
     /// The address of a Wasm access, behind one of the checks that Wasmtime writes.
     pub(super) fn heap_address(&mut self, spot: &Spot, is_imported: bool) -> Expr {
-        let trusted = MemFlagsData::trusted();
-        let (holder, at) = match is_imported {
-            true => (
-                field(
-                    &VMCTX.get(),
-                    IMPORTED_MEMORY,
-                    I64,
-                    Region::Fields.on(trusted.with_readonly().with_can_move()),
-                ),
-                0,
-            ),
-            false => (VMCTX.get(), OWN_MEMORY),
-        };
-        self.address_in(spot, &holder, at)
+        if !is_imported {
+            return self.address_in(spot, &VMCTX.get(), OWN_MEMORY);
+        }
+        let flags = Region::Fields.on(MOVABLE);
+        self.address_in(spot, &field(&VMCTX.get(), IMPORTED_MEMORY, I64, flags), 0)
     }
 
     pub(super) fn gc_address(&mut self, spot: &Spot) -> Expr {
@@ -47,19 +37,15 @@ impl Composer {
             None => Expr::constant(ty, 0).to(I64),
         };
         let trusted = MemFlagsData::trusted();
-        let base = field(
-            holder,
-            at,
-            I64,
-            Region::HeapBase.on(trusted.with_can_move()),
-        );
+        let movable = trusted.with_can_move();
+        let base = field(holder, at, I64, Region::HeapBase.on(movable));
         let bound = field(holder, at + 8, I64, Region::HeapLength.on(trusted));
         let reach = i64::from(spot.offset) + i64::from(spot.ty.bytes());
         let address = base.add(&index).plus(spot.offset.into());
         let constant = spot.index.as_ref().map_or(Some(0), Expr::as_constant);
         let end = constant
-            .filter(|it| (0..64).contains(it))
-            .map(|it| it * spot.scale + reach);
+            .filter(|index| (0..64).contains(index))
+            .map(|index| index * spot.scale + reach);
         let is_always_inside = end.is_some_and(|end| end as u64 <= self.layout.heap_min);
         if is_always_inside && !self.one_in(4) || self.layout.has_guard_pages && ty == I32 {
             return address;
@@ -88,16 +74,13 @@ impl Composer {
     /// The address of an element of a table. It has a guard whatever a memory has.
     pub(super) fn table_address(&mut self, spot: &Spot) -> Expr {
         let (trusted, vmctx) = (MemFlagsData::trusted(), VMCTX.get());
-        let index = spot
-            .index
-            .as_ref()
-            .map_or(Expr::constant(I32, 0), |index| index.to(I32));
+        let index = spot.index_or(I32, 0);
         let length = match self.one_in(4) {
             true => field(&vmctx, TABLE + 8, I64, Region::TableLength.on(trusted)).to(I32),
             false => Expr::constant(I32, 16),
         };
         let (is_outside, null) = (length.is(ULE, &index).flag(), Expr::constant(I64, 0));
         let address = table_base().add(&index.to(I64).times(8));
-        Expr::plain(I64, SelectSpectreGuard, [&is_outside, &null, &address])
+        is_outside.choose(SelectSpectreGuard, &null, &address)
     }
 }
