@@ -70,9 +70,14 @@ impl<'a> Lexer<'a> {
     }
 
     /// The next token that is not a comment.
-    #[inline]
+    #[inline(always)]
     pub fn next_code(&mut self) -> Option<Token<'a>> {
-        self.find(|token| token.kind != Kind::Comment)
+        loop {
+            let token = self.next()?;
+            if token.kind != Kind::Comment {
+                return Some(token);
+            }
+        }
     }
 
     pub fn peek_code(&self) -> Option<Token<'a>> {
@@ -120,10 +125,20 @@ impl<'a> Iterator for Lexer<'a> {
     }
 }
 
+/// Whether each byte can go on a word.
+const IS_WORD: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0u8);
+    while byte.is_ascii() {
+        table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'_';
+        byte += 1;
+    }
+    table
+};
+
 /// The kind and the length of the token that `rest` starts with.
 #[inline(always)]
 fn classify(rest: &str) -> (Kind, usize) {
-    let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_';
+    let is_word = |byte: &u8| IS_WORD[usize::from(*byte)];
     match rest.as_bytes() {
         [b'-', b'>', ..] => (Kind::Punctuation, 2),
         [b'0'..=b'9' | b'+' | b'-', ..] | [b'N', b'a', b'N', ..] | [b'I', b'n', b'f', ..] => {
@@ -156,6 +171,7 @@ fn number(rest: &str) -> (Kind, usize) {
 }
 
 /// Where the run of accepted bytes that begins at `from` ends.
+#[inline(always)]
 fn run(text: &str, from: usize, accept: impl Fn(&u8) -> bool) -> usize {
     let bytes = text.as_bytes()[from..].iter();
     from + bytes.take_while(|byte| accept(byte)).count()

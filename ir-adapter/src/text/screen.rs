@@ -29,41 +29,33 @@ impl Extent {
     }
 }
 
-/// A kind of entity that the reader keeps in a table indexed by its number.
-struct Numbered {
-    prefix: &'static str,
-    limit: u32,
-    /// The memory that one takes, in units of what a value takes.
-    weight: u64,
+/// For a kind of entity that the reader keeps in a table indexed by its number: its place in a list
+/// of such tables, its limit, and the memory that one takes in units of what a value takes.
+fn table_of(prefix: &str) -> Option<(usize, u32, u64)> {
+    let most = limits::BLOCKS_OR_DECLARATIONS;
+    Some(match prefix {
+        "v" => (0, limits::VALUES, 1),
+        "block" => (1, most, 4),
+        "region" => (2, most, 0),
+        "fn" => (3, most, 8),
+        "sig" => (4, most, 8),
+        "gv" => (5, most, 8),
+        "ss" => (6, most, 8),
+        "dss" => (7, most, 8),
+        "dt" => (8, limits::DYNAMIC_TYPES, 8),
+        "const" => (9, most, 0),
+        "userextname" => (10, limits::VALUES, 0),
+        _ => return None,
+    })
 }
 
-const fn numbered(prefix: &'static str, limit: u32, weight: u64) -> Numbered {
-    Numbered {
-        prefix,
-        limit,
-        weight,
-    }
-}
-
-const NUMBERED: [Numbered; 11] = [
-    numbered("v", limits::VALUES, 1),
-    numbered("block", limits::BLOCKS_OR_DECLARATIONS, 4),
-    numbered("region", limits::BLOCKS_OR_DECLARATIONS, 0),
-    numbered("fn", limits::BLOCKS_OR_DECLARATIONS, 8),
-    numbered("sig", limits::BLOCKS_OR_DECLARATIONS, 8),
-    numbered("gv", limits::BLOCKS_OR_DECLARATIONS, 8),
-    numbered("ss", limits::BLOCKS_OR_DECLARATIONS, 8),
-    numbered("dss", limits::BLOCKS_OR_DECLARATIONS, 8),
-    numbered("dt", limits::DYNAMIC_TYPES, 8),
-    numbered("const", limits::BLOCKS_OR_DECLARATIONS, 0),
-    numbered("userextname", limits::VALUES, 0),
-];
+const TABLES: usize = 11;
 
 /// Screens `source` from byte `start` on, which is on line `line`.
 pub(super) fn screen(source: &str, start: usize, line: usize) -> Result<Vec<Extent>, Fault> {
     let mut extents: Vec<Extent> = Vec::new();
     let mut allowance = limits::SPARE_NUMBERS + source.len() as u64;
-    let mut table_sizes = [0; NUMBERED.len()];
+    let mut table_sizes = [0; TABLES];
     let (mut chains, mut last_entity) = (Chains::default(), None);
     let mut lexer = Lexer::new(&source[start..], line);
     while let Some(token) = lexer.next_code() {
@@ -115,11 +107,11 @@ pub(super) fn screen(source: &str, start: usize, line: usize) -> Result<Vec<Exte
             return fault(NOT_UNICODE.to_owned());
         }
         if let Some((prefix, number)) = entity
-            && let Some(index) = NUMBERED.iter().position(|kind| kind.prefix == prefix)
+            && let Some((index, limit, weight)) = table_of(prefix)
             && number >= table_sizes[index]
         {
-            let (Numbered { limit, weight, .. }, name) = (&NUMBERED[index], token.text);
-            if number >= u64::from(*limit) {
+            let name = token.text;
+            if number >= u64::from(limit) {
                 let last = limit - 1;
                 return fault(format!("`{name}` is past the limit of `{prefix}{last}`"));
             }

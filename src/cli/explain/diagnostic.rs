@@ -2,7 +2,7 @@
 
 use super::finding::Finding;
 use crate::messages::one_line;
-use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+use annotate_snippets::{Annotation, AnnotationKind, Level, Renderer, Snippet};
 use clif_opt::text::ClifFunction;
 use std::{collections::BTreeMap, ops::Range};
 
@@ -48,70 +48,51 @@ impl<'a> Diagnostics<'a> {
             (true, "fails") => "can never have",
             (true, _) => "needs",
         };
-        let own = finding
-            .about
-            .as_ref()
-            .map(|about| format!("{verb} `{about}`"));
-        let mut labels = BTreeMap::from([(
-            finding.line,
-            vec![(AnnotationKind::Primary, own.unwrap_or_default())],
-        )]);
+        let own = finding.about.as_ref();
+        let own = own.map_or_else(String::new, |about| format!("{verb} `{about}`"));
+        let mut labels = BTreeMap::from([(finding.line, vec![(AnnotationKind::Primary, own)])]);
         let mut footers = Vec::new();
         for reason in &finding.reasons {
             match reason.line {
-                Some(line) => labels
-                    .entry(line)
-                    .or_default()
-                    .push((AnnotationKind::Context, reason.text.clone())),
+                Some(line) => {
+                    let label = (AnnotationKind::Context, reason.text.clone());
+                    labels.entry(line).or_default().push(label);
+                }
                 None if reason.kind == "advice" => footers.push(Level::HELP.message(&reason.text)),
                 None => footers.push(Level::NOTE.message(&reason.text)),
             }
         }
-        footers.extend(
-            finding
-                .remedies
-                .iter()
-                .map(|it| Level::HELP.message(&it.text)),
-        );
+        for remedy in &finding.remedies {
+            footers.push(Level::HELP.message(&remedy.text));
+        }
         let labels = Vec::from_iter(labels);
         let mut clusters = Vec::from_iter(labels.chunk_by(|a, b| b.0 - a.0 <= LARGEST_GAP));
         // The first snippet gives the diagnostic its place.
-        clusters.sort_by_key(|cluster| cluster.iter().all(|it| it.0 != finding.line));
+        clusters.sort_by_key(|cluster| cluster.iter().all(|(line, _)| *line != finding.line));
         let group = level
             .with_name(finding.fate)
             .primary_title(title)
-            .elements(clusters.into_iter().map(|it| self.snippet(it)))
+            .elements(clusters.into_iter().map(|cluster| self.snippet(cluster)))
             .elements(footers);
-        Renderer::styled()
-            .term_width(2 * LONGEST_LINE)
-            .render(&[group])
-            + "\n\n"
+        let renderer = Renderer::styled().term_width(2 * LONGEST_LINE);
+        renderer.render(&[group]) + "\n\n"
     }
 
-    fn snippet(
-        &self,
-        cluster: &[(usize, Labels)],
-    ) -> Snippet<'_, annotate_snippets::Annotation<'_>> {
+    fn snippet(&self, cluster: &[(usize, Labels)]) -> Snippet<'_, Annotation<'_>> {
         let (first, last) = (cluster[0].0, cluster[cluster.len() - 1].0);
         let (mut source, mut annotations) = (String::new(), Vec::new());
         for line in first..=last {
             // The renderer folds away lines that are not next to a label.
-            let is_shown = cluster.iter().any(|it| it.0.abs_diff(line) <= 2);
-            let text = if is_shown {
-                self.line(line)
-            } else {
-                String::new()
-            };
-            let code = code_in(&text);
-            let span = source.len() + code.start..source.len() + code.end;
-            for (kind, label) in cluster
-                .iter()
-                .filter(|it| it.0 == line)
-                .flat_map(|it| &it.1)
-            {
-                annotations.push(kind.span(span.clone()).label(label.clone()));
+            if cluster.iter().any(|(at, _)| at.abs_diff(line) <= 2) {
+                let text = self.line(line);
+                let code = code_in(&text);
+                let span = source.len() + code.start..source.len() + code.end;
+                let here = cluster.iter().filter(|(at, _)| *at == line);
+                for (kind, label) in here.flat_map(|(_, labels)| labels) {
+                    annotations.push(kind.span(span.clone()).label(label.clone()));
+                }
+                source += &text;
             }
-            source += &text;
             source.push('\n');
         }
         Snippet::source(source)
@@ -121,17 +102,11 @@ impl<'a> Diagnostics<'a> {
     }
 
     fn line(&self, number: usize) -> String {
-        let text = self
-            .lines
-            .get(number.wrapping_sub(self.first_line))
-            .copied()
-            .unwrap_or_default();
-        let printable = |c: char| {
-            if c.is_control() && c != '\t' {
-                char::REPLACEMENT_CHARACTER
-            } else {
-                c
-            }
+        let index = number.wrapping_sub(self.first_line);
+        let text = self.lines.get(index).copied().unwrap_or_default();
+        let printable = |c: char| match c {
+            _ if c.is_control() && c != '\t' => char::REPLACEMENT_CHARACTER,
+            _ => c,
         };
         let mut shown = String::from_iter(text.chars().take(LONGEST_LINE).map(printable));
         shown.extend(text.chars().nth(LONGEST_LINE).map(|_| '…'));

@@ -35,8 +35,9 @@ pub struct WordedRemedy {
 
 /// The findings on `function`, those in the innermost loops first.
 pub fn findings(function: &ClifFunction, explanations: Vec<Explanation>) -> Vec<Finding> {
-    let mut findings = Vec::from_iter(explanations.into_iter().map(|it| place(function, it)));
-    findings.sort_by_key(|it| (std::cmp::Reverse(it.loop_depth), it.line));
+    let placed = |explanation| place(function, explanation);
+    let mut findings = Vec::from_iter(explanations.into_iter().map(placed));
+    findings.sort_by_key(|finding| (std::cmp::Reverse(finding.loop_depth), finding.line));
     findings
 }
 
@@ -53,9 +54,7 @@ fn place(function: &ClifFunction, explanation: Explanation) -> Finding {
         text: reason.text,
     };
     Finding {
-        line: function
-            .line_of_inst(explanation.inst)
-            .unwrap_or(function.line()),
+        line: line_of(Site::Inst(explanation.inst)).unwrap_or(function.line()),
         subject: explanation.subject.name(),
         fate: explanation.fate.name(),
         loop_depth: explanation.loop_depth,
@@ -68,30 +67,27 @@ fn place(function: &ClifFunction, explanation: Explanation) -> Finding {
 }
 
 fn word(remedy: &Remedy) -> WordedRemedy {
-    let (kind, text) = match remedy {
-        Remedy::AllPasses => ("passes", "it would go with `--passes all`".to_owned()),
-        Remedy::Domain(domain) => ("domain", format!("it would go with `--domain {domain}`")),
-        Remedy::Wasmtime { heap_min } => (
-            "embedder",
-            format!(
-                "it would go with `--embedder wasmtime --heap-min {heap_min}`, if every memory starts that large"
-            ),
-        ),
-        Remedy::Promise(region) => {
-            let least = (region.min > 0).then(|| format!("`min = {}`", region.min));
-            let rising = region
-                .never_decreases
-                .then(|| "`never_decreases = true`".to_owned());
-            let keys = Vec::from_iter(least.into_iter().chain(rising)).join(" and ");
-            (
-                "contract",
-                format!(
-                    "it would go with a contract that promises {keys} of the region {:?}",
-                    region.name
-                ),
-            )
+    let (kind, means) = match remedy {
+        Remedy::AllPasses => ("passes", "`--passes all`".to_owned()),
+        Remedy::Domain(domain) => ("domain", format!("`--domain {domain}`")),
+        Remedy::Wasmtime { heap_min } => {
+            let flags = format!("`--embedder wasmtime --heap-min {heap_min}`");
+            ("embedder", flags + ", if every memory starts that large")
         }
-        _ => ("other", format!("it would go with {remedy:?}")),
+        Remedy::Promise(region) => {
+            let mut keys = Vec::new();
+            if region.min > 0 {
+                keys.push(format!("`min = {}`", region.min));
+            }
+            if region.never_decreases {
+                keys.push("`never_decreases = true`".to_owned());
+            }
+            let (keys, name) = (keys.join(" and "), &region.name);
+            let means = format!("a contract that promises {keys} of the region {name:?}");
+            ("contract", means)
+        }
+        _ => ("other", format!("{remedy:?}")),
     };
+    let text = format!("it would go with {means}");
     WordedRemedy { kind, text }
 }

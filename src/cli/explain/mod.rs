@@ -108,9 +108,9 @@ pub fn run(arguments: &ExplainArguments) -> Result<(), Stop> {
                     writeln!(out, "{}", if count == 0 { &opening } else { "," })?;
                 }
                 out.write_all(text.as_bytes())?;
-                tally
-                    .into_iter()
-                    .for_each(|(key, more)| *total.entry(key).or_default() += more);
+                for (key, more) in tally {
+                    *total.entry(key).or_default() += more;
+                }
                 count += 1;
             }
             Ok(())
@@ -126,10 +126,10 @@ impl ExplainArguments {
         mut findings: Vec<Finding>,
     ) -> (String, Tally) {
         let mut tally = Tally::new();
-        findings
-            .iter()
-            .for_each(|it| *tally.entry((it.subject, it.fate)).or_default() += 1);
-        findings.retain(|it| self.only.iter().all(|filter| filter.admits(it)));
+        for finding in &findings {
+            *tally.entry((finding.subject, finding.fate)).or_default() += 1;
+        }
+        findings.retain(|finding| self.only.iter().all(|filter| filter.admits(finding)));
         let text = if self.json {
             let name = function.function.name.to_string();
             let explained = Explained {
@@ -141,7 +141,7 @@ impl ExplainArguments {
             serde_json::to_string(&explained).expect("keys are strings")
         } else {
             let diagnostics = Diagnostics::new(file.name(), function);
-            findings.iter().map(|it| diagnostics.render(it)).collect()
+            String::from_iter(findings.iter().map(|found| diagnostics.render(found)))
         };
         (text, tally)
     }
@@ -149,7 +149,7 @@ impl ExplainArguments {
 
 fn summary(tally: &Tally) -> String {
     let part = |subject| {
-        let fates = tally.iter().filter(|it| it.0.0 == subject);
+        let fates = tally.iter().filter(|((of, _), _)| *of == subject);
         let fates = fates.map(|((_, fate), count)| format!("{count} {fate}"));
         let list = fates.reduce(|all, fate| format!("{all}, {fate}"));
         format!("{subject}s: {}", list.as_deref().unwrap_or("none"))

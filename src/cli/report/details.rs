@@ -36,13 +36,9 @@ impl Details {
     ) -> Self {
         let (rows, output_blocks) = rows(input, output);
         let row_of_line: HashMap<_, _> = rows.iter().map(|row| row.0).zip(0..).collect();
-        let input_row = |block| {
-            input
-                .line_of_block(block)
-                .and_then(|line| row_of_line.get(&Some(line)).copied())
-        };
+        let input_row = |block| row_of_line.get(&Some(input.line_of_block(block)?)).copied();
         Self {
-            facts: analysis.map(|it| facts(it, input)).unwrap_or_default(),
+            facts: analysis.map_or_else(BTreeMap::new, |analysis| facts(analysis, input)),
             before: graph(&input.function, input_row),
             after: graph(&output.function, |block| output_blocks.get(&block).copied()),
             rows,
@@ -53,18 +49,16 @@ impl Details {
 
 fn facts(analysis: &Analysis<'_>, input: &ClifFunction) -> BTreeMap<usize, Vec<String>> {
     let (layout, mut facts) = (&input.function.layout, BTreeMap::<_, Vec<_>>::new());
+    let mut add = |line: Option<usize>, entity| {
+        let learned = learned(analysis, entity);
+        if let Some(line) = line.filter(|_| !learned.is_empty()) {
+            facts.entry(line).or_default().extend(learned);
+        }
+    };
     for block in layout {
-        let insts = layout
-            .block_insts(block)
-            .map(|inst| (input.line_of_inst(inst), inst.into()));
-        for (line, entity) in [(input.line_of_block(block), block.into())]
-            .into_iter()
-            .chain(insts)
-        {
-            let learned = learned(analysis, entity);
-            if let Some(line) = line.filter(|_| !learned.is_empty()) {
-                facts.entry(line).or_default().extend(learned);
-            }
+        add(input.line_of_block(block), block.into());
+        for inst in layout.block_insts(block) {
+            add(input.line_of_inst(inst), inst.into());
         }
     }
     facts
@@ -76,10 +70,7 @@ fn graph(function: &Function, row_of: impl Fn(Block) -> Option<usize>) -> Vec<No
         name: block.to_string(),
         row: row_of(block).unwrap_or(0),
         cold: function.layout.is_cold(block),
-        next: function
-            .block_successors(block)
-            .map(|it| places[&it])
-            .collect(),
+        next: BTreeSet::from_iter(function.block_successors(block).map(|to| places[&to])),
     };
     function.layout.blocks().map(node).collect()
 }

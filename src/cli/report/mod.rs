@@ -10,6 +10,7 @@ mod rows;
 use crate::{explain, messages::Message, progress::Progress, worker};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use clif_opt::{Error, Optimizer, text::ClifFile};
+use cranelift_codegen::ir::Layout;
 use serde::Serialize;
 use std::fmt;
 
@@ -67,32 +68,27 @@ fn entry(
 ) -> Result<Entry, Error> {
     let (input, output) = (&before.functions()[at], &after.functions()[at]);
     let findings = explain::findings(input, optimizer.explain(&input.function)?);
-    let count =
-        |wanted: fn(&explain::Finding) -> bool| findings.iter().filter(|it| wanted(it)).count();
-    let [size_before, size_after] = [input, output].map(|it| {
-        let layout = &it.function.layout;
+    let (checks, loads): (Vec<_>, Vec<_>) = findings.iter().partition(|finding| finding.is_check);
+    let kept_checks = checks.iter().filter(|check| check.stays);
+    let size = |layout: &Layout| {
         layout
             .blocks()
-            .map(|block| layout.block_insts(block).count())
-            .sum()
-    });
+            .flat_map(|block| layout.block_insts(block))
+            .count()
+    };
     let summary = Summary {
         file: before.name().to_owned(),
         name: input.function.name.to_string(),
-        before: size_before,
-        after: size_after,
-        checks: count(|it| it.is_check),
-        checks_kept: count(|it| it.is_check && it.stays),
-        kept_in_loops: count(|it| it.is_check && it.stays && it.loop_depth > 0),
-        loads: count(|it| !it.is_check),
-        loads_kept: count(|it| !it.is_check && it.stays),
+        before: size(&input.function.layout),
+        after: size(&output.function.layout),
+        checks: checks.len(),
+        checks_kept: kept_checks.clone().count(),
+        kept_in_loops: kept_checks.filter(|check| check.loop_depth > 0).count(),
+        loads: loads.len(),
+        loads_kept: loads.iter().filter(|load| load.stays).count(),
     };
-    let details = details::Details::new(
-        optimizer.analyze(&input.function)?.as_ref(),
-        input,
-        output,
-        findings,
-    );
+    let analysis = optimizer.analyze(&input.function)?;
+    let details = details::Details::new(analysis.as_ref(), input, output, findings);
     let json = serde_json::to_vec(&details).expect("keys are strings");
     let packed = miniz_oxide::deflate::compress_to_vec_zlib(&json, COMPRESSION_LEVEL);
     Ok(Entry {
@@ -108,7 +104,7 @@ pub fn page(entries: &[Entry]) -> impl fmt::Display {
             .split_once("<!-- data -->")
             .expect("the template has the mark");
         f.write_str(&head.replace("/* style */", STYLE))?;
-        let index = Vec::from_iter(entries.iter().map(|it| &it.summary));
+        let index = Vec::from_iter(entries.iter().map(|entry| &entry.summary));
         // Without `<`, nothing in a name can end the element.
         let index = serde_json::to_string(&index)
             .expect("keys are strings")

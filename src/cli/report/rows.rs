@@ -14,55 +14,35 @@ pub struct Row(pub Option<usize>, pub String, pub String);
 pub fn rows(input: &ClifFunction, output: &ClifFunction) -> (Vec<Row>, HashMap<Block, usize>) {
     let mut source = Vec::from_iter(input.source().lines().map(tidy));
     // Comments after the function are about the next one.
-    source.truncate(
-        source
-            .iter()
-            .rposition(|line| !code_in(line).is_empty())
-            .map_or(0, |last| last + 1),
-    );
-    let by_text: HashMap<&str, usize> = source
-        .iter()
-        .map(|line| &line[code_in(line)])
-        .zip(0..)
-        .collect();
+    while source.pop_if(|line| code_in(line).is_empty()).is_some() {}
+    let codes = source.iter().map(|line| &line[code_in(line)]);
+    let by_text: HashMap<&str, usize> = codes.zip(0..).collect();
     let mut listing = text::listing(&output.function);
     listing.retain(|line| !line.text.trim().is_empty());
-    let origins = listing
-        .iter()
-        .enumerate()
-        .map(|(at, line)| match line.entity {
+    let origin = |(at, line): (usize, &text::Line)| {
+        let origin = match line.entity {
             Some(AnyEntity::Inst(inst)) => output.line_of_inst(inst)?.checked_sub(input.line()),
             Some(AnyEntity::Block(block)) => output.line_of_block(block)?.checked_sub(input.line()),
             _ if at == 0 => Some(0),
             _ => by_text.get(&line.text[code_in(&line.text)]).copied(),
-        });
-    let origins = longest_rising(&Vec::from_iter(
-        origins.map(|it| it.filter(|&at| at < source.len())),
-    ));
-    let (mut rows, mut blocks) = (Vec::new(), HashMap::new());
-    let mut rest = source
-        .iter()
-        .enumerate()
-        .map(|(at, text)| {
-            (
-                at,
-                Row(Some(input.line() + at), text.clone(), String::new()),
-            )
-        })
-        .peekable();
+        };
+        origin.filter(|&at| at < source.len())
+    };
+    let origins = longest_rising(&Vec::from_iter(listing.iter().enumerate().map(origin)));
+    let gone = |at: usize| Row(Some(input.line() + at), source[at].clone(), String::new());
+    let (mut rows, mut blocks, mut next) = (Vec::new(), HashMap::new(), 0);
     for (line, origin) in listing.iter().zip(origins) {
-        while let Some((_, gone)) = rest.next_if(|it| Some(it.0) < origin) {
-            rows.push(gone);
+        let mut row = Row(None, String::new(), String::new());
+        if let Some(at) = origin {
+            rows.extend((next..at).map(gone));
+            (row, next) = (gone(at), at + 1);
         }
         if let Some(AnyEntity::Block(block)) = line.entity {
             blocks.insert(block, rows.len());
         }
-        let Row(number, before, _) = origin
-            .and_then(|_| rest.next())
-            .map_or(Row(None, String::new(), String::new()), |it| it.1);
-        rows.push(Row(number, before, tidy(&line.text)));
+        rows.push(Row(row.0, row.1, tidy(&line.text)));
     }
-    rows.extend(rest.map(|it| it.1));
+    rows.extend((next..source.len()).map(gone));
     (rows, blocks)
 }
 
@@ -72,7 +52,7 @@ fn tidy(line: &str) -> String {
     let text = line[code.start..].trim();
     let is_outer = ["block", "function", "}"]
         .iter()
-        .any(|it| text.starts_with(it));
+        .any(|word| text.starts_with(word));
     let is_indented = !is_outer && !text.is_empty() && line.starts_with([' ', '\t', '@']);
     format!("{}{text}", if is_indented { "  " } else { "" })
 }
@@ -81,7 +61,7 @@ fn tidy(line: &str) -> String {
 fn longest_rising(items: &[Option<usize>]) -> Vec<Option<usize>> {
     // For each length, where the sequence with the least end ends.
     let (mut ends, mut previous) = (Vec::<usize>::new(), vec![None; items.len()]);
-    for (at, item) in items.iter().enumerate().filter(|it| it.1.is_some()) {
+    for (at, item) in items.iter().enumerate().filter(|(_, item)| item.is_some()) {
         let length = ends.partition_point(|&end| items[end] < *item);
         previous[at] = length.checked_sub(1).map(|shorter| ends[shorter]);
         match ends.get_mut(length) {
