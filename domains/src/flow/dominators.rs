@@ -36,12 +36,14 @@ impl<'a> Tree<'a> {
         Self { parents, spans }
     }
 
+    #[inline]
     pub(super) fn parent(&self, node: NodeId) -> Option<NodeId> {
         Some(self.parents[node.index()])
             .filter(|&parent| parent != NONE)
             .map(NodeId)
     }
 
+    #[inline]
     pub(super) fn span(&self, node: NodeId) -> std::ops::Range<u32> {
         self.spans[node.index()].0..self.spans[node.index()].1
     }

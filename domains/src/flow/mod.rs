@@ -19,6 +19,7 @@ pub struct NodeId(pub u32);
 
 impl NodeId {
     /// The number, for indexing.
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -139,6 +140,7 @@ impl<'a> Flow<'a> {
     }
 
     /// The number of nodes, reachable or not.
+    #[inline]
     pub fn node_count(&self) -> usize {
         self.first_successor.len() - 1
     }
@@ -149,17 +151,20 @@ impl<'a> Flow<'a> {
     }
 
     /// A number for indexing. A node's edges have consecutive ones.
+    #[inline]
     pub fn edge_number(&self, edge: Edge) -> usize {
         (self.first_successor[edge.from.index()] + edge.index) as usize
     }
 
     /// The targets of the edges out of `node`.
+    #[inline]
     pub fn successors(&self, node: NodeId) -> &'a [NodeId] {
         &self.successors[self.first_successor[node.index()] as usize
             ..self.first_successor[node.index() + 1] as usize]
     }
 
     /// The edges into `node` from reachable nodes.
+    #[inline]
     pub fn predecessors(&self, node: NodeId) -> &'a [Edge] {
         &self.predecessors[self.first_predecessor[node.index()] as usize
             ..self.first_predecessor[node.index() + 1] as usize]
@@ -171,6 +176,7 @@ impl<'a> Flow<'a> {
     }
 
     /// The place of `node` in the order, if it is reachable.
+    #[inline]
     pub fn rank(&self, node: NodeId) -> Option<u32> {
         self.ranks
             .get(node.index())
@@ -179,6 +185,7 @@ impl<'a> Flow<'a> {
     }
 
     /// Whether `edge` goes round a loop.
+    #[inline]
     pub fn is_back_edge(&self, edge: Edge) -> bool {
         self.ranks[self.successors[self.edge_number(edge)].index()] <= self.ranks[edge.from.index()]
     }
@@ -189,6 +196,7 @@ impl<'a> Flow<'a> {
     }
 
     /// The smallest loop that holds `node`.
+    #[inline]
     pub fn innermost_loop(&self, node: NodeId) -> Option<LoopId> {
         self.innermost
             .get(node.index())
@@ -198,29 +206,34 @@ impl<'a> Flow<'a> {
     }
 
     /// The loop of which `node` is the head.
+    #[inline]
     pub fn loop_headed_by(&self, node: NodeId) -> Option<LoopId> {
         self.innermost_loop(node)
             .filter(|id| self.loops[id.index()].head == node)
     }
 
     /// The nodes of a loop, head first.
+    #[inline]
     pub fn members(&self, id: LoopId) -> &'a [NodeId] {
         let ranks = &self.loops[id.index()].ranks;
         &self.order[ranks.start as usize..ranks.end as usize]
     }
 
     /// Whether a loop holds `node`.
+    #[inline]
     pub fn contains(&self, id: LoopId, node: NodeId) -> bool {
         self.rank(node)
             .is_some_and(|rank| self.loops[id.index()].ranks.contains(&rank))
     }
 
     /// The last other node on every path to `node`.
+    #[inline]
     pub fn immediate_dominator(&self, node: NodeId) -> Option<NodeId> {
         self.dominators.parent(node)
     }
 
     /// Whether every path to the reachable node `b` passes `a`.
+    #[inline]
     pub fn dominates(&self, a: NodeId, b: NodeId) -> bool {
         self.dominators
             .span(a)
