@@ -15,6 +15,7 @@ pub struct Cond {
 
 impl Cond {
     /// `lhs comparison rhs`.
+    #[inline]
     pub fn new(comparison: Comparison, lhs: Term, rhs: Term) -> Self {
         Self {
             comparison,
@@ -29,7 +30,10 @@ impl Cond {
     }
 
     /// That `term` is not zero. If it is the flag of a comparison, this is that comparison.
-    pub fn is_true(cx: &Context<'_>, term: Term) -> Self {
+    pub fn is_true(cx: &Context<'_>, mut term: Term) -> Self {
+        if let Shape::Apply(Op::Extend(_), &[small]) = cx.shape(term) {
+            term = small;
+        }
         match cx.shape(term) {
             Shape::Apply(Op::Compare(comparison), &[lhs, rhs]) => Self::new(comparison, lhs, rhs),
             _ => Self::new(Comparison::Ne, term, cx.constant(cx.width(term), 0)).simplified(cx),
@@ -47,6 +51,7 @@ impl Cond {
 
     /// The opposite condition.
     #[must_use]
+    #[inline]
     pub fn negated(self) -> Self {
         match self.comparison {
             Comparison::Eq => Self::new(Comparison::Ne, self.lhs, self.rhs),
@@ -58,38 +63,48 @@ impl Cond {
 
     /// This condition if `holds`, else its opposite.
     #[must_use]
+    #[inline]
     pub fn with_outcome(self, holds: bool) -> Self {
         if holds { self } else { self.negated() }
     }
 
     /// The condition with `change` applied to both operands.
     #[must_use]
+    #[inline]
     pub fn map(self, mut change: impl FnMut(Term) -> Term) -> Self {
         Self::new(self.comparison, change(self.lhs), change(self.rhs))
     }
 
     /// The outcome, if the structure of the operands alone decides it.
+    #[inline]
     pub fn decided(self, cx: &Context<'_>) -> Option<bool> {
         self.decided_within(cx, &cx.node(self.lhs).range, &cx.node(self.rhs).range)
     }
 
     /// The outcome, if it follows from the operands being in these ranges.
+    #[inline]
     pub(crate) fn decided_within(self, cx: &Context<'_>, lhs: &Range, rhs: &Range) -> Option<bool> {
-        match cx.distance(self.lhs, self.rhs) {
-            Some(distance) if distance == 0 || self.comparison.order().is_none() => {
-                Some(self.comparison.holds(lhs.width(), distance, 0))
-            }
-            _ if Range::always(self.comparison, lhs, rhs) => Some(true),
-            _ => {
-                let opposite = self.negated();
-                let (lhs, rhs) = if opposite.lhs == self.lhs {
-                    (lhs, rhs)
-                } else {
-                    (rhs, lhs)
-                };
-                Range::always(opposite.comparison, lhs, rhs).then_some(false)
-            }
+        let comparison = self.comparison;
+        if comparison.order().is_none() || self.lhs == self.rhs {
+            return self.decided_by_equality(cx, lhs, rhs);
         }
+        if Range::always(comparison, lhs, rhs) {
+            Some(true)
+        } else if Range::always(comparison.opposite(), rhs, lhs) {
+            Some(false)
+        } else {
+            None
+        }
+    }
+
+    fn decided_by_equality(self, cx: &Context<'_>, lhs: &Range, rhs: &Range) -> Option<bool> {
+        let distance = match cx.distance(self.lhs, self.rhs) {
+            Some(distance) => distance,
+            None if Range::always(Comparison::Ne, lhs, rhs) => 1,
+            None if Range::always(Comparison::Eq, lhs, rhs) => 0,
+            None => return None,
+        };
+        Some(self.comparison.holds(lhs.width(), distance, 0))
     }
 
     /// An equivalent condition that looks through extensions and flags.

@@ -20,6 +20,7 @@ pub enum Comparison {
 
 impl Comparison {
     /// The comparison that holds of `b, a` exactly if this one fails of `a, b`.
+    #[inline]
     pub(crate) fn opposite(self) -> Self {
         match self {
             Self::Eq => Self::Ne,
@@ -58,6 +59,7 @@ impl Comparison {
     }
 
     /// For an order, the sign and the `gap` that make it `a + gap <= b`.
+    #[inline]
     pub fn order(self) -> Option<(Sign, i128)> {
         match self {
             Self::Eq | Self::Ne => None,
@@ -153,6 +155,7 @@ pub enum Op {
 
 impl Op {
     /// Whether the operands can be swapped.
+    #[inline]
     pub fn is_commutative(self) -> bool {
         use Op::*;
         matches!(self, Mul | MulHigh(_) | And | Or | Xor | Min(_) | Max(_))
@@ -161,11 +164,21 @@ impl Op {
     }
 
     /// Whether the result can be computed from the operands.
+    #[inline]
     pub fn is_interpreted(self) -> bool {
         !matches!(
             self,
             Self::Function(_) | Self::Object { .. } | Self::Load(..) | Self::Rising(..)
         )
+    }
+
+    /// For a load of any kind, the position that names the heap that it reads.
+    #[inline]
+    pub(crate) fn heap(self) -> Option<Position> {
+        match self {
+            Self::Load(_, at) | Self::Rising(_, at) => Some(at),
+            _ => None,
+        }
     }
 
     /// The `result`-wide value on `args`, of which the first is `operand` wide. An uninterpreted

@@ -1,6 +1,6 @@
 //! Questions to a state whose type is not known.
 
-use crate::{Comparison, Cond, Context, Domain, Fact, Op, Position, Range, Shape, Sum, Term};
+use crate::{Comparison, Cond, Context, Domain, Fact, Op, Position, Range, Shape, Sum, Term, Var};
 
 /// The part of [`Domain`] that only answers.
 trait Oracle<'a> {
@@ -48,14 +48,20 @@ impl<'q, 'a> Query<'q, 'a> {
     /// The values that `term` can have.
     #[inline]
     pub fn range(self, term: Term) -> Range {
-        let node = self.cx.node(term);
-        match node.shape {
-            Shape::Const(_) => node.range,
-            _ => self.whole.range_of(self.cx, term).unwrap_or(node.range),
+        self.learned_range(term).unwrap_or(self.cx.node(term).range)
+    }
+
+    /// The same, if the state knows more than the term's structure says.
+    #[inline]
+    pub(crate) fn learned_range(self, term: Term) -> Option<Range> {
+        match self.cx.shape(term) {
+            Shape::Const(_) => None,
+            _ => self.whole.range_of(self.cx, term),
         }
     }
 
     /// Whether `cond` is sure to hold.
+    #[inline]
     pub fn proves(self, cond: Cond) -> bool {
         self.proves_within(cond.simplified(self.cx), CONNECTIVE_DEPTH)
     }
@@ -71,7 +77,10 @@ impl<'q, 'a> Query<'q, 'a> {
 
     /// The outcome of `cond`, if the ranges of its operands settle it.
     pub fn decide_by_ranges(self, cond: Cond) -> Option<bool> {
-        cond.decided_within(self.cx, &self.range(cond.lhs), &self.range(cond.rhs))
+        let (lhs, rhs) = (self.learned_range(cond.lhs), self.learned_range(cond.rhs));
+        let lhs = lhs.as_ref().unwrap_or(&self.cx.node(cond.lhs).range);
+        let rhs = rhs.as_ref().unwrap_or(&self.cx.node(cond.rhs).range);
+        cond.decided_within(self.cx, lhs, rhs)
     }
 
     fn proves_within(self, cond: Cond, depth: u32) -> bool {
@@ -81,23 +90,25 @@ impl<'q, 'a> Query<'q, 'a> {
 
     fn argues(self, cond: Cond, depth: u32) -> bool {
         let by_parts = || match Connective::of(self.cx, cond).filter(|_| depth > 0) {
-            Some(Connective::Both(parts)) => {
-                parts.iter().all(|&it| self.proves_within(it, depth - 1))
-            }
-            Some(Connective::Either(parts)) => {
-                parts.iter().any(|&it| self.proves_within(it, depth - 1))
-            }
+            Some(Connective::Both(parts)) => parts
+                .iter()
+                .all(|&part| self.proves_within(part, depth - 1)),
+            Some(Connective::Either(parts)) => parts
+                .iter()
+                .any(|&part| self.proves_within(part, depth - 1)),
             None => false,
         };
         self.whole.entails(self.cx, cond) || by_parts()
     }
 
     /// See [`Domain::canonical`].
+    #[inline]
     pub fn canonical(self, term: Term) -> Term {
         self.whole.canonical_of(self.cx, term)
     }
 
     /// See [`Domain::definition`].
+    #[inline]
     pub fn definition(self, var: Term) -> Option<Term> {
         self.whole.definition_of(self.cx, var)
     }
@@ -109,30 +120,31 @@ impl<'q, 'a> Query<'q, 'a> {
 
     /// `term` with just the latest of its defined addends replaced by their definitions, and the
     /// position of those.
+    #[inline]
     pub fn expand_latest(self, term: Term) -> Option<(Position, Term)> {
-        let cx = self.cx;
-        let base = cx.split_offset(term).0?;
-        let addends = match cx.shape(base) {
-            Shape::Sum(addends) => addends,
-            Shape::Var(_) if base == term => {
-                return Some((cx.node(term).latest, self.definition(term)?));
-            }
-            Shape::Var(_) => &[(base, 1)],
-            _ => return None,
-        };
-        let defined = addends.iter().filter_map(|&(addend, factor)| {
-            let node = cx.node(addend);
-            let definition =
-                matches!(node.shape, Shape::Var(_)).then(|| self.definition(addend))??;
-            Some((node.latest, addend, definition, factor))
-        });
-        let at = defined.clone().map(|it| it.0).max()?;
-        let mut sum = Sum::of(cx, term);
-        for (_, addend, definition, factor) in defined.filter(|it| it.0 == at) {
-            sum.add(cx, addend, factor.wrapping_neg());
-            sum.add(cx, definition, factor);
+        let node = self.cx.node(term);
+        match node.shape {
+            Shape::Var(_) => Some((node.latest, self.definition(term)?)),
+            Shape::Offset(..) | Shape::Sum(_) => self.expand_latest_addends(term),
+            Shape::Const(_) | Shape::Apply(..) => None,
         }
-        Some((at, sum.finish(cx)))
+    }
+
+    fn expand_latest_addends(self, term: Term) -> Option<(Position, Term)> {
+        let cx = self.cx;
+        let mut found: Option<(Position, Sum)> = None;
+        for &(addend, factor) in cx.split_sum(term).0.iter().rev() {
+            if let Shape::Var(Var { at, .. }) = cx.shape(addend)
+                && found.as_ref().is_none_or(|(latest, _)| at >= *latest)
+                && let Some(definition) = self.definition(addend)
+            {
+                found.take_if(|(latest, _)| at > *latest);
+                let (_, sum) = found.get_or_insert_with(|| (at, Sum::of(cx, term)));
+                sum.add_whole(addend, factor.wrapping_neg());
+                sum.add(cx, definition, factor);
+            }
+        }
+        found.as_ref().map(|(at, sum)| (*at, sum.finish(cx)))
     }
 
     /// Whether `fact` is sure to hold. Facts about memory are never confirmed.
@@ -153,10 +165,15 @@ pub(crate) enum Connective {
 }
 
 impl Connective {
+    #[inline]
     pub(crate) fn of(cx: &Context<'_>, cond: Cond) -> Option<Self> {
-        let Shape::Apply(op @ (Op::And | Op::Or), &[a, b]) = cx.shape(cond.lhs) else {
-            return None;
-        };
+        match cx.shape(cond.lhs) {
+            Shape::Apply(op @ (Op::And | Op::Or), &[a, b]) => Self::of_bits(cx, cond, op, a, b),
+            _ => None,
+        }
+    }
+
+    fn of_bits(cx: &Context<'_>, cond: Cond, op: Op, a: Term, b: Term) -> Option<Self> {
         let are_flags = || {
             [a, b]
                 .iter()

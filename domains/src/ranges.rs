@@ -15,9 +15,10 @@ pub struct Ranges<'a>(Map<'a, Term, Range>);
 impl<'a> Ranges<'a> {
     #[inline]
     fn entry(&self, cx: &Context<'a>, term: Term) -> Option<&'a Range> {
-        cx.node(term)
-            .is_marked(Mark::Range)
-            .then(|| self.0.get(term))?
+        if !cx.node(term).is_marked(Mark::Range) {
+            return None;
+        }
+        self.0.get(term)
     }
 
     #[inline]
@@ -55,14 +56,13 @@ impl<'a> Domain<'a> for Ranges<'a> {
     fn join(sides: &[Self], _: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self {
         let (cx, carriers) = (merge.cx, merge.carriers(sides));
         let common = carriers[1..].iter().fold(carriers[0].0, |all, side| {
-            all.intersect(cx.arena(), side.0, |term, a, b| {
-                cx.spend(1);
+            all.join(cx, side.0, |term, a, b| {
                 let joined = a.join(b);
                 let is_news = !joined.covers(&cx.node(term).range);
                 is_news.then(|| {
                     [a, b]
                         .into_iter()
-                        .find(|it| **it == joined)
+                        .find(|&&side| side == joined)
                         .unwrap_or_else(|| cx.arena().alloc(joined))
                 })
             })
@@ -93,28 +93,35 @@ impl<'a> Domain<'a> for Ranges<'a> {
         });
     }
 
-    #[inline]
+    #[inline(always)]
     fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
         self.entry(q.cx, term).copied()
     }
 
     fn restrict(self, q: Query<'_, 'a>, term: Term, range: &Range) -> Option<Self> {
-        Some(self.set(q.cx, term, self.get(q.cx, term).meet(range)?))
+        let old = self.get(q.cx, term);
+        if range.covers(old) {
+            return Some(self);
+        }
+        Some(self.set(q.cx, term, old.meet(range)?))
     }
 
     fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
-        match q.cx.range_from_children(term, |child| self.range(q, child)) {
+        match q
+            .cx
+            .range_from_children(q.cx.node(term), |child| self.range(q, child))
+        {
             Some(range) => self.restrict(q, term, &range).unwrap_or(self),
             None => self,
         }
     }
 
     fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
-        let cx = merge.cx;
+        let (cx, may_guess) = (merge.cx, merge.may_guess());
         merge.bindings().iter().fold(next, |state, binding| {
             let Some(new) = next
                 .entry(cx, binding.name)
-                .filter(|_| !(binding.is_new && merge.may_guess()))
+                .filter(|_| !(binding.is_new && may_guess))
             else {
                 return state;
             };
@@ -124,7 +131,7 @@ impl<'a> Domain<'a> for Ranges<'a> {
             };
             let widened = if old.covers(new) {
                 old
-            } else if binding.is_auxiliary && merge.may_guess() {
+            } else if binding.is_auxiliary && may_guess {
                 // The limit that is guessed for it next is better than any threshold.
                 cx.node(binding.name).range
             } else {

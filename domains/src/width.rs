@@ -27,37 +27,44 @@ impl Width {
     }
 
     /// The number of bits.
+    #[inline]
     pub fn bits(self) -> u32 {
         self.0.into()
     }
 
     /// The value with every bit set.
+    #[inline]
     pub fn mask(self) -> u64 {
         u64::MAX >> (64 - self.0)
     }
 
     /// The value with only the highest bit set.
+    #[inline]
     pub fn sign_bit(self) -> u64 {
         1 << (self.0 - 1)
     }
 
     /// How many values there are.
+    #[inline]
     pub fn modulus(self) -> i128 {
         1 << self.0
     }
 
     /// `value` read as two's complement.
+    #[inline]
     pub fn signed(self, value: u64) -> i64 {
         let spare = 64 - self.0;
         ((value << spare) as i64) >> spare
     }
 
     /// The value that equals `number` modulo 2^w.
+    #[inline]
     pub fn wrap(self, number: i128) -> u64 {
         number as u64 & self.mask()
     }
 
     /// The number that `value` stands for.
+    #[inline]
     pub fn read(self, sign: Sign, value: u64) -> i128 {
         match sign {
             Sign::Unsigned => value.into(),
@@ -66,6 +73,7 @@ impl Width {
     }
 
     /// The least and the greatest number.
+    #[inline]
     pub fn limits(self, sign: Sign) -> (i128, i128) {
         let half = i128::from(self.sign_bit());
         match sign {
@@ -96,6 +104,7 @@ impl Sign {
 }
 
 /// The value whose lowest `count` bits are set.
+#[inline]
 pub(crate) fn low_mask(count: u32) -> u64 {
     1u64.checked_shl(count).unwrap_or(0).wrapping_sub(1)
 }

@@ -48,6 +48,7 @@ impl<'a, T: Copy> List<'a, T> {
 
     /// The list with `item` in front.
     #[must_use]
+    #[inline]
     pub fn push(self, arena: &'a Bump, item: T) -> Self {
         Self(Some(arena.alloc(Link {
             item,
@@ -58,25 +59,28 @@ impl<'a, T: Copy> List<'a, T> {
 
     /// Like `push`, but at `limit` items the oldest quarter goes first.
     #[must_use]
+    #[inline]
     pub(crate) fn push_bounded(self, arena: &'a Bump, item: T, limit: usize) -> Self {
-        if self.len() < limit {
-            return self.push(arena, item);
-        }
-        let mut room = limit * 3 / 4;
-        let recent = self.filter_map(
-            arena,
-            |old| {
-                room = room.checked_sub(1)?;
-                Some(*old)
-            },
-            |_, _| true,
-        );
+        let recent = if self.len() < limit {
+            self
+        } else {
+            self.newest(arena, limit * 3 / 4)
+        };
         recent.push(arena, item)
+    }
+
+    #[cold]
+    fn newest(self, arena: &'a Bump, mut count: usize) -> Self {
+        self.retain(arena, |_| {
+            let has_room = count > 0;
+            count = count.saturating_sub(1);
+            has_room
+        })
     }
 
     /// The items, newest first.
     pub fn iter(self) -> impl Iterator<Item = &'a T> + Clone {
-        self.until(Self(None))
+        std::iter::successors(self.0, |link| link.rest.0).map(|link| &link.item)
     }
 
     /// The items in front of `tail`, or all if that is not a tail of this list.
@@ -101,15 +105,32 @@ impl<'a, T: Copy> List<'a, T> {
 
     /// The longest tail that all of `lists` share. Each is compared with its neighbour, so a
     /// row of lists that grow one from another costs no more than the last.
-    pub(crate) fn shared_by(lists: impl Iterator<Item = Self> + Clone) -> Self {
-        let tails = (lists.clone().zip(lists.clone().skip(1))).map(|(a, b)| a.shared_tail(b));
-        (tails.chain(lists.take(1)).min_by_key(|tail| tail.len())).unwrap_or(Self(None))
+    pub(crate) fn shared_by(mut lists: impl Iterator<Item = Self>) -> Self {
+        let mut previous = lists.next().unwrap_or_default();
+        let mut shortest = previous;
+        for list in lists {
+            let tail = previous.shared_tail(list);
+            if tail.len() < shortest.len() {
+                shortest = tail;
+            }
+            previous = list;
+        }
+        shortest
     }
 
     /// The items for which `keep` holds. The tail after the last one dropped is shared.
     #[must_use]
     pub fn retain(self, arena: &'a Bump, mut keep: impl FnMut(&T) -> bool) -> Self {
-        self.filter_map(arena, |item| keep(item).then_some(*item), |_, _| true)
+        let mut kept = SmallVec::<[&T; 32]>::new();
+        let (mut tail, mut in_front) = (self, 0);
+        for link in std::iter::successors(self.0, |link| link.rest.0) {
+            if keep(&link.item) {
+                kept.push(&link.item);
+            } else {
+                (tail, in_front) = (link.rest, kept.len());
+            }
+        }
+        (kept[..in_front].iter().rev()).fold(tail, |list, &&item| list.push(arena, item))
     }
 
     /// The results of `change`, sharing the tail in which each is the `same` as its item.
@@ -124,7 +145,9 @@ impl<'a, T: Copy> List<'a, T> {
         let (mut tail, mut in_front) = (self, 0);
         for link in std::iter::successors(self.0, |link| link.rest.0) {
             let changed = change(&link.item);
-            kept.extend(changed);
+            if let Some(new) = changed {
+                kept.push(new);
+            }
             if !changed.is_some_and(|new| same(&new, &link.item)) {
                 (tail, in_front) = (link.rest, kept.len());
             }

@@ -4,8 +4,12 @@
 //! every subtree that neither changed, and comparing them costs only what they changed. A tree is
 //! at most 33 deep, which bounds the recursion here.
 
+use crate::Context;
 use bumpalo::Bump;
 use std::marker::PhantomData;
+
+/// A visit of a node is so much less work than a step of the budget.
+const NODES_PER_STEP: usize = 4;
 
 /// A key that is a 32-bit number.
 pub trait Key: Copy {
@@ -52,14 +56,17 @@ impl<K, V> Default for Map<'_, K, V> {
     }
 }
 
+#[inline]
 fn split_bit(pattern: u32) -> u32 {
     pattern & pattern.wrapping_neg()
 }
 
+#[inline]
 fn side(pattern: u32, key: u32) -> usize {
     usize::from(key & split_bit(pattern) != 0)
 }
 
+#[inline]
 fn covers(pattern: u32, key: u32) -> bool {
     u64::from(pattern ^ key) < u64::from(split_bit(pattern)) << 1
 }
@@ -68,19 +75,29 @@ fn same<V>(a: Tree<'_, V>, b: Tree<'_, V>) -> bool {
     a.map(std::ptr::from_ref) == b.map(std::ptr::from_ref)
 }
 
+/// One walk over what a map does not share with another.
+struct Revision<'a, F> {
+    arena: &'a Bump,
+    /// Whether an entry that the other map lacks is changed, or else dropped.
+    keeps_lone: bool,
+    /// How many more nodes may be visited. The entries below the others are dropped.
+    visits: usize,
+    change: F,
+}
+
 impl<'a, V> Node<'a, V> {
     fn pattern(&self) -> u32 {
         let (Node::Leaf(pattern, _) | Node::Branch(pattern, _)) = self;
         *pattern
     }
 
-    fn get(&self, key: u32) -> Option<&'a V> {
+    #[inline]
+    fn leaf(&self, key: u32) -> Option<(&Self, &'a V)> {
         let mut node = self;
         loop {
-            match node {
-                Node::Leaf(found, value) => return (*found == key).then_some(*value),
-                Node::Branch(pattern, _) if !covers(*pattern, key) => return None,
-                Node::Branch(pattern, children) => node = children[side(*pattern, key)],
+            match *node {
+                Node::Leaf(found, value) => return (found == key).then_some((node, value)),
+                Node::Branch(pattern, ref children) => node = children[side(pattern, key)],
             }
         }
     }
@@ -116,46 +133,52 @@ impl<'a, V> Node<'a, V> {
     }
 
     /// Rebuilds `self` with `change` applied to each entry that it does not share with `other`.
-    fn revise(
-        &'a self,
-        arena: &'a Bump,
-        other: Tree<'a, V>,
-        keep_lone: bool,
-        change: &mut impl FnMut(u32, &'a V, Option<&'a V>) -> Option<&'a V>,
-    ) -> Tree<'a, V> {
-        if same(Some(self), other) {
-            return Some(self);
+    #[inline(always)]
+    fn revise<F>(&'a self, other: Tree<'a, V>, walk: &mut Revision<'a, F>) -> Tree<'a, V>
+    where
+        F: FnMut(u32, &'a V, Option<&'a V>) -> Option<&'a V>,
+    {
+        if same(Some(self), other) || other.is_none() && !walk.keeps_lone {
+            return other;
         }
+        self.revise_unshared(other, walk)
+    }
+
+    fn revise_unshared<F>(&'a self, other: Tree<'a, V>, walk: &mut Revision<'a, F>) -> Tree<'a, V>
+    where
+        F: FnMut(u32, &'a V, Option<&'a V>) -> Option<&'a V>,
+    {
+        walk.visits = walk.visits.checked_sub(1)?;
         match *self {
             Node::Leaf(key, value) => {
-                let theirs = other.and_then(|other| other.get(key));
-                if theirs.is_some_and(|theirs| std::ptr::eq(theirs, value)) {
+                let theirs = other.and_then(|other| other.leaf(key));
+                if theirs.is_some_and(|(_, theirs)| std::ptr::eq(theirs, value)) {
                     return Some(self);
                 }
-                let new = change(key, value, theirs)?;
-                Some(if std::ptr::eq(new, value) {
-                    self
-                } else {
-                    arena.alloc(Node::Leaf(key, new))
+                let new = (walk.change)(key, value, theirs.map(|(_, value)| value))?;
+                Some(match theirs {
+                    _ if std::ptr::eq(new, value) => self,
+                    Some((leaf, value)) if std::ptr::eq(new, value) => leaf,
+                    _ => walk.arena.alloc(Node::Leaf(key, new)),
                 })
             }
-            Node::Branch(pattern, children) => {
+            Node::Branch(pattern, [left, right]) => {
                 let other = other.and_then(|other| other.facing(pattern));
-                if same(Some(self), other) || (other.is_none() && !keep_lone) {
-                    return other;
-                }
                 let theirs = match other {
-                    Some(Node::Branch(found, children)) if *found == pattern => children.map(Some),
-                    _ => [0, 1].map(|half| other.filter(|it| side(pattern, it.pattern()) == half)),
+                    _ if same(Some(self), other) => return other,
+                    Some(&Node::Branch(found, [left, right])) if found == pattern => {
+                        [Some(left), Some(right)]
+                    }
+                    Some(node) if side(pattern, node.pattern()) == 0 => [other, None],
+                    _ => [None, other],
                 };
-                let new = [0, 1]
-                    .map(|half| children[half].revise(arena, theirs[half], keep_lone, change));
+                let new = [left.revise(theirs[0], walk), right.revise(theirs[1], walk)];
                 let are = |old: [Tree<'a, V>; 2]| same(new[0], old[0]) && same(new[1], old[1]);
                 match new {
-                    _ if are(children.map(Some)) => Some(self),
+                    _ if are([Some(left), Some(right)]) => Some(self),
                     [Some(_), Some(_)] if are(theirs) => other,
                     [Some(left), Some(right)] => {
-                        Some(arena.alloc(Node::Branch(pattern, [left, right])))
+                        Some(walk.arena.alloc(Node::Branch(pattern, [left, right])))
                     }
                     [left, right] => left.or(right),
                 }
@@ -176,8 +199,9 @@ impl<'a, K: Key, V> Map<'a, K, V> {
     }
 
     /// The value of `key`.
+    #[inline]
     pub fn get(self, key: K) -> Option<&'a V> {
-        self.0?.get(key.index())
+        Some(self.0?.leaf(key.index())?.1)
     }
 
     /// The map in which `key` has `value`.
@@ -203,12 +227,62 @@ impl<'a, K: Key, V> Map<'a, K, V> {
         other: Self,
         mut combine: impl FnMut(K, &'a V, &'a V) -> Option<&'a V>,
     ) -> Self {
-        let mut change = |key, ours, theirs: Option<_>| combine(K::from_index(key), ours, theirs?);
-        Self(
-            self.0
-                .and_then(|root| root.revise(arena, other.0, false, &mut change)),
-            PhantomData,
-        )
+        let change = |key, ours, theirs: Option<_>| combine(key, ours, theirs?);
+        self.walk(arena, other, false, usize::MAX, change).0
+    }
+
+    /// Like [`intersect`](Self::intersect), for maps of facts: it counts its work, and where the
+    /// two differ in very much it leaves out some keys that both have.
+    #[must_use]
+    pub(crate) fn join(
+        self,
+        cx: &Context<'a>,
+        other: Self,
+        mut combine: impl FnMut(K, &'a V, &'a V) -> Option<&'a V>,
+    ) -> Self {
+        let change = |key, ours, theirs: Option<_>| combine(key, ours, theirs?);
+        let (joined, visits) =
+            self.walk(cx.arena(), other, false, cx.limits().compared_nodes, change);
+        cx.spend(visits / NODES_PER_STEP);
+        joined
+    }
+
+    /// Like [`changes`](Self::changes), but it counts its work, and returns false if it stopped
+    /// because the two differ in very much.
+    pub(crate) fn few_changes(
+        self,
+        cx: &Context<'a>,
+        other: Self,
+        mut visit: impl FnMut(K, &'a V, Option<&'a V>),
+    ) -> bool {
+        let limit = cx.limits().compared_nodes;
+        let (_, visits) = self.walk(cx.arena(), other, true, limit, |key, ours, theirs| {
+            visit(key, ours, theirs);
+            Some(ours)
+        });
+        cx.spend(visits / NODES_PER_STEP);
+        visits < limit
+    }
+
+    /// The result of a [`Revision`], and how many nodes it visited.
+    #[inline]
+    fn walk(
+        self,
+        arena: &'a Bump,
+        other: Self,
+        keeps_lone: bool,
+        visits: usize,
+        mut change: impl FnMut(K, &'a V, Option<&'a V>) -> Option<&'a V>,
+    ) -> (Self, usize) {
+        let change = |key, ours, theirs| change(K::from_index(key), ours, theirs);
+        let mut walk = Revision {
+            arena,
+            keeps_lone,
+            visits,
+            change,
+        };
+        let root = self.0.and_then(|root| root.revise(other.0, &mut walk));
+        (Self(root, PhantomData), visits - walk.visits)
     }
 
     /// This map with `change` applied to each entry that it does not share with `other`, whose
@@ -218,14 +292,9 @@ impl<'a, K: Key, V> Map<'a, K, V> {
         self,
         arena: &'a Bump,
         other: Self,
-        mut change: impl FnMut(K, &'a V, Option<&'a V>) -> Option<&'a V>,
+        change: impl FnMut(K, &'a V, Option<&'a V>) -> Option<&'a V>,
     ) -> Self {
-        let mut change = |key, ours, theirs| change(K::from_index(key), ours, theirs);
-        Self(
-            self.0
-                .and_then(|root| root.revise(arena, other.0, true, &mut change)),
-            PhantomData,
-        )
+        self.walk(arena, other, true, usize::MAX, change).0
     }
 
     /// Visits, in order of key, each entry that is not shared with `other`.
@@ -288,6 +357,25 @@ mod tests {
                 assert!(seen.contains(key) || right.1.get(key) == Some(value));
             }
         }
+    }
+
+    #[test]
+    fn a_join_of_very_different_maps_is_cut_short() {
+        let arena = Bump::new();
+        let cx = &Context::new(&arena);
+        let filled =
+            |count| (0..count).fold(Map::default(), |map, key| map.insert(&arena, key, key));
+        let joined = |count| {
+            entries(
+                &arena,
+                filled(count).join(cx, filled(count), |_, a, _| Some(a)),
+            )
+        };
+        assert_eq!(joined(100).len(), 100);
+        assert!((100..=cx.limits().compared_nodes).contains(&joined(10_000).len()));
+        assert!(cx.steps() > 0);
+        assert!(filled(100).few_changes(cx, filled(100), |_, _, _| ()));
+        assert!(!filled(10_000).few_changes(cx, filled(10_000), |_, _, _| ()));
     }
 
     #[test]

@@ -5,11 +5,15 @@ use crate::Comparison;
 
 impl Range {
     /// Whether `a comparison b` for all members.
+    #[inline]
     pub fn always(comparison: Comparison, a: &Self, b: &Self) -> bool {
-        match comparison.order() {
-            Some((sign, gap)) => a.bounds(sign).1 + gap <= b.bounds(sign).0,
-            None if comparison == Comparison::Ne => a.meet(b).is_none(),
-            None => a.as_constant().is_some() && a.as_constant() == b.as_constant(),
+        match comparison {
+            Comparison::ULT => a.umax < b.umin,
+            Comparison::ULE => a.umax <= b.umin,
+            Comparison::SLT => a.smax < b.smin,
+            Comparison::SLE => a.smax <= b.smin,
+            Comparison::Ne => !a.covers(b) && a.meet(b).is_none(),
+            Comparison::Eq => a.umin == a.umax && b.as_constant() == Some(a.umin),
         }
     }
 
@@ -29,7 +33,8 @@ impl Range {
     }
 
     /// The range of a flag that is known, or not.
-    pub(super) fn flag(width: crate::Width, always: bool, never: bool) -> Self {
+    #[inline]
+    pub(crate) fn flag(width: crate::Width, always: bool, never: bool) -> Self {
         match (always, never) {
             (true, _) => Self::constant(width, 1),
             (_, true) => Self::constant(width, 0),

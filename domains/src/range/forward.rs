@@ -35,37 +35,42 @@ pub(super) fn distances(width: Width, amount: &Range) -> (u32, u32) {
 impl Range {
     /// The range of `op` on members of `args`, as a value of `width`.
     pub fn apply(op: Op, width: Width, args: &[Range]) -> Self {
-        let full = Self::full(width);
-        let Some(a) = args.first().filter(|_| op.is_interpreted()) else {
-            return full;
-        };
-        if args.iter().all(|arg| arg.umin == arg.umax) {
-            let values = [0, 1, 2].map(|index| args.get(index).map_or(0, |arg| arg.umin));
-            return op
-                .eval(width, a.width, &values)
-                .map_or(full, |it| Self::constant(width, it));
-        }
         match args {
-            [a] => unary(op, width, a),
-            [a, b] => binary(op, width, a, b),
-            [condition, yes, _] if !condition.contains(0) => Some(*yes),
-            [condition, _, no] if condition.as_constant() == Some(0) => Some(*no),
-            [_, yes, no] => Some(yes.join(no)),
-            _ => None,
+            _ if !op.is_interpreted() => Self::full(width),
+            [a] => Self::unary(op, width, a),
+            [a, b] => Self::binary(op, width, a, b, false),
+            [condition, yes, _] if !condition.contains(0) => *yes,
+            [condition, _, no] if condition.as_constant() == Some(0) => *no,
+            [_, yes, no] => yes.join(no),
+            _ => Self::full(width),
         }
-        .unwrap_or(full)
+    }
+
+    /// As [`apply`](Self::apply) on one operand.
+    #[inline]
+    pub(crate) fn unary(op: Op, width: Width, a: &Self) -> Self {
+        if op != Op::Extend(Unsigned) || width <= a.width || a.umin == a.umax {
+            return unary(op, width, a).unwrap_or(Self::full(width));
+        }
+        Self {
+            smin: a.umin as i64,
+            smax: a.umax as i64,
+            zeros: a.zeros | width.mask() & !a.width.mask(),
+            width,
+            ..*a
+        }
     }
 
     /// As [`apply`](Self::apply) on two operands, which may be the `same` value.
     #[inline]
-    pub(crate) fn apply_to_pair(op: Op, width: Width, args: &[Range; 2], same: bool) -> Self {
-        let range = Self::apply(op, width, args);
+    pub(crate) fn binary(op: Op, width: Width, a: &Self, b: &Self, same: bool) -> Self {
+        let range = binary(op, width, a, b).unwrap_or(Self::full(width));
         if !same || op != Op::Mul {
             return range;
         }
         // A number and its negation have one square, also modulo 2^w.
-        let size = Self::apply(Op::Abs, width, &args[..1]);
-        range.tightened(&Self::apply(op, width, &[size, size]))
+        let size = Self::unary(Op::Abs, width, a);
+        range.tightened(&Self::binary(op, width, &size, &size, false))
     }
 
     /// The known bits, moved by an operation that only moves bits.
@@ -76,6 +81,9 @@ impl Range {
 }
 
 fn unary(op: Op, width: Width, a: &Range) -> Option<Range> {
+    if let Some(value) = a.as_constant() {
+        return Some(Range::constant(width, op.eval(width, a.width, &[value])?));
+    }
     let count = |value| op.eval(width, a.width, &[value]).map(i128::from);
     let possible = !a.zeros & a.width.mask();
     let between = |low, high| Some(Range::between(width, low, high));
@@ -85,9 +93,10 @@ fn unary(op: Op, width: Width, a: &Range) -> Option<Range> {
             Range::unreduced_between(width, low, high).with_bits(a.zeros, a.ones)
         }
         Op::Truncate => {
-            let [unsigned, signed] =
-                Sign::BOTH.map(|sign| Range::between(width, a.bounds(sign).0, a.bounds(sign).1));
-            unsigned.meet(&signed)?.with_bits(a.zeros, a.ones)
+            let read = |sign| Range::between(width, a.bounds(sign).0, a.bounds(sign).1);
+            read(Unsigned)
+                .meet(&read(Signed))?
+                .with_bits(a.zeros, a.ones)
         }
         Op::Abs => {
             let (low, high) = a.bounds(Signed);
@@ -124,6 +133,9 @@ fn unary(op: Op, width: Width, a: &Range) -> Option<Range> {
 }
 
 fn binary(op: Op, width: Width, a: &Range, b: &Range) -> Option<Range> {
+    if let (Some(x), Some(y)) = (a.as_constant(), b.as_constant()) {
+        return Some(Range::constant(width, op.eval(width, a.width, &[x, y])?));
+    }
     let full = Range::full(width);
     let between = |(low, high)| Range::between(width, low, high);
     let overflows = |sign, exact: Option<(i128, i128)>| {

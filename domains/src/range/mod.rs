@@ -35,6 +35,7 @@ pub struct Range {
 
 impl Range {
     /// Every value.
+    #[inline]
     pub fn full(width: Width) -> Self {
         let smax = (width.sign_bit() - 1) as i64;
         Self {
@@ -49,6 +50,7 @@ impl Range {
     }
 
     /// One value.
+    #[inline]
     pub fn constant(width: Width, value: u64) -> Self {
         let value = value & width.mask();
         let signed = width.signed(value);
@@ -71,38 +73,47 @@ impl Range {
             .unwrap_or(Self::full(width))
     }
 
+    #[inline]
     fn unreduced_between(width: Width, low: i128, high: i128) -> Self {
         let mut range = Self::full(width);
         if high
             .checked_sub(low)
-            .is_some_and(|span| (0..width.modulus()).contains(&span))
+            .is_some_and(|span| span as u128 <= width.mask().into())
         {
-            let (first, last) = (width.wrap(low), width.wrap(high));
-            if first <= last {
-                (range.umin, range.umax) = (first, last);
-            }
-            if width.signed(first) <= width.signed(last) {
-                (range.smin, range.smax) = (width.signed(first), width.signed(last));
-            }
+            range.confine(width.wrap(low), width.wrap(high));
         }
         range
+    }
+
+    /// Notes that counting up from `first` to `last`, modulo 2^w, passes every member.
+    #[inline]
+    fn confine(&mut self, first: u64, last: u64) {
+        if first <= last {
+            (self.umin, self.umax) = (self.umin.max(first), self.umax.min(last));
+        }
+        let (first, last) = (self.width.signed(first), self.width.signed(last));
+        if first <= last {
+            (self.smin, self.smax) = (self.smin.max(first), self.smax.min(last));
+        }
     }
 
     /// Whether every value is a member.
     #[inline]
     pub(crate) fn is_full(&self) -> bool {
         let mask = self.width.mask();
-        self.umax - self.umin == mask
-            && self.smax.abs_diff(self.smin) == mask
-            && self.zeros | self.ones == 0
+        self.umin | self.zeros | self.ones == 0
+            && self.umax == mask
+            && self.smax.wrapping_sub(self.smin) as u64 == mask
     }
 
     /// The width of the members.
+    #[inline]
     pub fn width(&self) -> Width {
         self.width
     }
 
     /// Bounds on the members. They need not be members themselves.
+    #[inline]
     pub fn bounds(&self, sign: Sign) -> (i128, i128) {
         match sign {
             Sign::Unsigned => (self.umin.into(), self.umax.into()),
@@ -111,33 +122,39 @@ impl Range {
     }
 
     /// The bits that are zero in every member.
+    #[inline]
     pub fn zeros(&self) -> u64 {
         self.zeros
     }
 
     /// The bits that are one in every member.
+    #[inline]
     pub fn ones(&self) -> u64 {
         self.ones
     }
 
     /// How many of the lowest bits are known.
+    #[inline]
     pub fn known_low_bits(&self) -> u32 {
         (self.zeros | self.ones).trailing_ones()
     }
 
     /// The only member, if there is just one.
+    #[inline]
     pub fn as_constant(&self) -> Option<u64> {
         (self.umin == self.umax).then_some(self.umin)
     }
 
     /// Whether both readings agree on every member.
+    #[inline]
     pub fn is_non_negative(&self) -> bool {
         self.smin >= 0
     }
 
     /// The reading whose interval is the shorter, or `tie`.
+    #[inline]
     pub fn tighter_sign(&self, tie: Sign) -> Sign {
-        match (self.umax - self.umin).cmp(&self.smax.abs_diff(self.smin)) {
+        match (self.umax - self.umin).cmp(&(self.smax.wrapping_sub(self.smin) as u64)) {
             std::cmp::Ordering::Less => Sign::Unsigned,
             std::cmp::Ordering::Equal => tie,
             std::cmp::Ordering::Greater => Sign::Signed,
@@ -145,6 +162,7 @@ impl Range {
     }
 
     /// Whether `value` is a member.
+    #[inline]
     pub fn contains(&self, value: u64) -> bool {
         (self.umin..=self.umax).contains(&value)
             && (self.smin..=self.smax).contains(&self.width.signed(value))
@@ -153,6 +171,7 @@ impl Range {
     }
 
     /// Whether every part of `other` is at least as tight.
+    #[inline]
     pub fn covers(&self, other: &Self) -> bool {
         self.umin <= other.umin
             && other.umax <= self.umax
@@ -163,6 +182,7 @@ impl Range {
     }
 
     /// A range with the members of both.
+    #[inline]
     pub fn join(&self, other: &Self) -> Self {
         Self {
             umin: self.umin.min(other.umin),
@@ -176,6 +196,7 @@ impl Range {
     }
 
     /// The common members, or `None` if there are plainly none.
+    #[inline]
     pub fn meet(&self, other: &Self) -> Option<Self> {
         if other.covers(self) {
             return Some(*self);
@@ -197,17 +218,19 @@ impl Range {
 
     /// The meet, for two ranges that are both true of one value. If they share nothing, the
     /// value cannot exist and any answer is right.
+    #[inline]
     pub fn tightened(&self, other: &Self) -> Self {
         self.meet(other).unwrap_or(*self)
     }
 
     /// All that two optional ranges of one value say.
-    #[inline]
+    #[inline(always)]
     #[doc(hidden)]
     pub fn tightest(a: Option<Self>, b: Option<Self>) -> Option<Self> {
         match (a, b) {
             (Some(a), Some(b)) => Some(a.tightened(&b)),
-            _ => a.or(b),
+            (_, None) => a,
+            (None, _) => b,
         }
     }
 
@@ -307,26 +330,24 @@ impl Range {
         }
         // Within one half, the values with the sign bit clear or those with it set, both
         // readings have the same order. So each half is one interval of bit patterns.
-        let possible = !self.zeros & width.mask();
         let step = low_mask(self.known_low_bits());
-        let residue = self.ones & step;
-        let half = |top: u64, signed_low: i64, signed_high: i64| {
-            if signed_low > signed_high || top & self.zeros != 0 || sign_bit & !top & self.ones != 0
-            {
-                return None;
-            }
-            let low = self
-                .umin
-                .max(signed_low as u64 & width.mask())
-                .max(self.ones | top);
-            let high = self.umax.min(signed_high as u64 & width.mask());
-            let high = high.min(possible & !sign_bit | top);
-            let low = low.checked_add(residue.wrapping_sub(low) & step)?;
-            let high = high.checked_sub(high.wrapping_sub(residue) & step)?;
+        let half = |low: u64, high: u64| {
+            let low = low.max(self.umin);
+            let high = high.min(self.umax);
+            let low = low.checked_add(self.ones.wrapping_sub(low) & step)?;
+            let high = high.checked_sub(high.wrapping_sub(self.ones) & step)?;
             (low <= high).then_some((low, high))
         };
-        let positive = half(0, self.smin.max(0), self.smax);
-        let negative = half(sign_bit, self.smin, self.smax.min(-1));
+        let (mask, possible) = (width.mask(), !self.zeros & width.mask());
+        let (mut positive, mut negative) = (None, None);
+        if self.smax >= 0 && self.ones & sign_bit == 0 {
+            let low = self.ones.max(self.smin.max(0) as u64);
+            positive = half(low, (possible & !sign_bit).min(self.smax as u64));
+        }
+        if self.smin < 0 && self.zeros & sign_bit == 0 && self.umax >= sign_bit {
+            let low = (self.ones | sign_bit).max(self.smin as u64 & mask);
+            negative = half(low, possible.min(self.smax.min(-1) as u64 & mask));
+        }
         let (lower, upper) = (positive.or(negative)?, negative.or(positive)?);
         (self.umin, self.umax) = (lower.0, upper.1);
         (self.smin, self.smax) = (width.signed(upper.0), width.signed(lower.1));

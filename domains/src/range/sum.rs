@@ -4,31 +4,35 @@ use super::Range;
 use crate::width::low_mask;
 use crate::{Sign, Width};
 
-/// An addend: the range of a term, and its coefficient.
-type Addend = (Range, u64);
-
 /// The exact bounds of `factor * range`, if they are far from overflowing an `i128`.
-fn scaled(range: &Range, sign: Sign, factor: i128) -> Option<(i128, i128)> {
+#[inline]
+fn scaled(range: &Range, sign: Sign, factor: i64) -> Option<(i128, i128)> {
     let (low, high) = range.bounds(sign);
-    let (low, high) = (low * factor, high * factor);
-    let fits = low.unsigned_abs().max(high.unsigned_abs()) < 1 << 120;
-    fits.then_some((low.min(high), low.max(high)))
+    if factor == 1 {
+        return Some((low, high));
+    }
+    let (low, high) = (low * i128::from(factor), high * i128::from(factor));
+    if low.unsigned_abs().max(high.unsigned_abs()) >= 1 << 120 {
+        return None;
+    }
+    Some(if factor < 0 { (high, low) } else { (low, high) })
 }
 
 /// Bounds of an integer that equals the sum modulo 2^w.
+#[inline]
 fn exact_bounds<'r>(
     width: Width,
     constant: u64,
-    addends: impl IntoIterator<Item = &'r Addend>,
+    addends: impl Iterator<Item = (&'r Range, u64)>,
     sign_of: impl Fn(&Range) -> Sign,
 ) -> Option<(i128, i128)> {
     let start = i128::from(width.signed(constant));
-    addends
-        .into_iter()
-        .try_fold((start, start), |total, (range, factor)| {
-            let part = scaled(range, sign_of(range), width.signed(*factor).into())?;
-            Some((total.0.checked_add(part.0)?, total.1.checked_add(part.1)?))
-        })
+    let (mut low, mut high) = (start, start);
+    for (range, factor) in addends {
+        let part = scaled(range, sign_of(range), width.signed(factor))?;
+        (low, high) = (low.checked_add(part.0)?, high.checked_add(part.1)?);
+    }
+    Some((low, high))
 }
 
 fn tighter(range: &Range) -> Sign {
@@ -38,18 +42,45 @@ fn tighter(range: &Range) -> Sign {
 impl Range {
     /// The range of `constant` plus each addend times its coefficient.
     pub fn sum(width: Width, constant: u64, addends: &[(Range, u64)]) -> Self {
-        if addends.iter().any(|it| it.1 % 2 == 1 && it.0.is_full()) {
+        Self::sum_of(
+            width,
+            constant,
+            addends.iter().map(|(range, factor)| (range, *factor)),
+        )
+    }
+
+    /// The same for ranges that lie anywhere.
+    #[inline]
+    pub(crate) fn sum_of<'r>(
+        width: Width,
+        constant: u64,
+        addends: impl Iterator<Item = (&'r Range, u64)> + Clone,
+    ) -> Self {
+        if addends
+            .clone()
+            .any(|(range, factor)| factor % 2 == 1 && range.is_full())
+        {
             return Self::full(width);
         }
+        Self::sum_of_known(width, constant, addends)
+    }
+
+    #[inline(never)]
+    fn sum_of_known<'r>(
+        width: Width,
+        constant: u64,
+        addends: impl Iterator<Item = (&'r Range, u64)> + Clone,
+    ) -> Self {
         let span = |bounds: Option<(i128, i128)>| match bounds {
             Some((low, high)) => Self::unreduced_between(width, low, high),
             None => Self::full(width),
         };
-        let mut result = span(exact_bounds(width, constant, addends, tighter));
-        if let [(only, factor)] = addends {
+        let mut result = span(exact_bounds(width, constant, addends.clone(), tighter));
+        let mut first = addends.clone();
+        if let (Some((only, factor)), None) = (first.next(), first.next()) {
             // The longer interval may be the one that does not wrap.
             let other = Sign::BOTH[usize::from(tighter(only) == Sign::Unsigned)];
-            let also = span(exact_bounds(width, constant, addends, |_| other));
+            let also = span(exact_bounds(width, constant, addends.clone(), |_| other));
             (result.umin, result.umax) = (result.umin.max(also.umin), result.umax.min(also.umax));
             (result.smin, result.smax) = (result.smin.max(also.smin), result.smax.min(also.smax));
             if constant == 0 && factor.is_power_of_two() {
@@ -62,7 +93,7 @@ impl Range {
         let (mut known, mut value) = (width.bits(), constant);
         for (range, factor) in addends {
             known = known.min(range.known_low_bits() + factor.trailing_zeros());
-            value = value.wrapping_add(range.ones.wrapping_mul(*factor));
+            value = value.wrapping_add(range.ones.wrapping_mul(factor));
         }
         result.zeros |= !value & low_mask(known);
         result.ones |= value & low_mask(known);
@@ -74,24 +105,19 @@ impl Range {
         if constant == 0 || self.is_full() {
             return *self;
         }
-        let (width, shift) = (self.width, i128::from(self.width.signed(constant)));
-        let [a, b] = Sign::BOTH.map(|sign| {
-            let (low, high) = self.bounds(sign);
-            Self::unreduced_between(width, low + shift, high + shift)
-        });
+        let width = self.width;
         let (known, value) = (
             low_mask(self.known_low_bits()),
             self.ones.wrapping_add(constant),
         );
-        let moved = Self {
-            umin: a.umin.max(b.umin),
-            umax: a.umax.min(b.umax),
-            smin: a.smin.max(b.smin),
-            smax: a.smax.min(b.smax),
+        let mut moved = Self {
             zeros: !value & known,
             ones: value & known,
-            width,
+            ..Self::full(width)
         };
+        let add = |end: u64| end.wrapping_add(constant) & width.mask();
+        moved.confine(add(self.umin), add(self.umax));
+        moved.confine(add(self.smin as u64), add(self.smax as u64));
         moved.reduced().unwrap_or(Self::full(width))
     }
 
@@ -99,24 +125,20 @@ impl Range {
     pub fn addend(&self, addends: &[(Range, u64)], index: usize) -> Option<Self> {
         let width = self.width;
         let (own, factor) = addends[index];
-        let others = || {
-            addends
-                .iter()
-                .enumerate()
-                .filter(|(at, _)| *at != index)
-                .map(|(_, it)| it)
-        };
+        let all = addends.iter().map(|(range, factor)| (range, *factor));
+        let others = all.clone().take(index).chain(all.clone().skip(index + 1));
         if factor == 1 || factor == width.mask() {
             // Such a coefficient is its own inverse, so the equation can be solved for the addend.
-            let negated = |&(range, other): &Addend| {
-                (
-                    range,
-                    other.wrapping_mul(factor).wrapping_neg() & width.mask(),
-                )
-            };
-            let mut solved: smallvec::SmallVec<[Addend; 4]> = others().map(negated).collect();
-            solved.push((*self, factor));
-            return own.meet(&Self::sum(width, 0, &solved));
+            let solved = all
+                .enumerate()
+                .map(|(at, (range, other))| match at == index {
+                    true => (self, factor),
+                    false => (
+                        range,
+                        other.wrapping_mul(factor).wrapping_neg() & width.mask(),
+                    ),
+                });
+            return own.meet(&Self::sum_of(width, 0, solved));
         }
         let own = if addends.len() == 1 && !self.contains(0) {
             own.without(0)?
@@ -124,8 +146,8 @@ impl Range {
             own
         };
         let (Some(whole), Some(rest)) = (
-            exact_bounds(width, 0, addends, tighter),
-            exact_bounds(width, 0, others(), tighter),
+            exact_bounds(width, 0, all, tighter),
+            exact_bounds(width, 0, others, tighter),
         ) else {
             return Some(own);
         };

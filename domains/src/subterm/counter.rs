@@ -61,10 +61,8 @@ impl TripLimit {
     pub fn of(q: Query<'_, '_>, cond: Cond) -> Option<Self> {
         let cx = q.cx;
         let is_defined = |term| {
-            Sum::of(cx, term)
-                .addends()
-                .iter()
-                .any(|it| cx.node(it.0).is_marked(crate::term::Mark::Definition))
+            let mut addends = cx.split_sum(term).0.iter();
+            addends.any(|&(addend, _)| cx.node(addend).is_marked(crate::term::Mark::Definition))
         };
         if cond.comparison == Comparison::Eq || !(is_defined(cond.lhs) || is_defined(cond.rhs)) {
             return None;

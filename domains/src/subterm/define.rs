@@ -13,9 +13,6 @@ use super::counter::counter;
 use crate::{Args, Binding, Effort, Merge, Op, Phase, Shape, Sum, Term};
 use smallvec::SmallVec;
 
-/// Pairs of variables are compared among this many.
-const PAIRED_VARIABLES: usize = 8;
-
 pub(super) type Definitions = SmallVec<[(Term, Term); 4]>;
 
 /// Definitions for the variables that `merge` has bound. It may bind more for them.
@@ -25,7 +22,7 @@ pub(super) fn definitions(merge: &mut Merge<'_, '_>) -> Definitions {
     if !merge.is_loop_head() && merge.effort == Effort::Cheap {
         return found;
     }
-    let mut undefined = SmallVec::<[(Term, Term, Args); PAIRED_VARIABLES]>::new();
+    let mut undefined = SmallVec::<[(Term, Term, Args); 8]>::new();
     for index in 0..merge.bindings().len() {
         let binding = merge.bindings()[index];
         if !matches!(cx.shape(binding.name), Shape::Var(_)) {
@@ -55,7 +52,7 @@ pub(super) fn definitions(merge: &mut Merge<'_, '_>) -> Definitions {
                         .find(is_multiple)?;
                     Some(cx.add_scaled(start, cx.sub(*other, *other_start), factor))
                 });
-            if twin.is_none() && undefined.len() < PAIRED_VARIABLES {
+            if twin.is_none() && undefined.len() < cx.limits().paired_bindings {
                 undefined.push((binding.name, start, steps));
             }
             twin.filter(|&term| merge.on_side(0, term).is_some())

@@ -53,9 +53,16 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
 
     #[inline]
     fn defined(&self, cx: &Context<'a>, var: Term) -> Option<Term> {
-        cx.node(var)
-            .is_marked(Mark::Definition)
-            .then(|| self.definitions.get(var).copied())?
+        if !cx.node(var).is_marked(Mark::Definition) {
+            return None;
+        }
+        self.definitions.get(var).copied()
+    }
+
+    /// The base state with the range that `term` now has.
+    #[inline(never)]
+    fn checkpoint(&self, q: Query<'_, 'a>, term: Term) -> Option<D> {
+        self.base.restrict(q, term, &self.range(q, term)?)
     }
 
     /// Takes `a == b` as the definition of a variable that has none.
@@ -121,9 +128,7 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
         let definitions = carriers[1..]
             .iter()
             .fold(carriers[0].definitions, |all, side| {
-                all.intersect(cx.arena(), side.definitions, |_, a, b| {
-                    (a == b).then_some(a)
-                })
+                all.join(cx, side.definitions, |_, a, b| (a == b).then_some(a))
             });
         let found = define::definitions(merge);
         let base = D::join(
@@ -148,9 +153,9 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
         self.base.facts(cx, &since.base, visit);
     }
 
-    #[inline]
+    #[inline(always)]
     fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
-        self.range_from_below(q, term, &mut { q.cx.limits().subterm_visits })
+        self.range_from_below(q, term)
     }
 
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
@@ -170,17 +175,13 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
         })
     }
 
-    #[inline]
-    fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
+    #[inline(always)]
+    fn define(mut self, q: Query<'_, 'a>, term: Term) -> Self {
         let node = q.cx.node(term);
-        let is_checkpoint = node.height > 0 && node.height.is_multiple_of(CHECKPOINT_HEIGHT);
-        match is_checkpoint.then(|| self.range(q, term)).flatten() {
-            Some(range) => Self {
-                base: self.base.restrict(q, term, &range).unwrap_or(self.base),
-                ..self
-            },
-            None => self,
+        if node.height.is_multiple_of(CHECKPOINT_HEIGHT) && node.is_computed {
+            self.base = { self }.checkpoint(q, term).unwrap_or(self.base);
         }
+        self
     }
 
     fn canonical(&self, q: Query<'_, 'a>, term: Term) -> Term {

@@ -5,42 +5,74 @@
 //! steps as a type has values.
 
 use super::Subterm;
+use crate::collections::gather;
 use crate::term::Mark;
-use crate::{Cond, Domain, Query, Range, Shape, Term};
+use crate::{Cond, Domain, Node, Query, Range, Shape, Term};
 use smallvec::SmallVec;
 
+/// What is left of the limits of one range query.
+struct Walk {
+    visits: u32,
+    definitions: u32,
+}
+
+/// A visit is so much less work than a step of the budget.
+const VISITS_PER_STEP: u32 = 4;
+
 impl<'a, D: Domain<'a>> Subterm<'a, D> {
-    #[inline]
-    pub(super) fn range_from_below(
-        &self,
-        q: Query<'_, 'a>,
-        term: Term,
-        visits: &mut u32,
-    ) -> Option<Range> {
+    #[inline(always)]
+    pub(super) fn range_from_below(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
         let node = q.cx.node(term);
-        match node.shape {
-            Shape::Const(_) => None,
-            Shape::Var(_) if !node.is_marked(Mark::Definition) => self.base.range(q, term),
-            Shape::Apply(op, _) if !op.is_interpreted() => self.base.range(q, term),
-            _ => self.range_from_parts(q, term, visits),
+        if !has_parts(node) {
+            return self.base.range(q, term);
+        }
+        let limits = q.cx.limits();
+        let walk = &mut Walk {
+            visits: limits.subterm_visits,
+            definitions: limits.nested_definitions,
+        };
+        let range = self.range_from_parts(&q, term, walk);
+        q.cx.spend(((limits.subterm_visits - walk.visits) / VISITS_PER_STEP) as usize);
+        range
+    }
+
+    #[inline(always)]
+    fn range_of_part(&self, q: &Query<'_, 'a>, term: Term, walk: &mut Walk) -> Option<Range> {
+        if has_parts(q.cx.node(term)) && walk.visits > 0 {
+            self.range_from_parts(q, term, walk)
+        } else {
+            self.base.range(*q, term)
         }
     }
 
-    fn range_from_parts(&self, q: Query<'_, 'a>, term: Term, visits: &mut u32) -> Option<Range> {
-        let cx = q.cx;
-        let derived = match cx.shape(term) {
-            _ if *visits == 0 => None,
-            Shape::Var(_) => self.defined(cx, term).map(|definition| {
-                *visits -= 1;
-                self.range_from_below(q, definition, visits)
-                    .unwrap_or(cx.node(definition).range)
-            }),
-            _ => {
-                *visits -= 1;
-                cx.range_from_children(term, |child| self.range_from_below(q, child, visits))
-            }
-        };
-        Range::tightest(self.base.range(q, term), derived)
+    fn range_from_parts(&self, q: &Query<'_, 'a>, term: Term, walk: &mut Walk) -> Option<Range> {
+        let (cx, node) = (q.cx, q.cx.node(term));
+        let mut derived = None;
+        if node.is_computed {
+            let addends = match node.shape {
+                Shape::Sum(addends) => addends.len() as u32,
+                _ => 0,
+            };
+            walk.visits = walk.visits.saturating_sub(1 + addends / 4);
+            derived = cx.range_from_children(node, |child| self.range_of_part(q, child, walk));
+        } else if walk.definitions > 0
+            && let Some(definition) = self.defined(cx, term)
+        {
+            walk.visits = walk.visits.saturating_sub(1);
+            walk.definitions -= 1;
+            derived = self
+                .range_of_part(q, definition, walk)
+                .or(Some(cx.node(definition).range));
+            walk.definitions += 1;
+        }
+        match &derived {
+            None => self.base.range(*q, term),
+            Some(derived) => Some(
+                self.base
+                    .range(*q, term)
+                    .map_or(*derived, |own| own.tightened(derived)),
+            ),
+        }
     }
 
     pub(super) fn full_range(&self, q: Query<'_, 'a>, term: Term) -> Range {
@@ -119,10 +151,8 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
                 &range.plus(offset.wrapping_neg() & range.width().mask()),
             ),
             Shape::Sum(addends) => {
-                let mut ranges: SmallVec<[_; 4]> = addends
-                    .iter()
-                    .map(|it| (self.full_range(q, it.0), it.1))
-                    .collect();
+                let with_range = |&(addend, factor)| (self.full_range(q, addend), factor);
+                let mut ranges: SmallVec<[_; 8]> = gather(addends.iter().map(with_range));
                 for (index, &(addend, _)) in addends.iter().enumerate() {
                     let new = range.addend(&ranges, index)?;
                     self = self.tighten(q, addend, &ranges[index].0, &new, visits)?;
@@ -131,9 +161,8 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
                 Some(self)
             }
             Shape::Apply(op, args) if op.is_interpreted() => {
-                let old: SmallVec<[_; 3]> =
-                    args.iter().map(|&arg| self.full_range(q, arg)).collect();
-                let mut new = old.clone();
+                let old: SmallVec<[_; 3]> = gather(args.iter().map(|&arg| self.full_range(q, arg)));
+                let mut new = SmallVec::<[_; 3]>::from_slice(&old);
                 range.unapply(op, &mut new)?;
                 (0..args.len()).try_fold(self, |state, at| {
                     state.tighten(q, args[at], &old[at], &new[at], visits)
@@ -142,4 +171,10 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
             Shape::Const(_) | Shape::Apply(..) => Some(self),
         }
     }
+}
+
+/// Whether the range of a term can follow from others: its children, or a definition.
+#[inline]
+fn has_parts(node: &Node<'_>) -> bool {
+    node.is_computed || node.is_marked(Mark::Definition)
 }

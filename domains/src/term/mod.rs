@@ -1,6 +1,7 @@
 //! Hash-consed terms. Two terms are the same expression exactly if their ids are equal.
 
 mod parts;
+mod rising;
 mod show;
 mod simplify;
 mod sum;
@@ -30,6 +31,7 @@ impl Key for Term {
 
 impl Term {
     /// This term's bit in a [filter](Node::filter).
+    #[inline]
     pub(crate) fn filter_bit(self) -> u64 {
         1 << (self.0 % 64)
     }
@@ -73,16 +75,14 @@ pub enum Shape<'a> {
 
 impl<'a> Shape<'a> {
     /// The terms directly inside.
+    #[inline]
     pub fn children(self) -> impl Iterator<Item = Term> + 'a {
-        let (base, addends, args): (_, &[_], &[_]) = match self {
-            Self::Const(_) | Self::Var(_) => (None, &[], &[]),
-            Self::Offset(base, _) => (Some(base), &[], &[]),
-            Self::Sum(addends) => (None, addends, &[]),
-            Self::Apply(_, args) => (None, &[], args),
-        };
-        base.into_iter()
-            .chain(addends.iter().map(|addend| addend.0))
-            .chain(args.iter().copied())
+        (0..).map_while(move |at: usize| match self {
+            Self::Offset(base, _) if at == 0 => Some(base),
+            Self::Sum(addends) => Some(addends.get(at)?.0),
+            Self::Apply(_, args) => args.get(at).copied(),
+            _ => None,
+        })
     }
 }
 
@@ -101,7 +101,14 @@ pub struct Node<'a> {
     pub height: u16,
     /// A bit for the term and for each term inside it, to rule out quickly that one occurs.
     pub(crate) filter: u64,
+    /// Whether its value follows from those of its children.
+    pub(crate) is_computed: bool,
     marks: Cell<u8>,
+    /// The term as a sum of one addend.
+    alone: [(Term, u64); 1],
+    hash: u32,
+    /// The next term in its bucket of the table.
+    next: Cell<u32>,
 }
 
 /// Says that some state has had an entry for a term. Most terms never get one, and the mark saves
@@ -116,10 +123,12 @@ pub(crate) enum Mark {
 }
 
 impl Node<'_> {
+    #[inline]
     pub(crate) fn mark(&self, mark: Mark) {
         self.marks.set(self.marks.get() | mark as u8);
     }
 
+    #[inline]
     pub(crate) fn is_marked(&self, mark: Mark) -> bool {
         self.marks.get() & mark as u8 != 0
     }

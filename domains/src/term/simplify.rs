@@ -7,31 +7,60 @@ use crate::{Comparison, Cond, Context, Op, Range, Sign, Width};
 impl Context<'_> {
     /// `op` on `args`, as a value of `width`.
     pub fn apply(&self, op: Op, width: Width, args: &[Term]) -> Term {
-        let simplified = match *args {
-            _ if !op.is_interpreted() => None,
-            [a] => self.simplify_unary(op, width, a),
-            // Constants go last, and other operands in order of id.
-            [a, b] if op.is_commutative() && self.rank(a) > self.rank(b) => {
-                return self.apply(op, width, &[b, a]);
+        match *args {
+            _ if !op.is_interpreted() => self.uninterpreted(op, args, &Range::full(width)),
+            [a] => (self.simplify_unary(op, width, a)).unwrap_or_else(|| self.unary(op, width, a)),
+            [a, b] => {
+                let [a, b] = self.in_order(op, a, b);
+                if let Op::Compare(comparison) = op {
+                    return self.flag(Cond::new(comparison, a, b), width);
+                }
+                (self.simplify_binary(op, width, a, b))
+                    .unwrap_or_else(|| self.binary(op, width, a, b))
             }
-            [a, b] => self.simplify_binary(op, width, a, b),
-            [condition, yes, no] => self.simplify_select(width, condition, yes, no),
-            _ => None,
-        };
-        simplified.unwrap_or_else(|| self.apply_as_is(op, width, args))
+            [a, b, c] => self.simplify_select(width, a, b, c).unwrap_or_else(|| {
+                self.intern(width, Shape::Apply(op, &[a, b, c]), || {
+                    Range::apply(op, width, &[a, b, c].map(|arg| self.node(arg).range))
+                })
+            }),
+            _ => self.uninterpreted(op, args, &Range::full(width)),
+        }
     }
 
-    fn rank(&self, term: Term) -> (bool, Term) {
-        (self.as_constant(term).is_some(), term)
+    /// Where `op` allows it, constants go last, and other operands in order of id.
+    #[inline]
+    fn in_order(&self, op: Op, a: Term, b: Term) -> [Term; 2] {
+        let rank = |term| (self.as_constant(term).is_some(), term);
+        if op.is_commutative() && rank(a) > rank(b) {
+            [b, a]
+        } else {
+            [a, b]
+        }
     }
 
-    fn apply_as_is(&self, op: Op, width: Width, args: &[Term]) -> Term {
-        let range = |term| self.node(term).range;
-        self.intern(width, Shape::Apply(op, args), || match *args {
-            [a] => Range::apply(op, width, &[range(a)]),
-            [a, b] => Range::apply_to_pair(op, width, &[range(a), range(b)], a == b),
-            [a, b, c] => Range::apply(op, width, &[range(a), range(b), range(c)]),
-            _ => Range::full(width),
+    /// `op` on one operand, to which no rule applies.
+    fn unary(&self, op: Op, width: Width, a: Term) -> Term {
+        self.intern(width, Shape::Apply(op, &[a]), || {
+            Range::unary(op, width, &self.node(a).range)
+        })
+    }
+
+    /// The same on two.
+    fn binary(&self, op: Op, width: Width, a: Term, b: Term) -> Term {
+        self.intern(width, Shape::Apply(op, &[a, b]), || {
+            Range::binary(op, width, &self.node(a).range, &self.node(b).range, a == b)
+        })
+    }
+
+    fn flag(&self, cond: Cond, width: Width) -> Term {
+        let cond = cond.simplified(self);
+        if let Some(holds) = cond.decided(self) {
+            return self.constant(width, holds.into());
+        }
+        let op = Op::Compare(cond.comparison);
+        let args = self.in_order(op, cond.lhs, cond.rhs);
+        self.intern(width, Shape::Apply(op, &args), || {
+            Range::flag(width, false, false)
         })
     }
 
@@ -81,15 +110,16 @@ impl Context<'_> {
         match self.shape(term) {
             Shape::Apply(Op::Extend(_), &[small]) if self.width(small) == width => small,
             Shape::Apply(op @ Op::Extend(_), &[small]) if self.width(small) < width => {
-                self.apply_as_is(op, width, &[small])
+                self.unary(op, width, small)
             }
-            Shape::Apply(Op::Extend(_) | Op::Truncate, wider) => {
-                self.apply_as_is(Op::Truncate, width, wider)
+            Shape::Apply(Op::Extend(_) | Op::Truncate, &[wider]) => {
+                self.unary(Op::Truncate, width, wider)
             }
-            _ => self.apply_as_is(Op::Truncate, width, &[term]),
+            _ => self.unary(Op::Truncate, width, term),
         }
     }
 
+    #[inline(never)]
     fn simplify_binary(&self, op: Op, width: Width, a: Term, b: Term) -> Option<Term> {
         let (left, right) = (&self.node(a).range, &self.node(b).range);
         let possible = |range: &Range| !range.zeros() & width.mask();
@@ -103,7 +133,7 @@ impl Context<'_> {
                 Some(self.apply(Op::Shr(Sign::Unsigned), width, &[a, b]))
             }
             Op::Shr(_) | Op::Rotl | Op::Rotr => {
-                Some(self.apply_as_is(op, width, &[a, self.constant(Width::W8, distance?)]))
+                Some(self.binary(op, width, a, self.constant(Width::W8, distance?)))
             }
             Op::Div(Sign::Unsigned) if constant?.is_power_of_two() => {
                 let shift = self.constant(Width::W8, constant?.trailing_zeros().into());
@@ -127,22 +157,6 @@ impl Context<'_> {
                     ordered(right, left).then_some([b, a])?
                 };
                 Some(sorted[usize::from(op == Op::Max(sign))])
-            }
-            Op::Compare(comparison) => {
-                let cond = Cond::new(comparison, a, b).simplified(self);
-                Some(match cond.decided(self) {
-                    Some(holds) => self.constant(width, holds.into()),
-                    None => {
-                        let swap = cond.comparison.order().is_none()
-                            && self.rank(cond.lhs) > self.rank(cond.rhs);
-                        let args = if swap {
-                            [cond.rhs, cond.lhs]
-                        } else {
-                            [cond.lhs, cond.rhs]
-                        };
-                        self.apply_as_is(Op::Compare(cond.comparison), width, &args)
-                    }
-                })
             }
             _ => None,
         }
@@ -169,13 +183,14 @@ impl Context<'_> {
         if let (Some((x, f)), Some((y, g))) = (left, right) {
             sum.add(
                 self,
-                self.apply_as_is(Op::Mul, width, &[x.min(y), x.max(y)]),
+                self.binary(Op::Mul, width, x.min(y), x.max(y)),
                 f.wrapping_mul(g),
             );
         }
         sum.finish(self)
     }
 
+    #[inline(never)]
     fn simplify_select(&self, width: Width, condition: Term, yes: Term, no: Term) -> Option<Term> {
         let cond = Cond::is_true(self, condition);
         if yes == no {

@@ -1,22 +1,24 @@
 //! Sums in normal form: sorted, with constants folded, so that `(a+3)+b` is `(b+1)+(a+2)`.
 
 use super::{Shape, Term};
+use crate::collections::{gather, move_to_end, move_to_start};
 use crate::{Context, Range, Width};
 use smallvec::SmallVec;
 
 /// Past this many addends an operand is no longer taken apart, which keeps each addition cheap.
-const MOST_ADDENDS: usize = 8;
+pub(super) const MOST_ADDENDS: usize = 8;
 
 /// A sum modulo 2^w that is being built.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Sum {
     width: Width,
     constant: u64,
-    addends: SmallVec<[(Term, u64); 4]>,
+    addends: SmallVec<[(Term, u64); 6]>,
 }
 
 impl Sum {
     /// Zero.
+    #[inline]
     pub fn zero(width: Width) -> Self {
         Self {
             width,
@@ -28,20 +30,16 @@ impl Sum {
     /// `term`, taken apart.
     #[inline]
     pub fn of(cx: &Context<'_>, term: Term) -> Self {
-        let (base, constant) = cx.split_offset(term);
-        let addends = match base.map(|base| (base, cx.shape(base))) {
-            Some((_, Shape::Sum(addends))) => SmallVec::from_slice(addends),
-            Some((base, _)) => SmallVec::from_slice(&[(base, 1)]),
-            None => SmallVec::new(),
-        };
+        let (addends, constant) = cx.split_sum(term);
         Self {
             width: cx.width(term),
             constant,
-            addends,
+            addends: gather(addends.iter().copied()),
         }
     }
 
     /// `a - b`, taken apart.
+    #[inline]
     pub fn difference(cx: &Context<'_>, a: Term, b: Term) -> Self {
         let mut sum = Self::of(cx, a);
         sum.add(cx, b, u64::MAX);
@@ -49,63 +47,69 @@ impl Sum {
     }
 
     /// The width.
+    #[inline]
     pub fn width(&self) -> Width {
         self.width
     }
 
     /// The constant part.
+    #[inline]
     pub fn constant(&self) -> u64 {
         self.constant
     }
 
     /// The other parts, in order of id, each with a coefficient that is not zero.
+    #[inline]
     pub fn addends(&self) -> &[(Term, u64)] {
         &self.addends
     }
 
     /// Adds a constant.
+    #[inline]
     pub fn add_constant(&mut self, value: u64) {
         self.constant = self.constant.wrapping_add(value) & self.width.mask();
     }
 
     /// Adds `factor * term`.
     pub fn add(&mut self, cx: &Context<'_>, term: Term, factor: u64) {
-        let (base, offset) = cx.split_offset(term);
-        self.add_constant(offset.wrapping_mul(factor));
-        let Some(base) = base else { return };
-        match cx.shape(base) {
-            Shape::Sum(addends) if self.has_room_for(addends) => {
-                for &(addend, own) in addends {
-                    self.add_whole(addend, own.wrapping_mul(factor));
-                }
-            }
-            _ => self.add_whole(base, factor),
+        let (addends, constant) = cx.split_sum(term);
+        self.add_constant(constant.wrapping_mul(factor));
+        if self.addends.len() + addends.len() > MOST_ADDENDS
+            && let Some(base) = cx.split_offset(term).0
+            && matches!(cx.shape(base), Shape::Sum(_))
+            && !self.has_room_for(addends)
+        {
+            return self.add_whole(base, factor);
+        }
+        for &(addend, own) in addends {
+            self.add_whole(addend, own.wrapping_mul(factor));
         }
     }
 
+    #[cold]
     fn has_room_for(&self, addends: &[(Term, u64)]) -> bool {
         let is_new = |new: &&(Term, u64)| self.addends.iter().all(|old| old.0 != new.0);
-        self.addends.len() + addends.len() <= MOST_ADDENDS
-            || self.addends.len() + addends.iter().filter(is_new).count() <= MOST_ADDENDS
+        self.addends.len() + addends.iter().filter(is_new).count() <= MOST_ADDENDS
     }
 
     /// Adds `factor * term` without looking inside `term`, which is no constant or offset.
     #[inline]
     pub(crate) fn add_whole(&mut self, term: Term, factor: u64) {
-        if self.addends.last().is_none_or(|last| last.0 < term) {
-            let factor = factor & self.width.mask();
-            if factor != 0 {
-                self.addends.push((term, factor));
+        let (mask, addends) = (self.width.mask(), &mut self.addends[..]);
+        let mut at = addends.len();
+        while at > 0 && addends[at - 1].0 > term {
+            at -= 1;
+        }
+        if at > 0 && addends[at - 1].0 == term {
+            let total = &mut addends[at - 1].1;
+            *total = total.wrapping_add(factor) & mask;
+            if *total == 0 {
+                move_to_end(&mut addends[at - 1..]);
+                self.addends.pop();
             }
-            return;
-        }
-        let at = self.addends.partition_point(|addend| addend.0 < term);
-        if self.addends.get(at).is_none_or(|addend| addend.0 != term) {
-            self.addends.insert(at, (term, 0));
-        }
-        self.addends[at].1 = self.addends[at].1.wrapping_add(factor) & self.width.mask();
-        if self.addends[at].1 == 0 {
-            self.addends.remove(at);
+        } else if factor & mask != 0 {
+            self.addends.push((term, factor & mask));
+            move_to_start(&mut self.addends[at..]);
         }
     }
 
@@ -133,16 +137,12 @@ impl Sum {
     }
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
+    #[inline(always)]
     fn sum_of(&self, width: Width, addends: &[(Term, u64)]) -> Term {
         self.intern(width, Shape::Sum(addends), || {
-            if (addends.iter()).any(|it| it.1 % 2 == 1 && self.node(it.0).range.is_full()) {
-                return Range::full(width);
-            }
-            let ranges = addends
-                .iter()
-                .map(|&(term, factor)| (self.node(term).range, factor));
-            Range::sum(width, 0, &ranges.collect::<SmallVec<[_; 4]>>())
+            let range = |&(term, factor)| (&self.node(term).range, factor);
+            Range::sum_of(width, 0, addends.iter().map(range))
         })
     }
 
@@ -156,19 +156,41 @@ impl Context<'_> {
         }
     }
 
+    /// The addends and the constant of `term`, as [`Sum::of`] gives them but without a copy.
+    #[inline]
+    pub(crate) fn split_sum(&self, term: Term) -> (&'a [(Term, u64)], u64) {
+        let (node, constant) = match self.shape(term) {
+            Shape::Const(value) => return (&[], value),
+            Shape::Offset(base, offset) => (self.node(base), offset),
+            _ => (self.node(term), 0),
+        };
+        match node.shape {
+            Shape::Sum(addends) => (addends, constant),
+            _ => (&node.alone, constant),
+        }
+    }
+
     /// `a - b`, if that is plainly a constant.
     #[inline]
     pub fn distance(&self, a: Term, b: Term) -> Option<u64> {
         let ((base_a, offset_a), (base_b, offset_b)) = (self.split_offset(a), self.split_offset(b));
-        (base_a == base_b).then(|| offset_a.wrapping_sub(offset_b) & self.width(a).mask())
+        if base_a != base_b {
+            return None;
+        }
+        Some(offset_a.wrapping_sub(offset_b) & self.width(a).mask())
     }
 
     /// `term + constant`.
     #[inline]
     pub fn offset(&self, term: Term, constant: u64) -> Term {
         if constant == 0 {
-            return term;
+            term
+        } else {
+            self.moved(term, constant)
         }
+    }
+
+    fn moved(&self, term: Term, constant: u64) -> Term {
         let width = self.width(term);
         let (base, offset) = self.split_offset(term);
         match (base, offset.wrapping_add(constant) & width.mask()) {
@@ -181,20 +203,27 @@ impl Context<'_> {
     }
 
     /// `a + b`.
+    #[inline]
     pub fn add(&self, a: Term, b: Term) -> Term {
         self.add_scaled(a, b, 1)
     }
 
     /// `a - b`.
+    #[inline]
     pub fn sub(&self, a: Term, b: Term) -> Term {
         self.add_scaled(a, b, u64::MAX)
     }
 
     /// `a + factor * b`.
+    #[inline]
     pub fn add_scaled(&self, a: Term, b: Term, factor: u64) -> Term {
-        if let Some(value) = self.as_constant(b) {
-            return self.offset(a, value.wrapping_mul(factor));
+        match self.as_constant(b) {
+            Some(value) => self.offset(a, value.wrapping_mul(factor)),
+            None => self.add_unknown(a, b, factor),
         }
+    }
+
+    fn add_unknown(&self, a: Term, b: Term, factor: u64) -> Term {
         let is_plain = |term| matches!(self.shape(term), Shape::Var(_) | Shape::Apply(..));
         if factor == 1 && a != b && is_plain(a) && is_plain(b) {
             return self.sum_of(self.width(a), &[(a.min(b), 1), (a.max(b), 1)]);

@@ -1,9 +1,10 @@
 //! Rebuilding, searching and evaluating terms.
 
-use super::{Shape, Sum, Term};
-use crate::{Cond, Context, Op, Range};
+use super::sum::MOST_ADDENDS;
+use super::{Node, Shape, Sum, Term};
+use crate::{Context, Op, Range};
+use arrayvec::ArrayVec;
 use smallvec::SmallVec;
-use std::cmp::Ordering;
 
 /// How many terms a walk may visit. It also bounds the recursion.
 const VISITS: u32 = 64;
@@ -13,6 +14,7 @@ const EXPANSIONS: u32 = 4;
 
 impl Context<'_> {
     /// `term` with each direct child replaced, in normal form again.
+    #[inline(never)]
     pub(crate) fn map_children(
         &self,
         term: Term,
@@ -20,17 +22,21 @@ impl Context<'_> {
     ) -> Option<Term> {
         let node = self.node(term);
         let (mut children, mut is_same) = (SmallVec::<[Term; 8]>::new(), true);
-        node.shape.children().try_for_each(|child| {
+        for child in node.shape.children() {
             let changed = new(child)?;
             is_same &= changed == child;
             children.push(changed);
-            Some(())
-        })?;
+        }
         if is_same {
             return Some(term);
         }
+        Some(self.with_children(term, &children))
+    }
+
+    fn with_children(&self, term: Term, children: &[Term]) -> Term {
+        let node = self.node(term);
         let width = node.range.width();
-        Some(match node.shape {
+        match node.shape {
             Shape::Const(_) | Shape::Var(_) => term,
             Shape::Offset(_, offset) => self.offset(children[0], offset),
             Shape::Sum(addends) => {
@@ -40,13 +46,14 @@ impl Context<'_> {
                 }
                 sum.finish(self)
             }
-            Shape::Apply(op, _) if op.is_interpreted() => self.apply(op, width, &children),
-            Shape::Apply(op, _) => self.uninterpreted(op, &children, &node.range),
-        })
+            Shape::Apply(op, _) if op.is_interpreted() => self.apply(op, width, children),
+            Shape::Apply(op, _) => self.uninterpreted(op, children, &node.range),
+        }
     }
 
     /// Rewrites `term` from the top down. Where `replace` gives a term, that is the result, and
     /// elsewhere the children are rewritten. Gives up on a large term.
+    #[inline]
     pub fn rewrite(
         &self,
         term: Term,
@@ -55,6 +62,7 @@ impl Context<'_> {
         self.rewrite_within(term, replace, &mut { VISITS })
     }
 
+    #[inline(always)]
     fn rewrite_within(
         &self,
         term: Term,
@@ -87,58 +95,60 @@ impl Context<'_> {
         current
     }
 
-    /// The range of `term` that follows from its children's, if `known` has one for any of them.
+    /// The range of `node` that follows from its children's, if `known` has one for any of them.
     #[inline]
     pub(crate) fn range_from_children(
         &self,
-        term: Term,
+        node: &Node<'_>,
         mut known: impl FnMut(Term) -> Option<Range>,
     ) -> Option<Range> {
-        let node = self.node(term);
-        let width = node.range.width();
-        let or_plain =
-            |range: Option<Range>, child| range.unwrap_or_else(|| self.node(child).range);
+        let (width, plain) = (node.range.width(), |child| &self.node(child).range);
         match node.shape {
-            Shape::Offset(base, offset) => Some(known(base)?.plus(offset)),
-            Shape::Sum(addends) => {
-                let (first, range) = addends
-                    .iter()
-                    .enumerate()
-                    .find_map(|(at, it)| Some((at, known(it.0)?)))?;
-                let mut ranges = SmallVec::<[_; 4]>::new();
-                for (at, &(addend, factor)) in addends.iter().enumerate() {
-                    let own = match at.cmp(&first) {
-                        Ordering::Less => None,
-                        Ordering::Equal => Some(range),
-                        Ordering::Greater => known(addend),
-                    };
-                    let own = or_plain(own, addend);
-                    // One unknown addend makes the sum unknown, as in most addresses.
-                    (factor % 2 == 0 || !own.is_full()).then_some(())?;
-                    ranges.push((own, factor));
-                }
-                Some(Range::sum(width, 0, &ranges))
-            }
-            Shape::Apply(op, &[a]) if op.is_interpreted() => {
-                Some(Range::apply(op, width, &[known(a)?]))
-            }
-            Shape::Apply(op, &[a, b]) if op.is_interpreted() => match (known(a), known(b)) {
+            _ if !node.is_computed => None,
+            Shape::Offset(base, offset) => Some(known(base).as_ref()?.plus(offset)),
+            Shape::Apply(op, &[a]) => Some(Range::unary(op, width, known(a).as_ref()?)),
+            Shape::Apply(op, &[a, b]) => match (&known(a), &known(b)) {
                 (None, None) => None,
                 (x, y) => {
-                    let args = [or_plain(x, a), or_plain(y, b)];
-                    Some(Range::apply_to_pair(op, width, &args, a == b))
+                    let (x, y) = (
+                        x.as_ref().unwrap_or(plain(a)),
+                        y.as_ref().unwrap_or(plain(b)),
+                    );
+                    Some(Range::binary(op, width, x, y, a == b))
                 }
             },
-            Shape::Apply(op, &[a, b, c]) if op.is_interpreted() => {
-                match (known(a), known(b), known(c)) {
-                    (None, None, None) => None,
-                    (x, y, z) => Some(Range::apply(
-                        op,
-                        width,
-                        &[or_plain(x, a), or_plain(y, b), or_plain(z, c)],
-                    )),
-                }
+            _ => self.range_from_many(node, known),
+        }
+    }
+
+    #[inline(never)]
+    fn range_from_many(
+        &self,
+        node: &Node<'_>,
+        mut known: impl FnMut(Term) -> Option<Range>,
+    ) -> Option<Range> {
+        let (mut ranges, mut is_news) = (ArrayVec::<Range, MOST_ADDENDS>::new(), false);
+        for (at, child) in node.shape.children().take(MOST_ADDENDS).enumerate() {
+            let own = known(child);
+            is_news |= own.is_some();
+            let own = own.as_ref().unwrap_or(&self.node(child).range);
+            // One unknown addend makes the sum unknown, as in most addresses.
+            if own.is_full() && matches!(node.shape, Shape::Sum(addends) if addends[at].1 % 2 == 1)
+            {
+                return None;
             }
+            ranges.push(*own);
+        }
+        match node.shape {
+            Shape::Sum(addends) if is_news => {
+                let factors = addends.iter().map(|addend| addend.1);
+                Some(Range::sum_of(
+                    node.range.width(),
+                    0,
+                    ranges.iter().zip(factors),
+                ))
+            }
+            Shape::Apply(op, _) if is_news => Some(Range::apply(op, node.range.width(), &ranges)),
             _ => None,
         }
     }
@@ -179,37 +189,5 @@ impl Context<'_> {
             Shape::Var(_) | Shape::Apply(..) => leaf(term, &values),
         };
         Some(value & width.mask())
-    }
-
-    /// If `term` is a [rising](Op::Rising) load: the load of the same location at `at`.
-    #[doc(hidden)]
-    pub fn rising_at(&self, term: Term, at: super::Position) -> Option<Term> {
-        let node = self.node(term);
-        match node.shape {
-            Shape::Apply(Op::Rising(_, own), _) if own == at => Some(term),
-            Shape::Apply(Op::Rising(symbol, _), address) => {
-                Some(self.uninterpreted(Op::Rising(symbol, at), address, &node.range))
-            }
-            _ => None,
-        }
-    }
-
-    /// Whether `cond` says that an extended index is below a rising load. The load can be so much
-    /// larger that this says nothing about the range of either.
-    #[inline]
-    pub(crate) fn is_below_bound(&self, cond: Cond) -> bool {
-        let bound = self.split_offset(cond.rhs).0.map(|base| self.shape(base));
-        matches!(bound, Some(Shape::Apply(Op::Rising(..), _)))
-            && matches!(self.shape(cond.lhs), Shape::Apply(Op::Extend(_), _))
-    }
-
-    /// If `a` and `b` are rising loads of one location: whether `a` is no later than `b`.
-    pub(crate) fn rising_order(&self, a: Term, b: Term) -> Option<bool> {
-        match (self.shape(a), self.shape(b)) {
-            (Shape::Apply(Op::Rising(f, first), x), Shape::Apply(Op::Rising(g, second), y)) => {
-                (f == g && x == y).then_some(first <= second)
-            }
-            _ => None,
-        }
     }
 }

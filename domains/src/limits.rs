@@ -1,0 +1,100 @@
+//! Every choice of how much work one operation of a domain is worth.
+
+/// Bounds on the work of single operations. Lower limits mean fewer facts, never wrong ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Inequalities that one relational proof may try.
+    pub proof_steps: u32,
+    /// Relations kept for each term.
+    pub relations_per_term: usize,
+    /// Half the relations tried at one merge.
+    pub merge_candidates: usize,
+    /// Terms that one range query or one tightening may visit.
+    pub subterm_visits: u32,
+    /// Times that the terms under a condition are tightened.
+    pub tightening_rounds: u32,
+    /// Equations kept by congruence closure.
+    pub equations: usize,
+    /// Memory cells kept of what calls can reach, and as many of private regions.
+    pub cells: usize,
+    /// Facts in the pack of one question to the polyhedra.
+    pub pack_entries: usize,
+    /// Steps of an analysis, after which the polyhedra look for no further invariants.
+    pub guessing_steps: u64,
+    /// Definitions that a proof or a range query follows, one inside the other.
+    pub(crate) nested_definitions: u32,
+    /// Nodes of two maps that a join compares. What lies beyond them is forgotten.
+    pub(crate) compared_nodes: usize,
+    /// Bindings of one merge that are compared in pairs, for an order or for a definition.
+    pub(crate) paired_bindings: usize,
+    /// Relations of an argument that are tried for its parameter.
+    pub(crate) inherited_relations: usize,
+    /// Sides of a merge at which a relation that only some of them state is tested on all.
+    pub(crate) retested_sides: usize,
+    /// Sides of a merge at which equations that they do not share are joined.
+    pub(crate) equation_sides: usize,
+    /// Sides of a merge at which cells that they do not share are joined.
+    pub(crate) cell_sides: usize,
+    /// Conditions before a merge that it takes as hints.
+    pub(crate) recent_conditions: usize,
+    /// Hints that a loop's head takes from the start of the loop, and as many from the end.
+    pub(crate) loop_hints: usize,
+}
+
+impl Limits {
+    /// Limits fit for a just-in-time compiler.
+    pub const FAST: Self = Self {
+        proof_steps: 48,
+        relations_per_term: 8,
+        merge_candidates: 48,
+        subterm_visits: 24,
+        tightening_rounds: 2,
+        equations: 16,
+        cells: 32,
+        pack_entries: 16,
+        guessing_steps: 50_000,
+        nested_definitions: 3,
+        compared_nodes: 512,
+        paired_bindings: 8,
+        inherited_relations: 3,
+        retested_sides: 4,
+        equation_sides: 8,
+        cell_sides: 16,
+        recent_conditions: 4,
+        loop_hints: 12,
+    };
+
+    /// Limits for ahead-of-time builds.
+    pub const PRECISE: Self = Self {
+        proof_steps: 200,
+        relations_per_term: 16,
+        merge_candidates: 128,
+        subterm_visits: 64,
+        tightening_rounds: 4,
+        equations: 48,
+        cells: 96,
+        pack_entries: 64,
+        guessing_steps: 1_000_000,
+        nested_definitions: 8,
+        compared_nodes: 2048,
+        ..Self::FAST
+    };
+
+    /// What is left once the budget is spent.
+    pub(crate) const SPENT: Self = Self {
+        proof_steps: 4,
+        relations_per_term: 4,
+        merge_candidates: 0,
+        subterm_visits: 8,
+        tightening_rounds: 1,
+        equations: 4,
+        cells: 4,
+        pack_entries: 0,
+        guessing_steps: 0,
+        nested_definitions: 1,
+        compared_nodes: 48,
+        retested_sides: 0,
+        ..Self::FAST
+    };
+}
