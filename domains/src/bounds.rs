@@ -172,7 +172,7 @@ impl Linearizer<'_, '_> {
             _ => term,
         };
         let pairings = [(a, b, p, q), (a, b, q, p), (b, a, p, q), (b, a, q, p)].into_iter();
-        (pairings.filter(|it| narrow(it.0) == narrow(it.2)))
+        (pairings.filter(|&(ours, _, theirs, _)| narrow(ours) == narrow(theirs)))
             .map(|(_, own, shared, larger)| CommonFactor {
                 products: [product, other],
                 shared,
@@ -186,7 +186,7 @@ impl Linearizer<'_, '_> {
     pub(crate) fn is_exact_product(&mut self, a: Term, b: Term) -> bool {
         let cx = self.q.cx;
         // A quotient times its divisor is at most the dividend.
-        let divides = |quotient, by| matches!(cx.shape(quotient), Shape::Apply(Op::Div(Unsigned), &[_, it]) if it == by);
+        let divides = |quotient, by| matches!(cx.shape(quotient), Shape::Apply(Op::Div(Unsigned), &[_, divisor]) if divisor == by);
         let most = [a, b].map(|factor| self.range(factor).bounds(Unsigned).1);
         let fits = most[0]
             .checked_mul(most[1])
@@ -196,7 +196,7 @@ impl Linearizer<'_, '_> {
             let high = cx.apply(Op::MulHigh(Unsigned), cx.width(a), &[a, b]);
             [flag, high]
                 .iter()
-                .any(|&it| self.q.range(it).as_constant() == Some(0))
+                .any(|&excess| self.q.range(excess).as_constant() == Some(0))
         };
         fits || divides(a, b) || divides(b, a) || is_checked()
     }

@@ -85,6 +85,7 @@ pub trait Domain<'a>: Copy + 'a {
 }
 
 /// One layer of each of `sides`.
+#[inline(always)]
 pub(crate) fn layers<S, D>(sides: &[S], layer: impl Fn(&S) -> D) -> smallvec::SmallVec<[D; 4]> {
-    sides.iter().map(layer).collect()
+    crate::collections::gather(sides.iter().map(layer))
 }

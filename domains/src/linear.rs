@@ -1,7 +1,8 @@
 //! Linear expressions over the integers, in which nothing wraps.
 
+use crate::collections::{Key, move_to_end, move_to_start};
 use crate::{Comparison, Cond, Context, Query, Sign, Term};
-use smallvec::SmallVec;
+use arrayvec::ArrayVec;
 
 /// The number that a term's bits stand for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -14,53 +15,54 @@ pub struct Atom {
 
 impl Atom {
     /// `term` read with `sign`.
+    #[inline]
     pub fn new(term: Term, sign: Sign) -> Self {
         Self { term, sign }
     }
 }
 
 /// Coefficients stay below this, so that evaluating an expression cannot overflow an `i128`.
-const COEFFICIENT_LIMIT: i128 = 1 << 40;
+const COEFFICIENT_LIMIT: u64 = 1 << 40;
 const CONSTANT_LIMIT: i128 = 1 << 110;
-const MOST_ATOMS: usize = 10;
+pub(crate) const MOST_ATOMS: usize = 10;
 
 /// A constant plus a few atoms, each times a coefficient. An operation whose result would be too
-/// large returns `None`, and leaves the expression meaningless.
-#[derive(Debug, Default, PartialEq, Eq)]
+/// large returns `None`, and leaves the expression meaningless. It owns no memory, so it can live
+/// in an arena.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Linear {
-    parts: SmallVec<[(Atom, i64); 4]>,
+    parts: ArrayVec<(Atom, i64), MOST_ATOMS>,
     constant: i128,
-}
-
-impl Clone for Linear {
-    fn clone(&self) -> Self {
-        Self {
-            parts: SmallVec::from_slice(&self.parts),
-            constant: self.constant,
-        }
-    }
 }
 
 impl Linear {
     /// From parts that came out of another expression.
+    #[inline]
     pub(crate) fn from_parts(parts: &[(Atom, i64)], constant: i128) -> Self {
+        let mut all = ArrayVec::new();
+        for &part in parts {
+            all.push(part);
+        }
         Self {
-            parts: SmallVec::from_slice(parts),
+            parts: all,
             constant,
         }
     }
 
     /// The atoms in order, each with a coefficient that is not zero.
+    #[inline]
     pub fn parts(&self) -> &[(Atom, i64)] {
         &self.parts
     }
 
     /// The constant.
+    #[inline]
     pub fn constant(&self) -> i128 {
         self.constant
     }
 
     /// The coefficient of `atom`.
+    #[inline]
     pub(crate) fn coefficient(&self, atom: Atom) -> i128 {
         self.parts
             .iter()
@@ -70,9 +72,10 @@ impl Linear {
 
     /// Adds `factor * value`.
     #[must_use]
+    #[inline]
     pub fn add_constant(&mut self, value: i128, factor: i128) -> Option<()> {
-        let product = match (i64::try_from(factor), value.unsigned_abs() >> 65) {
-            (Ok(small), 0) if small.unsigned_abs() >> 60 == 0 => value * factor,
+        let product = match (i64::try_from(value), i64::try_from(factor)) {
+            (Ok(value), Ok(factor)) => i128::from(value) * i128::from(factor),
             _ => value.checked_mul(factor)?,
         };
         self.constant = self.constant.checked_add(product)?;
@@ -85,33 +88,26 @@ impl Linear {
     #[must_use]
     #[inline]
     pub fn add(&mut self, atom: Atom, factor: i128) -> Option<()> {
-        let is_last = self.parts.last().is_none_or(|last| last.0 < atom);
-        if is_last && (factor == 1 || factor == -1) && self.parts.len() < MOST_ATOMS {
-            self.parts.push((atom, factor as i64));
-            return Some(());
-        }
-        self.add_anywhere(atom, factor)
+        self.add_small(atom, factor.try_into().ok()?)
     }
 
-    fn add_anywhere(&mut self, atom: Atom, factor: i128) -> Option<()> {
-        let at = self
-            .parts
-            .iter()
-            .position(|part| part.0 >= atom)
-            .unwrap_or(self.parts.len());
-        let old = self
-            .parts
-            .get(at)
-            .filter(|part| part.0 == atom)
-            .map(|part| part.1);
-        let new = factor.checked_add(old.unwrap_or(0).into())?;
-        match old {
-            _ if new.unsigned_abs() >= COEFFICIENT_LIMIT as u128 => return None,
-            Some(_) if new == 0 => drop(self.parts.remove(at)),
-            Some(_) => self.parts[at].1 = new as i64,
-            None if new == 0 => {}
-            None if self.parts.len() == MOST_ATOMS => return None,
-            None => self.parts.insert(at, (atom, new as i64)),
+    fn add_small(&mut self, atom: Atom, factor: i64) -> Option<()> {
+        let rank = |atom: Atom| u64::from(atom.term.index()) << 1 | atom.sign as u64;
+        let checked = |total: i64| (total.unsigned_abs() < COEFFICIENT_LIMIT).then_some(total);
+        let mut at = self.parts.len();
+        while at > 0 && rank(self.parts[at - 1].0) > rank(atom) {
+            at -= 1;
+        }
+        if at > 0 && self.parts[at - 1].0 == atom {
+            let total = &mut self.parts[at - 1].1;
+            *total = checked(total.checked_add(factor)?)?;
+            if *total == 0 {
+                move_to_end(&mut self.parts[at - 1..]);
+                self.parts.pop();
+            }
+        } else if factor != 0 {
+            self.parts.try_push((atom, checked(factor)?)).ok()?;
+            move_to_start(&mut self.parts[at..]);
         }
         Some(())
     }
@@ -119,31 +115,11 @@ impl Linear {
     /// Adds `factor * other`.
     #[must_use]
     pub fn add_scaled(&mut self, other: &Self, factor: i128) -> Option<()> {
-        let small = i128::from(i64::try_from(factor).ok()?);
+        let small = i64::try_from(factor).ok()?;
         self.add_constant(other.constant, factor)?;
-        if other.parts.len() + self.parts.len() > MOST_ATOMS {
-            let mut parts = other.parts.iter();
-            return parts.try_for_each(|&(atom, own)| self.add(atom, i128::from(own) * small));
-        }
-        let (mut merged, mut ours) = (SmallVec::new(), &self.parts[..]);
         for &(atom, own) in &other.parts {
-            let mut total = i128::from(own) * small;
-            while let [(first, known), rest @ ..] = ours
-                && *first <= atom
-            {
-                match *first == atom {
-                    true => total += i128::from(*known),
-                    false => merged.push((*first, *known)),
-                }
-                ours = rest;
-            }
-            (total.abs() < COEFFICIENT_LIMIT).then_some(())?;
-            if total != 0 {
-                merged.push((atom, total as i64));
-            }
+            self.add_small(atom, own.checked_mul(small)?)?;
         }
-        ours.iter().for_each(|&part| merged.push(part));
-        self.parts = merged;
         Some(())
     }
 

@@ -8,9 +8,6 @@ use crate::{
 };
 use smallvec::SmallVec;
 
-/// Pairs of bindings are tried among this many.
-const PAIRED_BINDINGS: usize = 6;
-
 pub(super) fn join<'a>(
     sides: &[Differences<'a>],
     previous: Option<Differences<'a>>,
@@ -21,7 +18,7 @@ pub(super) fn join<'a>(
         merge,
         sides,
         result: sides[0],
-        tried: SmallVec::new(),
+        tried: Vec::new(),
     };
     match (merge.is_loop_head(), previous) {
         (false, _) => join.carry(),
@@ -52,7 +49,7 @@ struct Join<'j, 'm, 'a> {
     merge: &'j Merge<'m, 'a>,
     sides: &'j [Differences<'a>],
     result: Differences<'a>,
-    tried: SmallVec<[Linear; 12]>,
+    tried: Vec<Linear>,
 }
 
 /// `term` without extensions and constant offsets.
@@ -68,31 +65,28 @@ impl<'a> Join<'_, '_, 'a> {
     /// Keeps the relations that the sides share, and tests those that only some state.
     fn carry(&mut self) {
         let (cx, sides) = (self.merge.cx, self.sides);
-        let mut disputed = SmallVec::<[(Term, Relation<'a>); 8]>::new();
+        let mut disputed = SmallVec::<[(Term, Relation<'a>); 16]>::new();
         for (index, side) in sides.iter().enumerate().skip(1) {
-            self.result.0 = self
-                .result
-                .0
-                .intersect(cx.arena(), side.0, |key, ours, theirs| {
-                    cx.spend(1);
-                    let shared = ours.shared_tail(*theirs);
-                    let own = ours
-                        .until(shared)
-                        .chain(theirs.until(shared).filter(|_| index == 1));
-                    disputed.extend(
-                        own.map(|&relation| (key, relation))
-                            .take(cx.limits().merge_candidates.saturating_sub(disputed.len())),
-                    );
-                    let same = [ours, theirs].into_iter().find(|list| **list == shared);
-                    (!shared.is_empty()).then(|| same.unwrap_or_else(|| cx.arena().alloc(shared)))
-                });
+            self.result.0 = self.result.0.join(cx, side.0, |key, ours, theirs| {
+                let shared = ours.shared_tail(*theirs);
+                let own = ours
+                    .until(shared)
+                    .chain(theirs.until(shared).filter(|_| index == 1));
+                for &relation in own {
+                    if disputed.len() < cx.limits().merge_candidates {
+                        disputed.push((key, relation));
+                    }
+                }
+                let same = [ours, theirs].into_iter().find(|list| **list == shared);
+                (!shared.is_empty()).then(|| same.unwrap_or_else(|| cx.arena().alloc(shared)))
+            });
         }
         for &(key, relation) in disputed.iter().rev() {
             if sides.iter().all(|side| side.0.get(key).is_some()) {
                 self.retest(relation);
             }
         }
-        if self.merge.effort == Effort::Thorough && sides.len() <= 4 {
+        if self.merge.effort == Effort::Thorough && sides.len() <= cx.limits().retested_sides {
             let shared = self.result;
             sides.iter().for_each(|side| {
                 side.relations_since(cx, &shared, |relation| self.retest(relation))
@@ -109,7 +103,7 @@ impl<'a> Join<'_, '_, 'a> {
                 let is_known = |side: &Differences<'a>| {
                     side.filed(self.merge.cx, key(self.merge.cx, a))
                         .iter()
-                        .any(|it| *it == relation)
+                        .any(|known| *known == relation)
                 };
                 if !self.merge.is_loop_head() && self.sides.iter().all(is_known) {
                     self.result = self.result.with_distinct(self.merge.cx, a, b);
@@ -132,12 +126,14 @@ impl<'a> Join<'_, '_, 'a> {
                     .bindings()
                     .iter()
                     .take(32)
-                    .find(|it| it.args[side] == atom.term)
-                    .map(|it| it.name)
+                    .find(|binding| binding.args[side] == atom.term)
+                    .map(|binding| binding.name)
             };
             let term = as_of_now.or_else(bound).unwrap_or(atom.term);
             let is_sayable = merge.in_scope(term) || merge.cx.node(term).latest == merge.at;
-            is_sayable.then_some(())?;
+            if !is_sayable {
+                return None;
+            }
             result.add(Atom::new(term, atom.sign), factor.into())?;
         }
         Some(result)
@@ -146,7 +142,7 @@ impl<'a> Join<'_, '_, 'a> {
     /// Adds `candidate <= 0` if every side proves it.
     fn attempt(&mut self, candidate: Option<Linear>) -> bool {
         let merge = self.merge;
-        let Some(candidate) = candidate.filter(|it| it.parts().len() > 1) else {
+        let Some(candidate) = candidate.filter(|linear| linear.parts().len() > 1) else {
             return false;
         };
         if self.tried.len() >= merge.cx.limits().merge_candidates * 2
@@ -154,7 +150,10 @@ impl<'a> Join<'_, '_, 'a> {
         {
             return false;
         }
-        let is_unchanged = candidate.parts().iter().all(|it| merge.in_scope(it.0.term));
+        let is_unchanged = candidate
+            .parts()
+            .iter()
+            .all(|(atom, _)| merge.in_scope(atom.term));
         let holds = self
             .sides
             .iter()
@@ -181,7 +180,7 @@ impl<'a> Join<'_, '_, 'a> {
             else {
                 continue;
             };
-            for relation in filed.iter().take(3) {
+            for relation in filed.iter().take(cx.limits().inherited_relations) {
                 if let Relation::AtMostZero(inequality) = relation
                     && (inequality.parts.len() == 2 || cx.effort() == Effort::Thorough)
                 {
@@ -197,7 +196,7 @@ impl<'a> Join<'_, '_, 'a> {
         let &(atom, factor) = linear
             .parts()
             .iter()
-            .find(|it| it.1 > 0 && core(cx, it.0.term) == core(cx, arg))?;
+            .find(|&&(atom, factor)| factor > 0 && core(cx, atom.term) == core(cx, arg))?;
         let mut rest = linear.clone();
         if atom.term == arg {
             rest.add(atom, (-factor).into())?;
@@ -237,10 +236,9 @@ impl<'a> Join<'_, '_, 'a> {
                     continue;
                 };
                 let is_linked = |term: &Term| core(cx, *term) == Some(own_core);
-                for binding in bindings
-                    .iter()
-                    .filter(|it| is_linked(&it.name) || it.args.iter().any(is_linked))
-                {
+                for binding in bindings.iter().filter(|binding| {
+                    is_linked(&binding.name) || binding.args.iter().any(is_linked)
+                }) {
                     if is_left || stated.is_none() || !merge.is_loop_head() {
                         self.order(signs, binding.name, other);
                     }
@@ -267,8 +265,8 @@ impl<'a> Join<'_, '_, 'a> {
                 .copied();
             let earlier = bindings[..index]
                 .iter()
-                .map(|it| it.name)
-                .filter(|_| index < PAIRED_BINDINGS);
+                .map(|binding| binding.name)
+                .filter(|_| index < cx.limits().paired_bindings);
             for other in own_args.chain(earlier) {
                 if cx.width(other) == cx.width(binding.name) && cx.as_constant(other).is_none() {
                     self.order(signs, binding.name, other);
@@ -285,12 +283,10 @@ impl<'a> Join<'_, '_, 'a> {
         let is_bound = latest == merge.at || merge.binding(a).or(merge.binding(b)).is_some();
         if latest > merge.at
             || !is_bound
-            || [a, b].iter().any(|&it| {
-                matches!(
-                    core(cx, it).map(|core| cx.shape(core)),
-                    Some(Shape::Apply(Op::Rising(..), _))
-                )
-            })
+            || [a, b]
+                .into_iter()
+                .filter_map(|term| core(cx, term))
+                .any(|core| cx.is_rising(core))
         {
             return;
         }
@@ -299,7 +295,7 @@ impl<'a> Join<'_, '_, 'a> {
             for comparison in [Comparison::Le(sign), Comparison::Lt(sign)] {
                 let candidate = Linearizer::new(crate::Query::new(cx, &blank))
                     .order(Cond::new(comparison, a, b));
-                if !self.attempt(candidate.and_then(|it| self.renamed(&it, None))) {
+                if !self.attempt(candidate.and_then(|linear| self.renamed(&linear, None))) {
                     break;
                 }
             }

@@ -8,7 +8,7 @@ mod join;
 mod prover;
 mod rules;
 
-use crate::collections::{List, Map};
+use crate::collections::{List, Map, gather};
 use crate::term::Mark;
 use crate::{
     Atom, Comparison, Cond, Context, Domain, Effort, Fact, Linear, Linearizer, Merge, Query, Shape,
@@ -40,6 +40,7 @@ impl Inequality<'_> {
 
 /// Where facts about `term` are filed. A sum shares the place of one of its addends, so that a
 /// fact about `p + 8` is found from `p + 12` and from `p + 8 + 4*i`.
+#[inline]
 fn key(cx: &Context<'_>, term: Term) -> Term {
     let base = cx.split_offset(term).0.unwrap_or(term);
     match cx.shape(base) {
@@ -54,12 +55,12 @@ impl<'a> Differences<'a> {
         Prover::new(q, *self).shows(linear, Some)
     }
 
+    #[inline]
     fn filed(&self, cx: &Context<'a>, key: Term) -> List<'a, Relation<'a>> {
-        let list = cx
-            .node(key)
-            .is_marked(Mark::Relation)
-            .then(|| self.0.get(key));
-        list.flatten().copied().unwrap_or_default()
+        if !cx.node(key).is_marked(Mark::Relation) {
+            return List::default();
+        }
+        self.0.get(key).copied().unwrap_or_default()
     }
 
     fn file(self, cx: &Context<'a>, term: Term, relation: Relation<'a>) -> Self {
@@ -71,10 +72,14 @@ impl<'a> Differences<'a> {
             _ => strong == weak,
         };
         let mut list = self.filed(cx, key);
-        if list.iter().any(|old| covers(old, &relation)) {
-            return self;
+        let mut is_stronger = false;
+        for old in list.iter() {
+            if covers(old, &relation) {
+                return self;
+            }
+            is_stronger |= covers(&relation, old);
         }
-        if list.iter().any(|old| covers(&relation, old)) {
+        if is_stronger {
             list = list.retain(cx.arena(), |old| !covers(&relation, old));
         }
         cx.node(key).mark(Mark::Relation);
@@ -102,22 +107,22 @@ impl<'a> Differences<'a> {
 
     fn with_order(self, q: Query<'_, 'a>, cond: Cond) -> Self {
         let mut reader = Linearizer::new(q);
-        match reader.order(cond) {
-            // A bound on one term is a range.
-            Some(mut linear) if linear.parts().len() > 1 && reader.bounds(&linear).1 > 0 => {
-                reader.round(&mut linear);
-                self.with(q.cx, &linear)
-            }
-            _ => self,
+        let linear = &mut Linear::default();
+        // A bound on one term is a range.
+        if reader.add_order(linear, cond).is_none()
+            || linear.parts().len() < 2
+            || reader.bounds(linear).1 <= 0
+        {
+            return self;
         }
+        reader.round(linear);
+        self.with(q.cx, linear)
     }
 
     fn proves_order(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
         let mut prover = Prover::new(q, *self);
-        prover
-            .reader
-            .order(cond)
-            .is_some_and(|goal| prover.search(&goal))
+        let goal = &mut Linear::default();
+        prover.reader.add_order(goal, cond).is_some() && prover.search(goal)
     }
 
     /// The readings in which it is worth turning an equality or a disequality into orders.
@@ -133,6 +138,7 @@ impl<'a> Differences<'a> {
     }
 
     /// Whether some relation or definition could bear on `term`.
+    #[inline]
     fn knows_of(&self, cx: &Context<'a>, term: Term) -> bool {
         let node = cx.node(cx.split_offset(term).0.unwrap_or(term));
         match node.shape {
@@ -145,6 +151,7 @@ impl<'a> Differences<'a> {
 }
 
 /// Whether `cond` compares a constant with something that has no relations inside.
+#[inline]
 fn is_about_one_term(cx: &Context<'_>, cond: Cond) -> bool {
     match (cx.split_offset(cond.lhs).0, cx.split_offset(cond.rhs).0) {
         (Some(_), Some(_)) => false,
@@ -206,15 +213,9 @@ impl<'a> Domain<'a> for Differences<'a> {
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
         let (cx, Cond { lhs, rhs, .. }) = (q.cx, cond);
         if cond.comparison.order().is_some() {
-            let is_rising = |term| {
-                matches!(
-                    cx.shape(key(cx, term)),
-                    Shape::Apply(crate::Op::Rising(..), _)
-                )
-            };
             let may_know = self.knows_of(cx, lhs)
                 || self.knows_of(cx, rhs)
-                || is_rising(lhs)
+                || cx.is_rising(key(cx, lhs))
                 || key(cx, lhs) == key(cx, rhs);
             return may_know && self.proves_order(q, cond);
         }
@@ -264,8 +265,8 @@ impl<'a> Differences<'a> {
             let theirs = theirs.copied().unwrap_or_default();
             let own = ours
                 .until(ours.shared_tail(theirs))
-                .filter(|it| theirs.iter().all(|other| other != *it));
-            own.collect::<smallvec::SmallVec<[_; 8]>>()
+                .filter(|&own| theirs.iter().all(|other| other != own));
+            gather::<[_; 16]>(own)
                 .into_iter()
                 .rev()
                 .for_each(|relation| visit(*relation));

@@ -6,7 +6,7 @@
 //! the atoms that are left settle the goal.
 
 use super::{Differences, Inequality, Relation};
-use crate::{Atom, Effort, Linear, Linearizer, Op, Query, Shape, Sign, Sum, Term};
+use crate::{Atom, Context, Effort, Linear, Linearizer, Op, Query, Shape, Sign, Sum, Term};
 use smallvec::SmallVec;
 
 /// The longest chain of steps. It also bounds the recursion.
@@ -17,6 +17,8 @@ pub(super) struct Prover<'q, 'a> {
     known: Differences<'a>,
     fuel: u32,
     depth: u32,
+    /// How many more definitions the current chain may follow.
+    pub(super) definitions: u32,
     /// Atoms that an enclosing step has tried in vain. Steps commute, so trying one again further
     /// down would repeat that work.
     frozen: SmallVec<[Atom; 8]>,
@@ -25,6 +27,7 @@ pub(super) struct Prover<'q, 'a> {
 }
 
 impl<'q, 'a> Prover<'q, 'a> {
+    #[inline(always)]
     pub(super) fn new(q: Query<'q, 'a>, known: Differences<'a>) -> Self {
         let (frozen, used) = (SmallVec::new(), SmallVec::new());
         Self {
@@ -32,6 +35,7 @@ impl<'q, 'a> Prover<'q, 'a> {
             known,
             fuel: 0,
             depth: 0,
+            definitions: q.cx.limits().nested_definitions,
             frozen,
             used,
         }
@@ -40,14 +44,11 @@ impl<'q, 'a> Prover<'q, 'a> {
     /// Whether `linear <= 0` once each term in it is renamed.
     pub(super) fn shows(&mut self, linear: &Linear, rename: impl Fn(Term) -> Option<Term>) -> bool {
         let mut goal = Linear::from_parts(&[], linear.constant());
-        let read = linear.parts().iter().try_for_each(|&(atom, factor)| {
-            self.reader.add(
-                &mut goal,
-                Atom::new(rename(atom.term)?, atom.sign),
-                factor.into(),
-            )
-        });
-        read.is_some() && self.search(&goal)
+        let mut read = |&(atom, factor): &(Atom, i64)| {
+            let renamed = Atom::new(rename(atom.term)?, atom.sign);
+            self.reader.add(&mut goal, renamed, factor.into())
+        };
+        linear.parts().iter().all(|part| read(part).is_some()) && self.search(&goal)
     }
 
     /// Whether `goal <= 0`.
@@ -73,7 +74,7 @@ impl<'q, 'a> Prover<'q, 'a> {
         let mut filed = self.known.filed(cx, super::key(cx, atom.term)).iter();
         filed.any(|relation| {
             matches!(relation, Relation::AtMostZero(known)
-                if known.constant >= goal.constant() && known.parts == goal.parts())
+                if known.constant >= goal.constant() && known.bounds_parts_of(cx, goal))
         })
     }
 
@@ -89,12 +90,23 @@ impl<'q, 'a> Prover<'q, 'a> {
     }
 
     pub(super) fn step(&mut self, goal: &Linear) -> bool {
-        let without_growth = self.without_growth(goal);
-        let goal = without_growth.as_ref().unwrap_or(goal);
-        let (least, most) = self.reader.bounds(goal);
-        if most <= 0 || least > 0 || self.fuel == 0 || self.depth == DEPTH {
-            return most <= 0;
+        let cx = self.reader.q.cx;
+        let is_added_reading =
+            |&(atom, factor): &(Atom, i64)| factor > 0 && cx.is_rising(atom.term);
+        if goal.parts().iter().any(is_added_reading)
+            && let Some(rest) = &without_growth(cx, goal)
+        {
+            return self.by_ranges_or_atom(rest);
         }
+        self.by_ranges_or_atom(goal)
+    }
+
+    fn by_ranges_or_atom(&mut self, goal: &Linear) -> bool {
+        let (least, most) = self.reader.bounds(goal);
+        most <= 0 || least <= 0 && self.fuel > 0 && self.depth < DEPTH && self.by_some_atom(goal)
+    }
+
+    fn by_some_atom(&mut self, goal: &Linear) -> bool {
         self.fuel -= 1;
         self.depth += 1;
         let frozen = self.frozen.len();
@@ -117,30 +129,10 @@ impl<'q, 'a> Prover<'q, 'a> {
         proved
     }
 
-    /// `goal` without `early - late`, for two readings of a location that never decreases.
-    fn without_growth(&self, goal: &Linear) -> Option<Linear> {
-        let cx = self.reader.q.cx;
-        let unsigned = || {
-            goal.parts()
-                .iter()
-                .filter(|part| part.0.sign == Sign::Unsigned)
-        };
-        let &(early, plus) = unsigned().find(|it| {
-            it.1 > 0 && matches!(cx.shape(it.0.term), Shape::Apply(Op::Rising(..), _))
-        })?;
-        let &(late, minus) = unsigned()
-            .find(|it| it.1 < 0 && cx.rising_order(early.term, it.0.term) == Some(true))?;
-        let (mut rest, common) = (goal.clone(), i128::from(plus.min(-minus)));
-        rest.add(early, -common)?;
-        rest.add(late, common)?;
-        Some(rest)
-    }
-
     /// Eliminates `atom` from `goal` with `relation <= 0`, and goes on.
-    pub(super) fn using(&mut self, goal: &Linear, atom: Atom, relation: Option<Linear>) -> bool {
-        relation
-            .and_then(|relation| eliminate(goal, atom, &relation))
-            .is_some_and(|next| self.step(&next))
+    pub(super) fn using(&mut self, goal: &Linear, atom: Atom, relation: &Linear) -> bool {
+        let next = &mut Linear::default();
+        eliminate(next, goal, atom, relation).is_some() && self.step(next)
     }
 
     /// The terms that a relation between just the two puts above `term`.
@@ -157,33 +149,23 @@ impl<'q, 'a> Prover<'q, 'a> {
 
     fn by_relations(&mut self, goal: &Linear, atom: Atom) -> bool {
         let cx = self.reader.q.cx;
-        let base = cx.split_offset(atom.term).0.unwrap_or(atom.term);
-        match cx.shape(base) {
-            Shape::Sum(addends) => addends
-                .iter()
-                .rev()
-                .any(|addend| self.by_filed(goal, atom, addend.0)),
-            _ => self.by_filed(goal, atom, base),
-        }
-    }
-
-    fn by_filed(&mut self, goal: &Linear, atom: Atom, key: Term) -> bool {
-        self.known
-            .filed(self.reader.q.cx, key)
-            .iter()
-            .any(|relation| match *relation {
-                Relation::AtMostZero(inequality)
-                    if !self.used.iter().any(|&it| std::ptr::eq(it, inequality)) =>
+        for &(key, _) in cx.split_sum(atom.term).0.iter().rev() {
+            for relation in self.known.filed(cx, key).iter() {
+                // One with the goal's own parts would leave only the constants, and be too weak.
+                if let Relation::AtMostZero(known) = *relation
+                    && (known.constant >= goal.constant() || !known.bounds_parts_of(cx, goal))
+                    && !self.used.iter().any(|&used| std::ptr::eq(used, known))
                 {
-                    self.used.push(inequality);
-                    let proved = self
-                        .by_inequality(goal, atom, key, inequality)
-                        .unwrap_or(false);
+                    self.used.push(known);
+                    let proved = self.by_inequality(goal, atom, key, known);
                     self.used.pop();
-                    proved
+                    if proved == Some(true) {
+                        return true;
+                    }
                 }
-                _ => false,
-            })
+            }
+        }
+        false
     }
 
     fn by_inequality(
@@ -204,26 +186,16 @@ impl<'q, 'a> Prover<'q, 'a> {
             }
             _ => part.term == atom.term,
         };
-        inequality.parts.iter().any(may_bear).then_some(())?;
+        if !inequality.parts.iter().any(may_bear) {
+            return None;
+        }
         // Read it again: what could wrap when it was filed may be known not to by now.
-        let is_final = |&(part, _): &(Atom, i64)| {
-            part.sign == Sign::Unsigned
-                && match cx.shape(part.term) {
-                    Shape::Var(_) => true,
-                    Shape::Apply(op, _) => !matches!(op, Op::Truncate | Op::Extend(_)),
-                    _ => false,
-                }
-        };
         let mut relation = Linear::from_parts(&[], inequality.constant);
-        if inequality.parts.iter().all(is_final) {
-            relation = inequality.linear();
-        } else {
-            for &(part, factor) in inequality.parts {
-                self.reader.add(&mut relation, part, factor.into())?;
-            }
+        for &(part, factor) in inequality.parts {
+            self.reader.add(&mut relation, part, factor.into())?;
         }
         if relation.coefficient(atom) > 0 {
-            return Some(self.using(goal, atom, Some(relation)));
+            return Some(self.using(goal, atom, &relation));
         }
         // The relation bounds a part of the atom: `p + 8` of `p + 8 + 4*i`.
         let is_sum = |term| matches!(cx.shape(term), Shape::Offset(..) | Shape::Sum(_));
@@ -233,24 +205,66 @@ impl<'q, 'a> Prover<'q, 'a> {
         let &(part, _) = relation
             .parts()
             .iter()
-            .find(|it| it.1 > 0 && is_near(it.0))?;
+            .find(|&&(part, factor)| factor > 0 && is_near(part))?;
         let rest = Sum::difference(cx, atom.term, part.term);
         let is_shared = |addend: &(Term, u64)| {
             cx.node(part.term).filter & addend.0.filter_bit() != 0
                 && cx.may_contain(part.term, addend.0)
         };
-        if rest.addends().len() >= Sum::of(cx, atom.term).addends().len()
+        if rest.addends().len() >= cx.split_sum(atom.term).0.len()
             || cx.effort() == Effort::Cheap && rest.addends().iter().any(is_shared)
         {
             return None;
         }
-        let peeled = eliminate(goal, atom, &self.sum_bound(atom, Some(part), &rest, true)?)?;
-        Some(self.using(&peeled, part, Some(relation)))
+        let bound = self.sum_bound(atom, Some(part), &rest, true);
+        let peeled = &mut Linear::default();
+        eliminate(peeled, goal, atom, bound.as_ref()?)?;
+        Some(self.using(peeled, part, &relation))
     }
 }
 
-/// A goal without `atom` that implies `goal`, given `relation <= 0`.
-fn eliminate(goal: &Linear, atom: Atom, relation: &Linear) -> Option<Linear> {
+impl Inequality<'_> {
+    /// Whether, constants aside, this is at least `goal`: it has the same parts, except that it
+    /// may subtract an earlier reading of a location that never decreases.
+    #[inline]
+    fn bounds_parts_of(&self, cx: &Context<'_>, goal: &Linear) -> bool {
+        let (ours, theirs) = (self.parts, goal.parts());
+        if ours.len() != theirs.len() {
+            return false;
+        }
+        let mut unmatched = ours.iter().filter(|part| !theirs.contains(part));
+        let Some(&(early, factor)) = unmatched.next() else {
+            return true;
+        };
+        let is_later = |late: &(Atom, i64)| {
+            late.1 == factor && is_no_later(cx, early, late.0) && !ours.contains(late)
+        };
+        factor < 0 && unmatched.next().is_none() && theirs.iter().any(is_later)
+    }
+}
+
+/// Whether `early <= late` because they are readings of a location that never decreases.
+fn is_no_later(cx: &Context<'_>, early: Atom, late: Atom) -> bool {
+    (early.sign, late.sign) == (Sign::Unsigned, Sign::Unsigned)
+        && cx.rising_order(early.term, late.term) == Some(true)
+}
+
+/// `goal` without `early - late`, for two such readings.
+fn without_growth(cx: &Context<'_>, goal: &Linear) -> Option<Linear> {
+    let parts = || goal.parts().iter().copied();
+    let (early, plus) = parts().find(|&(atom, factor)| {
+        factor > 0 && atom.sign == Sign::Unsigned && cx.is_rising(atom.term)
+    })?;
+    let (late, minus) =
+        parts().find(|&(atom, factor)| factor < 0 && is_no_later(cx, early, atom))?;
+    let (mut rest, common) = (goal.clone(), i128::from(plus.min(-minus)));
+    rest.add(early, -common)?;
+    rest.add(late, common)?;
+    Some(rest)
+}
+
+/// Makes `next`, which is zero, a goal without `atom` that implies `goal`, given `relation <= 0`.
+fn eliminate(next: &mut Linear, goal: &Linear, atom: Atom, relation: &Linear) -> Option<()> {
     let (own, theirs) = (goal.coefficient(atom), relation.coefficient(atom));
     if own == 0 || own.signum() != theirs.signum() {
         return None;
@@ -258,11 +272,10 @@ fn eliminate(goal: &Linear, atom: Atom, relation: &Linear) -> Option<Linear> {
     let (own, theirs) = (own.unsigned_abs() as u64, theirs.unsigned_abs() as u64);
     let common = if theirs == 1 { 1 } else { gcd(own, theirs) };
     let scale = i128::from(theirs / common);
-    let mut next = goal.scaled(scale)?;
+    next.add_scaled(goal, scale)?;
     // A multiple of `scale` that is below `scale` is at most zero.
     next.add_constant(1 - scale, 1)?;
-    next.add_scaled(relation, -i128::from(own / common))?;
-    Some(next)
+    next.add_scaled(relation, -i128::from(own / common))
 }
 
 fn gcd(mut a: u64, mut b: u64) -> u64 {

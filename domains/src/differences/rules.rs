@@ -20,7 +20,9 @@ impl Prover<'_, '_> {
             }
             Shape::Offset(..) | Shape::Sum(_) => {
                 let bound = self.sum_bound(atom, None, &Sum::of(cx, atom.term), upper);
-                self.using(goal, atom, bound)
+                bound
+                    .as_ref()
+                    .is_some_and(|bound| self.using(goal, atom, bound))
             }
             Shape::Apply(Op::Mul, _) => upper && self.by_product(goal, atom),
             Shape::Apply(..) => {
@@ -36,10 +38,18 @@ impl Prover<'_, '_> {
 
     /// Puts definitions in the place of variables. Inside a sum they can cancel other addends,
     /// which would be lost once it was taken apart.
+    #[inline]
     pub(super) fn by_definitions(&mut self, goal: &Linear, atom: Atom, upper: bool) -> bool {
-        (self.reader.q.expand_latest(atom.term)).is_some_and(|(_, expanded)| {
-            self.by_bound(goal, atom, upper, Bound::at(Atom::new(expanded, atom.sign)))
-        })
+        if self.definitions == 0 {
+            return false;
+        }
+        let Some((_, expanded)) = self.reader.q.expand_latest(atom.term) else {
+            return false;
+        };
+        self.definitions -= 1;
+        let proved = self.by_bound(goal, atom, upper, Bound::at(Atom::new(expanded, atom.sign)));
+        self.definitions += 1;
+        proved
     }
 
     /// A number is never less for being read as unsigned. That helps if it cancels the atom.
@@ -52,13 +62,15 @@ impl Prover<'_, '_> {
 
     fn by_bound(&mut self, goal: &Linear, atom: Atom, upper: bool, bound: Bound) -> bool {
         let relation = self.reader.relation(atom, upper, bound);
-        self.using(goal, atom, relation)
+        relation
+            .as_ref()
+            .is_some_and(|relation| self.using(goal, atom, relation))
     }
 
     /// A bound on `atom`, which is `whole + sum` modulo 2^w.
     ///
     /// Wrapping past the top only makes a sum smaller, and past the bottom only larger. So each
-    /// bound needs just one of the two ruled out, and failing that allows for it.
+    /// bound needs just one of the two ruled out.
     pub(super) fn sum_bound(
         &mut self,
         atom: Atom,
@@ -66,30 +78,27 @@ impl Prover<'_, '_> {
         sum: &Sum,
         upper: bool,
     ) -> Option<Linear> {
-        let unwrapped = self.reader.unwrapped(whole, sum, atom.sign)?;
+        let unwrapped = self.reader.unwrapped(whole, sum, atom.sign);
+        let unwrapped = unwrapped.as_ref()?;
         let (direction, mut wraps, end) = match upper {
             true => (1, unwrapped.wraps().0, unwrapped.limits.0),
             false => (-1, unwrapped.wraps().1, unwrapped.limits.1),
         };
-        if wraps * direction < 0 {
-            let mut beyond = Linear::from_parts(&[], direction * end);
+        if wraps * i128::from(direction) < 0 {
+            let mut beyond = Linear::from_parts(&[], i128::from(direction) * end);
             self.reader
-                .add_unwrapped(&mut beyond, &unwrapped, 0, -direction)?;
+                .add_unwrapped(&mut beyond, unwrapped, 0, -direction)?;
             let could_help = unwrapped.atom_count() > 1 || whole.is_none();
-            if could_help && self.lemma(&beyond) {
-                wraps = 0;
-            } else if unwrapped.wraps().0 >= -1
-                && unwrapped.wraps().1 <= 1
-                && unwrapped.atom_count() == 1
-            {
-                // Off by a whole turn, the bound says less than the type does.
+            // Off by a whole turn, the bound would say less than the type does.
+            if !(could_help && self.lemma(&beyond)) {
                 return None;
             }
+            wraps = 0;
         }
         let mut relation = Linear::default();
-        relation.add(atom, direction)?;
+        relation.add(atom, direction.into())?;
         self.reader
-            .add_unwrapped(&mut relation, &unwrapped, wraps, -direction)?;
+            .add_unwrapped(&mut relation, unwrapped, wraps, -direction)?;
         Some(relation)
     }
 
@@ -102,9 +111,13 @@ impl Prover<'_, '_> {
             for (own, shared) in [(a, b), (b, a)] {
                 let limits = self
                     .limits_of(own)
-                    .filter(|&it| cx.width(it) == cx.width(own));
+                    .filter(|&limit| cx.width(limit) == cx.width(own));
                 let product = |limit| cx.apply(Op::Mul, cx.width(own), &[limit, shared]);
-                others.extend(limits.take(2).map(|it| Atom::new(product(it), atom.sign)));
+                others.extend(
+                    limits
+                        .take(2)
+                        .map(|limit| Atom::new(product(limit), atom.sign)),
+                );
             }
         }
         others.into_iter().any(|other| {
@@ -112,7 +125,7 @@ impl Prover<'_, '_> {
             factors.into_iter().any(|factor| {
                 let mut attempt = |gap| {
                     let [order, relation] = self.reader.monotone(factor, gap)?;
-                    (self.lemma(&order)).then(|| self.using(goal, atom, Some(relation)))
+                    (self.lemma(&order)).then(|| self.using(goal, atom, &relation))
                 };
                 attempt(1).or_else(|| attempt(0)).unwrap_or(false)
             })
