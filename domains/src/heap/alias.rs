@@ -4,6 +4,7 @@
 //! `(-second.bytes, first.bytes)` modulo 2^w. If it is outside modulo 2^32, it is outside modulo
 //! 2^64 too. That is how the test sees through `base + uextend(p + 8)` although `p + 8` may wrap.
 
+use crate::collections::gather;
 use crate::term::Mark;
 use crate::{Access, Comparison, Cond, Context, Effort, Op, Query, Range, Shape, Sign, Sum, Term};
 use smallvec::SmallVec;
@@ -21,57 +22,57 @@ pub(crate) fn are_apart(q: Query<'_, '_>, first: &Access, second: &Access) -> bo
     if let Some(distance) = cx.distance(second.address, first.address) {
         return !(overlap.0..=overlap.1).contains(&width.signed(distance).into());
     }
-    let distance = Sum::difference(cx, second.address, first.address);
     if object(q, first).is_some_and(|a| object(q, second).is_some_and(|b| a != b)) {
         return true;
     }
-    match narrowed(cx, &distance) {
-        Some(narrow) if cx.effort() == Effort::Cheap => avoids(q, &narrow, overlap),
-        narrow => narrow.is_some_and(|it| avoids(q, &it, overlap)) || avoids(q, &distance, overlap),
+    let distance = &Sum::difference(cx, second.address, first.address);
+    match &narrowed(cx, distance) {
+        Some(narrow) if avoids(q, narrow, overlap) => true,
+        Some(_) if cx.effort() == Effort::Cheap => false,
+        _ => avoids(q, distance, overlap),
     }
 }
 
 /// The object that `access` provably stays inside.
 pub(crate) fn object(q: Query<'_, '_>, access: &Access) -> Option<Term> {
     let cx = q.cx;
-    let is_object = |term| matches!(cx.shape(term), Shape::Apply(Op::Object { .. }, _));
-    let base = cx.split_offset(access.address).0?;
-    (is_object(base) || cx.shape(base).children().any(is_object)).then_some(())?;
+    let mut addends = cx.split_sum(access.address).0.iter();
+    let (object, size) = addends.find_map(|&(addend, factor)| match cx.shape(addend) {
+        Shape::Apply(Op::Object { size, .. }, _) if factor == 1 => Some((addend, size)),
+        _ => None,
+    })?;
     let mut offset = Sum::of(cx, access.address);
-    let (object, size) =
-        offset
-            .addends()
-            .iter()
-            .find_map(|&(addend, factor)| match cx.shape(addend) {
-                Shape::Apply(Op::Object { size, .. }, _) if factor == 1 => Some((addend, size)),
-                _ => None,
-            })?;
     offset.add(cx, object, u64::MAX);
     (range_of(q, &offset).bounds(Sign::Unsigned).1 + i128::from(access.bytes) <= size.into())
         .then_some(object)
 }
 
 /// `sum` in the width from which all its addends were extended.
+#[inline]
 fn narrowed(cx: &Context<'_>, sum: &Sum) -> Option<Sum> {
-    let mut narrow: Option<Sum> = None;
-    for &(addend, factor) in sum.addends() {
-        let Shape::Apply(Op::Extend(_), &[small]) = cx.shape(addend) else {
-            return None;
-        };
-        let narrow = narrow.get_or_insert_with(|| Sum::zero(cx.width(small)));
-        (narrow.width() == cx.width(small) && narrow.width().bits() > 8)
-            .then(|| narrow.add(cx, small, factor))?;
+    let small = |addend| match cx.shape(addend) {
+        Shape::Apply(Op::Extend(_), &[small]) => Some(small),
+        _ => None,
+    };
+    let width = cx.width(small(sum.addends().first()?.0)?);
+    if width.bits() <= 8 {
+        return None;
     }
-    narrow.as_mut()?.add_constant(sum.constant());
-    narrow
+    let mut narrow = Sum::zero(width);
+    for &(addend, factor) in sum.addends() {
+        narrow.add(
+            cx,
+            small(addend).filter(|&small| cx.width(small) == width)?,
+            factor,
+        );
+    }
+    narrow.add_constant(sum.constant());
+    Some(narrow)
 }
 
 fn range_of(q: Query<'_, '_>, sum: &Sum) -> Range {
-    let addends: SmallVec<[_; 4]> = sum
-        .addends()
-        .iter()
-        .map(|&(addend, factor)| (q.range(addend), factor))
-        .collect();
+    let with_range = |&(addend, factor)| (q.range(addend), factor);
+    let addends: SmallVec<[_; 4]> = gather(sum.addends().iter().map(with_range));
     Range::sum(sum.width(), sum.constant(), &addends)
 }
 
@@ -90,7 +91,7 @@ fn avoids(q: Query<'_, '_>, distance: &Sum, (low, high): (i128, i128)) -> bool {
         distance
             .addends()
             .iter()
-            .filter(|it| cx.node(unextended(cx, it.0)).is_marked(mark))
+            .filter(|&&(addend, _)| cx.node(unextended(cx, addend)).is_marked(mark))
             .count()
     };
     if marked(Mark::Definition) > 0 && is_out_of_range(&Sum::of(cx, q.expand(distance.finish(cx))))
@@ -166,13 +167,12 @@ pub(super) fn note_comparison(cx: &Context<'_>, cond: Cond) {
     let (Some(lhs), Some(rhs)) = (cx.split_offset(cond.lhs).0, cx.split_offset(cond.rhs).0) else {
         return;
     };
-    if matches!(cx.shape(rhs), Shape::Apply(Op::Rising(..), _)) {
+    if cx.is_rising(rhs) {
         return;
     }
     for operand in [lhs, rhs] {
-        Sum::of(cx, operand)
-            .addends()
-            .iter()
-            .for_each(|it| cx.node(unextended(cx, it.0)).mark(Mark::Compared));
+        for &(addend, _) in cx.split_sum(operand).0 {
+            cx.node(unextended(cx, addend)).mark(Mark::Compared);
+        }
     }
 }

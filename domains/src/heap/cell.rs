@@ -14,11 +14,16 @@ impl Cell {
     /// What `access` reads, if it lies within this cell.
     #[inline]
     pub(super) fn read(&self, cx: &Context<'_>, access: &Access) -> Option<Loaded> {
+        let start = cx.distance(access.address, self.access.address)?;
+        self.read_from(cx, access, start)
+    }
+
+    /// The same for an access that begins `start` bytes into the cell.
+    fn read_from(&self, cx: &Context<'_>, access: &Access, start: u64) -> Option<Loaded> {
         let own = &self.access;
         if own.region != access.region || cx.width(own.address) != cx.width(access.address) {
             return None;
         }
-        let start = cx.distance(access.address, own.address)?;
         let after = u64::from(own.bytes.checked_sub(access.bytes)?).checked_sub(start)?;
         let is_whole = own.bytes == access.bytes;
         let value = match (own.format, access.format) {

@@ -8,51 +8,46 @@ use smallvec::SmallVec;
 /// The variables for cells are numbered from here.
 const FIRST_CELL: u32 = 1 << 28;
 
-/// Past this many sides, only shared cells are kept.
-const MOST_SIDES: usize = 16;
-
 pub(super) fn cells<'a, D: Domain<'a>>(
     sides: &[Heap<'a, D>],
     previous: Option<Heap<'a, D>>,
     merge: &mut Merge<'_, 'a>,
 ) -> [List<'a, Cell>; 2] {
     let cx = merge.cx;
-    let shared = [0, 1].map(|at| List::shared_by(sides.iter().map(|side| side.cells[at])));
-    if sides.len() > MOST_SIDES {
+    let shared_at = |at: usize| List::shared_by(sides.iter().map(|side| side.cells[at]));
+    let shared = [shared_at(0), shared_at(1)];
+    if sides.len() > cx.limits().cell_sides {
         return shared;
     }
-    let own =
-        |heap: &Heap<'a, D>, at: usize| heap.cells[at].until(shared[at]).map(|cell| cell.access);
-    let mut wanted: SmallVec<[Access; 24]> = SmallVec::new();
-    for at in (0..2).filter(|&at| sides.iter().all(|side| !side.cells[at].is_empty())) {
-        wanted.extend(
-            own(&sides[0], at)
-                .filter(|access| merge.is_loop_head() || merge.in_scope(access.address)),
-        );
-    }
-    wanted.reverse();
-    let carried = wanted.len();
-    match previous {
-        _ if merge.may_guess() && merge.effort == Effort::Thorough => {
-            wanted.extend_from_slice(merge.hints.loads)
-        }
-        Some(previous) => {
-            for at in 0..2 {
-                let known =
-                    previous.cells[at].until(previous.cells[at].shared_tail(sides[0].cells[at]));
-                wanted.extend(
-                    known
-                        .map(|cell| cell.access)
-                        .collect::<SmallVec<[_; 8]>>()
-                        .into_iter()
-                        .rev(),
-                );
+    let mut wanted = SmallVec::<[&Access; 32]>::new();
+    for at in [1, 0] {
+        if sides.iter().all(|side| !side.cells[at].is_empty()) {
+            let start = wanted.len();
+            for cell in sides[0].cells[at].until(shared[at]) {
+                if merge.is_loop_head() || merge.in_scope(cell.access.address) {
+                    wanted.push(&cell.access);
+                }
             }
+            wanted[start..].reverse();
         }
-        None => {}
     }
+    let carried = wanted.len();
+    if merge.effort == Effort::Thorough && merge.may_guess() {
+        wanted.extend(merge.hints.loads);
+    } else if let Some(previous) = previous {
+        for (known, entry) in previous.cells.into_iter().zip(sides[0].cells) {
+            let start = wanted.len();
+            wanted.extend(
+                known
+                    .until(known.shared_tail(entry))
+                    .map(|cell| &cell.access),
+            );
+            wanted[start..].reverse();
+        }
+    }
+    cx.spend(wanted.len());
     let mut result = shared;
-    for (index, access) in wanted.iter().enumerate() {
+    for (index, &access) in wanted.iter().enumerate() {
         let cells = result[list_index(access.region)];
         let is_known = cells.iter().any(|cell| cell.read(cx, access).is_some());
         if access.mutability.is_tracked() && !is_known && cells.len() < cx.limits().cells {

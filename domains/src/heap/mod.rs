@@ -14,8 +14,8 @@ mod versions;
 use crate::collections::List;
 use crate::domain::layers;
 use crate::{
-    Access, Comparison, Cond, Context, Domain, Effects, Fact, Loaded, Memory, Merge, Op, Position,
-    Query, Range, Region, Shape, Term,
+    Access, Comparison, Cond, Context, Domain, Effects, Fact, Loaded, Memory, Merge, Position,
+    Query, Range, Region, Term,
 };
 pub(crate) use alias::{are_apart, object};
 use cell::Cell;
@@ -65,6 +65,7 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
             .unwrap_or_else(|| self.unknown(cx, access))
     }
 
+    #[inline]
     fn unknown(&self, cx: &Context<'a>, access: &Access) -> Loaded {
         Loaded {
             value: access.select(cx, self.versions.of(access)),
@@ -72,70 +73,69 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
         }
     }
 
-    fn with_cell(mut self, cx: &Context<'a>, cell: Cell) -> Self {
+    fn add_cell(&mut self, cx: &Context<'a>, cell: Cell) {
         let cells = &mut self.cells[list_index(cell.access.region)];
         *cells = cells.push_bounded(cx.arena(), cell, cx.limits().cells);
-        self
     }
 
     /// Notes that `access` has been made and holds `value`.
-    fn remembering(self, cx: &Context<'a>, access: &Access, value: Term) -> Self {
+    fn remember(&mut self, cx: &Context<'a>, access: &Access, value: Term) {
         if !access.mutability.is_tracked() {
-            return self;
+            return;
         }
-        let aliases = self
-            .canonical_access(cx, access)
-            .into_iter()
-            .chain([*access]);
-        aliases.fold(self, |state, access| {
-            state.with_cell(
-                cx,
-                Cell {
-                    access,
-                    value,
-                    accessed: true,
-                },
-            )
-        })
+        let cell = |access| Cell {
+            access,
+            value,
+            accessed: true,
+        };
+        if let Some(alias) = self.canonical_access(cx, access) {
+            self.add_cell(cx, cell(alias));
+        }
+        self.add_cell(cx, cell(*access));
     }
 
     /// What a rising location holds after a merge, if `args` are what it holds on each side.
     /// A variable would say as much about the value, but not that later readings are no less.
     fn current_reading(sides: &[Self], merge: &Merge<'_, 'a>, args: &[Term]) -> Option<Term> {
         let cx = merge.cx;
-        let Shape::Apply(Op::Rising(..), &[address]) = cx.shape(args[0]) else {
-            return None;
-        };
+        let (address, _) = cx.as_rising(args[0])?;
         let is_current = |(side, &arg): (&Self, &Term)| {
             cx.rising_at(args[0], side.versions.fence()) == Some(arg)
         };
         // Only sides that differ give the heap after the merge a name of its own.
         let differ = args.iter().any(|&arg| arg != args[0]);
-        (!merge.is_loop_head() && differ && merge.in_scope(address))
-            .then(|| sides.iter().zip(args).all(is_current))?
-            .then(|| cx.rising_at(args[0], merge.at))?
+        if merge.is_loop_head()
+            || !differ
+            || !merge.in_scope(address)
+            || !sides.iter().zip(args).all(is_current)
+        {
+            return None;
+        }
+        cx.rising_at(args[0], merge.at)
     }
 
+    #[inline(always)]
     fn with_base(self, base: D) -> Self {
         Self { base, ..self }
     }
 }
 
 impl<'a, D: Domain<'a>> Memory<'a> for Heap<'a, D> {
-    fn load(self, cx: &Context<'a>, access: &Access, _at: Position) -> (Self, Loaded) {
+    #[inline(always)]
+    fn load(mut self, cx: &Context<'a>, access: &Access, _at: Position) -> (Self, Loaded) {
+        if !access.mutability.is_tracked() {
+            return (self, self.unknown(cx, access));
+        }
         let loaded = self.read(cx, access);
-        (
-            if loaded.accessed {
-                self
-            } else {
-                self.remembering(cx, access, loaded.value)
-            },
-            loaded,
-        )
+        if !loaded.accessed {
+            self.remember(cx, access, loaded.value);
+        }
+        (self, loaded)
     }
 
-    fn observe(self, cx: &Context<'a>, access: &Access, value: Term) -> Self {
-        self.remembering(cx, access, value)
+    fn observe(mut self, cx: &Context<'a>, access: &Access, value: Term) -> Self {
+        self.remember(cx, access, value);
+        self
     }
 
     fn holds(&self, cx: &Context<'a>, access: &Access, value: Term) -> bool {
@@ -152,7 +152,8 @@ impl<'a, D: Domain<'a>> Memory<'a> for Heap<'a, D> {
         self.versions = self
             .versions
             .after_store(cx, access.region, access.mutability, at);
-        self.remembering(cx, access, value)
+        self.remember(cx, access, value);
+        self
     }
 
     fn clobber(mut self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
@@ -190,9 +191,10 @@ impl<'a, D: Domain<'a>> Domain<'a> for Heap<'a, D> {
         let mut state = self.with_base(self.base.assume(q, cond)?);
         // Pointers that are now equal are one location.
         if cond.comparison == Comparison::Eq && cx.as_constant(cond.rhs).is_none() {
+            cx.spend(self.cells[0].len() + self.cells[1].len());
             for cell in self.cells.iter().flat_map(|cells| cells.iter()) {
                 if let Some(access) = state.canonical_access(cx, &cell.access) {
-                    state = state.with_cell(cx, Cell { access, ..*cell });
+                    state.add_cell(cx, Cell { access, ..*cell });
                 }
             }
         }
@@ -205,7 +207,7 @@ impl<'a, D: Domain<'a>> Domain<'a> for Heap<'a, D> {
         Self {
             base: D::join(
                 &layers(sides, |side| side.base),
-                previous.map(|it| it.base),
+                previous.map(|head| head.base),
                 merge,
             ),
             cells,
@@ -222,7 +224,7 @@ impl<'a, D: Domain<'a>> Domain<'a> for Heap<'a, D> {
         self.base.facts(cx, &since.base, visit);
     }
 
-    #[inline]
+    #[inline(always)]
     fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
         self.base.range(q, term)
     }
@@ -235,7 +237,7 @@ impl<'a, D: Domain<'a>> Domain<'a> for Heap<'a, D> {
         Some(self.with_base(self.base.restrict(q, term, range)?))
     }
 
-    #[inline]
+    #[inline(always)]
     fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
         self.with_base(self.base.define(q, term))
     }

@@ -2,11 +2,13 @@
 
 use crate::collections::Map;
 use crate::{Access, Context, Effects, Merge, Mutability, Position, Region};
-use std::cell::Cell;
+use smallvec::SmallVec;
 
-/// A merge at which the sides differ in more regions than these allow forgets every heap.
-const MOST_DIFFERENCES: usize = 256;
-const DIFFERENCES_PER_SIDE: usize = 32;
+/// Renaming a heap copies a path of a map, so the budget must bound that memory too.
+const STEPS_PER_RENAMING: usize = 8;
+
+/// The last store to each region.
+type Stores<'a> = Map<'a, u32, Position>;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Versions<'a> {
@@ -17,16 +19,16 @@ pub(super) struct Versions<'a> {
     /// The last change that can reach every private region.
     all_private: Position,
     /// The last store to each region, where that came later.
-    named: Map<'a, u32, Position>,
-    private: Map<'a, u32, Position>,
+    named: Stores<'a>,
+    private: Stores<'a>,
 }
 
 impl<'a> Versions<'a> {
     /// The heap that `access` reads.
+    #[inline]
     pub(super) fn of(&self, access: &Access) -> Position {
-        let later = |stores: Map<'a, u32, Position>, region, floor| {
-            stores.get(region).copied().unwrap_or(floor)
-        };
+        let later =
+            |stores: Stores<'a>, region, floor| stores.get(region).copied().unwrap_or(floor);
         match (access.region, access.mutability) {
             (Region::Private(region), _) => later(self.private, region, self.all_private),
             (_, Mutability::Fenced | Mutability::Rising) => self.fence,
@@ -82,7 +84,7 @@ impl<'a> Versions<'a> {
         let start = if effects.fence { self.fenced(at) } else { self };
         stores
             .iter()
-            .filter(|it| !is_covered(it))
+            .filter(|region| !is_covered(region))
             .fold(start, |all, &region| {
                 all.after_store(cx, region, Mutability::Mutable, at)
             })
@@ -106,48 +108,65 @@ impl<'a> Versions<'a> {
         {
             (result.all_private, result.private) = (at, Map::default());
         }
-        let differences = Cell::new(0);
-        let mark_differences = |all: &mut Map<'a, u32, Position>, a: Map<'a, u32, Position>, b| {
-            for (ours, theirs) in [(a, b), (b, a)] {
-                ours.changes(cx.arena(), theirs, |region, version, other| {
-                    differences.set(differences.get() + 1);
-                    if other != Some(version) && all.get(region) != Some(&at) {
-                        *all = all.insert(cx.arena(), region, at);
-                    }
-                });
-            }
-        };
-        for (count, side) in (1..).zip(sides) {
-            // Many sides that each differ in many regions would take quadratic time to compare.
-            if differences.get() > MOST_DIFFERENCES + DIFFERENCES_PER_SIDE * count {
-                result = result.after(cx, Effects::ANY, at);
-                merge.epoch = Some(at);
-                break;
-            }
+        for side in sides {
             if side.shared != first.shared {
                 result.shared = at;
             }
-            if result.fence == first.fence && merge.epoch.is_none() {
-                mark_differences(&mut result.named, first.named, side.named);
+            // Where the sides differ in too many regions to compare, all of that kind are renamed.
+            if merge.epoch.is_none() && !rename(cx, &mut result.named, first.named, side.named, at)
+            {
+                result = result.fenced(at);
+                merge.epoch = Some(at);
             }
-            if result.all_private == first.all_private {
-                mark_differences(&mut result.private, first.private, side.private);
+            if result.all_private == first.all_private
+                && !rename(cx, &mut result.private, first.private, side.private, at)
+            {
+                (result.all_private, result.private) = (at, Map::default());
             }
         }
-        cx.spend(differences.get());
         result
     }
 
+    /// Whether the two are known to name every heap alike.
     pub(super) fn equals(self, cx: &Context<'a>, other: Self) -> bool {
-        let mut all = (self.fence, self.shared, self.all_private)
-            == (other.fence, other.shared, other.all_private);
-        for (a, b) in [(self.named, other.named), (self.private, other.private)] {
-            for (ours, theirs) in [(a, b), (b, a)] {
-                ours.changes(cx.arena(), theirs, |_, version, other| {
-                    all &= other == Some(version)
-                });
-            }
-        }
-        all
+        let are_same = |a, b| differing(cx, a, b).is_some_and(|regions| regions.is_empty());
+        (self.fence, self.shared, self.all_private)
+            == (other.fence, other.shared, other.all_private)
+            && are_same(self.named, other.named)
+            && are_same(self.private, other.private)
     }
+}
+
+/// The regions to which `a` and `b` have different last stores, unless those are very many.
+fn differing<'a>(cx: &Context<'a>, a: Stores<'a>, b: Stores<'a>) -> Option<SmallVec<[u32; 16]>> {
+    let mut regions = SmallVec::new();
+    let mut note = |region, ours, theirs: Option<_>| {
+        if theirs != Some(ours) {
+            regions.push(region);
+        }
+    };
+    (a.few_changes(cx, b, &mut note) && b.few_changes(cx, a, &mut note)).then_some(regions)
+}
+
+/// Names `at` each heap on which `a` and `b` differ. Returns false if those are very many.
+fn rename<'a>(
+    cx: &Context<'a>,
+    all: &mut Stores<'a>,
+    a: Stores<'a>,
+    b: Stores<'a>,
+    at: Position,
+) -> bool {
+    if a.is(b) {
+        return true;
+    }
+    let Some(regions) = differing(cx, a, b) else {
+        return false;
+    };
+    for region in regions {
+        if all.get(region) != Some(&at) {
+            cx.spend(STEPS_PER_RENAMING);
+            *all = all.insert(cx.arena(), region, at);
+        }
+    }
+    true
 }
