@@ -10,7 +10,8 @@
 //! loop's head the state on a back edge still speaks of the old `x`. Putting the arguments in the
 //! place of the bindings, all at once, is what keeps the two apart.
 
-use crate::{Access, Cond, Context, Op, Phase, Position, Query, Shape, Term, Var};
+use crate::collections::gather;
+use crate::{Access, Cond, Context, Phase, Position, Query, Shape, Term, Var};
 use smallvec::SmallVec;
 
 /// One term for each side of a merge.
@@ -59,6 +60,7 @@ pub struct Hints<'m> {
 
 impl<'m> Hints<'m> {
     /// Hints from these conditions and loads.
+    #[inline]
     pub fn new(conditions: &'m [Cond], loads: &'m [Access]) -> Self {
         Self { conditions, loads }
     }
@@ -92,7 +94,7 @@ pub struct Merge<'m, 'a> {
     pub hints: Hints<'m>,
     /// The bindings of the previous iteration.
     pub previous: &'a [Binding<'a>],
-    /// The position as of which [rising](Op::Rising) locations are read after the merge, if the
+    /// The position as of which [rising](crate::Mutability::Rising) locations are read after the merge, if the
     /// sides disagree on it.
     pub epoch: Option<Position>,
     bindings: SmallVec<[Binding<'a>; 20]>,
@@ -122,6 +124,7 @@ impl<'m, 'a> Merge<'m, 'a> {
 
     /// What is asked of the join.
     #[expect(deprecated)]
+    #[inline]
     pub fn phase(&self) -> Phase {
         self.round.map_or(Phase::Branches, Phase::after)
     }
@@ -139,16 +142,19 @@ impl<'m, 'a> Merge<'m, 'a> {
     }
 
     /// Whether this is a loop's head.
+    #[inline]
     pub fn is_loop_head(&self) -> bool {
         self.phase() != Phase::Branches
     }
 
     /// The values that the merge has named so far.
+    #[inline]
     pub fn bindings(&self) -> &[Binding<'a>] {
         &self.bindings
     }
 
     /// The binding called `name`, if it is one of the first few.
+    #[inline]
     pub fn binding(&self, name: Term) -> Option<&Binding<'a>> {
         self.bindings
             .iter()
@@ -166,6 +172,7 @@ impl<'m, 'a> Merge<'m, 'a> {
     }
 
     /// Whether `term` means the same on every side and after the merge.
+    #[inline]
     pub fn in_scope(&self, term: Term) -> bool {
         self.cx.node(term).latest < self.scope
     }
@@ -203,7 +210,7 @@ impl<'m, 'a> Merge<'m, 'a> {
             match distances
                 .next()
                 .flatten()
-                .filter(|&first| distances.all(|it| it == Some(first)))
+                .filter(|&first| distances.all(|other| other == Some(first)))
             {
                 Some(0) => return Some(binding.name),
                 Some(distance) => twin = Some((binding.name, distance)),
@@ -263,33 +270,35 @@ impl<'m, 'a> Merge<'m, 'a> {
         name: impl FnOnce(&mut Self, &[Term]) -> Term,
     ) -> Term {
         let cx = self.cx;
-        let key: Args = args
-            .iter()
-            .map(|&arg| self.in_first_iteration(arg))
-            .collect();
+        let first: Args;
+        let mut key = args;
+        if self.phase() == Phase::Guess {
+            first = gather(args.iter().map(|&arg| self.in_first_iteration(arg)));
+            key = &first;
+        }
         let (bindings, ghosts) = (self.bindings.len(), self.ghosts);
         self.relevant = relevant;
-        let mut result = name(self, &key);
+        let mut result = name(self, key);
         if self.bindings.len() == bindings + 1
             && self.bindings[bindings].name == result
-            && self.bindings[bindings].key == &key[..]
+            && self.bindings[bindings].key == key
         {
             // A parameter keeps one variable in every iteration, whatever else gets a name.
             self.bindings.pop();
             self.ghosts = ghosts;
-            result = self.variable(slot, &key);
+            result = self.variable(slot, key);
         } else if cx.node(result).latest >= self.at && self.binding(result).is_none() {
-            self.bind(result, &key);
+            self.bind(result, key);
         } else if relevant {
             let same = self
                 .bindings
                 .iter_mut()
                 .rev()
                 .take(RECENT_BINDINGS)
-                .find(|it| it.name == result);
+                .find(|binding| binding.name == result);
             same.into_iter().for_each(|binding| binding.relevant = true);
         }
-        if self.bindings.len() > bindings && key[..] != *args {
+        if self.bindings.len() > bindings && key != args {
             let own = self.bindings.last_mut().filter(|last| last.name == result);
             own.into_iter()
                 .for_each(|binding| binding.args = cx.arena().alloc_slice_copy(args));
@@ -308,7 +317,7 @@ impl<'m, 'a> Merge<'m, 'a> {
             .previous
             .iter()
             .take(RECENT_BINDINGS * 2)
-            .find(|it| it.name == part)
+            .find(|binding| binding.name == part)
         {
             Some(binding) => Some(binding.args[0]),
             None => self.in_scope(part).then_some(part),
@@ -324,18 +333,21 @@ impl<'m, 'a> Merge<'m, 'a> {
             if let Some(binding) = self.binding(part) {
                 return Some(binding.args[side]);
             }
-            match self.cx.shape(part) {
-                _ if self.in_scope(part) => return Some(part),
-                // The value now is at least every value that the side has seen.
-                Shape::Apply(Op::Rising(_, at), &[address])
-                    if Some(at) == self.epoch && self.in_scope(address) =>
-                {
-                    return self.cx.rising_at(part, Position::END);
-                }
-                Shape::Var(_) => is_valid = false,
-                Shape::Apply(Op::Load(_, at) | Op::Rising(_, at), _) => is_valid &= at < self.scope,
-                _ => {}
+            if self.in_scope(part) {
+                return Some(part);
             }
+            // The value now is at least every value that the side has seen.
+            if let Some((address, at)) = self.cx.as_rising(part)
+                && Some(at) == self.epoch
+                && self.in_scope(address)
+            {
+                return self.cx.rising_at(part, Position::END);
+            }
+            is_valid &= match self.cx.shape(part) {
+                Shape::Var(_) => false,
+                Shape::Apply(op, _) => op.heap().is_none_or(|at| at < self.scope),
+                _ => true,
+            };
             None
         });
         result.filter(|_| is_valid)

@@ -45,7 +45,9 @@ pub(super) fn join<'a>(
     let is_worth_it = match merge.effort {
         Effort::Cheap => sides.len() == 2 && sides.iter().all(has_own),
         Effort::Thorough => {
-            merge.phase() != Phase::Entry && sides.len() <= 8 && sides.iter().any(has_own)
+            merge.phase() != Phase::Entry
+                && sides.len() <= cx.limits().equation_sides
+                && sides.iter().any(has_own)
         }
     };
     if !is_worth_it {

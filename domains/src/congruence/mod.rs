@@ -111,7 +111,7 @@ impl<'a, D: Domain<'a>> Domain<'a> for Congruence<'a, D> {
         self.base.facts(cx, &since.base, visit);
     }
 
-    #[inline]
+    #[inline(always)]
     fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
         self.base.range(q, term)
     }
@@ -138,7 +138,7 @@ impl<'a, D: Domain<'a>> Domain<'a> for Congruence<'a, D> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
         Self {
             base: self.base.define(q, term),

@@ -11,9 +11,6 @@ use smallvec::SmallVec;
 /// A loop that is not stable after this many iterations is given up.
 const MOST_ITERATIONS: u32 = 8;
 
-/// A head takes this many hints from the start of its loop, and as many from the end.
-const HINTS_AT_EACH_END: usize = 12;
-
 /// A loop that is being iterated.
 pub(super) struct Iteration<'a, D> {
     pub(super) id: LoopId,
@@ -31,22 +28,22 @@ pub(super) struct Iteration<'a, D> {
     first_hints: (usize, usize),
 }
 
-fn both_ends<T: Copy>(all: &[T]) -> SmallVec<[T; 2 * HINTS_AT_EACH_END]> {
-    let (first, rest) = all.split_at(all.len().min(HINTS_AT_EACH_END));
-    first
-        .iter()
-        .chain(&rest[rest.len().saturating_sub(HINTS_AT_EACH_END)..])
-        .copied()
-        .collect()
+/// The first and the last few of `all`.
+fn both_ends<T: Copy>(cx: &Context<'_>, all: &[T]) -> SmallVec<[T; 24]> {
+    let count = cx.limits().loop_hints;
+    let (first, rest) = all.split_at(all.len().min(count));
+    let mut ends = SmallVec::from_slice(first);
+    ends.extend_from_slice(&rest[rest.len().saturating_sub(count)..]);
+    ends
 }
 
 /// `conditions`, with each `and` and `or` replaced by its operands.
-fn taken_apart(cx: &Context<'_>, conditions: &[Cond]) -> SmallVec<[Cond; 2 * HINTS_AT_EACH_END]> {
+fn taken_apart(cx: &Context<'_>, conditions: &[Cond]) -> SmallVec<[Cond; 24]> {
     let mut parts = SmallVec::from_slice(conditions);
     let mut at = 0;
     while let Some(&cond) = parts
         .get(at)
-        .filter(|_| parts.len() < 3 * HINTS_AT_EACH_END)
+        .filter(|_| parts.len() < 3 * cx.limits().loop_hints)
     {
         match Connective::of(cx, cond) {
             Some(Connective::Both([first, second]) | Connective::Either([first, second])) => {
@@ -116,7 +113,7 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
             node,
             &sides,
             &mut merge,
-            |index| [entry_names[index]].into_iter().collect(),
+            |_, index| entry_names[index],
             |index| unchanged.is_none_or(|it| !it[index]),
         );
         let iteration = Iteration {
@@ -178,23 +175,19 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
         it.count += 1;
         states.insert(0, it.entry);
         let queries: SmallVec<[_; 4]> = states.iter().map(|state| Query::new(cx, state)).collect();
-        let conditions = taken_apart(cx, &both_ends(&self.conditions[it.first_hints.0..]));
-        let loads = both_ends(&self.loads[it.first_hints.1..]);
+        let conditions = taken_apart(cx, &both_ends(cx, &self.conditions[it.first_hints.0..]));
+        let loads = both_ends(cx, &self.loads[it.first_hints.1..]);
         let mut merge = Merge::new(cx, self.positions.head(node), &queries);
         merge.set_iterations(it.count);
         merge.previous = it.bindings;
         (merge.effort, merge.hints) = (self.program.effort(node), Hints::new(&conditions, &loads));
-        let arguments = |index| {
-            let around = back_edges
-                .iter()
-                .map(|&edge| self.program.argument(edge, index));
-            std::iter::once(it.entry_names[index])
-                .chain(around)
-                .collect()
+        let argument = |side: usize, index: usize| match side {
+            0 => it.entry_names[index],
+            _ => self.program.argument(back_edges[side - 1], index),
         };
         // A parameter that has had to stand alone stays so, which makes the names converge.
         let (unknowns, is_tested) = (self.unknowns(node), merge.phase() >= Phase::Test);
-        let names = self.name_parameters(node, &states, &mut merge, arguments, |index| {
+        let names = self.name_parameters(node, &states, &mut merge, argument, |index| {
             is_tested && it.names[index] == unknowns[index]
         });
         let joined = D::join(&states, Some(it.head), &mut merge);

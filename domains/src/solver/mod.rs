@@ -13,16 +13,13 @@ mod sample;
 pub use program::{Parameter, Program, Strategy, Visit};
 pub use sample::sample;
 
-use crate::collections::{ArenaVec, filled};
+use crate::collections::{ArenaVec, filled, gather};
 use crate::{
     Access, Args, Binding, Cond, Context, Edge, Flow, Hints, Memory, Merge, NodeId, Position,
     Query, Term, Var,
 };
 use head::Iteration;
 use smallvec::SmallVec;
-
-/// How many recent conditions a merge takes as hints.
-const RECENT_CONDITIONS: usize = 4;
 
 /// Up to this many parameters are named in the order of their terms' heights.
 const SORTED_PARAMETERS: usize = 16;
@@ -86,7 +83,7 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
             next = head + 1 + program.length(node);
             positions[node.index()] = (Position(head), Position(next));
         }
-        let is_reducible = flow.loops().iter().all(|it| it.is_reducible);
+        let is_reducible = flow.loops().iter().all(|shape| shape.is_reducible);
         Self {
             cx,
             flow,
@@ -191,19 +188,22 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
                 },
             )
         };
-        self.program.parameters(node).enumerate().map(var).collect()
+        gather(self.program.parameters(node).enumerate().map(var))
     }
 
     /// The forward or the back edges into `node` that can be taken, and their states.
+    #[inline]
     fn taken(&self, node: NodeId, backward: bool) -> (Edges, SmallVec<[D; 4]>) {
-        let edges = self
-            .flow
-            .predecessors(node)
-            .iter()
-            .filter(|&&edge| self.flow.is_back_edge(edge) == backward);
-        edges
-            .filter_map(|&edge| Some((edge, self.edges[self.flow.edge_number(edge)]?)))
-            .unzip()
+        let (mut edges, mut states) = (Edges::new(), SmallVec::new());
+        for &edge in self.flow.predecessors(node) {
+            if self.flow.is_back_edge(edge) == backward
+                && let Some(state) = &self.edges[self.flow.edge_number(edge)]
+            {
+                edges.push(edge);
+                states.push(*state);
+            }
+        }
+        (edges, states)
     }
 
     /// The state and the arguments on `edge`, the only one by which `node` is entered.
@@ -213,7 +213,7 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
         self.program.merged(node, &[edge], &[]);
         let count = self.program.parameters(node).count();
         let names = (0..count).map(|index| self.program.argument(edge, index));
-        Some((state, names.collect()))
+        Some((state, gather(names)))
     }
 
     /// The join of the forward edges into `node`.
@@ -230,10 +230,8 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
             .immediate_dominator(node)
             .filter(|_| !edges.is_empty())?;
         let is_head = self.flow.loop_headed_by(node).is_some();
-        let queries: SmallVec<[_; 4]> = states
-            .iter()
-            .map(|state| Query::new(self.cx, state))
-            .collect();
+        let queries: SmallVec<[_; 4]> =
+            gather(states.iter().map(|state| Query::new(self.cx, state)));
         let mut merge = Merge::new(
             self.cx,
             Position(self.positions.head(node).0 - u32::from(is_head)),
@@ -242,48 +240,53 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
         merge.scope = self.positions.end(dominator);
         merge.effort = self.program.effort(node);
         merge.hints = Hints::new(
-            &self.conditions[self.conditions.len().saturating_sub(RECENT_CONDITIONS)..],
+            &self.conditions[self
+                .conditions
+                .len()
+                .saturating_sub(self.cx.limits().recent_conditions)..],
             &[],
         );
-        let arguments = |index| {
-            edges
-                .iter()
-                .map(|&edge| self.program.argument(edge, index))
-                .collect()
-        };
-        let names = self.name_parameters(node, &states, &mut merge, arguments, |_| false);
+        let argument = |side: usize, index| self.program.argument(edges[side], index);
+        let names = self.name_parameters(node, &states, &mut merge, argument, |_| false);
         let state = D::join(&states, None, &mut merge);
         self.program.merged(node, &edges, merge.bindings());
         Some((state, names))
     }
 
-    /// Names the parameters. Those that `stays_whole` get their own variable, whatever they equal.
+    /// Names the parameters, given the `argument` for a side and an index. Those that
+    /// `stays_whole` get their own variable, whatever they equal.
     fn name_parameters(
         &self,
         node: NodeId,
         states: &[D],
         merge: &mut Merge<'_, 'a>,
-        arguments: impl Fn(usize) -> Args,
+        argument: impl Fn(usize, usize) -> Term,
         stays_whole: impl Fn(usize) -> bool,
     ) -> Names {
-        let mut pending = SmallVec::<[_; SORTED_PARAMETERS]>::new();
+        let (mut pending, mut names) = (SmallVec::<[_; SORTED_PARAMETERS]>::new(), Names::new());
         for (index, parameter) in self.program.parameters(node).enumerate() {
-            pending.push((index, parameter.relevant, arguments(index)));
+            let first = argument(0, index);
+            let height = self.cx.node(first).height;
+            pending.push((
+                !stays_whole(index),
+                height,
+                index as u32,
+                parameter.relevant,
+            ));
+            names.push(first);
         }
         // A part must have its name before a term that contains it is generalized.
-        let height = |args: &Args| self.cx.node(args[0]).height;
         if pending.len() <= SORTED_PARAMETERS {
-            pending.sort_unstable_by_key(|(index, _, args)| {
-                (!stays_whole(*index), height(args), *index)
-            });
+            pending.sort_unstable();
         }
-        let mut names: Names = pending.iter().map(|pending| pending.2[0]).collect();
-        for (index, relevant, args) in &pending {
-            names[*index] = merge.parameter(*index as u32, *relevant, args, |merge, args| {
-                if stays_whole(*index) {
-                    merge.ghost(args)
-                } else {
+        for &(may_share, _, slot, relevant) in &pending {
+            let index = slot as usize;
+            let args: Args = gather((0..states.len()).map(|side| argument(side, index)));
+            names[index] = merge.parameter(slot, relevant, &args, |merge, args| {
+                if may_share {
                     D::name(states, merge, args)
+                } else {
+                    merge.ghost(args)
                 }
             });
         }
