@@ -75,6 +75,15 @@ impl Cond {
         Self::new(self.comparison, change(self.lhs), change(self.rhs))
     }
 
+    /// Like [`map`](Self::map), for a `change` that can fail.
+    pub(crate) fn try_map(self, mut change: impl FnMut(Term) -> Option<Term>) -> Option<Self> {
+        Some(Self::new(
+            self.comparison,
+            change(self.lhs)?,
+            change(self.rhs)?,
+        ))
+    }
+
     /// The outcome, if the structure of the operands alone decides it.
     #[inline]
     pub fn decided(self, cx: &Context<'_>) -> Option<bool> {

@@ -1,5 +1,6 @@
 //! The interface of every abstract domain: Chang and Leino's, fitted to SSA.
 
+use crate::collections::List;
 use crate::{Cond, Context, Fact, Merge, Query, Range, Term};
 
 /// A set of program states, described by facts about terms.
@@ -82,6 +83,23 @@ pub trait Domain<'a>: Copy + 'a {
         other.facts(q.cx, self, &mut |fact| all = all && q.confirms(&fact));
         all
     }
+}
+
+/// The tail that all `lists` share, for a domain whose lists grow as long as a path. The search is
+/// counted, and past the budget it finds nothing.
+pub(crate) fn shared_tail<'a, T: Copy>(cx: &Context<'a>, lists: &[List<'a, T>]) -> List<'a, T> {
+    let mut shortest = lists[0];
+    for pair in lists.windows(2) {
+        if cx.is_over_budget() {
+            return List::default();
+        }
+        let tail = pair[0].shared_tail(pair[1]);
+        cx.spend((pair[0].len() + pair[1].len() - 2 * tail.len()) / 8);
+        if tail.len() < shortest.len() {
+            shortest = tail;
+        }
+    }
+    shortest
 }
 
 /// One layer of each of `sides`.

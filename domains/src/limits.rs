@@ -40,6 +40,8 @@ pub struct Limits {
     pub(crate) recent_conditions: usize,
     /// Hints that a loop's head takes from the start of the loop, and as many from the end.
     pub(crate) loop_hints: usize,
+    /// Whether the subterm domain closes its definitions under each assumed equality.
+    pub(crate) meets_equalities: bool,
 }
 
 impl Limits {
@@ -63,6 +65,7 @@ impl Limits {
         cell_sides: 16,
         recent_conditions: 4,
         loop_hints: 12,
+        meets_equalities: false,
     };
 
     /// Limits for ahead-of-time builds.
@@ -78,6 +81,7 @@ impl Limits {
         guessing_steps: 1_000_000,
         nested_definitions: 8,
         compared_nodes: 2048,
+        meets_equalities: true,
         ..Self::FAST
     };
 

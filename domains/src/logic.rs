@@ -70,13 +70,7 @@ fn add_fact<'a, D: Domain<'a>>(
         Fact::Linear(linear) => linear.as_cond(cx),
         _ => None,
     };
-    let rewritten = cond.and_then(|cond| {
-        Some(Cond::new(
-            cond.comparison,
-            rewrite(cond.lhs)?,
-            rewrite(cond.rhs)?,
-        ))
-    });
+    let rewritten = cond.and_then(|cond| cond.try_map(rewrite));
     rewritten.map_or(Some(state), |cond| assume(cx, state, cond))
 }
 

@@ -12,11 +12,11 @@ const VISITS: u32 = 24;
 /// How many unions one equality may cause.
 const UNIONS: usize = 16;
 
-pub(super) type Equalities = SmallVec<[(Term, Term); 4]>;
+type Equalities = SmallVec<[(Term, Term); 4]>;
 
 /// Equations `from = to`, in which no `to` contains a `from`.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Equations<'a> {
+pub(crate) struct Equations<'a> {
     list: List<'a, (Term, Term)>,
     /// The filter bits of every `from`.
     filter: u64,
@@ -56,7 +56,7 @@ impl<'a> Equations<'a> {
 
     /// The representative of `term`'s class.
     #[inline]
-    pub(super) fn canonical(&self, cx: &Context<'a>, term: Term) -> Term {
+    pub(crate) fn canonical(&self, cx: &Context<'a>, term: Term) -> Term {
         if self.filter == 0 {
             term
         } else {
@@ -71,13 +71,11 @@ impl<'a> Equations<'a> {
         }
         *visits -= 1;
         let find = |term| {
-            let is_listed = cx.node(term).is_marked(Mark::Equation);
-            is_listed.then(|| {
-                self.list
-                    .iter()
-                    .find(|equation| equation.0 == term)
-                    .map(|equation| equation.1)
-            })?
+            if !cx.node(term).is_marked(Mark::Equation) {
+                return None;
+            }
+            let equation = self.list.iter().find(|equation| equation.0 == term)?;
+            Some(equation.1)
         };
         find(term).unwrap_or_else(|| {
             let rebuilt = cx
@@ -93,7 +91,7 @@ impl<'a> Equations<'a> {
 
     /// These equations and `a = b`, with the other equalities that follow by congruence. Returns
     /// `None` if two different constants would be equal.
-    pub(super) fn with(mut self, cx: &Context<'a>, a: Term, b: Term) -> Option<(Self, Equalities)> {
+    pub(crate) fn with(mut self, cx: &Context<'a>, a: Term, b: Term) -> Option<(Self, Equalities)> {
         let mut pending = Equalities::from_slice(&[(a, b)]);
         let mut consequences = Equalities::new();
         for union in 0..UNIONS {

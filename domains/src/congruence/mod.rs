@@ -13,7 +13,7 @@ use crate::domain::layers;
 use crate::{
     Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Query, Range, Shape, Term,
 };
-use closure::Equations;
+pub(crate) use closure::Equations;
 
 /// How deep two terms are compared by asking the base domain about their parts.
 const DEPTH: u32 = 3;

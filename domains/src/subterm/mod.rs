@@ -81,6 +81,21 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
             .find(can_define)
             .map_or(self, |(var, term)| self.defining(cx, var, term))
     }
+
+    /// The quasi-meet with `equation`. The definitions so far stay, or a join with a path that has
+    /// not assumed it would lose them.
+    fn meeting(mut self, q: Query<'_, 'a>, equation: Cond) -> Option<Self> {
+        let cx = q.cx;
+        if !cx.limits().meets_equalities || cx.as_constant(equation.rhs).is_some() {
+            return Some(self);
+        }
+        let found = meet::quasi_meet(cx, self.definitions, &[(equation.lhs, equation.rhs)]);
+        for (var, term) in found.unwrap_or_default() {
+            self = self.tighten_condition(q, Cond::equal(var, term))?;
+            self = self.defining(cx, var, term);
+        }
+        Some(self)
+    }
 }
 
 impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
@@ -101,7 +116,7 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
         let mut state = self.tighten_condition(q, cond)?;
         state.base = state.base.assume(q, cond)?;
         if cond.comparison == Comparison::Eq {
-            return Some(state.adopting(q, cond.lhs, cond.rhs));
+            return state.adopting(q, cond.lhs, cond.rhs).meeting(q, cond);
         }
         match TripLimit::of(q, cond).filter(|limit| q.proves(limit.proviso)) {
             Some(limit) => {
@@ -214,11 +229,23 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
     }
 
     fn reconcile(self, cx: &Context<'a>, other: &Self) -> Self {
-        let met = meet::quasi_meet(cx, self.definitions, other.definitions);
-        Self {
-            base: self.base.reconcile(cx, &other.base),
-            definitions: met.unwrap_or(self.definitions),
+        let mut equations = Vec::new();
+        for side in [self.definitions, other.definitions] {
+            side.changes(cx.arena(), Map::default(), |var, &term, _| {
+                equations.push((var, term))
+            });
         }
+        let mut state = Self {
+            base: self.base.reconcile(cx, &other.base),
+            ..self
+        };
+        if let Some(found) = meet::quasi_meet(cx, Map::default(), &equations) {
+            state.definitions = Map::default();
+            for (var, term) in found {
+                state = state.defining(cx, var, term);
+            }
+        }
+        state
     }
 
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {

@@ -251,8 +251,14 @@ pub fn check<'a, D: Memory<'a>>(arena: &'a Bump, case: &Case, name: &str) -> Tal
     } else {
         u64::MAX
     };
+    // Some operations run only under the precise limits.
+    let limits = if case.seed % 4 == 1 {
+        Limits::PRECISE
+    } else {
+        Limits::FAST
+    };
     let (cx, count) = (
-        &Context::with_limits(arena, Limits::FAST, budget),
+        &Context::with_limits(arena, limits, budget),
         case.nodes.len(),
     );
     let successors = |node: NodeId| {
