@@ -46,8 +46,7 @@ fn no_operation_loses_a_point() {
         let rng = &mut Rng::with_seed(seed);
         let (a, b, goal) = (random_shape(rng), random_shape(rng), random_constraint(rng));
         let joined = a.join(cx, &b);
-        let widened = a.widen(cx, &joined, std::slice::from_ref(&goal));
-        let narrowed = widened.narrow(cx, &joined);
+        let widened = a.widen(cx, &joined);
         let (shadow, least) = (a.project(cx, |dim| dim != Y), a.clone().minimized(cx));
         let (is_empty, entails) = (a.is_empty(cx), a.entails(cx, &goal));
         assert!(!shadow.dims().contains(&Y));
@@ -59,7 +58,7 @@ fn no_operation_loses_a_point() {
                 assert!(!entails || satisfies(&goal, point), "seed {seed}");
             }
             if is_in_a || contains(&b, point) {
-                let all = [&joined, &widened, &narrowed];
+                let all = [&joined, &widened];
                 assert!(all.iter().all(|it| contains(it, point)), "seed {seed}");
             }
         }
@@ -104,20 +103,16 @@ fn numbers_past_128_bits_stay_exact() {
 }
 
 #[test]
-fn widening_keeps_relations_and_thresholds_and_narrowing_takes_bounds_back() {
+fn widening_keeps_relations_and_drops_bounds() {
     let arena = Bump::new();
     let cx = &Context::new(&arena);
     let x_at_most = |limit: i128| Constraint::at_most_zero([(X, 1)], -limit);
     let start = at(&[0, 0]);
     let next = start.join(cx, &at(&[1, 2]));
-    let widened = start.widen(cx, &next, &[]);
+    let widened = start.widen(cx, &next);
     assert!(widened.entails(cx, &Constraint::zero([(X, 2), (Y, -1)], 0)));
     assert!(widened.entails(cx, &Constraint::at_most_zero([(X, -1)], 0)));
     assert!(!widened.entails(cx, &x_at_most(1000)));
-    let limited = start.widen(cx, &next, &[x_at_most(0), x_at_most(10)]);
-    assert!(limited.entails(cx, &x_at_most(10)) && !limited.entails(cx, &x_at_most(9)));
-    assert!(widened.narrow(cx, &limited).is_within(cx, &limited));
-    assert!(!limited.narrow(cx, &next).entails(cx, &x_at_most(9)));
 }
 
 #[test]
@@ -127,5 +122,7 @@ fn a_pack_past_the_bound_keeps_the_common_constraints() {
     let step = |dim, gap| Constraint::at_most_zero([(Dim(dim), 1), (Dim(dim + 1), -1)], gap);
     let chain = |gap| (0..20).map(|dim| step(dim, gap)).collect::<Polyhedron>();
     let joined = chain(1).join(cx, &chain(2));
-    assert!(joined.is_within(cx, &chain(1)) && chain(1).is_within(cx, &joined));
+    for (a, b) in [(&joined, &chain(1)), (&chain(1), &joined)] {
+        assert!(b.constraints().iter().all(|goal| a.entails(cx, goal)));
+    }
 }

@@ -9,10 +9,10 @@ use crate::Width;
 use smallvec::SmallVec;
 
 /// A column. Rows are sorted by it.
-pub(super) type Column = u64;
+pub(crate) type Column = u64;
 
 /// A sum that is zero: columns in order, each with a coefficient that is not zero.
-pub(super) type Row = SmallVec<[(Column, u64); 6]>;
+pub(crate) type Row = SmallVec<[(Column, u64); 6]>;
 
 /// The number that gives 1 when multiplied by `odd`, modulo 2^64.
 pub(crate) fn inverse(odd: u64) -> u64 {
@@ -24,7 +24,7 @@ pub(crate) fn inverse(odd: u64) -> u64 {
 
 /// Rows in order of their first column, whose coefficient is a power of two.
 #[derive(Clone, Debug)]
-pub(super) struct Howell {
+pub(crate) struct Howell {
     pub width: Width,
     rows: Vec<Row>,
 }

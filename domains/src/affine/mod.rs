@@ -5,12 +5,12 @@
 
 mod howell;
 
-pub(crate) use howell::inverse;
+pub(crate) use howell::{Column, Howell, inverse};
 
 use crate::{
     Comparison, Cond, Context, Direct, Shape, Spelling, Sum, Term, Theory, Variable, Width,
 };
-use howell::{Column, Howell, Row};
+use howell::Row;
 
 /// The domain of affine equalities alone.
 pub type Affine<'a> = Direct<'a, AffineEqualities, ()>;

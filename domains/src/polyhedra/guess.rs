@@ -24,44 +24,40 @@ const SMALL: i128 = 1 << 20;
 /// The steps after which a guess follows no further cases on one side.
 const STEPS_OF_A_SIDE: u64 = 10_000;
 
-/// A sum over the integers, as a term would be if nothing wrapped.
-#[derive(Default)]
-struct Ideal {
-    parts: Vec<(Term, i128)>,
-    constant: i128,
-    /// The parts that were extended as signed numbers.
-    signed: Vec<Term>,
+/// The sum of `terms`, each times its factor, as it would be if nothing wrapped. An atom is signed
+/// if it was extended as such. A part that is too large is left out, which can only spoil a guess.
+fn ideal(cx: &Context<'_>, terms: &[(Term, i128)]) -> Linear {
+    let mut linear = Linear::default();
+    for &(term, factor) in terms {
+        add_ideal(cx, &mut linear, Atom::new(term, Sign::Unsigned), factor, 4);
+    }
+    linear
 }
 
-impl Ideal {
-    fn difference(cx: &Context<'_>, cond: Cond) -> Self {
-        let mut ideal = Self::default();
-        ideal.add(cx, cond.lhs, 1, 4);
-        ideal.add(cx, cond.rhs, -1, 4);
-        ideal
-    }
-
-    fn add(&mut self, cx: &Context<'_>, term: Term, factor: i128, depth: u32) {
-        let times = |value: u64| factor * i128::from(cx.width(term).signed(value));
-        match cx.shape(term) {
-            _ if factor.abs() > SMALL => {}
-            Shape::Const(value) => self.constant += times(value),
-            _ if depth == 0 => self.parts.push((term, factor)),
-            Shape::Offset(base, offset) => {
-                self.constant += times(offset);
-                self.add(cx, base, factor, depth);
-            }
-            Shape::Sum(addends) => addends
-                .iter()
-                .for_each(|it| self.add(cx, it.0, times(it.1), depth - 1)),
-            Shape::Apply(Op::Extend(sign), &[small]) => {
-                let base = cx.split_offset(small).0;
-                self.signed.extend(base.filter(|_| sign == Sign::Signed));
-                self.add(cx, small, factor, depth - 1);
-            }
-            _ => self.parts.push((term, factor)),
+fn add_ideal(cx: &Context<'_>, linear: &mut Linear, atom: Atom, factor: i128, depth: u32) {
+    let signed = |value: u64| i128::from(cx.width(atom.term).signed(value));
+    match cx.shape(atom.term) {
+        _ if factor.abs() > SMALL => {}
+        Shape::Const(value) => _ = linear.add_constant(signed(value), factor),
+        Shape::Offset(base, offset) if depth > 0 => {
+            _ = linear.add_constant(signed(offset), factor);
+            add_ideal(cx, linear, Atom::new(base, atom.sign), factor, depth);
         }
+        Shape::Sum(addends) if depth > 0 => {
+            for &(addend, own) in addends {
+                let addend = Atom::new(addend, Sign::Unsigned);
+                add_ideal(cx, linear, addend, factor * signed(own), depth - 1);
+            }
+        }
+        Shape::Apply(Op::Extend(sign), &[small]) if depth > 0 => {
+            add_ideal(cx, linear, Atom::new(small, sign), factor, depth - 1)
+        }
+        _ => _ = linear.add(atom, factor),
     }
+}
+
+fn terms_of(linear: &Linear) -> impl Iterator<Item = Term> {
+    linear.parts().iter().map(|part| part.0.term)
 }
 
 pub(super) struct Candidate {
@@ -83,12 +79,13 @@ impl Guess {
     pub fn new<'a>(sides: &[Polyhedra<'a>], merge: &Merge<'_, 'a>) -> Option<Self> {
         let cx = merge.cx;
         let conditions: Vec<_> = (merge.hints.conditions.iter())
-            .map(|&it| (it, Ideal::difference(cx, it)))
+            .map(|&cond| (cond, ideal(cx, &[(cond.lhs, 1), (cond.rhs, -1)])))
             .collect();
         let is_compared = |term| {
             conditions
                 .iter()
-                .any(|it| it.1.parts.iter().any(|part| part.0 == term))
+                .flat_map(|cond| terms_of(&cond.1))
+                .any(|own| own == term)
         };
         let mut bindings: Vec<_> = described(merge)
             .filter(|binding| !binding.is_auxiliary)
@@ -107,7 +104,7 @@ impl Guess {
         }
         let hull = Polyhedron::join_all(cx, &Vec::from_iter(around.iter().chain([&entry])));
         let thresholds = guess.thresholds(cx, &hull, &conditions);
-        let widened = entry.widen(cx, &hull, &[]);
+        let widened = entry.widen(cx, &hull);
         thresholds
             .into_iter()
             .for_each(|it| guess.propose(it, true));
@@ -129,18 +126,15 @@ impl Guess {
     fn with_pack(
         merge: &Merge<'_, '_>,
         bindings: &[&Binding<'_>],
-        conditions: &[(Cond, Ideal)],
+        conditions: &[(Cond, Linear)],
     ) -> Option<Self> {
         let (cx, mut terms) = (merge.cx, Vec::from_iter(bindings.iter().map(|it| it.name)));
-        let is_moving = |ideal: &&Ideal| ideal.parts.iter().any(|it| !merge.in_scope(it.0));
-        let compared = conditions
-            .iter()
-            .map(|it| &it.1)
-            .filter(is_moving)
-            .flat_map(|it| &it.parts);
-        let mut args = Ideal::default();
-        (bindings.iter().flat_map(|it| it.args)).for_each(|&arg| args.add(cx, arg, 1, 4));
-        for &(term, _) in compared.chain(&args.parts) {
+        let differences = || conditions.iter().map(|cond| &cond.1);
+        let moving =
+            differences().filter(|ideal| terms_of(ideal).any(|term| !merge.in_scope(term)));
+        let args = bindings.iter().flat_map(|binding| binding.args);
+        let args: Vec<Linear> = args.map(|&arg| ideal(cx, &[(arg, 1)])).collect();
+        for term in moving.chain(&args).flat_map(terms_of) {
             if terms.len() < MOST_DIMS && merge.in_scope(term) && !terms.contains(&term) {
                 terms.push(term);
             }
@@ -149,7 +143,7 @@ impl Guess {
         let stated = |term: Option<Term>| {
             let about = conditions
                 .iter()
-                .filter(|it| term.is_none_or(|term| it.1.parts.iter().any(|part| part.0 == term)));
+                .filter(|cond| term.is_none_or(|term| terms_of(&cond.1).any(|own| own == term)));
             about
                 .filter_map(|it| Some(it.0.comparison.order()?.0))
                 .max()
@@ -157,10 +151,10 @@ impl Guess {
         let usual = stated(None).unwrap_or(Sign::Unsigned);
         let atom = |&term: &Term| {
             let on_entry = merge.sides[0].range(merge.on_side(0, term).unwrap_or(term));
-            let mut ideals = conditions.iter().map(|it| &it.1).chain([&args]);
+            let mut ideals = differences().chain(&args);
             let is_signed = on_entry.bounds(Sign::Signed).1 < 0
                 || on_entry.tighter_sign(Sign::Unsigned) == Sign::Signed
-                || ideals.any(|it| it.signed.contains(&term));
+                || ideals.any(|ideal| ideal.coefficient(Atom::new(term, Sign::Signed)) != 0);
             let sign = stated(Some(term)).unwrap_or(on_entry.tighter_sign(usual));
             Atom::new(term, if is_signed { Sign::Signed } else { sign })
         };
@@ -232,16 +226,15 @@ impl Guess {
         &self,
         cx: &Context<'_>,
         hull: &Polyhedron,
-        conditions: &[(Cond, Ideal)],
+        conditions: &[(Cond, Linear)],
     ) -> Vec<Constraint> {
         let mut found = Vec::new();
         for (cond, ideal) in conditions {
             let is_order = cond.comparison.order().is_some();
             for direction in [1, -1].into_iter().take(if is_order { 1 } else { 2 }) {
-                let parts = ideal
-                    .parts
-                    .iter()
-                    .map(|it| Some((self.dim(it.0)?, it.1 * direction)));
+                let parts = ideal.parts().iter().map(|&(atom, factor)| {
+                    Some((self.dim(atom.term)?, i128::from(factor) * direction))
+                });
                 let Some(parts) = parts.collect::<Option<Vec<_>>>() else {
                     continue;
                 };
@@ -249,7 +242,7 @@ impl Guess {
                     continue;
                 };
                 // A limit that the first iterations are far from is reached by the last one.
-                let stated = -ideal.constant * direction;
+                let stated = -ideal.constant() * direction;
                 let limits = [most, stated - 1, stated]
                     .into_iter()
                     .filter(|&it| it >= most);

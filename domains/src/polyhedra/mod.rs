@@ -28,6 +28,7 @@ pub use constraint::{Constraint, Dim};
 pub use polyhedron::Polyhedron;
 
 use crate::collections::List;
+use crate::domain::{layers, shared_tail};
 use crate::{
     Binding, Cond, Context, Domain, Fact, Linear, Merge, Op, Phase, Query, Shape, Sign, Term,
 };
@@ -87,7 +88,7 @@ impl<'a> Polyhedra<'a> {
     /// nothing until a question reaches them.
     fn branches_joined(sides: &[Self], merge: &Merge<'_, 'a>) -> Self {
         let (cx, arena) = (merge.cx, merge.cx.arena());
-        let shared = Self(List::shared_by(sides.iter().map(|it| it.0)));
+        let shared = Self(shared_tail(cx, &layers(sides, |side| side.0)));
         if sides.len() > MOST_SIDES || cx.is_over_budget() {
             return shared;
         }
@@ -162,6 +163,9 @@ impl<'a> Domain<'a> for Polyhedra<'a> {
     }
 
     fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
+        if q.cx.is_over_budget() {
+            return Some(self);
+        }
         Some(self.with(q.cx, Statement::Holds(cond)))
     }
 

@@ -82,14 +82,6 @@ impl Polyhedron {
         self.constraints.iter().any(|it| it.subsumes(constraint))
     }
 
-    /// The points of both.
-    #[must_use]
-    pub fn meet(&self, other: &Self) -> Self {
-        let mut both = self.clone();
-        both.extend(other.constraints.iter().cloned());
-        both
-    }
-
     /// The same about other dimensions. Two dimensions that become one are taken to be equal.
     #[must_use]
     pub fn renamed(&self, new: impl Fn(Dim) -> Dim) -> Self {
@@ -104,11 +96,6 @@ impl Polyhedron {
     /// Whether every point is sure to satisfy `constraint`.
     pub fn entails(&self, cx: &Context<'_>, constraint: &Constraint) -> bool {
         self.states(constraint) || Simplex::of(&self.constraints).entails(cx, constraint)
-    }
-
-    /// Whether every point is sure to be in `other`.
-    pub fn is_within(&self, cx: &Context<'_>, other: &Self) -> bool {
-        other.constraints.iter().all(self.judge(cx))
     }
 
     /// [`entails`](Self::entails), for many questions.
@@ -240,12 +227,17 @@ impl Polyhedron {
             !agree
         });
         let exact = |dims: &[Dim]| {
+            if dims.len() > MOST_HULL_DIMS {
+                return None;
+            }
             let parts: Vec<_> = shapes.iter().map(|shape| shape.about(dims)).collect();
-            (dims.len() <= MOST_HULL_DIMS).then(|| hull(cx, dims, &parts))?
+            hull(cx, dims, &parts)
         };
         let mut together = differing.concat();
         together.sort_unstable();
-        if let Some(all) = (differing.len() > 1).then(|| exact(&together)).flatten() {
+        if differing.len() > 1
+            && let Some(all) = exact(&together)
+        {
             result.extend(all);
             return result;
         }
@@ -262,10 +254,10 @@ impl Polyhedron {
     }
 
     /// A polyhedron that covers both, such that repeating this ends: Halbwachs's widening. It has
-    /// the constraints of `self` that `next` keeps, those of `next` that could stand in for one of
-    /// `self`, and the `thresholds` that hold in both.
+    /// the constraints of `self` that `next` keeps, and those of `next` that could stand in for one
+    /// of `self`.
     #[must_use]
-    pub fn widen(&self, cx: &Context<'_>, next: &Self, thresholds: &[Constraint]) -> Self {
+    pub fn widen(&self, cx: &Context<'_>, next: &Self) -> Self {
         if self.is_empty(cx) {
             return next.clone();
         }
@@ -283,23 +275,7 @@ impl Polyhedron {
                 next.inequalities()
                     .filter(|it| held(it) && can_stand_in(it)),
             );
-            let limits = thresholds.iter().flat_map(Constraint::inequalities);
-            result.extend(limits.filter(|it| held(it) && holds(it)));
         }
-        result
-    }
-
-    /// Takes back from `next` the bounds in directions in which `self` has none.
-    #[must_use]
-    pub fn narrow(&self, cx: &Context<'_>, next: &Self) -> Self {
-        let direction = |it: &Constraint| Constraint {
-            constant: IBig::ZERO,
-            ..it.clone()
-        };
-        let directions: Self = self.constraints.iter().map(direction).collect();
-        let is_bounded = directions.judge(cx);
-        let mut result = self.clone();
-        result.extend(next.inequalities().filter(|it| !is_bounded(&direction(it))));
         result
     }
 }

@@ -117,7 +117,9 @@ impl<'c> Case<'c> {
         if let Some(reasons) = self.simplex.conflict(cx) {
             return Some(reasons);
         }
-        (cx.steps() < last_step).then_some(())?;
+        if cx.steps() >= last_step {
+            return None;
+        }
         let is_turn = |stride: &IBig| *stride >= IBig::from(LEAST_TURN);
         let has_few_turns = |stride: &IBig, span: Option<IBig>| {
             is_turn(stride) && span.is_some_and(|span| span <= stride * IBig::from(FEW_TURNS))
@@ -137,7 +139,9 @@ impl<'c> Case<'c> {
             });
         }
         self.fine_splits += 1;
-        (self.fine_splits <= MOST_FINE_SPLITS).then_some(())?;
+        if self.fine_splits > MOST_FINE_SPLITS {
+            return None;
+        }
         let turn = self.simplex.off_grid(|stride, _| is_turn(stride));
         let (slot, below) = turn.or_else(|| self.simplex.off_grid(|_, _| true))?;
         self.split_grid(cx, last_step, slot, &below)

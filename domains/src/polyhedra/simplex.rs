@@ -369,7 +369,10 @@ impl Simplex {
     pub fn off_grid(&self, wanted: impl Fn(&IBig, Option<IBig>) -> bool) -> Option<(Slot, IBig)> {
         self.variables.iter().enumerate().find_map(|(at, it)| {
             let span = (it.high.as_ref().zip(it.low.as_ref())).map(|(high, low)| high - low);
-            let (floor, is_exact) = wanted(&it.grid.stride, span).then(|| self.value(Slot(at)))?;
+            if !wanted(&it.grid.stride, span) {
+                return None;
+            }
+            let (floor, is_exact) = self.value(Slot(at));
             let below = it.grid.round_down(floor.clone());
             (!is_exact || below != floor).then_some((Slot(at), below))
         })

@@ -3,7 +3,7 @@
 use super::lattice::{Named, Sides};
 use super::{MOST_FACTS, Product, Strength, Theory};
 use crate::affine::inverse;
-use crate::collections::List;
+use crate::domain::{layers, shared_tail};
 use crate::term::Mark;
 use crate::{
     Binding, Comparison, Cond, Context, Effort, Encoding, Merge, Op, Phase, Position, Shape, Sum,
@@ -67,13 +67,16 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
     /// What all of `sides` state already.
     fn shared_by(cx: &Context<'a>, sides: &[Self]) -> Self {
         let mut shared = sides[0];
-        shared.facts = List::shared_by(sides.iter().map(|it| it.facts));
-        if sides.len() > MOST_COMPARED_SIDES {
+        shared.facts = shared_tail(cx, &layers(sides, |side| side.facts));
+        if sides.len() > MOST_COMPARED_SIDES || cx.is_over_budget() {
             shared.definitions = Default::default();
             return shared;
         }
         for side in &sides[1..] {
-            let common = |_, a, b| (a == b).then_some(a);
+            let common = |_, a, b| {
+                cx.spend(1);
+                (a == b).then_some(a)
+            };
             shared.definitions =
                 (shared.definitions).intersect(cx.arena(), side.definitions, common);
         }
@@ -86,11 +89,9 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
         for (index, side) in sides.iter().enumerate().rev() {
             let mut goals = Vec::new();
             kept.retain(|fact| {
-                let operands = merge
-                    .on_side(index, fact.lhs)
-                    .zip(merge.on_side(index, fact.rhs));
-                goals.extend(operands.map(|(lhs, rhs)| Cond::new(fact.comparison, lhs, rhs)));
-                operands.is_some()
+                let goal = fact.try_map(|term| merge.on_side(index, term));
+                goals.extend(goal);
+                goal.is_some()
             });
             if !goals.is_empty() {
                 let mut holds = side.which_hold(merge.cx, &goals).into_iter();
@@ -211,11 +212,13 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
         if fact.comparison != Comparison::Eq {
             return None;
         }
-        let zero = cx.expand(cx.sub(fact.lhs, fact.rhs), &|var| self.defined(cx, var));
+        let zero = cx.expand(cx.sub(fact.lhs, fact.rhs), &|var| {
+            self.definitions.get(var).copied()
+        });
         let unknowns = super::unknowns(cx, [zero]);
         if unknowns
             .iter()
-            .any(|&var| self.defined(cx, var).is_some() && !merge.in_scope(var))
+            .any(|&var| self.definitions.get(var).is_some() && !merge.in_scope(var))
         {
             return None;
         }
@@ -225,12 +228,15 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
                     .binding(term)
                     .is_some_and(|binding| binding.is_auxiliary)
         };
-        let solve = |&(var, factor): &(Term, u64)| {
-            let term = (is_free(var) && factor % 2 == 1)
-                .then(|| cx.add_scaled(var, zero, inverse(factor).wrapping_neg()))?;
-            (has_small_coefficients(cx, term) && !cx.may_contain(term, var)).then_some((var, term))
-        };
-        Sum::of(cx, zero).addends().iter().rev().find_map(solve)
+        for &(var, factor) in Sum::of(cx, zero).addends().iter().rev() {
+            if is_free(var) && factor % 2 == 1 {
+                let term = cx.add_scaled(var, zero, inverse(factor).wrapping_neg());
+                if has_small_coefficients(cx, term) && !cx.may_contain(term, var) {
+                    return Some((var, term));
+                }
+            }
+        }
+        None
     }
 }
 

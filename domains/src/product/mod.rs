@@ -14,7 +14,6 @@ mod theory;
 pub use theory::{Spelling, Theory, Variable};
 
 use crate::collections::{List, Map};
-use crate::term::Mark;
 use crate::{Comparison, Cond, Context, Domain, Encoding, Fact, Memory, Merge, Query, Shape, Term};
 use smallvec::SmallVec;
 use std::marker::PhantomData;
@@ -165,11 +164,6 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
         Self::which_follow(cx, &self.slice(cx, roots), goals)
     }
 
-    fn defined(&self, cx: &Context<'_>, var: Term) -> Option<Term> {
-        let is_marked = cx.node(var).is_marked(Mark::Definition);
-        is_marked.then(|| self.definitions.get(var).copied())?
-    }
-
     fn relates(comparison: Comparison) -> bool {
         A::relates(comparison) || B::relates(comparison)
     }
@@ -185,12 +179,10 @@ impl<'a, A: Theory + 'a, B: Theory + 'a, S: Strength> Domain<'a> for Product<'a,
     }
 
     fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
-        let is_understood = Self::relates(cond.comparison);
-        Some(if is_understood {
-            self.with(q.cx, cond)
-        } else {
-            self
-        })
+        if !Self::relates(cond.comparison) || q.cx.is_over_budget() {
+            return Some(self);
+        }
+        Some(self.with(q.cx, cond))
     }
 
     fn join(sides: &[Self], previous: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self {
@@ -217,11 +209,11 @@ impl<'a, A: Theory + 'a, B: Theory + 'a, S: Strength> Domain<'a> for Product<'a,
         if self.definitions.is_empty() {
             return term;
         }
-        q.cx.expand(term, &|var| self.defined(q.cx, var))
+        q.cx.expand(term, &|var| self.definitions.get(var).copied())
     }
 
-    fn definition(&self, q: Query<'_, 'a>, var: Term) -> Option<Term> {
-        self.defined(q.cx, var)
+    fn definition(&self, _: Query<'_, 'a>, var: Term) -> Option<Term> {
+        self.definitions.get(var).copied()
     }
 
     /// Every value gets a variable of its own, so that all that relates them is the theories'.

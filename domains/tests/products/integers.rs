@@ -103,7 +103,7 @@ impl Theory for Integers {
     }
 
     fn widen(&self, cx: &Context<'_>, next: &Self) -> Self {
-        self.with_shape((self.shape).widen(cx, &self.shape.join(cx, &next.shape), &[]))
+        self.with_shape((self.shape).widen(cx, &self.shape.join(cx, &next.shape)))
     }
 
     fn definitions(&self, cx: &Context<'_>, known: Spelling<'_>) -> Vec<(Variable, Term)> {
