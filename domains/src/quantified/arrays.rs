@@ -38,8 +38,18 @@ impl<'a, D: Memory<'a>> Arrays<'a, D> {
     /// A state that knows what both know, or `None` if they contradict each other. The two must
     /// describe one place in the program. Unlike [`meet`](crate::meet), it keeps their segments.
     pub fn meet(&self, cx: &Context<'a>, other: &Self) -> Option<Self> {
-        let element = self.element.meet(cx, &other.element)?;
-        Some(Self { element, ..*self })
+        let element = segments::meet(cx, self.element, &other.element)?;
+        Self { element, ..*self }.saturated(cx)
+    }
+
+    /// The state with what the segments and their summaries can tell each other about the scalars.
+    /// The sizes that they find are not kept, since a segment's bounds say the same.
+    fn saturated(self, cx: &Context<'a>) -> Option<Self> {
+        if !self.element.numeric.has_scalar_bounds(cx) {
+            return Some(self);
+        }
+        let saturated = self.element.saturate(cx, self.element.shared.open())?;
+        Some(self.with_base(saturated.numeric.scalars))
     }
 
     fn over(base: D) -> Self {
@@ -159,6 +169,9 @@ impl<'a, D: Memory<'a>> Domain<'a> for Arrays<'a, D> {
 
     fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
         let mut state = self.with_base(self.base().assume(q, cond)?);
+        if q.cx.is_over_budget() {
+            return Some(Self::over(*state.base()));
+        }
         if !self.element.heap.is_empty() {
             let indices = segments::index_equation(q, cond);
             let base = indices.map_or(Some(*state.base()), |it| assume(q.cx, *state.base(), it))?;
@@ -167,6 +180,7 @@ impl<'a, D: Memory<'a>> Domain<'a> for Arrays<'a, D> {
                 .element
                 .heap
                 .settled(Query::new(q.cx, &base), indices.unwrap_or(cond));
+            state = state.saturated(q.cx)?;
         }
         let sign = cond
             .comparison
@@ -238,6 +252,10 @@ impl<'a, D: Memory<'a>> Domain<'a> for Arrays<'a, D> {
     fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
         let base = self.base().widen(*next.base(), merge);
         Self::from_element(Some(self.element.widen(next.element, base, merge)), base)
+    }
+
+    fn reconcile(self, cx: &Context<'a>, other: &Self) -> Self {
+        self.with_base(self.base().reconcile(cx, other.base()))
     }
 
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {

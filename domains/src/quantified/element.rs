@@ -40,11 +40,12 @@ impl<'a, H: HeapSide<'a>, N: NumericSide<'a>> Quantified<'a, H, N> {
         // The numeric side's proofs cost far more, so it speaks only when the heap side is done.
         for _ in 0..MOST_EXCHANGES {
             let revision = facts.revision;
-            self.heap.exchange(cx, &mut facts)?;
+            facts.spend(cx);
+            self.heap.exchange(self.numeric.query(cx), &mut facts)?;
             if facts.revision == revision {
                 self.numeric = self.numeric.exchange(cx, &mut facts)?;
             }
-            if facts.revision == revision {
+            if facts.revision == revision || cx.is_over_budget() {
                 break;
             }
         }
@@ -68,6 +69,7 @@ impl<'a, H: HeapSide<'a>, N: NumericSide<'a>> Quantified<'a, H, N> {
         facts: &Exchange<'a>,
         parts: &[Part],
     ) -> Option<(N, Exchange<'a>)> {
+        facts.spend(cx);
         Some((
             self.numeric.repartition(cx, facts, parts)?,
             facts.repartition(parts),
@@ -108,7 +110,9 @@ impl<'a, H: HeapSide<'a>, N: NumericSide<'a>> Quantified<'a, H, N> {
                 Some((*side, it.repartition_numeric(cx, facts, parts)?))
             })
             .collect();
-        prepared.first()?;
+        if prepared.is_empty() {
+            return None;
+        }
         let members: Vec<_> = prepared
             .iter()
             .map(|(side, (own, facts))| Member {
@@ -124,22 +128,6 @@ impl<'a, H: HeapSide<'a>, N: NumericSide<'a>> Quantified<'a, H, N> {
             numeric,
             shared: facts.close(cx.arena()),
         })
-    }
-
-    /// Figure 5: covers the states that both describe.
-    pub fn meet(&self, cx: &Context<'a>, other: &Self) -> Option<Self> {
-        let (ours, theirs) = (self.shared.open(), other.shared.open());
-        let (heap, parts) =
-            H::common_classes(cx, [&self.member(&ours, 0), &other.member(&theirs, 1)])?;
-        let (numeric, mut facts) = self.repartition_numeric(cx, &ours, &parts[0])?;
-        let (their_numeric, their_facts) = other.repartition_numeric(cx, &theirs, &parts[1])?;
-        facts.meet(&their_facts)?;
-        Self {
-            heap,
-            numeric: numeric.meet(cx, &their_numeric)?,
-            ..*self
-        }
-        .saturate(cx, facts)
     }
 
     /// Figure 6, for a condition of the program. The heap side translates the operands that it
@@ -181,6 +169,10 @@ impl<'a, H: HeapSide<'a>, N: NumericSide<'a>> Quantified<'a, H, N> {
                 update.fields.push((write.class, write.field));
             }
             Assignment::Heap(record) => record(&mut update),
+        }
+        if self.shared.vocabulary.predicates.is_empty() {
+            // The other side can hear of a changed field only through a predicate.
+            return Some(self);
         }
         for (predicate, _) in self.shared.vocabulary.iter() {
             self.heap.post_assign(cx, predicate, &mut update);

@@ -52,11 +52,7 @@ impl Elements<'_> {
         };
         let instances = self.facts.iter().filter_map(|fact| match *fact {
             Fact::Range(term, range) => Some(Fact::Range(read(term)?, range)),
-            Fact::Holds(cond) => Some(Fact::Holds(Cond::new(
-                cond.comparison,
-                read(cond.lhs)?,
-                read(cond.rhs)?,
-            ))),
+            Fact::Holds(cond) => Some(Fact::Holds(cond.try_map(read)?)),
             _ => None,
         });
         instances.collect()

@@ -3,11 +3,16 @@
 use super::classes::{Class, Drawn, Part, Size};
 use super::truth::Truth;
 use super::vocabulary::{MOST_PARAMETERS, Predicate, Sort, Vocabulary};
+use crate::{Cond, Context};
 use bumpalo::Bump;
 use smallvec::{SmallVec, smallvec};
 
 pub(super) type Tuple = SmallVec<[Class; MOST_PARAMETERS]>;
 pub(super) type Classes = SmallVec<[Class; 16]>;
+
+pub(super) fn with_last(row: &[Class], last: Class) -> Tuple {
+    row.iter().copied().chain([last]).collect()
+}
 
 /// An [`Exchange`] at rest in the arena.
 #[derive(Clone, Copy, Debug)]
@@ -46,6 +51,8 @@ pub(super) struct Exchange<'a> {
     classes: SmallVec<[(Sort, Size); 16]>,
     starts: Vec<usize>,
     truths: Vec<Truth>,
+    /// What the heap side has found of the scalars, for the numeric side to take.
+    pub conditions: Vec<Cond>,
     /// Rises with every fact that is learned.
     pub revision: usize,
 }
@@ -66,6 +73,7 @@ impl<'a> Exchange<'a> {
             classes,
             starts,
             truths: vec![fill; end],
+            conditions: Vec::new(),
             revision: 0,
         }
     }
@@ -73,6 +81,11 @@ impl<'a> Exchange<'a> {
     /// The same classes, with every table vacuous.
     pub fn blank(&self) -> Self {
         Self::filled(self.vocabulary, self.classes.clone(), Truth::VACUOUS)
+    }
+
+    /// Counts one pass over the tables.
+    pub fn spend(&self, cx: &Context<'_>) {
+        cx.spend(1 + self.truths.len() / 64);
     }
 
     pub fn close(&self, arena: &'a Bump) -> Shared<'a> {
@@ -238,23 +251,6 @@ impl<'a> Exchange<'a> {
             }
         }
         all
-    }
-
-    /// Adds what `other`, which has the same classes, knows.
-    pub fn meet(&mut self, other: &Self) -> Option<()> {
-        for class in self.classes() {
-            match other.size(class) {
-                Size::Empty => self.refute(&[class])?,
-                Size::One | Size::AtLeastOne => self.inhabit(class)?,
-                Size::Any => {}
-            }
-        }
-        for (predicate, _) in self.vocabulary.iter() {
-            for tuple in self.tuples(predicate) {
-                self.refine(predicate, &tuple, other.get(predicate, &tuple))?;
-            }
-        }
-        Some(())
     }
 
     /// Whether `other`, which has the same classes, knows no more.

@@ -27,16 +27,8 @@ pub(super) trait HeapSide<'a>: Copy {
     /// For each class of `own`, the class of `earlier` that has the same name.
     fn namesakes(own: &Member<'_, 'a, Self>, earlier: &Member<'_, 'a, Self>) -> Vec<Option<Class>>;
 
-    /// `MergeClasses` for a meet: classes that refine those of both, unless they contradict.
-    fn common_classes(
-        cx: &Context<'a>,
-        both: [&Member<'_, 'a, Self>; 2],
-    ) -> Option<(Self, [Vec<Part>; 2])>;
-
     /// The paper's `Assume` and `Consequences` in one.
-    fn exchange(&self, _cx: &Context<'a>, _facts: &mut Exchange<'a>) -> Option<()> {
-        Some(())
-    }
+    fn exchange(&self, q: Query<'_, 'a>, facts: &mut Exchange<'a>) -> Option<()>;
 
     /// The outcome of `cond`, if this side controls its operands.
     fn decide(&self, _cx: &Context<'a>, _facts: &Exchange<'a>, _cond: Cond) -> Option<bool> {
@@ -93,9 +85,6 @@ pub(super) trait NumericSide<'a>: Copy {
         scalars: Self::Scalars,
         merge: &Merge<'_, 'a>,
     ) -> Self;
-
-    /// Adds what `other`, which has the same classes, knows of them.
-    fn meet(self, cx: &Context<'a>, other: &Self) -> Option<Self>;
 
     /// Covers `next`, whose classes have these `namesakes` here, over the widened `scalars`.
     fn widen(

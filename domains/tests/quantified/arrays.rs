@@ -5,7 +5,10 @@ use crate::program::Expr::{Number, Register};
 use crate::program::Statement::{Assume, If, Load, Set, Store, While};
 use crate::program::{Expr, Machine, Program, Statement, Test};
 use clif_opt_domains::quantified::Arrays;
-use clif_opt_domains::{Bump, Comparison, Context, Limits};
+use clif_opt_domains::{
+    Access, Bump, Comparison, Context, Domain, Limits, Memory, Position, Query, Ranges, Symbol,
+    Var, Width,
+};
 use fastrand::Rng;
 
 /// Two tables, which may overlap, two numbers that do not change, two counters and a value.
@@ -221,4 +224,28 @@ fn what_is_said_of_every_element_holds_of_each() {
     );
     let programs = seeds(150).count() as u64;
     assert!(elements > 100 * programs && gained > programs / 100);
+}
+
+#[test]
+fn a_meet_keeps_the_segments_of_both() {
+    let arena = Bump::new();
+    let cx = &Context::new(&arena);
+    let [first, second] = [0, 1].map(|slot| {
+        let at = Position::START;
+        Access::new(cx.var(Width::W64, Var { at, slot }), 8, Symbol(0))
+    });
+    let holding = |access, value| {
+        Arrays::<Ranges>::top().store(cx, access, cx.constant(Width::W64, value), Position(1))
+    };
+    let read = |state, access| {
+        let (state, loaded) = Arrays::<Ranges>::load(state, cx, access, Position(2));
+        Query::new(cx, &state).range(loaded.value).as_constant()
+    };
+    let (left, right) = (holding(&first, 3), holding(&second, 5));
+    let both = left.meet(cx, &right).unwrap();
+    assert_eq!((read(left, &first), read(left, &second)), (Some(3), None));
+    assert_eq!(
+        (read(both, &first), read(both, &second)),
+        (Some(3), Some(5))
+    );
 }

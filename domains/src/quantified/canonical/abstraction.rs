@@ -1,7 +1,7 @@
 //! Canonical names, which decide what is summarized with what.
 
 use super::{Canonical, FIXED_CLASSES, INTEGERS, Variable};
-use crate::quantified::classes::{Class, Drawn, Part, Size};
+use crate::quantified::classes::{Class, Part, Size};
 use crate::quantified::exchange::Exchange;
 use crate::quantified::sides::Member;
 use crate::quantified::summary::collect;
@@ -124,6 +124,8 @@ impl<'a> Canonical<'a> {
             .bindings()
             .iter()
             .filter_map(|it| Some((it.name, self.translate(merge.cx, it.args[side])?)));
+        // Past the budget the join gives up, and would not read the rest.
+        let bound = bound.take_while(|_| !merge.cx.is_over_budget());
         bound.fold(kept, |heap, (name, class): (Term, Class)| {
             heap.with(merge.cx, Variable::Value(name), class)
         })
@@ -208,37 +210,4 @@ pub(super) fn match_classes<'a>(
         )
     };
     Some(other.facts.classes().map(part).collect())
-}
-
-/// The intersections of their classes. The two must have the same variables, and no singleton of
-/// integers.
-pub(super) fn common_classes<'a>(
-    cx: &Context<'a>,
-    both: [&Member<'_, 'a, Canonical<'a>>; 2],
-) -> Option<(Canonical<'a>, [Vec<Part>; 2])> {
-    let names = both.map(|it| it.own.names(it.facts));
-    (both[0].own.aliases(&names[0]) == both[1].own.aliases(&names[1])).then_some(())?;
-    let mut parts = [Vec::new(), Vec::new()];
-    for (a, b) in both[0]
-        .facts
-        .classes()
-        .flat_map(|a| both[1].facts.classes().map(move |b| (a, b)))
-    {
-        let are_summaries = matches!(
-            (&names[0][a.0], &names[1][b.0]),
-            (Name::Summary(_), Name::Summary(_))
-        );
-        for (side, class) in [a, b]
-            .into_iter()
-            .enumerate()
-            .filter(|_| are_summaries || names[0][a.0] == names[1][b.0])
-        {
-            let facts = both[side].facts;
-            parts[side].push(match are_summaries {
-                true => Part::new(Sort::Node, Size::Any, Drawn::Share, [class]),
-                false => facts.union(facts.sort(class), [class]),
-            });
-        }
-    }
-    Some((both[0].own.renamed(cx, &parts[0]), parts))
 }

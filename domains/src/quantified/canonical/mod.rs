@@ -15,7 +15,7 @@ pub(super) use evaluate::Evaluator;
 pub(super) use focus::{Element, focus_index, focus_pointer, focus_root, separate_reached};
 
 use super::classes::{Class, Part};
-use super::exchange::{Exchange, Tuple};
+use super::exchange::{Exchange, with_last};
 use super::sides::{HeapSide, Member, Update};
 use super::summary::collect;
 use super::truth::Truth;
@@ -71,6 +71,7 @@ impl<'a> Canonical<'a> {
     }
 
     pub fn with(self, cx: &Context<'a>, variable: Variable, class: Class) -> Self {
+        cx.spend(self.variables.len() / 8);
         let others = self.variables.iter().copied().filter(|it| it.0 != variable);
         let variables = cx
             .arena()
@@ -102,10 +103,6 @@ impl<'a> Canonical<'a> {
 pub(super) fn is_current(facts: &Exchange<'_>, class: Class) -> bool {
     let freed = facts.vocabulary.find(&Definition::Freed);
     class != WILD && freed.is_none_or(|freed| !facts.get(freed, &[class]).may_be(true))
-}
-
-pub(super) fn with_last(row: &[Class], last: Class) -> Tuple {
-    row.iter().copied().chain([last]).collect()
 }
 
 /// The classes that the field `edge` may point into from `row`.
@@ -167,14 +164,8 @@ impl<'a> HeapSide<'a> for Canonical<'a> {
             .collect()
     }
 
-    fn common_classes(
-        cx: &Context<'a>,
-        both: [&Member<'_, 'a, Self>; 2],
-    ) -> Option<(Self, [Vec<Part>; 2])> {
-        abstraction::common_classes(cx, both)
-    }
-
-    fn exchange(&self, cx: &Context<'a>, facts: &mut Exchange<'a>) -> Option<()> {
+    fn exchange(&self, q: Query<'_, 'a>, facts: &mut Exchange<'a>) -> Option<()> {
+        let cx = q.cx;
         for (predicate, signature) in facts.vocabulary.iter() {
             match &signature.definition {
                 Definition::Edge(_) => exchange_edge(facts, predicate, &signature.sorts)?,

@@ -4,11 +4,11 @@ use super::{Cases, Nodes};
 use crate::heap::object;
 use crate::quantified::canonical::{
     Element, INTEGERS, NULL, Variable, WILD, focus_index, focus_pointer, is_current,
-    separate_reached, with_last,
+    separate_reached,
 };
 use crate::quantified::classes::Class;
 use crate::quantified::element::Assignment;
-use crate::quantified::exchange::Tuple;
+use crate::quantified::exchange::{Tuple, with_last};
 use crate::quantified::language::{FieldType, NodeField};
 use crate::quantified::segments::{flattened, quotient};
 use crate::quantified::sides::{NumericSide, Update, Write, Written};

@@ -165,22 +165,6 @@ fn a_join_finds_that_two_lengths_add_up() {
     assert!(!joined.proves(cx, Cond::equal(g, one)) && !joined.proves(cx, Cond::equal(h, one)));
 }
 
-/// Section 7.2.
-#[test]
-fn a_meet_knows_what_either_does() {
-    let (arena, specification) = (Bump::new(), one_list());
-    let cx = &Context::new(&arena);
-    let (start, n) = (entered(cx, &specification), variable(cx, 0));
-    let total = length(cx, &start, 0);
-    let counted = assuming(cx, start, &[Cond::equal(n, total)]);
-    let [short, long] = [at_most(total, number(cx, 3)), at_most(number(cx, 4), total)]
-        .map(|it| assuming(cx, start, &[it]));
-    let claim = at_most(n, number(cx, 3));
-    assert!(counted.meet(cx, &short).unwrap().proves(cx, claim));
-    assert!(!counted.proves(cx, claim) && !short.proves(cx, claim));
-    assert!(short.meet(cx, &long).is_none());
-}
-
 /// Section 7.3: a predicate of the numeric side, on a function of the heap side. The fact is about
 /// some individual of a class, and reaches the numeric side once that is a class of its own.
 #[test]

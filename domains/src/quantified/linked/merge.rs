@@ -15,7 +15,11 @@ impl<'a, D: Domain<'a>> Shapes<'a, D> {
         let cx = merge.cx;
         let mut groups = BTreeMap::<_, Vec<_>>::new();
         for (side, shapes) in sides.iter().enumerate() {
+            if cx.is_over_budget() {
+                return None;
+            }
             for &element in shapes.elements {
+                cx.spend(element.shared.class_count());
                 let element = Element {
                     heap: element.heap.after(merge, side),
                     ..element

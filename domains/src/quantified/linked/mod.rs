@@ -261,7 +261,7 @@ impl<'a, D: Memory<'a>> Domain<'a> for Linked<'a, D> {
     }
 
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
-        let holds = |element: &Element<'a, D>| element.proves(q.cx, cond);
+        let holds = |element: &Element<'a, D>| !q.cx.is_over_budget() && element.proves(q.cx, cond);
         self.base.proves(q, cond) || self.shapes.is_some_and(|it| it.elements.iter().all(holds))
     }
 
@@ -292,6 +292,10 @@ impl<'a, D: Memory<'a>> Domain<'a> for Linked<'a, D> {
                 .zip(next.shapes)
                 .and_then(|(old, next)| old.widen(next, base, merge)),
         }
+    }
+
+    fn reconcile(self, cx: &Context<'a>, other: &Self) -> Self {
+        self.with_base(self.base.reconcile(cx, &other.base))
     }
 
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {

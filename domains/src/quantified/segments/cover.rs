@@ -34,13 +34,10 @@ impl<'a> Segment<'a> {
         let cx = q.cx;
         let zero = cx.constant(cx.width(self.low), 0);
         let mut shifts = run.slots.iter().map(|slot| {
-            let is_alike =
-                self.stride == run.stride && self.slots.iter().any(|own| is_same_kind(own, slot));
-            let (own, shift) = self.find(
-                cx,
-                slot,
-                is_alike.then(|| self.place(q, run.address(cx, slot, zero)))??,
-            )?;
+            if self.stride != run.stride || !self.slots.iter().any(|own| is_same_kind(own, slot)) {
+                return None;
+            }
+            let (own, shift) = self.find(cx, slot, self.place(q, run.address(cx, slot, zero))?)?;
             (self.field(cx, own) == run.field(cx, slot)).then_some(shift)
         });
         let shift = shifts

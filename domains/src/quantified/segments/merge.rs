@@ -203,7 +203,8 @@ impl<'a> Choice<'_, 'a> {
                             .filter(|_| unit == 1)?
                             .1
                     }
-                    None => own.addends().is_empty().then_some(1)?,
+                    None if own.addends().is_empty() => 1,
+                    None => return None,
                 };
                 let rest =
                     cx.add_scaled(own.finish(cx), argument.finish(cx), factor.wrapping_neg());

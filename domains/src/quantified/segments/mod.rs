@@ -17,10 +17,11 @@ mod store;
 pub(super) use describe::describe;
 pub(super) use index::{flattened, quotient};
 pub(super) use settle::index_equation;
-pub(super) use store::{clobber, store};
+pub(super) use store::{clobber, meet, store};
 
 use super::classes::{Class, Drawn, IndexBounds, Part, Size};
 use super::element::Quantified;
+use super::exchange::Exchange;
 use super::sides::{HeapSide, Member};
 use super::summary::{Summaries, collect, index_placeholder};
 use super::vocabulary::{Field, Sort};
@@ -84,7 +85,10 @@ struct Place {
 impl Segment<'_> {
     fn place(&self, q: Query<'_, '_>, address: Term) -> Option<Place> {
         let cx = q.cx;
-        let distance = (cx.width(address) == Width::W64).then(|| cx.sub(address, self.origin))?;
+        if cx.width(address) != Width::W64 {
+            return None;
+        }
+        let distance = cx.sub(address, self.origin);
         let divide = |term| {
             let sum = flattened(q, term);
             Some(Place {
@@ -263,12 +267,11 @@ impl<'a> HeapSide<'a> for Segments<'a> {
         q: Query<'_, 'a>,
         other: &Member<'_, 'a, Self>,
     ) -> Option<Vec<Part>> {
-        let parts = other
-            .own
-            .list
-            .iter()
-            .map(|segment| own.own.cover(q, segment, cover::End::Bound));
-        (!own.own.has_guess).then(|| parts.collect())?
+        if own.own.has_guess {
+            return None;
+        }
+        let cover = |segment| own.own.cover(q, segment, cover::End::Bound);
+        other.own.list.iter().map(cover).collect()
     }
 
     fn namesakes(own: &Member<'_, 'a, Self>, earlier: &Member<'_, 'a, Self>) -> Vec<Option<Class>> {
@@ -279,23 +282,20 @@ impl<'a> HeapSide<'a> for Segments<'a> {
             .collect()
     }
 
-    fn common_classes(
-        cx: &Context<'a>,
-        both: [&Member<'_, 'a, Self>; 2],
-    ) -> Option<(Self, [Vec<Part>; 2])> {
-        let [ours, theirs] = both.map(|it| it.own);
-        let only_theirs = theirs.list.iter().filter(|it| ours.class_of(it).is_none());
-        let all = Self::new(cx, ours.list.iter().chain(only_theirs).copied());
-        let parts = |side: Self| {
-            all.list
-                .iter()
-                .map(|it| {
-                    side.class_of(it)
-                        .map_or(Part::fresh(Sort::Node, Size::Any), kept)
-                })
-                .collect()
-        };
-        Some((all, [parts(ours), parts(theirs)]))
+    /// A segment has an element exactly if its bounds are in order.
+    fn exchange(&self, q: Query<'_, 'a>, facts: &mut Exchange<'a>) -> Option<()> {
+        for (class, segment) in self.iter() {
+            let in_order = Cond::new(Comparison::Lt(segment.sign), segment.low, segment.high);
+            match facts.size(class) {
+                _ if segment.is_single(q.cx) => {}
+                Size::Empty => facts.conditions.push(in_order.negated()),
+                Size::Any if index::precedes(q, segment.sign, segment.low, segment.high, true) => {
+                    facts.inhabit(class)?
+                }
+                _ => {}
+            }
+        }
+        Some(())
     }
 }
 

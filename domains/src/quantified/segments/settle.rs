@@ -27,8 +27,10 @@ fn solved(q: Query<'_, '_>, distance: Term) -> Option<(Term, Term)> {
 /// if neither product wraps.
 pub(in crate::quantified) fn index_equation(q: Query<'_, '_>, cond: Cond) -> Option<Cond> {
     let cx = q.cx;
-    let distance = (cond.comparison == Comparison::Eq).then(|| cx.sub(cond.lhs, cond.rhs))?;
-    let sum = Sum::of(cx, counted(q, distance));
+    if cond.comparison != Comparison::Eq {
+        return None;
+    }
+    let sum = Sum::of(cx, counted(q, cx.sub(cond.lhs, cond.rhs)));
     let (width, (last, stride)) = (sum.width(), latest(cx, &sum)?);
     let stride =
         Some(width.signed(stride)).filter(|it| (2..1 << 16).contains(&it.unsigned_abs()))?;
@@ -58,7 +60,9 @@ impl<'a> Segments<'a> {
                 let new = cx.rewrite(bound, &mut |part| (part == term).then_some(value))?;
                 (new != bound).then(|| flattened(q, new).finish(cx))
             };
-            (cx.node(bound).latest == cx.node(distance).latest).then_some(())?;
+            if cx.node(bound).latest != cx.node(distance).latest {
+                return None;
+            }
             let plain = solved(q, distance).and_then(|solution| replaced(bound, solution));
             plain.or_else(|| replaced(counted(q, bound), solved(q, counted(q, distance))?))
         };

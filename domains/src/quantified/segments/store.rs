@@ -52,6 +52,27 @@ pub(in crate::quantified) fn clobber<'a, D: Domain<'a>>(
     rearranged(cx, element, classes)
 }
 
+/// The segments of both, which describe one place, with what either knows of each.
+pub(in crate::quantified) fn meet<'a, D: Domain<'a>>(
+    cx: &Context<'a>,
+    ours: Element<'a, D>,
+    theirs: &Element<'a, D>,
+) -> Option<Element<'a, D>> {
+    let mut classes = unchanged(ours.heap);
+    for segment in theirs.heap.list {
+        if ours.heap.class_of(segment).is_none() {
+            classes.push((*segment, Part::fresh(Sort::Node, Size::Any)));
+        }
+    }
+    let mut both = rearranged(cx, ours, classes)?;
+    for (namesake, segment) in theirs.heap.iter() {
+        let class = both.heap.class_of(segment)?;
+        both.numeric = both.numeric.intersect(cx, class, &theirs.numeric, namesake);
+    }
+    both.numeric.scalars = crate::meet(cx, ours.numeric.scalars, theirs.numeric.scalars)?;
+    Some(both)
+}
+
 /// What a store does to one slot of a segment.
 enum Hit {
     None,
@@ -202,8 +223,10 @@ impl<'a> Segment<'a> {
     /// The slot that `access` would be in this one element, if it has room for that.
     fn slot_for(&self, q: Query<'_, 'a>, access: &Access) -> Option<Access> {
         let cx = q.cx;
-        let place = (self.is_single(cx) && self.slots[0].region == access.region)
-            .then(|| self.place(q, access.address))??;
+        if !self.is_single(cx) || self.slots[0].region != access.region {
+            return None;
+        }
+        let place = self.place(q, access.address)?;
         let elements = cx.distance(place.index, self.low)?;
         let start = place
             .constant

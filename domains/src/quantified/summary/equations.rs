@@ -67,6 +67,7 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
         if self.solved.is_empty() {
             return term;
         }
+        cx.spend(self.solved.len() / 8);
         // Replacing a part can make the whole into a solved term.
         replace(cx, replace(cx, term, self.solved), self.solved)
     }
@@ -115,6 +116,7 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
     /// Adds `fact`, without solving it.
     pub(super) fn note(mut self, cx: &Context<'a>, fact: Constraint<'a>) -> Option<Self> {
         let resolved = fact.map(|term| Some(self.resolve(cx, term)))?;
+        cx.spend(self.added.len() / 8);
         for fact in [fact, resolved] {
             if !self.added.contains(&fact) {
                 self.scalars = impose(cx, self.scalars, fact)?;
@@ -172,6 +174,7 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
 
     fn substitute(mut self, cx: &Context<'a>, term: Term, solution: Term) -> Option<Self> {
         let arena = cx.arena();
+        cx.spend((self.added.len() + self.solved.len()) / 8);
         let change = |whole| replace(cx, whole, &[(term, solution)]);
         let range = arena.alloc(Query::new(cx, &self.scalars).range(term));
         let is_programs = Role::of(cx, term) == Role::Program;

@@ -33,6 +33,7 @@ pub(super) fn join<'a, D: Domain<'a>>(
     let cx = merge.cx;
     let mut limits = Vec::new();
     for limit in members.iter().flat_map(|it| it.own.limits) {
+        cx.spend(limits.len() / 8);
         if !limits.contains(limit) && merge.on_side(0, limit.0).is_some() {
             limits.push(*limit);
         }

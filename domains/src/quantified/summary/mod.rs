@@ -12,6 +12,7 @@ mod predicates;
 mod relate;
 mod repartition;
 mod variables;
+mod witness;
 
 pub(super) use piece::collect;
 pub(super) use variables::index_placeholder;
@@ -219,7 +220,10 @@ impl<'a, D: Domain<'a>> NumericSide<'a> for Summaries<'a, D> {
         self.constrain(cx, Constraint::Holds(cond))
     }
 
-    fn exchange(self, cx: &Context<'a>, facts: &mut Exchange<'a>) -> Option<Self> {
+    fn exchange(mut self, cx: &Context<'a>, facts: &mut Exchange<'a>) -> Option<Self> {
+        for cond in std::mem::take(&mut facts.conditions) {
+            self = self.learn(cx, facts, Constraint::Holds(cond))?;
+        }
         self.exchange_sizes(cx, facts)?
             .exchange_counts(cx, facts)?
             .exchange_tests(cx, facts)
@@ -258,10 +262,6 @@ impl<'a, D: Domain<'a>> NumericSide<'a> for Summaries<'a, D> {
         merge: &Merge<'_, 'a>,
     ) -> Self {
         join::join(members, joined, scalars, merge)
-    }
-
-    fn meet(self, cx: &Context<'a>, other: &Self) -> Option<Self> {
-        self.intersect(cx, other)
     }
 
     fn widen(

@@ -16,11 +16,7 @@ impl Constraint<'_> {
     /// The same fact about other terms.
     pub fn map(self, mut change: impl FnMut(Term) -> Option<Term>) -> Option<Self> {
         Some(match self {
-            Self::Holds(cond) => Self::Holds(Cond::new(
-                cond.comparison,
-                change(cond.lhs)?,
-                change(cond.rhs)?,
-            )),
+            Self::Holds(cond) => Self::Holds(cond.try_map(change)?),
             Self::Within(term, range) => Self::Within(change(term)?, range),
         })
     }
@@ -73,6 +69,7 @@ impl<'a> Piece<'a> {
         cx: &Context<'a>,
         facts: impl IntoIterator<Item = Constraint<'a>>,
     ) -> Self {
+        cx.spend(self.facts.len() / 8);
         let mut new = facts
             .into_iter()
             .filter(|fact| !self.facts.contains(fact))

@@ -5,7 +5,7 @@ use super::piece::{Constraint, Piece, collect};
 use super::repartition::size_limits;
 use super::variables::{Role, for_parameter};
 use crate::quantified::classes::{Class, Size};
-use crate::quantified::exchange::{Classes, Exchange, Tuple};
+use crate::quantified::exchange::{Classes, Exchange, Tuple, with_last};
 use crate::quantified::sides::Update;
 use crate::quantified::truth::Truth;
 use crate::quantified::vocabulary::{Definition, Field, Number, Predicate, Reading, Sort, Test};
@@ -26,10 +26,6 @@ fn owners(facts: &Exchange<'_>, predicate: Predicate) -> Vec<(Class, Tuple)> {
     facts.tuples_of(sorts).into_iter().map(owner).collect()
 }
 
-fn with_last(tuple: &Tuple, last: Class) -> Tuple {
-    tuple.iter().copied().chain([last]).collect()
-}
-
 impl<'a, D: Domain<'a>> Summaries<'a, D> {
     pub(super) fn exchange_sizes(
         mut self,
@@ -38,6 +34,7 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
     ) -> Option<Self> {
         for class in facts.classes() {
             let Some(size) = self.size(class) else {
+                self = self.exchange_witness(cx, facts, class)?;
                 continue;
             };
             let zero = cx.constant(Width::W64, 0);

@@ -5,42 +5,30 @@
 //! how a counter that is 1, 2 and `k + 1` on three members is found to be the size of a class.
 
 use super::variables::Role;
-use crate::{Context, Position, Sum, Term, Width};
-use std::collections::BTreeMap;
+use crate::affine::{Column, Howell};
+use crate::{Context, Position, Sum, Term};
 
-/// For each member and each of its terms, or its constant, a coefficient that is not zero.
-type Vector = BTreeMap<(usize, Option<Term>), u64>;
-
-struct Row {
-    vector: Vector,
-    /// A key at which this row has the coefficient 1, and every later row has none.
-    pivot: (usize, Option<Term>),
-    /// What the vector is called after the merge.
-    name: Term,
-}
+/// The unknown for the name at each place in `columns` is numbered from here, after all others.
+const FIRST_NAME: Column = 1 << 32;
 
 pub(super) struct Relations {
     at: Position,
-    rows: Vec<Row>,
+    /// The unknowns: an addend on one member, or that member's constant.
+    addends: Vec<(usize, Option<Term>)>,
+    /// For each width, the equations between the names and those.
+    systems: Vec<Howell>,
     /// Each value's name, and its term on each member.
     pub columns: Vec<(Term, Vec<Term>)>,
     /// Terms of the program, each with a combination of earlier names that equals it.
     pub equations: Vec<(Term, Term)>,
 }
 
-fn add_scaled(vector: &mut Vector, other: &Vector, factor: u64, width: Width) {
-    for (&key, &coefficient) in other {
-        let entry = vector.entry(key).or_default();
-        *entry = entry.wrapping_add(coefficient.wrapping_mul(factor)) & width.mask();
-    }
-    vector.retain(|_, coefficient| *coefficient != 0);
-}
-
 impl Relations {
     pub fn new(at: Position) -> Self {
         Self {
             at,
-            rows: Vec::new(),
+            addends: Vec::new(),
+            systems: Vec::new(),
             columns: Vec::new(),
             equations: Vec::new(),
         }
@@ -67,37 +55,57 @@ impl Relations {
         let width = cx.width(name);
         // With the first member's constant taken out of each, constants need no row.
         let constant = Sum::of(cx, values[0]).constant();
-        let mut vector = Vector::new();
+        let mut entries = Vec::new();
         for (member, &value) in values.iter().enumerate() {
             let sum = Sum::of(cx, cx.offset(value, constant.wrapping_neg()));
-            vector.extend(
-                sum.addends()
-                    .iter()
-                    .map(|&(term, factor)| ((member, Some(term)), factor)),
-            );
-            vector.extend((sum.constant() != 0).then_some(((member, None), sum.constant())));
-        }
-        let mut known = cx.constant(width, constant);
-        for row in self.rows.iter().filter(|row| cx.width(row.name) == width) {
-            cx.spend(1);
-            if let Some(&factor) = vector.get(&row.pivot) {
-                add_scaled(&mut vector, &row.vector, factor.wrapping_neg(), width);
-                known = cx.add_scaled(known, row.name, factor);
+            let addends = sum
+                .addends()
+                .iter()
+                .map(|&(term, factor)| (Some(term), factor));
+            for (term, factor) in addends.chain([(None, sum.constant())]) {
+                let unknown = place(
+                    &mut self.addends,
+                    |&addend| addend == (member, term),
+                    (member, term),
+                );
+                entries.push((unknown as Column, factor));
             }
         }
-        if vector.is_empty() {
-            return Some(known);
+        let at = place(
+            &mut self.systems,
+            |system| system.width == width,
+            Howell::new(width),
+        );
+        let system = &mut self.systems[at];
+        cx.spend(system.rows().len() + entries.len() * self.addends.len() / 64);
+        let mut rest = system.reduce(system.row(entries));
+        let (unexplained, names) =
+            rest.split_at(rest.partition_point(|entry| entry.0 < FIRST_NAME));
+        if unexplained.is_empty() {
+            let mut sum = cx.constant(width, constant);
+            for &(unknown, factor) in names {
+                let (earlier, values) = &self.columns[(unknown - FIRST_NAME) as usize];
+                let start = Sum::of(cx, values[0]).constant();
+                sum = cx.add_scaled(sum, cx.offset(*earlier, start.wrapping_neg()), factor);
+            }
+            return Some(sum);
         }
-        if let Some((&pivot, &unit)) = vector.iter().find(|it| *it.1 == 1 || *it.1 == width.mask())
+        // Any other row would give combinations with modular inverses in them, which bound nothing.
+        if unexplained
+            .iter()
+            .any(|entry| entry.1 == 1 || entry.1 == width.mask())
         {
-            let mut scaled = Vector::new();
-            add_scaled(&mut scaled, &vector, unit, width);
-            self.rows.push(Row {
-                vector: scaled,
-                pivot,
-                name: cx.scale(cx.sub(name, known), unit),
-            });
+            rest.push((FIRST_NAME + self.columns.len() as Column, width.mask()));
+            system.insert(rest);
         }
         None
     }
+}
+
+/// The place in `list` of the item that `is_wanted`. If there is none, `new` is added.
+fn place<T>(list: &mut Vec<T>, is_wanted: impl Fn(&T) -> bool, new: T) -> usize {
+    list.iter().position(is_wanted).unwrap_or_else(|| {
+        list.push(new);
+        list.len() - 1
+    })
 }

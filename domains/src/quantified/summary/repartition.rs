@@ -132,7 +132,7 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
     }
 
     /// Adds `facts`. They are listed first, so that solving one rewrites the others too.
-    pub(super) fn constrain_all(self, cx: &Context<'a>, facts: &[Constraint<'a>]) -> Option<Self> {
+    fn constrain_all(self, cx: &Context<'a>, facts: &[Constraint<'a>]) -> Option<Self> {
         let mut state = facts
             .iter()
             .try_fold(self, |state, &fact| state.note(cx, fact))?;
@@ -154,37 +154,23 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
         Some(state)
     }
 
-    /// The meet of two states that have the same classes, and whose own variables differ or
-    /// come from a common past.
-    pub(super) fn intersect(mut self, cx: &Context<'a>, other: &Self) -> Option<Self> {
-        let equal = |(a, b)| Constraint::Holds(Cond::equal(a, b));
-        let mut facts: Vec<_> = other
-            .added
-            .iter()
-            .copied()
-            .chain(other.solved.iter().copied().map(equal))
-            .collect();
-        for (at, theirs) in other.classes.iter().enumerate() {
-            let class = Class(at);
-            facts.extend(self.size(class).zip(theirs.size).map(equal));
-            let pieces: &[_] = match other.folded(cx, theirs.pieces) {
-                [summary] => {
-                    let add = |piece: &Piece<'a>| {
-                        piece.with_facts(
-                            cx,
-                            summary
-                                .facts
-                                .iter()
-                                .filter_map(|fact| fact.map(|term| piece.read(cx, term))),
-                        )
-                    };
-                    collect(cx.arena(), self.classes[at].pieces.iter().map(add))
-                }
-                _ => &[],
-            };
-            self = self.with_pieces(cx, class, pieces);
-        }
-        self.scalars = crate::meet(cx, self.scalars, other.scalars)?;
-        self.constrain_all(cx, &facts)
+    /// Adds to `class` what `other` knows of the same individuals, which are its class `namesake`.
+    pub(in crate::quantified) fn intersect(
+        self,
+        cx: &Context<'a>,
+        class: Class,
+        other: &Self,
+        namesake: Class,
+    ) -> Self {
+        let [summary] = other.folded(cx, other.classes[namesake.0].pieces) else {
+            return self.with_pieces(cx, class, &[]);
+        };
+        self.map_pieces(cx, class, |piece| {
+            let facts = summary.facts.iter();
+            piece.with_facts(
+                cx,
+                facts.filter_map(|fact| fact.map(|term| piece.read(cx, term))),
+            )
+        })
     }
 }
