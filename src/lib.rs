@@ -28,10 +28,12 @@
 //!
 //! | To | See |
 //! | --- | --- |
+//! | Trade compile time against gain | [`Preset`] |
 //! | Choose passes and domains | [`Options`] |
 //! | Say what you know of memory | [`Contract`] |
 //! | Learn why a check stays | [`Optimizer::explain`] |
-//! | Write a pass on top of the analysis | [`Optimizer::analyze`] |
+//! | Add a pass to the schedule | [`transform`] |
+//! | Ask the analysis from your own code | [`Optimizer::analyze`] |
 //! | Add a domain, or analyse another language | [`CustomDomain`], [`domains`] |
 //! | Read and write CLIF | [`text`] |
 //!
@@ -41,9 +43,16 @@ pub use clif_opt_domains as domains;
 pub use clif_opt_ir_adapter::{ByteOrder, Contract, RegionContract, StructureContract, text};
 pub use clif_opt_passes::{
     Analysis, CustomDomain, DomainKind, Error, ExitCondition, Explanation, FALSE_FACT_TRAP, Fate,
-    Operand, Optimizer, Options, Pass, Passes, Reason, ReasonKind, Remedy, Site, State, Stats,
-    Subject, UnknownName,
+    Operand, Optimizer, Options, Pass, Passes, Preset, Reason, ReasonKind, Remedy, Site,
+    StageOutcome, StageReport, State, Stats, Subject, UnknownName,
 };
+
+/// What it takes to write a pass that joins the schedule. See [`Options::with_pass`].
+pub mod transform {
+    pub use clif_opt_ir_adapter::body::{Inst, Value};
+    pub use clif_opt_passes::{Editor, Transform};
+}
+
 /// The release of Cranelift whose functions this crate takes.
 pub use cranelift_codegen;
 

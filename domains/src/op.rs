@@ -172,6 +172,16 @@ impl Op {
         )
     }
 
+    /// For a load of any kind, the symbol of its kind of access.
+    #[doc(hidden)]
+    #[inline]
+    pub fn loaded_symbol(self) -> Option<Symbol> {
+        match self {
+            Self::Load(symbol, _) | Self::Rising(symbol, _) => Some(symbol),
+            _ => None,
+        }
+    }
+
     /// For a load of any kind, the position that names the heap that it reads.
     #[inline]
     pub(crate) fn heap(self) -> Option<Position> {

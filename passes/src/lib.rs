@@ -35,31 +35,29 @@
 //! ```
 
 mod analysis;
-mod control;
+mod choices;
 mod edit;
 mod error;
 mod explain;
-mod extension;
 mod inspect;
-mod loads;
-mod numbering;
 mod optimizer;
 mod options;
-mod pipeline;
-mod propose;
-mod quantified;
-mod round;
-mod slice;
-mod speculation;
-mod stacks;
+mod pass;
+mod policy;
+mod runner;
+mod schedule;
 mod stats;
-mod values;
+mod trace;
 
+pub use analysis::stacks::CustomDomain;
+pub use choices::{DomainKind, Preset, UnknownName};
+pub use edit::{Editor, FALSE_FACT_TRAP};
 pub use error::Error;
 pub use explain::{Explanation, Fate, Reason, ReasonKind, Remedy, Site, Subject};
-pub use extension::CustomDomain;
-pub use inspect::{Analysis, Operand, State};
-pub use optimizer::{FALSE_FACT_TRAP, Optimizer};
-pub use options::{DomainKind, Options, Pass, Passes, UnknownName};
-pub use quantified::ExitCondition;
+pub use inspect::{Analysis, ExitCondition, Operand, State};
+pub use optimizer::Optimizer;
+pub use options::Options;
+pub use pass::Transform;
+pub use schedule::{Pass, Passes};
 pub use stats::Stats;
+pub use trace::{StageOutcome, StageReport};

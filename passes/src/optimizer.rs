@@ -1,13 +1,15 @@
-//! The entry point.
+//! The front door: options in, statistics out.
 
-use crate::pipeline::Pipeline;
-use crate::{Error, Options, Stats};
+use crate::edit;
+use crate::error::Error;
+use crate::options::Options;
+use crate::policy::Profile;
+use crate::runner::{self, Draft, Runner};
+use crate::schedule::{analyses, schedule};
+use crate::stats::Stats;
 use clif_opt_domains::Bump;
 use clif_opt_ir_adapter::body::Body;
 use clif_opt_ir_adapter::{Function, verify};
-
-/// The user trap code that [`Options::assert_facts`] raises on a false fact.
-pub const FALSE_FACT_TRAP: u8 = 250;
 
 /// Optimizes functions one after another, reusing its memory.
 #[derive(Debug, Default)]
@@ -15,8 +17,8 @@ pub struct Optimizer {
     pub(crate) options: Options,
     /// Holds the body of the current function.
     pub(crate) body_arena: Bump,
-    /// Holds the current round's analysis.
-    pub(crate) round_arena: Bump,
+    /// Holds the current stage's analysis.
+    pub(crate) stage_arena: Bump,
 }
 
 impl Optimizer {
@@ -30,8 +32,8 @@ impl Optimizer {
 
     /// Optimizes `function` in place. On an error it is left as it was.
     pub fn optimize(&mut self, function: &mut Function) -> Result<Stats, Error> {
-        self.options.admit(function)?;
-        if self.options.skip_verifier {
+        self.admit(function)?;
+        if self.options.trusts_output {
             return Ok(self.transform(function));
         }
         let mut result = function.clone();
@@ -41,41 +43,54 @@ impl Optimizer {
         Ok(stats)
     }
 
-    fn transform(&mut self, function: &mut Function) -> Stats {
+    /// Makes room for `function`, unless the options refuse it.
+    pub(crate) fn admit(&mut self, function: &Function) -> Result<(), Error> {
         self.body_arena.reset();
-        self.round_arena.reset();
-        let options = &self.options;
-        let mut pipeline = Pipeline {
-            options,
-            arena: &mut self.round_arena,
-            stats: Stats::default(),
-            has_proposed: false,
-            checks_removed: 0,
-            watch: None,
+        self.stage_arena.reset();
+        self.options.admit(function)
+    }
+
+    fn transform(&mut self, function: &mut Function) -> Stats {
+        let (options, arena) = (&self.options, &mut self.stage_arena);
+        let mut stats = Stats {
+            functions: 1,
+            ..Stats::default()
         };
-        pipeline.stats.functions = 1;
-        if let Some(mut body) = options.read(&self.body_arena, function) {
-            pipeline.run(&mut body);
-            if !body.can_be_written() {
-                return pipeline.stats.given_up();
+        let Some(mut body) = options.read(&self.body_arena, function) else {
+            return stats;
+        };
+        let profile = Profile::of(&body);
+        stats.instructions_before = profile.size.into();
+        (stats.checks, stats.loads) = (profile.checks.into(), profile.loads.into());
+        if options.assert_facts {
+            // Each analysis must see the input, not the assertions of another.
+            let all = runner::analyze(arena, &body, &analyses(&options.request, &profile));
+            edit::assert_facts(&mut body, &all);
+            for facts in all {
+                stats.add_work(facts.cx);
             }
-            body.write(function);
+            stats.note_memory(arena);
+        } else {
+            let result =
+                Runner::new(arena).run(Draft::new(body), &schedule(&options.request, &profile));
+            stats += result.record.stats;
+            body = result.body;
+            edit::bypass_empty_preheaders(arena, &mut body);
         }
-        pipeline.stats
+        if !body.can_be_written() {
+            return stats.given_up();
+        }
+        count_output(&body, &mut stats);
+        body.write(function);
+        stats
     }
 }
 
-impl Options {
-    /// Refuses a function that is not valid, or that the contract does not fit.
-    pub(crate) fn admit(&self, function: &Function) -> Result<(), Error> {
-        if !self.skip_verifier {
-            verify(function).map_err(Error::InvalidInput)?;
-        }
-        crate::quantified::check_signature(&self.contract, function)
+fn count_output(body: &Body<'_>, stats: &mut Stats) {
+    let mut checks = 0;
+    for (block, inst) in body.insts_of(body.blocks()) {
+        stats.instructions_after += 1;
+        checks += u64::from(body.is_input_check(block, inst));
     }
-
-    /// The body of an admitted function, unless it is one that is left alone.
-    pub(crate) fn read<'a>(&'a self, arena: &'a Bump, function: &Function) -> Option<Body<'a>> {
-        Body::read(arena, function, &self.contract, self.byte_order)
-    }
+    stats.checks_removed = stats.checks.saturating_sub(checks);
 }

@@ -1,6 +1,6 @@
 //! Counts of what the optimizer did.
 
-use clif_opt_domains::Context;
+use clif_opt_domains::{Bump, Context};
 
 macro_rules! stats {
     ($($(#[$doc:meta])* $name:ident,)*) => {
@@ -78,6 +78,25 @@ impl Stats {
             peak_bytes: self.peak_bytes,
             ..Self::default()
         }
+    }
+
+    /// Takes the cost from `work`, which includes attempts that were given up.
+    pub(crate) fn take_work_of(&mut self, work: Self) {
+        (self.steps, self.over_budget) = (work.steps, work.over_budget);
+        self.peak_bytes = work.peak_bytes;
+    }
+
+    /// Nothing leaves an arena before it is reset, so what it holds then is its peak.
+    pub(crate) fn note_memory(&mut self, arena: &mut Bump) {
+        let used: usize = arena.iter_allocated_chunks().map(<[_]>::len).sum();
+        self.peak_bytes = self.peak_bytes.max(used as u64);
+    }
+
+    /// Counts the exit conditions that one analysis proves, unless another has proved more.
+    pub(crate) fn note_exits(&mut self, is_proved: &[bool]) {
+        let proved = is_proved.iter().filter(|&&is_proved| is_proved).count();
+        self.exit_conditions = is_proved.len() as u64;
+        self.exit_conditions_proved = self.exit_conditions_proved.max(proved as u64);
     }
 
     /// Counts one analysis of the function.

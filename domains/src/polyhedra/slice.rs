@@ -48,7 +48,7 @@ pub(super) fn is_transparent(op: Op) -> bool {
 /// Whether all that relates `op` to its operands is that equal ones give equal results. Loads are
 /// left to the layer above, since there are many and their addresses are seldom equal.
 pub(super) fn is_opaque_function(op: Op) -> bool {
-    !is_transparent(op) && !matches!(op, Op::Load(..) | Op::Rising(..) | Op::Object { .. })
+    !is_transparent(op) && op.heap().is_none() && !matches!(op, Op::Object { .. })
 }
 
 /// The terms in `roots` that no linear bound sees through.
@@ -171,8 +171,7 @@ impl<'a> Slice<'a> {
     /// The entries that chains of unknowns connect with `asked`, nearest first.
     pub fn of(q: Query<'_, 'a>, entries: List<'a, &'a Entry<'a>>, asked: &[Term]) -> Self {
         // Every access to a memory is compared with its bound, which would connect them all.
-        let connects =
-            |term: &&Term| !matches!(q.cx.shape(**term), Shape::Apply(Op::Rising(..), _));
+        let connects = |term: &&Term| !q.cx.is_rising(**term);
         let mut reached: Vec<Term> = asked.iter().filter(connects).copied().collect();
         let mut filter = reached.iter().fold(0, |all, it| all | it.filter_bit());
         let mut waiting: Vec<&Entry<'a>> = entries.iter().take(RECENT_ENTRIES).copied().collect();
@@ -235,7 +234,7 @@ fn prune<'a>(q: Query<'_, 'a>, entries: &mut Vec<&'a Entry<'a>>, asked: &[Term])
         .filter(|it| is_plain(it))
         .flat_map(|it| it.unknowns(q));
     for &term in mentioned.chain(asked) {
-        let is_rising = matches!(q.cx.shape(term), Shape::Apply(Op::Rising(..), _));
+        let is_rising = q.cx.is_rising(term);
         *uses.entry(term).or_default() += 1 + u32::from(is_rising);
     }
     let mut before = usize::MAX;

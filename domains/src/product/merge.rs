@@ -6,8 +6,8 @@ use crate::affine::inverse;
 use crate::domain::{layers, shared_tail};
 use crate::term::Mark;
 use crate::{
-    Binding, Comparison, Cond, Context, Effort, Encoding, Merge, Op, Phase, Position, Shape, Sum,
-    Term, Var,
+    Binding, Comparison, Cond, Context, Effort, Encoding, Merge, Phase, Position, Shape, Sum, Term,
+    Var,
 };
 
 /// The most variables of one merge that a join describes, and the most sides that it folds.
@@ -160,7 +160,7 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
                 named: &named,
                 keeps: &|term| merge.in_scope(term),
                 keeps_operation: &|term| match cx.shape(term) {
-                    Shape::Apply(Op::Load(_, at) | Op::Rising(_, at), _) => at < merge.scope,
+                    Shape::Apply(op, _) if let Some(at) = op.heap() => at < merge.scope,
                     _ => true,
                 },
             };

@@ -240,8 +240,22 @@ impl<'c, 'a> Classifier<'c, 'a> {
             .unwrap_or(Region::Any)
     }
 
-    /// Every class, in order of id.
-    pub(super) fn finish(self, arena: &'a Bump) -> ArenaVec<'a, AccessClass> {
+    /// Whether the contract promises something of a location that is accessed.
+    pub(super) fn has_promises(&self) -> bool {
+        let is_promise = |clause: &RegionContract| {
+            (clause.min, clause.max) != (0, u64::MAX)
+                || clause.never_decreases
+                || clause.always_readable
+        };
+        (self.keys.iter()).any(|key| self.promises(key.flags).any(is_promise))
+    }
+
+    /// Every class, in order of id. Who else uses a region is no promise, and always counts.
+    pub(super) fn classes(
+        &self,
+        arena: &'a Bump,
+        with_promises: bool,
+    ) -> ArenaVec<'a, AccessClass> {
         let mut stored = fast_map(arena);
         stored.extend(
             self.keys
@@ -260,15 +274,15 @@ impl<'c, 'a> Classifier<'c, 'a> {
             let promises = || {
                 self.promises(key.flags)
                     .enumerate()
-                    .filter(|(at, _)| key.promises >> at & 1 != 0)
+                    .filter(|(at, _)| with_promises && key.promises >> at & 1 != 0)
                     .map(|it| it.1)
             };
+            let never_decreases =
+                || (self.promises(key.flags)).any(|clause| clause.never_decreases);
             let is_public = key.private_slot.is_none();
             let mutability = match key.opcode.can_store() {
                 _ if is_public && self.regions.may_be_shared(flags) => Mutability::Shared,
-                true if is_public && self.promises(key.flags).any(|it| it.never_decreases) => {
-                    Mutability::Rising
-                }
+                true if is_public && with_promises && never_decreases() => Mutability::Rising,
                 false if flags.readonly() => Mutability::Constant,
                 false if is_public && promises().any(|it| it.never_decreases) => Mutability::Rising,
                 false if is_public && !is_stored(region) => Mutability::Fenced,
@@ -330,9 +344,17 @@ impl<'c, 'a> Classifier<'c, 'a> {
 }
 
 impl Body<'_> {
-    /// Whether it loads a location that never decreases, as the bound of a memory is.
-    pub fn reads_bound(&self) -> bool {
-        (self.classes.iter()).any(|class| class.reading.mutability == Mutability::Rising)
+    /// Whether the contract promises something of a location that it accesses.
+    pub fn has_promises(&self) -> bool {
+        !self.plain_classes.is_empty()
+    }
+
+    /// Says whether its classes show those promises, as they do at first.
+    pub fn use_promises(&mut self, is_used: bool) {
+        if self.has_promises() && is_used == self.ignores_promises {
+            std::mem::swap(&mut self.classes, &mut self.plain_classes);
+            self.ignores_promises = !is_used;
+        }
     }
 
     /// Whether it accesses memory that another thread may write.
@@ -342,7 +364,7 @@ impl Body<'_> {
 
     /// Gives up every promise that a load is safe elsewhere than where it is, also in the output.
     pub fn pin_loads(&mut self) {
-        for class in self.classes.iter_mut() {
+        for class in self.classes.iter_mut().chain(&mut self.plain_classes) {
             (class.can_move, class.is_always_safe) = (false, false);
         }
         self.pin_loads_in_output();

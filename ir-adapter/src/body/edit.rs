@@ -1,8 +1,8 @@
 //! Changes to a body. Each takes constant time, or time in the size of what it makes or visits.
 
 use super::{
-    Block, BlockData, Body, Cover, Def, Inst, InstData, Kind, Origin, Target, TrapCode, Type,
-    Value, ValueData,
+    Block, BlockData, Body, Def, Inst, InstData, Kind, Origin, Target, TrapCode, Type, Value,
+    ValueData,
 };
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Edge, NodeId};
@@ -31,7 +31,8 @@ impl<'a> Body<'a> {
             previous: sentinel,
             next: sentinel,
             origin,
-            cover: None,
+            opcode: None,
+            is_removed: false,
         });
         let (params, targets) = (ArenaVec::new_in(self.arena), ArenaVec::new_in(self.arena));
         self.blocks.push(BlockData {
@@ -45,6 +46,7 @@ impl<'a> Body<'a> {
         NodeId(self.blocks.len() as u32 - 1)
     }
 
+    #[inline]
     fn connect(&mut self, first: Inst, second: Inst) {
         self.insts[first.index()].next = second;
         self.insts[second.index()].previous = first;
@@ -84,7 +86,8 @@ impl<'a> Body<'a> {
             previous: inst,
             next: inst,
             origin,
-            cover: None,
+            opcode: None,
+            is_removed: false,
         });
         self.link(inst, before);
         self.is_changed = true;
@@ -128,6 +131,7 @@ impl<'a> Body<'a> {
             .map(|&result| self.ty(result))
             .collect();
         let copy = self.push_inst(before, self.kind(inst), origin, &args, &types);
+        self.insts[copy.index()].opcode = self.opcode(inst);
         for at in 0..types.len() {
             self.copies
                 .push((self.results(copy)[at], self.results(inst)[at]));
@@ -135,25 +139,25 @@ impl<'a> Body<'a> {
         copy
     }
 
-    /// Notes what is meant to make the check `inst` redundant. A copy does not inherit that.
-    pub fn set_cover(&mut self, inst: Inst, cover: Cover) {
-        self.insts[inst.index()].cover = Some(cover);
-    }
-
     /// Takes `inst` out of its block.
+    #[inline]
     pub fn remove(&mut self, inst: Inst) {
-        let data = self.insts[inst.index()];
-        self.connect(data.previous, data.next);
+        let data = &mut self.insts[inst.index()];
+        data.is_removed = true;
+        let (previous, next) = (data.previous, data.next);
+        self.connect(previous, next);
         self.is_changed = true;
     }
 
     /// Moves `inst` in front of `before`.
     pub fn relocate(&mut self, inst: Inst, before: Inst) {
         self.remove(inst);
+        self.insts[inst.index()].is_removed = false;
         self.link(inst, before);
     }
 
     /// Makes every use of `value` a use of `replacement`, as [`resolve`](Self::resolve) shows.
+    #[inline]
     pub fn replace(&mut self, value: Value, replacement: Value) {
         self.values[value.index()]
             .forward
@@ -173,21 +177,26 @@ impl<'a> Body<'a> {
         &mut self.blocks[edge.from.index()].targets[edge.index as usize]
     }
 
-    /// Applies `change` to every operand in `block`, and to every argument on its edges.
+    /// Removes the instructions of `block` that `keep` rejects, and [resolves](Self::resolve) the
+    /// operands of the others and the arguments on its edges.
     #[inline]
-    pub fn map_uses(&mut self, block: Block, mut change: impl FnMut(&Self, Value) -> Value) {
+    pub fn retain_insts(&mut self, block: Block, keep: impl Fn(&Self, Inst) -> bool) {
         let mut current = Some(self.first(block));
         while let Some(inst) = current {
+            current = self.next(inst);
+            if !keep(self, inst) {
+                self.remove(inst);
+                continue;
+            }
             let data = &self.insts[inst.index()];
             for at in data.first as usize..(data.first + data.args) as usize {
-                self.operands[at] = change(self, self.operands[at]);
+                self.operands[at] = self.resolve(self.operands[at]);
             }
-            current = self.next(inst);
         }
         for index in 0..self.targets(block).len() {
             for at in 0..self.targets(block)[index].args.len() {
                 self.blocks[block.index()].targets[index].args[at] =
-                    change(self, self.targets(block)[index].args[at]);
+                    self.resolve(self.targets(block)[index].args[at]);
             }
         }
     }

@@ -44,7 +44,9 @@ impl Body<'_> {
                             || !self.ends_in_trap(other))
                 };
                 let set = is_failure(yes.block, no.block);
-                (set || self.ends_in_trap(no.block)).then_some(())?;
+                if !set && !self.ends_in_trap(no.block) {
+                    return None;
+                }
                 (set, Failure::Block(if set { yes.block } else { no.block }))
             }
             _ => return None,
@@ -75,6 +77,12 @@ impl Body<'_> {
             Kind::Branch => self.check(block, inst).is_some(),
             _ => false,
         }
+    }
+
+    /// Whether `inst` of `block` is a check of the input, and neither a copy nor a new test.
+    #[inline]
+    pub fn is_input_check(&self, block: Block, inst: Inst) -> bool {
+        self.is_check(block, inst) && self.original(inst).is_some()
     }
 
     /// Whether `inst` is a check that facts from branches could remove: any but a Spectre guard.

@@ -19,6 +19,11 @@ impl Type {
         ir::Type::int(width.bits() as u16).map(Self)
     }
 
+    /// Cranelift's name for it.
+    pub fn cranelift(self) -> ir::Type {
+        self.0
+    }
+
     /// The size in memory, or zero if it is not fixed.
     pub fn bytes(self) -> u32 {
         self.0.bytes()
@@ -122,6 +127,22 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// Whether it only computes its results.
+    #[inline]
+    pub fn is_pure(self) -> bool {
+        match self {
+            Self::Pure(_) | Self::Select | Self::Guard => true,
+            Self::Unknown { impact, .. } => impact == Impact::None,
+            _ => false,
+        }
+    }
+
+    /// Whether its results follow from its operands, unless it traps.
+    #[inline]
+    pub fn is_computation(self) -> bool {
+        self.is_pure() || matches!(self, Self::Partial(_))
+    }
+
     /// Whether it ends a block.
     #[inline]
     pub fn is_terminator(self) -> bool {

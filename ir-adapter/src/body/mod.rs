@@ -39,6 +39,7 @@ pub struct Value(u32);
 
 impl Value {
     /// The number, for indexing.
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -56,6 +57,7 @@ pub struct Inst(u32);
 
 impl Inst {
     /// The number, for indexing.
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -76,6 +78,7 @@ pub enum Def {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Outcome(ir::BlockArg);
 
+#[derive(Clone)]
 struct ValueData {
     ty: Type,
     def: Def,
@@ -92,15 +95,6 @@ enum Origin {
     Near(ir::Inst),
 }
 
-/// Where a test has been put that is meant to make a check redundant. It is a hint, and proves nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cover {
-    /// Earlier in the same iteration, or on a condition that is the same in all.
-    Ahead,
-    /// In front of a loop, on the span of all its iterations.
-    Span,
-}
-
 #[derive(Clone, Copy)]
 struct InstData {
     kind: Kind,
@@ -111,7 +105,9 @@ struct InstData {
     previous: Inst,
     next: Inst,
     origin: Origin,
-    cover: Option<Cover>,
+    /// That of the input's instruction, unless it is built from its kind.
+    opcode: Option<ir::Opcode>,
+    is_removed: bool,
 }
 
 /// Where an edge goes, and what it passes.
@@ -123,6 +119,7 @@ pub struct Target<'a> {
     pub args: ArenaVec<'a, Value>,
 }
 
+#[derive(Clone)]
 struct BlockData<'a> {
     params: ArenaVec<'a, Value>,
     targets: ArenaVec<'a, Target<'a>>,
@@ -135,6 +132,7 @@ struct BlockData<'a> {
 }
 
 /// A function's instructions, blocks and values.
+#[derive(Clone)]
 pub struct Body<'a> {
     arena: &'a Bump,
     values: ArenaVec<'a, ValueData>,
@@ -142,13 +140,17 @@ pub struct Body<'a> {
     operands: ArenaVec<'a, Value>,
     blocks: ArenaVec<'a, BlockData<'a>>,
     classes: ArenaVec<'a, AccessClass>,
+    /// The same as they would be with no promise about any region. It is empty if that is so.
+    plain_classes: ArenaVec<'a, AccessClass>,
     /// Each copy of a value of the input, with that value, so that labels can follow.
     copies: ArenaVec<'a, (Value, Value)>,
     entry: Block,
     input_values: usize,
     input_blocks: usize,
     null_guard: u32,
-    expects_bound: bool,
+    context: Option<Value>,
+    ignores_promises: bool,
+    has_backward_edge: bool,
     promised: Option<structure::Promised<'a>>,
     has_branching_selections: bool,
     is_sandboxed: bool,
@@ -179,10 +181,15 @@ impl<'a> Body<'a> {
         self.blocks.len()
     }
 
-    /// Whether the contract has a bound, even if guard pages spare the body from
-    /// [reading](Self::reads_bound) it.
-    pub fn expects_bound(&self) -> bool {
-        self.expects_bound
+    /// The `vmctx` parameter.
+    pub fn context(&self) -> Option<Value> {
+        self.context
+    }
+
+    /// Whether an edge of the input leads to a block that is no later in the layout, as one of
+    /// every loop does.
+    pub fn has_backward_edge(&self) -> bool {
+        self.has_backward_edge
     }
 
     /// The contract's [null guard](crate::Contract::with_null_guard).
@@ -237,6 +244,16 @@ impl<'a> Body<'a> {
         std::iter::successors(Some(self.first(block)), |&inst| self.next(inst))
     }
 
+    /// The instructions of `blocks`, each with its block.
+    #[inline]
+    pub fn insts_of(
+        &self,
+        blocks: impl IntoIterator<Item = Block>,
+    ) -> impl Iterator<Item = (Block, Inst)> {
+        let located = |block| self.insts(block).map(move |inst| (block, inst));
+        blocks.into_iter().flat_map(located)
+    }
+
     /// The first instruction of `block`.
     #[inline]
     pub fn first(&self, block: Block) -> Inst {
@@ -285,10 +302,15 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// What is meant to make the check `inst` redundant.
+    /// The opcode of `inst`, if it is an instruction of the input or a copy of one.
+    pub fn opcode(&self, inst: Inst) -> Option<ir::Opcode> {
+        self.insts[inst.index()].opcode
+    }
+
+    /// Whether `inst` has been taken out of its block.
     #[inline]
-    pub fn cover(&self, inst: Inst) -> Option<Cover> {
-        self.insts[inst.index()].cover
+    pub fn is_removed(&self, inst: Inst) -> bool {
+        self.insts[inst.index()].is_removed
     }
 
     /// Whether the input had a Spectre guard.
@@ -338,6 +360,15 @@ impl<'a> Body<'a> {
             Def::Result(inst) if let Kind::Pure(Formula::Const(bits)) = self.kind(inst) => {
                 Some(bits)
             }
+            _ => None,
+        }
+    }
+
+    /// The class of `inst`, if it is a load.
+    #[inline]
+    pub fn class_of_load(&self, inst: Inst) -> Option<&AccessClass> {
+        match self.kind(inst) {
+            Kind::Load(place) => Some(self.class(place.class)),
             _ => None,
         }
     }

@@ -188,6 +188,24 @@ pub(super) fn kind_of(function: &Function, inst: ir::Inst, all_integers: bool) -
     }
 }
 
+impl Kind {
+    /// The kind of a new instruction with this opcode, if that gives one integer from `operands`
+    /// of the same type.
+    pub fn of_arithmetic(opcode: Opcode, operands: usize) -> Option<Self> {
+        let formula = formula_of(opcode)?;
+        let arity = match formula {
+            Formula::AddWithFlag(_) | Formula::SubWithFlag(_) | Formula::MulWithFlag(_) => None,
+            Formula::Op(Op::Extend(_) | Op::Truncate) => None,
+            _ => Some(opcode.constraints().num_fixed_value_arguments()),
+        };
+        match opcode.can_trap() {
+            _ if arity != Some(operands) => None,
+            true => Some(Self::Partial(formula)),
+            false => Some(Self::Pure(formula)),
+        }
+    }
+}
+
 impl Formula {
     /// Whether a new instruction can have this formula.
     pub fn can_be_built(self) -> bool {
@@ -242,7 +260,8 @@ pub(super) fn build(
                 cond,
             }
         }
-        Kind::Pure(formula) => match (opcode_of(formula)?, arity) {
+        Kind::Partial(Formula::Add) => return None,
+        Kind::Pure(formula) | Kind::Partial(formula) => match (opcode_of(formula)?, arity) {
             (opcode, 1) => InstructionData::Unary { opcode, arg: blank },
             (opcode, 2) => InstructionData::Binary {
                 opcode,

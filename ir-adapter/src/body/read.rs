@@ -42,6 +42,7 @@ impl<'a> Body<'a> {
             return None;
         }
         let regions = Regions::new(arena, function, contract);
+        let context = function.special_param(ir::ArgumentPurpose::VMContext);
         let with_room = |count: usize| count + count / 4 + 16;
         let mut body = Self {
             arena,
@@ -50,12 +51,15 @@ impl<'a> Body<'a> {
             operands: ArenaVec::with_capacity_in(with_room(dfg.num_insts() * 3), arena),
             blocks: ArenaVec::with_capacity_in(with_room(dfg.num_blocks()), arena),
             classes: ArenaVec::new_in(arena),
+            plain_classes: ArenaVec::new_in(arena),
             copies: ArenaVec::new_in(arena),
             entry: block_of(entry),
             input_values: dfg.num_values(),
             input_blocks: dfg.num_blocks(),
             null_guard: contract.null_guard,
-            expects_bound: contract.regions().iter().any(|it| it.never_decreases),
+            context: context.map(|context| Value(context.as_u32())),
+            ignores_promises: false,
+            has_backward_edge: false,
             promised: Promised::find(arena, function, contract, byte_order),
             has_branching_selections: contract.has_branching_selections(),
             is_sandboxed: regions.protects_any(),
@@ -80,7 +84,10 @@ impl<'a> Body<'a> {
         if !function.sized_stack_slots.is_empty() {
             slots::privatize(&mut body, function, &mut classifier);
         }
-        body.classes = classifier.finish(arena);
+        body.classes = classifier.classes(arena, true);
+        if classifier.has_promises() {
+            body.plain_classes = classifier.classes(arena, false);
+        }
         Some(body)
     }
 
@@ -149,7 +156,8 @@ impl<'a> Body<'a> {
                 previous: inst,
                 next: inst,
                 origin,
-                cover: None,
+                opcode: Some(dfg.insts[original].opcode()),
+                is_removed: false,
             });
             self.link(inst, sentinel);
         }
@@ -157,6 +165,7 @@ impl<'a> Body<'a> {
             .branch_destination(&dfg.jump_tables, &dfg.exception_tables);
         let targets = calls.iter().map(|call| {
             let to = call.block(&dfg.value_lists);
+            self.has_backward_edge |= self.blocks[block_of(to).index()].is_live;
             let args = call.args(&dfg.value_lists).zip(dfg.block_params(to)).map(
                 |(arg, &param)| match arg {
                     BlockArg::Value(value) => used(value),

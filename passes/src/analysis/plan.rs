@@ -1,60 +1,19 @@
 //! What is settled before interpreting: each loop's effects, and where work is worth spending.
 
 use super::Setup;
+use super::slice::Scope;
+use crate::policy::Allowance;
+use crate::policy::limits::{ITERATIONS_TO_SETTLE, REGIONS_OF_A_LOOP};
 use clif_opt_domains::collections::{ArenaVec, filled};
-use clif_opt_domains::{Effects, Effort, Limits, LoopId, Region, Strategy};
+use clif_opt_domains::{Effects, Effort, LoopId, Region, Strategy};
 use clif_opt_ir_adapter::body::{Block, Body, Impact, Kind};
-
-/// About how many passes a loop takes to settle.
-const PASSES: u32 = 3;
-
-/// A loop that stores to more regions than this is taken to store anywhere.
-const MOST_REGIONS: usize = 24;
-
-/// Limits in instructions.
-struct Allowance {
-    /// The visits that iterating one loop may cost, with the loops inside it.
-    iterated: u32,
-    /// The same, for an extra pass that narrows.
-    narrowed: u32,
-    /// The size of a function in which every merge is searched for relations.
-    small_function: u32,
-    /// The same for a loop.
-    small_loop: u32,
-    /// How hard proofs are searched for outside those.
-    proofs: Effort,
-}
-
-/// For code that checks against the bound of a memory. Nearly every instruction of it feeds a
-/// check, yet how the program's own values relate seldom decides one.
-const LEAN: Allowance = Allowance {
-    iterated: 1800,
-    narrowed: 0,
-    small_function: 80,
-    small_loop: 0,
-    proofs: Effort::Cheap,
-};
-const THRIFTY: Allowance = Allowance {
-    iterated: 3000,
-    narrowed: 0,
-    small_function: 250,
-    small_loop: 150,
-    proofs: Effort::Thorough,
-};
-const GENEROUS: Allowance = Allowance {
-    iterated: 30_000,
-    narrowed: 3000,
-    small_function: 2000,
-    small_loop: 1500,
-    proofs: Effort::Thorough,
-};
 
 struct LoopPlan<'a> {
     fence: bool,
     stores: Option<ArenaVec<'a, Region>>,
     /// Without cold blocks, so that giving a loop a cold copy does not change how it is treated.
     size: u32,
-    /// The visits that one pass over it costs.
+    /// The visits that one iteration costs.
     cost: u32,
     strategy: Strategy,
 }
@@ -63,7 +22,7 @@ impl LoopPlan<'_> {
     fn add_store(&mut self, region: Region) {
         match &mut self.stores {
             Some(stores) if stores.contains(&region) => {}
-            Some(stores) if stores.len() < MOST_REGIONS => stores.push(region),
+            Some(stores) if stores.len() < REGIONS_OF_A_LOOP => stores.push(region),
             _ => self.stores = None,
         }
     }
@@ -72,36 +31,22 @@ impl LoopPlan<'_> {
 pub(super) struct Plan<'a> {
     lengths: &'a [u32],
     loops: ArenaVec<'a, LoopPlan<'a>>,
-    allowance: &'static Allowance,
+    allowance: Allowance,
     pub(super) size: u32,
     warm_size: u32,
     /// A cold copy has just the checks that the stack before could not prove.
     attends_to_cold: bool,
-    /// The most effort for telling a store apart from other accesses. Where addresses are 32-bit
-    /// sums that may wrap, a search among relations is long and seldom succeeds.
-    pub(super) alias_effort: Effort,
-    /// In such code nearly all of the many questions fail, each at the full price.
-    pub(super) limits: Limits,
 }
 
 impl<'a> Plan<'a> {
-    pub(super) fn new(setup: &Setup<'_, 'a>) -> Self {
+    pub(super) fn new(setup: &Setup<'_, 'a>, scope: Scope<'_>) -> Self {
         let Setup {
             arena,
             body,
             ref flow,
             ..
         } = *setup;
-        let is_large = body.inst_count() > THRIFTY.small_function as usize;
-        let is_large_wasm = is_large && body.expects_bound();
-        let allowance = if setup.stack.is_thorough {
-            &GENEROUS
-        } else if body.reads_bound() || is_large_wasm {
-            &LEAN
-        } else {
-            &THRIFTY
-        };
-        let attends_to_cold = setup.stack.is_sliced;
+        let (allowance, attends_to_cold) = (setup.method.allowance, setup.method.is_sliced);
         let neglects = |block| !attends_to_cold && body.is_cold(block);
         let blank = |_| LoopPlan {
             fence: false,
@@ -143,10 +88,10 @@ impl<'a> Plan<'a> {
         for (index, shape) in flow.loops().iter().enumerate().rev() {
             let (outer, own) = loops.split_at_mut(index);
             let own = &mut own[0];
-            let iterated = own.cost.saturating_mul(PASSES);
-            let is_wanted = setup.scope.has_loop(LoopId(index as u32)) && !neglects(shape.head);
-            if shape.is_reducible && is_wanted && iterated <= allowance.iterated {
-                own.strategy = if iterated <= allowance.narrowed {
+            let iterated = own.cost.saturating_mul(ITERATIONS_TO_SETTLE);
+            let is_wanted = scope.has_loop(LoopId(index as u32)) && !neglects(shape.head);
+            if shape.is_reducible && is_wanted && iterated <= allowance.iterated_loop {
+                own.strategy = if iterated <= allowance.narrowed_loop {
                     Strategy::Narrow
                 } else {
                     Strategy::Widen
@@ -163,10 +108,6 @@ impl<'a> Plan<'a> {
                 }
             }
         }
-        let (alias_effort, limits) = match is_large_wasm {
-            true => (Effort::Cheap, Limits::FAST),
-            false => (Effort::Thorough, setup.stack.limits),
-        };
         Self {
             lengths,
             loops,
@@ -174,8 +115,6 @@ impl<'a> Plan<'a> {
             size,
             warm_size,
             attends_to_cold,
-            alias_effort,
-            limits,
         }
     }
 
@@ -204,9 +143,11 @@ impl<'a> Plan<'a> {
 
     /// The effort for a merge whose innermost loop is `inside`.
     pub(super) fn effort(&self, inside: Option<LoopId>) -> Effort {
-        let in_small_loop = inside.map(|id| &self.loops[id.index()]).is_some_and(|it| {
-            it.strategy != Strategy::Once && it.size <= self.allowance.small_loop
-        });
+        let in_small_loop = inside
+            .map(|id| &self.loops[id.index()])
+            .is_some_and(|plan| {
+                plan.strategy != Strategy::Once && plan.size <= self.allowance.small_loop
+            });
         if in_small_loop || self.warm_size <= self.allowance.small_function {
             Effort::Thorough
         } else {

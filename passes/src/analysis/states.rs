@@ -7,6 +7,14 @@ use clif_opt_domains::{Access, Cond, Context, Fact, Memory, Position, Query, Ter
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct StateId(u32);
 
+/// An implication that holds at some point by [induction](super::induction) on a loop's iterations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Lemma {
+    /// It is about what the loop does not change.
+    pub(super) proviso: Cond,
+    pub(super) conclusion: Cond,
+}
+
 /// The kept states.
 pub(crate) trait States<'a> {
     /// Asks a state.
@@ -23,6 +31,15 @@ pub(crate) trait States<'a> {
 
     /// Whether `conclusion` would hold once `premise` did.
     fn would_prove(&self, id: StateId, premise: Cond, conclusion: Cond) -> bool;
+
+    /// A state with `premises` added, and then the conclusion of each lemma whose proviso is one of
+    /// them or follows. There is none if they contradict it.
+    fn with_lemmas(
+        &self,
+        id: StateId,
+        premises: &[Cond],
+        lemmas: &[Lemma],
+    ) -> Option<Query<'a, 'a>>;
 
     /// Asks a state with the ranges and conditions among `facts` added, unless they contradict it.
     fn supposing(&self, id: StateId, facts: &[Fact<'_>]) -> Option<Query<'a, 'a>>;
@@ -76,6 +93,24 @@ impl<'a, D: Memory<'a>> States<'a> for Kept<'a, D> {
     fn would_prove(&self, id: StateId, premise: Cond, conclusion: Cond) -> bool {
         assume(self.cx, *self.get(id), premise)
             .is_none_or(|state| Query::new(self.cx, &state).proves(conclusion))
+    }
+
+    fn with_lemmas(
+        &self,
+        id: StateId,
+        premises: &[Cond],
+        lemmas: &[Lemma],
+    ) -> Option<Query<'a, 'a>> {
+        let (cx, mut state) = (self.cx, *self.get(id));
+        for &premise in premises {
+            state = assume(cx, state, premise)?;
+        }
+        for lemma in lemmas.iter().rev() {
+            if premises.contains(&lemma.proviso) || Query::new(cx, &state).proves(lemma.proviso) {
+                state = assume(cx, state, lemma.conclusion)?;
+            }
+        }
+        Some(Query::new(cx, &*cx.arena().alloc(state)))
     }
 
     fn supposing(&self, id: StateId, facts: &[Fact<'_>]) -> Option<Query<'a, 'a>> {

@@ -4,29 +4,21 @@
 //! if its terms can be computed there. That takes loads from addresses that facts have shaped, so
 //! the result is for tests, and makes no promise against a misled processor.
 
-use super::Means;
-use crate::FALSE_FACT_TRAP;
-use crate::analysis::{Facts, StateId, Verdict};
-use crate::values::{Point, Values};
+use crate::analysis::{Facts, Point, StateId, Values, Verdict};
+use crate::policy::limits::{ASSERTIONS_AT_A_POINT, ASSERTIONS_OF_AN_ELEMENT, Means};
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::quantified::Elements;
 use clif_opt_domains::{
-    Access, Comparison, Cond, Edge, Fact, Linear, Mutability, Op, Range, Sign, Symbol, Term, Width,
+    Access, Comparison, Cond, Edge, Fact, Linear, Mutability, Op, Range, ReservedSymbol, Sign,
+    Term, Width,
 };
 use clif_opt_ir_adapter::body::{Block, Body, Formula, Inst, Kind, Place, TrapCode, Type, Value};
 
-const MEANS: Means = Means {
-    parts: 24,
-    parameters: true,
-};
+/// The user trap code that [`Options::assert_facts`](crate::Options::assert_facts) raises on a false
+/// fact.
+pub const FALSE_FACT_TRAP: u8 = 250;
 
-/// No more facts than this are checked at one point, so that the output stays linear in the input.
-const FACTS_AT_ONE_POINT: usize = 48;
-
-const FACTS_OF_ONE_ELEMENT: usize = 8;
-
-/// Stands for what an assertion has loaded from an array.
-const ELEMENT: Symbol = Symbol(u32::MAX - 7);
+const MEANS: Means = Means::FOR_AN_ASSERTION;
 
 /// Asserts all of `analyses`, which are of `body` as it is now.
 pub(crate) fn assert_facts(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
@@ -52,10 +44,18 @@ pub(crate) fn assert_facts(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
             code,
             last_range: None,
         };
-        let reached = || blocks.iter().filter(|it| facts.start(it.0).is_some());
+        let reached = || {
+            blocks
+                .iter()
+                .filter(|&&(block, ..)| facts.start(block).is_some())
+        };
         // Every value is offered first, since a new parameter needs those on back edges.
-        reached().for_each(|it| (asserter.values).offer_results(asserter.body, it.0, |_, _| true));
-        reached().for_each(|&(block, params, insts)| asserter.assert_block(block, params, insts));
+        for &(block, ..) in reached() {
+            (asserter.values).offer_results(asserter.body, block, |_, _| true);
+        }
+        for &(block, params, insts) in reached() {
+            asserter.assert_block(block, params, insts);
+        }
     }
     for &(from, ..) in &blocks {
         for edge in (0..body.targets(from).len() as u32).map(|index| Edge { from, index }) {
@@ -83,7 +83,7 @@ impl Asserter<'_, '_, '_, '_> {
         let mut since = facts
             .flow
             .immediate_dominator(block)
-            .map(|it| facts.state(facts.terminator(it)));
+            .map(|above| facts.state(facts.terminator(above)));
         let mut defined: smallvec::SmallVec<[Value; 8]> = self.body.params(block)[..params].into();
         for &inst in insts {
             let point = Point::before(block, inst);
@@ -126,7 +126,7 @@ impl Asserter<'_, '_, '_, '_> {
     }
 
     fn assert_state(&mut self, point: Point, since: Option<StateId>) {
-        let (facts, mut room) = (self.values.facts, FACTS_AT_ONE_POINT);
+        let (facts, mut room) = (self.values.facts, ASSERTIONS_AT_A_POINT);
         facts
             .states
             .facts(facts.state(point.seen), since, &mut |fact| {
@@ -241,17 +241,16 @@ impl Asserter<'_, '_, '_, '_> {
     /// table makes each element the last in its turn.
     fn assert_elements(&mut self, point: Point, elements: &Elements<'_>) -> Option<()> {
         let (facts, cx) = (self.values.facts, self.values.facts.cx);
-        facts
-            .ask(point.seen)
-            .proves(elements.is_inhabited())
-            .then_some(())?;
+        if !facts.ask(point.seen).proves(elements.is_inhabited()) {
+            return None;
+        }
         for index in [elements.low, cx.offset(elements.high, u64::MAX)] {
             let mut fields = Vec::new();
             for access in elements.locations(cx, index)? {
                 let loaded = self.load(point, &access)?;
                 let number = cx.constant(Width::W64, loaded.index() as u64);
                 let term = cx.uninterpreted(
-                    Op::Function(ELEMENT),
+                    Op::Function(ReservedSymbol::Element.symbol()),
                     &[number],
                     &Range::full(access.width()),
                 );
@@ -262,7 +261,7 @@ impl Asserter<'_, '_, '_, '_> {
             for fact in elements
                 .of_one(cx, index, &fields)
                 .iter()
-                .take(FACTS_OF_ONE_ELEMENT)
+                .take(ASSERTIONS_OF_AN_ELEMENT)
             {
                 self.assert_fact(point, fact);
             }

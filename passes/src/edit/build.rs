@@ -4,22 +4,13 @@
 //! real run can still fail, since what it makes can crowd out a value that the trial found. It is
 //! then taken back whole: a parameter that lacks an argument does not have its term.
 
-use crate::values::{Point, Values};
+use crate::analysis::{Point, Values, loaded_from};
+use crate::policy::limits::{
+    BINDINGS_OF_A_MERGE, EDGES_OF_A_NEW_PARAMETER, LONGEST_CHAIN_OF_LOADS, Means,
+};
 use clif_opt_domains::{Binding, Format, Mutability, Op, Position, Shape, Sign, Term, Width};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Kind, Type, Value};
 use smallvec::SmallVec;
-
-/// How many loads deep two addresses are compared.
-const LONGEST_CHAIN: usize = 4;
-
-/// What building may use.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Means {
-    /// How many parts that no value has may be made. It also bounds the recursion.
-    pub(crate) parts: u32,
-    /// Whether a merge may get a new parameter. The edges must still be those that were analysed.
-    pub(crate) parameters: bool,
-}
 
 /// One attempt. A trial leaves the body as it is, and every value made is a dummy.
 struct Builder<'b, 'v, 'a, 'f> {
@@ -59,7 +50,9 @@ impl Values<'_, '_> {
         point: Point,
         means: Means,
     ) -> Option<Value> {
-        self.can_build(body, term, ty, point, means).then_some(())?;
+        if !self.can_build(body, term, ty, point, means) {
+            return None;
+        }
         Builder::all_or_nothing(self, body, means, |real| real.term(term, ty, point))
     }
 
@@ -228,7 +221,7 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
         let mut total: Option<Made> = None;
         for addend in addends
             .iter()
-            .filter(|it| !is_negative(it))
+            .filter(|addend| !is_negative(addend))
             .chain(addends.iter().filter(is_negative))
         {
             let size = width.signed(addend.1).unsigned_abs();
@@ -264,7 +257,7 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
             Op::Div(_) | Op::Rem(_)
                 if cx
                     .as_constant(args[1])
-                    .is_none_or(|it| cx.width(args[1]).signed(it) <= 0) =>
+                    .is_none_or(|divisor| cx.width(args[1]).signed(divisor) <= 0) =>
             {
                 return None;
             }
@@ -301,10 +294,7 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
     /// merely has the same term will not do: that may be so only on the path to that load.
     fn reload(&mut self, term: Term, ty: Type, point: Point) -> Option<Made> {
         let (facts, cx, body) = (self.values.facts, self.values.facts.cx, &*self.body);
-        let Shape::Apply(Op::Load(symbol, _) | Op::Rising(symbol, _), &[address]) = cx.shape(term)
-        else {
-            return None;
-        };
+        let (symbol, address) = loaded_from(cx, term)?;
         let (operand, place) = self.values.safe_load(symbol, address)?;
         let (class, seen) = (body.class(place.class), body.kind(point.seen));
         let is_current = matches!(seen, Kind::TrapIf { .. }) || seen.is_terminator();
@@ -325,17 +315,17 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
     /// The merge that binds `term`, if it dominates `point` and may get a parameter.
     fn binding(&self, term: Term, point: Point) -> Option<(Block, Binding<'a>)> {
         let facts = self.values.facts;
-        let block = self
-            .means
-            .parameters
-            .then(|| facts.block_at(facts.cx.node(term).latest))??;
-        let binding = facts
+        if !self.means.parameters {
+            return None;
+        }
+        let block = facts.block_at(facts.cx.node(term).latest)?;
+        let mut bindings = facts
             .merged(block)
             .bindings
             .iter()
             .rev()
-            .take(128)
-            .find(|binding| binding.name == term)?;
+            .take(BINDINGS_OF_A_MERGE);
+        let binding = bindings.find(|binding| binding.name == term)?;
         facts
             .flow
             .dominates(block, point.block)
@@ -345,7 +335,7 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
     fn parameter(&mut self, block: Block, binding: Binding<'a>, ty: Type) -> Option<Made> {
         let facts = self.values.facts;
         let (sides, incoming) = (facts.merged(block).edges, facts.flow.predecessors(block));
-        if incoming.len() > 64
+        if incoming.len() > EDGES_OF_A_NEW_PARAMETER
             || incoming.iter().any(|edge| {
                 !sides.contains(edge) && facts.start(edge.from).is_some() && ty.width().is_none()
             })
@@ -399,7 +389,7 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
 
 /// Whether both values come from one value by the same few loads that are safe and constant.
 fn are_always_equal(body: &Body<'_>, mut first: Value, mut second: Value) -> bool {
-    for _ in 0..LONGEST_CHAIN {
+    for _ in 0..LONGEST_CHAIN_OF_LOADS {
         let (Def::Result(a), Def::Result(b)) = (body.def(first), body.def(second)) else {
             break;
         };

@@ -1,9 +1,9 @@
 //! Edits of checks, branches and selections.
 
 use super::Editor;
-use crate::values::Point;
+use crate::analysis::Verdict;
 use clif_opt_domains::Edge;
-use clif_opt_ir_adapter::body::{Block, Cover, Formula, Inst, Kind, TrapCode, Value};
+use clif_opt_ir_adapter::body::{Block, Check, Formula, Inst, Kind, TrapCode};
 
 impl Editor<'_, '_> {
     /// Removes a trap that cannot fire: a conditional one, that of an addition, or that of an
@@ -27,6 +27,31 @@ impl Editor<'_, '_> {
         body.remove(inst);
     }
 
+    /// Removes an instruction of `block` that cannot fail: `check`, or else a trapping addition.
+    pub(crate) fn remove_check(&mut self, block: Block, inst: Inst, check: Option<Check>) {
+        match check {
+            Some(check) if self.body.kind(inst) == Kind::Branch => self.keep_only(Edge {
+                from: block,
+                index: check.fails_if_set.into(),
+            }),
+            _ => self.remove_trap(inst),
+        }
+    }
+
+    /// The way that the branch at the end of `block` goes, if it is always the same.
+    pub(crate) fn only_edge_taken(&self, block: Block) -> Option<Edge> {
+        let last = self.body.terminator(block);
+        let is_open = matches!(self.body.kind(last), Kind::Branch | Kind::Switch)
+            && self.facts.verdict(last) == Some(Verdict::Open);
+        if !is_open {
+            return None;
+        }
+        let edges =
+            (0..self.body.targets(block).len() as u32).map(|index| Edge { from: block, index });
+        let mut taken = edges.filter(|&edge| self.facts.is_taken(edge));
+        taken.next().filter(|_| taken.next().is_none())
+    }
+
     /// Ends `block` with a trap in the place of `inst`, which always fails.
     pub(crate) fn trap_at(&mut self, block: Block, inst: Inst, code: TrapCode) {
         self.body.trap_at(block, inst, code);
@@ -47,28 +72,7 @@ impl Editor<'_, '_> {
         {
             let side = self.body.args(selection)[if holds { 1 } else { 2 }];
             self.body.replace(result, side);
+            self.body.remove(selection);
         }
-    }
-
-    /// Makes a conditional trap or a branch test `flag`.
-    pub(crate) fn set_flag(&mut self, check: Inst, flag: Value) {
-        if matches!(self.body.kind(check), Kind::TrapIf { .. } | Kind::Branch) {
-            self.body.args_mut(check)[0] = flag;
-            self.body.touch();
-        }
-    }
-
-    /// Adds a trap unless `flag` is set, with the source location of `model`.
-    pub(crate) fn require(&mut self, point: Point, flag: Value, code: TrapCode, model: Inst) {
-        let kind = Kind::TrapIf {
-            nonzero: false,
-            code,
-        };
-        self.body.insert_like(point.before, model, kind, &[flag]);
-    }
-
-    /// Notes what is meant to make `check` redundant.
-    pub(crate) fn set_cover(&mut self, check: Inst, cover: Cover) {
-        self.body.set_cover(check, cover);
     }
 }

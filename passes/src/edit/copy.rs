@@ -5,37 +5,52 @@
 //!
 //! The graph changes only here, at the end, since the facts describe it as it was.
 
-use super::Editor;
-use super::repair::Twins;
-use crate::values::Point;
-use clif_opt_domains::collections::ArenaVec;
+use super::ssa::Twins;
+use crate::analysis::{Cover, Covered, Point};
+use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map, filled};
 use clif_opt_domains::{Bump, Edge};
-use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind, Value};
+use clif_opt_ir_adapter::body::{Block, Body, Failure, Inst, Kind, Value};
+use smallvec::SmallVec;
 
-/// Values that must all be set.
-pub(crate) type Flags = smallvec::SmallVec<[Value; 4]>;
+/// A cover whose flags have been computed.
+pub(crate) struct Test {
+    cover: Cover,
+    flags: SmallVec<[Value; 4]>,
+}
+
+impl Test {
+    pub(super) fn new(cover: Cover, flags: SmallVec<[Value; 4]>) -> Self {
+        Self { cover, flags }
+    }
+
+    pub(crate) fn cover(&self) -> &Cover {
+        &self.cover
+    }
+}
 
 /// A block that ends in a jump into copied code, and what to test there.
 struct Entry {
     block: Block,
-    flags: Flags,
+    test: Test,
 }
 
 /// A part of a chain, from its first test to its last check.
 struct Run<'a> {
-    tests: ArenaVec<'a, (Point, Flags)>,
+    tests: ArenaVec<'a, Test>,
     last: Point,
+    /// For each of the first tests, a check in front of the next that fails whenever it has.
+    doomed: ArenaVec<'a, Covered>,
 }
 
 /// The copies that have been asked for.
-pub(crate) struct Copier<'a> {
+pub(super) struct Copies<'a> {
     arena: &'a Bump,
-    loops: ArenaVec<'a, (&'a [Block], Entry)>,
+    loops: ArenaVec<'a, (&'a [Block], Test)>,
     runs: ArenaVec<'a, Run<'a>>,
 }
 
-impl<'a> Copier<'a> {
-    pub(crate) fn new(arena: &'a Bump) -> Self {
+impl<'a> Copies<'a> {
+    pub(super) fn new(arena: &'a Bump) -> Self {
         Self {
             arena,
             loops: ArenaVec::new_in(arena),
@@ -43,63 +58,86 @@ impl<'a> Copier<'a> {
         }
     }
 
-    /// Asks for a copy of a loop, to be taken unless all `flags` are set at the end of `preheader`.
-    /// An outer loop comes before those inside it.
-    pub(crate) fn add_loop(&mut self, members: &'a [Block], preheader: Block, flags: Flags) {
-        let block = preheader;
-        self.loops.push((members, Entry { block, flags }));
+    pub(super) fn add_loop(&mut self, members: &'a [Block], test: Test) {
+        self.loops.push((members, test));
     }
 
-    /// Asks for a copy of a chain up to and including `last`. Runs come in order, and do not overlap.
-    pub(crate) fn add_run(&mut self, last: Point) {
-        let tests = ArenaVec::new_in(self.arena);
-        self.runs.push(Run { tests, last });
+    pub(super) fn add_run(
+        &mut self,
+        tests: ArenaVec<'a, Test>,
+        last: Point,
+        doomed: ArenaVec<'a, Covered>,
+    ) {
+        self.runs.push(Run {
+            tests,
+            last,
+            doomed,
+        });
     }
 
-    /// Asks for the newest run's copy to be entered at `point` unless all `flags` are set.
-    pub(crate) fn add_test(&mut self, point: Point, flags: Flags) {
-        if let Some(run) = self.runs.last_mut() {
-            run.tests.push((point, flags));
-        }
-    }
-
-    /// Makes the copies. Returns whether there were any.
-    pub(crate) fn finish(self, editor: &mut Editor<'_, '_>) -> bool {
-        let (arena, body) = (self.arena, &mut *editor.body);
+    /// Makes them. Returns each covered check that only a passed test now leads to, with its block.
+    pub(super) fn make(&mut self, body: &mut Body<'_>) -> ArenaVec<'a, (Block, Covered)> {
+        let arena = self.arena;
+        let mut covered = ArenaVec::new_in(arena);
         if self.loops.is_empty() && self.runs.is_empty() {
-            return false;
+            return covered;
         }
         let (mut parts, mut entries) = (Parts(ArenaVec::new_in(arena)), ArenaVec::new_in(arena));
         // A split leaves what is above it in its block, so going backwards keeps the points valid.
-        let runs = self.runs.into_iter().rev();
-        let runs = runs.map(|run| run.cut(body, &mut parts, &mut entries));
-        let runs = ArenaVec::from_iter_in(runs, arena);
+        let runs = self.runs.iter_mut().rev();
+        let ends = runs.map(|run| run.cut(body, &mut parts, &mut entries));
+        let ends = ArenaVec::from_iter_in(ends, arena);
         let mut cold = Cold {
             last: body.last_block(),
-            copies: arena.alloc_slice_fill_copy(body.block_count(), None),
+            copies: filled(arena, body.block_count(), None),
             twins: Twins::new(arena, body),
+            checks: fast_map(arena),
         };
         let mut blocks = ArenaVec::new_in(arena);
-        for (members, mut entry) in self.loops {
+        for (members, test) in self.loops.drain(..) {
             if cold.copies[members[0].index()].is_none() {
                 blocks.clear();
                 blocks.extend(members.iter().flat_map(|&member| parts.of(member)));
                 cold.copy(body, &blocks);
             }
-            entry.block = parts.of(entry.block).last().unwrap_or(entry.block);
-            entries.push(entry);
+            let preheader = test.cover.point().block;
+            let block = parts.of(preheader).last().unwrap_or(preheader);
+            entries.push(Entry { block, test });
         }
-        for &(first, last) in runs.iter().rev() {
+        for (run, &(first, last)) in self.runs.iter().zip(ends.iter().rev()) {
             if cold.copies[first.index()].is_none() {
-                let onward = |&block: &Block| (block != last).then(|| body.continuation(block))?;
+                let onward = |&block: &Block| body.continuation(block).filter(|_| block != last);
                 blocks.clear();
                 blocks.extend(std::iter::successors(Some(first), onward));
                 cold.copy(body, &blocks);
+                for &doomed in &run.doomed {
+                    // Unless the copy ends here, two tests lead to what follows.
+                    if cold.fail_at(body, doomed).is_none() {
+                        break;
+                    }
+                }
             }
         }
-        entries.iter().for_each(|entry| cold.divert(body, entry));
-        cold.twins.repair(body);
-        true
+        for entry in &mut entries {
+            entry.block = cold.divert(body, entry);
+        }
+        let flow = body.flow(arena);
+        cold.twins.repair(body, &flow);
+        for Entry {
+            block: passed,
+            test,
+        } in &entries
+        {
+            for &check in test.cover.checks() {
+                if let Some(copied) = cold.checks.remove(&check.inst)
+                    && flow.rank(copied.block).is_some()
+                    && flow.dominates(*passed, copied.block)
+                {
+                    covered.push((copied.block, check));
+                }
+            }
+        }
+        covered
     }
 }
 
@@ -124,7 +162,7 @@ impl Run<'_> {
     /// Splits blocks so that the run is made of whole ones, and each test has one to end. Returns
     /// the first and the last.
     fn cut(
-        self,
+        &mut self,
         body: &mut Body<'_>,
         parts: &mut Parts<'_>,
         entries: &mut ArenaVec<'_, Entry>,
@@ -133,17 +171,19 @@ impl Run<'_> {
         let mut split = |body: &mut Body<'_>, entries: &mut [Entry], block, inst| {
             let tail = parts.split(body, block, inst);
             // A test further down the block has moved with the rest of it.
-            let moved = entries.last_mut().filter(|entry| entry.block == block);
-            moved.into_iter().for_each(|entry| entry.block = tail);
+            if let Some(moved) = entries.last_mut().filter(|entry| entry.block == block) {
+                moved.block = tail;
+            }
             tail
         };
         if let Some(after) = body.next(self.last.before) {
             split(body, entries, last, after);
         }
-        for (Point { block, before, .. }, flags) in self.tests.into_iter().rev() {
+        while let Some(test) = self.tests.pop() {
+            let Point { block, before, .. } = test.cover.point();
             first = split(body, entries, block, before);
             last = if last == block { first } else { last };
-            entries.push(Entry { block, flags });
+            entries.push(Entry { block, test });
         }
         (first, last)
     }
@@ -155,6 +195,14 @@ struct Cold<'a> {
     /// By block, its copy.
     copies: &'a mut [Option<Block>],
     twins: Twins<'a>,
+    checks: FastMap<'a, Inst, CopiedCheck>,
+}
+
+#[derive(Clone, Copy)]
+struct CopiedCheck {
+    /// Where the check itself is.
+    block: Block,
+    copy: (Block, Inst),
 }
 
 impl Cold<'_> {
@@ -165,9 +213,18 @@ impl Cold<'_> {
             self.last =
                 body.copy_block(block, self.last, |value, copy| self.twins.add(value, copy));
             self.copies[block.index()] = Some(self.last);
+            for (inst, copy) in body.insts(block).zip(body.insts(self.last)) {
+                if matches!(
+                    body.kind(inst),
+                    Kind::TrapIf { .. } | Kind::Branch | Kind::Partial(_)
+                ) {
+                    let copy = (self.last, copy);
+                    self.checks.insert(inst, CopiedCheck { block, copy });
+                }
+            }
         }
         let new_copy =
-            |block: Block| self.copies[block.index()].filter(|it| it.index() >= first_new);
+            |block: Block| self.copies[block.index()].filter(|copy| copy.index() >= first_new);
         for from in blocks.iter().filter_map(|&block| new_copy(block)) {
             for index in 0..body.targets(from).len() as u32 {
                 let target = body.target_mut(Edge { from, index });
@@ -176,23 +233,38 @@ impl Cold<'_> {
         }
     }
 
+    /// Makes the copy of a check fail, so that the cold code need not lead back.
+    fn fail_at(&self, body: &mut Body<'_>, doomed: Covered) -> Option<()> {
+        let ((block, copy), check) = (self.checks.get(&doomed.inst)?.copy, doomed.check?);
+        match check.failure {
+            Failure::Trap(code) => body.trap_at(block, copy, code),
+            Failure::Block(_) => {
+                let failing = body.targets(block)[usize::from(!check.fails_if_set)].clone();
+                body.terminate(block, Kind::Jump, &[], [failing]);
+            }
+        }
+        Some(())
+    }
+
     /// Makes the jump that ends the entry's block go to the copy unless all its flags are set.
-    fn divert(&mut self, body: &mut Body<'_>, entry: &Entry) {
+    /// Returns the block that is reached only if they are.
+    fn divert(&mut self, body: &mut Body<'_>, entry: &Entry) -> Block {
         let fast = body.targets(entry.block)[0].clone();
         let mut slow = fast.clone();
         slow.block = self.copies[fast.block.index()].unwrap_or(fast.block);
-        if entry.flags.len() > 1 {
+        if entry.test.flags.len() > 1 {
             self.last = body.add_block(self.last, true);
             body.terminate(self.last, Kind::Jump, &[], [slow]);
             slow = body.edge_to(self.last, &[]);
         }
         let mut block = entry.block;
-        for &flag in &entry.flags {
+        for &flag in &entry.test.flags {
             let next = body.add_block(block, false);
             body.terminate(next, Kind::Jump, &[], [fast.clone()]);
             let targets = [body.edge_to(next, &[]), slow.clone()];
             body.terminate(block, Kind::Branch, &[flag], targets);
             block = next;
         }
+        block
     }
 }

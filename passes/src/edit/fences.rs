@@ -3,11 +3,12 @@
 //! The interpreter knows when a memory's base has been reloaded in vain, but it leaves out the edges
 //! that are never taken. A misled processor takes them, and runs the call that moves the memory.
 
+use super::effects::Effects;
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{Bump, Flow, Region};
-use clif_opt_ir_adapter::body::{Block, Body, Impact, Inst, Kind};
+use clif_opt_ir_adapter::body::{Body, Impact, Inst, Kind};
 
-/// By instruction, a number for the last fence before it, or for a merge of different ones.
+/// By instruction that has an effect, a number for the last fence before it, or for a merge of different ones.
 #[derive(Default)]
 pub(super) struct Fences<'a>(&'a mut [u32]);
 
@@ -22,12 +23,17 @@ fn is_fence(body: &Body<'_>, inst: Inst) -> bool {
 }
 
 impl<'a> Fences<'a> {
-    pub(super) fn new(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> Self {
-        let has_fence = loops_with_a_fence(arena, body, flow);
+    pub(super) fn new(
+        arena: &'a Bump,
+        body: &Body<'_>,
+        flow: &Flow<'_>,
+        effects: &Effects<'_>,
+    ) -> Self {
+        let has_fence = loops_with_a_fence(arena, body, flow, effects);
         let before = filled(arena, body.inst_count(), 0);
         let at_end = filled(arena, body.block_count(), 0);
         let mut count = 0;
-        for &block in flow.order() {
+        for (rank, &block) in flow.order().iter().enumerate() {
             let entries = flow.predecessors(block).iter();
             let mut entries = entries
                 .filter(|&&edge| !flow.is_back_edge(edge))
@@ -40,7 +46,7 @@ impl<'a> Fences<'a> {
                 count += 1;
                 last = count;
             }
-            for inst in body.insts(block) {
+            for &inst in effects.of_rank(rank) {
                 before[inst.index()] = last;
                 if is_fence(body, inst) {
                     count += 1;
@@ -67,12 +73,22 @@ impl<'a> Fences<'a> {
     }
 }
 
-fn loops_with_a_fence<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> &'a [bool] {
+fn loops_with_a_fence<'a>(
+    arena: &'a Bump,
+    body: &Body<'_>,
+    flow: &Flow<'_>,
+    effects: &Effects<'_>,
+) -> &'a [bool] {
     let has_fence = filled(arena, flow.loops().len(), false);
-    let is_fenced = |block: Block| body.insts(block).any(|inst| is_fence(body, inst));
-    for &block in flow.order() {
+    let is_fenced = |rank| {
+        effects
+            .of_rank(rank)
+            .iter()
+            .any(|&inst| is_fence(body, inst))
+    };
+    for (rank, &block) in flow.order().iter().enumerate() {
         if let Some(id) = flow.innermost_loop(block) {
-            has_fence[id.index()] = has_fence[id.index()] || is_fenced(block);
+            has_fence[id.index()] = has_fence[id.index()] || is_fenced(rank);
         }
     }
     for (index, shape) in flow.loops().iter().enumerate().rev() {

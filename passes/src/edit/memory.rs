@@ -1,24 +1,11 @@
 //! Edits of loads and stores.
 
+use super::Editor;
 use super::preheaders::preheader;
-use super::sources::class_of_load;
-use super::{Editor, Means};
-use crate::values::Point;
+use crate::analysis::Point;
+use crate::policy::limits::{COPIED_FOR_AN_ADDRESS, Means};
 use clif_opt_domains::{LoopId, Mutability, Op, Width};
 use clif_opt_ir_adapter::body::{Def, Formula, Inst, Kind, Place, Type, Value};
-
-/// More than this would cost more than the load.
-pub(super) const INSTEAD_OF_A_LOAD: Means = Means {
-    parts: 8,
-    parameters: true,
-};
-const FOR_AN_ADDRESS: Means = Means {
-    parts: 4,
-    parameters: false,
-};
-
-/// How many instructions are copied for an address, constants too. It also bounds the recursion.
-const COPIED_FOR_AN_ADDRESS: u32 = 8;
 
 impl Editor<'_, '_> {
     fn place(&self, access: Inst) -> Option<Place> {
@@ -29,9 +16,11 @@ impl Editor<'_, '_> {
     }
 
     /// Whether any equal value may take the place of the result of `load`.
-    fn is_free(&self, load: Inst) -> bool {
+    fn is_load_free(&self, load: Inst) -> bool {
         !self.is_fixed(self.body.results(load)[0])
-            && class_of_load(self.body, load)
+            && self
+                .body
+                .class_of_load(load)
                 .is_some_and(|class| self.protection.is_free(self.body, load, class))
     }
 
@@ -46,7 +35,7 @@ impl Editor<'_, '_> {
         let result = self.body.results(load)[0];
         if self.body.resolve(result) == result {
             let (term, ty) = (facts.term(result), self.body.ty(result));
-            let is_free = self.is_free(load);
+            let is_free = self.is_load_free(load);
             let equal = (self.values)
                 .leaders(self.body, term, ty, point.block, facts.position(load))
                 .find(|&equal| {
@@ -65,8 +54,8 @@ impl Editor<'_, '_> {
     pub(crate) fn forward_by_building(&mut self, point: Point) -> bool {
         let (load, result) = (point.seen, self.body.results(point.seen)[0]);
         let (term, ty) = (self.facts.term(result), self.body.ty(result));
-        if self.is_free(load)
-            && let Some(value) = self.build(term, ty, point, INSTEAD_OF_A_LOAD)
+        if self.is_load_free(load)
+            && let Some(value) = self.build(term, ty, point, Means::INSTEAD_OF_A_LOAD)
         {
             self.stand_in_for(load, value);
             self.body.remove(load);
@@ -75,7 +64,7 @@ impl Editor<'_, '_> {
         false
     }
 
-    /// Replaces the result of a [free](Self::is_free) load. That a byte is below 256 is data flow
+    /// Replaces the result of a [free](Self::is_load_free) load. That a byte is below 256 is data flow
     /// too, so what stands for a narrow load in an address is as narrow by its own definition.
     pub(super) fn stand_in_for(&mut self, load: Inst, value: Value) {
         let (result, value) = (self.body.results(load)[0], self.body.resolve(value));
@@ -131,11 +120,11 @@ impl Editor<'_, '_> {
         (is_entered && !self.body.is_metered()).then(|| Point::end(self.body, self.facts, block))
     }
 
-    /// Moves `load` in front of a loop, where it gives the same and is as safe. Returns that place.
-    pub(crate) fn hoist(&mut self, load: Inst, id: LoopId) -> Option<Point> {
+    /// Moves `load` in front of a loop, where it gives the same and is as safe.
+    pub(crate) fn hoist(&mut self, load: Inst, id: LoopId) -> Option<()> {
         let (end, place) = (self.before_loop(id)?, self.place(load)?);
         let (class, result) = (*self.body.class(place.class), self.body.results(load)[0]);
-        let may_move = self.is_free(load)
+        let may_move = self.is_load_free(load)
             || !self.is_fixed(result) && self.protection.is_unchanged(&class, end.seen, load);
         if !may_move {
             return None;
@@ -143,17 +132,20 @@ impl Editor<'_, '_> {
         let operand = self.body.args(load)[0];
         let address = if class.is_always_safe || class.can_move {
             // The promise that a load is safe is about its own operand, not about one that equals it.
-            Some(self.body.resolve(operand)).filter(|&it| self.values.is_available(it, end))?
+            Some(self.body.resolve(operand))
+                .filter(|&operand| self.values.is_available(operand, end))?
         } else if self.is_protected(operand) {
             self.recompute(operand, end, &mut { COPIED_FOR_AN_ADDRESS })?
         } else {
             let ty = self.body.ty(operand);
-            self.build(self.facts.term(operand), ty, end, FOR_AN_ADDRESS)?
+            self.build(self.facts.term(operand), ty, end, Means::FOR_AN_ADDRESS)?
         };
         self.body.args_mut(load)[0] = address;
         self.body.relocate(load, end.before);
         self.protection.fences.note_move(load, end.seen);
-        Some(end)
+        let (term, position) = (self.facts.term(result), self.facts.position(end.seen));
+        self.values.offer(term, result, end.block, position);
+        Some(())
     }
 
     /// `value` at an earlier point, by copies of the instructions that compute it.

@@ -18,83 +18,158 @@ mod build;
 mod cleanup;
 mod control;
 mod copy;
+mod effects;
 mod fences;
+mod growth;
 mod memory;
 mod movable;
+mod outside;
 mod preheaders;
 mod protection;
 mod racing;
-mod repair;
+mod record;
 mod slots;
-mod sources;
+mod ssa;
+mod versioning;
 
+pub use assertions::FALSE_FACT_TRAP;
 pub(crate) use assertions::assert_facts;
-pub(crate) use build::Means;
-pub(crate) use copy::{Copier, Flags};
+pub(crate) use copy::Test;
 pub(crate) use preheaders::bypass_empty_preheaders;
+pub(crate) use record::{Decision, Record, Refusal};
 pub(crate) use slots::promote_slots;
 
-use crate::analysis::{Facts, Paths, Reuse};
-use crate::values::{Point, Values};
-use clif_opt_domains::{Bump, Cond, Flow, Term};
-use clif_opt_ir_adapter::body::{Body, Formula, Inst, Kind, Type, Value};
+use crate::analysis::{Facts, Incoming, Method, OpenChecks, Paths, Point, Setup, Values};
+use crate::policy::Allowance;
+use crate::policy::limits::Means;
+use clif_opt_domains::{Bump, Position, Term};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Type, Value};
+use copy::Copies;
+use effects::Effects;
+use growth::Growth;
 use movable::Movable;
 use protection::Protection;
-use sources::Places;
 
-/// A body, the facts about it, and the edits that they allow.
-pub(crate) struct Editor<'a, 'f> {
+/// A function, the facts about it, and the edits that they allow. A [pass](crate::Transform) gets one.
+///
+/// A pass answers for an edit keeping what one thread does. The Editor answers for the sandbox, and
+/// refuses an edit that would let a racing thread or a misled processor out of it.
+pub struct Editor<'a, 'f> {
     body: &'a mut Body<'f>,
     pub(crate) facts: &'a Facts<'a>,
     pub(crate) values: Values<'a, 'a>,
+    pub(crate) allowance: Allowance,
+    pub(crate) record: &'a mut Record,
+    /// The block that the passes are visiting.
+    pub(crate) block: Block,
     protection: Protection<'a>,
     movable: Movable<'a>,
     /// How many values the rules have seen. An analysis that was repeated knows of newer ones.
     seen_values: usize,
+    /// These two are made when a pass first asks.
+    open_checks: Option<&'a OpenChecks<'a>>,
+    growth: Option<Growth<'a>>,
+    copies: Copies<'a>,
 }
 
+/// A replacement that the rules allow.
+#[derive(Clone, Copy)]
+pub(crate) struct Replacement {
+    value: Value,
+    equal: Value,
+}
+
+impl Replacement {
+    /// The value that would take the other's place.
+    pub(crate) fn value(self) -> Value {
+        self.equal
+    }
+}
+
+/// Is shown each analysis that is about to run.
+pub(crate) type Observer<'o> = Option<&'o mut dyn FnMut(&Setup<'_, '_>)>;
+
 impl<'a, 'f> Editor<'a, 'f> {
-    /// Has `analyze` find facts that hold on `paths`, if it will, and makes them true in a race.
-    /// Only with `removes_loads` may they take a load of shared memory to give a known value.
+    /// Finds facts by `method`, if it has any to find, and makes them true in a race. Only with
+    /// `removes_loads` may they take a load of shared memory to give a known value.
     pub(crate) fn open(
         arena: &'a Bump,
         body: &'a mut Body<'f>,
-        paths: Paths,
+        record: &'a mut Record,
+        method: Method,
         removes_loads: bool,
-        mut analyze: impl FnMut(&Body<'f>, Flow<'a>, Reuse<'a>) -> Option<Facts<'a>>,
+        observer: &mut Observer<'_>,
     ) -> Option<Self> {
         let flow = preheaders::flow_with_preheaders(arena, body);
-        let (places, seen_values) = (Places::new(arena, body, &flow), body.value_count());
-        let movable = Movable::new(arena, body, &flow, places);
-        let protection = match paths {
-            Paths::Architectural => Protection::new(arena, body, &flow, places),
-            Paths::Speculative => Protection::none(places),
+        let (incoming, seen_values) =
+            (Incoming::new(arena, body, flow.order()), body.value_count());
+        let effects = Effects::new(arena, body, &flow);
+        let movable = Movable::new(arena, body, effects.all, incoming);
+        let protection = match method.paths {
+            Paths::Architectural => Protection::new(arena, body, &flow, &effects, incoming),
+            Paths::Speculative => Protection::none(incoming),
         };
-        let reuse = match removes_loads && paths == Paths::Architectural {
-            true => racing::replaceable_loads(arena, body, &flow, &protection, movable),
-            false => Reuse::default(),
+        let reuse = match removes_loads && method.paths == Paths::Architectural {
+            true => racing::replaceable_loads(arena, body, effects.all, &protection, movable),
+            false => Default::default(),
         };
+        let mut discarded = None;
         let (facts, reused) = racing::analyze_until_buildable(body, reuse, |body, reuse| {
-            analyze(body, flow.clone(), reuse)
+            let setup = Setup {
+                arena,
+                body,
+                flow: flow.clone(),
+                method,
+                reuse,
+                is_detailed: false,
+            };
+            if let Some(observer) = observer {
+                observer(&setup);
+            }
+            if let Some(cx) = discarded.take() {
+                record.stats.add_work(cx);
+            }
+            let facts = setup.analyze(&mut record.stats)?;
+            discarded = Some(facts.cx);
+            Some(facts)
         })?;
         if movable.may_lose_a_merge(facts) {
             body.pin_loads();
         }
         let mut editor = Self {
             values: Values::new(body, facts),
+            block: body.entry(),
             body,
             facts,
+            allowance: method.allowance,
+            record,
             protection,
             movable,
             seen_values,
+            open_checks: None,
+            growth: None,
+            copies: Copies::new(arena),
         };
         editor.reuse(reused);
         Some(editor)
     }
 
-    /// Removes what the edits have left dead. Returns how many stores that were.
-    pub(crate) fn close(self) -> u64 {
-        cleanup::clean(self.facts.cx.arena(), self.body, self.movable)
+    /// Makes the copies that were asked for, and removes what the edits have left dead.
+    ///
+    /// The observer is shown the copies while the checks that their tests cover are still there.
+    pub(crate) fn close(mut self, method: Method, observer: &mut Observer<'_>) {
+        let arena = self.facts.cx.arena();
+        let covered = self.make_copies();
+        if let Some(observer) = observer.as_mut().filter(|_| !covered.is_empty()) {
+            let mut shown = self.body.clone();
+            cleanup::clean(arena, &mut shown, self.movable);
+            observer(&Setup::detailed(arena, &shown, method));
+        }
+        for &(block, gone) in &covered {
+            self.remove_check(block, gone.inst, gone.check);
+        }
+        self.record.stats.stores_removed += cleanup::clean(arena, self.body, self.movable);
+        self.record.stats.add_work(self.facts.cx);
     }
 
     /// The body as it is now.
@@ -113,33 +188,77 @@ impl<'a, 'f> Editor<'a, 'f> {
 
     /// Whether only a value that is computed in the same way may take the place of `value`.
     #[inline]
-    pub(crate) fn is_protected(&self, value: Value) -> bool {
+    fn is_protected(&self, value: Value) -> bool {
         self.protection.contains(value)
     }
 
     #[inline]
     fn may_replace(&self, value: Value, equal: Value) -> bool {
-        !self.is_fixed(value) && (self.protection).allows(self.body, &self.facts.flow, value, equal)
+        !self.is_fixed(value) && self.protection.allows(self.body, value, equal)
+    }
+
+    /// Whether any equal value may take the place of `value`.
+    #[inline]
+    pub(crate) fn is_free(&self, value: Value) -> bool {
+        !self.is_fixed(value) && !self.is_protected(value)
     }
 
     /// A value that has `term` at `point`, and may take the place of `value`.
     #[inline]
-    pub(crate) fn find_replacement(&self, value: Value, term: Term, point: Point) -> Option<Value> {
+    pub(crate) fn find_replacement(
+        &self,
+        value: Value,
+        term: Term,
+        point: Point,
+    ) -> Option<Replacement> {
         let position = self.facts.position(point.seen);
-        (self.values)
-            .leaders(self.body, term, self.body.ty(value), point.block, position)
-            .find(|&equal| self.may_replace(value, equal))
+        let mut leaders =
+            (self.values).leaders(self.body, term, self.body.ty(value), point.block, position);
+        let equal = leaders.find(|&equal| self.may_replace(value, equal))?;
+        Some(Replacement { value, equal })
     }
 
     /// Makes every use of `value` a use of `equal`, if the rules allow. Returns whether they did.
-    #[inline]
     #[must_use]
     pub(crate) fn replace(&mut self, value: Value, equal: Value) -> bool {
         let is_allowed = self.may_replace(value, equal);
         if is_allowed {
-            self.substitute(value, equal);
+            self.apply(Replacement { value, equal });
         }
         is_allowed
+    }
+
+    /// An instruction that does nothing but compute the replaced value goes at once.
+    #[inline]
+    pub(crate) fn apply(&mut self, Replacement { value, equal }: Replacement) {
+        self.substitute(value, equal);
+        if let Def::Result(inst) = self.body.def(value)
+            && self.body.kind(inst).is_pure()
+            && self.body.results(inst).len() == 1
+        {
+            self.body.remove(inst);
+        }
+    }
+
+    /// Lets the results of `inst` take the place of later values, but for those that were replaced.
+    #[inline]
+    pub(crate) fn offer_results(&mut self, inst: Inst) {
+        if let Kind::Load(place) = self.body.kind(inst)
+            && self.body.class(place.class).is_always_safe
+        {
+            let operand = self.body.args(inst)[0];
+            // A load that has left its loop has been given another operand.
+            if self.facts.knows(operand) {
+                let access = self.facts.access(self.body, place, operand);
+                self.values.offer_safe_load(&access, operand, place);
+            }
+        }
+        let after = Position(self.facts.position(inst).0 + 1);
+        for &result in self.body.results(inst) {
+            if self.body.resolve(result) == result && !self.values.is_offered(result) {
+                (self.values).offer(self.facts.term(result), result, self.block, after);
+            }
+        }
     }
 
     /// Whatever takes the place of a protected value is protected from then on.
@@ -168,11 +287,6 @@ impl<'a, 'f> Editor<'a, 'f> {
         self.body.results(copy)[0]
     }
 
-    /// Whether [`build`](Self::build) is worth a try.
-    pub(crate) fn can_build(&mut self, term: Term, ty: Type, point: Point, means: Means) -> bool {
-        self.values.can_build(self.body, term, ty, point, means)
-    }
-
     /// A value of type `ty` that has `term` at `point`. It adds no access that could stray.
     pub(crate) fn build(
         &mut self,
@@ -182,10 +296,5 @@ impl<'a, 'f> Editor<'a, 'f> {
         means: Means,
     ) -> Option<Value> {
         self.values.build(self.body, term, ty, point, means)
-    }
-
-    /// A flag that is set exactly if `cond` holds.
-    pub(crate) fn build_flag(&mut self, cond: Cond, point: Point, means: Means) -> Option<Value> {
-        self.build(cond.flag(self.facts.cx), Type::FLAG, point, means)
     }
 }

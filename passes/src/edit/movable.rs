@@ -21,10 +21,9 @@
 //!   are about one value.
 //! - One that the body does not model, as of a dynamic vector. Reading the function pins those.
 
-use super::sources::{Places, Sources, class_of_load};
-use crate::analysis::Facts;
+use crate::analysis::{Facts, Incoming, Sources};
+use clif_opt_domains::Bump;
 use clif_opt_domains::collections::ArenaVec;
-use clif_opt_domains::{Bump, Flow};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Impact, Inst, Kind, Value};
 
 #[derive(Clone, Copy)]
@@ -39,19 +38,22 @@ impl<'a> Movable<'a> {
     pub(super) fn new(
         arena: &'a Bump,
         body: &mut Body<'_>,
-        flow: &Flow<'_>,
-        places: Places<'a>,
+        effects: &[Inst],
+        incoming: Incoming<'a>,
     ) -> Self {
         let (mut sources, mut merges) =
-            (Sources::new(arena, body, places), ArenaVec::new_in(arena));
+            (Sources::new(arena, body, incoming), ArenaVec::new_in(arena));
         // These are safe by the contract, so only we move them.
         let mut always_readable = ArenaVec::new_in(arena);
         let mut is_fragile = false;
-        for inst in flow.order().iter().flat_map(|&block| body.insts(block)) {
-            match class_of_load(body, inst).filter(|class| class.is_always_safe) {
+        for &inst in effects {
+            match body
+                .class_of_load(inst)
+                .filter(|class| class.is_always_safe)
+            {
                 Some(class) if class.can_move => {
                     is_fragile |= class.is_shared() && class.is_readonly;
-                    sources.add(body.args(inst)[0]);
+                    sources.add(body, body.args(inst));
                 }
                 Some(_) => always_readable.push(body.args(inst)[0]),
                 None => {}
@@ -61,14 +63,14 @@ impl<'a> Movable<'a> {
             Def::Param(block) if block != body.entry() => Some(block),
             _ => None,
         };
-        while let Some(def) = sources.next(body, flow) {
+        sources.walk(body, Kind::is_computation, |def| {
             merges.extend(merge_of(def));
             is_fragile |= matches!(def, Def::Result(inst) if may_become_earlier(body, inst));
-        }
-        always_readable.iter().for_each(|&it| sources.add(it));
-        while let Some(def) = sources.next(body, flow) {
-            merges.extend(merge_of(def));
-        }
+        });
+        sources.add(body, &always_readable);
+        sources.walk(body, Kind::is_computation, |def| {
+            merges.extend(merge_of(def))
+        });
         if is_fragile {
             body.pin_loads_in_output();
         }

@@ -1,6 +1,7 @@
 //! A block in front of each loop, where loads and tests that leave the loop can go.
 
 use super::cleanup::drop_unreachable;
+use crate::policy::limits::ARGUMENTS_OF_A_BYPASS;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Edge, Flow, LoopId};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Kind};
@@ -74,7 +75,9 @@ pub(crate) fn bypass_empty_preheaders(arena: &Bump, body: &mut Body<'_>) {
     });
     let detours = edges.filter(|&edge| {
         let block = body.target(edge).block;
-        is_empty(block) && only_forwards(block) && body.targets(block)[0].args.len() <= 32
+        is_empty(block)
+            && only_forwards(block)
+            && body.targets(block)[0].args.len() <= ARGUMENTS_OF_A_BYPASS
     });
     let detours = ArenaVec::from_iter_in(detours, arena);
     for &edge in &detours {

@@ -20,10 +20,11 @@
 //! untrusted memory return. Those may return anything as it is, so any value of their size may
 //! stand for one. The facts are still used to remove checks, which never stopped this opponent.
 //!
-//! A round whose facts come from data flow alone protects nothing. Only there can a guard go.
+//! A stage whose facts come from data flow alone protects nothing. Only there can a guard go.
 
+use super::effects::Effects;
 use super::fences::Fences;
-use super::sources::{Places, Sources, is_computation};
+use crate::analysis::{Incoming, Sources};
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{Bump, Flow, Mutability};
 use clif_opt_ir_adapter::body::{AccessClass, Body, Def, Impact, Inst, Kind, Value};
@@ -35,16 +36,16 @@ pub(super) struct Protection<'a> {
     /// a check, and may be compiled as a branch, so it can be decided but not replaced.
     null_checks: &'a mut [bool],
     pub(super) fences: Fences<'a>,
-    places: Places<'a>,
+    incoming: Incoming<'a>,
 }
 
 impl<'a> Protection<'a> {
-    pub(super) fn none(places: Places<'a>) -> Self {
+    pub(super) fn none(incoming: Incoming<'a>) -> Self {
         Self {
             members: &mut [],
             null_checks: &mut [],
             fences: Fences::default(),
-            places,
+            incoming,
         }
     }
 
@@ -53,24 +54,25 @@ impl<'a> Protection<'a> {
         arena: &'a Bump,
         body: &Body<'_>,
         flow: &Flow<'_>,
-        places: Places<'a>,
+        effects: &Effects<'_>,
+        incoming: Incoming<'a>,
     ) -> Self {
         if !body.is_sandboxed() && !body.has_guards() {
-            return Self::none(places);
+            return Self::none(incoming);
         }
         let mut walk = Walk {
-            sources: Sources::new(arena, body, places),
+            sources: Sources::new(arena, body, incoming),
             null_checks: filled(arena, body.value_count(), false),
         };
-        for inst in flow.order().iter().flat_map(|&block| body.insts(block)) {
+        for &inst in effects.all {
             walk.add_operands(body, inst);
         }
-        while walk.sources.next(body, flow).is_some() {}
+        walk.sources.close(body);
         Self {
             members: walk.sources.members,
             null_checks: walk.null_checks,
-            fences: Fences::new(arena, body, flow),
-            places,
+            fences: Fences::new(arena, body, flow, effects),
+            incoming,
         }
     }
 
@@ -112,13 +114,7 @@ impl<'a> Protection<'a> {
 
     /// Whether `equal`, which is available there, may take the place of `value`.
     #[inline]
-    pub(super) fn allows(
-        &self,
-        body: &Body<'_>,
-        flow: &Flow<'_>,
-        value: Value,
-        equal: Value,
-    ) -> bool {
+    pub(super) fn allows(&self, body: &Body<'_>, value: Value, equal: Value) -> bool {
         if !self.contains(value) {
             return true;
         }
@@ -126,11 +122,15 @@ impl<'a> Protection<'a> {
         match (body.def(value), body.def(equal)) {
             (Def::Param(block), _) => {
                 let is_same = |arg| [value, equal].contains(&body.resolve(arg));
-                let mut args = self.places.arguments(body, flow, block, value);
+                let mut args = self.incoming.arguments(body, block, value);
                 block != body.entry() && args.all(|arg| arg.is_some_and(is_same))
             }
             (Def::Result(inst), Def::Result(earlier)) => {
-                let place = |inst, value| body.results(inst).iter().position(|&it| it == value);
+                let place = |inst, value| {
+                    body.results(inst)
+                        .iter()
+                        .position(|&result| result == value)
+                };
                 place(inst, value) == place(earlier, equal) && self.repeats(body, inst, earlier)
             }
             _ => false,
@@ -147,7 +147,7 @@ impl<'a> Protection<'a> {
                 Kind::Load(place) => self.is_unchanged(body.class(place.class), earlier, inst),
                 // The kind does not say which instruction it is.
                 Kind::Unknown { .. } => false,
-                _ => is_computation(kind),
+                _ => kind.is_computation(),
             }
     }
 
@@ -185,23 +185,22 @@ impl Walk<'_> {
             Kind::Return | Kind::Leave => args,
             _ => return,
         };
-        for &value in handed_on {
-            self.sources.add(value);
-        }
+        self.sources.add(body, handed_on);
     }
 
     #[inline]
     fn add_address(&mut self, body: &Body<'_>, address: Value, offset: i32) {
         // Further from null the access may complete, and then the selection is a clamp.
-        let is_near = || u32::try_from(offset).is_ok_and(|it| it < body.null_guard().max(1));
+        let is_near =
+            || u32::try_from(offset).is_ok_and(|offset| offset < body.null_guard().max(1));
         match body.def(address) {
             Def::Result(inst)
                 if body.kind(inst) == Kind::Select && body.may_give_null(inst) && is_near() =>
             {
                 self.null_checks[address.index()] = true;
-                (body.args(inst)[1..].iter()).for_each(|&side| self.sources.add(side));
+                self.sources.add(body, &body.args(inst)[1..]);
             }
-            _ => self.sources.add(address),
+            _ => self.sources.add(body, &[address]),
         }
     }
 }

@@ -16,18 +16,13 @@
 //! the input, in which the other thread happened to leave the replaced loads alone.
 
 use super::Editor;
-use super::memory::INSTEAD_OF_A_LOAD;
 use super::movable::Movable;
 use super::protection::Protection;
-use super::sources::class_of_load;
-use crate::analysis::{Facts, Reuse, Verdict};
-use crate::values::{Point, Values};
+use crate::analysis::{Facts, Point, Reuse, Values, Verdict};
+use crate::policy::limits::{ANALYSES_WITH_REUSE, Means};
 use clif_opt_domains::collections::{ArenaVec, filled};
-use clif_opt_domains::{Bump, Flow, Position, Term};
+use clif_opt_domains::{Bump, Position, Term};
 use clif_opt_ir_adapter::body::{Block, Body, Inst, Value};
-
-/// After this many analyses that count on a value which cannot be made, the next counts on none.
-const ATTEMPTS: usize = 2;
 
 /// The values for the loads that an analysis has counted on.
 pub(super) struct Reused<'a> {
@@ -37,14 +32,15 @@ pub(super) struct Reused<'a> {
 }
 
 fn is_shared_load(body: &Body<'_>, inst: Inst) -> bool {
-    class_of_load(body, inst).is_some_and(|class| class.is_shared())
+    body.class_of_load(inst)
+        .is_some_and(|class| class.is_shared())
 }
 
 /// The loads of shared memory that the other rules would let any equal value replace.
 pub(super) fn replaceable_loads<'a>(
     arena: &'a Bump,
     body: &Body<'_>,
-    flow: &Flow<'_>,
+    effects: &[Inst],
     protection: &Protection<'_>,
     movable: Movable<'_>,
 ) -> Reuse<'a> {
@@ -52,8 +48,8 @@ pub(super) fn replaceable_loads<'a>(
         return Reuse::default();
     }
     let loads = filled(arena, body.inst_count(), false);
-    for inst in flow.order().iter().flat_map(|&block| body.insts(block)) {
-        if let Some(class) = class_of_load(body, inst) {
+    for &inst in effects {
+        if let Some(class) = body.class_of_load(inst) {
             loads[inst.index()] = class.is_shared()
                 && !movable.contains(body.results(inst)[0])
                 && protection.is_free(body, inst, class);
@@ -76,7 +72,7 @@ pub(super) fn analyze_until_buildable<'a, 'f>(
         attempts += 1;
         reuse = match build_values(body, facts) {
             Ok(reused) => return Some((facts, reused)),
-            Err(_) if attempts == ATTEMPTS => Reuse::default(),
+            Err(_) if attempts == ANALYSES_WITH_REUSE => Reuse::default(),
             Err(unbuilt) => {
                 let loads = arena.alloc_slice_copy(reuse.0);
                 unbuilt.iter().for_each(|load| loads[load.index()] = false);
@@ -119,7 +115,7 @@ fn build_values<'a>(
     for &point in &pending {
         let result = body.results(point.seen)[0];
         let (term, ty) = (facts.term(result), body.ty(result));
-        match values.build(body, term, ty, point, INSTEAD_OF_A_LOAD) {
+        match values.build(body, term, ty, point, Means::INSTEAD_OF_A_LOAD) {
             Some(value) => reused.loads.push((point.seen, value)),
             None => unbuilt.push(point.seen),
         }

@@ -5,18 +5,15 @@
 //! heap domain, which deals with the other accesses to slots.
 
 use super::cleanup;
+use super::effects::Effects;
 use super::movable::Movable;
-use super::sources::Places;
-use crate::Stats;
+use super::ssa::Updater;
+use crate::analysis::Incoming;
+use crate::policy::limits::{BASE_SLOT_VISITS, PARAMETERS_FROM_SLOTS, SLOT_VISITS_PER_INSTRUCTION};
+use crate::stats::Stats;
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map};
 use clif_opt_domains::{Bump, Flow, Format, Region};
 use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind, Type, Value};
-
-/// How many blocks the search for reaching stores may visit, for each instruction of the body.
-const VISITS_PER_INSTRUCTION: usize = 16;
-
-/// No more fields are promoted once one has given a block this many parameters.
-const MOST_PARAMETERS: usize = 1024;
 
 #[derive(Clone, Copy)]
 struct Use {
@@ -31,19 +28,18 @@ struct Use {
 }
 
 pub(crate) fn promote_slots(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats) {
-    if !body.has_private_slots() {
-        return;
-    }
     let flow = body.flow(arena);
     let mut uses = uses(arena, body, &flow);
-    uses.sort_unstable_by_key(|it| (it.slot, it.bytes, it.rank));
-    let places = Places::new(arena, body, &flow);
-    let movable = Movable::new(arena, body, &flow, places);
-    let is_in_address = |it: &Use| body.results(it.inst).iter().any(|&it| movable.contains(it));
+    uses.sort_unstable_by_key(|access| (access.slot, access.bytes, access.rank));
+    let incoming = Incoming::new(arena, body, flow.order());
+    let effects = Effects::new(arena, body, &flow);
+    let movable = Movable::new(arena, body, effects.all, incoming);
+    let is_in_address =
+        |access: &Use| (body.results(access.inst).iter()).any(|&result| movable.contains(result));
     if uses.iter().any(is_in_address) {
         body.pin_loads();
     }
-    let mut visits = VISITS_PER_INSTRUCTION * body.inst_count() + 4096;
+    let mut visits = SLOT_VISITS_PER_INSTRUCTION * body.inst_count() + BASE_SLOT_VISITS;
     for slot in uses.chunk_by(|a, b| a.slot == b.slot) {
         // An access to unknown bytes sorts first, and may overlap any field.
         let mut covered = if slot[0].bytes.is_some() { 0 } else { u32::MAX };
@@ -56,11 +52,10 @@ pub(crate) fn promote_slots(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats
                 .map_or(u32::MAX, |bytes| bytes.0);
             if covered <= start
                 && end <= next_start
-                && field.iter().all(|it| it.shape == field[0].shape)
+                && field.iter().all(|access| access.shape == field[0].shape)
                 && visits >= flow.order().len()
             {
-                let cost = promote_field(arena, body, &flow, field, stats);
-                visits = visits.saturating_sub(cost);
+                promote_field(arena, body, &flow, field, stats, &mut visits);
             }
             covered = covered.max(end);
         }
@@ -69,10 +64,7 @@ pub(crate) fn promote_slots(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats
 }
 
 fn uses<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> ArenaVec<'a, Use> {
-    let insts = flow
-        .order()
-        .iter()
-        .flat_map(|&block| body.insts(block).map(move |inst| (block, inst)));
+    let insts = body.insts_of(flow.order().iter().copied());
     let uses = insts.enumerate().filter_map(|(rank, (block, inst))| {
         let (place, value) = match body.kind(inst) {
             Kind::Load(place) => (place, body.results(inst)[0]),
@@ -102,78 +94,75 @@ fn uses<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> ArenaVec<'a, U
 /// One field's values at the edges of blocks.
 struct Field<'f, 'a> {
     flow: &'f Flow<'f>,
-    ty: Type,
     /// Some load of the field, to copy for what it holds before any store.
     load: Inst,
     at_start: FastMap<'a, Block, Value>,
     at_end: FastMap<'a, Block, Value>,
-    /// Blocks with a new parameter that their edges do not pass yet.
-    unfinished: ArenaVec<'a, Block>,
     path: ArenaVec<'a, Block>,
+    /// The most parameters that a block which got one has.
+    most_parameters: usize,
 }
 
-/// Returns how many blocks and edges it visited, or the greatest number if it has filled a block.
+/// Takes the blocks and edges that it visits from `visits`, and all if it has filled a block.
 fn promote_field(
     arena: &Bump,
     body: &mut Body<'_>,
     flow: &Flow<'_>,
     uses: &[Use],
     stats: &mut Stats,
-) -> usize {
-    let is_store = |body: &Body<'_>, it: &Use| matches!(body.kind(it.inst), Kind::Store(_));
-    let Some(load) = uses.iter().find(|it| !is_store(body, it)) else {
-        return 0;
+    visits: &mut usize,
+) {
+    let is_store = |body: &Body<'_>, access: &Use| matches!(body.kind(access.inst), Kind::Store(_));
+    let Some(load) = uses.iter().find(|access| !is_store(body, access)) else {
+        return;
     };
-    let (unfinished, path) = (ArenaVec::new_in(arena), ArenaVec::new_in(arena));
     let mut field = Field {
         flow,
-        ty: load.shape.0,
         load: load.inst,
         at_start: fast_map(arena),
         at_end: fast_map(arena),
-        unfinished,
-        path,
+        path: ArenaVec::new_in(arena),
+        most_parameters: 0,
     };
-    field.at_end.extend(
-        uses.iter()
-            .filter(|it| is_store(body, it))
-            .map(|it| (it.block, body.args(it.inst)[0])),
-    );
+    for store in uses.iter().filter(|access| is_store(body, access)) {
+        field.at_end.insert(store.block, body.args(store.inst)[0]);
+    }
+    let mut updater = Updater::new(arena);
     for in_block in uses.chunk_by(|a, b| a.block == b.block) {
         let mut current = None;
-        for it in in_block {
-            if is_store(body, it) {
-                current = Some(body.args(it.inst)[0]);
+        for access in in_block {
+            if is_store(body, access) {
+                current = Some(body.args(access.inst)[0]);
                 stats.stores_removed += 1;
             } else {
-                let value = *current.get_or_insert_with(|| field.value_at_start(body, it.block));
-                body.replace(body.results(it.inst)[0], value);
+                let at_start = || field.value_at_start(&mut updater, body, access.block);
+                let value = *current.get_or_insert_with(at_start);
+                body.replace(body.results(access.inst)[0], value);
                 stats.loads_removed += 1;
             }
-            body.remove(it.inst);
+            body.remove(access.inst);
         }
     }
-    let (mut edges, mut is_full) = (0, false);
-    while let Some(block) = field.unfinished.pop() {
-        is_full |= body.params(block).len() >= MOST_PARAMETERS;
-        for &edge in flow.predecessors(block) {
-            let value = field
-                .at_end
-                .get(&edge.from)
-                .copied()
-                .unwrap_or_else(|| field.value_at_start(body, edge.from));
-            body.target_mut(edge).args.push(value);
-            edges += 1;
+    updater.complete(body, flow, |updater, body, block, _| {
+        *visits = visits.saturating_sub(1);
+        match field.at_end.get(&block) {
+            Some(&stored) => stored,
+            None => field.value_at_start(updater, body, block),
         }
-    }
-    match is_full {
-        true => usize::MAX,
-        false => field.at_start.len() + edges,
-    }
+    });
+    *visits = match field.most_parameters < PARAMETERS_FROM_SLOTS {
+        true => visits.saturating_sub(field.at_start.len()),
+        false => 0,
+    };
 }
 
 impl Field<'_, '_> {
-    fn value_at_start(&mut self, body: &mut Body<'_>, mut block: Block) -> Value {
+    fn value_at_start(
+        &mut self,
+        updater: &mut Updater<'_>,
+        body: &mut Body<'_>,
+        mut block: Block,
+    ) -> Value {
         let value = loop {
             if let Some(&known) = self.at_start.get(&block) {
                 break known;
@@ -184,8 +173,10 @@ impl Field<'_, '_> {
                 [edge] if let Some(&stored) = self.at_end.get(&edge.from) => break stored,
                 [edge] => block = edge.from,
                 _ => {
-                    self.unfinished.push(block);
-                    break body.add_param(block, self.ty);
+                    let loaded = body.results(self.load)[0];
+                    self.most_parameters = self.most_parameters.max(body.params(block).len() + 1);
+                    break updater
+                        .parameter(block, loaded, || body.add_param(block, body.ty(loaded)));
                 }
             }
         };

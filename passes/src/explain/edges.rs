@@ -5,7 +5,7 @@ use super::history::condition_on;
 use super::obstacles::Inquiry;
 use super::proof::Premise;
 use super::{Reason, ReasonKind};
-use crate::values::Point;
+use crate::analysis::Point;
 use clif_opt_domains::{Cond, Edge, Sign, Term};
 use clif_opt_ir_adapter::body::{Block, Def, Formula, Kind, Value};
 

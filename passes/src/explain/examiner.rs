@@ -3,11 +3,10 @@
 use super::history::{History, requirement};
 use super::memory::Accesses;
 use super::{Reason, ReasonKind, Site};
-use crate::Stats;
-use crate::analysis::{Setup, Verdict};
+use crate::analysis::{Point, Setup, Verdict};
 use crate::inspect::{Index, View};
-use crate::slice;
-use crate::values::Point;
+use crate::policy::Tier;
+use crate::stats::Stats;
 use clif_opt_domains::{Bump, Comparison, Cond, Edge, Op, Position, Shape, Term, Var};
 use clif_opt_ir_adapter::body::{Block, Def, Formula, Inst, Kind, Value};
 use smallvec::SmallVec;
@@ -30,34 +29,21 @@ pub(super) struct Examiner<'v, 'a> {
     pub(super) is_iterated: Vec<bool>,
 }
 
-/// Repeats a round's analysis in detail and in memory of its own, so that no question can change
-/// what the round does.
+/// Repeats a stage's analysis in detail and in memory of its own, so that no question can change
+/// what the stage does.
 pub(super) fn examine(
     arena: &mut Bump,
-    round: &Setup<'_, '_>,
+    stage: &Setup<'_, '_>,
     ask: impl FnOnce(&Examiner<'_, '_>),
 ) {
     arena.reset();
-    let Setup {
-        body,
-        stack,
-        paths,
-        scope,
-        reuse,
-        ..
-    } = *round;
+    let (body, method) = (stage.body, stage.method);
     let setup = Setup {
-        arena,
-        body,
-        flow: body.flow(arena),
-        stack,
-        paths,
-        scope,
-        reuse,
-        is_detailed: true,
+        reuse: stage.reuse,
+        ..Setup::detailed(arena, body, method)
     };
     let is_iterated = setup.iterated_loops();
-    let Some(facts) = &slice::interpret(setup, &mut Stats::default()) else {
+    let Some(facts) = &setup.analyze(&mut Stats::default()) else {
         return;
     };
     let view = View {
@@ -68,7 +54,7 @@ pub(super) fn examine(
     ask(&Examiner {
         is_over_budget: facts.cx.is_over_budget(),
         is_iterated,
-        values: History::of_values(view, stack.is_thorough),
+        values: History::of_values(view, method.stack.tier != Tier::Default),
         memory: History::of_memory(view),
         accesses: Accesses::new(view),
         view,

@@ -1,7 +1,7 @@
 //! What an explanation consists of.
 
 use super::remedies::Limit;
-use crate::DomainKind;
+use crate::choices::DomainKind;
 use clif_opt_ir_adapter::{RegionContract, ir};
 
 /// What became of one check or load, and why.

@@ -3,9 +3,9 @@
 //! Every path to a point passes the events of its history, in that order. A merge stands for all
 //! that happens on the paths between it and the block that dominates it.
 
+use crate::analysis::Point;
 use crate::analysis::{StateId, Verdict};
 use crate::inspect::View;
-use crate::values::Point;
 use clif_opt_domains::{Comparison, Cond, Edge, Fact, Op, Shape};
 use clif_opt_ir_adapter::body::{Block, Impact, Inst, Kind};
 

@@ -3,9 +3,9 @@
 use super::examiner::Examiner;
 use super::history::{Cause, may_write};
 use super::{Reason, ReasonKind};
+use crate::analysis::Point;
 use crate::analysis::{StateId, Verdict};
 use crate::inspect::View;
-use crate::values::Point;
 use clif_opt_domains::{Access, Fact, Mutability, Position, Term};
 use clif_opt_ir_adapter::body::{AccessClass, Block, Inst, Kind};
 use std::collections::{HashMap, HashSet};

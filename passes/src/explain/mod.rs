@@ -1,10 +1,10 @@
 //! Says what became of each check and load, and why.
 //!
-//! The passes run as they always do, and the result shows each fate. Beside each round its analysis
+//! The passes run as they always do, and the result shows each fate. Beside each stage its analysis
 //! is repeated and questioned. So the reasons are the domains' own, and cost nothing unless asked for.
 
-mod dossier;
 mod edges;
+mod evidence;
 mod examiner;
 mod explanation;
 mod history;
@@ -17,13 +17,15 @@ mod wrapping;
 
 pub use explanation::{Explanation, Fate, Reason, ReasonKind, Remedy, Site, Subject};
 
-use crate::analysis::{Paths, Reuse, Setup};
-use crate::slice::Scope;
-use crate::stacks::Stack;
-use crate::{Error, Optimizer, Options};
+use crate::analysis::Setup;
+use crate::error::Error;
+use crate::optimizer::Optimizer;
+use crate::options::Options;
+use crate::policy::Profile;
+use crate::schedule::analyses;
 use clif_opt_ir_adapter::body::Kind;
 use clif_opt_ir_adapter::{Contract, Function, ir};
-use dossier::Dossier;
+use evidence::Evidence;
 use examiner::{Examiner, examine};
 use outcome::{Remains, loop_depth, remains};
 use std::collections::HashMap;
@@ -34,46 +36,31 @@ impl Optimizer {
     ///
     /// A function that has no [analysis](Self::analyze) has no explanations.
     pub fn explain(&mut self, function: &Function) -> Result<Vec<Explanation>, Error> {
-        self.options.admit(function)?;
-        self.body_arena.reset();
+        self.admit(function)?;
         let (options, arena) = (
             &self.options.clone().assert_facts(false),
-            &mut self.round_arena,
+            &mut self.stage_arena,
         );
         let Some(input) = options.read(&self.body_arena, function) else {
             return Ok(Vec::new());
         };
-        let mut dossiers = Vec::new();
-        let whole = Setup {
-            arena: &self.body_arena,
-            body: &input,
-            flow: input.flow(&self.body_arena),
-            stack: Stack {
-                is_sliced: false,
-                ..options.stacks()[0]
-            },
-            paths: Paths::Architectural,
-            scope: Scope::Whole,
-            reuse: Reuse::default(),
-            is_detailed: true,
-        };
+        let mut evidence = Vec::new();
+        let (main, _) = analyses(&options.request, &Profile::of(&input))[0];
+        let whole = Setup::detailed(&self.body_arena, &input, main);
         examine(arena, &whole, |examiner| {
-            dossiers = open_dossiers(examiner, function)
+            evidence = gather_evidence(examiner, function)
         });
-        let places: HashMap<ir::Inst, usize> = dossiers
+        let places: HashMap<ir::Inst, usize> = evidence
             .iter()
             .map(|it| it.explanation.inst)
             .zip(0..)
             .collect();
-        let mut watch = |round: &Setup<'_, '_>| {
-            let body = round.body;
-            examine(arena, round, |examiner| {
-                for (block, inst) in body
-                    .blocks()
-                    .flat_map(|block| body.insts(block).map(move |it| (block, it)))
-                {
+        let mut watch = |stage: &Setup<'_, '_>| {
+            let body = stage.body;
+            examine(arena, stage, |examiner| {
+                for (block, inst) in body.insts_of(body.blocks()) {
                     if let Some(&place) = body.original(inst).and_then(|it| places.get(&it)) {
-                        dossiers[place].hear_round(examiner, block, inst);
+                        evidence[place].hear_stage(examiner, block, inst);
                     }
                 }
             });
@@ -84,23 +71,23 @@ impl Optimizer {
                 && let [Some(&gone), Some(&by), Some(&like)] =
                     [gone, &by, &like].map(|it| places.get(it))
             {
-                let cond = dossiers[like].explanation.about.clone();
-                dossiers[by].widened_to.clone_from(&cond);
-                dossiers[gone].widened_to = cond;
+                let cond = evidence[like].explanation.about.clone();
+                evidence[by].widened_to.clone_from(&cond);
+                evidence[gone].widened_to = cond;
             }
         }
-        let close = |dossier: Dossier| {
-            let remains = left[&dossier.explanation.inst];
-            dossier.close(remains, options)
+        let close = |evidence: Evidence| {
+            let remains = left[&evidence.explanation.inst];
+            evidence.close(remains, options)
         };
-        let mut explanations = Vec::from_iter(dossiers.into_iter().map(close));
+        let mut explanations = Vec::from_iter(evidence.into_iter().map(close));
         credit_contract(&mut explanations, function, options);
         Ok(explanations)
     }
 }
 
-fn open_dossiers(examiner: &Examiner<'_, '_>, function: &Function) -> Vec<Dossier> {
-    let (view, body, mut dossiers) = (examiner.view, examiner.view.body, Vec::new());
+fn gather_evidence(examiner: &Examiner<'_, '_>, function: &Function) -> Vec<Evidence> {
+    let (view, body, mut evidence) = (examiner.view, examiner.view.body, Vec::new());
     for block in body.blocks() {
         for inst in body.insts(block) {
             let subject = match body.kind(inst) {
@@ -118,10 +105,10 @@ fn open_dossiers(examiner: &Examiner<'_, '_>, function: &Function) -> Vec<Dossie
                 remedies: Vec::new(),
                 limit: view.point(inst).and_then(|it| examiner.limit(function, it)),
             };
-            dossiers.push(Dossier::open(examiner, block, inst, blank));
+            evidence.push(Evidence::open(examiner, block, inst, blank));
         }
     }
-    dossiers
+    evidence
 }
 
 /// Says of each that went whether it would have stayed without the contract.

@@ -1,11 +1,12 @@
 //! Runs the passes, and reads off what is left of the input's instructions.
 
-use crate::analysis::Setup;
-use crate::pipeline::{Pipeline, Watch};
-use crate::propose::{Decision, Refusal};
-use crate::{Options, Stats};
+use crate::edit::{Decision, Observer, Refusal, bypass_empty_preheaders};
+use crate::options::Options;
+use crate::policy::Profile;
+use crate::runner::{Draft, Runner};
+use crate::schedule::schedule;
 use clif_opt_domains::{Bump, Flow};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Kind};
 use clif_opt_ir_adapter::{Function, ir};
 use std::collections::HashMap;
 
@@ -37,31 +38,43 @@ pub(super) fn loop_depth(flow: &Flow<'_>, block: Block) -> u32 {
     innermost.map_or(0, |id| flow.loops()[id.index()].depth)
 }
 
+/// Optimizes `body`. The observer sees only the stages that lead to the result.
+fn optimize<'b>(body: Body<'b>, options: &Options, observer: Observer<'_>) -> Draft<'b> {
+    let mut attempts = schedule(&options.request, &Profile::of(&body));
+    let (mut input, mut arena) = (Draft::new(body), Bump::new());
+    let mut runner = Runner::new(&mut arena);
+    if attempts.len() > 1 {
+        runner.log = Some(Vec::new());
+        let kept = runner.run(input.clone(), &attempts).lineage;
+        let log = runner.log.take().unwrap_or_default();
+        attempts[0].stages = Vec::from_iter(kept.into_iter().map(|place| log[place].stage.clone()));
+    }
+    input.record.decisions = Some(Vec::new());
+    runner.observer = observer.map(|observer| observer as _);
+    let mut result = runner.run_stages(input, &attempts[0].stages, 0);
+    bypass_empty_preheaders(&arena, &mut result.body);
+    result
+}
+
 /// What optimizing `function` with `options` leaves of each of its instructions.
 pub(super) fn remains(
     function: &Function,
     options: &Options,
-    watch: Option<&mut dyn FnMut(&Setup<'_, '_>)>,
+    observer: Observer<'_>,
 ) -> HashMap<ir::Inst, Remains> {
-    let (arena, mut round_arena) = (Bump::new(), Bump::new());
-    let Some(mut body) = options.read(&arena, function) else {
+    let arena = Bump::new();
+    let Some(body) = options.read(&arena, function) else {
         return HashMap::new();
     };
-    let (input, before) = (places(&body), body.flow(&arena));
-    let mut decisions = Vec::new();
-    Pipeline {
-        options,
-        arena: &mut round_arena,
-        stats: Stats::default(),
-        has_proposed: false,
-        checks_removed: 0,
-        watch: watch.map(|round| Watch {
-            round,
-            decisions: &mut decisions,
-        }),
-    }
-    .run(&mut body);
-    let (output, after) = (places(&body), body.flow(&arena));
+    let (input, before) = (
+        Vec::from_iter(body.insts_of(body.blocks())),
+        body.flow(&arena),
+    );
+    let Draft { body, record, .. } = optimize(body, options, observer);
+    let (output, after) = (
+        Vec::from_iter(body.insts_of(body.blocks())),
+        body.flow(&arena),
+    );
     let mut all = HashMap::new();
     for &(_, inst) in &input {
         let replacement = body
@@ -75,7 +88,7 @@ pub(super) fn remains(
         all.insert(body.nearest_input(inst), remains);
     }
     let mut refusals = HashMap::new();
-    for decision in decisions {
+    for decision in record.decisions.unwrap_or_default() {
         match decision {
             Decision::Widened {
                 gone,
@@ -85,6 +98,7 @@ pub(super) fn remains(
                 let [gone, by, like] = [gone, widened, widest].map(|it| body.nearest_input(it));
                 all.insert(gone, Remains::Covered { by, like });
             }
+            Decision::Hoisted(check) => _ = all.insert(body.nearest_input(check), Remains::Moved),
             Decision::LeftInLoop(check, why) => _ = refusals.entry(check).or_insert(why),
         }
     }
@@ -122,11 +136,6 @@ pub(super) fn remains(
         }
     }
     all
-}
-
-fn places(body: &Body<'_>) -> Vec<(Block, Inst)> {
-    let insts = |block| body.insts(block).map(move |inst| (block, inst));
-    body.blocks().flat_map(insts).collect()
 }
 
 /// The selection that makes a value, or that makes the pointer to which a new addition adds.

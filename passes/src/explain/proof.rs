@@ -7,9 +7,9 @@
 use super::examiner::{Examiner, Parts};
 use super::history::{Cause, Event};
 use super::{Reason, ReasonKind};
+use crate::analysis::Point;
 use crate::analysis::StateId;
 use crate::inspect::View;
-use crate::values::Point;
 use clif_opt_domains::{Comparison, Cond, Context, Fact, Linear, Range, Sum, Term};
 use clif_opt_ir_adapter::body::{Block, Def, Inst, Kind};
 

@@ -3,8 +3,11 @@
 use super::examiner::Examiner;
 use super::outcome::remains;
 use super::{Explanation, Fate, Remedy};
-use crate::values::Point;
-use crate::{DomainKind, Optimizer, Options, Passes};
+use crate::analysis::Point;
+use crate::choices::DomainKind;
+use crate::optimizer::Optimizer;
+use crate::options::Options;
+use crate::schedule::Passes;
 use clif_opt_domains::Sign;
 use clif_opt_ir_adapter::body::{Def, Kind};
 use clif_opt_ir_adapter::{Contract, Function, RegionContract};
@@ -88,13 +91,13 @@ impl Optimizer {
 type Groups = Vec<Vec<Remedy>>;
 
 fn settings(options: &Options) -> Groups {
-    let domains = match options.domain {
-        _ if options.custom_domain.is_some() => &[][..],
+    let domains = match options.request.domain {
+        _ if options.request.custom_domain.is_some() => &[][..],
         DomainKind::Precise => &[],
         DomainKind::Fast => &[DomainKind::Precise],
         _ => &[DomainKind::Fast, DomainKind::Precise],
     };
-    let passes = (options.passes != Passes::all()).then_some(Remedy::AllPasses);
+    let passes = (options.request.passes != Passes::all()).then_some(Remedy::AllPasses);
     vec![
         Vec::from_iter(passes),
         domains.iter().copied().map(Remedy::Domain).collect(),

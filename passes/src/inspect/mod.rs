@@ -1,15 +1,20 @@
 //! The interpreter's facts about a function, for people and for passes outside these crates.
 
+mod exits;
 mod notes;
 mod view;
 mod words;
 
+pub use exits::ExitCondition;
 pub(crate) use view::{Index, View};
 pub(crate) use words::in_range;
 
-use crate::analysis::Facts;
-use crate::values::Point;
-use crate::{Error, Optimizer, pipeline};
+use crate::analysis::{Facts, Point};
+use crate::error::Error;
+use crate::optimizer::Optimizer;
+use crate::policy::Profile;
+use crate::runner;
+use crate::schedule::analyses;
 use clif_opt_domains::{Comparison, Cond, NodeId, Range};
 use clif_opt_ir_adapter::body::{Body, Inst, Value};
 use clif_opt_ir_adapter::{Function, ir};
@@ -74,20 +79,18 @@ impl Optimizer {
     /// handler, or of one with over 32,767 sets of memory flags.
     /// [`optimize`](Self::optimize) leaves those alone too.
     pub fn analyze(&mut self, function: &Function) -> Result<Option<Analysis<'_>>, Error> {
-        self.options.admit(function)?;
-        self.body_arena.reset();
-        self.round_arena.reset();
+        self.admit(function)?;
         let (options, dfg) = (&self.options, &function.dfg);
         let Some(body) = options.read(&self.body_arena, function) else {
             return Ok(None);
         };
-        let early = crate::quantified::stacks(options, &self.round_arena, &body);
-        let runs = options.stacks().into_iter().chain(early).map(|stack| {
-            let facts = pipeline::analyze(&self.round_arena, &body, stack);
+        let methods = analyses(&options.request, &Profile::of(&body));
+        let all = runner::analyze(&self.stage_arena, &body, &methods);
+        let runs = all.into_iter().map(|facts| {
             let index = Index::new(&body, &facts);
             (facts, index)
         });
-        let insts = body.blocks().flat_map(|block| body.insts(block));
+        let insts = body.insts_of(body.blocks()).map(|(_, inst)| inst);
         let aliases = dfg.values().filter(|&value| dfg.value_is_alias(value));
         Ok(Some(Analysis {
             runs: runs.collect(),

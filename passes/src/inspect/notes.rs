@@ -2,8 +2,8 @@
 
 use super::View;
 use super::words::in_range;
+use crate::analysis::Point;
 use crate::analysis::{StateId, Verdict};
-use crate::values::Point;
 use clif_opt_domains::{Op, Shape, Term};
 use clif_opt_ir_adapter::body::{Block, Inst, Kind, Value};
 

@@ -1,7 +1,7 @@
 //! One analysis of one body, with what it takes to speak of it in the input's names.
 
+use crate::analysis::Point;
 use crate::analysis::{Facts, StateId, Verdict};
-use crate::values::Point;
 use clif_opt_domains::{Context, Position, Shape, Term};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Inst, Value};
 use std::collections::HashMap;

@@ -1,7 +1,7 @@
 //! Terms and facts as text, in the input's value names.
 
 use super::View;
-use crate::values::Point;
+use crate::analysis::Point;
 use clif_opt_domains::collections::Key;
 use clif_opt_domains::{Access, Cond, Fact, Op, Range, Shape, Sign, Term};
 

@@ -1,61 +1,29 @@
 //! The instructions that test a condition: traps, branches and selections.
 
 use super::{Cursor, Interpreter};
+use crate::analysis::facts::is_about_bound;
 use crate::analysis::{Paths, Verdict};
-use crate::slice::Scope;
+use crate::policy::limits::LARGEST_INFORMATIVE_TABLE;
 use clif_opt_domains::{
-    Comparison, Cond, Effort, LoopId, Memory, Op, Query, Range, Shape, Sign, Symbol, assume, choose,
+    Comparison, Cond, Effort, Memory, Op, Query, Range, ReservedSymbol, Shape, Sign, assume, choose,
 };
-use clif_opt_ir_adapter::body::{Block, Inst};
-
-/// A guard's result must never be taken for the unguarded value, so it is not interpreted.
-const GUARD: Symbol = Symbol(u32::MAX - 9);
-
-/// The edges of a larger table learn nothing about its index.
-const LARGEST_INFORMATIVE_TABLE: usize = 16;
+use clif_opt_ir_adapter::body::Inst;
 
 impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     fn hint(&self, cursor: &mut Cursor<'_, 'a, D>, cond: Cond) {
-        if !crate::analysis::is_about_bound(self.cx, cond) {
+        if !is_about_bound(self.cx, cond) {
             cursor.visit.conditions.push(cond);
         }
     }
 
-    /// Whether a check passes. Only one in a cold copy is likely enough to fail to try proving that.
-    fn decide_check(&self, cursor: &Cursor<'_, 'a, D>, inst: Inst, cond: Cond) -> Option<bool> {
-        let q = Query::new(self.cx, &cursor.state);
-        match self.scope {
-            Scope::Covered(_) if self.body.cover(inst).is_some() => q.proves(cond).then_some(true),
-            Scope::Covered(_) if self.body.is_cold(cursor.visit.node) => {
-                q.proves(cond.negated()).then_some(false)
-            }
-            Scope::Covered(_) => None,
-            _ => q.proves(cond).then_some(true),
-        }
-    }
-
-    /// Whether `block` is in the cold copy of a loop, of which nothing is asked.
-    fn is_in_cold_loop(&self, block: Block) -> bool {
-        let head = |id: LoopId| self.flow.loops()[id.index()].head;
-        matches!(self.scope, Scope::Covered(_))
-            && (self.flow.innermost_loop(block)).is_some_and(|id| self.body.is_cold(head(id)))
-    }
-
     /// Goes on only if `cond` holds.
-    pub(super) fn require(
-        &mut self,
-        cursor: &mut Cursor<'_, 'a, D>,
-        inst: Inst,
-        cond: Cond,
-    ) -> Verdict {
-        if self.paths == Paths::Speculative || self.is_in_cold_loop(cursor.visit.node) {
+    pub(super) fn require(&mut self, cursor: &mut Cursor<'_, 'a, D>, cond: Cond) -> Verdict {
+        if self.paths == Paths::Speculative {
             return Verdict::Open;
         }
         self.hint(cursor, cond);
-        match self.decide_check(cursor, inst, cond) {
-            Some(true) => return Verdict::Redundant,
-            Some(false) => return Verdict::Fails,
-            None => {}
+        if Query::new(self.cx, &cursor.state).proves(cond) {
+            return Verdict::Redundant;
         }
         let Some(state) = assume(self.cx, cursor.state, cond) else {
             return Verdict::Fails;
@@ -66,7 +34,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
 
     pub(super) fn branch(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst) {
         let (cx, body, block, state) = (self.cx, self.body, cursor.visit.node, cursor.state);
-        if self.paths == Paths::Speculative || self.is_in_cold_loop(block) {
+        if self.paths == Paths::Speculative {
             return cursor.visit.exits.fill(Some(state));
         }
         let (cond, q) = (self.is_set(body.args(inst)[0]), Query::new(cx, &state));
@@ -82,9 +50,8 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         );
         self.hint(cursor, cond.with_outcome(usual));
         let outcome = match cx.effort() {
-            _ if check.is_some() => {
-                (self.decide_check(cursor, inst, cond.with_outcome(usual))).map(|it| it == usual)
-            }
+            // A check is too unlikely to fail to try proving that.
+            _ if check.is_some() => q.proves(cond.with_outcome(usual)).then_some(usual),
             Effort::Cheap => q.decide_by_ranges(cond),
             _ => q.decide(cond),
         };
@@ -95,7 +62,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             // An equality seldom bounds anything, unless it ends a loop or is tested before one.
             None => {
                 let [taken, other] =
-                    [!holds, holds].map(|it| body.targets(block)[usize::from(it)].block);
+                    [!holds, holds].map(|second| body.targets(block)[usize::from(second)].block);
                 body.is_cold(other) || leaves(other) && !leaves(taken)
             }
         };
@@ -151,8 +118,9 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         };
         let flag = cond.flag(cx);
         let term = match outcome {
+            // A guard's result must never be taken for the unguarded value.
             _ if is_guard => cx.uninterpreted(
-                Op::Function(GUARD),
+                Op::Function(ReservedSymbol::Guard.symbol()),
                 &[flag, args[1], args[2]],
                 &Range::full(width),
             ),

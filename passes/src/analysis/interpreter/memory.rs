@@ -84,7 +84,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             return Verdict::Redundant;
         }
         let effort = cx.effort();
-        cx.set_effort(effort.min(self.plan.alias_effort));
+        cx.set_effort(effort.min(self.alias_effort));
         (cursor.state, cursor.is_stale) = (cursor.state.store(cx, &access, value, cursor.at), true);
         cx.set_effort(effort);
         self.note_not_null(cursor, address, place);

@@ -3,12 +3,11 @@
 mod control;
 mod memory;
 
+use super::facts::{BlockFacts, Facts, InstFacts, Merged, Tables, Verdict, is_set};
 use super::plan::Plan;
-use super::states::Kept;
-use super::{
-    BlockFacts, Facts, InstFacts, Merged, Paths, Reuse, Setup, StateId, Tables, Verdict, is_set,
-};
-use crate::slice::Scope;
+use super::slice::Scope;
+use super::states::{Kept, StateId};
+use super::{Paths, Reuse, Setup};
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{
     Binding, Cond, Context, Edge, Effects, Effort, Flow, LoopId, Memory, Parameter, Position,
@@ -16,31 +15,20 @@ use clif_opt_domains::{
 };
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Impact, Inst, Kind, Value};
 
-/// The steps that an analysis may take before it falls back to cheap facts.
-const BASE_BUDGET: u64 = 200_000;
-const BUDGET_PER_INSTRUCTION: u64 = 64;
-
 /// Analyses a body with the stack `D`.
-pub(crate) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>) -> Facts<'a> {
+pub(super) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>, scope: Scope<'a>) -> Facts<'a> {
+    let plan = Plan::new(&setup, scope);
     let Setup {
         arena,
         body,
-        stack,
-        paths,
-        scope,
+        flow,
+        method,
         reuse,
         is_detailed,
-        ..
     } = setup;
-    let plan = Plan::new(&setup);
-    let flow = setup.flow;
-    let budget = (BASE_BUDGET + BUDGET_PER_INSTRUCTION * u64::from(plan.size))
-        * if stack.is_thorough && matches!(scope, Scope::Whole) {
-            8
-        } else {
-            1
-        };
-    let cx = &*arena.alloc(Context::with_limits(arena, plan.limits, budget));
+    let (allowance, paths) = (method.allowance, method.paths);
+    let budget = allowance.budget(plan.size);
+    let cx = &*arena.alloc(Context::with_limits(arena, allowance.limits, budget));
     cx.reserve_terms(plan.size as usize);
     let unreached = InstFacts {
         verdict: Verdict::Unreached,
@@ -51,6 +39,7 @@ pub(crate) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>) -> Facts<'a> {
         merged: Merged::default(),
         start: None,
         terminator: body.first(body.entry()),
+        effort: Effort::Cheap,
     };
     let tables = Tables {
         terms: filled(arena, body.value_count(), cx.constant(Width::W8, 0)),
@@ -64,6 +53,7 @@ pub(crate) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>) -> Facts<'a> {
         body,
         flow: &flow,
         plan,
+        alias_effort: allowance.aliases,
         paths,
         scope,
         reuse,
@@ -98,6 +88,7 @@ struct Interpreter<'i, 'a, D> {
     body: &'i Body<'a>,
     flow: &'i Flow<'a>,
     plan: Plan<'a>,
+    alias_effort: Effort,
     paths: Paths,
     scope: Scope<'a>,
     reuse: Reuse<'a>,
@@ -150,6 +141,7 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
         self.cx.set_effort(self.plan.proof_effort(effort));
         let facts = &mut self.tables.blocks[block.index()];
         (facts.start, facts.terminator) = (Some(id), body.terminator(block));
+        facts.effort = self.cx.effort();
         let mut cursor = Cursor {
             at: visit.start,
             visit,
@@ -292,7 +284,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
                 let (args, count) = self.operands(inst);
                 let verdict = formula
                     .requirement(self.cx, &args[..count])
-                    .map_or(Verdict::Open, |cond| self.require(cursor, inst, cond));
+                    .map_or(Verdict::Open, |cond| self.require(cursor, cond));
                 self.compute(cursor, inst, formula);
                 return if verdict == Verdict::Redundant && !formula.requirement_suffices() {
                     Verdict::Open
@@ -302,11 +294,8 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             }
             Kind::Select | Kind::Guard => return self.select(cursor, inst, kind == Kind::Guard),
             Kind::TrapIf { nonzero, .. } => {
-                return self.require(
-                    cursor,
-                    inst,
-                    self.is_set(body.args(inst)[0]).with_outcome(!nonzero),
-                );
+                let passes = self.is_set(body.args(inst)[0]).with_outcome(!nonzero);
+                return self.require(cursor, passes);
             }
             Kind::Load(place) => return self.load(cursor, inst, place),
             Kind::Store(place) => return self.store(cursor, inst, place),
@@ -328,9 +317,8 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             &args[..count],
         );
         self.define(cursor, results[0], term);
-        if let Some((&result, flag)) = results
-            .get(1)
-            .and_then(|result| Some((result, formula.flag(self.cx, &args[..count])?)))
+        if let Some(&result) = results.get(1)
+            && let Some(flag) = formula.flag(self.cx, &args[..count])
         {
             self.define(cursor, result, flag);
         }

@@ -1,0 +1,32 @@
+//! What facts from branches say about Spectre guards.
+//!
+//! A guard must give null on a path where no branch and no trap has happened. So the Editor keeps
+//! facts from branches away from it, and a last stage that knows only data flow decides the guards.
+
+use super::facts::{Facts, Verdict};
+use clif_opt_domains::collections::fast_map;
+use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
+
+/// The guards that can be reached.
+pub(crate) fn reached<'g>(
+    body: &'g Body<'_>,
+    facts: &'g Facts<'_>,
+) -> impl Iterator<Item = (Block, Inst)> + 'g {
+    body.insts_of(facts.reached_blocks()).filter(|&(_, inst)| {
+        body.kind(inst) == Kind::Guard
+            && !matches!(facts.verdict(inst), None | Some(Verdict::Unreached))
+    })
+}
+
+/// Whether a stage on data flow alone could remove a guard, or let Cranelift move one out of a
+/// loop. It knows no more than `facts` does.
+pub(crate) fn may_go(body: &Body<'_>, facts: &Facts<'_>) -> bool {
+    let mut seen = fast_map(facts.cx.arena());
+    reached(body, facts).any(|(block, guard)| {
+        let flag = facts.term(body.args(guard)[0]);
+        let innermost = facts.flow.innermost_loop(block);
+        facts.verdict(guard) != Some(Verdict::Open)
+            || innermost.is_some_and(|id| facts.is_invariant(flag, id))
+            || seen.insert(flag, ()).is_some()
+    })
+}

@@ -1,0 +1,140 @@
+//! The budget for code growth.
+
+use crate::analysis::{Facts, OpenChecks};
+use crate::policy::limits::{
+    ARGUMENTS_FROM_A_COPY, BASE_GROWTH, CREDITED_LOOPS, GROWTH_PER_REMOVED_CHECK, LEAST_GAIN,
+    SHARE_OF_GROWTH, TEST_SIZE,
+};
+use clif_opt_domains::LoopId;
+use clif_opt_domains::collections::filled;
+use clif_opt_ir_adapter::body::{Block, Body};
+
+pub(crate) struct Growth<'a> {
+    /// How many instructions may still be copied.
+    room: u32,
+    /// By rank, the totals of the blocks before it.
+    totals: &'a [Extent],
+    /// By loop, how much of it is to be copied.
+    copied: &'a mut [u32],
+    /// By loop, whether all of it is.
+    is_covered: &'a mut [bool],
+    /// By block, the edges into the blocks that it immediately dominates.
+    joins: &'a [u32],
+}
+
+/// How much there is to copy.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Extent {
+    pub(crate) size: u32,
+    joins: u32,
+}
+
+impl Extent {
+    pub(crate) fn is_manageable(self) -> bool {
+        u64::from(self.size) * u64::from(self.joins) <= ARGUMENTS_FROM_A_COPY
+    }
+}
+
+impl<'a> Growth<'a> {
+    pub(crate) fn new(
+        body: &Body<'_>,
+        facts: &Facts<'a>,
+        checks: &OpenChecks<'_>,
+        removed: u32,
+    ) -> Self {
+        let (flow, arena) = (&facts.flow, facts.cx.arena());
+        let joins = filled(arena, flow.node_count(), 0);
+        for &block in flow.order() {
+            if let Some(dominator) = flow.immediate_dominator(block) {
+                let edges = flow.predecessors(block).len() as u32;
+                joins[dominator.index()] += if edges > 1 { edges } else { 0 };
+            }
+        }
+        // A test may enter the copy in front of any check.
+        for check in checks.all {
+            joins[check.block.index()] += 1;
+        }
+        let totals = filled(arena, flow.order().len() + 1, Extent::default());
+        let mut warm = 0;
+        for (rank, block) in flow.order().iter().enumerate() {
+            let size = checks.sizes[block.index()];
+            warm += if body.is_cold(*block) { 0 } else { size };
+            totals[rank + 1] = Extent {
+                size: totals[rank].size + size,
+                joins: totals[rank].joins + joins[block.index()],
+            };
+        }
+        Self {
+            room: (warm as f32 * SHARE_OF_GROWTH
+                + removed as f32 * GROWTH_PER_REMOVED_CHECK
+                + BASE_GROWTH) as u32,
+            totals,
+            copied: filled(arena, flow.loops().len(), 0),
+            is_covered: filled(arena, flow.loops().len(), false),
+            joins,
+        }
+    }
+
+    pub(crate) fn of_loop(&self, facts: &Facts<'_>, id: LoopId) -> Extent {
+        let ranks = &facts.flow.loops()[id.index()].ranks;
+        let [start, end] = [ranks.start, ranks.end].map(|rank| self.totals[rank as usize]);
+        Extent {
+            size: end.size - start.size,
+            joins: end.joins - start.joins,
+        }
+    }
+
+    /// The extent of a part of a chain, which has `size` instructions and ends in `last`.
+    pub(crate) fn of_run(&self, size: u32, last: Block) -> Extent {
+        Extent {
+            size,
+            joins: self.joins[last.index()],
+        }
+    }
+
+    pub(crate) fn has_room_for(&self, size: u32) -> bool {
+        size <= self.room
+    }
+
+    /// Takes `size` from the budget, if there is room and `gain` makes it worth it.
+    pub(crate) fn spend(&mut self, size: u32, gain: f32) -> bool {
+        let is_granted = self.has_room_for(size) && gain > size as f32 * LEAST_GAIN;
+        self.room -= if is_granted { size } else { 0 };
+        is_granted
+    }
+
+    pub(crate) fn refund(&mut self, size: u32) {
+        self.room += size;
+    }
+
+    /// Like `spend`, for what has not been paid for of a loop.
+    pub(crate) fn spend_on_loop(&mut self, facts: &Facts<'_>, id: LoopId, gain: f32) -> bool {
+        if self.is_covered[id.index()] {
+            return self.spend(TEST_SIZE, gain);
+        }
+        let size = self
+            .of_loop(facts, id)
+            .size
+            .saturating_sub(self.copied[id.index()]);
+        let is_granted = self.spend(size + TEST_SIZE, gain);
+        if is_granted {
+            let flow = &facts.flow;
+            for outer in facts.loops_around(flow.members(id)[0]).take(CREDITED_LOOPS) {
+                self.copied[outer.index()] += size;
+            }
+            for inner in flow
+                .members(id)
+                .iter()
+                .filter_map(|&block| flow.loop_headed_by(block))
+            {
+                self.is_covered[inner.index()] = true;
+            }
+        }
+        is_granted
+    }
+
+    /// Whether `block` is in a loop that has been paid for.
+    pub(crate) fn covers(&self, facts: &Facts<'_>, block: Block) -> bool {
+        (facts.flow.innermost_loop(block)).is_some_and(|id| self.is_covered[id.index()])
+    }
+}

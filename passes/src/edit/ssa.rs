@@ -1,0 +1,201 @@
+//! Restores SSA form once a variable has several definitions.
+//!
+//! A use that no one definition reaches gets a parameter, whose arguments are uses like any other.
+//! [`Updater`] adds those. Which definition reaches a use is for its caller to say: the dominator
+//! tree tells that at once for [`Twins`], while a stack slot needs a walk back along the edges.
+//!
+//! A value and its copy lie on alternative paths: each can be reached without passing the other.
+//! So one that dominates a use is the right one. If neither does, take the highest dominator of the
+//! use that dominates neither. They cannot lie between that block and the use, so a parameter
+//! there serves.
+
+use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map, filled};
+use clif_opt_domains::{Bump, Edge, Flow};
+use clif_opt_ir_adapter::body::{Block, Body, Formula, Inst, Kind, Value};
+
+/// The parameters that variables have needed, each variable being named by one of its values.
+pub(super) struct Updater<'a> {
+    params: FastMap<'a, (Block, Value), Value>,
+    /// In order, so that each edge gets its arguments as its target got the parameters.
+    added: ArenaVec<'a, (Block, Value)>,
+    /// How many of those have their arguments.
+    completed: usize,
+}
+
+impl<'a> Updater<'a> {
+    pub(super) fn new(arena: &'a Bump) -> Self {
+        Self {
+            params: fast_map(arena),
+            added: ArenaVec::new_in(arena),
+            completed: 0,
+        }
+    }
+
+    /// The parameter of `block` that stands for `variable`. If there is none, `add` makes it.
+    pub(super) fn parameter(
+        &mut self,
+        block: Block,
+        variable: Value,
+        add: impl FnOnce() -> Value,
+    ) -> Value {
+        *self.params.entry((block, variable)).or_insert_with(|| {
+            self.added.push((block, variable));
+            add()
+        })
+    }
+
+    /// Gives each new parameter its arguments. `at_end` says what a variable is at the end of a
+    /// block, and may ask for further parameters.
+    pub(super) fn complete(
+        &mut self,
+        body: &mut Body<'_>,
+        flow: &Flow<'_>,
+        mut at_end: impl FnMut(&mut Self, &mut Body<'_>, Block, Value) -> Value,
+    ) {
+        while let Some(&(block, variable)) = self.added.get(self.completed) {
+            for &edge in flow.predecessors(block) {
+                let arg = at_end(self, body, edge.from, variable);
+                body.target_mut(edge).args.push(arg);
+            }
+            self.completed += 1;
+        }
+    }
+}
+
+/// By value, its copy.
+pub(super) struct Twins<'a> {
+    arena: &'a Bump,
+    copies: &'a mut [Option<Value>],
+}
+
+impl<'a> Twins<'a> {
+    pub(super) fn new(arena: &'a Bump, body: &Body<'_>) -> Self {
+        let copies = filled(arena, body.value_count(), None);
+        Self { arena, copies }
+    }
+
+    pub(super) fn add(&mut self, value: Value, copy: Value) {
+        self.copies[value.index()] = Some(copy);
+    }
+
+    /// Makes every use of a value that has a copy a use of the version that reaches it.
+    pub(super) fn repair(&self, body: &mut Body<'_>, flow: &Flow<'_>) {
+        let homes = filled(self.arena, body.value_count(), None);
+        for &block in flow.order() {
+            let results = body.insts(block).flat_map(|inst| body.results(inst));
+            for value in body.params(block).iter().chain(results) {
+                homes[value.index()] = Some(block);
+            }
+        }
+        let repair = Repair {
+            copies: self.copies,
+            homes,
+            leaps: leaps(self.arena, flow),
+            flow,
+        };
+        let mut updater = Updater::new(self.arena);
+        for &block in flow.order() {
+            repair.visit(&mut updater, body, block);
+        }
+        updater.complete(body, flow, |updater, body, block, value| {
+            repair.version(updater, body, value, block, body.terminator(block))
+        });
+    }
+}
+
+/// By block, a dominator so chosen that any other is reached in logarithmically many steps.
+fn leaps<'a>(arena: &'a Bump, flow: &Flow<'_>) -> &'a [(Block, u32)] {
+    let leaps = filled(arena, flow.node_count(), (flow.order()[0], 0));
+    for &block in flow.order() {
+        if let Some(parent) = flow.immediate_dominator(block) {
+            let (near, length) = leaps[parent.index()];
+            let (far, further) = leaps[near.index()];
+            leaps[block.index()] = match length == further {
+                true => (far, 2 * length + 1),
+                false => (parent, 1),
+            };
+        }
+    }
+    leaps
+}
+
+struct Repair<'r, 'a> {
+    copies: &'r [Option<Value>],
+    /// By value, the block that defines it, if that is reachable.
+    homes: &'r [Option<Block>],
+    leaps: &'r [(Block, u32)],
+    flow: &'r Flow<'a>,
+}
+
+impl Repair<'_, '_> {
+    fn visit(&self, updater: &mut Updater<'_>, body: &mut Body<'_>, block: Block) {
+        let mut current = Some(body.first(block));
+        while let Some(inst) = current {
+            for at in 0..body.args(inst).len() {
+                body.args_mut(inst)[at] =
+                    self.version(updater, body, body.args(inst)[at], block, inst);
+            }
+            current = body.next(inst);
+        }
+        let last = body.terminator(block);
+        for index in 0..body.targets(block).len() as u32 {
+            let edge = Edge { from: block, index };
+            for at in 0..body.target(edge).args.len() {
+                let arg = self.version(updater, body, body.target(edge).args[at], block, last);
+                body.target_mut(edge).args[at] = arg;
+            }
+        }
+    }
+
+    /// The version of `value` for `user` in `block`.
+    #[inline]
+    fn version(
+        &self,
+        updater: &mut Updater<'_>,
+        body: &mut Body<'_>,
+        value: Value,
+        block: Block,
+        user: Inst,
+    ) -> Value {
+        let value = body.resolve(value);
+        match self.copies.get(value.index()) {
+            Some(&Some(copy)) => self.choose(updater, body, [value, copy], block, user),
+            _ => value,
+        }
+    }
+
+    fn choose(
+        &self,
+        updater: &mut Updater<'_>,
+        body: &mut Body<'_>,
+        both: [Value; 2],
+        block: Block,
+        user: Inst,
+    ) -> Value {
+        let (flow, value, homes) = (
+            self.flow,
+            both[0],
+            both.map(|twin| self.homes[twin.index()]),
+        );
+        let reaches = |home: &Option<Block>| home.is_some_and(|home| flow.dominates(home, block));
+        if let Some(at) = homes.iter().position(reaches) {
+            return both[at];
+        }
+        if let Some(bits) = body.constant(value) {
+            return body.compute(user, Kind::Pure(Formula::Const(bits)), &[], body.ty(value));
+        }
+        let is_below = |block: &Block| {
+            homes
+                .iter()
+                .flatten()
+                .all(|&home| !flow.dominates(*block, home))
+        };
+        let mut top = block;
+        while let Some(parent) = flow.immediate_dominator(top).filter(is_below) {
+            top = Some(self.leaps[top.index()].0)
+                .filter(is_below)
+                .unwrap_or(parent);
+        }
+        updater.parameter(top, value, || body.add_param_like(top, value))
+    }
+}

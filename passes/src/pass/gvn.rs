@@ -1,0 +1,75 @@
+//! Global value numbering.
+//!
+//! ```text
+//! v3 = iadd v1, v2                    v3 = iadd v1, v2
+//! v4 = iadd v2, v1            =>      v5 = imul v3, v3
+//! v5 = imul v3, v4
+//! ```
+//!
+//! The interpreter has given every value a term. Two values with one term are equal, so the later
+//! gives way to the earlier. That is optimistic across parameters and loops because the terms are.
+
+use super::Transform;
+use crate::analysis::{Point, Verdict};
+use crate::edit::Editor;
+use clif_opt_ir_adapter::body::{Formula, Inst, Kind, Value};
+
+#[derive(Default)]
+pub(crate) struct Gvn;
+
+impl Transform for Gvn {
+    fn visit_parameter(&mut self, editor: &mut Editor<'_, '_>, parameter: Value) {
+        let start = Point::start(editor.body(), editor.facts, editor.block);
+        replace(editor, parameter, start);
+    }
+
+    fn visit(&mut self, editor: &mut Editor<'_, '_>, inst: Inst) {
+        let point = Point::before(editor.block, inst);
+        match editor.body().kind(inst) {
+            Kind::Pure(Formula::Const(_)) => replace_literal(editor, point),
+            Kind::Pure(_) | Kind::Select | Kind::Guard => {
+                for at in 0..editor.body().results(inst).len() {
+                    replace(editor, editor.body().results(inst)[at], point);
+                }
+            }
+            // An addition's trap is a check, which is not for this pass to remove.
+            Kind::Partial(formula) if editor.facts.verdict(inst) == Some(Verdict::Redundant) => {
+                if replace(editor, editor.body().results(inst)[0], point) && formula != Formula::Add
+                {
+                    editor.remove_trap(inst);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+/// A value that only a branch makes constant is no match for the constant itself.
+#[inline]
+fn replace_literal(editor: &mut Editor<'_, '_>, point: Point) {
+    let literal = editor.body().results(point.seen)[0];
+    if let Some(equal) = editor.find_replacement(literal, editor.facts.term(literal), point)
+        && editor.body().constant(equal.value()).is_some()
+    {
+        editor.apply(equal);
+    }
+}
+
+/// Replaces `value`, which is defined at `point`, by one with its term or in its class.
+#[inline]
+fn replace(editor: &mut Editor<'_, '_>, value: Value, point: Point) -> bool {
+    let (facts, term) = (editor.facts, editor.facts.term(value));
+    let mut equal = editor.find_replacement(value, term, point);
+    if equal.is_none() && editor.is_free(value) {
+        let representative = facts.ask(point.seen).canonical(term);
+        if representative != term {
+            equal = editor.find_replacement(value, representative, point);
+        }
+    }
+    let Some(equal) = equal else {
+        return false;
+    };
+    editor.apply(equal);
+    editor.record.stats.values_replaced += 1;
+    true
+}

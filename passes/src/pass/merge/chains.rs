@@ -1,0 +1,209 @@
+//! Gives the checks on one base along a chain one test, with a cold copy of what lies between.
+//!
+//! ```text
+//! check p + 4 <= length;  store p              brif p + 12 <= length, block1, block2
+//! check p + 12 <= length; store p + 8    =>    block1:       store p; store p + 8
+//!                                              block2 cold:  the code on the left
+//! ```
+//!
+//! Where the checks of several bases interleave, their tests share one copy.
+
+use crate::analysis::OpenCheck;
+use crate::analysis::precondition::{self, Precondition, Start};
+use crate::edit::{Editor, Test};
+use crate::policy::limits::{
+    CHAIN_WORTH, LONGEST_GROUP, LONGEST_RUN, REJOIN_COST, TEST_SIZE, WIDEST_GAP,
+};
+use clif_opt_domains::collections::{ArenaVec, filled};
+use smallvec::{SmallVec, smallvec};
+use std::slice::from_ref;
+
+/// Checks of one chain that one comparison can cover.
+struct Group {
+    /// The places among the open checks, in order, each with what the test must establish.
+    members: SmallVec<[Member; 1]>,
+}
+
+struct Member {
+    place: usize,
+    /// For a test of the very index.
+    exact: Precondition,
+    /// For a test that also allows for other short parts, if that is another.
+    loose: Option<Box<Precondition>>,
+}
+
+impl Member {
+    fn loose(&self) -> &Precondition {
+        self.loose.as_deref().unwrap_or(&self.exact)
+    }
+}
+
+impl Group {
+    fn first(&self) -> usize {
+        self.members[0].place
+    }
+
+    fn last(&self) -> usize {
+        self.members[self.members.len() - 1].place
+    }
+
+    /// The test of the very index if all have the same but for an offset, and else the loose one.
+    fn test(&self) -> precondition::Test {
+        let first = &self.members[0].exact;
+        let is_exact = self
+            .members
+            .iter()
+            .all(|member| member.exact.is_like(first));
+        let mut test = precondition::Test::default();
+        for member in &self.members {
+            test.add(
+                from_ref(if is_exact {
+                    &member.exact
+                } else {
+                    member.loose()
+                }),
+                1.0,
+            );
+        }
+        test
+    }
+}
+
+/// Returns how many tests were added.
+pub(super) fn merge(editor: &mut Editor<'_, '_>) -> u64 {
+    let (facts, checks) = (editor.facts, editor.open_checks().all);
+    let size = |group: &Group| checks[group.last()].distance - checks[group.first()].distance + 2;
+    let mut ranked = ArenaVec::new_in(facts.cx.arena());
+    for group in groups(editor)
+        .into_iter()
+        .filter(|group| group.members.len() > 1)
+    {
+        let gain = gain(editor, &checks[group.first()], group.members.len(), 1);
+        ranked.push((gain / size(&group) as f32, gain, group));
+    }
+    ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.2.first().cmp(&b.2.first())));
+    // By check, whether the code from the check before up to this one is copied.
+    let is_copied = filled(facts.cx.arena(), checks.len() + 1, false);
+    let mut tests = ArenaVec::new_in(facts.cx.arena());
+    for (_, gain, group) in &ranked {
+        let (first, last, growth) = (group.first(), group.last(), editor.growth());
+        let new = (first + 1..=last).filter(|&at| !is_copied[at]);
+        let cost = match growth.covers(facts, checks[first].block) {
+            true => 0,
+            false => new
+                .map(|at| checks[at].distance - checks[at - 1].distance)
+                .sum(),
+        } + TEST_SIZE;
+        let before = is_copied[..=first]
+            .iter()
+            .rev()
+            .take_while(|&&is_copied| is_copied);
+        let after = is_copied[last + 1..]
+            .iter()
+            .take_while(|&&is_copied| is_copied);
+        let is_manageable = growth
+            .of_run(size(group), checks[last].block)
+            .is_manageable()
+            && before.chain(after).take(LONGEST_RUN).count() < LONGEST_RUN;
+        if !is_manageable || !growth.spend(cost, *gain) {
+            continue;
+        }
+        match make_test(editor, group) {
+            Some(test) => {
+                is_copied[first + 1..=last].fill(true);
+                tests.push((first, test));
+            }
+            None => editor.growth().refund(cost),
+        }
+    }
+    tests.sort_unstable_by_key(|&(first, _)| first);
+    let count = tests.len() as u64;
+    let mut tests = tests.into_iter().peekable();
+    while let Some((first, test)) = tests.next() {
+        let last = (first..)
+            .find(|&last| !is_copied[last + 1])
+            .unwrap_or(first);
+        let mut run = ArenaVec::from_iter_in([test], facts.cx.arena());
+        while let Some((_, test)) = tests.next_if(|&(first, _)| first <= last) {
+            run.push(test);
+        }
+        editor.version_run(run, checks[last].point());
+    }
+    count
+}
+
+/// What it is worth to trade so many checks from `first` on for so many comparisons.
+fn gain(
+    editor: &mut Editor<'_, '_>,
+    first: &OpenCheck<'_>,
+    checks: usize,
+    comparisons: usize,
+) -> f32 {
+    let saved = checks as f32 - comparisons as f32 - REJOIN_COST;
+    saved * editor.open_checks().frequencies.importance(first.block) * CHAIN_WORTH
+}
+
+/// The test for `group`, if it proves more checks than it has comparisons.
+fn make_test(editor: &mut Editor<'_, '_>, group: &Group) -> Option<Test> {
+    let (facts, checks) = (editor.facts, editor.open_checks().all);
+    let first = &checks[group.first()];
+    let mut cover = group.test().at(editor.body(), facts, first.point())?;
+    for member in &group.members {
+        cover.prove(facts, &checks[member.place], &[]);
+    }
+    if gain(editor, first, cover.checks().len(), cover.flags().len()) <= 0.0 {
+        return None;
+    }
+    editor.make_test(cover)
+}
+
+fn groups<'a>(editor: &mut Editor<'a, '_>) -> ArenaVec<'a, Group> {
+    let (checks, cx) = (editor.open_checks().all, editor.facts.cx);
+    let mut groups: ArenaVec<'a, Group> = ArenaVec::new_in(cx.arena());
+    for (place, check) in checks.iter().enumerate() {
+        let is_on_chain = |other: usize| {
+            checks
+                .get(other)
+                .is_some_and(|other| other.chain == check.chain)
+        };
+        if check.is_covered.get() || !is_on_chain(place + 1) && !is_on_chain(place.wrapping_sub(1))
+        {
+            continue;
+        }
+        let mut only_precondition = |start| {
+            let mut all = editor.preconditions(check, start)?.all;
+            all.pop().filter(|_| all.is_empty())
+        };
+        let Some(exact) = only_precondition(Start::Check) else {
+            continue;
+        };
+        let loose = match exact.has_sum(cx) {
+            true => only_precondition(Start::Base).map(Box::new),
+            false => None,
+        };
+        let member = Member {
+            place,
+            exact,
+            loose,
+        };
+        let can_grow =
+            |group: &Group| place - group.first() < LONGEST_GROUP && is_on_chain(group.first());
+        // Groups are large, and most never get a second check.
+        if groups.len() == groups.capacity() {
+            groups.retain(|group| group.members.len() > 1 || can_grow(group));
+            groups.reserve(groups.len());
+        }
+        let mut recent = groups.iter_mut().rev().take_while(|group| can_grow(group));
+        match recent.find(|group| group.members[0].loose().is_like(member.loose())) {
+            Some(group)
+                if (check.distance - checks[group.last()].distance) as f32 <= WIDEST_GAP =>
+            {
+                group.members.push(member);
+            }
+            _ => groups.push(Group {
+                members: smallvec![member],
+            }),
+        }
+    }
+    groups
+}

@@ -1,0 +1,30 @@
+//! Lets one test stand for several checks in a row.
+//!
+//! | Checks | Become | In |
+//! | --- | --- | --- |
+//! | On one base, with nothing observable between them | The first, with the widest condition | [`widen`] |
+//! | On one base, or into one table, with stores or calls between | One test, and a cold copy | [`chains`] |
+//! | Spectre guards with one condition | One guard, and offsets from its result | [`guards`] |
+
+mod chains;
+mod guards;
+mod widen;
+
+use super::Transform;
+use crate::analysis::Paths;
+use crate::edit::Editor;
+
+#[derive(Default)]
+pub(crate) struct Merge;
+
+impl Transform for Merge {
+    fn finish(&mut self, editor: &mut Editor<'_, '_>) {
+        match editor.facts.paths {
+            Paths::Architectural => {
+                let merged = widen::widen(editor) + chains::merge(editor);
+                editor.record.stats.checks_merged += merged;
+            }
+            Paths::Speculative => guards::share(editor),
+        }
+    }
+}

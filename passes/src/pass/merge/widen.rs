@@ -1,0 +1,62 @@
+//! Lets a check test for a later and stronger one, if nothing can be observed between them.
+//!
+//! If the stronger condition is false, the function was going to fail in the same way with the
+//! same memory. If it is true, the interpreter is asked which checks pass, and only those go.
+
+use crate::analysis::OpenCheck;
+use crate::edit::{Decision, Editor};
+use crate::policy::limits::WIDENING_LOOKAHEAD;
+
+/// Returns how many checks were widened.
+pub(super) fn widen(editor: &mut Editor<'_, '_>) -> u64 {
+    let mut widened = 0;
+    for stretch in editor
+        .open_checks()
+        .all
+        .chunk_by(|a, b| a.stretch == b.stretch)
+    {
+        for (at, first) in stretch.iter().enumerate() {
+            let later = &stretch[at + 1..stretch.len().min(at + 1 + WIDENING_LOOKAHEAD)];
+            widened += u64::from(widen_one(editor, first, later).is_some());
+        }
+    }
+    widened
+}
+
+fn widen_one<'a>(
+    editor: &mut Editor<'a, '_>,
+    first: &OpenCheck<'a>,
+    later: &[OpenCheck<'a>],
+) -> Option<()> {
+    let (facts, goal) = (editor.facts, first.goal()?);
+    let is_open = |check: &OpenCheck<'_>| check.check.is_some() && !check.is_covered.get();
+    // By how much more than `first` a check of the same expression asks.
+    let excess = |check: &OpenCheck<'_>| {
+        let own = check
+            .goal()
+            .filter(|own| is_open(check) && own.parts() == goal.parts())?;
+        Some(own.constant() - goal.constant())
+    };
+    let stronger = later.iter().filter(|check| excess(check) > Some(0));
+    let widest = stronger.max_by_key(|check| excess(check))?;
+    let follows = |check: &OpenCheck<'_>| {
+        let (state, premise) = (facts.state(check.inst), widest.condition());
+        check.condition() == premise || facts.states.would_prove(state, premise, check.condition())
+    };
+    if !is_open(first) || !follows(first) {
+        return None;
+    }
+    editor.widen(first, widest)?;
+    for check in later {
+        if excess(check).is_some() && follows(check) {
+            check.is_covered.set(true);
+            editor.record.note(Decision::Widened {
+                gone: check.inst,
+                widened: first.inst,
+                widest: widest.inst,
+            });
+            editor.remove_check(check.block, check.inst, check.check);
+        }
+    }
+    Some(())
+}

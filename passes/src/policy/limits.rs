@@ -1,0 +1,188 @@
+//! The limits that are the same for every function.
+
+// Analysis
+
+/// About how many passes a loop takes to settle.
+pub(crate) const ITERATIONS_TO_SETTLE: u32 = 3;
+
+/// A loop that stores to more regions than this is taken to store anywhere.
+pub(crate) const REGIONS_OF_A_LOOP: usize = 24;
+
+/// The edges of a larger table learn nothing about its index.
+pub(crate) const LARGEST_INFORMATIVE_TABLE: usize = 16;
+
+/// How many values with one term are looked at. Only values of which none dominates another are
+/// listed together, so a long list is one of siblings that are no use to each other.
+pub(crate) const LEADERS_OF_A_TERM: usize = 6;
+
+/// A value that more comparisons than this have is a limit for unrelated indices, such as the bound
+/// of a memory. It would bring in all of them.
+pub(crate) const COMPARISONS_OF_A_VALUE: u8 = 6;
+
+/// Stores reach the blocks after their loop by its back edge, so one sweep is not enough.
+pub(crate) const SWEEPS_FOR_TABLES: usize = 3;
+
+/// The least that branches leave of a block's importance.
+pub(crate) const LEAST_CHANCE: f32 = 0.25;
+
+/// How often a loop is taken to go round.
+pub(crate) const TRIPS: f32 = 8.0;
+
+/// The chance that a branch which can leave a loop stays in it.
+pub(crate) const CHANCE_OF_STAYING: f32 = 0.8;
+
+/// Loops nested deeper than this are taken to run no more often.
+pub(crate) const DEEPEST_LOOP: u32 = 3;
+
+/// Keeps a long run of branches from bringing a frequency to zero.
+pub(crate) const RAREST: f32 = 1e-9;
+
+// Preconditions
+
+/// How many variables of a loop's head are searched for one.
+pub(crate) const BINDINGS_OF_A_HEAD: usize = 64;
+
+/// How many of the values that a loop compares an index with are tried as its limit.
+pub(crate) const LIMITS_OF_AN_INDEX: usize = 3;
+
+/// How many levels of definitions are put in the place of an index.
+pub(crate) const EXPANSIONS_OF_AN_INDEX: usize = 4;
+
+/// How many of a loop's comparisons are remembered.
+pub(crate) const COMPARISONS_OF_A_LOOP: usize = 32;
+
+/// A test that covers more than this is too likely to fail although no check would.
+pub(crate) const LONG_SPAN: i128 = 1 << 19;
+
+/// A part that moves by no more than this is bounded by its range without a second thought.
+pub(crate) const SHORT_SPAN: i128 = 1 << 12;
+
+/// How many atoms one check may cost. It also bounds the recursion.
+pub(crate) const ATOMS_OF_A_CHECK: u32 = 24;
+
+/// One place gets no more comparisons than this.
+pub(crate) const PRECONDITIONS_OF_A_TEST: usize = 32;
+
+/// What one more term of a comparison costs, in checks.
+pub(crate) const TERM_COST: f32 = 2.0;
+
+/// How much more than is needed a test against a bound may ask for.
+pub(crate) const SLACK_OF_A_BOUND: i128 = 256;
+
+/// A wide number is tested to be below this, so that a sum of a few multiples cannot wrap.
+pub(crate) const MODEST: i128 = 1 << 58;
+
+// Edits
+
+/// How many of a merge's last variables can become a parameter.
+pub(crate) const BINDINGS_OF_A_MERGE: usize = 128;
+
+/// A block with more edges into it gets no parameter in the place of a load.
+pub(crate) const EDGES_OF_A_NEW_PARAMETER: usize = 64;
+
+/// An empty preheader that passes more arguments stays, since each edge into it would need them all.
+pub(crate) const ARGUMENTS_OF_A_BYPASS: usize = 32;
+
+/// How many blocks the search for reaching stores may visit in any body.
+pub(crate) const BASE_SLOT_VISITS: usize = 4096;
+
+/// How many loads deep two addresses are compared.
+pub(crate) const LONGEST_CHAIN_OF_LOADS: usize = 4;
+
+/// How many instructions are copied for an address, constants too. It also bounds the recursion.
+pub(crate) const COPIED_FOR_AN_ADDRESS: u32 = 8;
+
+/// After this many analyses that count on a value which cannot be made, the next counts on none.
+pub(crate) const ANALYSES_WITH_REUSE: usize = 2;
+
+/// How many blocks the search for reaching stores may visit, for each instruction of the body.
+pub(crate) const SLOT_VISITS_PER_INSTRUCTION: usize = 16;
+
+/// No more fields are promoted once one has given a block this many parameters.
+pub(crate) const PARAMETERS_FROM_SLOTS: usize = 1024;
+
+/// No more facts than this are checked at one point, so that the output stays linear in the input.
+pub(crate) const ASSERTIONS_AT_A_POINT: usize = 48;
+
+pub(crate) const ASSERTIONS_OF_AN_ELEMENT: usize = 8;
+
+/// A function may grow by this many instructions, and by a share of its size.
+pub(crate) const BASE_GROWTH: f32 = 300.0;
+
+/// That share.
+pub(crate) const SHARE_OF_GROWTH: f32 = 0.35;
+
+/// It may also use the room that each removed check has left.
+pub(crate) const GROWTH_PER_REMOVED_CHECK: f32 = 3.0;
+
+/// The least gain for which one instruction is copied.
+pub(crate) const LEAST_GAIN: f32 = 0.02;
+
+/// A copy's size times the edges on which its values may have to be passed. This keeps the repair
+/// of SSA form linear in the function.
+pub(crate) const ARGUMENTS_FROM_A_COPY: u64 = 1 << 20;
+
+/// About how many instructions a test adds.
+pub(crate) const TEST_SIZE: u32 = 4;
+
+/// How many loops around a copied one get credit for it.
+pub(crate) const CREDITED_LOOPS: usize = 8;
+
+// Passes
+
+/// How many loops a load may leave.
+pub(crate) const LOOPS_LEFT_BY_A_LOAD: usize = 8;
+
+/// What a comparison of a test costs, in checks.
+pub(crate) const COMPARISON_COST: f32 = 0.8;
+
+/// A comparison must stand for at least this many runs of checks.
+pub(crate) const LEAST_SUPPORT: f32 = 0.9;
+
+/// How many loops a check may leave.
+pub(crate) const LOOPS_LEFT_BY_A_CHECK: usize = 3;
+
+/// How many checks ahead a stronger one is looked for.
+pub(crate) const WIDENING_LOOKAHEAD: usize = 32;
+
+/// What a check saved along a chain is worth, beside one saved in a loop.
+pub(crate) const CHAIN_WORTH: f32 = 1.5;
+
+/// What joining the two ways again costs, in checks.
+pub(crate) const REJOIN_COST: f32 = 0.3;
+
+/// Checks that are more instructions apart than this start a new group.
+pub(crate) const WIDEST_GAP: f32 = 60.0;
+
+/// A group spans at most this many checks, its own and others.
+pub(crate) const LONGEST_GROUP: usize = 64;
+
+/// A copy takes in at most about this many checks, as each way into it passes every live value.
+pub(crate) const LONGEST_RUN: usize = 192;
+
+/// How many earlier pointers of a family are tried.
+pub(crate) const GUARDS_OF_A_FAMILY: usize = 4;
+
+// Building the value of a term
+
+/// What building may use.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Means {
+    /// How many parts that no value has may be made. It also bounds the recursion.
+    pub(crate) parts: u32,
+    /// Whether a merge may get a new parameter. The edges must still be those that were analysed.
+    pub(crate) parameters: bool,
+}
+
+impl Means {
+    pub(crate) const FOR_A_CONSTANT: Self = Self::new(0, false);
+    pub(crate) const FOR_AN_ADDRESS: Self = Self::new(4, false);
+    /// More than this would cost more than the load.
+    pub(crate) const INSTEAD_OF_A_LOAD: Self = Self::new(8, true);
+    pub(crate) const FOR_A_TEST: Self = Self::new(24, false);
+    pub(crate) const FOR_AN_ASSERTION: Self = Self::new(24, true);
+
+    const fn new(parts: u32, parameters: bool) -> Self {
+        Self { parts, parameters }
+    }
+}

@@ -1,0 +1,168 @@
+//! Every choice of effort, and every limit.
+//!
+//! Effort follows from the [`Profile`] of the input, which is computed once. What a contract
+//! promises has no part in it. Less effort means fewer facts, never wrong ones.
+
+pub(crate) mod limits;
+mod profile;
+
+pub(crate) use profile::Profile;
+
+use clif_opt_domains::{Effort, Limits};
+
+/// How much an analysis is meant to cost.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Tier {
+    /// As little as still gains something.
+    Jit,
+    /// A part of what Cranelift takes.
+    Default,
+    /// Whatever proves more.
+    Aot,
+    /// The same, with a domain whose states are so large that its own limits must stay low.
+    AotWithLargeStates,
+}
+
+/// What one analysis may spend. Sizes are in instructions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Allowance {
+    /// What `--print-schedule` calls it.
+    pub(crate) name: &'static str,
+    /// The visits that iterating one loop may cost, with the loops inside it.
+    pub(crate) iterated_loop: u32,
+    /// The same, for an extra iteration that narrows.
+    pub(crate) narrowed_loop: u32,
+    /// The size of a function in which every merge is searched for relations.
+    pub(crate) small_function: u32,
+    /// The same for a loop.
+    pub(crate) small_loop: u32,
+    /// How hard proofs are searched for outside those.
+    pub(crate) proofs: Effort,
+    /// The most effort for telling a store apart from other accesses.
+    pub(crate) aliases: Effort,
+    /// Whether every value is asked if it is a constant, and not just conditions.
+    pub(crate) folds_by_ranges: bool,
+    /// Whether an analysis that is meant for a slice keeps to it. A small function is taken whole.
+    pub(crate) narrows_to_slice: bool,
+    /// The bounds on single operations of the domains.
+    pub(crate) limits: Limits,
+    /// How many times the usual [budget](Self::budget) it has.
+    budgets: u64,
+}
+
+/// The steps that any analysis may take, and those that each instruction adds.
+const BASE_BUDGET: u64 = 200_000;
+const BUDGET_PER_INSTRUCTION: u64 = 64;
+
+/// Up to this size, asking every value for its range costs little and often finds a constant.
+const FOLDED_FUNCTION: u32 = 400;
+
+/// Up to this size, the costly domains are affordable on a whole function.
+const WHOLE_FUNCTION: u32 = 160;
+
+/// Up to this size, a function on [flat memory](Profile::has_flat_memory) can afford long proofs
+/// ahead of time. Beyond it nearly all of its many questions fail, each at the full price.
+const LONG_PROOFS_ON_FLAT_MEMORY: u32 = 250;
+
+const STANDARD: Allowance = Allowance {
+    name: "standard",
+    iterated_loop: 3000,
+    narrowed_loop: 0,
+    small_function: 250,
+    small_loop: 150,
+    proofs: Effort::Thorough,
+    aliases: Effort::Thorough,
+    folds_by_ranges: false,
+    narrows_to_slice: false,
+    limits: Limits::FAST,
+    budgets: 1,
+};
+
+/// For flat memory. Nearly every instruction feeds a check, yet how the program's own values relate
+/// seldom decides one. Its addresses are sums that may wrap, so relations seldom tell two apart.
+const LOW: Allowance = Allowance {
+    name: "low",
+    iterated_loop: 1800,
+    small_function: 0,
+    small_loop: 0,
+    proofs: Effort::Cheap,
+    aliases: Effort::Cheap,
+    ..STANDARD
+};
+
+/// On flat memory, what a loop's iterations show is of use almost only to versioning.
+const MINIMAL: Allowance = Allowance {
+    name: "minimal",
+    iterated_loop: 0,
+    ..LOW
+};
+
+const HIGH: Allowance = Allowance {
+    name: "high",
+    iterated_loop: 30_000,
+    narrowed_loop: 3000,
+    small_function: 2000,
+    small_loop: 1500,
+    folds_by_ranges: true,
+    limits: Limits::PRECISE,
+    budgets: 8,
+    ..STANDARD
+};
+
+impl Allowance {
+    pub(crate) fn new(tier: Tier, profile: &Profile) -> Self {
+        let is_flat = profile.has_flat_memory;
+        match tier {
+            Tier::Jit if is_flat => MINIMAL,
+            Tier::Default if is_flat => LOW,
+            Tier::Jit | Tier::Default => Self {
+                folds_by_ranges: profile.size <= FOLDED_FUNCTION,
+                ..STANDARD
+            },
+            _ if is_flat && profile.size > LONG_PROOFS_ON_FLAT_MEMORY => Self {
+                aliases: Effort::Cheap,
+                limits: Limits::FAST,
+                ..HIGH
+            },
+            Tier::Aot => HIGH,
+            Tier::AotWithLargeStates => Self {
+                limits: Limits::FAST,
+                ..HIGH
+            },
+        }
+    }
+
+    /// This allowance for an analysis that attends only to the open questions.
+    pub(crate) fn for_a_slice(mut self, profile: &Profile) -> Self {
+        self.folds_by_ranges = Self::new(Tier::Default, profile).folds_by_ranges;
+        if !is_analysed_whole(profile) {
+            self.narrows_to_slice = true;
+            self.limits.pack_entries = Limits::FAST.pack_entries;
+            self.limits.guessing_steps = Limits::FAST.guessing_steps;
+            self.budgets = 1;
+        }
+        self
+    }
+
+    /// The steps after which an analysis of `size` instructions falls back to cheap facts.
+    pub(crate) fn budget(&self, size: u32) -> u64 {
+        (BASE_BUDGET + BUDGET_PER_INSTRUCTION * u64::from(size)) * self.budgets
+    }
+}
+
+/// Whether a costly domain gets the whole function, if any question is left for it.
+pub(crate) fn is_analysed_whole(profile: &Profile) -> bool {
+    profile.size <= WHOLE_FUNCTION
+}
+
+/// Whether a function is worth optimizing a second time, from the input, with more to go on. On
+/// flat memory nearly all checks need a test and a copy whatever is known, so the time is wasted.
+pub(crate) fn affords_second_attempt(profile: &Profile) -> bool {
+    profile.checks > 0 && (!profile.has_flat_memory || profile.has_structure)
+}
+
+/// Whether a just-in-time compiler gains anything. With no check and no loop, Cranelift's own
+/// numbering finds nearly all that ours would.
+pub(crate) fn is_worth_a_jits_time(profile: &Profile) -> bool {
+    profile.checks > 0 || profile.has_private_slots || profile.has_loop && !profile.has_flat_memory
+}

@@ -1,0 +1,85 @@
+//! The shape of a function, as far as effort depends on it.
+
+use clif_opt_domains::Op;
+use clif_opt_ir_adapter::body::{Body, Def, Formula, Inst, Kind, Value};
+
+/// A function up to this size is cheap at any effort, so its shape does not matter.
+const TINY_FUNCTION: u32 = 80;
+
+/// In flat memory, at least one in this many accesses is at an offset from a base in the context.
+/// Wasm has one in three: the other two load the base and the bound.
+const ACCESSES_PER_OFFSET: u32 = 8;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Profile {
+    /// The number of instructions.
+    pub(crate) size: u32,
+    /// Those of the input's checks that are still there, in any form.
+    pub(crate) checks: u32,
+    pub(crate) loads: u32,
+    /// Whether it addresses memory as Wasm does: by plain offsets from a base that it loads from its
+    /// context. A language with arrays scales its indices, and has a base for each array.
+    pub(crate) has_flat_memory: bool,
+    /// Whether an edge leads to a block that is no later in the layout.
+    pub(crate) has_loop: bool,
+    pub(crate) has_guards: bool,
+    pub(crate) has_private_slots: bool,
+    /// Whether the contract promises something of a region that it accesses.
+    pub(crate) has_promises: bool,
+    /// Whether the contract promises it a linked structure.
+    pub(crate) has_structure: bool,
+}
+
+impl Profile {
+    pub(crate) fn of(body: &Body<'_>) -> Self {
+        let mut profile = Self {
+            has_loop: body.has_backward_edge(),
+            has_guards: body.has_guards(),
+            has_private_slots: body.has_private_slots(),
+            has_promises: body.has_promises(),
+            has_structure: body.nodes().is_some(),
+            ..Self::default()
+        };
+        let (mut stores, mut offsets) = (0, 0);
+        for block in body.blocks() {
+            for inst in body.insts(block) {
+                profile.size += 1;
+                match body.kind(inst) {
+                    Kind::Load(_) => profile.loads += 1,
+                    Kind::Store(_) => stores += 1,
+                    Kind::Pure(Formula::Add) => offsets += u32::from(offsets_a_base(body, inst)),
+                    Kind::Pure(_) => {}
+                    _ => profile.checks += u32::from(body.is_input_check(block, inst)),
+                }
+            }
+        }
+        profile.has_flat_memory = profile.size > TINY_FUNCTION
+            && offsets > 0
+            && offsets >= (profile.loads + stores) / ACCESSES_PER_OFFSET;
+        profile
+    }
+}
+
+/// Whether `sum` adds a number that is not scaled to a base from the context. That of an imported
+/// memory is one load further away.
+fn offsets_a_base(body: &Body<'_>, sum: Inst) -> bool {
+    let &[base, offset] = body.args(sum) else {
+        return false;
+    };
+    let Some(holder) = loaded_from(body, base) else {
+        return false;
+    };
+    let is_in_context = body
+        .context()
+        .is_some_and(|context| holder == context || loaded_from(body, holder) == Some(context));
+    let is_scaled = matches!(body.def(offset), Def::Result(inst)
+        if matches!(body.kind(inst), Kind::Pure(Formula::Op(Op::Shl | Op::Mul))));
+    is_in_context && !is_scaled
+}
+
+fn loaded_from(body: &Body<'_>, value: Value) -> Option<Value> {
+    match body.def(value) {
+        Def::Result(inst) if matches!(body.kind(inst), Kind::Load(_)) => Some(body.args(inst)[0]),
+        _ => None,
+    }
+}

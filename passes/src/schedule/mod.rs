@@ -1,0 +1,294 @@
+//! What runs in which order, as data: a pure function of the request and the function's profile.
+//!
+//! A *stage* is one analysis and the passes that share it. An *attempt* is the stages that turn the
+//! input into a result. Usually there is one attempt.
+//!
+//! More knowledge changes which checks get a copy, and that can be for the worse. So an attempt that
+//! knows more than the default, from a contract or from costlier domains, is followed by one that
+//! does not. If that removes a check which the first has left, its result is refined instead.
+
+mod passes;
+#[cfg(test)]
+mod tests;
+
+pub use passes::Passes;
+pub(crate) use passes::{OutsidePass, ScheduledPass};
+
+use crate::analysis::stacks::{ARRAYS, LINKED, RELATIONAL, Stack};
+use crate::analysis::{Method, Paths};
+use crate::choices::{DomainKind, Preset};
+use crate::pass::{bounds, fold, gvn, loads, merge, version};
+use crate::policy::{self, Allowance, Profile, Tier};
+use std::fmt;
+
+// A new pass goes at the end, since the numbers of the variants are released.
+passes::table! {
+    Gvn "gvn" gvn::Gvn, Replaces, "Replace a value by an equal one that is already there";
+    Loads "loads" loads::Loads, Replaces, "Remove loads of known values, and stores that change nothing";
+    Bounds "bounds" bounds::Bounds, Decides, "Remove checks that cannot fail";
+    Fold "fold" fold::Fold, Decides, "Fold constants and decided branches";
+    Merge "merge" merge::Merge, CopiesRuns, "Let one test stand for several checks on one base";
+    Version "version" version::Version, CopiesLoops, "Test before a loop what its checks would test in every iteration";
+}
+
+/// What a pass does. That settles which stages run it, and they run passes in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Role {
+    /// It replaces values. New parameters need the edges as they were analysed, so these come first.
+    Replaces,
+    /// It acts on conditions that are decided. Only what is still open then is worth a copy.
+    Decides,
+    Outside,
+    /// Loops have the first claim on the room for copies, and a copied loop needs no test inside.
+    CopiesLoops,
+    CopiesRuns,
+}
+
+const EVERY_ROLE: &[Role] = &[
+    Role::Replaces,
+    Role::Decides,
+    Role::Outside,
+    Role::CopiesLoops,
+    Role::CopiesRuns,
+];
+const WITHOUT_COPIES: &[Role] = &[Role::Replaces, Role::Decides];
+const DECIDING: &[Role] = &[Role::Decides];
+const ON_GUARDS: &[Role] = &[Role::Replaces, Role::Decides, Role::CopiesRuns];
+
+impl Preset {
+    /// The passes that it runs.
+    pub fn passes(self) -> Passes {
+        let all = Pass::ALL.iter().copied();
+        all.filter(|pass| self != Self::Jit || WITHOUT_COPIES.contains(&pass.role()))
+            .collect()
+    }
+
+    /// The domain that it proves things with.
+    pub fn domain(self) -> DomainKind {
+        match self {
+            Self::Jit | Self::Default => DomainKind::Fast,
+            Self::Aot => DomainKind::Precise,
+        }
+    }
+}
+
+/// The options that bear on the schedule.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Request {
+    pub(crate) preset: Preset,
+    pub(crate) passes: Passes,
+    pub(crate) outside_passes: Vec<OutsidePass>,
+    pub(crate) domain: DomainKind,
+    pub(crate) custom_domain: Option<Stack>,
+}
+
+/// When a stage runs. It depends on what the stages before it have done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum When {
+    Always,
+    /// A check depends on a table that the function has stored to.
+    TableIsReadBack,
+    /// An earlier analysis found a Spectre guard that data flow alone may decide.
+    GuardsMayGo,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Stage {
+    /// There is none for the stage that turns private stack slots into values.
+    pub(crate) method: Option<Method>,
+    pub(crate) passes: Vec<ScheduledPass>,
+    pub(crate) when: When,
+    /// Whether it knows what the contract promises of regions.
+    pub(crate) uses_promises: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Attempt {
+    pub(crate) stages: Vec<Stage>,
+    /// What runs on the result of the next attempt, if that wins. It makes no copy, so it can only
+    /// remove checks.
+    pub(crate) refinement: Vec<Stage>,
+}
+
+/// The attempts for one function, from the best informed to the least. There is at least one.
+pub(crate) fn schedule(request: &Request, profile: &Profile) -> Vec<Attempt> {
+    let planner = Planner { request, profile };
+    let is_jit = request.preset == Preset::Jit;
+    let attempt = |stages, refinement| Attempt { stages, refinement };
+    if is_jit && request.outside_passes.is_empty() && !policy::is_worth_a_jits_time(profile) {
+        return vec![attempt(Vec::new(), Vec::new())];
+    }
+    let tries_twice = !is_jit && policy::affords_second_attempt(profile);
+    let mut attempts = Vec::new();
+    let mut usual = planner.around_main(planner.for_structures(DomainKind::Quantified), Vec::new());
+    if planner.is_domain(DomainKind::Precise) {
+        let mut refinement = planner.quantified();
+        refinement.extend(planner.relational(WITHOUT_COPIES));
+        if !tries_twice {
+            usual.extend(refinement);
+            return vec![attempt(usual, Vec::new())];
+        }
+        // What a loop has stored is forgotten where it meets its cold copy, so these come first.
+        let mut early = planner.quantified();
+        if policy::is_analysed_whole(profile) {
+            early.extend(planner.relational(DECIDING));
+        }
+        let late = Vec::from_iter(planner.relational(WITHOUT_COPIES));
+        attempts.push(attempt(planner.around_main(early, late), refinement));
+    }
+    if tries_twice && profile.has_promises {
+        let mut refinement =
+            Vec::from_iter(planner.stage(planner.main(), WITHOUT_COPIES, When::Always));
+        refinement.extend(planner.for_guards());
+        attempts.push(attempt(usual.clone(), refinement));
+        for stage in &mut usual {
+            stage.uses_promises = false;
+        }
+    }
+    attempts.push(attempt(usual, Vec::new()));
+    attempts
+}
+
+/// The analyses that say all that the request's domain can of a function. The main one is first.
+pub(crate) fn analyses(request: &Request, profile: &Profile) -> Vec<(Method, When)> {
+    let planner = Planner { request, profile };
+    let is_precise = planner.is_domain(DomainKind::Precise);
+    let mut all = vec![(planner.main(), When::Always)];
+    if is_precise {
+        all.push((planner.method(RELATIONAL), When::Always));
+    }
+    if profile.has_structure && (is_precise || planner.is_domain(DomainKind::Quantified)) {
+        all.push((planner.method(LINKED), When::Always));
+    }
+    if is_precise {
+        all.push((planner.method(ARRAYS), When::TableIsReadBack));
+    }
+    all
+}
+
+struct Planner<'p> {
+    request: &'p Request,
+    profile: &'p Profile,
+}
+
+impl Planner<'_> {
+    fn is_domain(&self, domain: DomainKind) -> bool {
+        self.request.custom_domain.is_none() && self.request.domain == domain
+    }
+
+    fn method(&self, stack: Stack) -> Method {
+        let tier = match (self.request.preset, stack.tier) {
+            (Preset::Jit, Tier::Default) => Tier::Jit,
+            (_, tier) => tier,
+        };
+        Method::new(stack, Allowance::new(tier, self.profile))
+    }
+
+    /// The analysis that drives every pass.
+    fn main(&self) -> Method {
+        self.method((self.request.custom_domain).unwrap_or_else(|| Stack::of(self.request.domain)))
+    }
+
+    /// A stage with the requested passes that have one of `roles`, if there are any.
+    fn stage(&self, method: Method, roles: &[Role], when: When) -> Option<Stage> {
+        let built_in = self.request.passes.iter().map(ScheduledPass::BuiltIn);
+        let outside = self
+            .request
+            .outside_passes
+            .iter()
+            .cloned()
+            .map(ScheduledPass::Outside);
+        let mut passes = Vec::from_iter(built_in.chain(outside));
+        passes.retain(|pass| roles.contains(&pass.role()));
+        passes.sort_by_key(ScheduledPass::role);
+        if passes.is_empty() {
+            return None;
+        }
+        Some(Stage {
+            method: Some(method),
+            passes,
+            when,
+            uses_promises: true,
+        })
+    }
+
+    /// A whole attempt, with these stages before and after the main one.
+    fn around_main(&self, early: Vec<Stage>, late: Vec<Stage>) -> Vec<Stage> {
+        let mut stages = Vec::new();
+        if self.profile.has_private_slots && self.request.passes.contains(Pass::Loads) {
+            stages.push(Stage {
+                method: None,
+                passes: vec![ScheduledPass::BuiltIn(Pass::Loads)],
+                when: When::Always,
+                uses_promises: true,
+            });
+        }
+        stages.extend(early);
+        stages.extend(self.stage(self.main(), EVERY_ROLE, When::Always));
+        stages.extend(late);
+        stages.extend(self.for_guards());
+        stages
+    }
+
+    fn for_guards(&self) -> Option<Stage> {
+        if !self.profile.has_guards || !self.request.passes.contains(Pass::Bounds) {
+            return None;
+        }
+        let method = Method {
+            paths: Paths::Speculative,
+            ..self.main()
+        };
+        self.stage(method, ON_GUARDS, When::GuardsMayGo)
+    }
+
+    /// The stage for linked structures, if the request is for `domain`.
+    fn for_structures(&self, domain: DomainKind) -> Vec<Stage> {
+        match self.is_domain(domain) && self.profile.has_structure {
+            true => Vec::from_iter(self.stage(self.method(LINKED), DECIDING, When::Always)),
+            false => Vec::new(),
+        }
+    }
+
+    fn quantified(&self) -> Vec<Stage> {
+        let mut stages = self.for_structures(DomainKind::Precise);
+        stages.extend(self.stage(self.method(ARRAYS), DECIDING, When::TableIsReadBack));
+        stages
+    }
+
+    fn relational(&self, roles: &[Role]) -> Option<Stage> {
+        let whole = self.method(RELATIONAL);
+        let method = Method {
+            allowance: whole.allowance.for_a_slice(self.profile),
+            is_sliced: true,
+            ..whole
+        };
+        self.stage(method, roles, When::Always)
+    }
+}
+
+impl fmt::Display for Stage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names = Vec::from_iter(self.passes.iter().map(ScheduledPass::name));
+        write!(f, "{} on ", names.join(","))?;
+        let Some(method) = self.method else {
+            return f.write_str("private slots");
+        };
+        write!(f, "{}, {} effort", method.stack.name, method.allowance.name)?;
+        let remarks = [
+            (method.is_sliced, ", open questions only"),
+            (method.paths == Paths::Speculative, ", data flow only"),
+            (!self.uses_promises, ", without promises"),
+            (
+                self.when == When::TableIsReadBack,
+                ", if a table is read back",
+            ),
+            (self.when == When::GuardsMayGo, ", if a guard may go"),
+        ];
+        for (applies, remark) in remarks {
+            if applies {
+                f.write_str(remark)?;
+            }
+        }
+        Ok(())
+    }
+}
