@@ -17,6 +17,7 @@ mod statistics;
 mod stream;
 mod survey;
 mod test;
+mod trace;
 mod validate;
 mod worker;
 

@@ -12,6 +12,7 @@ use crate::{
     report,
     statistics::{self, FileStatistics, Format},
     stream::{Part, Stream},
+    trace::TraceArguments,
     worker::{self, Worker, optimize_file},
 };
 use clap::{Args, ValueHint};
@@ -50,6 +51,9 @@ pub struct OptimizeArguments {
 
     #[command(flatten)]
     optimizer: OptimizerArguments,
+
+    #[command(flatten)]
+    trace: TraceArguments,
 }
 
 pub fn run(arguments: &OptimizeArguments) -> Result<(), Stop> {
@@ -110,6 +114,7 @@ impl Log {
     }
 
     fn record(&mut self, outcome: Outcome) {
+        self.failed |= io::stderr().write_all(outcome.trace.as_bytes()).is_err();
         let errors = outcome.messages.iter().filter(|message| message.is_error);
         self.files.push(FileStatistics {
             path: outcome.name,
@@ -144,6 +149,7 @@ struct Outcome {
     name: String,
     stats: Stats,
     messages: Vec<Message>,
+    trace: String,
     /// The names of the file's alias regions.
     regions: BTreeSet<String>,
     functions: BTreeSet<String>,
@@ -174,18 +180,20 @@ fn execute(
         ),
         None => Stream::new(io::stdout(), !is_single),
     };
-    let (threads, reports) = (arguments.input.threads(), arguments.report.is_some());
+    let threads = arguments.input.threads();
     let mut teams = worker::teams(&configuration.options, threads, plan.jobs.len());
     let progress = Progress::new(plan.jobs.len(), "files");
     let mut written = Ok(());
     ordered::for_each(
         &mut teams,
         plan.jobs.iter(),
-        |team, job| process(team, job, configuration, is_single, reports),
+        |team, job| process(team, job, configuration, arguments, is_single),
         |mut outcome| {
             progress.advance();
             match outcome.part.take() {
-                None if outcome.messages.is_empty() => log.record(outcome),
+                None if outcome.messages.is_empty() && outcome.trace.is_empty() => {
+                    log.record(outcome)
+                }
                 part => progress.suspend(|| {
                     log.record(outcome);
                     written = part.map_or(Ok(()), |part| stream.write(part));
@@ -207,8 +215,8 @@ fn process(
     team: &mut [Worker<'_>],
     job: &Job,
     configuration: &Configuration,
+    arguments: &OptimizeArguments,
     shows_progress: bool,
-    reports: bool,
 ) -> Outcome {
     let name = input::name(job.input.as_deref());
     let mut file = match input::read(job.input.as_deref()) {
@@ -231,7 +239,8 @@ fn process(
         .map(|entry| entry.function.name.to_string())
         .collect();
     let unproved = exits::unproved(team, &file, &configuration.promised_functions);
-    let before = reports.then(|| file.clone());
+    let (trace, untraced) = arguments.trace.render(team, &file);
+    let before = arguments.report.is_some().then(|| file.clone());
     let progress = |unit| shows_progress.then(|| Progress::new(file.functions().len(), unit));
     let (optimizing, explaining) = (progress("functions"), progress("functions explained"));
     let (stats, mut messages) = optimize_file(team, &mut file, optimizing.as_ref());
@@ -239,7 +248,7 @@ fn process(
     let (entries, failures) = before
         .map(|before| report::entries(team, &before, &file, explaining.as_ref()))
         .unwrap_or_default();
-    messages.extend(failures.into_iter().chain(unproved));
+    messages.extend(failures.into_iter().chain(unproved).chain(untraced));
     messages.extend(input::warnings(&file));
     if let Some(path) = &job.output
         && let Err(error) = output::replace(path, &file)
@@ -250,6 +259,7 @@ fn process(
         name,
         stats,
         messages,
+        trace,
         regions,
         functions,
         part: job.output.is_none().then(|| Part::new(&file)),

@@ -5,25 +5,25 @@ use clap::{
     Args, ValueEnum, ValueHint,
     builder::{PossibleValue, PossibleValuesParser, TypedValueParser},
 };
-use clif_opt::{Contract, DomainKind, Options, Pass, Passes, RegionContract};
+use clif_opt::{Contract, DomainKind, Options, Pass, Passes, Preset, RegionContract, UnknownName};
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Optimizer")]
 pub struct OptimizerArguments {
+    /// Compile time against gain. --passes and --domain override a part of it
+    #[arg(long, value_name = "NAME", default_value_t, value_parser = names_of(Preset::ALL, Preset::name, Preset::summary))]
+    preset: Preset,
+
     /// The passes to run, separated by commas. Dead code is removed after any of them
-    #[arg(
-        long,
-        value_name = "LIST",
-        value_delimiter = ',',
-        default_value = "all",
-        value_parser = pass_names()
-    )]
+    /// [default: the preset's]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = pass_names())]
     passes: Vec<String>,
 
-    /// The abstract domains that prove things
-    #[arg(long, value_name = "NAME", default_value_t, value_parser = domain_names())]
-    domain: DomainKind,
+    /// The abstract domains that prove things [default: the preset's]
+    #[arg(long, value_name = "NAME", value_parser = names_of(DomainKind::ALL, DomainKind::name, DomainKind::summary))]
+    domain: Option<DomainKind>,
 
     #[command(flatten)]
     contract: ContractArguments,
@@ -71,9 +71,16 @@ pub struct Configuration {
 impl OptimizerArguments {
     /// Reads the contract file.
     pub fn configuration(&self) -> Result<Configuration, Stop> {
-        let Ok(passes) = self.passes.join(",").parse::<Passes>() else {
-            return Err(Stop::usage("in --passes, `all` and `none` stand alone"));
-        };
+        let mut options = Options::new().preset(self.preset);
+        if !self.passes.is_empty() {
+            let Ok(passes) = self.passes.join(",").parse::<Passes>() else {
+                return Err(Stop::usage("in --passes, `all` and `none` stand alone"));
+            };
+            options = options.passes(passes);
+        }
+        if let Some(domain) = self.domain {
+            options = options.domain(domain);
+        }
         let contract = self.contract.read_file()?;
         let promised_regions = contract.regions().to_vec();
         let promised_functions = contract
@@ -81,9 +88,7 @@ impl OptimizerArguments {
             .iter()
             .map(|structure| structure.function.clone())
             .collect();
-        let options = Options::new()
-            .passes(passes)
-            .domain(self.domain)
+        let options = options
             .contract(self.contract.with_embedder(contract))
             .assert_facts(self.assert_facts);
         Ok(Configuration {
@@ -145,9 +150,17 @@ fn pass_names() -> PossibleValuesParser {
     PossibleValuesParser::new(names.map(|(name, help)| PossibleValue::new(name).help(help)))
 }
 
-fn domain_names() -> impl TypedValueParser<Value = DomainKind> {
-    let value = |domain: &DomainKind| PossibleValue::new(domain.name()).help(domain.summary());
-    PossibleValuesParser::new(DomainKind::ALL.iter().map(value)).try_map(|name| name.parse())
+/// Parses one of `all`, and lists them in the help.
+pub fn names_of<T>(
+    all: &[T],
+    name: fn(T) -> &'static str,
+    summary: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> + use<T>
+where
+    T: Copy + FromStr<Err = UnknownName> + Send + Sync + 'static,
+{
+    let value = |&choice: &T| PossibleValue::new(name(choice)).help(summary(choice));
+    PossibleValuesParser::new(all.iter().map(value)).try_map(|name| name.parse())
 }
 
 fn parse_bytes(text: &str) -> Result<u64, &'static str> {
@@ -186,9 +199,10 @@ mod tests {
     #[test]
     fn every_option_reaches_the_optimizer() {
         let arguments = parse(
-            "clif-opt --passes gvn,fold --domain range --embedder wasmtime --heap-min 1MiB --assert-facts",
+            "clif-opt --preset jit --passes gvn,fold --domain range --embedder wasmtime --heap-min 1MiB --assert-facts",
         );
         let expected = Options::new()
+            .preset(Preset::Jit)
             .passes([Pass::Gvn, Pass::Fold].into_iter().collect())
             .domain(DomainKind::Range)
             .contract(Contract::wasmtime(1 << 20))
