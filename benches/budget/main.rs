@@ -6,7 +6,7 @@ mod memory;
 mod speed;
 
 use clap::{Parser, ValueEnum};
-use clif_opt::{Contract, Options};
+use clif_opt::{Contract, Options, Preset};
 use corpus::Corpus;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
@@ -43,6 +43,10 @@ struct Arguments {
     )]
     parts: Vec<Part>,
 
+    /// The preset to measure
+    #[arg(long, default_value_t)]
+    preset: Preset,
+
     /// The bytes with which the memory starts
     #[arg(long, value_name = "BYTES", default_value_t = 131_072)]
     heap_min: u64,
@@ -63,7 +67,7 @@ struct Arguments {
 /// What every figure is taken from.
 struct Setup {
     corpus: Corpus,
-    /// The default pipeline. Neither side runs the verifier, as in Wasmtime's default.
+    /// Neither side runs the verifier, as in Wasmtime's default.
     options: Options,
     isa: OwnedTargetIsa,
     rounds: usize,
@@ -92,7 +96,10 @@ fn run(mut arguments: Arguments) -> Result {
         let contract = Contract::wasmtime(arguments.heap_min);
         let setup = Setup {
             corpus: Corpus::read(folder, arguments.every.get())?,
-            options: Options::new().contract(contract).verify(false),
+            options: Options::new()
+                .preset(arguments.preset)
+                .contract(contract)
+                .verify(false),
             isa: host()?,
             rounds: arguments.rounds.get(),
         };
@@ -105,7 +112,7 @@ fn run(mut arguments: Arguments) -> Result {
                 Part::Speed => speed::beside_cranelift(&setup)?,
                 Part::Domains => speed::by_domain(&setup)?,
                 Part::Memory => memory::report(&setup)?,
-                Part::Threads => speed::on_two_threads(folder, arguments.heap_min, setup.rounds)?,
+                Part::Threads => speed::on_two_threads(folder, &arguments)?,
                 Part::Left => left::report(&setup)?,
             }
         }

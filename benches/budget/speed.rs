@@ -1,6 +1,6 @@
 //! Times. All variants take each function in turn, so a slow spell of the machine hits them alike.
 
-use crate::{Result, Setup, row};
+use crate::{Arguments, Result, Setup, row};
 use clif_opt::{DomainKind, Optimizer};
 use cpu_time::ThreadTime;
 use cranelift_codegen::{Context, ir::Function};
@@ -96,15 +96,16 @@ pub fn by_domain(setup: &Setup) -> Result {
 }
 
 /// This is wall time, with reading and writing, so it needs two idle cores.
-pub fn on_two_threads(folder: &Path, heap_min: u64, rounds: usize) -> Result {
+pub fn on_two_threads(folder: &Path, arguments: &Arguments) -> Result {
     let mut best = [f64::INFINITY; 2];
-    for _ in 0..rounds {
+    for _ in 0..arguments.rounds.get() {
         for (best, jobs) in best.iter_mut().zip(["1", "2"]) {
             let (out, start) = (tempfile::tempdir()?, Instant::now());
             let output = Command::new(env!("CARGO_BIN_EXE_clif-opt"))
                 .args([folder, "-o".as_ref(), out.path()])
                 .args(["--embedder", "wasmtime", "--jobs", jobs])
-                .args(["--heap-min", &heap_min.to_string()])
+                .args(["--heap-min", &arguments.heap_min.to_string()])
+                .args(["--preset", arguments.preset.name()])
                 .output()?;
             if !output.status.success() {
                 return Err(String::from_utf8_lossy(&output.stderr).into());

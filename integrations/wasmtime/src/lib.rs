@@ -24,7 +24,7 @@ mod false_fact;
 mod optimizer;
 mod style;
 
-pub use clif_opt::{DomainKind, Pass, Passes, Stats};
+pub use clif_opt::{DomainKind, Pass, Passes, Preset, Stats};
 // For the tests, whose inputs must keep it.
 #[doc(hidden)]
 pub use contract::contract_of;

@@ -1,7 +1,7 @@
 //! The hook that optimizes.
 
 use crate::{contract_of, engine_with_hook, false_fact};
-use clif_opt::{ByteOrder, Contract, DomainKind, Optimizer, Options, Passes, Stats};
+use clif_opt::{ByteOrder, Contract, DomainKind, Optimizer, Options, Passes, Preset, Stats};
 use cranelift_codegen::ir::{Endianness, Function};
 use cranelift_codegen::{Context, isa::TargetIsa};
 use std::panic::{self, AssertUnwindSafe};
@@ -18,6 +18,7 @@ use wasmtime_internal_cranelift::hook::{FunctionInfo, Hook};
 /// Clones, and the engines made from them, add to the same [`stats`](Self::stats).
 #[derive(Clone, Debug, Default)]
 pub struct ClifOpt {
+    preset: Preset,
     passes: Passes,
     domain: DomainKind,
     assert_facts: bool,
@@ -37,6 +38,7 @@ struct Shared {
 /// Everything that goes into an optimizer's options.
 #[derive(Debug, PartialEq)]
 struct Setup {
+    preset: Preset,
     passes: Passes,
     domain: DomainKind,
     assert_facts: bool,
@@ -49,6 +51,14 @@ impl ClifOpt {
     /// The default settings.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Chooses the passes, the domain and the effort together. [`passes`](Self::passes) and
+    /// [`domain`](Self::domain) can then override a part of that.
+    #[must_use]
+    pub fn preset(mut self, preset: Preset) -> Self {
+        self.preset = preset;
+        self.passes(preset.passes()).domain(preset.domain())
     }
 
     /// Chooses the passes.
@@ -74,7 +84,8 @@ impl ClifOpt {
         self
     }
 
-    /// Whether Cranelift's verifier checks each function before and after, as it does by default.
+    /// Whether Cranelift's verifier checks each optimized function, as it does by default. The input
+    /// is Wasmtime's own, and is not checked.
     #[must_use]
     pub fn verify(mut self, verify: bool) -> Self {
         self.skip_verifier = !verify;
@@ -115,6 +126,7 @@ impl ClifOpt {
 
     fn setup(&self, contract: Contract, isa: &dyn TargetIsa) -> Setup {
         Setup {
+            preset: self.preset,
             passes: self.passes,
             domain: self.domain,
             assert_facts: self.assert_facts,
@@ -159,10 +171,12 @@ impl ClifOpt {
 impl Setup {
     fn optimizer(&self) -> Optimizer {
         let options = Options::new()
+            .preset(self.preset)
             .passes(self.passes)
             .domain(self.domain)
             .assert_facts(self.assert_facts)
             .verify(self.verify)
+            .verify_input(false)
             .byte_order(Some(self.byte_order))
             .contract(self.contract.clone());
         Optimizer::new(options)

@@ -2,7 +2,7 @@
 //! linking it to Wasmtime.
 
 use crate::ours::heap_min;
-use clif_opt_wasmtime::{DomainKind, FunctionInfo, Hook, Pass, Passes};
+use clif_opt_wasmtime::{DomainKind, FunctionInfo, Hook, Pass, Passes, Preset};
 use cranelift_codegen::{Context, ir::Function};
 use std::io::Write;
 use std::path::PathBuf;
@@ -11,6 +11,7 @@ use wasmtime::{Result, ensure, error::Context as _};
 
 pub struct External {
     pub command: PathBuf,
+    pub preset: Preset,
     pub passes: Passes,
     pub domain: DomainKind,
 }
@@ -28,6 +29,8 @@ impl External {
         let mut child = Command::new(&self.command)
             .args(["--embedder", "wasmtime", "--jobs", "1"])
             .args(["--heap-min", &heap_min.to_string()])
+            // A release from before presets knows no such flag.
+            .args((self.preset != Preset::Default).then(|| format!("--preset={}", self.preset)))
             .args(["--passes", &self.pass_list()])
             .args(["--domain", self.domain.name()])
             .stdin(Stdio::piped())

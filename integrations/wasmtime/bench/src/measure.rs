@@ -50,7 +50,7 @@ impl Measure {
             print!("{}", results::tables(&style.to_string(), &rows[first..]));
         }
         if let Some(path) = &self.json {
-            let json = results::json(self.selection.ours.domain.name(), &rows)?;
+            let json = results::json(self.selection.ours.domain().name(), &rows)?;
             fs::write(path, json).with_context(|| format!("cannot write {}", path.display()))?;
         }
         Ok(())

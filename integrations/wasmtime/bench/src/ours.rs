@@ -1,19 +1,24 @@
 //! How clif-opt is set up for a measurement.
 
 use crate::external::External;
-use clif_opt_wasmtime::{ClifOpt, DomainKind, FunctionInfo, Hook, Passes};
+use clif_opt_wasmtime::{ClifOpt, DomainKind, FunctionInfo, Hook, Passes, Preset};
 use cranelift_codegen::Context;
 use std::{path::PathBuf, sync::Arc};
 
 #[derive(Clone, Default, clap::Args)]
 pub struct Ours {
     /// The passes to run
-    #[arg(long, value_name = "LIST", default_value = "all")]
-    passes: Passes,
+    /// [default: the preset's]
+    #[arg(long, value_name = "LIST")]
+    passes: Option<Passes>,
 
-    /// The abstract domain
+    /// The abstract domain [default: the preset's]
+    #[arg(long, value_name = "NAME")]
+    domain: Option<DomainKind>,
+
+    /// Compile time against gain
     #[arg(long, value_name = "NAME", default_value_t)]
-    pub domain: DomainKind,
+    preset: Preset,
 
     /// Optimize with this `clif-opt` command, given `--embedder wasmtime --heap-min`
     #[arg(long, value_name = "PATH")]
@@ -21,16 +26,25 @@ pub struct Ours {
 }
 
 impl Ours {
+    fn passes(&self) -> Passes {
+        self.passes.unwrap_or(self.preset.passes())
+    }
+
+    pub fn domain(&self) -> DomainKind {
+        self.domain.unwrap_or(self.preset.domain())
+    }
+
     fn clif_opt(&self) -> ClifOpt {
-        ClifOpt::new().passes(self.passes).domain(self.domain)
+        ClifOpt::new().preset(self.preset).passes(self.passes()).domain(self.domain())
     }
 
     pub fn hook(&self) -> Arc<dyn Hook> {
         match self.command.clone() {
             Some(command) => Arc::new(External {
                 command,
-                passes: self.passes,
-                domain: self.domain,
+                preset: self.preset,
+                passes: self.passes(),
+                domain: self.domain(),
             }),
             None => Arc::new(Strict(self.clif_opt())),
         }

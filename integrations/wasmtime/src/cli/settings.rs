@@ -1,7 +1,7 @@
 //! The options that every command takes.
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use clif_opt_wasmtime::{CheckStyle, ClifOpt, DomainKind, Passes};
+use clif_opt_wasmtime::{CheckStyle, ClifOpt, DomainKind, Passes, Preset};
 use std::{fs, path::Path};
 use wasmtime::{CodeBuilder, Config, Engine, Result, error::Context};
 
@@ -12,12 +12,17 @@ pub struct Settings {
     style: Option<CheckStyle>,
 
     /// The passes to run, such as gvn,bounds; or all; or none, which gives stock Wasmtime's code
-    #[arg(long, value_name = "LIST", default_value = "all")]
-    passes: Passes,
+    /// [default: the preset's]
+    #[arg(long, value_name = "LIST")]
+    passes: Option<Passes>,
 
-    /// The abstract domain that proves things
-    #[arg(long, value_name = "NAME", default_value_t, value_parser = domain_parser())]
-    domain: DomainKind,
+    /// The abstract domain that proves things [default: the preset's]
+    #[arg(long, value_name = "NAME", value_parser = domain_parser())]
+    domain: Option<DomainKind>,
+
+    /// Compile time against gain: jit, default or aot
+    #[arg(long, value_name = "NAME", default_value_t)]
+    preset: Preset,
 
     /// Remove nothing, and check every inferred fact at run time
     #[arg(long)]
@@ -76,8 +81,9 @@ impl Settings {
 
     pub fn clif_opt(&self) -> ClifOpt {
         ClifOpt::new()
-            .passes(self.passes)
-            .domain(self.domain)
+            .preset(self.preset)
+            .passes(self.passes.unwrap_or(self.preset.passes()))
+            .domain(self.domain.unwrap_or(self.preset.domain()))
             .assert_facts(self.assert_facts)
     }
 
