@@ -1,7 +1,7 @@
 //! Loads and stores: their flags, their regions, and what the contract promises of them.
 
 use super::regions::Regions;
-use super::{Body, Impact, Kind, Place, TrapCode, Type, opcodes};
+use super::{Body, Kind, Place, TrapCode, Type, opcodes};
 use crate::RegionContract;
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map};
 use clif_opt_domains::{
@@ -113,6 +113,10 @@ pub(super) struct Classifier<'c, 'a> {
     byte_order: Option<ByteOrder>,
     ids: FastMap<'a, Key, ClassId>,
     keys: ArenaVec<'a, Key>,
+    /// By opcode, type and flags, the place at offset zero, if no path has a say in it.
+    places: FastMap<'a, (Opcode, ir::Type, ir::MemFlags), Place>,
+    /// Whether an access of any kind goes to a region that meters work.
+    pub(super) is_metered: bool,
 }
 
 impl<'c, 'a> Classifier<'c, 'a> {
@@ -128,6 +132,8 @@ impl<'c, 'a> Classifier<'c, 'a> {
             byte_order,
             ids: fast_map(arena),
             keys: ArenaVec::new_in(arena),
+            places: fast_map(arena),
+            is_metered: false,
         }
     }
 
@@ -136,46 +142,64 @@ impl<'c, 'a> Classifier<'c, 'a> {
         self.regions.promises(flags).iter().copied()
     }
 
-    /// Whether `inst` is an access of any kind to a region that meters work.
-    pub(super) fn accesses_meter(&self, inst: ir::Inst) -> bool {
-        let dfg = &self.function.dfg;
-        (dfg.insts[inst].memflags_data(dfg)).is_some_and(|flags| self.regions.stated(flags).meters)
+    /// Notes the flags of an access of any kind.
+    pub(super) fn note_flags(&mut self, flags: ir::MemFlagsData) {
+        self.is_metered |= self.regions.stated(flags).meters;
     }
 
-    /// The kind of `inst`, if it is a plain load or store.
-    pub(super) fn kind_of(&mut self, inst: ir::Inst) -> Option<Kind> {
-        let dfg = &self.function.dfg;
-        let (opcode, value, flags, offset) = match dfg.insts[inst] {
+    /// The kind of `inst`, which moves a value of type `ty`, if it is a plain load or store.
+    #[inline]
+    pub(super) fn kind_of(
+        &mut self,
+        inst: ir::Inst,
+        data: &InstructionData,
+        ty: Type,
+    ) -> Option<Kind> {
+        let (opcode, flags, offset, kind): (_, _, _, fn(Place) -> Kind) = match *data {
             InstructionData::Load {
                 opcode,
                 flags,
                 offset,
                 ..
-            } => (opcode, dfg.first_result(inst), flags, offset),
+            } => (opcode, flags, offset, Kind::Load),
             InstructionData::Store {
                 opcode,
-                args,
                 flags,
                 offset,
-            } => (opcode, args[0], flags, offset),
+                ..
+            } => (opcode, flags, offset, Kind::Store),
             _ => return None,
         };
-        // A load that is not modelled stays where it is, and gives a new unknown each time.
-        if opcode.can_load() && self.regions.stated(dfg.mem_flags[flags]).is_polled {
-            return Some(Kind::Unknown {
-                impact: Impact::Effect,
-                callee: None,
-            });
-        }
-        let ty = dfg.value_type(value);
-        let (_, extension) = opcodes::transfer(opcode, ty)?;
-        let applies = |promise: &RegionContract| {
-            opcode == Opcode::Load && ty.is_int() && self.is_at_path(inst, &promise.path)
+        let place = match self.places.get(&(opcode, ty.0, flags)) {
+            Some(&place) => place,
+            None => self.classify(inst, opcode, ty.0, flags)?,
         };
-        let promises = self
-            .promises(flags)
-            .enumerate()
-            .fold(0, |bits, (at, it)| bits | u64::from(applies(it)) << at);
+        let offset = offset.into();
+        Some(kind(Place { offset, ..place }))
+    }
+
+    #[inline(never)]
+    fn classify(
+        &mut self,
+        inst: ir::Inst,
+        opcode: Opcode,
+        ty: ir::Type,
+        flags: ir::MemFlags,
+    ) -> Option<Place> {
+        let data = self.function.dfg.mem_flags[flags];
+        self.note_flags(data);
+        // A load that is not modelled stays where it is, and gives a new unknown each time.
+        if opcode.can_load() && self.regions.stated(data).is_polled {
+            return None;
+        }
+        let (_, extension) = opcodes::transfer(opcode, ty)?;
+        let (mut promises, mut has_path) = (0, false);
+        for (at, promise) in self.promises(flags).enumerate() {
+            let applies =
+                opcode == Opcode::Load && ty.is_int() && self.is_at_path(inst, &promise.path);
+            promises |= u64::from(applies) << at;
+            has_path |= !promise.path.is_empty();
+        }
         let class = self.intern(Key {
             opcode,
             ty,
@@ -185,14 +209,13 @@ impl<'c, 'a> Classifier<'c, 'a> {
         });
         let place = Place {
             class,
-            offset: offset.into(),
+            offset: 0,
             extension,
         };
-        Some(if opcode.can_store() {
-            Kind::Store(place)
-        } else {
-            Kind::Load(place)
-        })
+        if !has_path {
+            self.places.insert((opcode, ty, flags), place);
+        }
+        Some(place)
     }
 
     /// Whether `load` ends a chain of loads from `vmctx` at these offsets. Any load ends an empty one.

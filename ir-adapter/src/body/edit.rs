@@ -2,13 +2,14 @@
 
 use super::{
     Block, BlockData, Body, Def, Inst, InstData, Kind, Origin, Target, TrapCode, Type, Value,
-    ValueData,
+    ValueData, resolve,
 };
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Edge, NodeId};
 use cranelift_codegen::ir;
 
 impl<'a> Body<'a> {
+    #[inline]
     pub(super) fn push_value(&mut self, ty: Type, def: Def) -> Value {
         let value = Value(self.values.len() as u32);
         self.values.push(ValueData {
@@ -25,9 +26,9 @@ impl<'a> Body<'a> {
         let origin = Origin::Near(near);
         self.insts.push(InstData {
             kind: Kind::Leave,
-            first: 0,
-            args: 0,
-            results: 0,
+            operands: [0; 3],
+            is_pure: false,
+            is_terminator: true,
             previous: sentinel,
             next: sentinel,
             origin,
@@ -47,12 +48,13 @@ impl<'a> Body<'a> {
     }
 
     #[inline]
-    fn connect(&mut self, first: Inst, second: Inst) {
+    pub(super) fn connect(&mut self, first: Inst, second: Inst) {
         self.insts[first.index()].next = second;
         self.insts[second.index()].previous = first;
     }
 
-    pub(super) fn link(&mut self, inst: Inst, before: Inst) {
+    #[inline]
+    fn link(&mut self, inst: Inst, before: Inst) {
         self.connect(self.insts[before.index()].previous, inst);
         self.connect(inst, before);
     }
@@ -72,21 +74,22 @@ impl<'a> Body<'a> {
         results: &[Type],
     ) -> Inst {
         let (inst, first) = (Inst(self.insts.len() as u32), self.operands.len() as u32);
-        self.operands.extend_from_slice(args);
+        for &arg in args {
+            self.operands.push(arg);
+        }
         for &ty in results {
             let result = self.push_value(ty, Def::Result(inst));
             self.operands.push(result);
         }
-        let (args, results) = (args.len() as u32, results.len() as u32);
         self.insts.push(InstData {
             kind,
-            first,
-            args,
-            results,
+            operands: [first, first + args.len() as u32, self.operands.len() as u32],
             previous: inst,
             next: inst,
             origin,
             opcode: None,
+            is_pure: kind.is_pure(),
+            is_terminator: kind.is_terminator(),
             is_removed: false,
         });
         self.link(inst, before);
@@ -120,22 +123,25 @@ impl<'a> Body<'a> {
 
     /// Adds a copy of `inst` with the same operands in front of `before`.
     pub fn insert_copy(&mut self, before: Inst, inst: Inst) -> Inst {
-        let origin = match self.insts[inst.index()].origin {
-            Origin::Original(source) => Origin::CopyOf(source),
-            other => other,
-        };
-        let args = smallvec::SmallVec::<[Value; 8]>::from_slice(self.args(inst));
-        let types: smallvec::SmallVec<[Type; 2]> = self
-            .results(inst)
-            .iter()
-            .map(|&result| self.ty(result))
-            .collect();
-        let copy = self.push_inst(before, self.kind(inst), origin, &args, &types);
-        self.insts[copy.index()].opcode = self.opcode(inst);
-        for at in 0..types.len() {
-            self.copies
-                .push((self.results(copy)[at], self.results(inst)[at]));
+        let (copy, mut data) = (Inst(self.insts.len() as u32), self.insts[inst.index()]);
+        if let Origin::Original(source) = data.origin {
+            data.origin = Origin::CopyOf(source);
         }
+        let ([start, middle, end], first) = (data.operands, self.operands.len() as u32);
+        for at in start..end {
+            let mut operand = self.operands[at as usize];
+            if at >= middle {
+                let result = self.push_value(self.ty(operand), Def::Result(copy));
+                self.copies.push((result, operand));
+                operand = result;
+            }
+            self.operands.push(operand);
+        }
+        data.operands = data.operands.map(|at| first + (at - start));
+        data.is_removed = false;
+        self.insts.push(data);
+        self.link(copy, before);
+        self.is_changed = true;
         copy
     }
 
@@ -168,11 +174,12 @@ impl<'a> Body<'a> {
     /// The operands of `inst`, to change.
     #[inline]
     pub fn args_mut(&mut self, inst: Inst) -> &mut [Value] {
-        let data = &self.insts[inst.index()];
-        &mut self.operands[data.first as usize..(data.first + data.args) as usize]
+        let [start, end, _] = self.insts[inst.index()].operands;
+        &mut self.operands[start as usize..end as usize]
     }
 
     /// Where `edge` goes, to change.
+    #[inline]
     pub fn target_mut(&mut self, edge: Edge) -> &mut Target<'a> {
         &mut self.blocks[edge.from.index()].targets[edge.index as usize]
     }
@@ -181,22 +188,25 @@ impl<'a> Body<'a> {
     /// operands of the others and the arguments on its edges.
     #[inline]
     pub fn retain_insts(&mut self, block: Block, keep: impl Fn(&Self, Inst) -> bool) {
-        let mut current = Some(self.first(block));
-        while let Some(inst) = current {
-            current = self.next(inst);
-            if !keep(self, inst) {
+        let (mut inst, sentinel) = (self.first(block), self.blocks[block.index()].sentinel);
+        while inst != sentinel {
+            let InstData {
+                operands: [start, end, _],
+                next,
+                ..
+            } = self.insts[inst.index()];
+            if keep(self, inst) {
+                for operand in &mut self.operands[start as usize..end as usize] {
+                    *operand = resolve(&self.values, *operand);
+                }
+            } else {
                 self.remove(inst);
-                continue;
             }
-            let data = &self.insts[inst.index()];
-            for at in data.first as usize..(data.first + data.args) as usize {
-                self.operands[at] = self.resolve(self.operands[at]);
-            }
+            inst = next;
         }
-        for index in 0..self.targets(block).len() {
-            for at in 0..self.targets(block)[index].args.len() {
-                self.blocks[block.index()].targets[index].args[at] =
-                    self.resolve(self.targets(block)[index].args[at]);
+        for target in &mut self.blocks[block.index()].targets {
+            for arg in &mut target.args {
+                *arg = resolve(&self.values, *arg);
             }
         }
     }
@@ -332,17 +342,17 @@ impl<'a> Body<'a> {
     }
 
     /// Adds a cold copy of `block` after `after`, and reports each value that it defines with its
-    /// copy. The copy's operands and edges are still those of the original.
+    /// copy and the new block. The copy's operands and edges are still those of the original.
     pub fn copy_block(
         &mut self,
         block: Block,
         after: Block,
-        mut copied: impl FnMut(Value, Value),
+        mut copied: impl FnMut(Value, (Value, Block)),
     ) -> Block {
         let copy = self.add_block(after, true);
         for at in 0..self.params(block).len() {
             let param = self.params(block)[at];
-            copied(param, self.add_param_like(copy, param));
+            copied(param, (self.add_param_like(copy, param), copy));
         }
         let mut current = Some(self.first(block));
         while let Some(inst) = current {
@@ -350,7 +360,7 @@ impl<'a> Body<'a> {
             self.results(inst)
                 .iter()
                 .zip(self.results(new))
-                .for_each(|(&old, &new)| copied(old, new));
+                .for_each(|(&old, &new)| copied(old, (new, copy)));
             current = self.next(inst);
         }
         let mut targets = self.blocks[block.index()].targets.clone();

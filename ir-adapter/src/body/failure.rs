@@ -27,6 +27,7 @@ pub struct Check {
 
 impl Body<'_> {
     /// Whether `block` ends in a trap.
+    #[inline]
     pub fn ends_in_trap(&self, block: Block) -> bool {
         matches!(self.kind(self.terminator(block)), Kind::Trap(_))
     }

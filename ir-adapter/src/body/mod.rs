@@ -86,6 +86,19 @@ struct ValueData {
     forward: Cell<Value>,
 }
 
+#[inline]
+fn resolve(values: &[ValueData], mut value: Value) -> Value {
+    loop {
+        let forward = &values[value.index()].forward;
+        if forward.get() == value {
+            return value;
+        }
+        // Halving the path keeps a long chain of replacements from being walked for each use.
+        value = values[forward.get().index()].forward.get();
+        forward.set(value);
+    }
+}
+
 /// What an instruction stands for in the `Function`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Origin {
@@ -98,15 +111,16 @@ enum Origin {
 #[derive(Clone, Copy)]
 struct InstData {
     kind: Kind,
-    /// Where its arguments start among the operands. The results follow them.
-    first: u32,
-    args: u32,
-    results: u32,
+    /// Where its arguments start among the operands, where its results do, and where those end.
+    operands: [u32; 3],
     previous: Inst,
     next: Inst,
     origin: Origin,
     /// That of the input's instruction, unless it is built from its kind.
     opcode: Option<ir::Opcode>,
+    /// These two repeat the kind, for the walks that ask nothing else.
+    is_pure: bool,
+    is_terminator: bool,
     is_removed: bool,
 }
 
@@ -162,21 +176,25 @@ pub struct Body<'a> {
 
 impl<'a> Body<'a> {
     /// The block where the function starts.
+    #[inline]
     pub fn entry(&self) -> Block {
         self.entry
     }
 
     /// More than the number of every value.
+    #[inline]
     pub fn value_count(&self) -> usize {
         self.values.len()
     }
 
     /// More than the number of every instruction.
+    #[inline]
     pub fn inst_count(&self) -> usize {
         self.insts.len()
     }
 
     /// More than the number of every block.
+    #[inline]
     pub fn block_count(&self) -> usize {
         self.blocks.len()
     }
@@ -193,6 +211,7 @@ impl<'a> Body<'a> {
     }
 
     /// The contract's [null guard](crate::Contract::with_null_guard).
+    #[inline]
     pub fn null_guard(&self) -> u32 {
         self.null_guard
     }
@@ -211,11 +230,13 @@ impl<'a> Body<'a> {
     }
 
     /// Whether the input had `block`.
+    #[inline]
     pub fn is_from_input(&self, block: Block) -> bool {
         block.index() < self.input_blocks
     }
 
     /// Whether `block` is marked as rarely run.
+    #[inline]
     pub fn is_cold(&self, block: Block) -> bool {
         self.blocks[block.index()].is_cold
     }
@@ -241,7 +262,12 @@ impl<'a> Body<'a> {
     /// The instructions of `block`.
     #[inline]
     pub fn insts(&self, block: Block) -> impl Iterator<Item = Inst> + '_ {
-        std::iter::successors(Some(self.first(block)), |&inst| self.next(inst))
+        let (end, all) = (self.blocks[block.index()].sentinel, &self.insts[..]);
+        let mut current = end;
+        std::iter::from_fn(move || {
+            current = Some(all[current.index()].next).filter(|&next| next != end)?;
+            Some(current)
+        })
     }
 
     /// The instructions of `blocks`, each with its block.
@@ -270,7 +296,7 @@ impl<'a> Body<'a> {
     #[inline]
     pub fn next(&self, inst: Inst) -> Option<Inst> {
         let data = &self.insts[inst.index()];
-        (!data.kind.is_terminator()).then_some(data.next)
+        (!data.is_terminator).then_some(data.next)
     }
 
     /// What `inst` does.
@@ -279,22 +305,28 @@ impl<'a> Body<'a> {
         self.insts[inst.index()].kind
     }
 
+    /// Whether `inst` [only computes](Kind::is_pure) its results.
+    #[inline]
+    pub fn is_pure(&self, inst: Inst) -> bool {
+        self.insts[inst.index()].is_pure
+    }
+
     /// The operands of `inst`, without those passed on edges.
     #[inline]
     pub fn args(&self, inst: Inst) -> &[Value] {
-        let data = &self.insts[inst.index()];
-        &self.operands[data.first as usize..(data.first + data.args) as usize]
+        let [start, end, _] = self.insts[inst.index()].operands;
+        &self.operands[start as usize..end as usize]
     }
 
     /// The results of `inst`.
     #[inline]
     pub fn results(&self, inst: Inst) -> &[Value] {
-        let data = &self.insts[inst.index()];
-        &self.operands
-            [(data.first + data.args) as usize..(data.first + data.args + data.results) as usize]
+        let [_, start, end] = self.insts[inst.index()].operands;
+        &self.operands[start as usize..end as usize]
     }
 
     /// The instruction of the input that `inst` is, if it is neither new nor a copy.
+    #[inline]
     pub fn original(&self, inst: Inst) -> Option<ir::Inst> {
         match self.insts[inst.index()].origin {
             Origin::Original(original) => Some(original),
@@ -342,19 +374,12 @@ impl<'a> Body<'a> {
 
     /// The value that has taken the place of `value`, or else itself.
     #[inline]
-    pub fn resolve(&self, mut value: Value) -> Value {
-        loop {
-            let forward = &self.values[value.index()].forward;
-            if forward.get() == value {
-                return value;
-            }
-            // Halving the path keeps a long chain of replacements from being walked for each use.
-            value = self.values[forward.get().index()].forward.get();
-            forward.set(value);
-        }
+    pub fn resolve(&self, value: Value) -> Value {
+        resolve(&self.values, value)
     }
 
     /// The value of `value`, if an instruction makes it as a constant.
+    #[inline]
     pub fn constant(&self, value: Value) -> Option<u64> {
         match self.def(self.resolve(value)) {
             Def::Result(inst) if let Kind::Pure(Formula::Const(bits)) = self.kind(inst) => {

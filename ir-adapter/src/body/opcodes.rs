@@ -68,36 +68,33 @@ same_meaning! {
     SmulOverflow = [MulWithFlag(Signed)],
 }
 
-const COMPARISONS: [(IntCC, Comparison); 6] = [
-    (IntCC::Equal, Comparison::Eq),
-    (IntCC::NotEqual, Comparison::Ne),
-    (IntCC::UnsignedLessThan, Comparison::ULT),
-    (IntCC::UnsignedLessThanOrEqual, Comparison::ULE),
-    (IntCC::SignedLessThan, Comparison::SLT),
-    (IntCC::SignedLessThanOrEqual, Comparison::SLE),
-];
-
-fn comparison(cond: IntCC) -> Option<Formula> {
-    use ir::condcodes::CondCode;
-    let find = |cond| {
-        COMPARISONS
-            .iter()
-            .find(|pair| pair.0 == cond)
-            .map(|pair| pair.1)
-    };
-    find(cond)
-        .map(|it| Formula::Op(Op::Compare(it)))
-        .or_else(|| find(cond.swap_args()).map(Formula::Reversed))
+#[inline]
+fn comparison(cond: IntCC) -> Formula {
+    let direct = |comparison| Formula::Op(Op::Compare(comparison));
+    match cond {
+        IntCC::Equal => direct(Comparison::Eq),
+        IntCC::NotEqual => direct(Comparison::Ne),
+        IntCC::UnsignedLessThan => direct(Comparison::ULT),
+        IntCC::UnsignedLessThanOrEqual => direct(Comparison::ULE),
+        IntCC::SignedLessThan => direct(Comparison::SLT),
+        IntCC::SignedLessThanOrEqual => direct(Comparison::SLE),
+        IntCC::UnsignedGreaterThan => Formula::Reversed(Comparison::ULT),
+        IntCC::UnsignedGreaterThanOrEqual => Formula::Reversed(Comparison::ULE),
+        IntCC::SignedGreaterThan => Formula::Reversed(Comparison::SLT),
+        IntCC::SignedGreaterThanOrEqual => Formula::Reversed(Comparison::SLE),
+    }
 }
 
 /// The kind of an instruction that is no plain load or store.
-pub(super) fn kind_of(function: &Function, inst: ir::Inst, all_integers: bool) -> Kind {
-    let (dfg, data) = (&function.dfg, &function.dfg.insts[inst]);
+#[inline]
+pub(super) fn kind_of(
+    function: &Function,
+    inst: ir::Inst,
+    data: &InstructionData,
+    all_integers: bool,
+) -> Kind {
     let opcode = data.opcode();
-    let symbol = |detail: u8| {
-        let result = dfg.value_type(dfg.first_result(inst)).index() as u32;
-        Symbol(result << 16 | u32::from(detail) << 8 | opcode as u32)
-    };
+    let symbol = |detail| symbol(&function.dfg, inst, detail);
     let formula = match *data {
         InstructionData::Jump { .. } => return Kind::Jump,
         InstructionData::Brif { .. } => return Kind::Branch,
@@ -122,7 +119,7 @@ pub(super) fn kind_of(function: &Function, inst: ir::Inst, all_integers: bool) -
             opcode: Opcode::Iconst,
             imm,
         } => Some(Formula::Const(imm.bits() as u64)),
-        InstructionData::IntCompare { cond, .. } => comparison(cond),
+        InstructionData::IntCompare { cond, .. } => Some(comparison(cond)),
         InstructionData::IntAddTrap {
             opcode: Opcode::UaddOverflowTrap,
             ..
@@ -146,16 +143,30 @@ pub(super) fn kind_of(function: &Function, inst: ir::Inst, all_integers: bool) -
             _ => formula_of(opcode),
         },
     };
-    let impact = match formula {
-        Some(formula) if opcode.can_trap() => return Kind::Partial(formula),
-        Some(formula) => return Kind::Pure(formula),
-        None if opcode == Opcode::Return => return Kind::Return,
-        None if opcode.is_terminator() => return Kind::Leave,
-        None if opcode.is_call() || opcode.can_store() || opcode.other_side_effects() => {
+    match formula {
+        Some(formula) if opcode.can_trap() => Kind::Partial(formula),
+        Some(formula) => Kind::Pure(formula),
+        None => kind_without_formula(function, inst),
+    }
+}
+
+/// Names what `inst` computes by its opcode, the type of its result and one `detail`.
+fn symbol(dfg: &ir::DataFlowGraph, inst: ir::Inst, detail: u8) -> Symbol {
+    let result = dfg.value_type(dfg.first_result(inst)).index() as u32;
+    Symbol(result << 16 | u32::from(detail) << 8 | dfg.insts[inst].opcode() as u32)
+}
+
+#[inline(never)]
+fn kind_without_formula(function: &Function, inst: ir::Inst) -> Kind {
+    let (dfg, data) = (&function.dfg, &function.dfg.insts[inst]);
+    let impact = match data.opcode() {
+        Opcode::Return => return Kind::Return,
+        opcode if opcode.is_terminator() => return Kind::Leave,
+        opcode if opcode.is_call() || opcode.can_store() || opcode.other_side_effects() => {
             Impact::Fence
         }
-        None if opcode.can_trap() || opcode.can_load() => Impact::Effect,
-        None => Impact::None,
+        opcode if opcode.can_trap() || opcode.can_load() => Impact::Effect,
+        _ => Impact::None,
     };
     // Only formats whose whole meaning fits in a symbol are functions of their operands.
     let detail = match *data {
@@ -171,7 +182,7 @@ pub(super) fn kind_of(function: &Function, inst: ir::Inst, all_integers: bool) -
     };
     match (detail, *data) {
         (Some(detail), _) if impact == Impact::None && dfg.inst_results(inst).len() == 1 => {
-            Kind::Pure(Formula::Op(Op::Function(symbol(detail))))
+            Kind::Pure(Formula::Op(Op::Function(symbol(dfg, inst, detail))))
         }
         (_, InstructionData::Call { func_ref, .. })
             if dfg.user_stack_map_entries(inst).is_none() && !function.debug_tags.has(inst) =>
@@ -252,8 +263,9 @@ pub(super) fn build(
             opcode: Opcode::Iconst,
             imm: ((bits & result?.term_width().mask()) as i64).into(),
         },
-        Kind::Pure(Formula::Op(Op::Compare(comparison))) => {
-            let cond = COMPARISONS.iter().find(|pair| pair.1 == comparison)?.0;
+        Kind::Pure(formula @ Formula::Op(Op::Compare(_))) => {
+            let mut all = IntCC::all().iter().copied();
+            let cond = all.find(|&cond| comparison(cond) == formula)?;
             InstructionData::IntCompare {
                 opcode: Opcode::Icmp,
                 args: [blank; 2],

@@ -10,16 +10,12 @@ use super::{
 use crate::Contract;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, ByteOrder, NodeId};
-use cranelift_codegen::ir::{self, BlockArg, ExceptionTableItem, Function, Opcode};
+use cranelift_codegen::ir::{
+    self, BlockArg, DataFlowGraph, ExceptionTableItem, Function, InstructionData,
+};
 
 fn block_of(block: ir::Block) -> Block {
     NodeId(block.as_u32())
-}
-
-/// Whether `inst` is a load that Cranelift may move. If the body does not model it, nothing keeps
-/// its address as it is, so it must be pinned.
-fn is_movable(dfg: &ir::DataFlowGraph, inst: ir::Inst) -> bool {
-    matches!(dfg.insts[inst], ir::InstructionData::Load { flags, .. } if dfg.mem_flags[flags].can_move())
 }
 
 impl<'a> Body<'a> {
@@ -84,6 +80,7 @@ impl<'a> Body<'a> {
         if !function.sized_stack_slots.is_empty() {
             slots::privatize(&mut body, function, &mut classifier);
         }
+        body.is_metered = classifier.is_metered;
         body.classes = classifier.classes(arena, true);
         if classifier.has_promises() {
             body.plain_classes = classifier.classes(arena, false);
@@ -91,10 +88,23 @@ impl<'a> Body<'a> {
         Some(body)
     }
 
-    fn read_value(&mut self, function: &Function, value: ir::Value, def: Def) -> Value {
+    #[inline]
+    fn read_definition(&mut self, dfg: &DataFlowGraph, value: ir::Value, def: Def) -> Value {
         let data = &mut self.values[value.as_u32() as usize];
-        (data.ty, data.def) = (Type(function.dfg.value_type(value)), def);
-        data.forward.get()
+        (data.ty, data.def) = (Type(dfg.value_type(value)), def);
+        Value(value.as_u32())
+    }
+
+    /// The value that a use of `value` means, and its type. One that has been defined is no alias.
+    #[inline]
+    fn read_use(&self, dfg: &DataFlowGraph, value: ir::Value) -> (Value, Type) {
+        match self.values[value.as_u32() as usize].ty {
+            Type(ir::types::INVALID) => (
+                Value(dfg.resolve_aliases(value).as_u32()),
+                Type(dfg.value_type(value)),
+            ),
+            ty => (Value(value.as_u32()), ty),
+        }
     }
 
     fn read_block(
@@ -104,82 +114,113 @@ impl<'a> Body<'a> {
         classifier: &mut Classifier<'_, 'a>,
     ) -> Option<()> {
         let (dfg, layout, block) = (&function.dfg, &function.layout, block_of(source));
-        let used = |value| Value(dfg.resolve_aliases(value).as_u32());
-        let arena = self.arena;
-        let params = dfg
-            .block_params(source)
-            .iter()
-            .map(|&param| self.read_value(function, param, Def::Param(block)));
-        let params = ArenaVec::from_iter_in(params, arena);
+        let mut params = ArenaVec::with_capacity_in(dfg.num_block_params(source), self.arena);
+        for &param in dfg.block_params(source) {
+            params.push(self.read_definition(dfg, param, Def::Param(block)));
+        }
         let data = &mut self.blocks[block.index()];
         (data.params, data.next) = (params, layout.next_block(source).map(block_of));
         (data.is_cold, data.is_live) = (layout.is_cold(source), true);
-        let sentinel = data.sentinel;
-        for original in layout.block_insts(source) {
-            let (inst, first) = (Inst(self.insts.len() as u32), self.operands.len() as u32);
-            let (args, results) = (dfg.inst_args(original), dfg.inst_results(original));
-            let mut all_integers = true;
-            for &arg in args {
-                all_integers &= Type(dfg.value_type(arg)).width().is_some();
-                self.operands.push(used(arg));
-            }
-            for item in dfg.insts[original]
-                .exception_table()
-                .into_iter()
-                .flat_map(|it| dfg.exception_tables[it].items())
-            {
+        let (sentinel, first) = (data.sentinel, Inst(self.insts.len() as u32));
+        let (mut current, terminator) = (layout.first_inst(source), layout.last_inst(source)?);
+        while let Some(original) = current {
+            self.read_inst(function, original, classifier)?;
+            current = layout.next_inst(original);
+        }
+        self.connect(sentinel, first);
+        self.connect(Inst(self.insts.len() as u32 - 1), sentinel);
+        let calls =
+            dfg.insts[terminator].branch_destination(&dfg.jump_tables, &dfg.exception_tables);
+        let mut targets = ArenaVec::with_capacity_in(calls.len(), self.arena);
+        for &call in calls {
+            targets.push(self.read_edge(dfg, call));
+        }
+        self.blocks[block.index()].targets = targets;
+        Some(())
+    }
+
+    /// Adds an instruction, linked to those with the numbers before and after its own.
+    #[inline]
+    fn read_inst(
+        &mut self,
+        function: &Function,
+        original: ir::Inst,
+        classifier: &mut Classifier<'_, 'a>,
+    ) -> Option<()> {
+        let (dfg, data) = (&function.dfg, &function.dfg.insts[original]);
+        let (number, first) = (self.insts.len() as u32, self.operands.len() as u32);
+        let mut all_integers = true;
+        for &arg in data.arguments(&dfg.value_lists) {
+            let (value, ty) = self.read_use(dfg, arg);
+            all_integers &= ty.width().is_some();
+            self.operands.push(value);
+        }
+        if let Some(table) = data.exception_table() {
+            for item in dfg.exception_tables[table].items() {
                 if let ExceptionTableItem::Context(context) = item {
-                    self.operands.push(used(context));
+                    self.operands.push(self.read_use(dfg, context).0);
                 }
             }
-            let args = self.operands.len() as u32 - first;
-            for &result in results {
-                let result = self.read_value(function, result, Def::Result(inst));
-                all_integers &= self.ty(result).width().is_some();
-                self.operands.push(result);
-            }
-            if dfg.insts[original].opcode() == Opcode::GetExceptionHandlerAddress {
-                return None;
-            }
-            let kind = classifier
-                .kind_of(original)
-                .unwrap_or_else(|| opcodes::kind_of(function, original, all_integers));
-            self.has_guards |= kind == Kind::Guard;
-            self.is_metered |= classifier.accesses_meter(original);
-            self.are_loads_pinned |= !matches!(kind, Kind::Load(_)) && is_movable(dfg, original);
-            let (results, origin) = (results.len() as u32, Origin::Original(original));
-            self.insts.push(InstData {
-                kind,
-                first,
-                args,
-                results,
-                previous: inst,
-                next: inst,
-                origin,
-                opcode: Some(dfg.insts[original].opcode()),
-                is_removed: false,
-            });
-            self.link(inst, sentinel);
         }
-        let calls = dfg.insts[layout.last_inst(source)?]
-            .branch_destination(&dfg.jump_tables, &dfg.exception_tables);
-        let targets = calls.iter().map(|call| {
-            let to = call.block(&dfg.value_lists);
-            self.has_backward_edge |= self.blocks[block_of(to).index()].is_live;
-            let args = call.args(&dfg.value_lists).zip(dfg.block_params(to)).map(
-                |(arg, &param)| match arg {
-                    BlockArg::Value(value) => used(value),
-                    outcome => {
-                        self.push_value(Type(dfg.value_type(param)), Def::Outcome(Outcome(outcome)))
-                    }
-                },
-            );
-            Target {
-                block: block_of(to),
-                args: ArenaVec::from_iter_in(args, arena),
+        let first_result = self.operands.len() as u32;
+        for &result in dfg.inst_results(original) {
+            let result = self.read_definition(dfg, result, Def::Result(Inst(number)));
+            all_integers &= self.ty(result).width().is_some();
+            self.operands.push(result);
+        }
+        let access = match *data {
+            InstructionData::Load { .. } => classifier.kind_of(
+                original,
+                data,
+                self.ty(self.operands[first_result as usize]),
+            ),
+            InstructionData::Store { args, .. } => {
+                classifier.kind_of(original, data, self.read_use(dfg, args[0]).1)
             }
+            InstructionData::ExceptionHandlerAddress { .. } => return None,
+            _ => None,
+        };
+        let kind =
+            access.unwrap_or_else(|| opcodes::kind_of(function, original, data, all_integers));
+        self.has_guards |= matches!(kind, Kind::Guard);
+        if let Kind::Unknown { .. } = kind
+            && let Some(flags) = data.memflags_data(dfg)
+        {
+            classifier.note_flags(flags);
+            // Nothing keeps the address of a load that is not modelled as it is, so it must not move.
+            self.are_loads_pinned |=
+                matches!(data, InstructionData::Load { .. }) && flags.can_move();
+        }
+        self.insts.push(InstData {
+            kind,
+            operands: [first, first_result, self.operands.len() as u32],
+            previous: Inst(number - 1),
+            next: Inst(number + 1),
+            origin: Origin::Original(original),
+            opcode: Some(data.opcode()),
+            is_pure: kind.is_pure(),
+            is_terminator: kind.is_terminator(),
+            is_removed: false,
         });
-        self.blocks[block.index()].targets = ArenaVec::from_iter_in(targets, arena);
         Some(())
+    }
+
+    fn read_edge(&mut self, dfg: &DataFlowGraph, call: ir::BlockCall) -> Target<'a> {
+        let (to, passed) = (call.block(&dfg.value_lists), call.args(&dfg.value_lists));
+        self.has_backward_edge |= self.blocks[block_of(to).index()].is_live;
+        let mut args = ArenaVec::with_capacity_in(passed.len(), self.arena);
+        for (place, arg) in passed.enumerate() {
+            args.push(match arg {
+                BlockArg::Value(value) => self.read_use(dfg, value).0,
+                outcome => {
+                    let ty = Type(dfg.value_type(dfg.block_params(to)[place]));
+                    self.push_value(ty, Def::Outcome(Outcome(outcome)))
+                }
+            });
+        }
+        Target {
+            block: block_of(to),
+            args,
+        }
     }
 }

@@ -78,7 +78,7 @@ pub(super) fn privatize(
         let (Kind::Load(place) | Kind::Store(place)) = &mut data.kind else {
             continue;
         };
-        let address = body.operands[(data.first + data.args - 1) as usize];
+        let address = body.operands[data.operands[1] as usize - 1];
         if let Some(slot) = slot_of(&address).filter(|&slot| !escaped[slot as usize]) {
             *place = Place {
                 class: classifier.in_private_slot(place.class, slot),

@@ -2,10 +2,11 @@
 
 use super::{Block, Body, Def, Formula, Inst, Kind, Origin, Value, labels, opcodes};
 use clif_opt_domains::Op;
-use clif_opt_domains::collections::filled;
+use clif_opt_domains::collections::{ArenaVec, filled};
 use cranelift_codegen::ir::{
     self, BlockArg, BlockCall, Function, InstructionData, JumpTableData, Opcode,
 };
+use smallvec::SmallVec;
 
 struct Writer<'w, 'a> {
     body: &'w Body<'a>,
@@ -13,6 +14,8 @@ struct Writer<'w, 'a> {
     /// What each of the body's new values and blocks has become.
     values: &'a mut [Option<ir::Value>],
     blocks: &'a mut [ir::Block],
+    /// The instructions with an operand that had not been made when they were laid out.
+    unfinished: ArenaVec<'a, (Inst, ir::Inst)>,
     /// The jump tables and the exception tables that some instruction has claimed.
     claimed: [&'a mut [bool]; 2],
 }
@@ -37,13 +40,16 @@ impl Body<'_> {
             blocks: arena.alloc_slice_fill_with(self.blocks.len(), |number| {
                 ir::Block::from_u32(number as u32)
             }),
+            unfinished: ArenaVec::new_in(arena),
             claimed: [dfg.jump_tables.len(), dfg.exception_tables.len()]
                 .map(|count| filled(arena, count, false)),
             function,
         };
         writer.function.layout.clear();
-        // Values are used before they are defined in the layout, so all are made first.
         self.blocks().for_each(|block| writer.lay_out(block));
+        while let Some((inst, made)) = writer.unfinished.pop() {
+            writer.write_operands(inst, made);
+        }
         self.blocks().for_each(|block| writer.connect(block));
         let Writer {
             function, values, ..
@@ -52,6 +58,7 @@ impl Body<'_> {
     }
 }
 
+#[inline]
 fn written(body: &Body<'_>, values: &[Option<ir::Value>], value: Value) -> Option<ir::Value> {
     match value.index().checked_sub(body.input_values) {
         Some(new) => values[new],
@@ -115,7 +122,29 @@ impl Writer<'_, '_> {
                 _ => self.make(inst),
             };
             self.function.layout.append_inst(made, target);
+            if !self.write_operands(inst, made) {
+                self.unfinished.push((inst, made));
+            }
+            if body.are_loads_pinned {
+                self.pin(made);
+            }
         }
+    }
+
+    /// Returns whether all of them have been made. A use can precede its definition in the layout.
+    #[inline]
+    fn write_operands(&mut self, inst: Inst, made: ir::Inst) -> bool {
+        let (body, args) = (self.body, self.body.args(inst));
+        if args.is_empty() {
+            return true;
+        }
+        for (slot, &arg) in self.function.dfg.inst_args_mut(made).iter_mut().zip(args) {
+            match written(body, self.values, body.resolve(arg)) {
+                Some(value) => *slot = value,
+                None => return false,
+            }
+        }
+        true
     }
 
     fn make(&mut self, inst: Inst) -> ir::Inst {
@@ -184,23 +213,12 @@ impl Writer<'_, '_> {
     }
 
     fn connect(&mut self, block: Block) {
-        let body = self.body;
-        let mut current = self.function.layout.first_inst(self.blocks[block.index()]);
-        for inst in body.insts(block) {
-            let Some(made) = current else { break };
-            current = self.function.layout.next_inst(made);
-            let (values, args) = (&*self.values, body.args(inst));
-            for (slot, &arg) in self.function.dfg.inst_args_mut(made).iter_mut().zip(args) {
-                *slot = written(body, values, body.resolve(arg)).unwrap_or(*slot);
-            }
-            if body.are_loads_pinned {
-                self.pin(made);
-            }
-            if current.is_none() && !body.targets(block).is_empty() {
-                self.claim_table(made);
-                self.connect_edges(block, made);
-                self.connect_contexts(inst, made);
-            }
+        if !self.body.targets(block).is_empty()
+            && let Some(made) = self.function.layout.last_inst(self.blocks[block.index()])
+        {
+            self.claim_table(made);
+            self.connect_edges(block, made);
+            self.connect_contexts(self.body.terminator(block), made);
         }
     }
 
@@ -243,21 +261,23 @@ impl Writer<'_, '_> {
 
     fn connect_edges(&mut self, block: Block, inst: ir::Inst) {
         for (index, target) in self.body.targets(block).iter().enumerate() {
-            let args = target.args.iter().map(|&arg| match self.body.def(arg) {
-                Def::Outcome(outcome) => outcome.0,
-                _ => BlockArg::Value(self.value(arg)),
-            });
-            let (to, args) = (
+            let (to, mut args) = (
                 self.blocks[target.block.index()],
-                args.collect::<smallvec::SmallVec<[_; 16]>>(),
+                SmallVec::<[_; 16]>::new(),
             );
+            for &arg in &target.args {
+                args.push(match self.body.def(arg) {
+                    Def::Outcome(outcome) => outcome.0,
+                    _ => BlockArg::Value(self.value(arg)),
+                });
+            }
             let dfg = &mut self.function.dfg;
             let call = &mut dfg.insts[inst]
                 .branch_destination_mut(&mut dfg.jump_tables, &mut dfg.exception_tables)[index];
             if call.block(&dfg.value_lists) != to
                 || !call.args(&dfg.value_lists).eq(args.iter().copied())
             {
-                *call = BlockCall::new(to, args, &mut dfg.value_lists);
+                *call = BlockCall::new(to, args.iter().copied(), &mut dfg.value_lists);
             }
         }
     }

@@ -75,17 +75,16 @@ impl Cover {
         is_proved
     }
 
-    /// The first of its checks that is sure to fail if control gets there after the test has, among
-    /// those in front of `end`.
+    /// The first of its checks in front of `end` that is sure to fail if control gets there after the
+    /// test has, since it tests the very same.
     pub(crate) fn first_doomed(&self, facts: &Facts<'_>, end: Position) -> Option<Covered> {
         let [flag] = self.flags[..] else {
             return None;
         };
-        let failed = Cond::is_true(facts.cx, flag).negated();
-        self.checks.iter().copied().find(|check| {
-            let (state, fails) = (facts.state(check.inst), check.condition.negated());
-            facts.position(check.inst) < end && facts.states.would_prove(state, failed, fails)
-        })
+        let is_doomed = |check: &Covered| {
+            facts.position(check.inst) < end && check.condition.flag(facts.cx) == flag
+        };
+        self.checks.iter().copied().find(is_doomed)
     }
 
     /// Where the test is made.

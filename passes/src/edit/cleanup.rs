@@ -77,10 +77,10 @@ fn mark_used<'a>(
     let (mut stores, mut read) = (ArenaVec::new_in(arena), fast_map(arena));
     for &block in blocks {
         for inst in body.insts(block) {
-            let kind = body.kind(inst);
-            if kind.is_pure() {
+            if body.is_pure(inst) {
                 continue;
             }
+            let kind = body.kind(inst);
             match (kind, private_slot(body, inst)) {
                 (Kind::Store(_), Some(_)) => {
                     stores.push(inst);

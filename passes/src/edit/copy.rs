@@ -210,8 +210,9 @@ impl Cold<'_> {
     fn copy(&mut self, body: &mut Body<'_>, blocks: &[Block]) {
         let first_new = body.block_count();
         for &block in blocks {
-            self.last =
-                body.copy_block(block, self.last, |value, copy| self.twins.add(value, copy));
+            self.last = body.copy_block(block, self.last, |value, copy| {
+                self.twins.add([(value, block), copy])
+            });
             self.copies[block.index()] = Some(self.last);
             for (inst, copy) in body.insts(block).zip(body.insts(self.last)) {
                 if matches!(

@@ -18,8 +18,9 @@ impl<'a> Effects<'a> {
         starts.push(0);
         for &block in flow.order() {
             for inst in body.insts(block) {
-                let kind = body.kind(inst);
-                if !kind.is_pure() || matches!(kind, Kind::Guard) {
+                if !body.is_pure(inst)
+                    || body.has_guards() && matches!(body.kind(inst), Kind::Guard)
+                {
                     all.push(inst);
                 }
             }

@@ -233,7 +233,7 @@ impl<'a, 'f> Editor<'a, 'f> {
     pub(crate) fn apply(&mut self, Replacement { value, equal }: Replacement) {
         self.substitute(value, equal);
         if let Def::Result(inst) = self.body.def(value)
-            && self.body.kind(inst).is_pure()
+            && self.body.is_pure(inst)
             && self.body.results(inst).len() == 1
         {
             self.body.remove(inst);

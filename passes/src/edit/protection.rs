@@ -131,7 +131,8 @@ impl<'a> Protection<'a> {
                         .iter()
                         .position(|&result| result == value)
                 };
-                place(inst, value) == place(earlier, equal) && self.repeats(body, inst, earlier)
+                (body.results(inst).len() == 1 || place(inst, value) == place(earlier, equal))
+                    && self.repeats(body, inst, earlier)
             }
             _ => false,
         }
@@ -139,10 +140,13 @@ impl<'a> Protection<'a> {
 
     /// Whether `inst` does just what `earlier` has done, on every path of the graph.
     fn repeats(&self, body: &Body<'_>, inst: Inst, earlier: Inst) -> bool {
-        let operands = |inst| body.args(inst).iter().map(|&arg| body.resolve(arg));
-        let kind = body.kind(inst);
+        let (kind, ours, theirs) = (body.kind(inst), body.args(inst), body.args(earlier));
         kind == body.kind(earlier)
-            && operands(inst).eq(operands(earlier))
+            && ours.len() == theirs.len()
+            && ours
+                .iter()
+                .zip(theirs)
+                .all(|(&a, &b)| body.resolve(a) == body.resolve(b))
             && match kind {
                 Kind::Load(place) => self.is_unchanged(body.class(place.class), earlier, inst),
                 // The kind does not say which instruction it is.

@@ -62,38 +62,43 @@ impl<'a> Updater<'a> {
     }
 }
 
-/// By value, its copy.
+/// A value and its copy, each with the block that defines it.
+type Pair = [(Value, Block); 2];
+
+/// The values that have a copy.
 pub(super) struct Twins<'a> {
-    arena: &'a Bump,
-    copies: &'a mut [Option<Value>],
+    pairs: ArenaVec<'a, Pair>,
+    /// By value, one more than the place of its pair.
+    places: &'a mut [u32],
 }
 
 impl<'a> Twins<'a> {
     pub(super) fn new(arena: &'a Bump, body: &Body<'_>) -> Self {
-        let copies = filled(arena, body.value_count(), None);
-        Self { arena, copies }
+        Self {
+            pairs: ArenaVec::new_in(arena),
+            places: filled(arena, body.value_count(), 0),
+        }
     }
 
-    pub(super) fn add(&mut self, value: Value, copy: Value) {
-        self.copies[value.index()] = Some(copy);
+    pub(super) fn add(&mut self, pair: Pair) {
+        self.pairs.push(pair);
+        self.places[pair[0].0.index()] = self.pairs.len() as u32;
+    }
+
+    #[inline]
+    fn of(&self, value: Value) -> Option<Pair> {
+        let place = self.places.get(value.index())?.checked_sub(1)?;
+        Some(self.pairs[place as usize])
     }
 
     /// Makes every use of a value that has a copy a use of the version that reaches it.
     pub(super) fn repair(&self, body: &mut Body<'_>, flow: &Flow<'_>) {
-        let homes = filled(self.arena, body.value_count(), None);
-        for &block in flow.order() {
-            let results = body.insts(block).flat_map(|inst| body.results(inst));
-            for value in body.params(block).iter().chain(results) {
-                homes[value.index()] = Some(block);
-            }
-        }
         let repair = Repair {
-            copies: self.copies,
-            homes,
-            leaps: leaps(self.arena, flow),
+            twins: self,
+            leaps: leaps(self.pairs.bump(), flow),
             flow,
         };
-        let mut updater = Updater::new(self.arena);
+        let mut updater = Updater::new(self.pairs.bump());
         for &block in flow.order() {
             repair.visit(&mut updater, body, block);
         }
@@ -120,26 +125,33 @@ fn leaps<'a>(arena: &'a Bump, flow: &Flow<'_>) -> &'a [(Block, u32)] {
 }
 
 struct Repair<'r, 'a> {
-    copies: &'r [Option<Value>],
-    /// By value, the block that defines it, if that is reachable.
-    homes: &'r [Option<Block>],
+    twins: &'r Twins<'a>,
     leaps: &'r [(Block, u32)],
     flow: &'r Flow<'a>,
 }
 
 impl Repair<'_, '_> {
     fn visit(&self, updater: &mut Updater<'_>, body: &mut Body<'_>, block: Block) {
+        let has_twin = |body: &Body<'_>, uses: &[Value]| {
+            uses.iter()
+                .any(|&used| self.twins.of(body.resolve(used)).is_some())
+        };
         let mut current = Some(body.first(block));
         while let Some(inst) = current {
-            for at in 0..body.args(inst).len() {
-                body.args_mut(inst)[at] =
-                    self.version(updater, body, body.args(inst)[at], block, inst);
+            if has_twin(body, body.args(inst)) {
+                for at in 0..body.args(inst).len() {
+                    body.args_mut(inst)[at] =
+                        self.version(updater, body, body.args(inst)[at], block, inst);
+                }
             }
             current = body.next(inst);
         }
         let last = body.terminator(block);
         for index in 0..body.targets(block).len() as u32 {
             let edge = Edge { from: block, index };
+            if !has_twin(body, &body.target(edge).args) {
+                continue;
+            }
             for at in 0..body.target(edge).args.len() {
                 let arg = self.version(updater, body, body.target(edge).args[at], block, last);
                 body.target_mut(edge).args[at] = arg;
@@ -158,9 +170,9 @@ impl Repair<'_, '_> {
         user: Inst,
     ) -> Value {
         let value = body.resolve(value);
-        match self.copies.get(value.index()) {
-            Some(&Some(copy)) => self.choose(updater, body, [value, copy], block, user),
-            _ => value,
+        match self.twins.of(value) {
+            Some(pair) => self.choose(updater, body, pair, block, user),
+            None => value,
         }
     }
 
@@ -168,28 +180,22 @@ impl Repair<'_, '_> {
         &self,
         updater: &mut Updater<'_>,
         body: &mut Body<'_>,
-        both: [Value; 2],
+        pair: Pair,
         block: Block,
         user: Inst,
     ) -> Value {
-        let (flow, value, homes) = (
-            self.flow,
-            both[0],
-            both.map(|twin| self.homes[twin.index()]),
-        );
-        let reaches = |home: &Option<Block>| home.is_some_and(|home| flow.dominates(home, block));
-        if let Some(at) = homes.iter().position(reaches) {
-            return both[at];
+        let (flow, value) = (self.flow, pair[0].0);
+        let reached = || {
+            pair.into_iter()
+                .filter(|&(_, home)| flow.rank(home).is_some())
+        };
+        if let Some((version, _)) = reached().find(|&(_, home)| flow.dominates(home, block)) {
+            return version;
         }
         if let Some(bits) = body.constant(value) {
             return body.compute(user, Kind::Pure(Formula::Const(bits)), &[], body.ty(value));
         }
-        let is_below = |block: &Block| {
-            homes
-                .iter()
-                .flatten()
-                .all(|&home| !flow.dominates(*block, home))
-        };
+        let is_below = |block: &Block| reached().all(|(_, home)| !flow.dominates(*block, home));
         let mut top = block;
         while let Some(parent) = flow.immediate_dominator(top).filter(is_below) {
             top = Some(self.leaps[top.index()].0)

@@ -28,12 +28,11 @@ pub(crate) struct Loads {
 
 impl Transform for Loads {
     fn visit(&mut self, editor: &mut Editor<'_, '_>, inst: Inst) {
-        let kind = editor.body().kind(inst);
-        if kind.is_pure() {
+        if editor.body().is_pure(inst) {
             return;
         }
         let is_redundant = editor.facts.verdict(inst) == Some(Verdict::Redundant);
-        match kind {
+        match editor.body().kind(inst) {
             Kind::Load(place) => self.visit_load(editor, Point::before(editor.block, inst), place),
             Kind::Store(_) if is_redundant && editor.remove_store(inst) => {
                 editor.record.stats.stores_removed += 1;

@@ -239,13 +239,14 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     }
 
     /// The terms of up to three operands.
-    #[inline]
+    #[inline(always)]
     fn operands(&self, inst: Inst) -> ([Term; 3], usize) {
-        let (args, mut terms) = (self.body.args(inst), [self.tables.terms[0]; 3]);
-        for (term, &arg) in terms.iter_mut().zip(args) {
-            *term = self.term(arg);
+        match *self.body.args(inst) {
+            [] => ([self.tables.terms[0]; 3], 0),
+            [a] => ([self.term(a); 3], 1),
+            [a, b] => ([self.term(a), self.term(b), self.term(b)], 2),
+            [a, b, c, ..] => ([self.term(a), self.term(b), self.term(c)], 3),
         }
-        (terms, args.len().min(3))
     }
 
     #[inline]
