@@ -1,5 +1,6 @@
 //! What one analysis shares: its arena, its terms, its limits and its budget.
 
+use crate::subterm::RangeCache;
 use crate::term::Table;
 use crate::{Effort, Limits};
 use bumpalo::Bump;
@@ -11,6 +12,7 @@ use std::cell::Cell;
 pub struct Context<'a> {
     arena: &'a Bump,
     pub(crate) table: Table<'a>,
+    pub(crate) ranges: RangeCache,
     limits: Limits,
     effort: Cell<Effort>,
     steps: Cell<u64>,
@@ -29,6 +31,7 @@ impl<'a> Context<'a> {
         Self {
             arena,
             table: Table::new(arena),
+            ranges: RangeCache::default(),
             limits,
             effort: Cell::default(),
             steps: Cell::new(0),

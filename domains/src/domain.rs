@@ -1,6 +1,7 @@
 //! The interface of every abstract domain: Chang and Leino's, fitted to SSA.
 
 use crate::collections::List;
+use crate::subterm::RangeStamp;
 use crate::{Cond, Context, Fact, Merge, Query, Range, Term};
 
 /// A set of program states, described by facts about terms.
@@ -31,6 +32,12 @@ pub trait Domain<'a>: Copy + 'a {
 
     /// The values of `term`, if more is known than its structure says.
     fn range(&self, _q: Query<'_, 'a>, _term: Term) -> Option<Range> {
+        None
+    }
+
+    /// Lets the layers above reuse the ranges that they have worked out for another state.
+    #[doc(hidden)]
+    fn range_stamp(&self) -> Option<RangeStamp> {
         None
     }
 

@@ -1,6 +1,7 @@
 //! Two domains side by side.
 
 use crate::domain::layers;
+use crate::subterm::RangeStamp;
 use crate::{Cond, Context, Domain, Fact, Memory, Merge, Query, Range, Term};
 
 /// Two domains that both hear every condition. Each can consult the other through its [`Query`].
@@ -39,6 +40,14 @@ impl<'a, A: Domain<'a>, B: Domain<'a>> Domain<'a> for Pair<A, B> {
     #[inline]
     fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
         Range::tightest(self.0.range(q, term), self.1.range(q, term))
+    }
+
+    #[inline]
+    fn range_stamp(&self) -> Option<RangeStamp> {
+        match self.1.range_stamp()? {
+            RangeStamp::NOTHING => self.0.range_stamp(),
+            _ => None,
+        }
     }
 
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {

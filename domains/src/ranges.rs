@@ -1,6 +1,7 @@
 //! The range domain: a [`Range`] for each term, and no relation between them.
 
 use crate::collections::Map;
+use crate::subterm::RangeStamp;
 use crate::term::Mark;
 use crate::{
     Binding, Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Phase, Query, Range,
@@ -96,6 +97,11 @@ impl<'a> Domain<'a> for Ranges<'a> {
     #[inline(always)]
     fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
         self.entry(q.cx, term).copied()
+    }
+
+    #[inline]
+    fn range_stamp(&self) -> Option<RangeStamp> {
+        Some(RangeStamp(self.0.address()))
     }
 
     fn restrict(self, q: Query<'_, 'a>, term: Term, range: &Range) -> Option<Self> {

@@ -198,6 +198,12 @@ impl<'a, K: Key, V> Map<'a, K, V> {
         same(self.0, other.0)
     }
 
+    /// The same for two maps only if one [`is`](Self::is) the other. It is zero for the empty map.
+    #[inline]
+    pub(crate) fn address(self) -> usize {
+        self.0.map_or(0, |root| std::ptr::from_ref(root).addr())
+    }
+
     /// The value of `key`.
     #[inline]
     pub fn get(self, key: K) -> Option<&'a V> {

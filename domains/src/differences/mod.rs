@@ -9,6 +9,7 @@ mod prover;
 mod rules;
 
 use crate::collections::{List, Map, gather};
+use crate::subterm::RangeStamp;
 use crate::term::Mark;
 use crate::{
     Atom, Comparison, Cond, Context, Domain, Effort, Fact, Linear, Linearizer, Merge, Query, Shape,
@@ -208,6 +209,11 @@ impl<'a> Domain<'a> for Differences<'a> {
             Relation::AtMostZero(inequality) => visit(Fact::Linear(&inequality.linear())),
             Relation::Distinct(a, b) => visit(Fact::Holds(Cond::new(Comparison::Ne, a, b))),
         });
+    }
+
+    #[inline]
+    fn range_stamp(&self) -> Option<RangeStamp> {
+        Some(RangeStamp::NOTHING)
     }
 
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {

@@ -6,6 +6,7 @@
 //! the atoms that are left settle the goal.
 
 use super::{Differences, Inequality, Relation};
+use crate::term::Mark;
 use crate::{Atom, Context, Effort, Linear, Linearizer, Op, Query, Shape, Sign, Sum, Term};
 use smallvec::SmallVec;
 
@@ -106,7 +107,34 @@ impl<'q, 'a> Prover<'q, 'a> {
         most <= 0 || least <= 0 && self.fuel > 0 && self.depth < DEPTH && self.by_some_atom(goal)
     }
 
+    /// Whether `goal` compares an unknown that nothing seems to bound with a plain limit. Most checks that can really
+    /// fail are like that, and this is far cheaper than to find it out step by step.
+    fn is_hopeless(&self, goal: &Linear) -> bool {
+        let cx = self.reader.q.cx;
+        let (&[(atom, 1..), (limit, ..=-1)] | &[(limit, ..=-1), (atom, 1..)]) = goal.parts() else {
+            return false;
+        };
+        let may_help = |relation: &Relation<'_>| matches!(relation, Relation::AtMostZero(known) if !known.is_too_weak(cx, goal, atom));
+        let is_related = |&(addend, _): &(Term, u64)| {
+            cx.node(addend).is_marked(Mark::Definition)
+                || self.known.filed(cx, addend).iter().any(may_help)
+        };
+        let is_unknown = |&(addend, _): &(Term, u64)| {
+            !cx.node(addend).is_computed
+                && addend != limit.term
+                && self.reader.q.range(addend).is_full()
+        };
+        let (addends, limit) = (cx.split_sum(atom.term).0, cx.node(limit.term));
+        !limit.is_computed
+            && !limit.is_marked(Mark::Definition)
+            && !addends.iter().any(is_related)
+            && addends.iter().any(is_unknown)
+    }
+
     fn by_some_atom(&mut self, goal: &Linear) -> bool {
+        if self.reader.q.cx.effort() == Effort::Cheap && self.is_hopeless(goal) {
+            return false;
+        }
         self.fuel -= 1;
         self.depth += 1;
         let frozen = self.frozen.len();
@@ -151,9 +179,8 @@ impl<'q, 'a> Prover<'q, 'a> {
         let cx = self.reader.q.cx;
         for &(key, _) in cx.split_sum(atom.term).0.iter().rev() {
             for relation in self.known.filed(cx, key).iter() {
-                // One with the goal's own parts would leave only the constants, and be too weak.
                 if let Relation::AtMostZero(known) = *relation
-                    && (known.constant >= goal.constant() || !known.bounds_parts_of(cx, goal))
+                    && !known.is_too_weak(cx, goal, atom)
                     && !self.used.iter().any(|&used| std::ptr::eq(used, known))
                 {
                     self.used.push(known);
@@ -224,6 +251,26 @@ impl<'q, 'a> Prover<'q, 'a> {
 }
 
 impl Inequality<'_> {
+    /// Whether using this on `atom` would leave of `goal` only a constant, and one above zero. That
+    /// is so of a check at a smaller offset than the goal's.
+    #[inline]
+    fn is_too_weak(&self, cx: &Context<'_>, goal: &Linear, atom: Atom) -> bool {
+        let (&[a, b], &[c, d]) = (self.parts, goal.parts()) else {
+            return self.constant < goal.constant() && self.bounds_parts_of(cx, goal);
+        };
+        let (own, limit) = if a.1 > 0 { (a, b) } else { (b, a) };
+        let (asked, other) = if c.0 == atom { (c, d) } else { (d, c) };
+        let is_same_limit = limit.1 == other.1
+            && (limit.0 == other.0 || cx.rising_order(limit.0.term, other.0.term).is_some());
+        if !is_same_limit || own.1 != asked.1 || own.0.sign != atom.sign {
+            return false;
+        }
+        cx.distance(atom.term, own.0.term).is_some_and(|distance| {
+            let further = i128::from(cx.width(atom.term).signed(distance)) * i128::from(own.1);
+            self.constant < goal.constant() + further
+        })
+    }
+
     /// Whether, constants aside, this is at least `goal`: it has the same parts, except that it
     /// may subtract an earlier reading of a location that never decreases.
     #[inline]

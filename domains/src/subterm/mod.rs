@@ -9,12 +9,15 @@
 //! if t < 3 { ... }                      so here u < 3
 //! ```
 
+mod cache;
 mod counter;
 mod define;
 mod generalize;
 mod meet;
 mod tighten;
 
+pub(crate) use cache::RangeCache;
+pub use cache::RangeStamp;
 pub use counter::TripLimit;
 
 use crate::collections::Map;

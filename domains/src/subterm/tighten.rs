@@ -4,7 +4,7 @@
 //! keeping the parents of every term. Both are bounded, since a full fixpoint can take as many
 //! steps as a type has values.
 
-use super::Subterm;
+use super::{RangeStamp, Subterm};
 use crate::collections::gather;
 use crate::term::Mark;
 use crate::{Cond, Domain, Node, Query, Range, Shape, Term};
@@ -26,6 +26,17 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
         if !has_parts(node) {
             return self.base.range(q, term);
         }
+        match self.base.range_stamp() {
+            Some(stamp) => {
+                let question = (term, [stamp, RangeStamp(self.definitions.address())]);
+                q.cx.ranges
+                    .get_or(question, || self.work_out_range(q, term))
+            }
+            None => self.work_out_range(q, term),
+        }
+    }
+
+    fn work_out_range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
         let limits = q.cx.limits();
         let walk = &mut Walk {
             visits: limits.subterm_visits,
