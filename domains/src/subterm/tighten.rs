@@ -65,6 +65,7 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
                 _ => 0,
             };
             walk.visits = walk.visits.saturating_sub(1 + addends / 4);
+            cx.spend((addends / VISITS_PER_STEP) as usize);
             derived = cx.range_from_children(node, |child| self.range_of_part(q, child, walk));
         } else if walk.definitions > 0
             && let Some(definition) = self.defined(cx, term)
@@ -162,6 +163,7 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
                 &range.plus(offset.wrapping_neg() & range.width().mask()),
             ),
             Shape::Sum(addends) => {
+                cx.spend(addends.len());
                 let with_range = |&(addend, factor)| (self.full_range(q, addend), factor);
                 let mut ranges: SmallVec<[_; 8]> = gather(addends.iter().map(with_range));
                 for (index, &(addend, _)) in addends.iter().enumerate() {

@@ -46,13 +46,14 @@ pub(crate) struct Allowance {
     pub(crate) narrows_to_slice: bool,
     /// The bounds on single operations of the domains.
     pub(crate) limits: Limits,
-    /// How many times the usual [budget](Self::budget) it has.
-    budgets: u64,
+    /// The steps that it may take on any function, and those that each instruction adds.
+    budget: [u64; 2],
 }
 
-/// The steps that any analysis may take, and those that each instruction adds.
-const BASE_BUDGET: u64 = 200_000;
-const BUDGET_PER_INSTRUCTION: u64 = 64;
+/// Real code takes two or three steps for each instruction, and a step up to half a microsecond.
+const USUAL_BUDGET: [u64; 2] = [200_000, 20];
+const SLICE_BUDGET: [u64; 2] = [200_000, 64];
+const HIGH_BUDGET: [u64; 2] = [1_600_000, 512];
 
 /// Up to this size, asking every value for its range costs little and often finds a constant.
 const FOLDED_FUNCTION: u32 = 400;
@@ -75,7 +76,7 @@ const STANDARD: Allowance = Allowance {
     folds_by_ranges: false,
     narrows_to_slice: false,
     limits: Limits::FAST,
-    budgets: 1,
+    budget: USUAL_BUDGET,
 };
 
 /// For flat memory. Nearly every instruction feeds a check, yet how the program's own values relate
@@ -105,7 +106,7 @@ const HIGH: Allowance = Allowance {
     small_loop: 1500,
     folds_by_ranges: true,
     limits: Limits::PRECISE,
-    budgets: 8,
+    budget: HIGH_BUDGET,
     ..STANDARD
 };
 
@@ -139,14 +140,14 @@ impl Allowance {
             self.narrows_to_slice = true;
             self.limits.pack_entries = Limits::FAST.pack_entries;
             self.limits.guessing_steps = Limits::FAST.guessing_steps;
-            self.budgets = 1;
+            self.budget = SLICE_BUDGET;
         }
         self
     }
 
     /// The steps after which an analysis of `size` instructions falls back to cheap facts.
     pub(crate) fn budget(&self, size: u32) -> u64 {
-        (BASE_BUDGET + BUDGET_PER_INSTRUCTION * u64::from(size)) * self.budgets
+        self.budget[0] + self.budget[1] * u64::from(size)
     }
 }
 
