@@ -70,7 +70,7 @@ impl Body<'_> {
     }
 
     /// Whether `inst` of `block` is a check in any form. A selection is one if it can give null.
-    #[inline]
+    #[inline(always)]
     pub fn is_check(&self, block: Block, inst: Inst) -> bool {
         match self.kind(inst) {
             Kind::Guard | Kind::Partial(Formula::Add) | Kind::TrapIf { .. } => true,
@@ -81,7 +81,7 @@ impl Body<'_> {
     }
 
     /// Whether `inst` of `block` is a check of the input, and neither a copy nor a new test.
-    #[inline]
+    #[inline(always)]
     pub fn is_input_check(&self, block: Block, inst: Inst) -> bool {
         self.is_check(block, inst) && self.original(inst).is_some()
     }

@@ -50,8 +50,16 @@ pub enum Formula {
 
 impl Formula {
     /// The first result, which is `width` wide.
-    #[inline]
+    #[inline(always)]
     pub fn value(self, cx: &Context<'_>, width: Width, args: &[Term]) -> Term {
+        match self {
+            Self::Add => cx.add(args[0], args[1]),
+            Self::Op(op) => cx.apply(op, width, args),
+            _ => self.rarer_value(cx, width, args),
+        }
+    }
+
+    fn rarer_value(self, cx: &Context<'_>, width: Width, args: &[Term]) -> Term {
         let ones = || cx.constant(width, u64::MAX);
         let is_set = |term| {
             let flag = cx.apply(

@@ -13,7 +13,7 @@ pub(crate) fn reached<'g>(
     facts: &'g Facts<'_>,
 ) -> impl Iterator<Item = (Block, Inst)> + 'g {
     body.insts_of(facts.reached_blocks()).filter(|&(_, inst)| {
-        body.kind(inst) == Kind::Guard
+        matches!(body.kind(inst), Kind::Guard)
             && !matches!(facts.verdict(inst), None | Some(Verdict::Unreached))
     })
 }

@@ -62,6 +62,9 @@ impl<'a> Plan<'a> {
             let mut length = 0;
             for inst in body.insts(block) {
                 length += 1;
+                if innermost.is_none() || body.is_pure(inst) {
+                    continue;
+                }
                 match (&mut innermost, body.kind(inst)) {
                     (Some(plan), Kind::Store(place)) => {
                         plan.add_store(body.class(place.class).changed_region())

@@ -199,14 +199,23 @@ impl<'v, 'a> Values<'v, 'a> {
         block: Block,
         position: Position,
     ) -> impl Iterator<Item = Value> {
-        let leader = |next: u32| Some(&self.leaders[next.checked_sub(1)? as usize]);
-        let newest = self.newest.get(term.index() as usize).copied();
-        std::iter::successors(newest.and_then(leader), move |last| leader(last.next))
-            .take(LEADERS_OF_A_TERM)
-            .filter(move |leader| {
-                self.reaches(leader.start, block, position) && body.ty(leader.value) == ty
-            })
-            .map(|leader| leader.value)
+        let mut next = self.newest.get(term.index() as usize).copied().unwrap_or(0);
+        let mut room = LEADERS_OF_A_TERM;
+        std::iter::from_fn(move || {
+            loop {
+                let leader = &self.leaders[next.checked_sub(1)? as usize];
+                (next, room) = (leader.next, room.checked_sub(1)?);
+                if self.reaches(leader.start, block, position) && body.ty(leader.value) == ty {
+                    return Some(leader.value);
+                }
+            }
+        })
+    }
+
+    /// Whether a value has been offered for `term` anywhere.
+    #[inline]
+    pub(crate) fn has_leader(&self, term: Term) -> bool {
+        self.newest.get(term.index() as usize).is_some_and(|&newest| newest != 0)
     }
 
     /// The first of the [`leaders`](Self::leaders).

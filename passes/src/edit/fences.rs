@@ -18,7 +18,7 @@ fn is_fence(body: &Body<'_>, inst: Inst) -> bool {
     match body.kind(inst) {
         Kind::Store(place) => body.class(place.class).changed_region() == Region::Any,
         Kind::Unknown { impact, .. } => impact == Impact::Fence,
-        kind => kind == Kind::Leave,
+        kind => matches!(kind, Kind::Leave),
     }
 }
 

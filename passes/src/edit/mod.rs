@@ -64,7 +64,7 @@ pub struct Editor<'a, 'f> {
     pub(crate) block: Block,
     protection: Protection<'a>,
     movable: Movable<'a>,
-    /// How many values the rules have seen. An analysis that was repeated knows of newer ones.
+    /// How many values the rules have seen. The analysis has seen those, and perhaps more.
     seen_values: usize,
     /// These two are made when a pass first asks.
     open_checks: Option<&'a OpenChecks<'a>>,
@@ -181,9 +181,7 @@ impl<'a, 'f> Editor<'a, 'f> {
     /// Whether nothing at all may take the place of `value`.
     #[inline]
     pub(crate) fn is_fixed(&self, value: Value) -> bool {
-        value.index() >= self.seen_values
-            || self.movable.contains(value)
-            || !self.facts.knows(value)
+        value.index() >= self.seen_values || self.movable.contains(value)
     }
 
     /// Whether only a value that is computed in the same way may take the place of `value`.
@@ -204,17 +202,14 @@ impl<'a, 'f> Editor<'a, 'f> {
     }
 
     /// A value that has `term` at `point`, and may take the place of `value`.
-    #[inline]
-    pub(crate) fn find_replacement(
-        &self,
-        value: Value,
-        term: Term,
-        point: Point,
-    ) -> Option<Replacement> {
-        let position = self.facts.position(point.seen);
-        let mut leaders =
-            (self.values).leaders(self.body, term, self.body.ty(value), point.block, position);
-        let equal = leaders.find(|&equal| self.may_replace(value, equal))?;
+    #[inline(always)]
+    pub(crate) fn find_replacement(&self, value: Value, term: Term, point: Point) -> Option<Replacement> {
+        if !self.values.has_leader(term) || self.is_fixed(value) {
+            return None;
+        }
+        let (ty, position) = (self.body.ty(value), self.facts.position(point.seen));
+        let mut leaders = self.values.leaders(self.body, term, ty, point.block, position);
+        let equal = leaders.find(|&equal| self.protection.allows(self.body, value, equal))?;
         Some(Replacement { value, equal })
     }
 
@@ -229,7 +224,7 @@ impl<'a, 'f> Editor<'a, 'f> {
     }
 
     /// An instruction that does nothing but compute the replaced value goes at once.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn apply(&mut self, Replacement { value, equal }: Replacement) {
         self.substitute(value, equal);
         if let Def::Result(inst) = self.body.def(value)
@@ -243,15 +238,8 @@ impl<'a, 'f> Editor<'a, 'f> {
     /// Lets the results of `inst` take the place of later values, but for those that were replaced.
     #[inline]
     pub(crate) fn offer_results(&mut self, inst: Inst) {
-        if let Kind::Load(place) = self.body.kind(inst)
-            && self.body.class(place.class).is_always_safe
-        {
-            let operand = self.body.args(inst)[0];
-            // A load that has left its loop has been given another operand.
-            if self.facts.knows(operand) {
-                let access = self.facts.access(self.body, place, operand);
-                self.values.offer_safe_load(&access, operand, place);
-            }
+        if !self.body.is_pure(inst) {
+            self.offer_if_safe_load(inst);
         }
         let after = Position(self.facts.position(inst).0 + 1);
         for &result in self.body.results(inst) {
@@ -261,8 +249,21 @@ impl<'a, 'f> Editor<'a, 'f> {
         }
     }
 
+    #[inline(never)]
+    fn offer_if_safe_load(&mut self, inst: Inst) {
+        // A load that has left its loop has been given another operand.
+        if let Kind::Load(place) = self.body.kind(inst)
+            && self.body.class(place.class).is_always_safe
+            && let operand = self.body.args(inst)[0]
+            && self.facts.knows(operand)
+        {
+            let access = self.facts.access(self.body, place, operand);
+            self.values.offer_safe_load(&access, operand, place);
+        }
+    }
+
     /// Whatever takes the place of a protected value is protected from then on.
-    #[inline]
+    #[inline(always)]
     fn substitute(&mut self, value: Value, equal: Value) {
         self.protection.inherit(value, self.body.resolve(equal));
         self.body.replace(value, equal);

@@ -61,7 +61,7 @@ fn add(body: &mut Body<'_>, flow: &Flow<'_>) -> bool {
 
 /// Leads edges past the added blocks that have stayed empty.
 pub(crate) fn bypass_empty_preheaders(arena: &Bump, body: &mut Body<'_>) {
-    let is_empty = |block| !body.is_from_input(block) && body.kind(body.first(block)) == Kind::Jump;
+    let is_empty = |block| !body.is_from_input(block) && matches!(body.kind(body.first(block)), Kind::Jump);
     // A block's parameters may be used further on, so only blocks that just pass them along count.
     let only_forwards = |block| {
         body.params(block).is_empty()

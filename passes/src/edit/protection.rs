@@ -29,12 +29,18 @@ use clif_opt_domains::collections::filled;
 use clif_opt_domains::{Bump, Flow, Mutability};
 use clif_opt_ir_adapter::body::{AccessClass, Body, Def, Impact, Inst, Kind, Value};
 
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Level {
+    Free,
+    /// A selection between null and an address that is protected. That is a check, and may be
+    /// compiled as a branch, so it can be decided but not replaced.
+    NullCheck,
+    Protected,
+}
+
 pub(super) struct Protection<'a> {
     /// By value. It is empty if nothing is protected.
-    members: &'a mut [bool],
-    /// By value, whether it is a selection between null and an address that is protected. That is
-    /// a check, and may be compiled as a branch, so it can be decided but not replaced.
-    null_checks: &'a mut [bool],
+    levels: &'a mut [Level],
     pub(super) fences: Fences<'a>,
     incoming: Incoming<'a>,
 }
@@ -42,8 +48,7 @@ pub(super) struct Protection<'a> {
 impl<'a> Protection<'a> {
     pub(super) fn none(incoming: Incoming<'a>) -> Self {
         Self {
-            members: &mut [],
-            null_checks: &mut [],
+            levels: &mut [],
             fences: Fences::default(),
             incoming,
         }
@@ -62,44 +67,50 @@ impl<'a> Protection<'a> {
         }
         let mut walk = Walk {
             sources: Sources::new(arena, body, incoming),
-            null_checks: filled(arena, body.value_count(), false),
+            levels: filled(arena, body.value_count(), Level::Free),
         };
         for &inst in effects.all {
             walk.add_operands(body, inst);
         }
         walk.sources.close(body);
+        for (level, &is_source) in walk.levels.iter_mut().zip(&*walk.sources.members) {
+            *level = if is_source { Level::Protected } else { *level };
+        }
         Self {
-            members: walk.sources.members,
-            null_checks: walk.null_checks,
+            levels: walk.levels,
             fences: Fences::new(arena, body, flow, effects),
             incoming,
         }
     }
 
     #[inline]
+    fn level(&self, value: Value) -> Level {
+        self.levels.get(value.index()).copied().unwrap_or(Level::Free)
+    }
+
+    #[inline]
     pub(super) fn contains(&self, value: Value) -> bool {
-        !self.may_be_decided(value) || self.null_checks.get(value.index()) == Some(&true)
+        self.level(value) != Level::Free
     }
 
     /// Whether a fact from a branch may pick the side of the selection that gives `value`.
-    #[inline]
     pub(super) fn may_be_decided(&self, value: Value) -> bool {
-        self.members.get(value.index()) != Some(&true)
+        self.level(value) != Level::Protected
     }
 
     /// Protects `heir` as `value` is.
     #[inline]
     pub(super) fn inherit(&mut self, value: Value, heir: Value) {
-        if heir.index() < self.members.len() && value.index() < self.members.len() {
-            self.members[heir.index()] |= self.members[value.index()];
-            self.null_checks[heir.index()] |= self.null_checks[value.index()];
+        let inherited = self.level(value);
+        if let Some(level) = self.levels.get_mut(heir.index()) {
+            *level = inherited.max(*level);
         }
     }
 
     /// Whether a store of this class must stay even where it changes nothing, since on a wrong path
     /// it may.
     pub(super) fn needs_store(&self, class: &AccessClass) -> bool {
-        !self.members.is_empty() && !class.is_untrusted
+        !self.levels.is_empty() && !class.is_untrusted
     }
 
     /// Whether any equal value may stand for the result of `load`, once it is made as narrow. Only
@@ -115,9 +126,10 @@ impl<'a> Protection<'a> {
     /// Whether `equal`, which is available there, may take the place of `value`.
     #[inline]
     pub(super) fn allows(&self, body: &Body<'_>, value: Value, equal: Value) -> bool {
-        if !self.contains(value) {
-            return true;
-        }
+        !self.contains(value) || self.is_computed_alike(body, value, equal)
+    }
+
+    fn is_computed_alike(&self, body: &Body<'_>, value: Value, equal: Value) -> bool {
         let equal = body.resolve(equal);
         match (body.def(value), body.def(equal)) {
             (Def::Param(block), _) => {
@@ -139,6 +151,7 @@ impl<'a> Protection<'a> {
     }
 
     /// Whether `inst` does just what `earlier` has done, on every path of the graph.
+    #[inline(always)]
     fn repeats(&self, body: &Body<'_>, inst: Inst, earlier: Inst) -> bool {
         let (kind, ours, theirs) = (body.kind(inst), body.args(inst), body.args(earlier));
         kind == body.kind(earlier)
@@ -168,7 +181,7 @@ impl<'a> Protection<'a> {
 /// Finds what is protected.
 struct Walk<'a> {
     sources: Sources<'a>,
-    null_checks: &'a mut [bool],
+    levels: &'a mut [Level],
 }
 
 impl Walk<'_> {
@@ -199,9 +212,9 @@ impl Walk<'_> {
             || u32::try_from(offset).is_ok_and(|offset| offset < body.null_guard().max(1));
         match body.def(address) {
             Def::Result(inst)
-                if body.kind(inst) == Kind::Select && body.may_give_null(inst) && is_near() =>
+                if matches!(body.kind(inst), Kind::Select) && body.may_give_null(inst) && is_near() =>
             {
-                self.null_checks[address.index()] = true;
+                self.levels[address.index()] = Level::NullCheck;
                 self.sources.add(body, &body.args(inst)[1..]);
             }
             _ => self.sources.add(body, &[address]),

@@ -8,7 +8,7 @@
 //! The interpreter has asked the state before each check whether its condition holds. This pass
 //! only acts on the answers, in whatever form a check comes.
 
-use super::Transform;
+use super::{Interest, Transform};
 use crate::analysis::Verdict;
 use crate::edit::Editor;
 use clif_opt_ir_adapter::body::{Formula, Inst, Kind};
@@ -17,6 +17,10 @@ use clif_opt_ir_adapter::body::{Formula, Inst, Kind};
 pub(crate) struct Bounds;
 
 impl Transform for Bounds {
+    fn interest(&self) -> Interest {
+        Interest::Verdicts
+    }
+
     fn visit(&mut self, editor: &mut Editor<'_, '_>, inst: Inst) {
         match editor.facts.verdict(inst) {
             Some(Verdict::Redundant) => match editor.body().kind(inst) {

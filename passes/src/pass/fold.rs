@@ -30,29 +30,16 @@ impl Transform for Fold {
     }
 
     fn visit(&mut self, editor: &mut Editor<'_, '_>, inst: Inst) {
-        let (block, verdict) = (editor.block, editor.facts.verdict(inst));
-        let point = Point::before(block, inst);
-        match (editor.body().kind(inst), verdict) {
-            (Kind::Pure(Formula::Const(_)), _) => {}
-            (Kind::Pure(_) | Kind::Select | Kind::Guard, _) => {
-                for at in 0..editor.body().results(inst).len() {
-                    fold(editor, editor.body().results(inst)[at], point);
-                }
-                if let Some(Verdict::Chooses(holds)) = verdict
-                    && !editor.body().is_check(block, inst)
-                {
-                    editor.choose(inst, holds);
+        let point = Point::before(editor.block, inst);
+        if let Kind::Pure(formula) = editor.body().kind(inst) {
+            for at in 0..editor.body().results(inst).len() {
+                let result = editor.body().results(inst)[at];
+                if !matches!(formula, Formula::Const(_)) && editor.is_free(result) {
+                    fold(editor, result, point);
                 }
             }
-            (Kind::Partial(formula), Some(Verdict::Redundant)) => {
-                if fold(editor, editor.body().results(inst)[0], point) && formula != Formula::Add {
-                    editor.remove_trap(inst);
-                }
-            }
-            (Kind::TrapIf { code, .. }, Some(Verdict::Fails)) => {
-                self.failing.push((block, inst, code))
-            }
-            _ => {}
+        } else {
+            self.visit_conditional(editor, point);
         }
     }
 
@@ -73,8 +60,32 @@ impl Transform for Fold {
     }
 }
 
+impl Fold {
+    #[inline(never)]
+    fn visit_conditional(&mut self, editor: &mut Editor<'_, '_>, point: Point) {
+        let (block, inst) = (point.block, point.seen);
+        match (editor.body().kind(inst), editor.facts.verdict(inst)) {
+            (Kind::Select | Kind::Guard, verdict) => {
+                fold(editor, editor.body().results(inst)[0], point);
+                if let Some(Verdict::Chooses(holds)) = verdict
+                    && !editor.body().is_check(block, inst)
+                {
+                    editor.choose(inst, holds);
+                }
+            }
+            (Kind::Partial(formula), Some(Verdict::Redundant)) => {
+                if fold(editor, editor.body().results(inst)[0], point) && formula != Formula::Add {
+                    editor.remove_trap(inst);
+                }
+            }
+            (Kind::TrapIf { code, .. }, Some(Verdict::Fails)) => self.failing.push((block, inst, code)),
+            _ => {}
+        }
+    }
+}
+
 /// Replaces `value`, which is defined at `point`, if it is a constant. Returns whether it did.
-#[inline]
+#[inline(never)]
 fn fold(editor: &mut Editor<'_, '_>, value: Value, point: Point) -> bool {
     if !editor.is_free(value) || editor.body().resolve(value) != value {
         return false;

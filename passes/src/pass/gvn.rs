@@ -25,17 +25,23 @@ impl Transform for Gvn {
 
     fn visit(&mut self, editor: &mut Editor<'_, '_>, inst: Inst) {
         let point = Point::before(editor.block, inst);
-        match editor.body().kind(inst) {
-            Kind::Pure(Formula::Const(_)) => replace_literal(editor, point),
-            Kind::Pure(_) | Kind::Select | Kind::Guard => {
-                for at in 0..editor.body().results(inst).len() {
-                    replace(editor, editor.body().results(inst)[at], point);
+        match (editor.body().kind(inst), editor.body().results(inst)) {
+            (Kind::Pure(Formula::Const(_)), &[literal]) => {
+                // A value that only a branch makes constant is no match for the constant itself.
+                if let Some(equal) = editor.find_replacement(literal, editor.facts.term(literal), point)
+                    && editor.body().constant(equal.value()).is_some()
+                {
+                    editor.apply(equal);
                 }
             }
+            (Kind::Pure(_) | Kind::Select | Kind::Guard, &[result]) => _ = replace(editor, result, point),
+            (Kind::Pure(_), &[result, flag]) => {
+                replace(editor, result, point);
+                replace(editor, flag, point);
+            }
             // An addition's trap is a check, which is not for this pass to remove.
-            Kind::Partial(formula) if editor.facts.verdict(inst) == Some(Verdict::Redundant) => {
-                if replace(editor, editor.body().results(inst)[0], point) && formula != Formula::Add
-                {
+            (Kind::Partial(formula), &[result]) if editor.facts.verdict(inst) == Some(Verdict::Redundant) => {
+                if replace(editor, result, point) && formula != Formula::Add {
                     editor.remove_trap(inst);
                 }
             }
@@ -44,19 +50,8 @@ impl Transform for Gvn {
     }
 }
 
-/// A value that only a branch makes constant is no match for the constant itself.
-#[inline]
-fn replace_literal(editor: &mut Editor<'_, '_>, point: Point) {
-    let literal = editor.body().results(point.seen)[0];
-    if let Some(equal) = editor.find_replacement(literal, editor.facts.term(literal), point)
-        && editor.body().constant(equal.value()).is_some()
-    {
-        editor.apply(equal);
-    }
-}
-
 /// Replaces `value`, which is defined at `point`, by one with its term or in its class.
-#[inline]
+#[inline(always)]
 fn replace(editor: &mut Editor<'_, '_>, value: Value, point: Point) -> bool {
     let (facts, term) = (editor.facts, editor.facts.term(value));
     let mut equal = editor.find_replacement(value, term, point);

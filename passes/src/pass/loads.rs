@@ -10,7 +10,7 @@
 //! can be made from a wider value or by a new parameter. One that gives the same term in every
 //! iteration moves out of its loop, if that is safe.
 
-use super::Transform;
+use super::{Interest, Transform};
 use crate::analysis::{Facts, Point, Verdict};
 use crate::edit::Editor;
 use crate::policy::limits::LOOPS_LEFT_BY_A_LOAD;
@@ -27,10 +27,11 @@ pub(crate) struct Loads {
 }
 
 impl Transform for Loads {
+    fn interest(&self) -> Interest {
+        Interest::Effects
+    }
+
     fn visit(&mut self, editor: &mut Editor<'_, '_>, inst: Inst) {
-        if editor.body().is_pure(inst) {
-            return;
-        }
         let is_redundant = editor.facts.verdict(inst) == Some(Verdict::Redundant);
         match editor.body().kind(inst) {
             Kind::Load(place) => self.visit_load(editor, Point::before(editor.block, inst), place),
@@ -38,6 +39,7 @@ impl Transform for Loads {
                 editor.record.stats.stores_removed += 1;
             }
             Kind::TrapIf { .. } if is_redundant => {}
+            _ if editor.body().is_pure(inst) => {}
             _ => self.observed_in = Some(editor.block),
         }
     }

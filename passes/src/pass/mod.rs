@@ -9,7 +9,7 @@ pub(crate) mod loads;
 pub(crate) mod merge;
 pub(crate) mod version;
 
-use crate::analysis::{Point, Verdict};
+use crate::analysis::Verdict;
 use crate::edit::Editor;
 use clif_opt_domains::Position;
 use clif_opt_ir_adapter::body::{Inst, Value};
@@ -29,26 +29,54 @@ pub trait Transform {
 
     /// Follows the walk, and the `finish` of the passes in front.
     fn finish(&mut self, _editor: &mut Editor<'_, '_>) {}
+
+    /// Spares the calls for instructions that it would ignore.
+    #[doc(hidden)]
+    fn interest(&self) -> Interest {
+        Interest::Everything
+    }
+}
+
+/// The instructions that a pass visits. Each kind includes those above it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Interest {
+    Nothing,
+    /// Those about which the interpreter has concluded something.
+    Verdicts,
+    /// Those that are not pure.
+    Effects,
+    Everything,
 }
 
 pub(crate) fn run(editor: &mut Editor<'_, '_>, passes: &mut [Box<dyn Transform>]) {
     let facts = editor.facts;
+    let with_interest = |least| Vec::from_iter((0..passes.len()).filter(|&at| passes[at].interest() >= least));
+    let [of_verdicts, of_effects, of_all] = [Interest::Verdicts, Interest::Effects, Interest::Everything].map(with_interest);
     for block in facts.reached_blocks() {
         editor.block = block;
-        let mut current = Some(Point::start(editor.body(), facts, block).seen);
+        let mut current = Some(editor.body().first(block));
         for at in 0..editor.body().params(block).len() {
             let parameter = editor.body().params(block)[at];
             if facts.knows(parameter) {
                 visit_parameter(editor, passes, parameter);
             }
         }
-        while let Some(inst) = current {
+        'walk: while let Some(inst) = current {
             current = editor.body().next(inst);
-            match facts.verdict(inst) {
+            let visitors = match facts.verdict(inst) {
+                None => continue,
                 Some(Verdict::Unreached) => break,
-                Some(_) => visit(editor, passes, inst),
-                None => {}
+                Some(Verdict::Open) if editor.body().is_pure(inst) => &of_all,
+                Some(Verdict::Open) => &of_effects,
+                Some(_) => &of_verdicts,
+            };
+            for &visitor in visitors {
+                passes[visitor].visit(editor, inst);
+                if editor.body().is_removed(inst) {
+                    continue 'walk;
+                }
             }
+            editor.offer_results(inst);
         }
     }
     for pass in passes {
@@ -56,11 +84,7 @@ pub(crate) fn run(editor: &mut Editor<'_, '_>, passes: &mut [Box<dyn Transform>]
     }
 }
 
-fn visit_parameter(
-    editor: &mut Editor<'_, '_>,
-    passes: &mut [Box<dyn Transform>],
-    parameter: Value,
-) {
+fn visit_parameter(editor: &mut Editor<'_, '_>, passes: &mut [Box<dyn Transform>], parameter: Value) {
     for pass in passes {
         pass.visit_parameter(editor, parameter);
         if editor.body().resolve(parameter) != parameter {
@@ -69,15 +93,4 @@ fn visit_parameter(
     }
     let term = editor.facts.term(parameter);
     (editor.values).offer(term, parameter, editor.block, Position::START);
-}
-
-#[inline]
-fn visit(editor: &mut Editor<'_, '_>, passes: &mut [Box<dyn Transform>], inst: Inst) {
-    for pass in passes {
-        pass.visit(editor, inst);
-        if editor.body().is_removed(inst) {
-            return;
-        }
-    }
-    editor.offer_results(inst);
 }

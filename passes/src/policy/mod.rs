@@ -40,6 +40,8 @@ pub(crate) struct Allowance {
     pub(crate) proofs: Effort,
     /// The most effort for telling a store apart from other accesses.
     pub(crate) aliases: Effort,
+    /// Whether the condition of a branch that is no check is assumed on its edges.
+    pub(crate) learns_from_branches: bool,
     /// Whether every value is asked if it is a constant, and not just conditions.
     pub(crate) folds_by_ranges: bool,
     /// Whether an analysis that is meant for a slice keeps to it. A small function is taken whole.
@@ -73,6 +75,7 @@ const STANDARD: Allowance = Allowance {
     small_loop: 150,
     proofs: Effort::Thorough,
     aliases: Effort::Thorough,
+    learns_from_branches: true,
     folds_by_ranges: false,
     narrows_to_slice: false,
     limits: Limits::FAST,
@@ -95,6 +98,7 @@ const LOW: Allowance = Allowance {
 const MINIMAL: Allowance = Allowance {
     name: "minimal",
     iterated_loop: 0,
+    learns_from_branches: false,
     ..LOW
 };
 

@@ -58,6 +58,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         let is_worth_knowing = |holds: bool| match check {
             // Nothing is left to gain on the way to a trap.
             Some(_) => holds == usual || cursor.effort == Effort::Thorough,
+            None if !self.allowance.learns_from_branches => false,
             None if cx.effort() == Effort::Thorough || cond.comparison.order().is_some() => true,
             // An equality seldom bounds anything, unless it ends a loop or is tested before one.
             None => {

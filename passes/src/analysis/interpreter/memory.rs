@@ -84,7 +84,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             return Verdict::Redundant;
         }
         let effort = cx.effort();
-        cx.set_effort(effort.min(self.alias_effort));
+        cx.set_effort(effort.min(self.allowance.aliases));
         (cursor.state, cursor.is_stale) = (cursor.state.store(cx, &access, value, cursor.at), true);
         cx.set_effort(effort);
         self.note_not_null(cursor, address, place);
@@ -92,12 +92,16 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     }
 
     /// An access that did not fault shows that a selection of its address did not give null.
-    #[inline]
+    #[inline(always)]
     fn note_not_null(&mut self, cursor: &mut Cursor<'_, 'a, D>, address: Term, place: Place) {
         let cx = self.cx;
-        let Shape::Apply(Op::Select, &[flag, yes, no]) = cx.shape(address) else {
-            return;
-        };
+        if let Shape::Apply(Op::Select, &[flag, yes, no]) = cx.shape(address) {
+            self.note_selection(cursor, [flag, yes, no], place);
+        }
+    }
+
+    fn note_selection(&mut self, cursor: &mut Cursor<'_, 'a, D>, [flag, yes, no]: [Term; 3], place: Place) {
+        let cx = self.cx;
         // Beyond null itself the contract speaks only of guarded pointers.
         let faults = self.body.class(place.class).trap.is_some()
             && place.offset == 0

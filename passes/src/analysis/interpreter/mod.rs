@@ -8,6 +8,7 @@ use super::plan::Plan;
 use super::slice::Scope;
 use super::states::{Kept, StateId};
 use super::{Paths, Reuse, Setup};
+use crate::policy::Allowance;
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{
     Binding, Cond, Context, Edge, Effects, Effort, Flow, LoopId, Memory, Parameter, Position,
@@ -29,7 +30,7 @@ pub(super) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>, scope: Scope<'a
     let (allowance, paths) = (method.allowance, method.paths);
     let budget = allowance.budget(plan.size);
     let cx = &*arena.alloc(Context::with_limits(arena, allowance.limits, budget));
-    cx.reserve_terms(plan.size as usize);
+    cx.reserve_terms(plan.size as usize * 3 / 4);
     let unreached = InstFacts {
         verdict: Verdict::Unreached,
         state: StateId::default(),
@@ -53,7 +54,7 @@ pub(super) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>, scope: Scope<'a
         body,
         flow: &flow,
         plan,
-        alias_effort: allowance.aliases,
+        allowance,
         paths,
         scope,
         reuse,
@@ -88,7 +89,7 @@ struct Interpreter<'i, 'a, D> {
     body: &'i Body<'a>,
     flow: &'i Flow<'a>,
     plan: Plan<'a>,
-    alias_effort: Effort,
+    allowance: Allowance,
     paths: Paths,
     scope: Scope<'a>,
     reuse: Reuse<'a>,
@@ -150,16 +151,16 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
             is_stale: false,
             effort,
         };
-        let mut verdict = Verdict::Open;
+        let (mut verdict, is_whole) = (Verdict::Open, matches!(self.scope, Scope::Whole));
         for inst in body.insts(block) {
             let kind = body.kind(inst);
-            if cursor.is_stale
-                && (self.is_detailed || kind.is_terminator() || matches!(kind, Kind::TrapIf { .. }))
-            {
+            if cursor.is_stale && (self.is_detailed || body.next(inst).is_none() || matches!(kind, Kind::TrapIf { .. })) {
                 (cursor.id, cursor.is_stale) = (self.kept.keep(cursor.state), false);
             }
             let state = cursor.id;
-            self.cx.focus(self.scope.asks(inst, kind));
+            if !is_whole {
+                self.cx.focus(self.scope.asks(inst, kind));
+            }
             verdict = match verdict {
                 Verdict::Fails | Verdict::Unreached => Verdict::Unreached,
                 _ => self.step(&mut cursor, inst, kind),
@@ -170,9 +171,11 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
                 position: cursor.at,
             };
             cursor.at.0 += 1;
-            (self.scope).note(body, block, inst, verdict, cursor.visit.exits);
+            if !is_whole {
+                (self.scope).note(body, block, inst, verdict, cursor.visit.exits);
+            }
         }
-        self.cx.focus(matches!(self.scope, Scope::Whole));
+        self.cx.focus(is_whole);
         let first = self.flow.edge_number(Edge {
             from: block,
             index: 0,
@@ -249,7 +252,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn define(&mut self, cursor: &mut Cursor<'_, 'a, D>, value: Value, term: Term) {
         self.tables.terms[value.index()] = term;
         cursor.state = cursor
@@ -286,14 +289,14 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
                 let verdict = formula
                     .requirement(self.cx, &args[..count])
                     .map_or(Verdict::Open, |cond| self.require(cursor, cond));
-                self.compute(cursor, inst, formula);
+                self.compute_partial(cursor, inst, formula);
                 return if verdict == Verdict::Redundant && !formula.requirement_suffices() {
                     Verdict::Open
                 } else {
                     verdict
                 };
             }
-            Kind::Select | Kind::Guard => return self.select(cursor, inst, kind == Kind::Guard),
+            Kind::Select | Kind::Guard => return self.select(cursor, inst, matches!(kind, Kind::Guard)),
             Kind::TrapIf { nonzero, .. } => {
                 let passes = self.is_set(body.args(inst)[0]).with_outcome(!nonzero);
                 return self.require(cursor, passes);
@@ -309,7 +312,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         Verdict::Open
     }
 
-    #[inline]
+    #[inline(always)]
     fn compute(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst, formula: Formula) {
         let ((args, count), results) = (self.operands(inst), self.body.results(inst));
         let term = formula.value(
@@ -323,6 +326,11 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         {
             self.define(cursor, result, flag);
         }
+    }
+
+    #[inline(never)]
+    fn compute_partial(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst, formula: Formula) {
+        self.compute(cursor, inst, formula);
     }
 
     fn unknown(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst, kind: Kind) {

@@ -10,7 +10,7 @@ mod chains;
 mod guards;
 mod widen;
 
-use super::Transform;
+use super::{Interest, Transform};
 use crate::analysis::Paths;
 use crate::edit::Editor;
 
@@ -18,6 +18,10 @@ use crate::edit::Editor;
 pub(crate) struct Merge;
 
 impl Transform for Merge {
+    fn interest(&self) -> Interest {
+        Interest::Nothing
+    }
+
     fn finish(&mut self, editor: &mut Editor<'_, '_>) {
         match editor.facts.paths {
             Paths::Architectural => {

@@ -11,7 +11,7 @@
 
 mod hoist;
 
-use super::Transform;
+use super::{Interest, Transform};
 use crate::analysis::precondition::{Preconditions, Start, Test};
 use crate::analysis::{Cover, Point};
 use crate::edit::{Decision, Editor, Refusal};
@@ -37,6 +37,10 @@ struct Offer {
 type Selection<'o> = SmallVec<[&'o Offer; 16]>;
 
 impl Transform for Version {
+    fn interest(&self) -> Interest {
+        Interest::Nothing
+    }
+
     fn finish(&mut self, editor: &mut Editor<'_, '_>) {
         if editor.facts.flow.loops().is_empty() {
             return;
