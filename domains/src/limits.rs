@@ -87,10 +87,10 @@ impl Limits {
 
     /// What is left once the budget is spent.
     pub(crate) const SPENT: Self = Self {
-        proof_steps: 4,
+        proof_steps: 2,
         relations_per_term: 4,
         merge_candidates: 0,
-        subterm_visits: 8,
+        subterm_visits: 2,
         tightening_rounds: 1,
         equations: 4,
         cells: 4,

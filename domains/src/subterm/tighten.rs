@@ -162,6 +162,7 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
                 base,
                 &range.plus(offset.wrapping_neg() & range.width().mask()),
             ),
+            Shape::Sum(_) if cx.is_over_budget() => Some(self),
             Shape::Sum(addends) => {
                 cx.spend(addends.len());
                 let with_range = |&(addend, factor)| (self.full_range(q, addend), factor);

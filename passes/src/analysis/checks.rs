@@ -117,7 +117,8 @@ impl<'a> Walk<'a> {
     }
 
     fn add(&mut self, facts: &Facts<'a>, point: Point, cond: Cond, check: Option<Check>) {
-        if cond.decided(facts.cx).is_some() {
+        // Past the budget, no check is worth the search for a test.
+        if cond.decided(facts.cx).is_some() || facts.cx.is_over_budget() {
             return;
         }
         let goal = Linearizer::new(facts.ask(point.seen)).order(cond);
