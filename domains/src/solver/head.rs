@@ -1,6 +1,7 @@
 //! The iterations at a loop's head.
 
 use super::{Names, Solver};
+use crate::collections::gather;
 use crate::query::Connective;
 use crate::{
     Binding, Cond, Context, Effects, Effort, Hints, LoopId, Memory, Merge, NodeId, Phase, Program,
@@ -174,7 +175,7 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
         }
         it.count += 1;
         states.insert(0, it.entry);
-        let queries: SmallVec<[_; 4]> = states.iter().map(|state| Query::new(cx, state)).collect();
+        let queries: SmallVec<[_; 4]> = gather(states.iter().map(|state| Query::new(cx, state)));
         let conditions = taken_apart(cx, &both_ends(cx, &self.conditions[it.first_hints.0..]));
         let loads = both_ends(cx, &self.loads[it.first_hints.1..]);
         let mut merge = Merge::new(cx, self.positions.head(node), &queries);

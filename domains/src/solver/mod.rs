@@ -24,7 +24,7 @@ use smallvec::SmallVec;
 /// Up to this many parameters are named in the order of their terms' heights.
 const SORTED_PARAMETERS: usize = 16;
 
-type Names = SmallVec<[Term; 24]>;
+type Names = SmallVec<[Term; 12]>;
 type Edges = SmallVec<[Edge; 8]>;
 
 /// Where each node lies among the positions.

@@ -10,6 +10,7 @@
 //! The last two hold by induction on the iterations: both sides start equal and take equal steps.
 
 use super::counter::counter;
+use crate::collections::gather;
 use crate::{Args, Binding, Effort, Merge, Op, Phase, Shape, Sum, Term};
 use smallvec::SmallVec;
 
@@ -75,13 +76,7 @@ fn steps(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> Args {
         let inside = |var| q.definition(var).filter(|_| cx.node(var).latest > merge.at);
         cx.sub(cx.expand(arg, &inside), from)
     };
-    binding
-        .args
-        .iter()
-        .zip(merge.sides)
-        .skip(1)
-        .map(step)
-        .collect()
+    gather(binding.args.iter().zip(merge.sides).skip(1).map(step))
 }
 
 fn strided(merge: &mut Merge<'_, '_>, binding: &Binding<'_>) -> Option<Term> {

@@ -1,7 +1,9 @@
 //! Anti-unification: `f(a, k)` on one side and `f(b, k)` on the other give `f(phi(a, b), k)`.
 
+use crate::collections::gather;
 use crate::{Args, Effort, Merge, Shape, Term};
 use smallvec::SmallVec;
+use std::mem::discriminant;
 
 /// How many levels of common structure are kept.
 const DEPTH: u32 = 4;
@@ -19,20 +21,20 @@ fn within(merge: &mut Merge<'_, '_>, args: &[Term], may_invent: bool, depth: u32
     }
     let cx = merge.cx;
     let first = cx.shape(args[0]);
-    let mut columns: SmallVec<[Args; 3]> = first
-        .children()
-        .map(|child| Args::from_slice(&[child]))
-        .collect();
-    if depth == 0 || columns.is_empty() {
+    let is_like_first = |&arg: &Term| discriminant(&cx.shape(arg)) == discriminant(&first);
+    if depth == 0 || cx.node(args[0]).height == 0 || !args.iter().all(is_like_first) {
         return None;
     }
+    let mut columns: SmallVec<[Args; 3]> = gather(first.children().map(|child| gather([child])));
     for &arg in &args[1..] {
-        let mut children: Args = cx.shape(arg).children().collect();
+        let mut children: Args = gather(cx.shape(arg).children());
         let may_swap = match (first, cx.shape(arg)) {
             (Shape::Apply(f, _), Shape::Apply(g, _)) if f == g => f.is_commutative(),
             (Shape::Offset(_, a), Shape::Offset(_, b)) if a == b => false,
             (Shape::Sum(a), Shape::Sum(b))
-                if a.iter().map(|it| it.1).eq(b.iter().map(|it| it.1)) =>
+                if a.iter()
+                    .map(|addend| addend.1)
+                    .eq(b.iter().map(|addend| addend.1)) =>
             {
                 matches!(a, [x, y] if x.1 == y.1)
             }
@@ -45,7 +47,10 @@ fn within(merge: &mut Merge<'_, '_>, args: &[Term], may_invent: bool, depth: u32
             children.swap(0, 1);
         }
         for (column, child) in columns.iter_mut().zip(children) {
-            (cx.width(column[0]) == cx.width(child)).then(|| column.push(child))?;
+            if cx.width(column[0]) != cx.width(child) {
+                return None;
+            }
+            column.push(child);
         }
     }
     // A sum of new variables would hide the one value that later facts are about. It stays a

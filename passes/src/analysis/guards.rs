@@ -8,21 +8,25 @@ use clif_opt_domains::collections::fast_map;
 use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
 
 /// The guards that can be reached.
-pub(crate) fn reached<'g>(
-    body: &'g Body<'_>,
-    facts: &'g Facts<'_>,
-) -> impl Iterator<Item = (Block, Inst)> + 'g {
-    body.insts_of(facts.reached_blocks()).filter(|&(_, inst)| {
-        matches!(body.kind(inst), Kind::Guard)
-            && !matches!(facts.verdict(inst), None | Some(Verdict::Unreached))
-    })
+pub(crate) fn reached(body: &Body<'_>, facts: &Facts<'_>) -> Vec<(Block, Inst)> {
+    let mut guards = Vec::new();
+    for block in facts.reached_blocks() {
+        for inst in body.insts(block) {
+            if matches!(body.kind(inst), Kind::Guard)
+                && !matches!(facts.verdict(inst), None | Some(Verdict::Unreached))
+            {
+                guards.push((block, inst));
+            }
+        }
+    }
+    guards
 }
 
 /// Whether a stage on data flow alone could remove a guard, or let Cranelift move one out of a
 /// loop. It knows no more than `facts` does.
 pub(crate) fn may_go(body: &Body<'_>, facts: &Facts<'_>) -> bool {
     let mut seen = fast_map(facts.cx.arena());
-    reached(body, facts).any(|(block, guard)| {
+    reached(body, facts).into_iter().any(|(block, guard)| {
         let flag = facts.term(body.args(guard)[0]);
         let innermost = facts.flow.innermost_loop(block);
         facts.verdict(guard) != Some(Verdict::Open)

@@ -10,6 +10,8 @@ use clif_opt_ir_adapter::body::{Block, Body, Impact, Kind};
 
 struct LoopPlan<'a> {
     fence: bool,
+    /// Whether it has a fence outside cold blocks.
+    calls: bool,
     stores: Option<ArenaVec<'a, Region>>,
     /// Without cold blocks, so that giving a loop a cold copy does not change how it is treated.
     size: u32,
@@ -50,6 +52,7 @@ impl<'a> Plan<'a> {
         let neglects = |block| !attends_to_cold && body.is_cold(block);
         let blank = |_| LoopPlan {
             fence: false,
+            calls: false,
             stores: Some(ArenaVec::new_in(arena)),
             size: 0,
             cost: 0,
@@ -76,7 +79,7 @@ impl<'a> Plan<'a> {
                             ..
                         }
                         | Kind::Leave,
-                    ) => plan.fence = true,
+                    ) => (plan.fence, plan.calls) = (true, plan.calls || !body.is_cold(block)),
                     _ => {}
                 }
             }
@@ -93,7 +96,11 @@ impl<'a> Plan<'a> {
             let own = &mut own[0];
             let iterated = own.cost.saturating_mul(ITERATIONS_TO_SETTLE);
             let is_wanted = scope.has_loop(LoopId(index as u32)) && !neglects(shape.head);
-            if shape.is_reducible && is_wanted && iterated <= allowance.iterated_loop {
+            let affordable = match own.calls {
+                true => allowance.iterated_loop_with_calls,
+                false => allowance.iterated_loop,
+            };
+            if shape.is_reducible && is_wanted && iterated <= affordable {
                 own.strategy = if iterated <= allowance.narrowed_loop {
                     Strategy::Narrow
                 } else {
@@ -103,6 +110,7 @@ impl<'a> Plan<'a> {
             }
             if let Some(parent) = shape.parent.map(|id| &mut outer[id.index()]) {
                 parent.fence |= own.fence;
+                parent.calls |= own.calls;
                 (parent.size, parent.cost) =
                     (parent.size + own.size, parent.cost.saturating_add(own.cost));
                 match &own.stores {

@@ -215,7 +215,9 @@ impl<'v, 'a> Values<'v, 'a> {
     /// Whether a value has been offered for `term` anywhere.
     #[inline]
     pub(crate) fn has_leader(&self, term: Term) -> bool {
-        self.newest.get(term.index() as usize).is_some_and(|&newest| newest != 0)
+        self.newest
+            .get(term.index() as usize)
+            .is_some_and(|&newest| newest != 0)
     }
 
     /// The first of the [`leaders`](Self::leaders).

@@ -203,12 +203,19 @@ impl<'a, 'f> Editor<'a, 'f> {
 
     /// A value that has `term` at `point`, and may take the place of `value`.
     #[inline(always)]
-    pub(crate) fn find_replacement(&self, value: Value, term: Term, point: Point) -> Option<Replacement> {
+    pub(crate) fn find_replacement(
+        &self,
+        value: Value,
+        term: Term,
+        point: Point,
+    ) -> Option<Replacement> {
         if !self.values.has_leader(term) || self.is_fixed(value) {
             return None;
         }
         let (ty, position) = (self.body.ty(value), self.facts.position(point.seen));
-        let mut leaders = self.values.leaders(self.body, term, ty, point.block, position);
+        let mut leaders = self
+            .values
+            .leaders(self.body, term, ty, point.block, position);
         let equal = leaders.find(|&equal| self.protection.allows(self.body, value, equal))?;
         Some(Replacement { value, equal })
     }

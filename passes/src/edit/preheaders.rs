@@ -61,7 +61,8 @@ fn add(body: &mut Body<'_>, flow: &Flow<'_>) -> bool {
 
 /// Leads edges past the added blocks that have stayed empty.
 pub(crate) fn bypass_empty_preheaders(arena: &Bump, body: &mut Body<'_>) {
-    let is_empty = |block| !body.is_from_input(block) && matches!(body.kind(body.first(block)), Kind::Jump);
+    let is_empty =
+        |block| !body.is_from_input(block) && matches!(body.kind(body.first(block)), Kind::Jump);
     // A block's parameters may be used further on, so only blocks that just pass them along count.
     let only_forwards = |block| {
         body.params(block).is_empty()
@@ -70,16 +71,18 @@ pub(crate) fn bypass_empty_preheaders(arena: &Bump, body: &mut Body<'_>) {
                 .iter()
                 .all(|&arg| !matches!(body.def(arg), Def::Outcome(_)))
     };
-    let edges = body.blocks().flat_map(|from| {
-        (0..body.targets(from).len() as u32).map(move |index| Edge { from, index })
-    });
-    let detours = edges.filter(|&edge| {
-        let block = body.target(edge).block;
-        is_empty(block)
-            && only_forwards(block)
-            && body.targets(block)[0].args.len() <= ARGUMENTS_OF_A_BYPASS
-    });
-    let detours = ArenaVec::from_iter_in(detours, arena);
+    let mut detours = ArenaVec::new_in(arena);
+    for from in body.blocks() {
+        for (index, target) in (0..).zip(body.targets(from)) {
+            let block = target.block;
+            if is_empty(block)
+                && only_forwards(block)
+                && body.targets(block)[0].args.len() <= ARGUMENTS_OF_A_BYPASS
+            {
+                detours.push(Edge { from, index });
+            }
+        }
+    }
     for &edge in &detours {
         *body.target_mut(edge) = body.targets(body.target(edge).block)[0].clone();
     }

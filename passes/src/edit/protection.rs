@@ -85,7 +85,10 @@ impl<'a> Protection<'a> {
 
     #[inline]
     fn level(&self, value: Value) -> Level {
-        self.levels.get(value.index()).copied().unwrap_or(Level::Free)
+        self.levels
+            .get(value.index())
+            .copied()
+            .unwrap_or(Level::Free)
     }
 
     #[inline]
@@ -212,7 +215,9 @@ impl Walk<'_> {
             || u32::try_from(offset).is_ok_and(|offset| offset < body.null_guard().max(1));
         match body.def(address) {
             Def::Result(inst)
-                if matches!(body.kind(inst), Kind::Select) && body.may_give_null(inst) && is_near() =>
+                if matches!(body.kind(inst), Kind::Select)
+                    && body.may_give_null(inst)
+                    && is_near() =>
             {
                 self.levels[address.index()] = Level::NullCheck;
                 self.sources.add(body, &body.args(inst)[1..]);

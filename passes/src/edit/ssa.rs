@@ -99,7 +99,14 @@ impl<'a> Twins<'a> {
             flow,
         };
         let mut updater = Updater::new(self.pairs.bump());
-        for &block in flow.order() {
+        // A use comes after the definition that it had.
+        let first = self
+            .pairs
+            .iter()
+            .flatten()
+            .filter_map(|&(_, home)| flow.rank(home))
+            .min();
+        for &block in &flow.order()[first.unwrap_or(0) as usize..] {
             repair.visit(&mut updater, body, block);
         }
         updater.complete(body, flow, |updater, body, block, value| {

@@ -78,7 +78,9 @@ impl Fold {
                     editor.remove_trap(inst);
                 }
             }
-            (Kind::TrapIf { code, .. }, Some(Verdict::Fails)) => self.failing.push((block, inst, code)),
+            (Kind::TrapIf { code, .. }, Some(Verdict::Fails)) => {
+                self.failing.push((block, inst, code))
+            }
             _ => {}
         }
     }

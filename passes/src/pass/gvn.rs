@@ -28,19 +28,24 @@ impl Transform for Gvn {
         match (editor.body().kind(inst), editor.body().results(inst)) {
             (Kind::Pure(Formula::Const(_)), &[literal]) => {
                 // A value that only a branch makes constant is no match for the constant itself.
-                if let Some(equal) = editor.find_replacement(literal, editor.facts.term(literal), point)
+                if let Some(equal) =
+                    editor.find_replacement(literal, editor.facts.term(literal), point)
                     && editor.body().constant(equal.value()).is_some()
                 {
                     editor.apply(equal);
                 }
             }
-            (Kind::Pure(_) | Kind::Select | Kind::Guard, &[result]) => _ = replace(editor, result, point),
+            (Kind::Pure(_) | Kind::Select | Kind::Guard, &[result]) => {
+                _ = replace(editor, result, point)
+            }
             (Kind::Pure(_), &[result, flag]) => {
                 replace(editor, result, point);
                 replace(editor, flag, point);
             }
             // An addition's trap is a check, which is not for this pass to remove.
-            (Kind::Partial(formula), &[result]) if editor.facts.verdict(inst) == Some(Verdict::Redundant) => {
+            (Kind::Partial(formula), &[result])
+                if editor.facts.verdict(inst) == Some(Verdict::Redundant) =>
+            {
                 if replace(editor, result, point) && formula != Formula::Add {
                     editor.remove_trap(inst);
                 }

@@ -50,8 +50,10 @@ pub enum Interest {
 
 pub(crate) fn run(editor: &mut Editor<'_, '_>, passes: &mut [Box<dyn Transform>]) {
     let facts = editor.facts;
-    let with_interest = |least| Vec::from_iter((0..passes.len()).filter(|&at| passes[at].interest() >= least));
-    let [of_verdicts, of_effects, of_all] = [Interest::Verdicts, Interest::Effects, Interest::Everything].map(with_interest);
+    let with_interest =
+        |least| Vec::from_iter((0..passes.len()).filter(|&at| passes[at].interest() >= least));
+    let [of_verdicts, of_effects, of_all] =
+        [Interest::Verdicts, Interest::Effects, Interest::Everything].map(with_interest);
     for block in facts.reached_blocks() {
         editor.block = block;
         let mut current = Some(editor.body().first(block));
@@ -84,7 +86,11 @@ pub(crate) fn run(editor: &mut Editor<'_, '_>, passes: &mut [Box<dyn Transform>]
     }
 }
 
-fn visit_parameter(editor: &mut Editor<'_, '_>, passes: &mut [Box<dyn Transform>], parameter: Value) {
+fn visit_parameter(
+    editor: &mut Editor<'_, '_>,
+    passes: &mut [Box<dyn Transform>],
+    parameter: Value,
+) {
     for pass in passes {
         pass.visit_parameter(editor, parameter);
         if editor.body().resolve(parameter) != parameter {

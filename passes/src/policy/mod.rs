@@ -30,6 +30,8 @@ pub(crate) struct Allowance {
     pub(crate) name: &'static str,
     /// The visits that iterating one loop may cost, with the loops inside it.
     pub(crate) iterated_loop: u32,
+    /// The same, for a loop that makes a call.
+    pub(crate) iterated_loop_with_calls: u32,
     /// The same, for an extra iteration that narrows.
     pub(crate) narrowed_loop: u32,
     /// The size of a function in which every merge is searched for relations.
@@ -70,6 +72,7 @@ const LONG_PROOFS_ON_FLAT_MEMORY: u32 = 250;
 const STANDARD: Allowance = Allowance {
     name: "standard",
     iterated_loop: 3000,
+    iterated_loop_with_calls: 3000,
     narrowed_loop: 0,
     small_function: 250,
     small_loop: 150,
@@ -82,11 +85,12 @@ const STANDARD: Allowance = Allowance {
     budget: USUAL_BUDGET,
 };
 
-/// For flat memory. Nearly every instruction feeds a check, yet how the program's own values relate
+/// For flat memory. In a large loop with calls, checks are a small part of the time. Nearly every instruction feeds a check, yet how the program's own values relate
 /// seldom decides one. Its addresses are sums that may wrap, so relations seldom tell two apart.
 const LOW: Allowance = Allowance {
     name: "low",
     iterated_loop: 1800,
+    iterated_loop_with_calls: 900,
     small_function: 0,
     small_loop: 0,
     proofs: Effort::Cheap,
@@ -98,6 +102,7 @@ const LOW: Allowance = Allowance {
 const MINIMAL: Allowance = Allowance {
     name: "minimal",
     iterated_loop: 0,
+    iterated_loop_with_calls: 0,
     learns_from_branches: false,
     ..LOW
 };
@@ -105,6 +110,7 @@ const MINIMAL: Allowance = Allowance {
 const HIGH: Allowance = Allowance {
     name: "high",
     iterated_loop: 30_000,
+    iterated_loop_with_calls: 30_000,
     narrowed_loop: 3000,
     small_function: 2000,
     small_loop: 1500,

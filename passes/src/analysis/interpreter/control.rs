@@ -16,13 +16,26 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         }
     }
 
+    /// A loop's later iterations know less, so a check that one has left open gets no cheap search again.
+    #[inline]
+    fn proves(&self, cursor: &Cursor<'_, 'a, D>, check: Inst, cond: Cond) -> bool {
+        let was_open = self.tables.insts[check.index()].verdict == Verdict::Open;
+        !(was_open && self.cx.effort() == Effort::Cheap)
+            && Query::new(self.cx, &cursor.state).proves(cond)
+    }
+
     /// Goes on only if `cond` holds.
-    pub(super) fn require(&mut self, cursor: &mut Cursor<'_, 'a, D>, cond: Cond) -> Verdict {
+    pub(super) fn require(
+        &mut self,
+        cursor: &mut Cursor<'_, 'a, D>,
+        inst: Inst,
+        cond: Cond,
+    ) -> Verdict {
         if self.paths == Paths::Speculative {
             return Verdict::Open;
         }
         self.hint(cursor, cond);
-        if Query::new(self.cx, &cursor.state).proves(cond) {
+        if self.proves(cursor, inst, cond) {
             return Verdict::Redundant;
         }
         let Some(state) = assume(self.cx, cursor.state, cond) else {

@@ -100,7 +100,12 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         }
     }
 
-    fn note_selection(&mut self, cursor: &mut Cursor<'_, 'a, D>, [flag, yes, no]: [Term; 3], place: Place) {
+    fn note_selection(
+        &mut self,
+        cursor: &mut Cursor<'_, 'a, D>,
+        [flag, yes, no]: [Term; 3],
+        place: Place,
+    ) {
         let cx = self.cx;
         // Beyond null itself the contract speaks only of guarded pointers.
         let faults = self.body.class(place.class).trap.is_some()

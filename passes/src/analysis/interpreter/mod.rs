@@ -154,7 +154,11 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
         let (mut verdict, is_whole) = (Verdict::Open, matches!(self.scope, Scope::Whole));
         for inst in body.insts(block) {
             let kind = body.kind(inst);
-            if cursor.is_stale && (self.is_detailed || body.next(inst).is_none() || matches!(kind, Kind::TrapIf { .. })) {
+            if cursor.is_stale
+                && (self.is_detailed
+                    || body.next(inst).is_none()
+                    || matches!(kind, Kind::TrapIf { .. }))
+            {
                 (cursor.id, cursor.is_stale) = (self.kept.keep(cursor.state), false);
             }
             let state = cursor.id;
@@ -271,7 +275,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         );
     }
 
-    #[inline]
+    #[inline(always)]
     fn step(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst, kind: Kind) -> Verdict {
         let body = self.body;
         match kind {
@@ -288,7 +292,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
                 let (args, count) = self.operands(inst);
                 let verdict = formula
                     .requirement(self.cx, &args[..count])
-                    .map_or(Verdict::Open, |cond| self.require(cursor, cond));
+                    .map_or(Verdict::Open, |cond| self.require(cursor, inst, cond));
                 self.compute_partial(cursor, inst, formula);
                 return if verdict == Verdict::Redundant && !formula.requirement_suffices() {
                     Verdict::Open
@@ -296,10 +300,12 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
                     verdict
                 };
             }
-            Kind::Select | Kind::Guard => return self.select(cursor, inst, matches!(kind, Kind::Guard)),
+            Kind::Select | Kind::Guard => {
+                return self.select(cursor, inst, matches!(kind, Kind::Guard));
+            }
             Kind::TrapIf { nonzero, .. } => {
                 let passes = self.is_set(body.args(inst)[0]).with_outcome(!nonzero);
-                return self.require(cursor, passes);
+                return self.require(cursor, inst, passes);
             }
             Kind::Load(place) => return self.load(cursor, inst, place),
             Kind::Store(place) => return self.store(cursor, inst, place),

@@ -49,8 +49,9 @@ pub(super) fn share(editor: &mut Editor<'_, '_>) {
         families: fast_map(facts.cx.arena()),
         reach: reach_of_pointers(body, facts),
     };
-    for (key, offset) in
-        guards::reached(body, facts).filter_map(|(_, guard)| place_of(body, facts, guard))
+    for (key, offset) in guards::reached(body, facts)
+        .into_iter()
+        .filter_map(|(_, guard)| place_of(body, facts, guard))
     {
         let family = sharing.families.entry(key).or_insert(Family {
             lowest: offset,
