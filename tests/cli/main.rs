@@ -7,6 +7,7 @@ mod guests;
 mod hostile;
 mod inspecting;
 mod sandbox;
+mod schedule;
 mod stored;
 mod structures;
 #[cfg(target_os = "linux")]

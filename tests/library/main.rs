@@ -4,6 +4,7 @@ mod analysis;
 mod explanations;
 #[cfg(feature = "cli")]
 mod gaps;
+mod passes;
 
 use clif_opt::text::{ClifFile, ClifFunction};
 

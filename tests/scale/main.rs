@@ -4,7 +4,7 @@
 #[allow(dead_code, reason = "the benchmark uses the rest")]
 mod families;
 
-use clif_opt::{Optimizer, Options, Stats};
+use clif_opt::{DomainKind, Optimizer, Options, Stats};
 use cranelift_codegen::ir::Function;
 use families::{FAMILIES, Family, PRESETS, on_small_stack, options};
 
@@ -16,7 +16,7 @@ fn optimize(options: Options, function: &mut Function) -> Stats {
 }
 
 fn family(name: &str) -> &'static Family {
-    FAMILIES.iter().find(|it| it.name == name).unwrap()
+    FAMILIES.iter().find(|family| family.name == name).unwrap()
 }
 
 fn assert_growth(family: &Family) {
@@ -27,9 +27,15 @@ fn assert_growth(family: &Family) {
         let large = optimize(options(domain).verify(false), &mut functions[1].clone());
         let growth = |figure: fn(&Stats) -> u64| figure(&large) as f64 / figure(&small) as f64;
         let context = format!("{domain}:\n{small:?}\n{large:?}");
-        assert!(growth(|it| it.instructions_before) > 9.5, "{context}");
-        assert!(growth(|it| it.steps) <= 15.0, "{context}");
-        assert!(growth(|it| it.peak_bytes) <= 12.0, "{context}");
+        assert!(growth(|stats| stats.instructions_before) > 9.5, "{context}");
+        assert!(growth(|stats| stats.steps) <= 15.0, "{context}");
+        assert!(growth(|stats| stats.peak_bytes) <= 12.0, "{context}");
+        if domain == DomainKind::Fast {
+            assert!(
+                large.peak_bytes < 2048 * large.instructions_before,
+                "{context}"
+            );
+        }
     }
 }
 
@@ -42,14 +48,15 @@ macro_rules! growth {
 
         #[test]
         fn every_family_is_tested() {
-            assert!(FAMILIES.iter().map(|it| it.name).eq([$(stringify!($name)),*]));
+            assert!(FAMILIES.iter().map(|family| family.name).eq([$(stringify!($name)),*]));
         }
     };
 }
 
 growth! {
     long_block, diamonds, nested_loops, huge_table, tangle, many_parameters, live_stores,
-    deep_expression, colliding_constants, early_exits
+    deep_expression, colliding_constants, early_exits, ladder_of_stores, ladder_of_ranges,
+    loops_sharing_an_index, long_sum, minima_and_maxima
 }
 
 /// One optimizer is new and has a thread of its own. The other has seen the functions before.
@@ -65,7 +72,7 @@ fn output_and_statistics_depend_on_the_function_alone() {
                 used.optimize(&mut second).unwrap(),
             ];
             // Whether a vector can grow in place depends on the chunks that the arena has.
-            stats.iter_mut().for_each(|it| it.peak_bytes = 0);
+            stats.iter_mut().for_each(|stats| stats.peak_bytes = 0);
             assert_eq!(stats[0], stats[1], "{}", family.name);
             assert_eq!(first.to_string(), second.to_string(), "{}", family.name);
         }

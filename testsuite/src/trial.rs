@@ -6,9 +6,11 @@ use crate::input::Input;
 use crate::trace::Outcome;
 use crate::validate::{Baseline, Validator};
 use crate::{opponents, origin};
-use clif_opt_ir_adapter::panics;
+use clif_opt_domains::Bump;
+use clif_opt_ir_adapter::{Contract, body::Body, panics};
 use clif_opt_passes::{FALSE_FACT_TRAP, Optimizer, Stats};
 use cranelift_codegen::ir::{Function, Opcode, TrapCode};
+use std::collections::BTreeSet;
 use std::fmt;
 
 /// Inputs that the opponents get.
@@ -40,6 +42,8 @@ pub(crate) enum Fault {
     /// It gave an error, or panicked.
     Failed(String),
     LostLocation(Opcode),
+    /// It left this check, which goes when it knows less.
+    GaveLess(String),
     Differs(Box<Difference>),
     Escapes(Box<Difference>),
 }
@@ -48,7 +52,7 @@ impl Fault {
     pub fn input(&self) -> Option<&Input> {
         match self {
             Self::Differs(difference) | Self::Escapes(difference) => Some(&difference.input),
-            Self::Failed(_) | Self::LostLocation(_) => None,
+            Self::Failed(_) | Self::LostLocation(_) | Self::GaveLess(_) => None,
         }
     }
 }
@@ -58,6 +62,9 @@ impl fmt::Display for Fault {
         match self {
             Self::Failed(why) => write!(f, "the optimizer failed: {why}"),
             Self::LostLocation(opcode) => write!(f, "a {opcode} has lost its source location"),
+            Self::GaveLess(check) => {
+                write!(f, "`{check}` stays, though it goes with less to go on")
+            }
             Self::Differs(difference) | Self::Escapes(difference) => {
                 let false_fact = Outcome::trap(TrapCode::unwrap_user(FALSE_FACT_TRAP));
                 if difference.what.ends_with(&false_fact.to_string()) {
@@ -133,6 +140,34 @@ impl Trial {
         }
         self.passed.push(version.clone());
         Ok(())
+    }
+
+    /// Checks that `version` has none of the original's checks that `lesser` removes.
+    pub fn check_beside(&self, version: &Function, lesser: &mut Optimizer) -> Result<(), Fault> {
+        let (arena, contract) = (Bump::new(), Contract::new());
+        let (plain, _) = optimized(lesser, &self.original)?;
+        let [Some(before), Some(ours), Some(theirs)] =
+            [&self.original, version, &plain].map(|function| {
+                let body = Body::read(&arena, function, &contract, None)?;
+                let checks = body
+                    .insts_of(body.blocks())
+                    .filter(|&(block, inst)| body.is_check(block, inst));
+                Some(BTreeSet::from_iter(
+                    checks.filter_map(|(_, inst)| body.original(inst)),
+                ))
+            })
+        else {
+            return Ok(());
+        };
+        match before
+            .intersection(&ours)
+            .find(|check| !theirs.contains(check))
+        {
+            Some(&check) => Err(Fault::GaveLess(
+                self.original.dfg.display_inst(check).to_string(),
+            )),
+            None => Ok(()),
+        }
     }
 
     /// No pass invents a call or a store, so each must lead back to one.

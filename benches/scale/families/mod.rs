@@ -1,5 +1,6 @@
 //! Functions of any size, in the shapes that make an analysis slow.
 
+mod plain;
 pub mod text;
 mod wasm;
 
@@ -18,14 +19,15 @@ pub struct Family {
 }
 
 macro_rules! families {
-    ($($name:ident),*) => {
-        pub const FAMILIES: &[Family] = &[$(Family { name: stringify!($name), write: wasm::$name }),*];
+    ($($module:ident: $($name:ident),*;)*) => {
+        pub const FAMILIES: &[Family] = &[$($(Family { name: stringify!($name), write: $module::$name },)*)*];
     };
 }
 
 families! {
-    long_block, diamonds, nested_loops, huge_table, tangle, many_parameters, live_stores,
-    deep_expression, colliding_constants, early_exits
+    wasm: long_block, diamonds, nested_loops, huge_table, tangle, many_parameters, live_stores,
+    deep_expression, colliding_constants, early_exits;
+    plain: ladder_of_stores, ladder_of_ranges, loops_sharing_an_index, long_sum, minima_and_maxima;
 }
 
 impl Family {

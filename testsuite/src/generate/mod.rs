@@ -85,6 +85,14 @@ impl Promises {
         }
     }
 
+    /// Whether the contract only promises. Any other also forbids edits, for the sake of a sandbox.
+    pub fn forbids_nothing(self) -> bool {
+        self.heap_min.is_none()
+            && self
+                .file
+                .is_some_and(|file| CONTRACT_FILES[..3].contains(&file))
+    }
+
     pub fn contract(self) -> Contract {
         let parse = |text: &str| {
             Contract::parse("generated", text.as_bytes()).expect("the text is a constant")

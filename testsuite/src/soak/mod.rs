@@ -246,6 +246,34 @@ impl Batch {
         })
     }
 
+    /// An optimizer that knows less, and so must remove no check that this batch leaves.
+    fn lesser(&self) -> Option<Optimizer> {
+        let options = Options::new()
+            .passes(self.passes)
+            .byte_order(self.byte_order)
+            .verify(false);
+        match self.domain {
+            DomainKind::Precise => Some(options.contract(self.validator.contract.clone())),
+            domain if self.promises.forbids_nothing() => Some(options.domain(domain)),
+            _ => None,
+        }
+        .map(Optimizer::new)
+    }
+
+    fn check(
+        &self,
+        trial: &mut Trial,
+        version: &Function,
+        mode: Mode,
+        effort: u64,
+    ) -> Result<(), Fault> {
+        trial.check(version, mode, effort)?;
+        match self.lesser() {
+            Some(mut lesser) if mode == Mode::Optimize => trial.check_beside(version, &mut lesser),
+            _ => Ok(()),
+        }
+    }
+
     fn generate(&self, seed: u64) -> Function {
         generate::function(mix(seed), self.promises, self.statements.into())
     }
@@ -276,7 +304,7 @@ impl Batch {
                     summary.stats += stats;
                     summary.with_check_removed += u64::from(stats.checks_removed > 0);
                 }
-                trial.check(&version, mode, EFFORT * u64::from(soak.inputs))
+                self.check(&mut trial, &version, mode, EFFORT * u64::from(soak.inputs))
             });
             checked.map_err(|fault| self.investigate(seed, mode, fault))?;
         }
@@ -293,7 +321,7 @@ impl Batch {
         );
         let optimized = trial::optimized(&mut self.optimizer(mode, true), &trial.original);
         optimized
-            .and_then(|(version, _)| trial.check(&version, mode, u64::MAX))
+            .and_then(|(version, _)| self.check(&mut trial, &version, mode, u64::MAX))
             .err()
     }
 
