@@ -31,7 +31,7 @@
 //! let arena = Bump::new();
 //! let cx = &Context::new(&arena);
 //! let [x, y] = [0, 1].map(|slot| cx.var(Width::W32, Var { at: Position::START, slot }));
-//! let [bits_of_x, bits_of_y] = [x, y].map(|it| cx.apply(Op::Popcnt, Width::W32, &[it]));
+//! let [bits_of_x, bits_of_y] = [x, y].map(|value| cx.apply(Op::Popcnt, Width::W32, &[value]));
 //! let goal = Cond::equal(bits_of_x, bits_of_y);
 //!
 //! let ranges = assume(cx, Ranges::top(), Cond::equal(x, y)).unwrap();
@@ -55,6 +55,7 @@ mod domain;
 mod fact;
 mod flow;
 mod heap;
+mod layer;
 mod limits;
 mod linear;
 mod linearize;
@@ -71,6 +72,7 @@ mod query;
 mod range;
 mod ranges;
 mod reserved;
+mod slices;
 mod solver;
 mod subterm;
 mod term;

@@ -106,6 +106,11 @@ impl Access {
         }
     }
 
+    /// The same kind of access at another address.
+    pub(crate) fn at(self, address: Term) -> Self {
+        Self { address, ..self }
+    }
+
     /// The width of the term for the value.
     pub fn width(&self) -> Width {
         match self.format {
@@ -173,8 +178,8 @@ impl<'e> Effects<'e> {
 
     /// Whether they leave every byte of `region` as it is.
     pub(crate) fn spares(self, region: Region) -> bool {
-        (!self.fence || matches!(region, Region::Private(_)))
-            && (self.stores).is_some_and(|all| all.iter().all(|it| !it.overlaps(region)))
+        let are_apart = |stores: &[Region]| !stores.iter().any(|store| store.overlaps(region));
+        (!self.fence || matches!(region, Region::Private(_))) && self.stores.is_some_and(are_apart)
     }
 }
 
@@ -211,17 +216,22 @@ pub trait Memory<'a>: Domain<'a> {
         self
     }
 
-    /// Starts a function with these `parameters`, which is promised `nodes`.
+    // These three let a caller that is generic over stacks reach the methods of `Linked`.
+
+    #[deprecated(note = "use `Linked::enter`")]
+    #[doc(hidden)]
     fn enter(self, _cx: &Context<'a>, _nodes: Nodes<'a>, _parameters: &[Term]) -> Self {
         self
     }
 
-    /// Calls the allocator of those nodes.
+    #[deprecated(note = "use `Linked::allocate`")]
+    #[doc(hidden)]
     fn allocate(self, cx: &Context<'a>, _allocation: Allocation, at: Position) -> Self {
         self.clobber(cx, Effects::CALL, at)
     }
 
-    /// Whether returning `result` now meets the exit condition with this number.
+    #[deprecated(note = "use `Linked::establishes`")]
+    #[doc(hidden)]
     fn establishes(&self, _cx: &Context<'a>, _condition: usize, _result: Option<Term>) -> bool {
         false
     }

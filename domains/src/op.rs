@@ -58,6 +58,11 @@ impl Comparison {
         }
     }
 
+    /// The sign of an order. Equality counts as unsigned.
+    pub(crate) fn sign(self) -> Sign {
+        self.order().map_or(Sign::Unsigned, |order| order.0)
+    }
+
     /// For an order, the sign and the `gap` that make it `a + gap <= b`.
     #[inline]
     pub fn order(self) -> Option<(Sign, i128)> {

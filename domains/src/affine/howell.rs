@@ -22,6 +22,11 @@ pub(crate) fn inverse(odd: u64) -> u64 {
     })
 }
 
+fn scaled(row: &Row, factor: u64) -> impl Iterator<Item = (Column, u64)> {
+    row.iter()
+        .map(move |&(column, own)| (column, own.wrapping_mul(factor)))
+}
+
 /// Rows in order of their first column, whose coefficient is a power of two.
 #[derive(Clone, Debug)]
 pub(crate) struct Howell {
@@ -57,15 +62,10 @@ impl Howell {
         row
     }
 
-    fn scaled(&self, row: &Row, factor: u64) -> Row {
-        self.row(row.iter().map(|it| (it.0, it.1.wrapping_mul(factor))))
-    }
-
     /// `row` less the multiple of `pivot` that leaves the least of `coefficient`.
     fn cancel(&self, row: &Row, coefficient: u64, pivot: &Row) -> Row {
         let factor = (coefficient >> pivot[0].1.trailing_zeros()).wrapping_neg();
-        let multiple = pivot.iter().map(|it| (it.0, it.1.wrapping_mul(factor)));
-        self.row(row.iter().copied().chain(multiple))
+        self.row(row.iter().copied().chain(scaled(pivot, factor)))
     }
 
     fn find(&self, column: Column) -> Result<usize, usize> {
@@ -86,9 +86,9 @@ impl Howell {
                 pending.push(self.cancel(&row, coefficient, &self.rows[at]));
                 continue;
             }
-            let row = self.scaled(&row, inverse(coefficient >> twos));
+            let row = self.row(scaled(&row, inverse(coefficient >> twos)));
             if twos > 0 {
-                pending.push(self.scaled(&row, 1 << (self.width.bits() - twos)));
+                pending.push(self.row(scaled(&row, 1 << (self.width.bits() - twos))));
             }
             match place {
                 Ok(at) => pending.push(std::mem::replace(&mut self.rows[at], row)),
@@ -113,7 +113,7 @@ impl Howell {
     pub fn reordered(&self, new: impl Fn(Column) -> Column) -> Self {
         let mut result = Self::new(self.width);
         for row in self.rows.iter().rev() {
-            result.insert(self.row(row.iter().map(|it| (new(it.0), it.1))));
+            result.insert(self.row(row.iter().map(|entry| (new(entry.0), entry.1))));
         }
         result
     }
@@ -123,7 +123,7 @@ impl Howell {
         // A combination of rows (a | a) and (b | 0) whose left half is zero has a = -b.
         let mut wide = other.clone();
         for row in self.rows.iter().rev() {
-            let copy = row.iter().map(|it| (it.0 + shift, it.1));
+            let copy = row.iter().map(|entry| (entry.0 + shift, entry.1));
             wide.insert(row.iter().copied().chain(copy).collect());
         }
         wide.rows.retain(|row| row[0].0 >= shift);
@@ -172,7 +172,7 @@ mod tests {
             for _ in 0..30 {
                 let goal = random();
                 let allowed = solutions(std::slice::from_ref(&goal));
-                let holds = |side: usize| points[side].iter().all(|it| allowed.contains(it));
+                let holds = |side: usize| points[side].iter().all(|point| allowed.contains(point));
                 assert_eq!(systems[0].reduce(goal.clone()).is_empty(), holds(0));
                 assert_eq!(joined.reduce(goal.clone()).is_empty(), holds(0) && holds(1));
                 entailed += usize::from(!goal.is_empty() && holds(0) && holds(1));

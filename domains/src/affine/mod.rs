@@ -7,6 +7,7 @@ mod howell;
 
 pub(crate) use howell::{Column, Howell, inverse};
 
+use crate::slices::distinct;
 use crate::{
     Comparison, Cond, Context, Direct, Shape, Spelling, Sum, Term, Theory, Variable, Width,
 };
@@ -40,10 +41,15 @@ fn variable(system: &Howell, column: Column) -> Option<Variable> {
 
 fn variables(system: &Howell) -> Vec<Variable> {
     let entries = system.rows().iter().flatten();
-    let mut all: Vec<_> = entries.filter_map(|it| variable(system, it.0)).collect();
-    all.sort_unstable();
-    all.dedup();
-    all
+    distinct(entries.filter_map(|entry| variable(system, entry.0)))
+}
+
+/// The one of `systems` for `width`, which is added if there is none.
+pub(crate) fn system_for(systems: &mut Vec<Howell>, width: Width) -> &mut Howell {
+    match systems.iter().position(|system| system.width == width) {
+        Some(at) => &mut systems[at],
+        None => systems.push_mut(Howell::new(width)),
+    }
 }
 
 /// `system` with the unknown variables first, so that rows mention them only where they must.
@@ -79,12 +85,7 @@ impl AffineEqualities {
 
     /// Adds that `var` is the sum of `entries`.
     fn equate(&mut self, var: Variable, entries: impl IntoIterator<Item = (Column, u64)>) {
-        let at = self.systems.iter().position(|it| it.width == var.width);
-        let at = at.unwrap_or_else(|| {
-            self.systems.push(Howell::new(var.width));
-            self.systems.len() - 1
-        });
-        let system = &mut self.systems[at];
+        let system = system_for(&mut self.systems, var.width);
         system.insert(system.row(entries.into_iter().chain([(column(var), u64::MAX)])));
     }
 }
@@ -101,7 +102,7 @@ impl Theory for AffineEqualities {
             Shape::Offset(_, offset) => {
                 self.equate(var, columns.zip([1]).chain([(CONSTANT, offset)]));
             }
-            Shape::Sum(addends) => self.equate(var, columns.zip(addends.iter().map(|it| it.1))),
+            Shape::Sum(addends) => self.equate(var, columns.zip(addends.iter().map(|own| own.1))),
             Shape::Var(_) | Shape::Apply(..) => {}
         }
     }
@@ -122,7 +123,7 @@ impl Theory for AffineEqualities {
     }
 
     fn is_contradictory(&self, _: &Context<'_>) -> bool {
-        let mut last_rows = self.systems.iter().filter_map(|it| it.rows().last());
+        let mut last_rows = self.systems.iter().filter_map(|own| own.rows().last());
         last_rows.any(|row| row[0].0 == CONSTANT)
     }
 
@@ -153,10 +154,9 @@ impl Theory for AffineEqualities {
         let mut found = Vec::new();
         for system in &self.systems {
             let system = unknowns_first(cx, system, known);
-            for var in variables(&system)
-                .into_iter()
-                .filter(|&it| known(it).is_none())
-            {
+            let mut unknown = variables(&system);
+            unknown.retain(|&var| known(var).is_none());
+            for var in unknown {
                 let form = system.reduce(system.row([(column(var), 1)]));
                 found.extend(spell(cx, &system, form, known).map(|term| (var, term)));
             }

@@ -1,22 +1,13 @@
 //! The combinator over array segments, as a layer of a stack.
 
-use super::classes::Class;
-use super::exchange::Shared;
-use super::segments::{self, Element, Segments};
-use super::sides::NumericSide;
-use super::summary::{Summaries, collect};
-use super::vocabulary::{Field, NO_PREDICATES};
+use super::segments::{self, Element};
+use super::{Field, MOST_READS, MOST_SIDES, NO_PREDICATES};
 use crate::domain::layers;
+use crate::layer::{forward_to_base, join_layer};
 use crate::{
-    Access, Cond, Context, Domain, Effects, Fact, Loaded, Memory, Merge, Position, Query, Range,
-    Sign, Term, assume,
+    Access, Cond, Context, Domain, Effects, Fact, Loaded, Memory, Merge, Position, Query, Term,
+    assume,
 };
-
-/// How many loads are remembered, to relate the fields of one element.
-const MOST_READS: usize = 6;
-
-/// A join compares the segments of every two sides, so a larger merge keeps none.
-const MOST_SIDES: usize = 32;
 
 /// Facts about every element of the arrays that a function fills, over `D`.
 ///
@@ -38,7 +29,7 @@ impl<'a, D: Memory<'a>> Arrays<'a, D> {
     /// A state that knows what both know, or `None` if they contradict each other. The two must
     /// describe one place in the program. Unlike [`meet`](crate::meet), it keeps their segments.
     pub fn meet(&self, cx: &Context<'a>, other: &Self) -> Option<Self> {
-        let element = segments::meet(cx, self.element, &other.element)?;
+        let element = self.element.meet(cx, &other.element)?;
         Self { element, ..*self }.saturated(cx)
     }
 
@@ -48,20 +39,12 @@ impl<'a, D: Memory<'a>> Arrays<'a, D> {
         if !self.element.numeric.has_scalar_bounds(cx) {
             return Some(self);
         }
-        let saturated = self.element.saturate(cx, self.element.shared.open())?;
+        let saturated = self.element.saturate(cx, self.element.facts())?;
         Some(self.with_base(saturated.numeric.scalars))
     }
 
     fn over(base: D) -> Self {
-        let element = Element {
-            heap: Segments::default(),
-            numeric: Summaries::new(base),
-            shared: Shared::new(&NO_PREDICATES),
-        };
-        Self {
-            element,
-            reads: &[],
-        }
+        Self::from_element(None, base)
     }
 
     fn with_base(mut self, base: D) -> Self {
@@ -71,49 +54,34 @@ impl<'a, D: Memory<'a>> Arrays<'a, D> {
 
     /// The state with `element`, or if there is none, one that knows nothing of arrays.
     fn from_element(element: Option<Element<'a, D>>, base: D) -> Self {
-        element.map_or(Self::over(base), |element| {
-            Self {
-                element,
-                reads: &[],
-            }
-            .with_base(base)
-        })
+        let mut element = element.unwrap_or(Element::new(base, &NO_PREDICATES));
+        element.numeric.scalars = base;
+        let reads = &[];
+        Self { element, reads }
     }
 
     /// Tells the base what the segments say of the `value` that `access` has read.
     fn instantiate(mut self, cx: &Context<'a>, access: &Access, value: Term) -> Self {
-        let readings = self
-            .element
-            .heap
-            .readings(Query::new(cx, self.base()), access);
+        let readings = self.element.heap.readings(self.element.query(cx), access);
         for reading in &readings {
+            let element = self.element;
             let mut fields = vec![(Field::Index, reading.index), (reading.field, value)];
             for (field, location) in &reading.siblings {
-                let q = Query::new(cx, self.base());
-                let read = self
-                    .reads
-                    .iter()
-                    .find(|it| segments::is_same_location(q, &it.0, location));
-                fields.extend(read.map(|it| (*field, it.1)));
+                let is_there = |read| segments::is_same_location(element.query(cx), read, location);
+                let read = self.reads.iter().find(|read| is_there(&read.0));
+                fields.extend(read.map(|read| (*field, read.1)));
             }
-            let element = self.element.numeric.repartition(
-                cx,
-                &self.element.shared.open(),
-                std::slice::from_ref(&reading.part),
-            );
+            let parts = std::slice::from_ref(&reading.part);
             // A contradiction means that no execution gets here, which a load cannot report.
-            self = element
-                .and_then(|it| it.instantiate(cx, Class(0), &fields))
-                .map_or(self, |base| self.with_base(base));
+            if let Some(numeric) = element.numeric.repartition(cx, &element.facts(), parts)
+                && let Some(base) = numeric.instantiate(cx, fields)
+            {
+                self = self.with_base(base);
+            }
         }
-        if readings.iter().any(|it| !it.siblings.is_empty()) {
-            self.reads = collect(
-                cx.arena(),
-                [(*access, value)]
-                    .into_iter()
-                    .chain(self.reads.iter().copied())
-                    .take(MOST_READS),
-            );
+        if readings.iter().any(|reading| !reading.siblings.is_empty()) {
+            let earlier = self.reads.iter().copied().take(MOST_READS - 1);
+            self.reads = cx.collect([(*access, value)].into_iter().chain(earlier));
         }
         self
     }
@@ -122,18 +90,11 @@ impl<'a, D: Memory<'a>> Arrays<'a, D> {
 impl<'a, D: Memory<'a>> Memory<'a> for Arrays<'a, D> {
     fn load(self, cx: &Context<'a>, access: &Access, at: Position) -> (Self, Loaded) {
         let (base, loaded) = self.base().load(cx, access, at);
-        let state = self.with_base(base);
-        let may_know = !state.element.heap.is_empty()
-            && segments::is_plain(cx, access)
-            && !cx.is_over_budget();
-        (
-            if may_know {
-                state.instantiate(cx, access, loaded.value)
-            } else {
-                state
-            },
-            loaded,
-        )
+        let mut state = self.with_base(base);
+        if !self.element.heap.is_empty() && segments::is_plain(cx, access) && !cx.is_over_budget() {
+            state = state.instantiate(cx, access, loaded.value);
+        }
+        (state, loaded)
     }
 
     fn observe(self, cx: &Context<'a>, access: &Access, value: Term) -> Self {
@@ -145,16 +106,13 @@ impl<'a, D: Memory<'a>> Memory<'a> for Arrays<'a, D> {
     }
 
     fn store(self, cx: &Context<'a>, access: &Access, value: Term, at: Position) -> Self {
-        let element =
-            (!cx.is_over_budget()).then(|| segments::store(cx, self.element, access, value));
+        let element = (!cx.is_over_budget()).then(|| self.element.store(cx, access, value));
         Self::from_element(element.flatten(), self.base().store(cx, access, value, at))
     }
 
     fn clobber(self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
-        Self::from_element(
-            segments::clobber(cx, self.element, effects),
-            self.base().clobber(cx, effects, at),
-        )
+        let element = self.element.clobber(cx, effects);
+        Self::from_element(element, self.base().clobber(cx, effects, at))
     }
 
     fn anticipate(self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
@@ -167,82 +125,58 @@ impl<'a, D: Memory<'a>> Domain<'a> for Arrays<'a, D> {
         Self::over(D::top())
     }
 
-    fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
-        let mut state = self.with_base(self.base().assume(q, cond)?);
-        if q.cx.is_over_budget() {
-            return Some(Self::over(*state.base()));
+    forward_to_base!();
+
+    fn assume(mut self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
+        let (cx, mut base) = (q.cx, self.base().assume(q, cond)?);
+        if cx.is_over_budget() {
+            return Some(Self::over(base));
         }
+        self = self.with_base(base);
         if !self.element.heap.is_empty() {
             let indices = segments::index_equation(q, cond);
-            let base = indices.map_or(Some(*state.base()), |it| assume(q.cx, *state.base(), it))?;
-            state = state.with_base(base);
-            state.element.heap = state
-                .element
-                .heap
-                .settled(Query::new(q.cx, &base), indices.unwrap_or(cond));
-            state = state.saturated(q.cx)?;
+            if let Some(equation) = indices {
+                base = assume(cx, base, equation)?;
+            }
+            let (q, cond) = (Query::new(cx, &base), indices.unwrap_or(cond));
+            self.element.heap = self.element.heap.settled(q, cond);
+            self = self.with_base(base).saturated(cx)?;
         }
-        let sign = cond
-            .comparison
-            .order()
-            .map_or(Sign::Unsigned, |order| order.0);
         for limit in [cond.lhs, cond.rhs] {
-            state.element.numeric = state.element.numeric.with_limit(q.cx, limit, sign);
+            self.element
+                .numeric
+                .note_limit(cx, limit, cond.comparison.sign());
         }
-        Some(state)
+        Some(self)
     }
 
     fn join(sides: &[Self], previous: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self {
-        let base = D::join(
-            &layers(sides, |side| *side.base()),
-            previous.map(|it| *it.base()),
-            merge,
-        );
-        if merge.cx.is_over_budget() {
-            return Self::over(base);
-        }
-        if sides.iter().all(|side| side.element.heap.is_empty()) {
+        let base = join_layer(sides, previous, merge, |state| *state.base());
+        let element = if merge.cx.is_over_budget() {
+            None
+        } else if sides.iter().all(|side| side.element.heap.is_empty()) {
             // Limits are only hints, so it does no harm that some are out of scope.
-            return Self::from_element(Some(sides[0].element), base);
-        }
-        if sides.len() > MOST_SIDES {
-            return Self::over(base);
-        }
-        let elements: Vec<_> = sides.iter().map(|side| side.element).enumerate().collect();
-        Self::from_element(
-            Element::join(&elements, previous.map(|it| it.element.heap), base, merge),
-            base,
-        )
+            Some(sides[0].element)
+        } else if sides.len() > MOST_SIDES {
+            None
+        } else {
+            let sides = Vec::from_iter(sides.iter().map(|side| side.element).enumerate());
+            Element::join(&sides, previous.map(|head| head.element.heap), base, merge)
+        };
+        Self::from_element(element, base)
     }
 
     fn facts(&self, cx: &Context<'a>, since: &Self, visit: &mut dyn FnMut(Fact<'_>)) {
         self.base().facts(cx, since.base(), visit);
-        segments::describe(cx, &self.element, &since.element, visit);
-    }
-
-    #[inline]
-    fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
-        self.base().range(q, term)
+        self.element.describe(cx, &since.element, visit);
     }
 
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
         self.base().proves(q, cond)
     }
 
-    fn restrict(self, q: Query<'_, 'a>, term: Term, range: &Range) -> Option<Self> {
-        Some(self.with_base(self.base().restrict(q, term, range)?))
-    }
-
-    fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
-        self.with_base(self.base().define(q, term))
-    }
-
     fn canonical(&self, q: Query<'_, 'a>, term: Term) -> Term {
         self.base().canonical(q, term)
-    }
-
-    fn definition(&self, q: Query<'_, 'a>, var: Term) -> Option<Term> {
-        self.base().definition(q, var)
     }
 
     fn name(sides: &[Self], merge: &mut Merge<'_, 'a>, args: &[Term]) -> Term {
@@ -252,10 +186,6 @@ impl<'a, D: Memory<'a>> Domain<'a> for Arrays<'a, D> {
     fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
         let base = self.base().widen(*next.base(), merge);
         Self::from_element(Some(self.element.widen(next.element, base, merge)), base)
-    }
-
-    fn reconcile(self, cx: &Context<'a>, other: &Self) -> Self {
-        self.with_base(self.base().reconcile(cx, other.base()))
     }
 
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {

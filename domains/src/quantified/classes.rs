@@ -1,8 +1,8 @@
 //! Classes of individuals, and the ways to form new classes from old ones.
 
-use super::vocabulary::Sort;
+use super::Sort;
 use crate::{Cond, Term};
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 /// A set of individuals. The number means nothing outside one element.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -57,7 +57,7 @@ pub(super) enum Drawn {
     Fresh,
 }
 
-/// Conditions on the placeholder of [`Field::Index`](super::vocabulary::Field::Index).
+/// Conditions on the placeholder of [`Field::Index`](super::Field::Index).
 pub(super) type IndexBounds = SmallVec<[Cond; 2]>;
 
 /// An old class that a new one draws from.
@@ -70,11 +70,11 @@ pub(super) struct Source {
     pub shift: Option<Term>,
 }
 
-impl From<Class> for Source {
-    fn from(class: Class) -> Self {
+impl Source {
+    pub fn new(class: Class, bounds: IndexBounds) -> Self {
         Self {
             class,
-            bounds: IndexBounds::new(),
+            bounds,
             shift: None,
         }
     }
@@ -92,24 +92,23 @@ pub(super) struct Part {
 }
 
 impl Part {
-    pub fn new(
-        sort: Sort,
-        size: Size,
-        drawn: Drawn,
-        sources: impl IntoIterator<Item = Class>,
-    ) -> Self {
-        let sources = sources.into_iter().map(Source::from).collect();
+    pub fn new(sort: Sort, size: Size, drawn: Drawn, sources: &[Class]) -> Self {
+        let whole = |&class| Source::new(class, IndexBounds::new());
         Self {
             sort,
             size,
             drawn,
-            sources,
-            bounds: smallvec![],
+            sources: sources.iter().map(whole).collect(),
+            bounds: IndexBounds::new(),
         }
     }
 
     pub fn fresh(sort: Sort, size: Size) -> Self {
-        Self::new(sort, size, Drawn::Fresh, [])
+        Self::new(sort, size, Drawn::Fresh, &[])
+    }
+
+    pub fn classes(&self) -> impl Iterator<Item = Class> {
+        self.sources.iter().map(|source| source.class)
     }
 
     /// The old class that this one is, if it is just that.

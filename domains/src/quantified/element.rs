@@ -1,38 +1,45 @@
 //! The combinator. The figures are those of McCloskey and Sagiv.
 
-use super::classes::{Class, Part};
-use super::exchange::{Exchange, Shared};
-use super::sides::{HeapSide, Member, NumericSide, Update, Write};
-use crate::{Cond, Context, Merge};
-
-/// Saturation ends by itself, since facts are finite. This only bounds its work.
-const MOST_EXCHANGES: usize = 24;
+use super::{
+    Class, Exchange, Field, HeapSide, MOST_EXCHANGES, Member, Part, Shared, Summaries, Update,
+    Vocabulary,
+};
+use crate::{Cond, Context, Domain, Merge, Query, Term};
 
 /// A heap side and a numeric side that know each other only by classes and predicates.
 ///
 /// An operation returns `None` if no state is left. Operations leave their result saturated, so
 /// that none has to saturate its operands.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Quantified<'a, H, N> {
+pub(super) struct Quantified<'a, H, D> {
     pub heap: H,
-    pub numeric: N,
+    pub numeric: Summaries<'a, D>,
     pub shared: Shared<'a>,
 }
 
-/// The left and right of an assignment, translated for the side that controls the function.
-pub(super) enum Assignment<'f, 'a> {
-    Numeric(Write),
-    /// Records the new values of the heap side's own functions.
-    Heap(&'f dyn Fn(&mut Update<'a>)),
-}
-
-impl<'a, H: HeapSide<'a>, N: NumericSide<'a>> Quantified<'a, H, N> {
-    fn member<'m>(&self, facts: &'m Exchange<'a>, side: usize) -> Member<'m, 'a, H> {
-        Member {
-            own: self.heap,
-            facts,
-            side,
+impl<'a, H: HeapSide<'a>, D: Domain<'a>> Quantified<'a, H, D> {
+    /// An element with no class.
+    pub fn new(scalars: D, vocabulary: &'a Vocabulary) -> Self {
+        Self {
+            heap: H::default(),
+            numeric: Summaries::new(scalars),
+            shared: Shared::new(vocabulary),
         }
+    }
+
+    /// A copy of what the sides share.
+    pub fn facts(&self) -> Exchange<'a> {
+        self.shared.open()
+    }
+
+    /// Asks about the program's own values.
+    pub fn query<'q>(&'q self, cx: &'q Context<'a>) -> Query<'q, 'a> {
+        Query::new(cx, &self.numeric.scalars)
+    }
+
+    fn member(&self, side: usize) -> Member<'a, H> {
+        let (own, facts) = (self.heap, self.facts());
+        Member { own, facts, side }
     }
 
     /// Figure 2, starting from `facts`: the sides tell each other what they can infer.
@@ -41,7 +48,7 @@ impl<'a, H: HeapSide<'a>, N: NumericSide<'a>> Quantified<'a, H, N> {
         for _ in 0..MOST_EXCHANGES {
             let revision = facts.revision;
             facts.spend(cx);
-            self.heap.exchange(self.numeric.query(cx), &mut facts)?;
+            self.heap.exchange(self.query(cx), &mut facts)?;
             if facts.revision == revision {
                 self.numeric = self.numeric.exchange(cx, &mut facts)?;
             }
@@ -54,86 +61,62 @@ impl<'a, H: HeapSide<'a>, N: NumericSide<'a>> Quantified<'a, H, N> {
     }
 
     /// Figure 3. The heap side chooses the `parts`, and so comes repartitioned already.
-    pub fn repartition(self, cx: &Context<'a>, heap: H, parts: &[Part]) -> Option<Self> {
-        let (numeric, facts) = self.repartition_numeric(cx, &self.shared.open(), parts)?;
-        Some(Self {
-            heap,
-            numeric,
-            shared: facts.close(cx.arena()),
-        })
+    pub fn repartition(mut self, cx: &Context<'a>, heap: H, parts: &[Part]) -> Option<Self> {
+        let new = self.numeric_member(cx, 0, parts)?;
+        (self.heap, self.numeric, self.shared) = (heap, new.own, new.facts.close(cx.arena()));
+        Some(self)
     }
 
-    fn repartition_numeric(
+    /// The numeric side and the shared facts, with `parts` for their classes.
+    fn numeric_member(
         &self,
         cx: &Context<'a>,
-        facts: &Exchange<'a>,
+        side: usize,
         parts: &[Part],
-    ) -> Option<(N, Exchange<'a>)> {
-        facts.spend(cx);
-        Some((
-            self.numeric.repartition(cx, facts, parts)?,
-            facts.repartition(parts),
-        ))
+    ) -> Option<Member<'a, Summaries<'a, D>>> {
+        let old = self.facts();
+        old.spend(cx);
+        let own = self.numeric.repartition(cx, &old, parts)?;
+        let facts = old.repartition(parts);
+        Some(Member { own, facts, side })
     }
 
     /// Figure 4, for all but the scalars that the two were built on.
     pub fn implies(&self, cx: &Context<'a>, other: &Self) -> bool {
-        let (ours, theirs) = (self.shared.open(), other.shared.open());
-        let q = self.numeric.query(cx);
-        H::match_classes(&self.member(&ours, 0), q, &other.member(&theirs, 0)).is_some_and(
-            |parts| {
-                self.repartition_numeric(cx, &ours, &parts)
-                    .is_none_or(|(numeric, facts)| {
-                        facts.implies(&theirs) && numeric.implies(cx, &other.numeric)
-                    })
-            },
-        )
+        let theirs = other.member(0);
+        let Some(parts) = H::match_classes(self.query(cx), &self.member(0), &theirs) else {
+            return false;
+        };
+        self.numeric_member(cx, 0, &parts).is_none_or(|ours| {
+            ours.facts.implies(&theirs.facts) && ours.own.implies(cx, &other.numeric)
+        })
     }
 
     /// Figure 5: covers `elements`, each of which comes from a side of `merge`.
     pub fn join(
         elements: &[(usize, Self)],
         previous: Option<H>,
-        scalars: N::Scalars,
+        scalars: D,
         merge: &Merge<'_, 'a>,
     ) -> Option<Self> {
-        let cx = merge.cx;
-        let opened: Vec<_> = elements.iter().map(|it| it.1.shared.open()).collect();
-        let members: Vec<_> = elements
-            .iter()
-            .zip(&opened)
-            .map(|((side, it), facts)| it.member(facts, *side))
-            .collect();
-        let (heap, partitions) = H::merge_classes(&members, previous, merge);
-        let prepared: Vec<_> = (elements.iter().zip(&opened).zip(&partitions))
-            .filter_map(|(((side, it), facts), parts)| {
-                Some((*side, it.repartition_numeric(cx, facts, parts)?))
-            })
-            .collect();
-        if prepared.is_empty() {
-            return None;
+        let heaps = Vec::from_iter(elements.iter().map(|(side, own)| own.member(*side)));
+        let (heap, partitions) = H::merge_classes(&heaps, previous, merge);
+        let mut members = Vec::new();
+        for ((side, element), parts) in elements.iter().zip(&partitions) {
+            members.extend(element.numeric_member(merge.cx, *side, parts));
         }
-        let members: Vec<_> = prepared
-            .iter()
-            .map(|(side, (own, facts))| Member {
-                own: *own,
-                facts,
-                side: *side,
-            })
-            .collect();
-        let facts = Exchange::join(&members.iter().map(|it| it.facts).collect::<Vec<_>>());
-        let numeric = N::join(&members, &facts, scalars, merge);
+        let facts = Exchange::join(&members)?;
         Some(Self {
             heap,
-            numeric,
-            shared: facts.close(cx.arena()),
+            numeric: Summaries::join(&members, &facts, scalars, merge),
+            shared: facts.close(merge.cx.arena()),
         })
     }
 
     /// Figure 6, for a condition of the program. The heap side translates the operands that it
     /// controls; a formula of a contract was translated when it was read.
     pub fn assume(mut self, cx: &Context<'a>, cond: Cond) -> Option<Self> {
-        let facts = self.shared.open();
+        let facts = self.facts();
         if let Some(holds) = self.heap.decide(cx, &facts, cond) {
             return holds.then_some(self);
         }
@@ -143,61 +126,64 @@ impl<'a, H: HeapSide<'a>, N: NumericSide<'a>> Quantified<'a, H, N> {
 
     /// Whether `cond` is sure to hold.
     pub fn proves(&self, cx: &Context<'a>, cond: Cond) -> bool {
-        self.heap
-            .decide(cx, &self.shared.open(), cond)
-            .unwrap_or_else(|| self.numeric.proves(cx, cond))
+        let decided = self.heap.decide(cx, &self.facts(), cond);
+        decided.unwrap_or_else(|| self.numeric.proves(cx, cond))
     }
 
-    /// Figure 7. `born` is a class whose one node the assignment creates.
-    pub fn assign(
+    /// Figure 7, for a function of the numeric side. A weak update changes `only` the individuals
+    /// whose index satisfies a condition on its placeholder.
+    pub fn write(
+        self,
+        cx: &Context<'a>,
+        class: Class,
+        field: Field,
+        value: Term,
+        only: Option<Cond>,
+    ) -> Option<Self> {
+        let (mut update, mut numeric) = (Update::new(self.facts()), self.numeric);
+        update.fields.push((class, field));
+        numeric.assign(cx, class, field, value, only);
+        self.propagate(cx, numeric, update)
+    }
+
+    /// Figure 7, for a function of the heap side, whose new values `update` has recorded.
+    pub fn assign(self, cx: &Context<'a>, update: Update<'a>) -> Option<Self> {
+        self.propagate(cx, self.numeric, update)
+    }
+
+    /// Brings each predicate up to date, given the numeric side after an assignment.
+    fn propagate(
         mut self,
         cx: &Context<'a>,
-        assignment: Assignment<'_, 'a>,
-        born: Option<Class>,
+        numeric: Summaries<'a, D>,
+        mut update: Update<'a>,
     ) -> Option<Self> {
-        let (before, numeric) = (self.shared.open(), self.numeric);
-        let mut update = Update {
-            after: before.clone(),
-            changes: before.blank(),
-            before,
-            fields: Vec::new(),
-            born,
-        };
-        match assignment {
-            Assignment::Numeric(write) => {
-                self.numeric = numeric.assign(cx, &write);
-                update.fields.push((write.class, write.field));
-            }
-            Assignment::Heap(record) => record(&mut update),
-        }
+        let before = std::mem::replace(&mut self.numeric, numeric);
         if self.shared.vocabulary.predicates.is_empty() {
             // The other side can hear of a changed field only through a predicate.
             return Some(self);
         }
         for (predicate, _) in self.shared.vocabulary.iter() {
             self.heap.post_assign(cx, predicate, &mut update);
-            self.numeric = self
-                .numeric
-                .post_assign(cx, &numeric, predicate, &mut update);
+            self.numeric
+                .update_test(cx, &before, predicate, &mut update);
+            self.numeric.update_count(cx, predicate, &mut update);
         }
         self.saturate(cx, update.after)?.eliminate_classes(cx)
     }
 
     /// The last step of Figure 7.
     pub fn eliminate_classes(self, cx: &Context<'a>) -> Option<Self> {
-        match self.heap.eliminate_classes(cx, &self.shared.open()) {
+        match self.heap.eliminate_classes(cx, &self.facts()) {
             Some((heap, parts)) => self.repartition(cx, heap, &parts),
             None => Some(self),
         }
     }
 
     /// Figure 8. Classes and predicates are finite, so only the numeric side has to widen.
-    pub fn widen(&self, next: Self, scalars: N::Scalars, merge: &Merge<'_, 'a>) -> Self {
-        let (earlier, later) = (self.shared.open(), next.shared.open());
-        let namesakes = H::namesakes(&next.member(&later, 0), &self.member(&earlier, 0));
-        Self {
-            numeric: self.numeric.widen(next.numeric, &namesakes, scalars, merge),
-            ..next
-        }
+    pub fn widen(&self, mut next: Self, scalars: D, merge: &Merge<'_, 'a>) -> Self {
+        let namesakes = H::namesakes(&next.member(0), &self.member(0));
+        next.numeric = self.numeric.widen(next.numeric, &namesakes, scalars, merge);
+        next
     }
 }

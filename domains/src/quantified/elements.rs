@@ -29,27 +29,18 @@ impl Elements<'_> {
     /// Where the fields of the element at `index` are.
     pub fn locations(&self, cx: &Context<'_>, index: Term) -> Option<Vec<Access>> {
         let at_index = |&(access, _): &(Access, Term)| {
-            let address = cx.rewrite(access.address, &mut |part| {
-                (part == self.index).then_some(index)
-            })?;
-            Some(Access { address, ..access })
+            let address = cx.substitute(access.address, &[(self.index, index)])?;
+            Some(access.at(address))
         };
         self.fields.iter().map(at_index).collect()
     }
 
     /// The facts about the element at `index`, whose fields have these `values`.
     pub fn of_one(&self, cx: &Context<'_>, index: Term, values: &[Term]) -> Vec<Fact<'_>> {
-        let variables = self
-            .fields
-            .iter()
-            .map(|it| it.1)
-            .zip(values.iter().copied());
-        let variables: Vec<_> = variables.chain([(self.index, index)]).collect();
-        let read = |term| {
-            cx.rewrite(term, &mut |part| {
-                variables.iter().find(|it| it.0 == part).map(|it| it.1)
-            })
-        };
+        let fields = self.fields.iter().zip(values);
+        let mut variables = Vec::from_iter(fields.map(|(field, &value)| (field.1, value)));
+        variables.push((self.index, index));
+        let read = |term| cx.substitute(term, &variables);
         let instances = self.facts.iter().filter_map(|fact| match *fact {
             Fact::Range(term, range) => Some(Fact::Range(read(term)?, range)),
             Fact::Holds(cond) => Some(Fact::Holds(cond.try_map(read)?)),
@@ -59,31 +50,19 @@ impl Elements<'_> {
     }
 
     pub(crate) fn show(&self, cx: &Context<'_>, name: &dyn Fn(Term) -> Option<String>) -> String {
-        let with_index = |term| {
-            if term == self.index {
-                Some("i".to_owned())
-            } else {
-                name(term)
-            }
+        let with_index = |term| match term == self.index {
+            true => Some("i".to_owned()),
+            false => name(term),
         };
-        let with_fields = |term| match self.fields.iter().find(|it| it.1 == term) {
-            Some((access, _)) => Some(format!(
-                "mem{}[{}]",
-                access.bytes * 8,
-                cx.show(access.address, &with_index)
-            )),
-            None => with_index(term),
+        let with_fields = |term| {
+            let Some((access, _)) = self.fields.iter().find(|field| field.1 == term) else {
+                return with_index(term);
+            };
+            let address = cx.show(access.address, &with_index);
+            Some(format!("mem{}[{address}]", access.bytes * 8))
         };
-        let facts: Vec<_> = self
-            .facts
-            .iter()
-            .map(|it| it.show(cx, &with_fields))
-            .collect();
-        format!(
-            "for i in {}..{}: {}",
-            cx.show(self.low, name),
-            cx.show(self.high, name),
-            facts.join(", ")
-        )
+        let facts = Vec::from_iter(self.facts.iter().map(|fact| fact.show(cx, &with_fields)));
+        let (low, high) = (cx.show(self.low, name), cx.show(self.high, name));
+        format!("for i in {low}..{high}: {}", facts.join(", "))
     }
 }

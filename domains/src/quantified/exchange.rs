@@ -1,11 +1,12 @@
 //! All that the two sides share: the classes, their rough sizes, and where each predicate holds.
 
-use super::classes::{Class, Drawn, Part, Size};
-use super::truth::Truth;
-use super::vocabulary::{MOST_PARAMETERS, Predicate, Sort, Vocabulary};
+use super::{
+    Class, Drawn, MOST_PARAMETERS, Member, Part, Predicate, Size, Sort, Truth, Vocabulary,
+};
 use crate::{Cond, Context};
 use bumpalo::Bump;
 use smallvec::{SmallVec, smallvec};
+use std::iter::repeat;
 
 pub(super) type Tuple = SmallVec<[Class; MOST_PARAMETERS]>;
 pub(super) type Classes = SmallVec<[Class; 16]>;
@@ -37,7 +38,7 @@ impl<'a> Shared<'a> {
 
     pub fn open(self) -> Exchange<'a> {
         // A new one has no table yet, not even for the predicates without parameters.
-        let mut exchange = Exchange::filled(self.vocabulary, self.classes.into(), Truth::UNKNOWN);
+        let mut exchange = Exchange::filled(self.vocabulary, self.classes, Truth::UNKNOWN);
         exchange.truths[..self.truths.len()].copy_from_slice(self.truths);
         exchange
     }
@@ -58,11 +59,7 @@ pub(super) struct Exchange<'a> {
 }
 
 impl<'a> Exchange<'a> {
-    fn filled(
-        vocabulary: &'a Vocabulary,
-        classes: SmallVec<[(Sort, Size); 16]>,
-        fill: Truth,
-    ) -> Self {
+    fn filled(vocabulary: &'a Vocabulary, classes: &[(Sort, Size)], fill: Truth) -> Self {
         let (mut starts, mut end) = (Vec::new(), 0);
         for signature in &vocabulary.predicates {
             starts.push(end);
@@ -70,7 +67,7 @@ impl<'a> Exchange<'a> {
         }
         Self {
             vocabulary,
-            classes,
+            classes: classes.into(),
             starts,
             truths: vec![fill; end],
             conditions: Vec::new(),
@@ -80,7 +77,7 @@ impl<'a> Exchange<'a> {
 
     /// The same classes, with every table vacuous.
     pub fn blank(&self) -> Self {
-        Self::filled(self.vocabulary, self.classes.clone(), Truth::VACUOUS)
+        Self::filled(self.vocabulary, &self.classes, Truth::VACUOUS)
     }
 
     /// Counts one pass over the tables.
@@ -96,10 +93,6 @@ impl<'a> Exchange<'a> {
         }
     }
 
-    pub fn class_count(&self) -> usize {
-        self.classes.len()
-    }
-
     pub fn classes(&self) -> impl Iterator<Item = Class> + use<> {
         (0..self.classes.len()).map(Class)
     }
@@ -112,12 +105,24 @@ impl<'a> Exchange<'a> {
         self.classes[class.0].1
     }
 
+    /// Whether `class` has exactly one individual.
+    pub fn is_single(&self, class: Class) -> bool {
+        self.size(class) == Size::One
+    }
+
+    pub fn is_empty(&self, class: Class) -> bool {
+        self.size(class) == Size::Empty
+    }
+
+    pub fn is_inhabited(&self, class: Class) -> bool {
+        self.size(class).is_inhabited()
+    }
+
     /// The classes that a variable of `sort` can be in.
     pub fn of_sort(&self, sort: Sort) -> Classes {
         let fits = |own| own == sort || (own, sort) == (Sort::Node, Sort::Pointer);
-        self.classes()
-            .filter(|&it| fits(self.sort(it)) && self.size(it) != Size::Empty)
-            .collect()
+        let is_wanted = |&class: &Class| fits(self.sort(class)) && !self.is_empty(class);
+        self.classes().filter(is_wanted).collect()
     }
 
     pub fn tuples_of(&self, sorts: &[Sort]) -> Vec<Tuple> {
@@ -128,11 +133,18 @@ impl<'a> Exchange<'a> {
         self.tuples_of(&self.vocabulary.predicates[predicate.0].sorts)
     }
 
+    /// Each predicate with each of its tuples.
+    pub fn atoms(&self) -> Vec<(Predicate, Tuple)> {
+        let mut all = Vec::new();
+        for (predicate, _) in self.vocabulary.iter() {
+            all.extend(repeat(predicate).zip(self.tuples(predicate)));
+        }
+        all
+    }
+
     fn place(&self, predicate: Predicate, tuple: &[Class]) -> usize {
-        self.starts[predicate.0]
-            + tuple
-                .iter()
-                .fold(0, |at, class| at * self.classes.len() + class.0)
+        let deeper = |at, class: &Class| at * self.classes.len() + class.0;
+        self.starts[predicate.0] + tuple.iter().fold(0, deeper)
     }
 
     pub fn get(&self, predicate: Predicate, tuple: &[Class]) -> Truth {
@@ -148,26 +160,20 @@ impl<'a> Exchange<'a> {
     pub fn refine(&mut self, predicate: Predicate, tuple: &[Class], truth: Truth) -> Option<()> {
         let old = self.get(predicate, tuple);
         let new = old.meet(truth);
-        if new != old {
-            self.set(predicate, tuple, new);
-            self.revision += 1;
-        }
+        self.set(predicate, tuple, new);
+        self.revision += usize::from(new != old);
         if new == Truth::VACUOUS {
-            self.refute(tuple)
-        } else {
-            Some(())
+            self.refute(tuple)?;
         }
+        Some(())
     }
 
     /// Learns that one of `classes` is empty.
     pub fn refute(&mut self, classes: &[Class]) -> Option<()> {
-        let mut doubtful = classes
-            .iter()
-            .copied()
-            .filter(|&it| !self.size(it).is_inhabited());
+        let mut doubtful = classes.iter().filter(|&&class| !self.is_inhabited(class));
         let first = doubtful.next()?;
-        if doubtful.all(|it| it == first) {
-            self.resize(first, Size::Empty);
+        if doubtful.all(|class| class == first) {
+            self.resize(*first, Size::Empty);
         }
         Some(())
     }
@@ -186,94 +192,82 @@ impl<'a> Exchange<'a> {
     }
 
     /// The union of disjoint classes of one sort.
-    pub fn union(&self, sort: Sort, classes: impl IntoIterator<Item = Class>) -> Part {
-        let classes: Classes = classes
-            .into_iter()
-            .filter(|&it| self.size(it) != Size::Empty)
-            .collect();
-        let size = classes
-            .iter()
-            .fold(Size::Empty, |all, &it| all.plus(self.size(it)));
-        Part::new(sort, size, Drawn::Union, classes)
+    pub fn union(&self, sort: Sort, is_member: impl Fn(Class) -> bool) -> Part {
+        let (mut size, mut members) = (Size::Empty, Classes::new());
+        for class in self.classes() {
+            if is_member(class) && !self.is_empty(class) {
+                size = size.plus(self.size(class));
+                members.push(class);
+            }
+        }
+        Part::new(sort, size, Drawn::Union, &members)
     }
 
     /// The partition that changes nothing.
     pub fn identity(&self) -> Vec<Part> {
-        self.classes()
-            .map(|class| self.union(self.sort(class), [class]))
-            .collect()
+        let alone = |class| self.union(self.sort(class), |other| other == class);
+        self.classes().map(alone).collect()
     }
 
     pub fn repartition(&self, parts: &[Part]) -> Self {
-        let classes = parts.iter().map(|part| (part.sort, part.size)).collect();
-        let mut new = Self::filled(self.vocabulary, classes, Truth::FALSE);
-        for (predicate, _) in self.vocabulary.iter() {
-            for tuple in new.tuples(predicate) {
-                let parts = tuple.iter().map(|class| &parts[class.0]);
-                let truth = if let Some(old) =
-                    parts.clone().map(Part::renames).collect::<Option<Tuple>>()
-                {
-                    self.get(predicate, &old)
-                } else if parts.clone().any(|part| part.drawn == Drawn::Fresh) {
-                    Truth::UNKNOWN
-                } else {
-                    let sources =
-                        parts.map(|part| part.sources.iter().map(|it| it.class).collect());
-                    product(sources).iter().fold(Truth::VACUOUS, |all, old| {
-                        all.join(self.get(predicate, old))
-                    })
-                };
-                new.set(predicate, &tuple, truth);
-            }
+        let classes = Vec::from_iter(parts.iter().map(|part| (part.sort, part.size)));
+        let mut new = Self::filled(self.vocabulary, &classes, Truth::FALSE);
+        for (predicate, tuple) in new.atoms() {
+            let parts = tuple.iter().map(|class| &parts[class.0]);
+            let renamed: Option<Tuple> = parts.clone().map(Part::renames).collect();
+            let truth = if let Some(old) = renamed {
+                self.get(predicate, &old)
+            } else if parts.clone().any(|part| part.drawn == Drawn::Fresh) {
+                Truth::UNKNOWN
+            } else {
+                let sources = product(parts.map(|part| part.classes().collect()));
+                Truth::join_all(sources.iter().map(|old| self.get(predicate, old)))
+            };
+            new.set(predicate, &tuple, truth);
         }
         new
     }
 
-    /// Covers `sides`, which have the same classes. A side has no say where a class is empty.
-    pub fn join(sides: &[&Self]) -> Self {
-        let mut classes = sides[0].classes.clone();
-        for side in sides {
-            classes
-                .iter_mut()
-                .zip(&side.classes)
-                .for_each(|(all, own)| all.1 = all.1.join(own.1));
-        }
-        let mut all = Self::filled(sides[0].vocabulary, classes, Truth::FALSE);
-        for (predicate, _) in all.vocabulary.iter() {
-            for tuple in all.tuples(predicate) {
-                let truths = sides
-                    .iter()
-                    .filter(|side| tuple.iter().all(|&it| side.size(it) != Size::Empty));
-                let truth = truths.fold(Truth::VACUOUS, |all, side| {
-                    all.join(side.get(predicate, &tuple))
-                });
-                all.set(predicate, &tuple, truth);
+    /// Covers `members`, which have the same classes. One has no say where a class is empty.
+    pub fn join<S>(members: &[Member<'a, S>]) -> Option<Self> {
+        let sides = members.iter().map(|member| &member.facts);
+        let first = &members.first()?.facts;
+        let mut all = Self::filled(first.vocabulary, &first.classes, Truth::FALSE);
+        for side in sides.clone() {
+            for (joined, own) in all.classes.iter_mut().zip(&side.classes) {
+                joined.1 = joined.1.join(own.1);
             }
         }
-        all
+        for (predicate, tuple) in all.atoms() {
+            let has_say = |side: &&Self| !tuple.iter().any(|&class| side.is_empty(class));
+            let truths = sides
+                .clone()
+                .filter(has_say)
+                .map(|side| side.get(predicate, &tuple));
+            all.set(predicate, &tuple, Truth::join_all(truths));
+        }
+        Some(all)
     }
 
     /// Whether `other`, which has the same classes, knows no more.
     pub fn implies(&self, other: &Self) -> bool {
-        let agree = |predicate, tuple: &Tuple| {
-            let theirs = other.get(predicate, tuple);
-            self.get(predicate, tuple).join(theirs) == theirs
+        let fits = |class| self.size(class).join(other.size(class)) == other.size(class);
+        let agrees = |(predicate, tuple): &(Predicate, Tuple)| {
+            other
+                .get(*predicate, tuple)
+                .covers(self.get(*predicate, tuple))
         };
-        self.classes()
-            .all(|it| self.size(it).join(other.size(it)) == other.size(it))
-            && self
-                .vocabulary
-                .iter()
-                .all(|(it, _)| self.tuples(it).iter().all(|tuple| agree(it, tuple)))
+        self.classes().all(fits) && self.atoms().iter().all(agrees)
     }
 }
 
-fn product(choices: impl Iterator<Item = Classes>) -> Vec<Tuple> {
-    choices.fold(vec![smallvec![]], |tuples, classes| {
-        let longer = |tuple: &Tuple, class| tuple.iter().copied().chain([class]).collect();
-        tuples
-            .iter()
-            .flat_map(|tuple| classes.iter().map(move |&it| longer(tuple, it)))
-            .collect()
-    })
+/// Each way to take one class from each of `choices`.
+pub(super) fn product(choices: impl Iterator<Item = Classes>) -> Vec<Tuple> {
+    let mut tuples: Vec<Tuple> = vec![smallvec![]];
+    for classes in choices {
+        for row in std::mem::take(&mut tuples) {
+            tuples.extend(classes.iter().map(|&last| with_last(&row, last)));
+        }
+    }
+    tuples
 }

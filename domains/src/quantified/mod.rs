@@ -7,6 +7,7 @@
 mod arrays;
 mod canonical;
 mod classes;
+mod effort;
 mod element;
 mod elements;
 mod exchange;
@@ -24,3 +25,8 @@ pub use elements::Elements;
 pub use language::Instance;
 pub use language::{FieldType, Specification, SpecificationBuilder, SpecificationError, Structure};
 pub use linked::{Allocation, Linked, Nodes};
+
+use element::Quantified;
+use summary::{Summaries, index_placeholder};
+use truth::Truth;
+use {classes::*, effort::*, exchange::*, sides::*, vocabulary::*};

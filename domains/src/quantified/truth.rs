@@ -1,11 +1,8 @@
 //! Three-valued logic, with a fourth value for a claim about nothing.
 
-/// The values that a predicate may take on the tuples drawn from some classes.
+/// The set of values that a predicate may take on the tuples drawn from some classes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Truth {
-    may_hold: bool,
-    may_fail: bool,
-}
+pub(super) struct Truth(u8);
 
 impl Truth {
     /// There is no such tuple.
@@ -15,30 +12,32 @@ impl Truth {
     pub const UNKNOWN: Self = Self::new(true, true);
 
     pub const fn new(may_hold: bool, may_fail: bool) -> Self {
-        Self { may_hold, may_fail }
+        Self((may_hold as u8) << 1 | may_fail as u8)
     }
 
     pub fn of(value: bool) -> Self {
         Self::new(value, !value)
     }
 
+    pub fn covers(self, other: Self) -> bool {
+        self.join(other) == self
+    }
+
     pub fn may_be(self, value: bool) -> bool {
-        if value { self.may_hold } else { self.may_fail }
+        self.covers(Self::of(value))
     }
 
     pub fn definite(self) -> Option<bool> {
-        (self.may_hold != self.may_fail).then_some(self.may_hold)
+        (self == Self::TRUE || self == Self::FALSE).then_some(self == Self::TRUE)
     }
 
     pub fn negated(self) -> Self {
-        Self::new(self.may_fail, self.may_hold)
+        Self::new(self.may_be(false), self.may_be(true))
     }
 
     pub fn and(self, other: Self) -> Self {
-        Self::new(
-            self.may_hold && other.may_hold,
-            self.may_fail || other.may_fail,
-        )
+        let may_hold = self.meet(other).may_be(true);
+        Self::new(may_hold, self.join(other).may_be(false))
     }
 
     pub fn or(self, other: Self) -> Self {
@@ -46,17 +45,15 @@ impl Truth {
     }
 
     pub fn join(self, other: Self) -> Self {
-        Self::new(
-            self.may_hold || other.may_hold,
-            self.may_fail || other.may_fail,
-        )
+        Self(self.0 | other.0)
+    }
+
+    pub fn join_all(truths: impl Iterator<Item = Self>) -> Self {
+        truths.fold(Self::VACUOUS, Self::join)
     }
 
     pub fn meet(self, other: Self) -> Self {
-        Self::new(
-            self.may_hold && other.may_hold,
-            self.may_fail && other.may_fail,
-        )
+        Self(self.0 & other.0)
     }
 
     /// The values that a tuple can have newly taken, if it went from `self` to `after`.

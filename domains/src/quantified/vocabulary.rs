@@ -21,6 +21,9 @@ pub(super) enum Sort {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Predicate(pub usize);
 
+/// The first predicate of every specification: [`Definition::Freed`].
+pub(super) const FREED: Predicate = Predicate(0);
+
 /// A numeric function of an individual.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Field {
@@ -68,12 +71,8 @@ pub(super) enum Reading {
     Of(usize, Field),
     /// A field that belongs to no node.
     Global(Field),
-    /// An entry of an array in a node. `node` and `index` are positions of parameters.
-    Entry {
-        node: usize,
-        offset: u16,
-        index: usize,
-    },
+    /// An entry of the array at this offset, with the positions of the node and of the index.
+    Entry(u16, usize, usize),
 }
 
 /// A 64-bit sum of zero-extended readings.
@@ -124,25 +123,29 @@ pub(super) static NO_PREDICATES: Vocabulary = Vocabulary {
 
 impl Vocabulary {
     pub fn iter(&self) -> impl Iterator<Item = (Predicate, &Signature)> {
-        self.predicates
-            .iter()
-            .enumerate()
-            .map(|(at, signature)| (Predicate(at), signature))
+        (0..).map(Predicate).zip(&self.predicates)
     }
 
     pub fn definition(&self, predicate: Predicate) -> &Definition {
         &self.predicates[predicate.0].definition
     }
 
-    pub fn find(&self, definition: &Definition) -> Option<Predicate> {
-        self.iter()
-            .find(|it| it.1.definition == *definition)
-            .map(|it| it.0)
+    /// Whether `predicate` is a pointer field.
+    pub fn is_edge(&self, predicate: Predicate) -> bool {
+        matches!(self.definition(predicate), Definition::Edge(_))
     }
 
-    pub fn closures(&self) -> impl Iterator<Item = Predicate> {
-        self.iter()
-            .filter(|it| matches!(it.1.definition, Definition::Closure(_)))
-            .map(|it| it.0)
+    /// The pointer field at `offset`.
+    pub fn edge(&self, offset: u16) -> Option<Predicate> {
+        let is_there = |own: &Signature| own.definition == Definition::Edge(offset);
+        self.predicates.iter().position(is_there).map(Predicate)
+    }
+
+    /// Each closure, with its step.
+    pub fn closures(&self) -> impl Iterator<Item = (Predicate, Predicate)> {
+        self.iter().filter_map(|(reach, own)| match own.definition {
+            Definition::Closure(step) => Some((reach, step)),
+            _ => None,
+        })
     }
 }

@@ -56,6 +56,7 @@ impl<'a, D: Memory<'a>> clif_opt_domains::Program<'a, D> for Analysis<'_, 'a, D>
         self.solved[edge.from.index()].unwrap().after[parameter]
     }
 
+    #[expect(deprecated, reason = "the stack may be any")]
     fn run(&mut self, visit: Visit<'_, 'a, D>, first: D) {
         let (cx, at, before) = (
             self.cx,

@@ -5,7 +5,7 @@ use crate::program::Expr::{Number, Register};
 use crate::program::Statement::{Allocate, Assume, Free, If, Load, Set, Store, While};
 use crate::program::{EXIT, Expr, Machine, NODE_SPACING, Program, Statement, Test};
 use clif_opt_domains::quantified::{FieldType, Instance, Linked, Nodes, Specification, Structure};
-use clif_opt_domains::{Bump, Comparison, Context, Limits, Memory, Region, Width};
+use clif_opt_domains::{Bump, Comparison, Context, Limits, Region, Width};
 use fastrand::Rng;
 
 const PARAMETERS: [&str; 7] = ["x", "y", "_", "_", "int k", "_", "_"];

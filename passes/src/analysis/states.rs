@@ -87,6 +87,7 @@ impl<'a, D: Memory<'a>> States<'a> for Kept<'a, D> {
     }
 
     fn establishes(&self, id: StateId, condition: usize, result: Option<Term>) -> bool {
+        #[expect(deprecated, reason = "the stack may be any")]
         self.get(id).establishes(self.cx, condition, result)
     }
 

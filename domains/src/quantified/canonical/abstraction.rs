@@ -1,13 +1,10 @@
 //! Canonical names, which decide what is summarized with what.
 
 use super::{Canonical, FIXED_CLASSES, INTEGERS, Variable};
-use crate::quantified::classes::{Class, Part, Size};
-use crate::quantified::exchange::Exchange;
-use crate::quantified::sides::Member;
-use crate::quantified::summary::collect;
-use crate::quantified::truth::Truth;
-use crate::quantified::vocabulary::{Definition, Sort};
-use crate::{Context, Merge, Term};
+use crate::Merge;
+use crate::quantified::{Class, Classes, Definition, Exchange, Member, Part, Sort, Truth, product};
+use crate::slices::intern;
+use std::{collections::BTreeSet, iter::zip};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Name {
@@ -20,7 +17,7 @@ pub(super) enum Name {
 
 /// What two elements must agree on to be joined.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::quantified) struct Outline {
+pub struct Outline {
     /// What each variable points to.
     aliases: Vec<(Variable, Name)>,
     /// The predicates on those nodes.
@@ -29,185 +26,128 @@ pub(in crate::quantified) struct Outline {
 
 impl Outline {
     /// The outline that more elements share, for when there are too many.
-    pub fn coarse(self) -> Self {
-        Self {
-            truths: Vec::new(),
-            ..self
-        }
+    pub fn coarse(mut self) -> Self {
+        self.truths.clear();
+        self
     }
 
     /// Whether an element with this outline could cover one with `other`.
     pub fn may_cover(&self, other: &Self) -> bool {
-        self.aliases == other.aliases
-            && self
-                .truths
-                .iter()
-                .zip(&other.truths)
-                .all(|(ours, theirs)| ours.join(*theirs) == *ours)
+        self.aliases == other.aliases && cover(&self.truths, &other.truths)
     }
+}
+
+fn cover(wider: &[Truth], narrower: &[Truth]) -> bool {
+    zip(wider, narrower).all(|(wide, &narrow)| wide.covers(narrow))
 }
 
 impl<'a> Canonical<'a> {
     fn pointees(&self) -> Vec<Class> {
         let mut classes = Vec::new();
-        for &(_, class) in self.variables.iter().filter(|it| it.1.0 >= FIXED_CLASSES) {
-            classes.extend((!classes.contains(&class)).then_some(class));
+        for &(_, class) in self.variables.iter().filter(|own| own.1.0 >= FIXED_CLASSES) {
+            intern(&mut classes, class);
         }
         classes
     }
 
     pub(super) fn names(&self, facts: &Exchange<'_>) -> Vec<Name> {
         let (vocabulary, pointees) = (facts.vocabulary, self.pointees());
-        let name = |class: Class| match self.variables.iter().find(|it| it.1 == class) {
+        let name = |class: Class| match self.variables.iter().find(|own| own.1 == class) {
             _ if class.0 < FIXED_CLASSES => Name::Fixed(class),
             _ if facts.sort(class) == Sort::Integer => Name::Fixed(INTEGERS),
             Some(&(variable, _)) => Name::Pointee(variable),
             None => {
-                let unary = vocabulary.iter().filter(|it| {
-                    it.1.sorts == [Sort::Node] && !matches!(it.1.definition, Definition::Test(_))
-                });
-                let reached = vocabulary.closures().flat_map(|reach| {
-                    pointees
-                        .iter()
-                        .map(move |&from| facts.get(reach, &[from, class]))
-                });
-                Name::Summary(
-                    unary
-                        .map(|it| facts.get(it.0, &[class]))
-                        .chain(reached)
-                        .collect(),
-                )
+                let mut truths = Vec::new();
+                for (predicate, own) in vocabulary.iter() {
+                    if own.sorts == [Sort::Node] && !matches!(own.definition, Definition::Test(_)) {
+                        truths.push(facts.get(predicate, &[class]));
+                    }
+                }
+                for (reach, _) in vocabulary.closures() {
+                    truths.extend(pointees.iter().map(|&by| facts.get(reach, &[by, class])));
+                }
+                Name::Summary(truths)
             }
         };
         facts.classes().map(name).collect()
     }
 
     fn aliases(&self, names: &[Name]) -> Vec<(Variable, Name)> {
-        self.variables
-            .iter()
-            .map(|&(variable, class)| (variable, names[class.0].clone()))
-            .collect()
+        let named = |&(variable, class): &(_, Class)| (variable, names[class.0].clone());
+        self.variables.iter().map(named).collect()
     }
 
-    pub(in crate::quantified) fn outline(&self, facts: &Exchange<'_>) -> Outline {
-        let (pointees, mut truths) = (self.pointees(), Vec::new());
+    pub fn outline(&self, facts: &Exchange<'_>) -> Outline {
+        let (pointees, mut truths) = (Classes::from(self.pointees()), Vec::new());
         for (predicate, signature) in facts.vocabulary.iter() {
-            match (&signature.sorts[..], &signature.definition) {
-                ([], _) => truths.push(facts.get(predicate, &[])),
-                ([Sort::Node], _) => {
-                    truths.extend(pointees.iter().map(|&it| facts.get(predicate, &[it])))
-                }
-                (_, Definition::Closure(_)) => {
-                    truths.extend(pointees.iter().flat_map(|&a| {
-                        pointees.iter().map(move |&b| facts.get(predicate, &[a, b]))
-                    }));
-                }
-                _ => {}
+            let (sorts, definition) = (&signature.sorts[..], &signature.definition);
+            if matches!(sorts, [] | [Sort::Node]) || matches!(definition, Definition::Closure(_)) {
+                let tuples = product(sorts.iter().map(|_| pointees.clone()));
+                truths.extend(tuples.iter().map(|tuple| facts.get(predicate, tuple)));
             }
         }
-        Outline {
-            aliases: self.aliases(&self.names(facts)),
-            truths,
-        }
+        let aliases = self.aliases(&self.names(facts));
+        Outline { aliases, truths }
     }
 
     /// The variables that can be read after `merge`, if control comes from `side`.
-    pub(in crate::quantified) fn after(&self, merge: &Merge<'_, 'a>, side: usize) -> Self {
-        let stays = |it: &&(Variable, Class)| !matches!(it.0, Variable::Value(term) if !merge.in_scope(term));
-        let kept = Self {
-            variables: collect(
-                merge.cx.arena(),
-                self.variables.iter().filter(stays).copied(),
-            ),
-        };
-        let bound = merge
-            .bindings()
-            .iter()
-            .filter_map(|it| Some((it.name, self.translate(merge.cx, it.args[side])?)));
+    pub fn after(&self, merge: &Merge<'_, 'a>, side: usize) -> Self {
+        let stays = |own: &(_, _)| !matches!(own.0, Variable::Value(term) if !merge.in_scope(term));
+        let (cx, mut heap) = (merge.cx, *self);
+        heap.variables = cx.collect(self.variables.iter().copied().filter(stays));
         // Past the budget the join gives up, and would not read the rest.
-        let bound = bound.take_while(|_| !merge.cx.is_over_budget());
-        bound.fold(kept, |heap, (name, class): (Term, Class)| {
-            heap.with(merge.cx, Variable::Value(name), class)
-        })
+        for binding in merge.bindings().iter().take_while(|_| !cx.is_over_budget()) {
+            if let Some(class) = self.translate(cx, binding.args[side]) {
+                heap.point(cx, Variable::Value(binding.name), class);
+            }
+        }
+        heap
     }
 }
 
-/// One class for each of `names`, made of the classes of `member` that have it.
-fn gather<'a>(member: &Member<'_, 'a, Canonical<'a>>, own: &[Name], names: &[Name]) -> Vec<Part> {
-    let part = |name: &Name| {
-        let sort = if let Name::Fixed(class) = name {
-            member.facts.sort(*class)
-        } else {
-            Sort::Node
+type Side<'a> = Member<'a, Canonical<'a>>;
+
+/// The classes of a join on each of `members`, which agree on what their variables point to.
+pub(super) fn merge_classes(members: &[Side<'_>]) -> Vec<Vec<Part>> {
+    let own = Vec::from_iter(members.iter().map(|side| side.own.names(&side.facts)));
+    let mut names = BTreeSet::new();
+    for (Member { facts, .. }, own) in zip(members, &own) {
+        let in_use = facts.classes().filter(|&class| !facts.is_empty(class));
+        names.extend(in_use.map(|class| &own[class.0]));
+    }
+    let parts = |(Member { facts, .. }, own): (&Side<'_>, &Vec<Name>)| {
+        let part = |&name: &&Name| match *name {
+            Name::Fixed(fixed) => facts.union(facts.sort(fixed), |class| own[class.0] == *name),
+            _ => facts.union(Sort::Node, |class| own[class.0] == *name),
         };
-        member.facts.union(
-            sort,
-            member.facts.classes().filter(|class| own[class.0] == *name),
-        )
+        names.iter().map(part).collect()
     };
-    names.iter().map(part).collect()
+    zip(members, &own).map(parts).collect()
 }
 
-/// The names of the classes that may have an individual.
-fn in_use<'n>(facts: &Exchange<'_>, names: &'n [Name]) -> impl Iterator<Item = &'n Name> {
-    facts
-        .classes()
-        .filter(|&it| facts.size(it) != Size::Empty)
-        .map(|it| &names[it.0])
-}
-
-/// The members must agree on what their variables point to.
-pub(super) fn merge_classes<'a>(
-    cx: &Context<'a>,
-    members: &[Member<'_, 'a, Canonical<'a>>],
-) -> (Canonical<'a>, Vec<Vec<Part>>) {
-    let own: Vec<_> = members.iter().map(|it| it.own.names(it.facts)).collect();
-    let mut names: Vec<_> = members
-        .iter()
-        .zip(&own)
-        .flat_map(|(it, own)| in_use(it.facts, own))
-        .cloned()
-        .collect();
-    names.sort_unstable();
-    names.dedup();
-    let parts: Vec<_> = members
-        .iter()
-        .zip(&own)
-        .map(|(member, own)| gather(member, own, &names))
-        .collect();
-    (members[0].own.renamed(cx, &parts[0]), parts)
-}
-
-pub(super) fn match_classes<'a>(
-    own: &Member<'_, 'a, Canonical<'a>>,
-    other: &Member<'_, 'a, Canonical<'a>>,
-) -> Option<Vec<Part>> {
-    let (ours, theirs) = (own.own.names(own.facts), other.own.names(other.facts));
-    if own.own.aliases(&ours) != other.own.aliases(&theirs) {
+pub(super) fn match_classes(side: &Side<'_>, other: &Side<'_>) -> Option<Vec<Part>> {
+    let facts = &side.facts;
+    let (ours, theirs) = (side.own.names(facts), other.own.names(&other.facts));
+    if side.own.aliases(&ours) != other.own.aliases(&theirs) {
         return None;
     }
     if ours == theirs {
-        return Some(own.facts.identity());
+        return Some(facts.identity());
     }
-    // Each of our classes goes to the first of theirs that may cover it.
-    let fits = |ours: &Name, theirs: &Name| match (ours, theirs) {
-        (Name::Summary(a), Name::Summary(b)) => a.iter().zip(b).all(|(a, b)| a.join(*b) == *b),
-        _ => ours == theirs,
+    // Each of our classes goes to its namesake, or else to the first of theirs that may cover it.
+    let home = |class: Class| {
+        let own = &ours[class.0];
+        let fits = |name: &Name| match (name, own) {
+            (Name::Summary(wider), Name::Summary(own)) => cover(wider, own),
+            _ => false,
+        };
+        let namesake = theirs.iter().position(|name| name == own);
+        namesake.or_else(|| theirs.iter().position(fits)).map(Class)
     };
-    let home = |name: &Name| {
-        theirs
-            .iter()
-            .position(|it| it == name)
-            .or_else(|| theirs.iter().position(|it| fits(name, it)))
-    };
-    in_use(own.facts, &ours).try_for_each(|name| home(name).map(drop))?;
-    let part = |class: Class| {
-        own.facts.union(
-            other.facts.sort(class),
-            own.facts
-                .classes()
-                .filter(|it| home(&ours[it.0]) == Some(class.0)),
-        )
-    };
+    let is_placed = |class| facts.is_empty(class) || home(class).is_some();
+    let part = |new| facts.union(other.facts.sort(new), |class| home(class) == Some(new));
+    if !facts.classes().all(is_placed) {
+        return None;
+    }
     Some(other.facts.classes().map(part).collect())
 }

@@ -3,17 +3,14 @@
 //! Each variable is bound to a class, and stands for every individual of it: an answer covers all
 //! ways to choose them.
 
-use super::{Canonical, NULL, Variable, WILD, targets, with_last};
+use super::{Canonical, NULL, Variable, WILD, targets};
 use crate::Context;
-use crate::quantified::classes::{Class, Size};
-use crate::quantified::exchange::{Classes, Exchange, Tuple};
-use crate::quantified::truth::Truth;
-use crate::quantified::vocabulary::{Definition, Formula, Operand, Predicate, Sort};
+use crate::quantified::{
+    Class, Classes, Definition, Exchange, Formula, MOST_VISITS, Operand, Sort, Truth, Tuple,
+    with_last,
+};
 
-/// The most subformulas that one evaluator visits. After that it knows nothing.
-const FUEL: u32 = 20_000;
-
-pub(in crate::quantified) struct Evaluator<'e, 'a> {
+pub struct Evaluator<'e, 'a> {
     cx: &'e Context<'a>,
     heap: Canonical<'a>,
     bound: Classes,
@@ -26,7 +23,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             cx,
             heap,
             bound: bound.into(),
-            fuel: FUEL,
+            fuel: MOST_VISITS,
         }
     }
 
@@ -53,68 +50,58 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         result
     }
 
-    fn atom(
-        &self,
-        facts: &Exchange<'_>,
-        predicate: Predicate,
-        operands: &[Operand],
-    ) -> Option<Truth> {
-        let tuple = self.classes(operands)?;
-        let is_of_node = tuple
-            .first()
-            .is_some_and(|&it| facts.sort(it) == Sort::Node);
-        Some(match facts.vocabulary.definition(predicate) {
-            // Null's fields are null.
-            Definition::Edge(_) if !is_of_node => same(facts, tuple[0], *tuple.last()?),
-            Definition::Closure(_) if is_of_node && operands[0] == operands[1] => Truth::TRUE,
-            _ => facts.get(predicate, &tuple),
-        })
+    /// The truth of `body` with the next variable in `class`.
+    pub fn truth_in(&mut self, facts: &Exchange<'_>, class: Class, body: &Formula) -> Truth {
+        self.binding(class, |inner| inner.truth(facts, body))
     }
 
     pub fn truth(&mut self, facts: &Exchange<'_>, formula: &Formula) -> Truth {
+        self.evaluate(facts, formula).unwrap_or(Truth::UNKNOWN)
+    }
+
+    fn evaluate(&mut self, facts: &Exchange<'_>, formula: &Formula) -> Option<Truth> {
         if !self.has_fuel() {
-            return Truth::UNKNOWN;
+            return None;
         }
+        let mut all = Truth::TRUE;
         match formula {
-            Formula::Atom(predicate, operands) => self
-                .atom(facts, *predicate, operands)
-                .unwrap_or(Truth::UNKNOWN),
-            Formula::Same(a, b) if a == b => Truth::TRUE,
-            Formula::Same(a, b) => self
-                .classes(&[*a, *b])
-                .map_or(Truth::UNKNOWN, |it| same(facts, it[0], it[1])),
-            Formula::Not(inner) => self.truth(facts, inner).negated(),
-            Formula::All(parts) => parts.iter().fold(Truth::TRUE, |all, part| {
-                if all == Truth::FALSE {
-                    all
-                } else {
-                    all.and(self.truth(facts, part))
-                }
-            }),
-            Formula::Forall(sort, body) => {
-                facts
-                    .of_sort(*sort)
-                    .into_iter()
-                    .fold(Truth::TRUE, |all, class| {
-                        let truth = if all == Truth::FALSE {
-                            all
-                        } else {
-                            self.binding(class, |it| it.truth(facts, body))
-                        };
-                        all.and(if facts.size(class).is_inhabited() {
-                            truth
-                        } else {
-                            truth.join(Truth::TRUE)
-                        })
-                    })
+            Formula::Atom(predicate, operands) => {
+                let tuple = self.classes(operands)?;
+                let is_of_node = tuple.first().map(|&class| facts.sort(class)) == Some(Sort::Node);
+                all = match facts.vocabulary.definition(*predicate) {
+                    // Null's fields are null.
+                    Definition::Edge(_) if !is_of_node => same(facts, tuple[0], *tuple.last()?),
+                    Definition::Closure(_) if is_of_node && operands[0] == operands[1] => all,
+                    _ => facts.get(*predicate, &tuple),
+                };
             }
-            Formula::Follow(edge, from, body) => self.classes(from).map_or(Truth::UNKNOWN, |row| {
-                let possible = targets(facts, *edge, &row).into_iter();
-                possible.fold(Truth::VACUOUS, |all, target| {
-                    all.join(self.binding(target, |it| it.truth(facts, body)))
-                })
-            }),
+            Formula::Same(a, b) if a == b => {}
+            Formula::Same(a, b) => {
+                let pair = self.classes(&[*a, *b])?;
+                all = same(facts, pair[0], pair[1]);
+            }
+            Formula::Not(inner) => all = self.truth(facts, inner).negated(),
+            Formula::All(parts) => {
+                for part in parts {
+                    if all != Truth::FALSE {
+                        all = all.and(self.truth(facts, part));
+                    }
+                }
+            }
+            Formula::Forall(sort, body) => {
+                for class in facts.of_sort(*sort) {
+                    if all != Truth::FALSE {
+                        let if_empty = Truth::new(!facts.is_inhabited(class), false);
+                        all = all.and(self.truth_in(facts, class, body).join(if_empty));
+                    }
+                }
+            }
+            Formula::Follow(edge, from, body) => {
+                let possible = targets(facts, *edge, &self.classes(from)?).into_iter();
+                all = Truth::join_all(possible.map(|target| self.truth_in(facts, target, body)));
+            }
         }
+        Some(all)
     }
 
     /// Learns what follows if `formula` has `value`, however its variables are chosen.
@@ -128,59 +115,45 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         if !truth.may_be(value) {
             return facts.refute(&self.bound);
         }
-        if truth != Truth::UNKNOWN || self.fuel == 0 {
-            return Some(());
-        }
         match formula {
-            Formula::Atom(predicate, operands) => match self.classes(operands) {
-                Some(tuple) if self.covers(facts, operands, &tuple) => {
-                    facts.refine(*predicate, &tuple, Truth::of(value))
+            _ if truth != Truth::UNKNOWN || self.fuel == 0 => {}
+            Formula::Atom(predicate, operands) if let Some(tuple) = self.classes(operands) => {
+                if self.covers(facts, operands, &tuple) {
+                    facts.refine(*predicate, &tuple, Truth::of(value))?;
                 }
-                _ => Some(()),
-            },
-            Formula::Same(..) => Some(()),
-            Formula::Not(inner) => self.force(facts, inner, !value),
-            Formula::All(parts) if value => parts
-                .iter()
-                .try_for_each(|part| self.force(facts, part, true)),
-            Formula::All(parts) => match parts
-                .iter()
-                .filter(|part| self.truth(facts, part).may_be(false))
-                .collect::<Vec<_>>()[..]
-            {
-                [only] => self.force(facts, only, false),
-                _ => Some(()),
-            },
-            Formula::Forall(sort, body) if value => facts
-                .of_sort(*sort)
-                .into_iter()
-                .try_for_each(|class| self.binding(class, |it| it.force(facts, body, true))),
+            }
+            Formula::Not(inner) => self.force(facts, inner, !value)?,
+            Formula::All(parts) => {
+                let mut parts = Vec::from_iter(parts);
+                parts.retain(|part| value || self.truth(facts, part).may_be(false));
+                for part in parts.iter().filter(|_| value || parts.len() == 1) {
+                    self.force(facts, part, value)?;
+                }
+            }
+            Formula::Forall(sort, body) if value => {
+                for class in facts.of_sort(*sort) {
+                    self.binding(class, |inner| inner.force(facts, body, true))?;
+                }
+            }
             Formula::Forall(sort, body) => {
                 let mut witnesses = facts.of_sort(*sort);
-                witnesses.retain(|class| {
-                    self.binding(*class, |it| it.truth(facts, body))
-                        .may_be(false)
-                });
-                self.force_witness(facts, &witnesses, body, false)
+                witnesses.retain(|class| self.truth_in(facts, *class, body).may_be(false));
+                self.force_witness(facts, &witnesses, body, false)?;
             }
-            Formula::Follow(edge, from, body) => {
-                let Some(row) = self.classes(from) else {
-                    return Some(());
-                };
+            Formula::Follow(edge, from, body) if let Some(row) = self.classes(from) => {
                 let (mut witnesses, is_whole) = (Classes::new(), self.covers(facts, from, &row));
                 for target in targets(facts, *edge, &row) {
-                    if self
-                        .binding(target, |it| it.truth(facts, body))
-                        .may_be(value)
-                    {
+                    if self.truth_in(facts, target, body).may_be(value) {
                         witnesses.push(target);
                     } else if is_whole {
                         facts.refine(*edge, &with_last(&row, target), Truth::FALSE)?;
                     }
                 }
-                self.force_witness(facts, &witnesses, body, value)
+                self.force_witness(facts, &witnesses, body, value)?;
             }
+            Formula::Atom(..) | Formula::Same(..) | Formula::Follow(..) => {}
         }
+        Some(())
     }
 
     /// Learns from `body` having `value` for some individual of one of `witnesses`.
@@ -191,13 +164,12 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         body: &Formula,
         value: bool,
     ) -> Option<()> {
+        let is_real = self.bound.iter().all(|&class| facts.is_inhabited(class));
         match *witnesses {
-            [only] if facts.size(only) == Size::One => {
-                self.binding(only, |it| it.force(facts, body, value))
+            [only] if facts.is_single(only) => {
+                self.binding(only, |inner| inner.force(facts, body, value))
             }
-            [only] if self.bound.iter().all(|&it| facts.size(it).is_inhabited()) => {
-                facts.inhabit(only)
-            }
+            [only] if is_real => facts.inhabit(only),
             _ => Some(()),
         }
     }
@@ -205,23 +177,18 @@ impl<'e, 'a> Evaluator<'e, 'a> {
     /// Whether the choices of the variables give every tuple of individuals from `tuple`. They do
     /// not if another variable may have no individual, or if one stands twice for a summary.
     fn covers(&self, facts: &Exchange<'_>, operands: &[Operand], tuple: &[Class]) -> bool {
-        let is_diagonal = |at: usize| {
-            operands[..at].contains(&operands[at]) && facts.size(tuple[at]) != Size::One
-        };
-        tuple
-            .first()
-            .is_none_or(|&it| facts.sort(it) != Sort::Pointer)
-            && self
-                .bound
-                .iter()
-                .all(|it| facts.size(*it).is_inhabited() || tuple.contains(it))
+        let is_diagonal =
+            |at| operands[..at].contains(&operands[at]) && !facts.is_single(tuple[at]);
+        let is_chosen = |class: &Class| facts.is_inhabited(*class) || tuple.contains(class);
+        tuple.first().map(|&class| facts.sort(class)) != Some(Sort::Pointer)
+            && self.bound.iter().all(is_chosen)
             && !(0..tuple.len()).any(is_diagonal)
     }
 }
 
 fn same(facts: &Exchange<'_>, a: Class, b: Class) -> Truth {
     match a == b {
-        true if facts.size(a) != Size::One || a == WILD => Truth::UNKNOWN,
+        true if !facts.is_single(a) || a == WILD => Truth::UNKNOWN,
         is_same => Truth::of(is_same),
     }
 }

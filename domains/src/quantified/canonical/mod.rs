@@ -12,15 +12,14 @@ mod update;
 
 pub(super) use abstraction::Outline;
 pub(super) use evaluate::Evaluator;
-pub(super) use focus::{Element, focus_index, focus_pointer, focus_root, separate_reached};
+pub(super) use focus::Element;
 
-use super::classes::{Class, Part};
-use super::exchange::{Exchange, with_last};
-use super::sides::{HeapSide, Member, Update};
-use super::summary::collect;
-use super::truth::Truth;
-use super::vocabulary::{Definition, Predicate, Sort};
-use crate::{Comparison, Cond, Context, Merge, Query, Term};
+use super::{
+    Class, Definition, Exchange, FREED, HeapSide, Member, Part, Predicate, Sort, Truth, Update,
+    with_last,
+};
+use crate::slices::{distinct, lookup};
+use crate::{Comparison, Cond, Context, Merge, Query, Term, Width};
 
 /// The null pointer.
 pub(super) const NULL: Class = Class::GLOBAL;
@@ -42,67 +41,50 @@ pub(super) enum Variable {
     Value(Term),
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Canonical<'a> {
     /// In order of variable.
     variables: &'a [(Variable, Class)],
 }
 
 impl<'a> Canonical<'a> {
-    pub fn new() -> Self {
-        Self { variables: &[] }
-    }
-
     pub fn class(&self, variable: Variable) -> Option<Class> {
-        self.variables
-            .iter()
-            .find(|it| it.0 == variable)
-            .map(|it| it.1)
+        lookup(self.variables, variable)
     }
 
     /// The paper's `Translate`, for a value of the program.
     pub fn translate(&self, cx: &Context<'_>, term: Term) -> Option<Class> {
-        let is_null = cx.as_constant(term) == Some(0) && cx.width(term) == crate::Width::W64;
-        if is_null {
-            Some(NULL)
-        } else {
-            self.class(Variable::Value(term))
+        if cx.as_constant(term) == Some(0) && cx.width(term) == Width::W64 {
+            return Some(NULL);
         }
+        self.class(Variable::Value(term))
     }
 
-    pub fn with(self, cx: &Context<'a>, variable: Variable, class: Class) -> Self {
+    /// Makes `variable` point to the singleton `class`.
+    pub fn point(&mut self, cx: &Context<'a>, variable: Variable, class: Class) {
         cx.spend(self.variables.len() / 8);
-        let others = self.variables.iter().copied().filter(|it| it.0 != variable);
-        let variables = cx
-            .arena()
-            .alloc_slice_copy(&others.chain([(variable, class)]).collect::<Vec<_>>());
-        variables.sort_unstable();
-        Self { variables }
+        let others = self
+            .variables
+            .iter()
+            .copied()
+            .filter(|own| own.0 != variable);
+        self.variables = cx.collect(distinct(others.chain([(variable, class)])));
     }
 
     /// The variables, with the singletons that they point to renamed as in `parts`.
     fn renamed(self, cx: &Context<'a>, parts: &[Part]) -> Self {
-        let renamed = |&(variable, class): &(Variable, Class)| {
-            Some((
-                variable,
-                Class(
-                    parts
-                        .iter()
-                        .position(|part| part.renames() == Some(class))?,
-                ),
-            ))
-        };
-        Self {
-            variables: collect(cx.arena(), self.variables.iter().filter_map(renamed)),
-        }
+        let variables = cx.collect(self.variables.iter().filter_map(|&(variable, old)| {
+            let new = parts.iter().position(|part| part.renames() == Some(old))?;
+            Some((variable, Class(new)))
+        }));
+        Self { variables }
     }
 }
 
 /// Whether `class` is surely null or a node that has not been freed. The address of any other
 /// may have been given to a new node.
 pub(super) fn is_current(facts: &Exchange<'_>, class: Class) -> bool {
-    let freed = facts.vocabulary.find(&Definition::Freed);
-    class != WILD && freed.is_none_or(|freed| !facts.get(freed, &[class]).may_be(true))
+    class != WILD && !facts.get(FREED, &[class]).may_be(true)
 }
 
 /// The classes that the field `edge` may point into from `row`.
@@ -119,20 +101,18 @@ fn targets(facts: &Exchange<'_>, edge: Predicate, row: &[Class]) -> Vec<Class> {
 fn exchange_edge(facts: &mut Exchange<'_>, edge: Predicate, sorts: &[Sort]) -> Option<()> {
     for row in facts.tuples_of(&sorts[..sorts.len() - 1]) {
         let mut possible = targets(facts, edge, &row);
-        let is_sure = |it: &Class| {
-            facts.size(*it).is_inhabited() && facts.get(edge, &with_last(&row, *it)) == Truth::TRUE
-        };
+        let edge_to = |target| with_last(&row, target);
+        let is_sure =
+            |&to: &Class| facts.is_inhabited(to) && facts.get(edge, &edge_to(to)) == Truth::TRUE;
         if let Some(sure) = possible.iter().copied().find(is_sure) {
-            for other in possible.extract_if(.., |it| *it != sure) {
-                facts.refine(edge, &with_last(&row, other), Truth::FALSE)?;
+            for other in possible.extract_if(.., |other| *other != sure) {
+                facts.refine(edge, &edge_to(other), Truth::FALSE)?;
             }
         }
         match possible[..] {
             [] => facts.refute(&row)?,
-            [only] if facts.size(only) == super::classes::Size::One => {
-                facts.refine(edge, &with_last(&row, only), Truth::TRUE)?
-            }
-            [only] if row.iter().all(|&it| facts.size(it).is_inhabited()) => facts.inhabit(only)?,
+            [only] if facts.is_single(only) => facts.refine(edge, &edge_to(only), Truth::TRUE)?,
+            [only] if row.iter().all(|&from| facts.is_inhabited(from)) => facts.inhabit(only)?,
             _ => {}
         }
     }
@@ -141,27 +121,26 @@ fn exchange_edge(facts: &mut Exchange<'_>, edge: Predicate, sorts: &[Sort]) -> O
 
 impl<'a> HeapSide<'a> for Canonical<'a> {
     fn merge_classes(
-        members: &[Member<'_, 'a, Self>],
+        members: &[Member<'a, Self>],
         _previous: Option<Self>,
         merge: &Merge<'_, 'a>,
     ) -> (Self, Vec<Vec<Part>>) {
-        abstraction::merge_classes(merge.cx, members)
+        let parts = abstraction::merge_classes(members);
+        (members[0].own.renamed(merge.cx, &parts[0]), parts)
     }
 
     fn match_classes(
-        own: &Member<'_, 'a, Self>,
         _q: Query<'_, 'a>,
-        other: &Member<'_, 'a, Self>,
+        ours: &Member<'a, Self>,
+        other: &Member<'a, Self>,
     ) -> Option<Vec<Part>> {
-        abstraction::match_classes(own, other)
+        abstraction::match_classes(ours, other)
     }
 
-    fn namesakes(own: &Member<'_, 'a, Self>, earlier: &Member<'_, 'a, Self>) -> Vec<Option<Class>> {
-        let (names, earlier) = (own.own.names(own.facts), earlier.own.names(earlier.facts));
-        names
-            .iter()
-            .map(|name| earlier.iter().position(|it| it == name).map(Class))
-            .collect()
+    fn namesakes(later: &Member<'a, Self>, earlier: &Member<'a, Self>) -> Vec<Option<Class>> {
+        let [new, old] = [later, earlier].map(|side| side.own.names(&side.facts));
+        let namesake = |name| old.iter().position(|own| own == name).map(Class);
+        new.iter().map(namesake).collect()
     }
 
     fn exchange(&self, q: Query<'_, 'a>, facts: &mut Exchange<'a>) -> Option<()> {
@@ -175,11 +154,8 @@ impl<'a> HeapSide<'a> for Canonical<'a> {
                         let mut evaluator = Evaluator::new(cx, *self, &tuple);
                         let truth = evaluator.truth(facts, formula);
                         facts.refine(predicate, &tuple, truth)?;
-                        if let Some(value) = facts
-                            .get(predicate, &tuple)
-                            .definite()
-                            .filter(|_| truth == Truth::UNKNOWN)
-                        {
+                        let known = facts.get(predicate, &tuple).definite();
+                        if let Some(value) = known.filter(|_| truth == Truth::UNKNOWN) {
                             evaluator.force(facts, formula, value)?;
                         }
                     }
@@ -201,18 +177,22 @@ impl<'a> HeapSide<'a> for Canonical<'a> {
     fn post_assign(&self, cx: &Context<'a>, predicate: Predicate, update: &mut Update<'a>) {
         match update.after.vocabulary.definition(predicate) {
             Definition::Closure(step) => closure::update(cx, update, predicate, *step),
-            Definition::Formula(formula) => update::formula(cx, *self, update, predicate, formula),
+            Definition::Formula(formula) => {
+                for tuple in update.after.tuples(predicate) {
+                    let change = Evaluator::new(cx, *self, &tuple).change(update, formula);
+                    if change != Truth::VACUOUS || update.is_new(&tuple) {
+                        let truth = Evaluator::new(cx, *self, &tuple).truth(&update.after, formula);
+                        update.record(predicate, &tuple, truth, change);
+                    }
+                }
+            }
             Definition::Edge(_) | Definition::Freed | Definition::Test(_) => {}
         }
     }
 
-    fn eliminate_classes(
-        &self,
-        cx: &Context<'a>,
-        facts: &Exchange<'a>,
-    ) -> Option<(Self, Vec<Part>)> {
-        let mut parts = facts.identity();
+    fn eliminate_classes(&self, cx: &Context<'a>, old: &Exchange<'a>) -> Option<(Self, Vec<Part>)> {
+        let mut parts = old.identity();
         parts.retain(|part| !part.sources.is_empty());
-        (parts.len() < facts.class_count()).then(|| (self.renamed(cx, &parts), parts))
+        (parts.len() < old.classes().count()).then(|| (self.renamed(cx, &parts), parts))
     }
 }

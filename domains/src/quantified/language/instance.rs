@@ -3,9 +3,8 @@
 
 use super::{FieldType, Specification};
 use crate::Width;
-use crate::quantified::vocabulary::{
-    Definition, Field, Formula, Number, Operand, Predicate, Reading, Sort,
-};
+use crate::quantified::{Definition, Field, Formula, Number, Operand, Predicate, Reading, Sort};
+use crate::slices::reachable;
 use std::cell::Cell;
 
 const MOST_NODES: u64 = 4;
@@ -37,22 +36,17 @@ impl Specification {
     #[doc(hidden)]
     pub fn slots(&self) -> impl Iterator<Item = (u32, FieldType)> + '_ {
         self.fields.iter().flat_map(|field| {
-            field
-                .extent()
-                .step_by(field.entry_bytes() as usize)
-                .map(|offset| (offset, field.ty))
+            let offsets = field.extent().step_by(field.entry_bytes() as usize);
+            offsets.map(|offset| (offset, field.ty))
         })
     }
 
     /// The types of the parameters and then of the result, unless the conditions ignore them.
     #[doc(hidden)]
     pub fn roots(&self) -> impl Iterator<Item = Option<FieldType>> + '_ {
-        let ty = |sort| {
-            if sort == Sort::Integer {
-                FieldType::Integer(Width::W64)
-            } else {
-                FieldType::Node
-            }
+        let ty = |sort| match sort {
+            Sort::Integer => FieldType::Integer(Width::W64),
+            Sort::Node | Sort::Pointer => FieldType::Node,
         };
         self.roots.iter().map(move |root| root.map(ty))
     }
@@ -62,11 +56,8 @@ impl Specification {
     #[doc(hidden)]
     pub fn example(&self, below: &mut dyn FnMut(u64) -> u64) -> Option<Instance> {
         let count = below(MOST_NODES + 1).max(below(MOST_NODES + 1));
-        let slots: Vec<_> = self.slots().map(|it| it.1).collect();
-        let roots: Vec<_> = self
-            .roots()
-            .map(|it| it.unwrap_or(FieldType::Node))
-            .collect();
+        let slots = Vec::from_iter(self.slots().map(|(_, ty)| ty));
+        let roots = Vec::from_iter(self.roots().map(|ty| ty.unwrap_or(FieldType::Node)));
         let pick = |ty, below: &mut dyn FnMut(u64) -> u64| match ty {
             FieldType::Node if below(4) == 0 => 0,
             FieldType::Node => below(count + 1),
@@ -82,10 +73,8 @@ impl Specification {
         let fuel = Cell::new(FUEL);
         let faults = |instance: &Instance| -> u64 {
             let meaning = Meaning::new(self, instance, &fuel);
-            self.entry
-                .iter()
-                .map(|it| meaning.faults(it, true, &mut Vec::new()))
-                .sum()
+            let faults = |condition| meaning.faults(condition, true, &[]);
+            self.entry.iter().map(faults).sum()
         };
         let mut least = faults(&instance);
         for _ in 0..CHANGES {
@@ -97,8 +86,8 @@ impl Specification {
             match at.checked_sub(roots.len()) {
                 None => changed.roots[at] = pick(roots[at], below),
                 Some(at) => {
-                    changed.nodes[at / slots.len()][at % slots.len()] =
-                        pick(slots[at % slots.len()], below)
+                    let (node, slot) = (at / slots.len(), at % slots.len());
+                    changed.nodes[node][slot] = pick(slots[slot], below);
                 }
             }
             // A step back now and then leads out of a dead end.
@@ -114,9 +103,15 @@ impl Specification {
     #[doc(hidden)]
     pub fn holds_on_exit(&self, condition: usize, instance: &Instance) -> Option<bool> {
         let (fuel, formula) = (Cell::new(FUEL), &self.exit.get(condition)?.1);
-        let holds = Meaning::new(self, instance, &fuel).holds(formula, &mut Vec::new());
+        let holds = Meaning::new(self, instance, &fuel).faults(formula, true, &[]) == 0;
         (fuel.get() > 0).then_some(holds)
     }
+}
+
+type Values = smallvec::SmallVec<[u64; 8]>;
+
+fn or_zero(values: &[u64], at: usize) -> u64 {
+    values.get(at).copied().unwrap_or(0)
 }
 
 struct Meaning<'m> {
@@ -130,32 +125,25 @@ struct Meaning<'m> {
 
 impl<'m> Meaning<'m> {
     fn new(specification: &'m Specification, instance: &'m Instance, fuel: &'m Cell<u32>) -> Self {
-        let longest = specification
-            .fields
-            .iter()
-            .filter_map(|it| it.length)
-            .max()
-            .unwrap_or(0);
-        let integers = (0..=longest.into()).chain([u64::MAX]).collect();
+        let lengths = specification.fields.iter().filter_map(|field| field.length);
+        let longest = lengths.max().unwrap_or(0);
         Self {
             specification,
             instance,
             fuel,
-            integers,
+            integers: (0..=longest.into()).chain([u64::MAX]).collect(),
             nodes: (1..=instance.nodes.len() as u64).collect(),
         }
     }
 
     /// Null, and an index past the end of an array, read as zero.
     fn read(&self, pointer: u64, offset: u16, index: u64) -> u64 {
+        let node = self.instance.nodes.get((pointer as usize).wrapping_sub(1));
         let mut slot = 0;
         for field in &self.specification.fields {
             let length = u64::from(field.length.unwrap_or(1));
             if field.offset == offset && index < length {
-                let node = self.instance.nodes.get((pointer as usize).wrapping_sub(1));
-                return node
-                    .and_then(|it| it.get((slot + index) as usize))
-                    .map_or(0, |it| *it);
+                return node.map_or(0, |slots| or_zero(slots, (slot + index) as usize));
             }
             slot += length;
         }
@@ -164,129 +152,82 @@ impl<'m> Meaning<'m> {
 
     fn follow(&self, edge: Predicate, row: &[u64]) -> u64 {
         match *self.specification.vocabulary.definition(edge) {
-            Definition::Edge(offset) => self.read(row[0], offset, row.get(1).map_or(0, |it| *it)),
+            Definition::Edge(offset) => self.read(row[0], offset, or_zero(row, 1)),
             _ => 0,
         }
     }
 
-    fn root(&self, root: u8) -> u64 {
-        self.instance
-            .roots
-            .get(usize::from(root))
-            .map_or(0, |it| *it)
-    }
-
     fn number(&self, number: &Number, arguments: &[u64]) -> u64 {
-        let field = |field, owner: Option<u64>| match field {
-            Field::Index | Field::Entry(..) => owner.unwrap_or(0),
-            Field::Stored(offset, _) => self.read(owner.unwrap_or(0), offset, 0),
-            Field::Root(root) => self.root(root),
+        let field = |field, owner: &[u64]| match field {
+            Field::Index | Field::Entry(..) => or_zero(owner, 0),
+            Field::Stored(offset, _) => self.read(or_zero(owner, 0), offset, 0),
+            Field::Root(root) => or_zero(&self.instance.roots, root.into()),
             Field::Count(member) => {
-                let counts = |node: &&u64| {
-                    self.predicate(member, &Vec::from_iter(owner.into_iter().chain([**node])))
-                };
+                let counts = |&&node: &&u64| self.predicate(member, &[owner, &[node]].concat());
                 self.nodes.iter().filter(counts).count() as u64
             }
         };
-        number
-            .parts
-            .iter()
-            .fold(number.constant, |sum, &(reading, factor)| {
-                let value = match reading {
-                    Reading::Of(position, own) => field(own, Some(arguments[position])),
-                    Reading::Global(own) => field(own, None),
-                    Reading::Entry {
-                        node,
-                        offset,
-                        index,
-                    } => self.read(arguments[node], offset, arguments[index]),
-                };
-                sum.wrapping_add(value.wrapping_mul(factor))
-            })
+        let mut sum = number.constant;
+        for &(reading, factor) in &number.parts {
+            let value = match reading {
+                Reading::Of(position, own) => field(own, &[arguments[position]]),
+                Reading::Global(own) => field(own, &[]),
+                Reading::Entry(array, node, at) => self.read(arguments[node], array, arguments[at]),
+            };
+            sum = sum.wrapping_add(value.wrapping_mul(factor));
+        }
+        sum
     }
 
     fn predicate(&self, predicate: Predicate, arguments: &[u64]) -> bool {
         let signature = &self.specification.vocabulary.predicates[predicate.0];
-        let has_null = arguments
-            .iter()
-            .zip(&signature.sorts)
-            .any(|it| it == (&0, &Sort::Node));
-        match &signature.definition {
-            Definition::Edge(_) => arguments
-                .split_last()
-                .is_some_and(|(&target, row)| self.follow(predicate, row) == target),
-            _ if has_null => false,
-            Definition::Freed => self.instance.freed.contains(&arguments[0]),
-            Definition::Formula(formula) => self.holds(formula, &mut arguments.to_vec()),
-            Definition::Test(test) => {
+        let mut sorted = arguments.iter().zip(&signature.sorts);
+        match (&signature.definition, arguments) {
+            (Definition::Edge(_), [row @ .., target]) => self.follow(predicate, row) == *target,
+            _ if sorted.any(|argument| argument == (&0, &Sort::Node)) => false,
+            (Definition::Freed, [node]) => self.instance.freed.contains(node),
+            (Definition::Formula(formula), _) => self.faults(formula, true, arguments) == 0,
+            (Definition::Test(test), _) => {
                 let [a, b] = [0, 1].map(|at| self.number(&test.operands[at], arguments));
                 test.comparison.holds(Width::W64, a, b)
             }
-            Definition::Closure(step) => {
-                let (mut found, mut next) = (vec![arguments[0]], 0);
-                while let Some(&from) = found.get(next) {
-                    let new = self
-                        .nodes
-                        .iter()
-                        .filter(|to| !found.contains(to) && self.predicate(*step, &[from, **to]));
-                    found.extend(new.copied().collect::<Vec<_>>());
-                    next += 1;
-                }
-                found.contains(&arguments[1])
+            (Definition::Closure(step), [start, end]) => {
+                reachable(*start, &self.nodes, |a, b| self.predicate(*step, &[a, b])).contains(end)
             }
+            _ => false,
         }
     }
 
-    fn holds(&self, formula: &Formula, bound: &mut Vec<u64>) -> bool {
-        self.faults(formula, true, bound) == 0
-    }
-
     /// How far `formula` is from having `value`: zero if it does, else a count that guides a search.
-    fn faults(&self, formula: &Formula, value: bool, bound: &mut Vec<u64>) -> u64 {
+    fn faults(&self, formula: &Formula, value: bool, bound: &[u64]) -> u64 {
         let Some(fuel) = self.fuel.get().checked_sub(1) else {
             return 1;
         };
         self.fuel.set(fuel);
-        let values = |operands: &[Operand], bound: &[u64]| -> smallvec::SmallVec<[u64; 3]> {
-            let value = |operand: &Operand| match *operand {
-                Operand::Null => 0,
-                Operand::Root(root) => self.root(root),
-                Operand::Bound(at) => bound[usize::from(at)],
-            };
-            operands.iter().map(value).collect()
+        let read = |operand: &Operand| match *operand {
+            Operand::Null => 0,
+            Operand::Root(root) => or_zero(&self.instance.roots, root.into()),
+            Operand::Bound(at) => bound[usize::from(at)],
         };
-        let with = |individual, body, bound: &mut Vec<u64>| {
-            bound.push(individual);
-            let faults = self.faults(body, value, bound);
-            bound.pop();
-            faults
+        let values = |operands: &[Operand]| Values::from_iter(operands.iter().map(read));
+        let with = |individual, body| {
+            let bound = Values::from_iter(bound.iter().copied().chain([individual]));
+            self.faults(body, value, &bound)
         };
         let combine = |parts: &mut dyn Iterator<Item = u64>| match value {
             true => parts.sum(),
-            false => u64::from(!Iterator::any(&mut { parts }, |it| it == 0)),
+            false => u64::from(!Iterator::any(&mut { parts }, |faults| faults == 0)),
         };
         match formula {
-            Formula::Atom(predicate, operands) => {
-                u64::from(self.predicate(*predicate, &values(operands, bound)) != value)
-            }
-            Formula::Same(a, b) => {
-                u64::from(matches!(values(&[*a, *b], bound)[..], [a, b] if a == b) != value)
-            }
+            Formula::Atom(atom, args) => u64::from(self.predicate(*atom, &values(args)) != value),
+            Formula::Same(a, b) => u64::from((read(a) == read(b)) != value),
             Formula::Not(inner) => self.faults(inner, !value, bound),
-            Formula::All(parts) => {
-                combine(&mut parts.iter().map(|part| self.faults(part, value, bound)))
+            Formula::All(all) => combine(&mut all.iter().map(|own| self.faults(own, value, bound))),
+            Formula::Forall(Sort::Integer, body) => {
+                combine(&mut self.integers.iter().map(|&index| with(index, body)))
             }
-            Formula::Forall(sort, body) => {
-                let all = if *sort == Sort::Integer {
-                    &self.integers
-                } else {
-                    &self.nodes
-                };
-                combine(&mut all.iter().map(|&it| with(it, body, bound)))
-            }
-            Formula::Follow(edge, from, body) => {
-                with(self.follow(*edge, &values(from, bound)), body, bound)
-            }
+            Formula::Forall(_, body) => combine(&mut self.nodes.iter().map(|&own| with(own, body))),
+            Formula::Follow(edge, from, body) => with(self.follow(*edge, &values(from)), body),
         }
     }
 }

@@ -5,16 +5,21 @@
 //! forall n, int i: i < length(n) -> child(n, i) != null
 //! ```
 
+/// An error with this message.
+macro_rules! refuse {
+    ($($message:tt)+) => { Err(SpecificationError(format!($($message)+))) };
+}
+
 mod instance;
 mod lower;
 mod syntax;
 
 pub use instance::Instance;
 
-use super::vocabulary::{Formula, Predicate, Sort, Vocabulary};
+use super::{Formula, Sort, Vocabulary};
 use crate::Width;
 use lower::Lowering;
-use std::fmt;
+use std::{fmt, ops::Range};
 use syntax::PredicateSyntax;
 
 const LARGEST_NODE: u32 = 1 << 15;
@@ -34,10 +39,6 @@ impl fmt::Display for SpecificationError {
 impl std::error::Error for SpecificationError {}
 
 type Result<T> = std::result::Result<T, SpecificationError>;
-
-fn refuse<T>(cause: impl Into<String>) -> Result<T> {
-    Err(SpecificationError(cause.into()))
-}
 
 /// What a field of a node holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,11 +67,19 @@ impl NodeField {
         }
     }
 
+    /// The sorts of what selects one entry.
+    pub fn parameters(&self) -> &'static [Sort] {
+        match self.length {
+            Some(_) => &[Sort::Node, Sort::Integer],
+            None => &[Sort::Node],
+        }
+    }
+
     pub fn entry_bytes(&self) -> u32 {
         self.width().bits() / 8
     }
 
-    pub fn extent(&self) -> std::ops::Range<u32> {
+    pub fn extent(&self) -> Range<u32> {
         let start = u32::from(self.offset);
         start..start + self.entry_bytes() * u32::from(self.length.unwrap_or(1))
     }
@@ -104,7 +113,7 @@ impl Structure {
     /// A structure whose nodes have this size, and no field yet.
     pub fn new(node_bytes: u32) -> Result<Self> {
         if !(1..=LARGEST_NODE).contains(&node_bytes) {
-            return refuse(format!("a node must have from 1 to {LARGEST_NODE} bytes"));
+            return refuse!("a node must have from 1 to {LARGEST_NODE} bytes");
         }
         Ok(Self {
             node_bytes,
@@ -114,17 +123,11 @@ impl Structure {
     }
 
     fn check_new_name(&self, name: &str) -> Result<()> {
-        syntax::check_name(name)?;
-        let mut names = self
-            .fields
-            .iter()
-            .map(|it| &it.name)
-            .chain(self.predicates.iter().map(|it| &it.name));
-        if names.any(|it| it == name) {
-            refuse(format!("`{name}` is defined twice"))
-        } else {
-            Ok(())
+        let is_field = self.fields.iter().any(|field| field.name == name);
+        if is_field || self.predicates.iter().any(|own| own.name == name) {
+            return refuse!("`{name}` is defined twice");
         }
+        syntax::check_name(name)
     }
 
     /// Adds a field, which is an array if it has a `length`.
@@ -145,25 +148,18 @@ impl Structure {
         };
         let extent = field.extent();
         if !matches!(field.width().bits(), 8 | 16 | 32 | 64) || extent.is_empty() {
-            return refuse(format!(
-                "`{name}` must hold at least one value of 8, 16, 32 or 64 bits"
-            ));
+            return refuse!("`{name}` must hold at least one value of 8, 16, 32 or 64 bits");
         }
-        if extent.end > self.node_bytes {
-            return refuse(format!(
-                "`{name}` does not fit in a node of {} bytes",
-                self.node_bytes
-            ));
+        let bytes = self.node_bytes;
+        if extent.end > bytes {
+            return refuse!("`{name}` does not fit in a node of {bytes} bytes");
         }
-        if let Some(other) = self
-            .fields
-            .iter()
-            .find(|it| it.extent().start < extent.end && extent.start < it.extent().end)
-        {
-            return refuse(format!("`{name}` overlaps `{}`", other.name));
+        let overlaps = |own: Range<u32>| own.start < extent.end && extent.start < own.end;
+        if let Some(other) = self.fields.iter().find(|other| overlaps(other.extent())) {
+            return refuse!("`{name}` overlaps `{}`", other.name);
         }
         if self.fields.len() == MOST_FIELDS {
-            return refuse(format!("a node can have at most {MOST_FIELDS} fields"));
+            return refuse!("a node can have at most {MOST_FIELDS} fields");
         }
         self.fields.push(field);
         Ok(())
@@ -175,9 +171,7 @@ impl Structure {
         let predicate = syntax::predicate(definition)?;
         self.check_new_name(&predicate.name)?;
         if self.predicates.len() == MOST_NAMES {
-            return refuse(format!(
-                "a structure can have at most {MOST_NAMES} predicates"
-            ));
+            return refuse!("a structure can have at most {MOST_NAMES} predicates");
         }
         self.predicates.push(predicate);
         Ok(())
@@ -191,16 +185,10 @@ impl Structure {
         result: Option<&str>,
     ) -> Result<SpecificationBuilder<'_>> {
         if parameters.len() >= MOST_NAMES {
-            return refuse(format!(
-                "a function can have at most {} parameters",
-                MOST_NAMES - 1
-            ));
+            return refuse!("a function can have at most {} parameters", MOST_NAMES - 1);
         }
-        let roots = parameters
-            .iter()
-            .copied()
-            .chain([result.unwrap_or("_")])
-            .map(syntax::parameter);
+        let roots = parameters.iter().copied().chain([result.unwrap_or("_")]);
+        let roots = roots.map(syntax::parameter);
         let lowering = Lowering::new(self, roots.collect::<Result<_>>()?)?;
         Ok(SpecificationBuilder {
             lowering,
@@ -220,40 +208,25 @@ pub struct SpecificationBuilder<'s> {
 impl SpecificationBuilder<'_> {
     /// Adds a condition that every caller promises.
     pub fn add_entry(&mut self, condition: &str) -> Result<()> {
-        self.entry.push(
-            self.lowering
-                .condition(&syntax::condition(condition)?, false)?,
-        );
+        self.entry.push(self.lowering.condition(condition, false)?);
         Ok(())
     }
 
     /// Adds a condition to prove at each return.
     pub fn add_exit(&mut self, condition: &str) -> Result<()> {
-        let formula = self
-            .lowering
-            .condition(&syntax::condition(condition)?, true)?;
+        let formula = self.lowering.condition(condition, true)?;
         self.exit.push((condition.to_owned(), formula));
         Ok(())
     }
 
     /// The specification.
     pub fn finish(self) -> Specification {
-        let Lowering {
-            structure,
-            roots,
-            vocabulary,
-            freed,
-            ..
-        } = self.lowering;
+        let (structure, roots) = (self.lowering.structure, self.lowering.roots.iter());
         Specification {
             node_bytes: structure.node_bytes,
             fields: structure.fields.clone(),
-            roots: roots
-                .iter()
-                .map(|root| root.as_ref().map(|it| it.sort))
-                .collect(),
-            vocabulary,
-            freed,
+            roots: roots.map(|root| Some(root.as_ref()?.sort)).collect(),
+            vocabulary: self.lowering.vocabulary,
             entry: self.entry,
             exit: self.exit,
         }
@@ -268,7 +241,6 @@ pub struct Specification {
     /// The parameters, and then the result.
     pub(super) roots: Vec<Option<Sort>>,
     pub(super) vocabulary: Vocabulary,
-    pub(super) freed: Predicate,
     pub(super) entry: Vec<Formula>,
     pub(super) exit: Vec<(String, Formula)>,
 }
@@ -276,7 +248,7 @@ pub struct Specification {
 impl Specification {
     /// The exit conditions, as they were written.
     pub fn exit_conditions(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.exit.iter().map(|it| it.0.as_str())
+        self.exit.iter().map(|(text, _)| text.as_str())
     }
 
     /// Whether it suits a function with these integer parameters and results, where `None` is a

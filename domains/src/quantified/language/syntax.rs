@@ -1,9 +1,9 @@
 //! Reads formulas. From loosest to tightest: a quantifier, `->`, `||`, `&&`, `!`, comparisons,
 //! `+` and `-`, `*`.
 
-use super::{Result, refuse};
+use super::{Result, SpecificationError};
 use crate::Comparison;
-use crate::quantified::vocabulary::Sort;
+use crate::quantified::Sort;
 
 /// Together these bound the depth of every recursion over a formula.
 const MOST_TOKENS: usize = 256;
@@ -61,29 +61,27 @@ impl Syntax {
         let Self::All(parts) = &**inner else {
             return None;
         };
-        let (own, mut common): (Vec<_>, Vec<_>) = parts
-            .iter()
-            .cloned()
-            .partition(|it| it.mentions(&variable.name));
-        (!common.is_empty()).then(|| {
-            common
-                .push(Self::Forall(variable.clone(), Box::new(Self::All(own).negated())).negated());
-            Self::All(common).negated()
-        })
+        let depends = |part: &Self| part.mentions(&variable.name);
+        let (own, mut common): (Vec<_>, Vec<_>) = parts.iter().cloned().partition(depends);
+        if common.is_empty() {
+            return None;
+        }
+        let none = Self::Forall(variable.clone(), Box::new(Self::All(own).negated()));
+        common.push(none.negated());
+        Some(Self::All(common).negated())
     }
 
     /// Whether the variable `name` occurs free.
     pub fn mentions(&self, name: &str) -> bool {
+        let mentions = |part: &Self| part.mentions(name);
         match self {
             Self::Number(_) => false,
             Self::Name(own) => own == name,
-            Self::Call(_, parts) | Self::All(parts) => parts.iter().any(|it| it.mentions(name)),
-            Self::Not(inner) => inner.mentions(name),
-            Self::Forall(variable, body) | Self::Count(variable, body) => {
-                variable.name != name && body.mentions(name)
-            }
-            Self::Compare(_, operands) => operands.iter().any(|it| it.mentions(name)),
-            Self::Sum(parts) => parts.iter().any(|it| it.0.mentions(name)),
+            Self::Call(_, parts) | Self::All(parts) => parts.iter().any(mentions),
+            Self::Not(inner) => mentions(inner),
+            Self::Forall(own, body) | Self::Count(own, body) => own.name != name && mentions(body),
+            Self::Compare(_, operands) => operands.iter().any(mentions),
+            Self::Sum(parts) => parts.iter().any(|(part, _)| mentions(part)),
         }
     }
 }
@@ -94,14 +92,12 @@ fn is_word_part(c: char) -> bool {
 
 pub(super) fn check_name(name: &str) -> Result<()> {
     if KEYWORDS.contains(&name) {
-        return refuse(format!("`{name}` is a keyword, and cannot be a name"));
+        return refuse!("`{name}` is a keyword, and cannot be a name");
     }
-    let is_name = name.chars().all(is_word_part) && name.starts_with(|c: char| !c.is_ascii_digit());
-    if is_name {
-        Ok(())
-    } else {
-        refuse(format!("`{name}` is not a name"))
+    if !name.chars().all(is_word_part) || !name.starts_with(|c: char| !c.is_ascii_digit()) {
+        return refuse!("`{name}` is not a name");
     }
+    Ok(())
 }
 
 pub(super) fn condition(text: &str) -> Result<Syntax> {
@@ -109,12 +105,9 @@ pub(super) fn condition(text: &str) -> Result<Syntax> {
 }
 
 pub(super) fn parameter(text: &str) -> Result<Option<Variable>> {
-    Parser::whole(text, |parser| {
-        if parser.eat("_") {
-            Ok(None)
-        } else {
-            parser.variable().map(Some)
-        }
+    Parser::whole(text, |parser| match parser.eat("_") {
+        true => Ok(None),
+        false => parser.variable().map(Some),
     })
 }
 
@@ -142,18 +135,13 @@ impl<'t> Parser<'t> {
         let (mut rest, mut tokens) = (text.trim_start(), Vec::new());
         while let Some(first) = rest.chars().next() {
             let word = rest.find(|c| !is_word_part(c)).unwrap_or(rest.len());
-            let length = SYMBOLS
-                .iter()
-                .find(|it| rest.starts_with(**it))
-                .map_or(word, |it| it.len());
+            let symbol = SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol));
+            let length = symbol.map_or(word, |symbol| symbol.len());
             if length == 0 {
-                return refuse(format!(
-                    "`{}` has no meaning in a formula",
-                    first.escape_default()
-                ));
+                return refuse!("`{}` has no meaning in a formula", first.escape_default());
             }
             if tokens.len() == MOST_TOKENS {
-                return refuse(format!("a formula can have at most {MOST_TOKENS} tokens"));
+                return refuse!("a formula can have at most {MOST_TOKENS} tokens");
             }
             tokens.push(&rest[..length]);
             rest = rest[length..].trim_start();
@@ -161,37 +149,33 @@ impl<'t> Parser<'t> {
         tokens.reverse();
         let mut parser = Self { tokens, nesting: 0 };
         let result = parse(&mut parser)?;
-        if parser.tokens.is_empty() {
-            Ok(result)
-        } else {
-            parser.unexpected("the end")
+        if !parser.tokens.is_empty() {
+            return parser.unexpected("the end");
         }
+        Ok(result)
     }
 
     fn unexpected<T>(&self, expected: &str) -> Result<T> {
-        let found = self
-            .tokens
-            .last()
-            .map_or("the end".to_owned(), |it| format!("`{it}`"));
-        refuse(format!("expected {expected}, found {found}"))
-    }
-
-    fn eat(&mut self, token: &str) -> bool {
-        self.tokens.pop_if(|it| *it == token).is_some()
-    }
-
-    fn expect(&mut self, token: &str) -> Result<()> {
-        if self.eat(token) {
-            Ok(())
-        } else {
-            self.unexpected(&format!("`{token}`"))
+        match self.tokens.last() {
+            Some(token) => refuse!("expected {expected}, found `{token}`"),
+            None => refuse!("expected {expected}, found the end"),
         }
     }
 
+    fn eat(&mut self, token: &str) -> bool {
+        self.tokens.pop_if(|next| *next == token).is_some()
+    }
+
+    fn expect(&mut self, token: &str) -> Result<()> {
+        if !self.eat(token) {
+            return self.unexpected(&format!("`{token}`"));
+        }
+        Ok(())
+    }
+
     fn word(&mut self, expected: &str) -> Result<&'t str> {
-        self.tokens
-            .pop_if(|it| it.starts_with(is_word_part))
-            .map_or_else(|| self.unexpected(expected), Ok)
+        let word = self.tokens.pop_if(|next| next.starts_with(is_word_part));
+        word.map_or_else(|| self.unexpected(expected), Ok)
     }
 
     fn name(&mut self) -> Result<String> {
@@ -200,15 +184,9 @@ impl<'t> Parser<'t> {
     }
 
     fn variable(&mut self) -> Result<Variable> {
-        let sort = if self.eat("int") {
-            Sort::Integer
-        } else {
-            Sort::Node
-        };
-        Ok(Variable {
-            name: self.name()?,
-            sort,
-        })
+        let (is_int, name) = (self.eat("int"), self.name()?);
+        let sort = if is_int { Sort::Integer } else { Sort::Node };
+        Ok(Variable { name, sort })
     }
 
     fn separated<T>(
@@ -235,7 +213,7 @@ impl<'t> Parser<'t> {
     fn formula(&mut self) -> Result<Syntax> {
         self.nesting += 1;
         if self.nesting > MOST_NESTING {
-            return refuse(format!("a formula can nest at most {MOST_NESTING} deep"));
+            return refuse!("a formula can nest at most {MOST_NESTING} deep");
         }
         let mut result = self.disjunction()?;
         if self.eat("->") {
@@ -266,12 +244,11 @@ impl<'t> Parser<'t> {
         }
         let variables = self.separated(",", Self::variable)?;
         self.expect(":")?;
-        let body = flip(self.formula()?, is_existential);
-        let bound = variables
-            .into_iter()
-            .rev()
-            .fold(body, |body, it| Syntax::Forall(it, Box::new(body)));
-        Ok(flip(bound, is_existential != is_negated))
+        let mut body = flip(self.formula()?, is_existential);
+        for variable in variables.into_iter().rev() {
+            body = Syntax::Forall(variable, Box::new(body));
+        }
+        Ok(flip(body, is_existential != is_negated))
     }
 
     fn comparison(&mut self) -> Result<Syntax> {
@@ -286,34 +263,23 @@ impl<'t> Parser<'t> {
             _ => return Ok(left),
         };
         self.tokens.pop();
-        let right = self.sum()?;
-        Ok(Syntax::Compare(
-            comparison,
-            Box::new(if is_swapped {
-                [right, left]
-            } else {
-                [left, right]
-            }),
-        ))
+        let mut operands = [left, self.sum()?];
+        if is_swapped {
+            operands.reverse();
+        }
+        Ok(Syntax::Compare(comparison, Box::new(operands)))
     }
 
     fn sum(&mut self) -> Result<Syntax> {
         let mut parts = vec![self.product()?];
-        while let Some(sign) = self.tokens.pop_if(|it| matches!(*it, "+" | "-")) {
+        while let Some(sign) = self.tokens.pop_if(|next| matches!(*next, "+" | "-")) {
             let (term, factor) = self.product()?;
-            parts.push((
-                term,
-                if sign == "-" {
-                    factor.wrapping_neg()
-                } else {
-                    factor
-                },
-            ));
+            let sign = if sign == "-" { u64::MAX } else { 1 };
+            parts.push((term, factor.wrapping_mul(sign)));
         }
-        Ok(if let [(_, 1)] = parts[..] {
-            parts.remove(0).0
-        } else {
-            Syntax::Sum(parts)
+        Ok(match parts[..] {
+            [(_, 1)] => parts.remove(0).0,
+            _ => Syntax::Sum(parts),
         })
     }
 
@@ -324,7 +290,7 @@ impl<'t> Parser<'t> {
         }
         match (first, self.primary()?) {
             (Syntax::Number(factor), term) | (term, Syntax::Number(factor)) => Ok((term, factor)),
-            _ => refuse("one side of `*` must be a number"),
+            _ => refuse!("one side of `*` must be a number"),
         }
     }
 
@@ -334,25 +300,19 @@ impl<'t> Parser<'t> {
             return self.expect(")").map(|()| inner);
         }
         let word = self.word("a term")?;
-        if word.starts_with(|c: char| c.is_ascii_digit()) {
-            return word
-                .parse()
-                .map(Syntax::Number)
-                .or_else(|_| refuse(format!("`{word}` is not a decimal number below 2^64")));
-        }
-        if word == "count" {
-            self.expect("(")?;
-            let variable = Variable {
-                name: self.name()?,
-                sort: Sort::Node,
-            };
-            self.expect(":")?;
-            let body = self.formula()?;
-            return self
-                .expect(")")
-                .map(|()| Syntax::Count(variable, Box::new(body)));
-        }
         Ok(match word {
+            _ if word.starts_with(|c: char| c.is_ascii_digit()) => match word.parse() {
+                Ok(number) => Syntax::Number(number),
+                Err(_) => return refuse!("`{word}` is not a decimal number below 2^64"),
+            },
+            "count" => {
+                self.expect("(")?;
+                let (name, sort) = (self.name()?, Sort::Node);
+                self.expect(":")?;
+                let body = Box::new(self.formula()?);
+                self.expect(")")?;
+                Syntax::Count(Variable { name, sort }, body)
+            }
             "true" => Syntax::All(Vec::new()),
             "false" => Syntax::All(Vec::new()).negated(),
             _ if self.tokens.last() == Some(&"(") => {
@@ -364,9 +324,8 @@ impl<'t> Parser<'t> {
 }
 
 fn all(mut parts: Vec<Syntax>) -> Syntax {
-    if parts.len() == 1 {
-        parts.remove(0)
-    } else {
-        Syntax::All(parts)
+    match parts.len() {
+        1 => parts.remove(0),
+        _ => Syntax::All(parts),
     }
 }

@@ -1,12 +1,14 @@
 //! The order on sets of shapes. Elements with one outline are joined, and others stay apart.
 
-use super::{MOST_SHAPES, Shapes};
+use super::Shapes;
+use crate::quantified::MOST_SHAPES;
 use crate::quantified::canonical::{Element, Outline};
+use crate::slices::lookup;
 use crate::{Context, Domain, Merge};
 use std::collections::BTreeMap;
 
-fn outline<'a, D>(element: &Element<'a, D>) -> Outline {
-    element.heap.outline(&element.shared.open())
+fn outline<'a, D: Domain<'a>>(element: &Element<'a, D>) -> Outline {
+    element.heap.outline(&element.facts())
 }
 
 impl<'a, D: Domain<'a>> Shapes<'a, D> {
@@ -18,16 +20,11 @@ impl<'a, D: Domain<'a>> Shapes<'a, D> {
             if cx.is_over_budget() {
                 return None;
             }
-            for &element in shapes.elements {
+            for mut element in shapes.elements.iter().copied() {
                 cx.spend(element.shared.class_count());
-                let element = Element {
-                    heap: element.heap.after(merge, side),
-                    ..element
-                };
-                groups
-                    .entry(outline(&element))
-                    .or_default()
-                    .push((side, element));
+                element.heap = element.heap.after(merge, side);
+                let group = groups.entry(outline(&element)).or_default();
+                group.push((side, element));
             }
         }
         if groups.len() > MOST_SHAPES / 2 {
@@ -48,30 +45,30 @@ impl<'a, D: Domain<'a>> Shapes<'a, D> {
     /// Every element is built again on `scalars`, so that it knows nothing that `implies` does not
     /// compare.
     pub(super) fn widen(self, next: Self, scalars: D, merge: &Merge<'_, 'a>) -> Option<Self> {
-        let earlier: Vec<_> = self.elements.iter().map(|it| (outline(it), it)).collect();
-        let widen = |element: &Element<'a, D>| {
-            let own = outline(element);
-            let namesake = earlier
-                .iter()
-                .find(|it| it.0 == own)
-                .map_or(element, |it| it.1);
+        let earlier = self.outlined();
+        let widen = |(outline, element)| {
+            let namesake = lookup(&earlier, outline).unwrap_or(element);
             namesake.widen(*element, scalars, merge)
         };
-        Self::new(
-            merge.cx,
-            next.nodes,
-            next.elements.iter().map(widen).collect(),
-        )
+        let widened = next.outlined().into_iter().map(widen);
+        Self::new(merge.cx, next.nodes, widened.collect())
     }
 
     /// Whether one of `other` covers each element.
     pub(super) fn implies(self, cx: &Context<'a>, other: Self) -> bool {
-        let theirs: Vec<_> = other.elements.iter().map(|it| (outline(it), it)).collect();
-        self.elements.iter().all(|element| {
-            let own = outline(element);
+        let theirs = other.outlined();
+        self.outlined().iter().all(|(own, element)| {
             theirs
                 .iter()
-                .any(|(outline, other)| outline.may_cover(&own) && element.implies(cx, other))
+                .any(|(outline, other)| outline.may_cover(own) && element.implies(cx, other))
         })
+    }
+
+    fn outlined(self) -> Vec<(Outline, &'a Element<'a, D>)> {
+        self.elements
+            .iter()
+            .map(outline)
+            .zip(self.elements)
+            .collect()
     }
 }

@@ -4,23 +4,19 @@
 //! the base's scalars and what it knows beyond them.
 
 mod access;
-#[cfg(test)]
-mod examples;
 mod lifetime;
 mod merge;
+#[cfg(test)]
+mod tests;
 
 use super::canonical::Element;
 use super::language::Specification;
-use super::summary::collect;
-use crate::domain::layers;
+use super::{MOST_CLASSES, MOST_SHAPES};
+use crate::layer::{forward_to_base, join_layer};
 use crate::{
     Access, Cond, Context, Domain, Effects, Fact, Format, Loaded, Memory, Merge, Position, Query,
-    Range, Region, Term,
+    Region, Term,
 };
-
-/// With more shapes than this, or more classes in one, nothing is known of the nodes any more.
-const MOST_SHAPES: usize = 96;
-const MOST_CLASSES: usize = 24;
 
 /// What one function is promised about the nodes of a linked structure.
 #[derive(Clone, Copy, Debug)]
@@ -57,8 +53,8 @@ pub enum Allocation {
 
 /// Facts about every node of a linked structure, over `D`.
 ///
-/// It knows nothing until [`Memory::enter`] gives it a [`Specification`], and nothing again after
-/// a call or a store that may change a node in a way that it cannot follow.
+/// It knows nothing until [`enter`](Self::enter) gives it a [`Specification`], and nothing again
+/// after a call or a store that may change a node in a way that it cannot follow.
 #[derive(Clone, Copy, Debug)]
 pub struct Linked<'a, D> {
     base: D,
@@ -79,13 +75,12 @@ impl<'a, D: Domain<'a>> Shapes<'a, D> {
     /// No element at all would prove anything. That follows from a contract that cannot be kept,
     /// so it counts as knowing nothing.
     fn new(cx: &Context<'a>, nodes: Nodes<'a>, elements: Vec<Element<'a, D>>) -> Option<Self> {
-        let is_small = |it: &Element<'a, D>| it.shared.class_count() <= MOST_CLASSES;
-        ((1..=MOST_SHAPES).contains(&elements.len()) && elements.iter().all(is_small)).then(|| {
-            Self {
-                nodes,
-                elements: collect(cx.arena(), elements),
-            }
-        })
+        let is_large = |element: &Element<'a, D>| element.shared.class_count() > MOST_CLASSES;
+        if !(1..=MOST_SHAPES).contains(&elements.len()) || elements.iter().any(is_large) {
+            return None;
+        }
+        let elements = cx.collect(elements);
+        Some(Self { nodes, elements })
     }
 
     fn cases(
@@ -102,14 +97,6 @@ impl<'a, D: Domain<'a>> Shapes<'a, D> {
         }
         Some(all)
     }
-
-    fn after(
-        self,
-        cx: &Context<'a>,
-        step: impl Fn(Element<'a, D>) -> Cases<'a, D>,
-    ) -> Option<Self> {
-        Self::new(cx, self.nodes, self.cases(cx, step)?)
-    }
 }
 
 impl<'a, D: Memory<'a>> Linked<'a, D> {
@@ -122,31 +109,60 @@ impl<'a, D: Memory<'a>> Linked<'a, D> {
         Self { base, ..self }
     }
 
-    /// Tells the base the range that every shape gives to `term`.
-    fn with_range_of(self, cx: &Context<'a>, term: Term) -> Self {
-        let elements = self.shapes.iter().flat_map(|it| it.elements);
-        let range = elements
-            .map(|it| it.numeric.range(cx, term))
-            .reduce(|all, it| all.join(&it));
-        let q = Query::new(cx, &self.base);
-        let base = range.and_then(|range| self.base.restrict(q, term, &range));
-        self.with_base(base.unwrap_or(self.base))
+    /// The state over `base`, with each shape replaced by the cases that `step` makes of it.
+    fn after(
+        self,
+        cx: &Context<'a>,
+        base: D,
+        step: impl Fn(Element<'a, D>, Nodes<'a>) -> Cases<'a, D>,
+    ) -> Self {
+        let shapes = self
+            .shapes
+            .and_then(|old| Shapes::new(cx, old.nodes, old.cases(cx, |own| step(own, old.nodes))?));
+        Self { base, shapes }
+    }
+
+    /// Starts a function with these `parameters`, which is promised `nodes`.
+    pub fn enter(mut self, cx: &Context<'a>, nodes: Nodes<'a>, parameters: &[Term]) -> Self {
+        let elements = Element::enter(cx, nodes.specification, self.base, parameters);
+        self.shapes = elements.and_then(|all| Shapes::new(cx, nodes, all));
+        self
+    }
+
+    /// Calls the allocator of those nodes.
+    #[expect(deprecated, reason = "the base may follow the nodes too")]
+    pub fn allocate(self, cx: &Context<'a>, allocation: Allocation, at: Position) -> Self {
+        let base = self.base.allocate(cx, allocation, at);
+        self.after(cx, base, |element, _| match allocation {
+            Allocation::New(pointer) => Some(element.allocate(cx, pointer)),
+            Allocation::Free(pointer) => element.free(cx, pointer),
+        })
+    }
+
+    /// Whether returning `result` now meets the exit condition with this number.
+    pub fn establishes(&self, cx: &Context<'a>, condition: usize, result: Option<Term>) -> bool {
+        self.shapes.is_some_and(|Shapes { nodes, elements }| {
+            elements
+                .iter()
+                .all(|own| own.establishes(cx, nodes.specification, condition, result))
+        })
     }
 }
 
 impl<'a, D: Memory<'a>> Memory<'a> for Linked<'a, D> {
-    fn load(self, cx: &Context<'a>, access: &Access, at: Position) -> (Self, Loaded) {
+    fn load(mut self, cx: &Context<'a>, access: &Access, at: Position) -> (Self, Loaded) {
         let (base, loaded) = self.base.load(cx, access, at);
-        let load = |shapes: Shapes<'a, D>| {
-            shapes.after(cx, |it| {
-                Some(access::load(cx, shapes.nodes, it, access, loaded.value))
-            })
-        };
-        let state = Self {
-            base,
-            shapes: self.shapes.and_then(load),
-        };
-        (state.with_range_of(cx, loaded.value), loaded)
+        let (q, value) = (Query::new(cx, &base), loaded.value);
+        self = self.after(cx, base, |element, nodes| {
+            Some(element.load(cx, nodes, access, value))
+        });
+        // The base hears of the range that every shape gives to the value.
+        let elements = self.shapes.iter().flat_map(|shapes| shapes.elements);
+        let ranges = elements.map(|element| element.numeric.range(cx, value));
+        if let Some(range) = ranges.reduce(|all, own| all.join(&own)) {
+            self.base = base.restrict(q, value, &range).unwrap_or(base);
+        }
+        (self, loaded)
     }
 
     fn observe(self, cx: &Context<'a>, access: &Access, value: Term) -> Self {
@@ -158,22 +174,14 @@ impl<'a, D: Memory<'a>> Memory<'a> for Linked<'a, D> {
     }
 
     fn store(self, cx: &Context<'a>, access: &Access, value: Term, at: Position) -> Self {
-        let store = |shapes: Shapes<'a, D>| {
-            shapes.after(cx, |it| access::store(cx, shapes.nodes, it, access, value))
-        };
-        Self {
-            base: self.base.store(cx, access, value, at),
-            shapes: self.shapes.and_then(store),
-        }
+        let base = self.base.store(cx, access, value, at);
+        self.after(cx, base, |own, nodes| own.store(cx, nodes, access, value))
     }
 
-    fn clobber(self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
-        let is_safe =
-            |shapes: &Shapes<'a, D>| !effects.fence && effects.spares(shapes.nodes.region);
-        Self {
-            base: self.base.clobber(cx, effects, at),
-            shapes: self.shapes.filter(is_safe),
-        }
+    fn clobber(mut self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
+        self.shapes
+            .take_if(|shapes| effects.fence || !effects.spares(shapes.nodes.region));
+        self.with_base(self.base.clobber(cx, effects, at))
     }
 
     fn anticipate(self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
@@ -181,39 +189,15 @@ impl<'a, D: Memory<'a>> Memory<'a> for Linked<'a, D> {
     }
 
     fn enter(self, cx: &Context<'a>, nodes: Nodes<'a>, parameters: &[Term]) -> Self {
-        let elements = lifetime::enter(cx, nodes.specification, self.base, parameters);
-        Self {
-            shapes: elements.and_then(|all| Shapes::new(cx, nodes, all)),
-            ..self
-        }
+        Linked::enter(self, cx, nodes, parameters)
     }
 
     fn allocate(self, cx: &Context<'a>, allocation: Allocation, at: Position) -> Self {
-        let call = |shapes: Shapes<'a, D>| {
-            shapes.after(cx, |element| match allocation {
-                Allocation::New(pointer) => Some(lifetime::allocate(
-                    cx,
-                    shapes.nodes.specification,
-                    element,
-                    pointer,
-                )),
-                Allocation::Free(pointer) => {
-                    lifetime::free(cx, shapes.nodes.specification, element, pointer)
-                }
-            })
-        };
-        Self {
-            base: self.base.allocate(cx, allocation, at),
-            shapes: self.shapes.and_then(call),
-        }
+        Linked::allocate(self, cx, allocation, at)
     }
 
     fn establishes(&self, cx: &Context<'a>, condition: usize, result: Option<Term>) -> bool {
-        self.shapes.is_some_and(|shapes| {
-            shapes.elements.iter().all(|&it| {
-                lifetime::establishes(cx, shapes.nodes.specification, it, condition, result)
-            })
-        })
+        Linked::establishes(self, cx, condition, result)
     }
 }
 
@@ -225,77 +209,51 @@ impl<'a, D: Memory<'a>> Domain<'a> for Linked<'a, D> {
         }
     }
 
+    forward_to_base!();
+
     fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
-        let (cx, base) = (q.cx, self.base.assume(q, cond)?);
-        let assume = |element: Element<'a, D>| Some(Vec::from_iter(element.assume(cx, cond)));
-        let shapes = match self
-            .shapes
-            .and_then(|it| Some((it.nodes, it.cases(cx, assume)?)))
+        let (cx, base, mut shapes) = (q.cx, self.base.assume(q, cond)?, None);
+        if let Some(old) = self.shapes
+            && let Some(cases) = old.cases(cx, |own| Some(Vec::from_iter(own.assume(cx, cond))))
         {
-            Some((_, elements)) if elements.is_empty() => return None,
-            Some((nodes, elements)) => Shapes::new(cx, nodes, elements),
-            None => None,
-        };
+            if cases.is_empty() {
+                return None;
+            }
+            shapes = Shapes::new(cx, old.nodes, cases);
+        }
         Some(Self { base, shapes })
     }
 
     fn join(sides: &[Self], previous: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self {
-        let base = D::join(
-            &layers(sides, |side| side.base),
-            previous.map(|it| it.base),
-            merge,
-        );
+        let base = join_layer(sides, previous, merge, |state| state.base);
         let all: Option<Vec<_>> = sides.iter().map(|side| side.shapes).collect();
-        Self {
-            base,
-            shapes: all.and_then(|all| Shapes::join(&all, base, merge)),
-        }
+        let shapes = all.and_then(|all| Shapes::join(&all, base, merge));
+        Self { base, shapes }
     }
 
     fn facts(&self, cx: &Context<'a>, since: &Self, visit: &mut dyn FnMut(Fact<'_>)) {
         self.base.facts(cx, &since.base, visit);
     }
 
-    fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
-        self.base.range(q, term)
-    }
-
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
         let holds = |element: &Element<'a, D>| !q.cx.is_over_budget() && element.proves(q.cx, cond);
-        self.base.proves(q, cond) || self.shapes.is_some_and(|it| it.elements.iter().all(holds))
-    }
-
-    fn restrict(self, q: Query<'_, 'a>, term: Term, range: &Range) -> Option<Self> {
-        Some(self.with_base(self.base.restrict(q, term, range)?))
-    }
-
-    fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
-        self.with_base(self.base.define(q, term))
+        self.base.proves(q, cond)
+            || self
+                .shapes
+                .is_some_and(|all| all.elements.iter().all(holds))
     }
 
     fn canonical(&self, q: Query<'_, 'a>, term: Term) -> Term {
         self.base.canonical(q, term)
     }
 
-    fn definition(&self, q: Query<'_, 'a>, var: Term) -> Option<Term> {
-        self.base.definition(q, var)
-    }
-
     // `name` keeps its default: a pointer has to stay a variable, which the base might generalize.
 
     fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
         let base = self.base.widen(next.base, merge);
-        Self {
-            base,
-            shapes: self
-                .shapes
-                .zip(next.shapes)
-                .and_then(|(old, next)| old.widen(next, base, merge)),
-        }
-    }
-
-    fn reconcile(self, cx: &Context<'a>, other: &Self) -> Self {
-        self.with_base(self.base.reconcile(cx, &other.base))
+        let both = self.shapes.zip(next.shapes);
+        let shapes = both.and_then(|(old, next)| old.widen(next, base, merge));
+        Self { base, shapes }
     }
 
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {

@@ -1,16 +1,8 @@
 //! Shows that every element of a run lies in one of a few segments.
 
-use super::index::precedes;
-use super::{Segment, Segments, is_same_kind, kept};
-use crate::quantified::classes::{Class, Drawn, Part, Size, Source};
-use crate::quantified::vocabulary::Sort;
-use crate::{Query, Term};
-
-/// The most segments in one cover.
-const DEPTH: usize = 3;
-
-/// The most links that one search tries.
-const STEPS: u32 = 12;
+use super::{Segment, Segments, kept};
+use crate::quantified::{Class, Drawn, LONGEST_COVER, MOST_LINKS, Part, Size, Sort, Source};
+use crate::{Context, Query, Term};
 
 /// Where a run ends.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,26 +24,23 @@ impl<'a> Segment<'a> {
     /// This segment seen from `run`, if it has all the fields of that.
     pub(super) fn view(&self, q: Query<'_, 'a>, class: Class, run: &Self) -> Option<View> {
         let cx = q.cx;
-        let zero = cx.constant(cx.width(self.low), 0);
-        let mut shifts = run.slots.iter().map(|slot| {
-            if self.stride != run.stride || !self.slots.iter().any(|own| is_same_kind(own, slot)) {
+        let (zero, mut shift) = (cx.constant(cx.width(self.low), 0), None);
+        for slot in run.slots {
+            if self.stride != run.stride || !self.has_kind_of(slot) {
                 return None;
             }
-            let (own, shift) = self.find(cx, slot, self.place(q, run.address(cx, slot, zero))?)?;
-            (self.field(cx, own) == run.field(cx, slot)).then_some(shift)
-        });
-        let shift = shifts
-            .next()?
-            .filter(|&first| shifts.all(|it| it == Some(first)))?;
+            let (own, index) = self.find(q, &run.location(cx, slot, zero))?;
+            if self.field(cx, own) != run.field(cx, slot) || *shift.get_or_insert(index) != index {
+                return None;
+            }
+        }
+        let shift = shift?;
         // Bounds that are in order enclose the same arc of the integers modulo 2^64 however they
         // are shifted or read, or else nothing.
         let is_same = shift == zero && self.sign == run.sign;
-        let is_valid = is_same || precedes(q, self.sign, self.low, self.high, false);
-        let source = Source {
-            class,
-            bounds: self.bounds(cx),
-            shift: (shift != zero).then_some(shift),
-        };
+        let is_valid = is_same || self.at_most(q, self.low, self.high);
+        let mut source = Source::new(class, self.bounds(cx));
+        source.shift = (shift != zero).then_some(shift);
         is_valid.then(|| View {
             source,
             low: cx.sub(self.low, shift),
@@ -60,19 +49,10 @@ impl<'a> Segment<'a> {
     }
 
     /// The class of this run's elements, if `sources` have them all.
-    pub(super) fn drawn_from(
-        &self,
-        q: Query<'_, 'a>,
-        sources: impl IntoIterator<Item = Source>,
-    ) -> Part {
-        let sources = sources.into_iter().collect();
-        Part {
-            sort: Sort::Node,
-            size: Size::Any,
-            drawn: Drawn::Subset,
-            sources,
-            bounds: self.bounds(q.cx),
-        }
+    pub(super) fn drawn_from(&self, cx: &Context<'a>, sources: Vec<Source>) -> Part {
+        let mut part = Part::new(Sort::Node, Size::Any, Drawn::Subset, &[]);
+        (part.sources, part.bounds) = (sources.into(), self.bounds(cx));
+        part
     }
 }
 
@@ -80,43 +60,38 @@ struct Search<'s, 'a> {
     q: Query<'s, 'a>,
     run: &'s Segment<'a>,
     end: End,
-    views: &'s [View],
     chain: Vec<usize>,
-    steps: u32,
+    links: u32,
 }
 
 impl Search<'_, '_> {
     fn precedes(&self, a: Term, b: Term) -> bool {
-        a == b || precedes(self.q, self.run.sign, a, b, false)
+        a == b || self.run.at_most(self.q, a, b)
     }
 
     fn finishes(&self, reached: Term) -> bool {
         match self.end {
             End::Bound => self.precedes(self.run.high, reached),
-            End::Element => precedes(self.q, self.run.sign, self.run.low, reached, true),
+            End::Element => self.run.below(self.q, self.run.low, reached),
         }
     }
 
-    /// Extends the chain, which covers the run up to `reached`, to its end.
-    fn extend(&mut self, reached: Term) -> bool {
-        let unused = (0..self.views.len()).filter(|at| !self.chain.contains(at));
-        let next: Vec<_> = unused
-            .filter(|&at| self.precedes(self.views[at].low, reached))
-            .collect();
-        if let Some(&last) = next.iter().find(|&&at| self.finishes(self.views[at].high)) {
+    /// Extends the chain of `views`, which covers the run up to `reached`, to its end.
+    fn extend(&mut self, views: &[View], reached: Term) -> bool {
+        let mut next = Vec::from_iter(0..views.len());
+        next.retain(|at| !self.chain.contains(at) && self.precedes(views[*at].low, reached));
+        if let Some(&last) = next.iter().find(|&&at| self.finishes(views[at].high)) {
             self.chain.push(last);
             return true;
         }
         for at in next {
-            if self.steps == 0
-                || self.chain.len() + 1 == DEPTH
-                || self.precedes(self.views[at].high, reached)
-            {
+            let is_spent = self.links == 0 || self.chain.len() + 1 == LONGEST_COVER;
+            if is_spent || self.precedes(views[at].high, reached) {
                 continue;
             }
-            self.steps -= 1;
+            self.links -= 1;
             self.chain.push(at);
-            if self.extend(self.views[at].high) {
+            if self.extend(views, views[at].high) {
                 return true;
             }
             self.chain.pop();
@@ -135,20 +110,20 @@ impl<'a> Segments<'a> {
             q,
             run,
             end,
-            views: &[],
             chain: Vec::new(),
-            steps: STEPS,
+            links: MOST_LINKS,
         };
         if end == End::Bound && search.finishes(run.low) {
-            return Some(run.drawn_from(q, []));
+            return Some(run.drawn_from(q.cx, Vec::new()));
         }
-        let views: Vec<_> = self
-            .iter()
-            .filter_map(|(class, segment)| segment.view(q, class, run))
-            .collect();
-        search.views = &views;
-        search
-            .extend(run.low)
-            .then(|| run.drawn_from(q, search.chain.iter().map(|&at| views[at].source.clone())))
+        let views = Vec::from_iter(self.views(q, run));
+        let is_covered = search.extend(&views, run.low);
+        let sources = search.chain.iter().map(|&at| views[at].source.clone());
+        is_covered.then(|| run.drawn_from(q.cx, sources.collect()))
+    }
+
+    pub(super) fn views(&self, q: Query<'_, 'a>, run: &Segment<'a>) -> impl Iterator<Item = View> {
+        self.iter()
+            .filter_map(move |(class, segment)| segment.view(q, class, run))
     }
 }

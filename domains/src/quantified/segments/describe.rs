@@ -1,39 +1,32 @@
 //! Segments as facts.
 
 use super::Element;
-use crate::quantified::Elements;
-use crate::quantified::summary::index_placeholder;
-use crate::{Access, Context, Domain, Fact};
+use crate::quantified::{Elements, index_placeholder};
+use crate::{Context, Domain, Fact};
 
-/// Visits what `element` knows of runs of several elements, unless `since` knows just that.
-pub(in crate::quantified) fn describe<'a, D: Domain<'a>>(
-    cx: &Context<'a>,
-    element: &Element<'a, D>,
-    since: &Element<'a, D>,
-    visit: &mut dyn FnMut(Fact<'_>),
-) {
-    let index = index_placeholder(cx);
-    for (class, segment) in element.heap.iter().filter(|it| !it.1.is_single(cx)) {
-        let facts = element
-            .numeric
-            .news(cx, class, &since.numeric, since.heap.class_of(segment));
-        let field = |slot: &Access| {
-            let address = segment.address(cx, slot, index);
-            Some((
-                Access { address, ..*slot },
-                segment.field(cx, slot).placeholder(cx)?,
-            ))
-        };
-        let fields: Vec<_> = segment.slots.iter().filter_map(field).collect();
-        if !facts.is_empty() {
-            visit(Fact::Every(&Elements {
-                index,
-                low: segment.low,
-                high: segment.high,
-                sign: segment.sign,
-                fields: &fields,
-                facts: &facts,
-            }));
+impl<'a, D: Domain<'a>> Element<'a, D> {
+    /// Visits what is known of runs of several elements, unless `since` knows just that.
+    pub fn describe(&self, cx: &Context<'a>, since: &Self, visit: &mut dyn FnMut(Fact<'_>)) {
+        let index = index_placeholder(cx);
+        for (class, segment) in self.heap.iter().filter(|(_, own)| !own.is_single(cx)) {
+            let (pieces, namesake) = (self.numeric.pieces(class), since.heap.class_of(segment));
+            let is_news = namesake.is_none_or(|old| since.numeric.pieces(old) != pieces);
+            let facts = self.numeric.summary(cx, if is_news { pieces } else { &[] });
+            let mut fields = Vec::new();
+            for slot in segment.slots {
+                let location = Some(segment.location(cx, slot, index));
+                fields.extend(location.zip(segment.field(cx, slot).placeholder(cx)));
+            }
+            if !facts.is_empty() {
+                visit(Fact::Every(&Elements {
+                    index,
+                    low: segment.low,
+                    high: segment.high,
+                    sign: segment.sign,
+                    fields: &fields,
+                    facts: &facts,
+                }));
+            }
         }
     }
 }

@@ -1,12 +1,12 @@
 //! Reading addresses as indices. All of it is exact modulo 2^64.
 
-use crate::{Comparison, Cond, Context, Op, Query, Shape, Sign, Sum, Term, Width};
+use crate::{Cond, Context, Op, Query, Shape, Sign, Sum, Term, Width};
 
 /// Offsets below this in size cannot add up to a wrap.
 pub(super) const SMALL: i128 = 1 << 60;
 
 /// `term` as a sum, with each extension of a sum that does not wrap taken apart.
-pub(in crate::quantified) fn flattened(q: Query<'_, '_>, term: Term) -> Sum {
+pub fn flattened(q: Query<'_, '_>, term: Term) -> Sum {
     let cx = q.cx;
     let sum = Sum::of(cx, term);
     let mut flat = Sum::zero(sum.width());
@@ -27,55 +27,39 @@ fn distributed(q: Query<'_, '_>, term: Term) -> Option<Term> {
     let (mut low, mut high) = (signed(sum.constant()), signed(sum.constant()));
     let mut wide = cx.constant(width, width.wrap(low));
     for &(addend, factor) in sum.addends() {
-        let (least, most) = q.range(addend).bounds(sign);
-        let ends = [least, most].map(|end| end * signed(factor));
-        (low, high) = (low + ends[0].min(ends[1]), high + ends[0].max(ends[1]));
-        wide = cx.add_scaled(
-            wide,
-            cx.resize(addend, sign, width),
-            width.wrap(signed(factor)),
-        );
+        let ((least, most), factor) = (q.range(addend).bounds(sign), signed(factor));
+        low += (least * factor).min(most * factor);
+        high += (least * factor).max(most * factor);
+        wide = cx.add_scaled(wide, cx.resize(addend, sign, width), width.wrap(factor));
     }
     let (min, max) = sum.width().limits(sign);
     (min <= low && high <= max).then_some(wide)
 }
 
 /// A term that gives all but the constant of `sum` when multiplied by `stride`.
-pub(in crate::quantified) fn quotient(q: Query<'_, '_>, sum: &Sum, stride: i64) -> Option<Term> {
-    let cx = q.cx;
-    sum.addends()
-        .iter()
-        .try_fold(cx.constant(Width::W64, 0), |all, &(addend, factor)| {
-            let factor = factor as i64;
-            if factor % stride == 0 {
-                return Some(cx.add_scaled(all, addend, (factor / stride) as u64));
-            }
+pub fn quotient(q: Query<'_, '_>, sum: &Sum, stride: i64) -> Option<Term> {
+    let (cx, mut all) = (q.cx, q.cx.word(0));
+    for &(mut addend, factor) in sum.addends() {
+        let (factor, mut divisor) = (factor as i64, stride);
+        if factor % stride != 0 {
             // The addend's own low zeros can supply the twos that the factor lacks.
             let missing = stride
                 .trailing_zeros()
                 .checked_sub(factor.trailing_zeros())?;
-            let has_zeros = q.range(addend).zeros().trailing_ones() >= missing;
-            let rest = stride >> missing;
-            let shifted = || {
-                cx.apply(
-                    Op::Shr(Sign::Unsigned),
-                    Width::W64,
-                    &[addend, cx.constant(Width::W8, missing.into())],
-                )
-            };
-            (has_zeros && factor % rest == 0)
-                .then(|| cx.add_scaled(all, shifted(), (factor / rest) as u64))
-        })
+            divisor >>= missing;
+            if q.range(addend).zeros().trailing_ones() < missing || factor % divisor != 0 {
+                return None;
+            }
+            let amount = cx.constant(Width::W8, missing.into());
+            addend = cx.apply(Op::Shr(Sign::Unsigned), Width::W64, &[addend, amount]);
+        }
+        all = cx.add_scaled(all, addend, (factor / divisor) as u64);
+    }
+    Some(all)
 }
 
-/// Whether `a` is at most `b`, or with a `gap`, below it.
-pub(super) fn precedes(q: Query<'_, '_>, sign: Sign, a: Term, b: Term, gap: bool) -> bool {
-    let comparison = if gap {
-        Comparison::Lt(sign)
-    } else {
-        Comparison::Le(sign)
-    };
-    let cond = Cond::new(comparison, a, b);
+/// Whether `cond` is sure to hold, as it stands or flattened.
+pub(super) fn holds(q: Query<'_, '_>, cond: Cond) -> bool {
     let flat = || cond.map(|term| flattened(q, term).finish(q.cx));
     q.cx.spend(1);
     q.proves(cond) || flat() != cond && q.proves(flat())
@@ -87,10 +71,8 @@ pub(super) fn are_equal(q: Query<'_, '_>, a: Term, b: Term) -> bool {
 
 /// The addend of `sum` that is defined last.
 pub(super) fn latest(cx: &Context<'_>, sum: &Sum) -> Option<(Term, u64)> {
-    sum.addends()
-        .iter()
-        .copied()
-        .max_by_key(|it| (cx.node(it.0).latest, it.1 != 1, it.0))
+    let age = |&(term, factor): &(Term, u64)| (cx.node(term).latest, factor != 1, term);
+    sum.addends().iter().copied().max_by_key(age)
 }
 
 /// Whether `stride * term` is [`SMALL`], with `term` read by `sign`.

@@ -5,16 +5,11 @@
 //! taken on trust instead: the pass that follows either confirms it or drops it.
 
 use super::cover::End;
-use super::index::{flattened, precedes, quotient};
-use super::{MOST_SEGMENTS, Segment, Segments, kept};
-use crate::quantified::classes::{Class, Part};
-use crate::quantified::sides::Member;
-use crate::{Merge, Phase, Query, Sign, Sum, Term, Width};
-
-/// How many runs one merge tries.
-const MOST_TRIALS: usize = 48;
-
-const MOST_BINDINGS: usize = 16;
+use super::index::{flattened, latest, quotient};
+use super::{Segment, Segments, kept};
+use crate::quantified::{Class, MOST_BINDINGS, MOST_SEGMENTS, MOST_TRIALS, Member, Part};
+use crate::slices::lookup;
+use crate::{Binding, Merge, Phase, Query, Sign, Sum, Term, Width};
 
 /// A bound that changes with a binding.
 #[derive(Clone, Copy)]
@@ -24,190 +19,174 @@ struct Moving {
     is_old: bool,
 }
 
+type Side<'a> = Member<'a, Segments<'a>>;
+
+/// A back edge, and a class there that a run is taken to be like.
+type Guess = Option<(usize, Class)>;
+
 struct Choice<'c, 'a> {
-    members: &'c [Member<'c, 'a, Segments<'a>>],
+    members: &'c [Side<'a>],
     merge: &'c Merge<'c, 'a>,
+    /// What the last iteration started from.
+    previous: Segments<'a>,
     tried: Vec<Segment<'a>>,
     chosen: Vec<(Segment<'a>, Vec<Part>)>,
     has_guess: bool,
 }
 
 pub(super) fn merge_classes<'a>(
-    members: &[Member<'_, 'a, Segments<'a>>],
-    previous: Option<Segments<'a>>,
+    members: &[Side<'a>],
+    previous: Segments<'a>,
     merge: &Merge<'_, 'a>,
 ) -> (Segments<'a>, Vec<Vec<Part>>) {
     let mut choice = Choice {
         members,
         merge,
+        previous,
         tried: Vec::new(),
         chosen: Vec::new(),
         has_guess: false,
     };
-    let previous = previous.unwrap_or_default();
-    for run in previous
-        .list
-        .iter()
-        .filter(|it| choice.on_side(0, it).is_some())
-        .collect::<Vec<_>>()
-    {
-        choice.try_run(*run);
+    let mut earlier = previous.list.to_vec();
+    earlier.retain(|run| run.on_side(merge, 0).is_some());
+    for run in earlier {
+        choice.try_run(run, None);
     }
     let may_grow = merge.phase() <= Phase::Test || merge.may_guess();
-    for member in members.iter().rev() {
-        for (class, seed) in member.own.iter().filter(|it| !it.1.is_absorbed) {
-            let Some(seed) = rebased(merge, member.side, &settled(merge, seed)) else {
+    for &Side { own, side, .. } in members.iter().rev() {
+        for (class, seed) in own.iter().filter(|(_, seed)| !seed.is_absorbed) {
+            let Some(seed) = seed.settled(merge).rebased(merge, side) else {
                 continue;
             };
             let is_fixed = merge.in_scope(seed.low) && merge.in_scope(seed.high);
-            let is_everywhere =
-                is_fixed && members.iter().all(|it| it.own.class_of(&seed).is_some());
-            let is_entry = merge.is_loop_head() && member.side == 0;
-            let has_moved = !is_everywhere
-                && !is_entry
-                && may_grow
-                && choice.try_moving(member, class, &seed, previous);
+            let has_seed = |member: &Side<'a>| member.own.class_of(&seed).is_some();
+            let is_everywhere = is_fixed && members.iter().all(has_seed);
+            let is_entry = merge.is_loop_head() && side == 0;
+            let has_moved =
+                !is_everywhere && !is_entry && may_grow && choice.try_moving(side, class, &seed);
             if is_fixed && (!has_moved || !seed.is_single(merge.cx)) {
-                choice.try_run(seed);
+                choice.try_run(seed, None);
             }
         }
     }
-    let Choice {
-        chosen, has_guess, ..
-    } = choice;
-    let parts = (0..members.len())
-        .map(|member| chosen.iter().map(|it| it.1[member].clone()).collect())
-        .collect();
-    (
-        Segments {
-            has_guess,
-            ..Segments::new(merge.cx, chosen.iter().map(|it| it.0))
-        },
-        parts,
-    )
+    let chosen = choice.chosen.iter();
+    let parts_of = |member: usize| chosen.clone().map(|run| run.1[member].clone()).collect();
+    let list = merge.cx.collect(chosen.clone().map(|run| run.0));
+    let (has_guess, parts) = (choice.has_guess, (0..members.len()).map(parts_of));
+    (Segments { list, has_guess }, parts.collect())
 }
 
-/// `segment`, with the settled form of each bound that was made after the paths to `merge` parted.
-fn settled<'a>(merge: &Merge<'_, 'a>, segment: &Segment<'a>) -> Segment<'a> {
-    let is_passing = |bound| match merge.phase() {
-        Phase::Branches => !merge.in_scope(bound),
-        _ => merge.cx.node(bound).latest > merge.at,
-    };
-    let is_passed_on = |bound| {
-        merge
-            .bindings()
-            .iter()
-            .take(MOST_BINDINGS)
-            .any(|it| it.args.contains(&bound))
-    };
-    let bound = |own, settled: Option<Term>| {
-        settled
-            .filter(|_| is_passing(own) && !is_passed_on(own))
-            .unwrap_or(own)
-    };
-    Segment {
-        low: bound(segment.low, segment.settled[0]),
-        high: bound(segment.high, segment.settled[1]),
-        ..*segment
+impl<'a> Segment<'a> {
+    /// With the settled form of each bound that was made after the paths to `merge` parted.
+    fn settled(&self, merge: &Merge<'_, 'a>) -> Self {
+        let bound = |own, settled: Option<Term>| {
+            let is_passing = match merge.phase() {
+                Phase::Branches => !merge.in_scope(own),
+                _ => merge.cx.node(own).latest > merge.at,
+            };
+            let mut bindings = merge.bindings().iter().take(MOST_BINDINGS);
+            let is_lost = is_passing && !bindings.any(|binding| binding.args.contains(&own));
+            settled.filter(|_| is_lost).unwrap_or(own)
+        };
+        let [low, high] = self.settled;
+        self.between(bound(self.low, low), bound(self.high, high))
+    }
+
+    /// A run over the same elements, whose origin is in scope.
+    fn rebased(mut self, merge: &Merge<'_, 'a>, side: usize) -> Option<Self> {
+        if merge.in_scope(self.origin) {
+            return Some(self);
+        }
+        let (cx, q, mut passing) = (merge.cx, merge.sides[side], Sum::zero(Width::W64));
+        let origin = flattened(q, q.expand(self.origin));
+        for &(addend, factor) in origin.addends() {
+            if !merge.in_scope(addend) {
+                passing.add(cx, addend, factor);
+            }
+        }
+        let shift = quotient(q, &passing, self.stride)?;
+        self.origin = cx.sub(origin.finish(cx), passing.finish(cx));
+        Some(self.between(cx.add(self.low, shift), cx.add(self.high, shift)))
+    }
+
+    /// This run, which speaks of the variables of `merge`, as of one side.
+    fn on_side(&self, merge: &Merge<'_, 'a>, side: usize) -> Option<Self> {
+        let low = merge.on_side(side, self.low)?;
+        let run = self.between(low, merge.on_side(side, self.high)?);
+        merge.in_scope(self.origin).then_some(run)
+    }
+
+    /// Whether a run that ends at `moving` may grow by this one in an iteration, without a gap.
+    fn continues(&self, q: Query<'_, '_>, moving: Moving, is_upward: bool) -> bool {
+        let (inner, outer) = oriented(self.low, self.high, is_upward);
+        let old = flattened(q, moving.after).finish(q.cx);
+        let is_within = |bound| {
+            let (a, b) = oriented(bound, old, is_upward);
+            match q.cx.distance(b, a) {
+                Some(distance) => distance as i64 >= 0,
+                None => self.at_most(q, a, b),
+            }
+        };
+        !moving.is_old || is_within(inner) && !is_within(outer)
     }
 }
 
-/// A run over the elements of `segment`, whose origin is in scope.
-fn rebased<'a>(merge: &Merge<'_, 'a>, side: usize, segment: &Segment<'a>) -> Option<Segment<'a>> {
-    let cx = merge.cx;
-    if merge.in_scope(segment.origin) {
-        return Some(*segment);
-    }
-    let (q, mut passing) = (merge.sides[side], Sum::zero(Width::W64));
-    let origin = flattened(q, q.expand(segment.origin));
-    for &(addend, factor) in origin.addends().iter().filter(|it| !merge.in_scope(it.0)) {
-        passing.add(cx, addend, factor);
-    }
-    let shift = quotient(q, &passing, segment.stride)?;
-    let origin = cx.sub(origin.finish(cx), passing.finish(cx));
-    Some(Segment {
-        origin,
-        low: cx.add(segment.low, shift),
-        high: cx.add(segment.high, shift),
-        ..*segment
-    })
+/// The two in this order if `is_upward`, and else swapped.
+fn oriented(a: Term, b: Term, is_upward: bool) -> (Term, Term) {
+    if is_upward { (a, b) } else { (b, a) }
 }
 
 impl<'a> Choice<'_, 'a> {
-    fn on_side(&self, side: usize, run: &Segment<'a>) -> Option<Segment<'a>> {
-        let (low, high) = (
-            self.merge.on_side(side, run.low)?,
-            self.merge.on_side(side, run.high)?,
-        );
-        self.merge
-            .in_scope(run.origin)
-            .then_some(Segment { low, high, ..*run })
-    }
-
-    fn cover(&self, member: &Member<'_, 'a, Segments<'a>>, run: &Segment<'a>) -> Option<Part> {
-        member.own.cover(
-            self.merge.sides[member.side],
-            &self.on_side(member.side, run)?,
-            End::Bound,
-        )
-    }
-
-    fn try_run(&mut self, run: Segment<'a>) -> bool {
-        self.try_with(run, |choice, member| choice.cover(member, &run))
-    }
-
-    /// Keeps `run` if `part` gives its class on each member, and it is not empty on all.
-    fn try_with(
-        &mut self,
-        run: Segment<'a>,
-        part: impl Fn(&Self, &Member<'_, 'a, Segments<'a>>) -> Option<Part>,
-    ) -> bool {
-        if !self.tried.iter().any(|it| it.is(&run))
-            && self.tried.len() < MOST_TRIALS
-            && self.chosen.len() < MOST_SEGMENTS
-        {
-            self.tried.push(run);
-            let parts: Option<Vec<_>> = self
-                .members
-                .iter()
-                .map(|member| part(self, member))
-                .collect();
-            self.chosen.extend(
-                parts
-                    .filter(|parts| parts.iter().any(|it| !it.sources.is_empty()))
-                    .map(|parts| (run, parts)),
-            );
+    /// The class of `run` on `member`. With a `guess`, only the entry has to cover the run.
+    fn part(&self, member: &Side<'a>, run: &Segment<'a>, guess: Guess) -> Option<Part> {
+        let (merge, q) = (self.merge, self.merge.sides[member.side]);
+        let Some((side, seed)) = guess.filter(|_| member.side > 0) else {
+            return member
+                .own
+                .cover(q, &run.on_side(merge, member.side)?, End::Bound);
+        };
+        if side != member.side {
+            return Some(run.drawn_from(q.cx, Vec::new()));
         }
-        self.chosen.iter().any(|it| it.0.is(&run))
+        let Some(view) = member.own.list[seed.0].view(q, seed, run) else {
+            return Some(kept(seed));
+        };
+        let run = run.on_side(merge, side).unwrap_or(*run);
+        Some(run.drawn_from(q.cx, vec![view.source]))
+    }
+
+    /// Keeps `run` if it has a class on each member, and is not empty on all.
+    fn try_run(&mut self, run: Segment<'a>, guess: Guess) -> bool {
+        let has_room = self.tried.len() < MOST_TRIALS && self.chosen.len() < MOST_SEGMENTS;
+        if has_room && !self.tried.iter().any(|tried| tried.is(&run)) {
+            self.tried.push(run);
+            let part = |member| self.part(member, &run, guess);
+            if let Some(parts) = self.members.iter().map(part).collect::<Option<Vec<_>>>()
+                && parts.iter().any(|part| !part.sources.is_empty())
+            {
+                self.chosen.push((run, parts));
+            }
+        }
+        let is_kept = self.chosen.iter().any(|chosen| chosen.0.is(&run));
+        self.has_guess |= is_kept && guess.is_some();
+        is_kept
     }
 
     /// The terms over one binding that are `bound` on `side`.
     fn readings(&self, side: usize, bound: Term) -> Vec<Moving> {
         let (merge, cx, q) = (self.merge, self.merge.cx, self.merge.sides[side]);
-        let own = flattened(q, bound);
-        let bindings = merge
-            .bindings()
-            .iter()
-            .filter(|it| cx.width(it.name).bits() >= 16)
-            .take(MOST_BINDINGS);
-        let mut all = Vec::new();
-        for binding in bindings {
+        let (own, mut all) = (flattened(q, bound), Vec::new());
+        let is_wide = |binding: &&Binding<'_>| cx.width(binding.name).bits() >= 16;
+        for binding in merge.bindings().iter().filter(is_wide).take(MOST_BINDINGS) {
             let reading = |sign| {
                 let name = cx.resize(binding.name, sign, Width::W64);
-                let argument = flattened(q, cx.resize(binding.args[side], sign, Width::W64));
-                let factor = match super::index::latest(cx, &argument) {
-                    Some((term, unit)) => {
-                        own.addends()
-                            .iter()
-                            .find(|it| it.0 == term)
-                            .filter(|_| unit == 1)?
-                            .1
-                    }
+                let arg = flattened(q, cx.resize(binding.args[side], sign, Width::W64));
+                let factor = match latest(cx, &arg) {
+                    Some((term, 1)) => lookup(own.addends(), term)?,
                     None if own.addends().is_empty() => 1,
-                    None => return None,
+                    _ => return None,
                 };
-                let rest =
-                    cx.add_scaled(own.finish(cx), argument.finish(cx), factor.wrapping_neg());
+                let rest = cx.add_scaled(own.finish(cx), arg.finish(cx), factor.wrapping_neg());
                 merge.in_scope(rest).then(|| Moving {
                     after: cx.add_scaled(rest, name, factor),
                     is_old: !binding.is_new,
@@ -218,106 +197,36 @@ impl<'a> Choice<'_, 'a> {
         all
     }
 
-    /// Tries the runs that end where `seed` does, at a bound that moves.
-    fn try_moving(
-        &mut self,
-        member: &Member<'_, 'a, Segments<'a>>,
-        class: Class,
-        seed: &Segment<'a>,
-        previous: Segments<'a>,
-    ) -> bool {
-        let (merge, mut found) = (self.merge, false);
+    /// Tries the runs that share a moving bound with `seed`, which is `class` on `side`.
+    fn try_moving(&mut self, side: usize, class: Class, seed: &Segment<'a>) -> bool {
+        let (merge, previous, mut found) = (self.merge, self.previous, false);
         for is_upward in [true, false] {
-            let ends = |segment: &Segment<'a>| {
-                if is_upward {
-                    (segment.low, segment.high)
-                } else {
-                    (segment.high, segment.low)
+            let ends = |run: &Segment<'a>| oriented(run.low, run.high, is_upward);
+            for moving in self.readings(side, ends(seed).1) {
+                let mut starts = vec![ends(seed).0];
+                for other in self.members.iter().filter(|other| other.side != side) {
+                    let views = other.own.views(merge.sides[other.side], seed);
+                    starts.extend(views.map(|view| oriented(view.low, view.high, is_upward).0));
                 }
-            };
-            for moving in self.readings(member.side, ends(seed).1) {
-                let others = self.members.iter().filter(|it| it.side != member.side);
-                let views = others.flat_map(|it| {
-                    it.own.iter().filter_map(move |(class, other)| {
-                        other.view(merge.sides[it.side], class, seed)
-                    })
-                });
-                let mut starts: Vec<_> = views
-                    .map(|view| if is_upward { view.low } else { view.high })
-                    .collect();
-                starts.insert(0, ends(seed).0);
                 if merge.is_loop_head() {
                     starts.extend(merge.on_side(0, moving.after));
                 }
-                found |= starts
-                    .into_iter()
-                    .filter(|&it| merge.in_scope(it))
-                    .any(|start| {
-                        let (low, high) = if is_upward {
-                            (start, moving.after)
-                        } else {
-                            (moving.after, start)
-                        };
-                        let run = Segment { low, high, ..*seed };
-                        let is_new = !previous
-                            .list
-                            .iter()
-                            .any(|it| it.has_grid_of(&run) && ends(it).1 == moving.after);
-                        match merge.is_loop_head() {
-                            true if !is_new => previous.class_of(&run).is_some(),
-                            true => {
-                                grows(merge.sides[member.side], seed, moving, is_upward)
-                                    && self.guess(run, member.side, class)
-                            }
-                            false => self.try_run(run),
-                        }
-                    });
+                starts.retain(|&start| merge.in_scope(start));
+                found |= starts.into_iter().any(|start| {
+                    let (low, high) = oriented(start, moving.after, is_upward);
+                    let run = seed.between(low, high);
+                    let ends_alike = |old| run.has_grid_of(old) && ends(old).1 == moving.after;
+                    if !merge.is_loop_head() {
+                        self.try_run(run, None)
+                    } else if previous.list.iter().any(ends_alike) {
+                        previous.class_of(&run).is_some()
+                    } else {
+                        seed.continues(merge.sides[side], moving, is_upward)
+                            && self.try_run(run, Some((side, class)))
+                    }
+                });
             }
         }
         found
     }
-
-    /// Keeps `run` if the entry covers it, and takes it to be like the class `seed` of one back edge.
-    fn guess(&mut self, run: Segment<'a>, side: usize, seed: Class) -> bool {
-        let is_kept = self.try_with(run, |choice, member| {
-            let q = choice.merge.sides[member.side];
-            match member.side {
-                0 => choice.cover(member, &run),
-                own if own == side => {
-                    let view = member.own.list[seed.0].view(q, seed, &run);
-                    Some(view.map_or(kept(seed), |view| {
-                        choice
-                            .on_side(side, &run)
-                            .unwrap_or(run)
-                            .drawn_from(q, [view.source])
-                    }))
-                }
-                _ => Some(run.drawn_from(q, [])),
-            }
-        });
-        self.has_guess |= is_kept;
-        is_kept
-    }
-}
-
-/// Whether a run that ends at `moving` may grow by `seed` in an iteration, without a gap.
-fn grows(q: Query<'_, '_>, seed: &Segment<'_>, moving: Moving, is_upward: bool) -> bool {
-    let (inner, outer) = if is_upward {
-        (seed.low, seed.high)
-    } else {
-        (seed.high, seed.low)
-    };
-    let old = flattened(q, moving.after).finish(q.cx);
-    let is_within = |bound| {
-        let (a, b) = if is_upward {
-            (bound, old)
-        } else {
-            (old, bound)
-        };
-        match q.cx.distance(b, a) {
-            Some(distance) => distance as i64 >= 0,
-            None => precedes(q, seed.sign, a, b, false),
-        }
-    };
-    !moving.is_old || is_within(inner) && !is_within(outer)
 }

@@ -14,24 +14,18 @@ mod merge;
 mod settle;
 mod store;
 
-pub(super) use describe::describe;
 pub(super) use index::{flattened, quotient};
 pub(super) use settle::index_equation;
-pub(super) use store::{clobber, meet, store};
 
-use super::classes::{Class, Drawn, IndexBounds, Part, Size};
-use super::element::Quantified;
-use super::exchange::Exchange;
-use super::sides::{HeapSide, Member};
-use super::summary::{Summaries, collect, index_placeholder};
-use super::vocabulary::{Field, Sort};
+use super::{
+    Class, Drawn, Exchange, Field, HeapSide, IndexBounds, Member, Part, Quantified, Size, Sort,
+    index_placeholder,
+};
 use crate::{
     Access, Comparison, Cond, Context, Format, Merge, Mutability, Query, Sign, Sum, Term, Width,
 };
 
-const MOST_SEGMENTS: usize = 12;
-
-pub(super) type Element<'a, D> = Quantified<'a, Segments<'a>, Summaries<'a, D>>;
+pub(super) type Element<'a, D> = Quantified<'a, Segments<'a>, D>;
 
 /// For each index from `low` up to `high`, and each slot, the location at `origin + stride *
 /// index + offset` holds the field of that element.
@@ -89,22 +83,14 @@ impl Segment<'_> {
             return None;
         }
         let distance = cx.sub(address, self.origin);
-        let divide = |term| {
+        let related = |term| {
             let sum = flattened(q, term);
-            Some(Place {
-                index: quotient(q, &sum, self.stride)?,
-                constant: sum.constant() as i64,
-            })
+            let (index, constant) = (quotient(q, &sum, self.stride)?, sum.constant() as i64);
+            // Every address is on the grid of bytes, but to no purpose unless the origin cancels.
+            let is_unrelated = matches!(Sum::of(cx, self.origin).addends(), &[(base, 1), ..]
+                if Sum::of(cx, term).addends().contains(&(base, u64::MAX)));
+            (self.stride > 1 || !is_unrelated).then_some(Place { index, constant })
         };
-        // Every address is on the grid of bytes, but to no purpose if the origin does not cancel.
-        let is_unrelated = |term| {
-            let (rest, origin) = (Sum::of(cx, term), Sum::of(cx, self.origin));
-            origin
-                .addends()
-                .first()
-                .is_some_and(|first| first.1 == 1 && rest.addends().contains(&(first.0, u64::MAX)))
-        };
-        let related = |term| divide(term).filter(|_| self.stride > 1 || !is_unrelated(term));
         related(distance).or_else(|| related(q.expand(distance)))
     }
 
@@ -116,23 +102,40 @@ impl Segment<'_> {
     }
 
     /// The slot that `access` is to, and the element's index.
-    fn find(&self, cx: &Context<'_>, access: &Access, place: Place) -> Option<(&Access, Term)> {
+    fn find(&self, q: Query<'_, '_>, access: &Access) -> Option<(&Access, Term)> {
+        let place = self.place(q, access.address)?;
         let mut slots = self.slots.iter().filter(|slot| is_same_kind(slot, access));
-        slots.find_map(|slot| Some((slot, self.index_at(cx, slot, place)?)))
+        slots.find_map(|slot| Some((slot, self.index_at(q.cx, slot, place)?)))
     }
 
-    fn address(&self, cx: &Context<'_>, slot: &Access, index: Term) -> Term {
-        cx.add(
-            cx.add_scaled(self.origin, index, self.stride as u64),
-            slot.address,
-        )
+    fn has_kind_of(&self, access: &Access) -> bool {
+        self.slots.iter().any(|slot| is_same_kind(slot, access))
+    }
+
+    /// The access to `slot` of the element at `index`.
+    fn location(&self, cx: &Context<'_>, slot: &Access, index: Term) -> Access {
+        let element = cx.add_scaled(self.origin, index, self.stride as u64);
+        slot.at(cx.add(element, slot.address))
     }
 
     fn field(&self, cx: &Context<'_>, slot: &Access) -> Field {
-        Field::Stored(
-            offset(cx, slot).rem_euclid(self.stride) as u16,
-            slot.width(),
-        )
+        let offset = offset(cx, slot).rem_euclid(self.stride);
+        Field::Stored(offset as u16, slot.width())
+    }
+
+    /// The run between other bounds.
+    fn between(self, low: Term, high: Term) -> Self {
+        Self { low, high, ..self }
+    }
+
+    /// Whether the index `a` is sure to be at most `b`.
+    fn at_most(&self, q: Query<'_, '_>, a: Term, b: Term) -> bool {
+        index::holds(q, Cond::new(Comparison::Le(self.sign), a, b))
+    }
+
+    /// Whether the index `a` is sure to be below `b`.
+    fn below(&self, q: Query<'_, '_>, a: Term, b: Term) -> bool {
+        index::holds(q, Cond::new(Comparison::Lt(self.sign), a, b))
     }
 
     fn is_single(&self, cx: &Context<'_>) -> bool {
@@ -141,11 +144,9 @@ impl Segment<'_> {
 
     fn bounds(&self, cx: &Context<'_>) -> IndexBounds {
         let index = index_placeholder(cx);
-        [
-            Cond::new(Comparison::Le(self.sign), self.low, index),
-            Cond::new(Comparison::Lt(self.sign), index, self.high),
-        ]
-        .into()
+        let lower = Cond::new(Comparison::Le(self.sign), self.low, index);
+        let upper = Cond::new(Comparison::Lt(self.sign), index, self.high);
+        [lower, upper].into()
     }
 
     fn has_grid_of(&self, other: &Self) -> bool {
@@ -159,7 +160,7 @@ impl Segment<'_> {
 }
 
 fn kept(class: Class) -> Part {
-    Part::new(Sort::Node, Size::Any, Drawn::Union, [class])
+    Part::new(Sort::Node, Size::Any, Drawn::Union, &[class])
 }
 
 /// Elements that a load may read, with its field and its index among them.
@@ -172,82 +173,47 @@ pub(super) struct Reading {
 }
 
 impl<'a> Segments<'a> {
-    fn new(cx: &Context<'a>, list: impl IntoIterator<Item = Segment<'a>>) -> Self {
-        Self {
-            list: collect(cx.arena(), list),
-            has_guess: false,
-        }
-    }
-
     pub fn is_empty(&self) -> bool {
         self.list.is_empty()
     }
 
     fn iter(&self) -> impl Iterator<Item = (Class, &'a Segment<'a>)> + use<'a> {
-        self.list
-            .iter()
-            .enumerate()
-            .map(|(at, segment)| (Class(at), segment))
+        (0..).map(Class).zip(self.list)
     }
 
     fn class_of(&self, segment: &Segment<'_>) -> Option<Class> {
-        self.iter().find(|it| it.1.is(segment)).map(|it| it.0)
+        self.list.iter().position(|own| own.is(segment)).map(Class)
     }
 
     /// Each segment that surely has the element that `access` reads, or else a few that have it
     /// between them.
     pub fn readings(&self, q: Query<'_, 'a>, access: &Access) -> Vec<Reading> {
-        let cx = q.cx;
-        let located = self
-            .iter()
-            .filter(|it| it.1.slots.iter().any(|slot| is_same_kind(slot, access)));
-        let located: Vec<_> = located
-            .filter_map(|(class, segment)| {
-                Some((
-                    class,
-                    segment,
-                    segment.find(cx, access, segment.place(q, access.address)?)?,
-                ))
-            })
-            .collect();
-        let reading = |segment: &Segment<'a>, (slot, index): (&Access, Term), part| {
-            let others = segment.slots.iter().filter(|it| *it != slot);
-            let siblings = others.map(|it| {
-                (
-                    segment.field(cx, it),
-                    Access {
-                        address: segment.address(cx, it, index),
-                        ..*it
-                    },
-                )
-            });
+        let (cx, mut located, mut all) = (q.cx, Vec::new(), Vec::new());
+        for (class, segment) in self.iter().filter(|(_, own)| own.has_kind_of(access)) {
+            located.extend(segment.find(q, access).map(|at| (class, segment, at)));
+        }
+        let reading = |segment: &Segment<'a>, slot, index, part| {
+            let others = segment.slots.iter().filter(|other| *other != slot);
+            let sibling = |slot| (segment.field(cx, slot), segment.location(cx, slot, index));
             Reading {
                 part,
-                siblings: siblings.collect(),
+                siblings: others.map(sibling).collect(),
                 field: segment.field(cx, slot),
                 index,
             }
         };
-        let inside = located.iter().filter(|(_, segment, (_, index))| {
-            index::precedes(q, segment.sign, *index, segment.high, true)
-                && index::precedes(q, segment.sign, segment.low, *index, false)
-        });
-        let mut all: Vec<_> = inside
-            .map(|&(class, segment, at)| reading(segment, at, kept(class)))
-            .collect();
+        for &(class, segment, (slot, index)) in &located {
+            if segment.below(q, index, segment.high) && segment.at_most(q, segment.low, index) {
+                all.push(reading(segment, slot, index, kept(class)));
+            }
+        }
         if all.is_empty() && located.len() > 1 {
-            all.extend(located.iter().take(2).find_map(|&(_, segment, at)| {
-                let element = Segment {
-                    low: at.1,
-                    high: cx.offset(at.1, 1),
-                    ..*segment
-                };
-                Some(reading(
-                    segment,
-                    at,
-                    self.cover(q, &element, cover::End::Element)?,
-                ))
-            }));
+            for &(_, segment, (slot, index)) in &located[..2] {
+                let element = segment.between(index, cx.offset(index, 1));
+                if let Some(part) = self.cover(q, &element, cover::End::Element) {
+                    return vec![reading(segment, slot, index, part)];
+                }
+            }
         }
         all
     }
@@ -255,43 +221,37 @@ impl<'a> Segments<'a> {
 
 impl<'a> HeapSide<'a> for Segments<'a> {
     fn merge_classes(
-        members: &[Member<'_, 'a, Self>],
+        members: &[Member<'a, Self>],
         previous: Option<Self>,
         merge: &Merge<'_, 'a>,
     ) -> (Self, Vec<Vec<Part>>) {
-        merge::merge_classes(members, previous, merge)
+        merge::merge_classes(members, previous.unwrap_or_default(), merge)
     }
 
     fn match_classes(
-        own: &Member<'_, 'a, Self>,
         q: Query<'_, 'a>,
-        other: &Member<'_, 'a, Self>,
+        ours: &Member<'a, Self>,
+        other: &Member<'a, Self>,
     ) -> Option<Vec<Part>> {
-        if own.own.has_guess {
+        if ours.own.has_guess {
             return None;
         }
-        let cover = |segment| own.own.cover(q, segment, cover::End::Bound);
+        let cover = |segment| ours.own.cover(q, segment, cover::End::Bound);
         other.own.list.iter().map(cover).collect()
     }
 
-    fn namesakes(own: &Member<'_, 'a, Self>, earlier: &Member<'_, 'a, Self>) -> Vec<Option<Class>> {
-        own.own
-            .list
-            .iter()
-            .map(|segment| earlier.own.class_of(segment))
-            .collect()
+    fn namesakes(later: &Member<'a, Self>, earlier: &Member<'a, Self>) -> Vec<Option<Class>> {
+        let namesake = |segment| earlier.own.class_of(segment);
+        later.own.list.iter().map(namesake).collect()
     }
 
     /// A segment has an element exactly if its bounds are in order.
     fn exchange(&self, q: Query<'_, 'a>, facts: &mut Exchange<'a>) -> Option<()> {
-        for (class, segment) in self.iter() {
+        for (class, segment) in self.iter().filter(|(_, own)| !own.is_single(q.cx)) {
             let in_order = Cond::new(Comparison::Lt(segment.sign), segment.low, segment.high);
             match facts.size(class) {
-                _ if segment.is_single(q.cx) => {}
                 Size::Empty => facts.conditions.push(in_order.negated()),
-                Size::Any if index::precedes(q, segment.sign, segment.low, segment.high, true) => {
-                    facts.inhabit(class)?
-                }
+                Size::Any if index::holds(q, in_order) => facts.inhabit(class)?,
                 _ => {}
             }
         }

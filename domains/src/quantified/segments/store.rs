@@ -1,223 +1,127 @@
 //! What a store does to segments: it updates or cuts those that it may hit, makes one for its own
 //! element, and lets those next to that grow.
 
-use super::index::{are_equal, flattened, is_small, latest, precedes};
-use super::{Element, MOST_SEGMENTS, Place, Segment, Segments, is_plain, kept, offset};
+use super::index::{SMALL, are_equal, flattened, is_small, latest};
+use super::{Element, Place, Segment, Segments, is_plain, is_same_kind, kept, offset};
 use crate::heap::are_apart;
-use crate::quantified::classes::{Class, Part, Size, Source};
-use crate::quantified::element::Assignment;
-use crate::quantified::sides::{Write, Written};
-use crate::quantified::summary::{collect, index_placeholder};
-use crate::quantified::vocabulary::{Field, Sort};
+use crate::quantified::{
+    Class, Field, LARGEST_STRIDE, MOST_SEGMENTS, MOST_SLOTS, Part, Size, Sort, Source,
+    index_placeholder,
+};
 use crate::{Access, Cond, Context, Domain, Effects, Query, Sign, Sum, Term, Width, assume};
-
-const LARGEST_STRIDE: i64 = 4096;
-const MOST_SLOTS: usize = 6;
-
-type Classes<'a> = Vec<(Segment<'a>, Part)>;
-
-fn rearranged<'a, D: Domain<'a>>(
-    cx: &Context<'a>,
-    element: Element<'a, D>,
-    classes: Classes<'a>,
-) -> Option<Element<'a, D>> {
-    let (segments, parts): (Vec<_>, Vec<_>) = classes.into_iter().unzip();
-    let is_unchanged = segments == element.heap.list
-        && parts
-            .iter()
-            .enumerate()
-            .all(|(at, it)| it.renames() == Some(Class(at)));
-    if is_unchanged {
-        Some(element)
-    } else {
-        element.repartition(cx, Segments::new(cx, segments), &parts)
-    }
-}
-
-fn unchanged<'a>(segments: Segments<'a>) -> Classes<'a> {
-    segments
-        .iter()
-        .map(|(class, segment)| (*segment, kept(class)))
-        .collect()
-}
-
-pub(in crate::quantified) fn clobber<'a, D: Domain<'a>>(
-    cx: &Context<'a>,
-    element: Element<'a, D>,
-    effects: Effects<'_>,
-) -> Option<Element<'a, D>> {
-    let is_safe = |slot: &Access| effects.spares(slot.region);
-    let mut classes = unchanged(element.heap);
-    classes.retain(|it| it.0.slots.iter().all(is_safe));
-    rearranged(cx, element, classes)
-}
-
-/// The segments of both, which describe one place, with what either knows of each.
-pub(in crate::quantified) fn meet<'a, D: Domain<'a>>(
-    cx: &Context<'a>,
-    ours: Element<'a, D>,
-    theirs: &Element<'a, D>,
-) -> Option<Element<'a, D>> {
-    let mut classes = unchanged(ours.heap);
-    for segment in theirs.heap.list {
-        if ours.heap.class_of(segment).is_none() {
-            classes.push((*segment, Part::fresh(Sort::Node, Size::Any)));
-        }
-    }
-    let mut both = rearranged(cx, ours, classes)?;
-    for (namesake, segment) in theirs.heap.iter() {
-        let class = both.heap.class_of(segment)?;
-        both.numeric = both.numeric.intersect(cx, class, &theirs.numeric, namesake);
-    }
-    both.numeric.scalars = crate::meet(cx, ours.numeric.scalars, theirs.numeric.scalars)?;
-    Some(both)
-}
 
 /// What a store does to one slot of a segment.
 enum Hit {
     None,
-    Elements(Written),
+    /// It changes all elements, or only those whose index satisfies a condition.
+    Elements(Option<Cond>),
     /// It may change part of the slot, or its bytes under another reading.
     Unknown,
 }
 
 impl<'a> Segment<'a> {
-    fn hit<D: Domain<'a>>(
+    /// What `access`, which is at `place`, does to `slot`.
+    fn hit(&self, q: Query<'_, 'a>, slot: &Access, access: &Access, place: Place) -> Hit {
+        let (cx, offset) = (q.cx, offset(q.cx, slot));
+        // Without wrapping, each element has its own address. With it, a stride that divides
+        // 2^64 at least keeps the fields in step.
+        let is_small = |term, sign| is_small(q, term, sign, self.stride);
+        let is_bounded = is_small(self.high, self.sign)
+            && (self.sign == Sign::Unsigned || is_small(self.low, self.sign))
+            && is_small(place.index, Sign::Signed)
+            && place.constant.unsigned_abs().max(offset.unsigned_abs()) < SMALL as u64;
+        if !is_bounded && self.stride.count_ones() != 1 {
+            return Hit::Unknown;
+        }
+        let residue = place.constant.wrapping_sub(offset).rem_euclid(self.stride);
+        if residue >= slot.bytes.into() && residue + i64::from(access.bytes) <= self.stride {
+            return Hit::None;
+        }
+        let index = self.index_at(cx, slot, place);
+        let Some(index) = index.filter(|_| is_same_kind(slot, access)) else {
+            return Hit::Unknown;
+        };
+        let is_there = Cond::equal(index_placeholder(cx), index);
+        if self.is_single(cx) && self.low == index {
+            Hit::Elements(None)
+        } else if !is_bounded && self.stride != 1 {
+            Hit::Elements(Some(
+                is_there.map(|side| cx.scale(side, self.stride as u64)),
+            ))
+        } else if self.at_most(q, self.high, index) || self.below(q, index, self.low) {
+            Hit::None
+        } else {
+            Hit::Elements(Some(is_there))
+        }
+    }
+
+    /// Whether `scalars` show `access` to be apart from `slot` in every element.
+    fn is_apart<D: Domain<'a>>(
         &self,
         cx: &Context<'a>,
         scalars: D,
         slot: &Access,
         access: &Access,
-        place: Option<Place>,
-    ) -> Hit {
-        let (q, placeholder) = (Query::new(cx, &scalars), index_placeholder(cx));
-        if let Some(place) = place {
-            // Without wrapping, each element has its own address. With it, a stride that divides
-            // 2^64 at least keeps the fields in step.
-            let is_small = |term, sign| is_small(q, term, sign, self.stride);
-            let is_bounded = is_small(self.high, self.sign)
-                && (self.sign == Sign::Unsigned || is_small(self.low, self.sign))
-                && is_small(place.index, Sign::Signed)
-                && [place.constant, offset(cx, slot)]
-                    .iter()
-                    .all(|it| it.unsigned_abs() >> 60 == 0);
-            let is_in_step = is_bounded || self.stride.count_ones() == 1;
-            let residue = place
-                .constant
-                .wrapping_sub(offset(cx, slot))
-                .rem_euclid(self.stride);
-            if is_in_step
-                && residue >= slot.bytes.into()
-                && residue + i64::from(access.bytes) <= self.stride
-            {
-                return Hit::None;
-            }
-            if let Some(index) = self
-                .index_at(cx, slot, place)
-                .filter(|_| is_in_step && super::is_same_kind(slot, access))
-            {
-                let is_outside = || {
-                    precedes(q, self.sign, self.high, index, false)
-                        || precedes(q, self.sign, index, self.low, true)
-                };
-                return match is_bounded || self.stride == 1 {
-                    _ if self.is_single(cx) && self.low == index => Hit::Elements(Written::All),
-                    true if is_outside() => Hit::None,
-                    true => Hit::Elements(Written::Where(Cond::equal(placeholder, index))),
-                    false => Hit::Elements(Written::Where(
-                        Cond::equal(placeholder, index).map(|it| cx.scale(it, self.stride as u64)),
-                    )),
-                };
-            }
+    ) -> bool {
+        let (mut inside, mut index) = (Some(scalars), self.low);
+        if !self.is_single(cx) {
+            let mut bounds = self.bounds(cx).into_iter();
+            inside = bounds.try_fold(scalars, |scalars, cond| assume(cx, scalars, cond));
+            index = index_placeholder(cx);
         }
-        let is_apart = |scalars: D, index| {
-            are_apart(
-                Query::new(cx, &scalars),
-                &Access {
-                    address: self.address(cx, slot, index),
-                    ..*slot
-                },
-                access,
-            )
-        };
-        let is_missed = if self.is_single(cx) {
-            is_apart(scalars, self.low)
-        } else {
-            let inside = self
-                .bounds(cx)
-                .into_iter()
-                .try_fold(scalars, |scalars, cond| assume(cx, scalars, cond));
-            inside.is_none_or(|scalars| is_apart(scalars, placeholder))
-        };
-        if is_missed { Hit::None } else { Hit::Unknown }
+        let location = || self.location(cx, slot, index);
+        inside.is_none_or(|scalars| are_apart(Query::new(cx, &scalars), &location(), access))
     }
 
     /// The segment of the one element that `access` is to. Its stride is a guess: the factor of
     /// what changes most often in the address.
-    fn around(q: Query<'_, 'a>, access: &Access) -> Option<Self> {
+    fn around(q: Query<'_, 'a>, access: &Access) -> Self {
         let (cx, bytes) = (q.cx, i64::from(access.bytes));
-        let stride_of = |sum: &Sum| {
+        let moving_part = |sum: &Sum| {
             let (term, factor) = latest(cx, sum).filter(|_| sum.addends().len() > 1)?;
-            (factor as i64)
-                .checked_abs()
-                .filter(|it| (bytes..=LARGEST_STRIDE).contains(it))
-                .map(|it| (term, factor as i64, it))
+            let stride = (factor as i64).checked_abs()?;
+            ((bytes..=LARGEST_STRIDE).contains(&stride)).then_some((term, factor as i64))
         };
-        let plain = flattened(q, access.address);
-        let expanded = || flattened(q, q.expand(access.address));
-        let sum = if stride_of(&plain).is_some() {
-            plain.clone()
-        } else {
-            Some(expanded())
-                .filter(|it| stride_of(it).is_some())
-                .unwrap_or(plain.clone())
-        };
+        let mut sum = flattened(q, access.address);
+        if moving_part(&sum).is_none() {
+            let expanded = flattened(q, q.expand(access.address));
+            if moving_part(&expanded).is_some() {
+                sum = expanded;
+            }
+        }
+        let (moving, step) = moving_part(&sum).unzip();
+        let (stride, is_downward) = (step.map_or(bytes, i64::abs), step.unwrap_or(0) < 0);
         let (mut origin, mut index) = (Sum::zero(Width::W64), Sum::zero(Width::W64));
-        let (moving, step, stride) = stride_of(&sum)
-            .map_or((None, 0, bytes), |(term, step, stride)| {
-                (Some(term), step, stride)
-            });
         for (at, &(addend, factor)) in sum.addends().iter().enumerate() {
-            let is_part = || {
-                let is_base = factor == 1 && at == 0;
-                moving.is_some()
-                    && !is_base
-                    && factor as i64 % stride == 0
-                    && (step < 0 || is_small(q, addend, Sign::Signed, 1 << 12))
-            };
-            if Some(addend) == moving || is_part() {
+            let is_base = factor == 1 && at == 0;
+            let may_be_index = moving.is_some() && !is_base && factor as i64 % stride == 0;
+            if Some(addend) == moving
+                || may_be_index && (is_downward || is_small(q, addend, Sign::Signed, 1 << 12))
+            {
                 index.add(cx, addend, (factor as i64 / stride) as u64);
             } else {
                 origin.add(cx, addend, factor);
             }
         }
         let mut constant = sum.constant() as i64;
-        if step < 0 || constant < 0 && moving.is_some() {
+        if is_downward || constant < 0 && moving.is_some() {
             index.add_constant(constant.div_euclid(stride) as u64);
             constant = constant.rem_euclid(stride);
         }
-        let is_negative = step < 0 && index.addends().iter().all(|it| (it.1 as i64) < 0);
-        let low = index.finish(cx);
-        Some(Self {
+        let (low, mut sign) = (index.finish(cx), Sign::Unsigned);
+        if is_downward && index.addends().iter().all(|addend| (addend.1 as i64) < 0) {
+            sign = Sign::Signed;
+        }
+        Self {
             origin: origin.finish(cx),
             stride,
-            sign: if is_negative {
-                Sign::Signed
-            } else {
-                Sign::Unsigned
-            },
-            slots: collect(
-                cx.arena(),
-                [Access {
-                    address: cx.constant(Width::W64, constant as u64),
-                    ..*access
-                }],
-            ),
+            sign,
+            slots: cx.collect([access.at(cx.word(constant as u64))]),
             low,
             high: cx.offset(low, 1),
             settled: [None; 2],
             is_absorbed: false,
-        })
+        }
     }
 
     /// The slot that `access` would be in this one element, if it has room for that.
@@ -227,179 +131,151 @@ impl<'a> Segment<'a> {
             return None;
         }
         let place = self.place(q, access.address)?;
-        let elements = cx.distance(place.index, self.low)?;
-        let start = place
-            .constant
-            .checked_add((elements as i64).checked_mul(self.stride)?)?;
-        let extent = |start: i64, slot: &Access| {
-            (
-                i128::from(start),
-                i128::from(start) + i128::from(slot.bytes),
-            )
-        };
-        let (start, end) = extent(start, access);
+        let distance = (cx.distance(place.index, self.low)? as i64).checked_mul(self.stride)?;
+        let start = i128::from(place.constant.checked_add(distance)?);
+        let end = start + i128::from(access.bytes);
         let fits = |slot: &Access| {
-            let (own_start, own_end) = extent(offset(cx, slot), slot);
-            let is_it = own_start == start && super::is_same_kind(slot, access);
-            is_it
+            let own_start = i128::from(offset(cx, slot));
+            let own_end = own_start + i128::from(slot.bytes);
+            own_start == start && is_same_kind(slot, access)
                 || (own_end <= start || end <= own_start)
                     && own_end.max(end) - own_start.min(start) <= self.stride.into()
         };
-        (self.slots.len() < MOST_SLOTS && self.slots.iter().all(fits)).then(|| Access {
-            address: cx.constant(Width::W64, start as u64),
-            ..*access
-        })
+        let has_room = self.slots.len() < MOST_SLOTS && self.slots.iter().all(fits);
+        has_room.then(|| access.at(cx.word(start as u64)))
     }
 }
 
-pub(in crate::quantified) fn store<'a, D: Domain<'a>>(
-    cx: &Context<'a>,
-    element: Element<'a, D>,
-    access: &Access,
-    value: Term,
-) -> Option<Element<'a, D>> {
-    let mut element = update(cx, element, access, value)?;
-    element.numeric = element.numeric.with_ceiling(cx, value);
-    if !is_plain(cx, access) {
-        return Some(element);
+impl<'a, D: Domain<'a>> Element<'a, D> {
+    /// Each segment, with its class as it is.
+    fn unchanged(&self) -> Vec<(Segment<'a>, Part)> {
+        let same = |(class, segment): (_, &Segment<'a>)| (*segment, kept(class));
+        self.heap.iter().map(same).collect()
     }
-    grow(cx, add_field(cx, element, access, value)?)
-}
 
-fn update<'a, D: Domain<'a>>(
-    cx: &Context<'a>,
-    mut element: Element<'a, D>,
-    access: &Access,
-    value: Term,
-) -> Option<Element<'a, D>> {
-    let (scalars, mut classes) = (element.numeric.scalars, unchanged(element.heap));
-    for (at, (segment, _)) in classes
-        .iter_mut()
-        .enumerate()
-        .filter(|it| it.1.0.slots[0].region.overlaps(access.region))
-    {
-        cx.spend(1);
-        let (place, mut slots) = (
-            segment.place(Query::new(cx, &scalars), access.address),
-            Vec::new(),
-        );
-        for slot in segment.slots {
-            match segment.hit(cx, scalars, slot, access, place) {
-                Hit::Unknown => continue,
-                Hit::None => {}
-                Hit::Elements(written) => {
-                    let write = Write {
-                        class: Class(at),
-                        field: segment.field(cx, slot),
-                        value,
-                        written,
-                    };
-                    element = element.assign(cx, Assignment::Numeric(write), None)?;
-                }
+    fn rearranged(self, cx: &Context<'a>, classes: Vec<(Segment<'a>, Part)>) -> Option<Self> {
+        let (segments, parts): (Vec<_>, Vec<_>) = classes.into_iter().unzip();
+        let stays = |(at, part): (_, &Part)| part.renames() == Some(Class(at));
+        if segments == self.heap.list && parts.iter().enumerate().all(stays) {
+            return Some(self);
+        }
+        let (list, has_guess) = (cx.collect(segments), false);
+        self.repartition(cx, Segments { list, has_guess }, &parts)
+    }
+
+    pub fn clobber(self, cx: &Context<'a>, effects: Effects<'_>) -> Option<Self> {
+        let mut classes = self.unchanged();
+        classes.retain(|(segment, _)| segment.slots.iter().all(|slot| effects.spares(slot.region)));
+        self.rearranged(cx, classes)
+    }
+
+    /// The segments of both, which describe one place, with what either knows of each.
+    pub fn meet(self, cx: &Context<'a>, other: &Self) -> Option<Self> {
+        let mut classes = self.unchanged();
+        for segment in other.heap.list {
+            if self.heap.class_of(segment).is_none() {
+                classes.push((*segment, Part::fresh(Sort::Node, Size::Any)));
             }
-            slots.push(*slot);
         }
-        if slots.len() < segment.slots.len() {
-            segment.slots = collect(cx.arena(), slots);
+        let mut both = self.rearranged(cx, classes)?;
+        for (namesake, segment) in other.heap.iter() {
+            let class = both.heap.class_of(segment)?;
+            both.numeric.intersect(cx, class, &other.numeric, namesake);
         }
+        both.numeric.scalars = crate::meet(cx, self.numeric.scalars, other.numeric.scalars)?;
+        Some(both)
     }
-    classes.retain(|it| !it.0.slots.is_empty());
-    rearranged(cx, element, classes)
-}
 
-/// Puts the element that `access` is to in the first class, with `value` in its field.
-fn add_field<'a, D: Domain<'a>>(
-    cx: &Context<'a>,
-    element: Element<'a, D>,
-    access: &Access,
-    value: Term,
-) -> Option<Element<'a, D>> {
-    let (q, mut classes) = (
-        Query::new(cx, &element.numeric.scalars),
-        unchanged(element.heap),
-    );
-    let own = classes
-        .iter()
-        .enumerate()
-        .find_map(|(at, it)| Some((at, it.0.slot_for(q, access)?)));
-    let (segment, part, slot) = match own {
-        Some((at, slot)) => {
-            let (segment, part) = classes.remove(at);
-            let mut slots: Vec<_> = segment
-                .slots
-                .iter()
-                .copied()
-                .filter(|it| it.address != slot.address)
-                .chain([slot])
-                .collect();
-            slots.sort_unstable_by_key(|it| offset(cx, it));
-            (
-                Segment {
-                    slots: collect(cx.arena(), slots),
-                    is_absorbed: false,
-                    ..segment
-                },
-                part,
-                slot,
-            )
+    pub fn store(mut self, cx: &Context<'a>, access: &Access, value: Term) -> Option<Self> {
+        self = self.update(cx, access, value)?;
+        self.numeric.note_ceiling(cx, value);
+        if !is_plain(cx, access) {
+            return Some(self);
         }
-        None => {
-            let segment = Segment::around(q, access)?;
-            (
-                segment,
-                Part::fresh(Sort::Node, Size::Any),
-                segment.slots[0],
-            )
-        }
-    };
-    if classes.len() >= MOST_SEGMENTS {
-        let least_useful = classes
-            .iter()
-            .enumerate()
-            .max_by_key(|(at, it)| (it.0.is_absorbed, it.0.is_single(cx), *at));
-        classes.remove(least_useful?.0);
+        self.add_field(cx, access, value)?.grow(cx)
     }
-    classes.insert(0, (segment, part));
-    let mut element = rearranged(cx, element, classes)?;
-    for (field, value) in [
-        (Field::Index, segment.low),
-        (segment.field(cx, &slot), value),
-    ] {
-        element.numeric = element.numeric.with_field(cx, Class(0), field, value);
-    }
-    Some(element)
-}
 
-/// Extends each segment that ends next to the element in the first class.
-fn grow<'a, D: Domain<'a>>(cx: &Context<'a>, element: Element<'a, D>) -> Option<Element<'a, D>> {
-    let (q, mut classes) = (
-        Query::new(cx, &element.numeric.scalars),
-        unchanged(element.heap),
-    );
-    let ((new, _), others) = classes.split_first_mut()?;
-    for (at, (segment, part)) in others
-        .iter_mut()
-        .enumerate()
-        .filter(|it| !it.1.0.is_absorbed)
-    {
-        let Some(view) = new.view(q, Class(0), segment) else {
-            continue;
-        };
-        let own = Source {
-            class: Class(at + 1),
-            bounds: segment.bounds(cx),
-            shift: None,
-        };
-        if are_equal(q, view.low, segment.high) {
-            (segment.high, segment.settled[1]) = (view.high, None);
-        } else if are_equal(q, view.high, segment.low) {
-            (segment.low, segment.settled[0]) = (view.low, None);
+    /// Writes to the slots that `access` is to, and drops any other that it may hit.
+    fn update(mut self, cx: &Context<'a>, access: &Access, value: Term) -> Option<Self> {
+        let (scalars, mut classes) = (self.numeric.scalars, self.unchanged());
+        let q = Query::new(cx, &scalars);
+        for (class, (segment, _)) in (0..).map(Class).zip(&mut classes) {
+            if !segment.slots[0].region.overlaps(access.region) {
+                continue;
+            }
+            cx.spend(1);
+            let (place, mut slots) = (segment.place(q, access.address), Vec::new());
+            for slot in segment.slots {
+                match place.map_or(Hit::Unknown, |place| segment.hit(q, slot, access, place)) {
+                    Hit::Unknown if !segment.is_apart(cx, scalars, slot, access) => continue,
+                    Hit::Unknown | Hit::None => {}
+                    Hit::Elements(only) => {
+                        self = self.write(cx, class, segment.field(cx, slot), value, only)?
+                    }
+                }
+                slots.push(*slot);
+            }
+            if slots.len() < segment.slots.len() {
+                segment.slots = cx.collect(slots);
+            }
+        }
+        classes.retain(|(segment, _)| !segment.slots.is_empty());
+        self.rearranged(cx, classes)
+    }
+
+    /// Puts the element that `access` is to in the first class, with `value` in its field.
+    fn add_field(mut self, cx: &Context<'a>, access: &Access, value: Term) -> Option<Self> {
+        let (q, mut classes) = (self.query(cx), self.unchanged());
+        let slot_in = |(class, own): (Class, &Segment<'a>)| Some((class, own.slot_for(q, access)?));
+        let found = self.heap.iter().find_map(slot_in);
+        let (segment, part, slot) = if let Some((class, slot)) = found {
+            let (mut segment, part) = classes.remove(class.0);
+            let mut slots = segment.slots.to_vec();
+            slots.retain(|own| own.address != slot.address);
+            slots.push(slot);
+            slots.sort_unstable_by_key(|own| offset(cx, own));
+            (segment.slots, segment.is_absorbed) = (cx.collect(slots), false);
+            (segment, part, slot)
         } else {
-            continue;
+            let new = Segment::around(q, access);
+            (new, Part::fresh(Sort::Node, Size::Any), new.slots[0])
+        };
+        if classes.len() >= MOST_SEGMENTS {
+            let rank = |run: Segment<'a>| (run.is_absorbed, run.is_single(cx));
+            let least_useful = (0..classes.len()).max_by_key(|&at| rank(classes[at].0));
+            classes.remove(least_useful?);
         }
-        *part = segment.drawn_from(q, [own, view.source]);
-        part.bounds.clear();
-        new.is_absorbed |= new.slots.len() == segment.slots.len();
+        classes.insert(0, (segment, part));
+        self = self.rearranged(cx, classes)?;
+        let numeric = &mut self.numeric;
+        numeric.set_field(cx, Class(0), Field::Index, segment.low);
+        numeric.set_field(cx, Class(0), segment.field(cx, &slot), value);
+        Some(self)
     }
-    rearranged(cx, element, classes)
+
+    /// Extends each segment that ends next to the element in the first class.
+    fn grow(self, cx: &Context<'a>) -> Option<Self> {
+        let (q, mut classes) = (self.query(cx), self.unchanged());
+        let ((new, _), others) = classes.split_first_mut()?;
+        for (class, (segment, part)) in (1..).map(Class).zip(others) {
+            if segment.is_absorbed {
+                continue;
+            }
+            let Some(view) = new.view(q, Class(0), segment) else {
+                continue;
+            };
+            let own = Source::new(class, segment.bounds(cx));
+            if are_equal(q, view.low, segment.high) {
+                (segment.high, segment.settled[1]) = (view.high, None);
+            } else if are_equal(q, view.high, segment.low) {
+                (segment.low, segment.settled[0]) = (view.low, None);
+            } else {
+                continue;
+            }
+            *part = segment.drawn_from(cx, vec![own, view.source]);
+            part.bounds.clear();
+            new.is_absorbed |= new.slots.len() == segment.slots.len();
+        }
+        self.rearranged(cx, classes)
+    }
 }

@@ -3,32 +3,13 @@
 //! An equation is solved for one of its terms, which is then replaced everywhere. Sums are in
 //! normal form, so that `length == |A| + |B|` is plain to see whatever `D` makes of equations.
 
-use super::piece::{Constraint, collect};
+use super::Summaries;
+use super::piece::Constraint;
+use super::piece::Constraint::{Holds, Within};
 use super::variables::Role;
-use super::{Description, Summaries};
 use crate::{Comparison, Cond, Context, Domain, Op, Query, Range, Shape, Sum, Term, assume};
 
-/// `scalars` with `fact` added.
-pub(super) fn impose<'a, D: Domain<'a>>(
-    cx: &Context<'a>,
-    scalars: D,
-    fact: Constraint<'_>,
-) -> Option<D> {
-    match fact {
-        Constraint::Holds(cond) => assume(cx, scalars, cond),
-        Constraint::Within(term, range) => {
-            let q = Query::new(cx, &scalars);
-            let own = q.range(term);
-            if range.covers(&own) {
-                Some(scalars)
-            } else {
-                scalars.restrict(q, term, &own.meet(range)?)
-            }
-        }
-    }
-}
-
-/// `term` without the round trips through a narrow field that lose nothing.
+/// `term` without the truncations to a narrow field, and extensions back, that lose nothing.
 fn unnarrowed(q: Query<'_, '_>, term: Term) -> Term {
     let cx = q.cx;
     let widened = cx.rewrite(term, &mut |part| {
@@ -36,17 +17,13 @@ fn unnarrowed(q: Query<'_, '_>, term: Term) -> Term {
             return None;
         };
         let (width, small) = (cx.width(part), Sum::of(cx, narrow));
-        let mut wide = Sum::zero(width);
-        wide.add_constant(small.width().signed(small.constant()) as u64);
+        let (mut wide, signed) = (Sum::zero(width), |value| small.width().signed(value) as u64);
+        wide.add_constant(signed(small.constant()));
         for &(addend, factor) in small.addends() {
             let Shape::Apply(Op::Truncate, &[whole]) = cx.shape(addend) else {
                 return None;
             };
-            wide.add(
-                cx,
-                cx.resize(whole, sign, width),
-                small.width().signed(factor) as u64,
-            );
+            wide.add(cx, cx.resize(whole, sign, width), signed(factor));
         }
         // The two agree in their low bits, so they are equal if the wide one fits in those.
         let wide = wide.finish(cx);
@@ -54,11 +31,6 @@ fn unnarrowed(q: Query<'_, '_>, term: Term) -> Term {
         (min <= low && high <= max).then_some(wide)
     });
     widened.unwrap_or(term)
-}
-
-fn replace(cx: &Context<'_>, term: Term, solved: &[(Term, Term)]) -> Term {
-    let solution = &mut |part| solved.iter().find(|it| it.0 == part).map(|it| it.1);
-    cx.rewrite(term, solution).unwrap_or(term)
 }
 
 impl<'a, D: Domain<'a>> Summaries<'a, D> {
@@ -69,10 +41,11 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
         }
         cx.spend(self.solved.len() / 8);
         // Replacing a part can make the whole into a solved term.
-        replace(cx, replace(cx, term, self.solved), self.solved)
+        let replace = |term| cx.substitute(term, self.solved).unwrap_or(term);
+        replace(replace(term))
     }
 
-    pub(in crate::quantified) fn range(&self, cx: &Context<'a>, term: Term) -> Range {
+    pub fn range(&self, cx: &Context<'a>, term: Term) -> Range {
         let (q, resolved) = (Query::new(cx, &self.scalars), self.resolve(cx, term));
         if resolved == term {
             q.range(term)
@@ -81,7 +54,7 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
         }
     }
 
-    pub(in crate::quantified) fn proves(&self, cx: &Context<'a>, cond: Cond) -> bool {
+    pub fn proves(&self, cx: &Context<'a>, cond: Cond) -> bool {
         let q = Query::new(cx, &self.scalars);
         let plain = cond.map(|term| unnarrowed(q, self.resolve(cx, term)));
         cx.spend(1);
@@ -91,141 +64,128 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
     /// The outcome of `cond`, if it is known. Most questions are about a size or a field that
     /// nothing relates to anything, and get no search.
     pub(super) fn decides(&self, cx: &Context<'a>, cond: Cond) -> Option<bool> {
-        let is_loose = |term: Term| {
-            let relates = |fact: &Constraint<'a>| match *fact {
-                Constraint::Within(whole, _) if whole == term => false,
-                _ => !fact.all_terms(|it| !cx.may_contain(it, term)),
-            };
-            Role::of(cx, term) == Role::Size && !self.added.iter().any(relates)
+        let relates = |fact: &Constraint<'a>| {
+            !matches!(*fact, Within(whole, _) if whole == cond.lhs) && fact.mentions(cx, cond.lhs)
         };
-        if cx.as_constant(cond.rhs).is_some() && is_loose(cond.lhs) {
+        let is_size = cx.as_constant(cond.rhs).is_some() && Role::of(cx, cond.lhs) == Role::Size;
+        if is_size && !self.added.iter().any(relates) {
             return Query::new(cx, &self.scalars).decide_by_ranges(cond);
         }
-        [true, false]
-            .into_iter()
-            .find(|&it| self.proves(cx, cond.with_outcome(it)))
+        let holds = |&outcome: &bool| self.proves(cx, cond.with_outcome(outcome));
+        [true, false].into_iter().find(holds)
     }
 
     pub(super) fn confirms(&self, cx: &Context<'a>, fact: Constraint<'_>) -> bool {
         match fact {
-            Constraint::Holds(cond) => self.proves(cx, cond),
-            Constraint::Within(term, range) => range.covers(&self.range(cx, term)),
+            Holds(cond) => self.proves(cx, cond),
+            Within(term, range) => range.covers(&self.range(cx, term)),
         }
     }
 
-    /// Adds `fact`, without solving it.
-    pub(super) fn note(mut self, cx: &Context<'a>, fact: Constraint<'a>) -> Option<Self> {
-        let resolved = fact.map(|term| Some(self.resolve(cx, term)))?;
-        cx.spend(self.added.len() / 8);
-        for fact in [fact, resolved] {
-            if !self.added.contains(&fact) {
-                self.scalars = impose(cx, self.scalars, fact)?;
-                self.added = collect(cx.arena(), self.added.iter().copied().chain([fact]));
+    /// Tells the scalars of `facts`, without listing them. Returns `None` if they cannot hold.
+    pub(super) fn supposing(mut self, cx: &Context<'a>, facts: &[Constraint<'a>]) -> Option<Self> {
+        for fact in facts {
+            let q = Query::new(cx, &self.scalars);
+            match *fact {
+                Holds(cond) => self.scalars = assume(cx, self.scalars, cond)?,
+                Within(term, range) => {
+                    let own = q.range(term);
+                    if !range.covers(&own) {
+                        self.scalars = self.scalars.restrict(q, term, &own.meet(range)?)?;
+                    }
+                }
             }
         }
         Some(self)
     }
 
+    /// Adds `fact`, without solving it.
+    pub(super) fn note(mut self, cx: &Context<'a>, fact: Constraint<'a>) -> Option<Self> {
+        let resolved = fact.map(|term| self.resolve(cx, term));
+        cx.spend(self.added.len() / 8);
+        for fact in [fact, resolved] {
+            if !self.added.contains(&fact) {
+                self = self.supposing(cx, &[fact])?;
+                self.added = cx.collect(self.added.iter().copied().chain([fact]));
+            }
+        }
+        Some(self)
+    }
+
+    /// Adds `fact`, unless it is known.
     pub(super) fn constrain(self, cx: &Context<'a>, fact: Constraint<'a>) -> Option<Self> {
-        match fact {
-            Constraint::Holds(cond)
-                if cond.comparison != Comparison::Eq && self.added.contains(&fact) =>
-            {
-                Some(self)
-            }
-            Constraint::Holds(cond) if self.proves(cx, cond.negated()) => None,
-            Constraint::Holds(cond) if cond.comparison == Comparison::Eq => {
-                self.equate(cx, cond.lhs, cond.rhs)
-            }
-            _ if self.confirms(cx, fact) => Some(self),
-            _ => self.note(cx, fact),
+        if self.confirms(cx, fact) {
+            return Some(self);
+        }
+        self.note(cx, fact)
+    }
+
+    pub fn assume(self, cx: &Context<'a>, cond: Cond) -> Option<Self> {
+        let is_equation = cond.comparison == Comparison::Eq;
+        if !is_equation && self.added.contains(&Holds(cond)) {
+            Some(self)
+        } else if self.proves(cx, cond.negated()) {
+            None
+        } else if is_equation {
+            self.equate(cx, cond.lhs, cond.rhs)
+        } else {
+            self.constrain(cx, Holds(cond))
         }
     }
 
-    pub(in crate::quantified) fn equate(self, cx: &Context<'a>, a: Term, b: Term) -> Option<Self> {
+    pub fn equate(self, cx: &Context<'a>, a: Term, b: Term) -> Option<Self> {
         let difference = Sum::difference(cx, self.resolve(cx, a), self.resolve(cx, b));
         if difference.addends().is_empty() {
             return (difference.constant() == 0).then_some(self);
         }
-        let (whole, minus_one) = (difference.finish(cx), difference.width().mask());
-        let solutions = difference
-            .addends()
-            .iter()
-            .filter(|it| it.1 == 1 || it.1 == minus_one);
-        let solutions = solutions
-            .map(|&(term, factor)| (term, cx.add_scaled(term, whole, factor.wrapping_neg())));
+        let (whole, mut solutions) = (difference.finish(cx), Vec::new());
+        for &(term, factor) in difference.addends() {
+            if factor == 1 || factor == difference.width().mask() {
+                let solution = cx.add_scaled(term, whole, factor.wrapping_neg());
+                solutions.extend((!cx.may_contain(solution, term)).then_some((term, solution)));
+            }
+        }
         // Sizes are kept, since every other term is easiest to compare as a sum of them.
-        let best = solutions
-            .filter(|&(term, solution)| !cx.may_contain(solution, term))
-            .min_by_key(|&(term, _)| {
-                let role = Role::of(cx, term);
-                let age = if role == Role::Size {
-                    0
-                } else {
-                    u32::MAX - cx.node(term).latest.0
-                };
-                (role, age, term)
-            });
-        match best {
+        let rank = |&(term, _): &(Term, Term)| match Role::of(cx, term) {
+            Role::Size => (Role::Size, 0, term),
+            role => (role, u32::MAX - cx.node(term).latest.0, term),
+        };
+        match solutions.into_iter().min_by_key(rank) {
             Some((term, solution)) => self.substitute(cx, term, solution),
-            None => self.note(cx, Constraint::Holds(Cond::equal(a, b))),
+            None => self.note(cx, Holds(Cond::equal(a, b))),
         }
     }
 
     fn substitute(mut self, cx: &Context<'a>, term: Term, solution: Term) -> Option<Self> {
-        let arena = cx.arena();
         cx.spend((self.added.len() + self.solved.len()) / 8);
-        let change = |whole| replace(cx, whole, &[(term, solution)]);
-        let range = arena.alloc(Query::new(cx, &self.scalars).range(term));
-        let is_programs = Role::of(cx, term) == Role::Program;
+        let change = |whole| cx.substitute(whole, &[(term, solution)]).unwrap_or(whole);
+        let range = Query::new(cx, &self.scalars).range(term);
         // `D` may know more of the term than is listed here.
         self.scalars = assume(cx, self.scalars, Cond::equal(term, solution))?;
-        let solved = self
-            .solved
-            .iter()
-            .map(|&(old, value)| (change(old), change(value)));
-        self.solved = collect(
-            arena,
-            solved
-                .chain(is_programs.then_some((term, solution)))
-                .filter(|it| it.0 != it.1),
-        );
-        self.classes = collect(
-            arena,
-            self.classes.iter().map(|class| Description {
-                pieces: collect(
-                    arena,
-                    class
-                        .pieces
-                        .iter()
-                        .map(|piece| piece.rewritten(cx, &change)),
-                ),
-                size: class.size.map(change),
-            }),
-        );
-        let (stay, move_on): (Vec<_>, Vec<_>) = self
-            .added
-            .iter()
-            .partition(|fact| fact.all_terms(|it| change(it) == it));
-        self.added = collect(arena, stay);
-        let moved = move_on
-            .into_iter()
-            .filter_map(|fact: Constraint<'a>| fact.map(|it| Some(change(it))));
-        moved
-            .chain([Constraint::Within(solution, range)])
-            .try_fold(self, |state, fact| {
+        let solved = self.solved.iter().map(|&(a, b)| (change(a), change(b)));
+        let new = (Role::of(cx, term) == Role::Program).then_some((term, solution));
+        self.solved = cx.collect(solved.chain(new).filter(|(a, b)| a != b));
+        let classes = cx.arena().alloc_slice_copy(self.classes);
+        for class in &mut *classes {
+            let pieces = class.pieces.iter();
+            class.pieces = cx.collect(pieces.map(|piece| piece.rewritten(cx, change)));
+            class.size = class.size.map(change);
+        }
+        self.classes = classes;
+        let stays = |fact: &Constraint<'a>| fact.terms().all(|own| change(own) == own);
+        let (kept, moved): (Vec<_>, Vec<_>) = self.added.iter().copied().partition(stays);
+        self.added = cx.collect(kept);
+        let moved = moved.into_iter().map(|fact| fact.map(change));
+        for fact in moved.chain([Constraint::within(cx, solution, range)]) {
+            self = match fact {
                 // An order stays listed though `D` knows it: widening keeps only what is listed.
-                let is_needless = match fact {
-                    Constraint::Holds(cond) if cond.comparison.order().is_some() => {
-                        cond.decided(cx) == Some(true)
-                    }
-                    _ => state.confirms(cx, fact),
-                };
-                if is_needless {
-                    Some(state)
-                } else {
-                    state.note(cx, fact)
-                }
-            })
+                Holds(cond) if cond.comparison.order().is_some() => match cond.decided(cx) {
+                    Some(true) => self,
+                    _ => self.note(cx, fact)?,
+                },
+                _ => self.constrain(cx, fact)?,
+            };
+        }
+        Some(self)
     }
 }

@@ -14,25 +14,16 @@ mod repartition;
 mod variables;
 mod witness;
 
-pub(super) use piece::collect;
 pub(super) use variables::index_placeholder;
 
-use super::classes::{Class, Part};
-use super::exchange::Exchange;
-use super::sides::{Member, NumericSide, Update, Write, Written};
-use super::vocabulary::{Field, Predicate};
-use crate::{Comparison, Cond, Context, Domain, Fact, Merge, Query, Sign, Term};
+use super::{Class, Exchange, Field, MOST_LIMITS};
+use crate::slices::lookup;
+use crate::{Comparison, Cond, Context, Domain, Fact, Sign, Term};
+use piece::Constraint::{Holds, Within};
 use piece::{Constraint, Piece};
-use smallvec::SmallVec;
-
-/// A class with more pieces is folded into one.
-const MOST_PIECES: usize = 6;
-
-/// How many terms are remembered as possible bounds of fields.
-const MOST_LIMITS: usize = 8;
 
 /// What is known of one class.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Description<'a> {
     /// Some piece covers each individual, so a class without pieces is empty.
     pieces: &'a [Piece<'a>],
@@ -63,235 +54,141 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
     }
 
     /// Notes that `term` may be a bound worth trying on a field.
-    pub fn with_limit(self, cx: &Context<'a>, term: Term, sign: Sign) -> Self {
-        if cx.as_constant(term).is_some() {
-            self
-        } else {
-            self.remembering(cx, term, sign)
+    pub fn note_limit(&mut self, cx: &Context<'a>, term: Term, sign: Sign) {
+        if cx.as_constant(term).is_none() {
+            self.remember(cx, (term, sign));
         }
     }
 
     /// Notes the most that `value` can be by its structure, as a place for widening to stop.
-    pub fn with_ceiling(self, cx: &Context<'a>, value: Term) -> Self {
+    pub fn note_ceiling(&mut self, cx: &Context<'a>, value: Term) {
         let range = cx.node(value).range;
         let most = range.bounds(Sign::Unsigned).1 as u64;
-        if range.as_constant().is_some() || most == range.width().mask() {
-            return self;
+        if range.as_constant().is_none() && most != range.width().mask() {
+            self.remember(cx, (cx.constant(range.width(), most), Sign::Unsigned));
         }
-        self.remembering(cx, cx.constant(range.width(), most), Sign::Unsigned)
     }
 
-    fn remembering(mut self, cx: &Context<'a>, term: Term, sign: Sign) -> Self {
-        if !self.limits.contains(&(term, sign)) {
-            let all = [(term, sign)]
-                .into_iter()
-                .chain(self.limits.iter().copied());
-            self.limits = collect(cx.arena(), all.take(MOST_LIMITS));
+    fn remember(&mut self, cx: &Context<'a>, limit: (Term, Sign)) {
+        if !self.limits.contains(&limit) {
+            let earlier = self.limits.iter().copied().take(MOST_LIMITS - 1);
+            self.limits = cx.collect([limit].into_iter().chain(earlier));
         }
-        self
     }
 
     pub fn size(&self, class: Class) -> Option<Term> {
         self.classes[class.0].size
     }
 
-    /// What holds of the placeholders of each individual of `class`. It is left out if `since`
-    /// says the same of its class `namesake`.
-    pub fn news(
-        &self,
-        cx: &Context<'a>,
-        class: Class,
-        since: &Self,
-        namesake: Option<Class>,
-    ) -> Vec<Fact<'a>> {
-        let pieces = self.classes[class.0].pieces;
-        if namesake.is_some_and(|it| since.classes[it.0].pieces == pieces) {
-            return Vec::new();
-        }
+    pub fn pieces(&self, class: Class) -> &'a [Piece<'a>] {
+        self.classes[class.0].pieces
+    }
+
+    /// The piece of `class`, if it has just one.
+    fn piece(&self, class: Class) -> Option<&'a Piece<'a>> {
+        let pieces = self.pieces(class);
+        pieces.first().filter(|_| pieces.len() == 1)
+    }
+
+    /// What holds of the placeholders of each individual that `pieces` cover.
+    pub fn summary(&self, cx: &Context<'a>, pieces: &[Piece<'a>]) -> Vec<Fact<'a>> {
         let fact = |constraint: &Constraint<'a>| match *constraint {
-            Constraint::Holds(cond) => Fact::Holds(cond),
-            Constraint::Within(term, range) => Fact::Range(term, range),
+            Holds(cond) => Fact::Holds(cond),
+            Within(term, range) => Fact::Range(term, range),
         };
-        self.folded(cx, pieces)
-            .iter()
-            .flat_map(|it| it.facts)
-            .map(fact)
-            .collect()
+        let folded = self.folded(cx, pieces).iter();
+        folded.flat_map(|piece| piece.facts).map(fact).collect()
     }
 
     /// The term for a field of a singleton.
     pub fn field(&self, class: Class, field: Field) -> Option<Term> {
-        let [piece] = self.classes[class.0].pieces else {
-            return None;
-        };
-        piece.fields.iter().find(|it| it.0 == field).map(|it| it.1)
+        lookup(self.piece(class)?.fields, field)
     }
 
     /// Gives a name to a field of a singleton that has none, which changes no predicate.
-    pub fn with_field(self, cx: &Context<'a>, class: Class, field: Field, value: Term) -> Self {
+    pub fn set_field(&mut self, cx: &Context<'a>, class: Class, field: Field, value: Term) {
         let value = self.resolve(cx, value);
-        self.map_pieces(cx, class, |piece| piece.with_field(cx, field, value))
+        self.map_pieces(cx, class, |piece| piece.with_field(cx, field, value));
     }
 
-    fn with_pieces(mut self, cx: &Context<'a>, class: Class, pieces: &[Piece<'a>]) -> Self {
-        if pieces != self.classes[class.0].pieces {
+    fn set_pieces(&mut self, cx: &Context<'a>, class: Class, pieces: &[Piece<'a>]) {
+        if pieces != self.pieces(class) {
             let classes = cx.arena().alloc_slice_copy(self.classes);
             classes[class.0].pieces = cx.arena().alloc_slice_copy(pieces);
             self.classes = classes;
         }
-        self
     }
 
-    fn map_pieces(
-        self,
+    fn map_pieces(&mut self, cx: &Context<'a>, class: Class, new: impl Fn(Piece<'a>) -> Piece<'a>) {
+        let pieces = Vec::from_iter(self.pieces(class).iter().copied().map(new));
+        self.set_pieces(cx, class, &pieces);
+    }
+
+    /// Whether `a` and `b` are sure to differ.
+    pub fn are_apart(&self, cx: &Context<'a>, a: Term, b: Term) -> bool {
+        self.proves(cx, Cond::equal(a, b).negated())
+    }
+
+    /// The part of `piece` whose index satisfies `cond`, unless that is sure to be empty.
+    fn part(&self, cx: &Context<'a>, piece: Piece<'a>, cond: Cond) -> Option<Piece<'a>> {
+        let opposite = piece.read_fact(cx, Holds(cond.negated()));
+        let is_empty = opposite.is_some_and(|fact| self.confirms_of(cx, &piece, fact));
+        let mut part = piece.such_that(cx, &[cond]);
+        if cond.comparison == Comparison::Eq && cond.lhs == index_placeholder(cx) {
+            part = part.with_field(cx, Field::Index, cond.rhs);
+        }
+        (!is_empty).then_some(part)
+    }
+
+    /// Writes to a field of `class`, in all its individuals or `only` in some.
+    pub fn assign(
+        &mut self,
         cx: &Context<'a>,
         class: Class,
-        change: impl Fn(Piece<'a>) -> Piece<'a>,
-    ) -> Self {
-        let pieces: SmallVec<[_; 4]> = self.classes[class.0]
-            .pieces
-            .iter()
-            .copied()
-            .map(change)
-            .collect();
-        self.with_pieces(cx, class, &pieces)
-    }
-
-    /// `piece` after a write to it. Entries that may be the written one under another name go.
-    fn overwritten(
-        &self,
-        cx: &Context<'a>,
-        mut piece: Piece<'a>,
         field: Field,
         value: Term,
-    ) -> Piece<'a> {
-        if let Field::Entry(array, index) = field {
-            let stays = |old: &(Field, Term)| match old.0 {
-                Field::Entry(other, at) if other == array => {
-                    self.proves(cx, Cond::equal(at, index).negated())
-                }
-                _ => true,
-            };
-            piece.fields = collect(cx.arena(), piece.fields.iter().copied().filter(stays));
-        }
-        piece.with_field(cx, field, value)
-    }
-
-    /// The parts of `piece` that a write leaves alone, and that it changes.
-    fn divide(
-        &self,
-        cx: &Context<'a>,
-        piece: Piece<'a>,
-        written: Written,
-    ) -> [Option<Piece<'a>>; 2] {
-        let chosen = match written {
-            Written::All => return [None, Some(piece)],
-            Written::Where(cond) => cond,
+        only: Option<Cond>,
+    ) {
+        let (value, mut pieces) = (self.resolve(cx, value), Vec::new());
+        // Entries that may be the written one under another name go.
+        let stays = |old: &(Field, Term)| match (old.0, field) {
+            (Field::Entry(a, at), Field::Entry(b, index)) if a == b => {
+                self.are_apart(cx, at, index)
+            }
+            _ => true,
         };
-        [chosen.negated(), chosen].map(|cond| {
-            let opposite = Constraint::Holds(cond.negated()).map(|term| piece.read(cx, term));
-            let is_empty =
-                opposite.is_some_and(|it| piece.facts.contains(&it) || self.confirms(cx, it));
-            let part = piece.such_that(cx, &[cond]);
-            let is_pinned = cond.comparison == Comparison::Eq && cond.lhs == index_placeholder(cx);
-            (!is_empty).then(|| {
-                if is_pinned {
-                    part.with_field(cx, Field::Index, cond.rhs)
-                } else {
-                    part
-                }
-            })
-        })
-    }
-}
-
-impl<'a, D: Domain<'a>> NumericSide<'a> for Summaries<'a, D> {
-    type Scalars = D;
-
-    fn query<'q>(&'q self, cx: &'q Context<'a>) -> Query<'q, 'a> {
-        Query::new(cx, &self.scalars)
+        for &piece in self.pieces(class) {
+            pieces.extend(only.and_then(|cond| self.part(cx, piece, cond.negated())));
+            if let Some(mut piece) = only.map_or(Some(piece), |cond| self.part(cx, piece, cond)) {
+                piece.fields = cx.collect(piece.fields.iter().copied().filter(stays));
+                pieces.push(piece.with_field(cx, field, value));
+            }
+        }
+        self.set_pieces(cx, class, self.bounded(cx, pieces));
     }
 
-    fn proves(&self, cx: &Context<'a>, cond: Cond) -> bool {
-        Summaries::proves(self, cx, cond)
-    }
-
-    fn assume(self, cx: &Context<'a>, cond: Cond) -> Option<Self> {
-        self.constrain(cx, Constraint::Holds(cond))
-    }
-
-    fn exchange(mut self, cx: &Context<'a>, facts: &mut Exchange<'a>) -> Option<Self> {
+    /// The paper's `Assume` and `Consequences` in one.
+    pub fn exchange(mut self, cx: &Context<'a>, facts: &mut Exchange<'a>) -> Option<Self> {
         for cond in std::mem::take(&mut facts.conditions) {
-            self = self.learn(cx, facts, Constraint::Holds(cond))?;
+            self.learn(cx, facts, Holds(cond))?;
         }
         self.exchange_sizes(cx, facts)?
             .exchange_counts(cx, facts)?
             .exchange_tests(cx, facts)
     }
 
-    fn repartition(self, cx: &Context<'a>, old: &Exchange<'a>, parts: &[Part]) -> Option<Self> {
-        self.regroup(cx, old, parts)
-    }
-
-    fn assign(self, cx: &Context<'a>, write: &Write) -> Self {
-        let value = self.resolve(cx, write.value);
-        let mut pieces = SmallVec::<[_; 8]>::new();
-        for &piece in self.classes[write.class.0].pieces {
-            let [kept, changed] = self.divide(cx, piece, write.written);
-            pieces.extend(kept);
-            pieces.extend(changed.map(|piece| self.overwritten(cx, piece, write.field, value)));
-        }
-        self.with_pieces(cx, write.class, self.bounded(cx, &pieces))
-    }
-
-    fn post_assign(
-        self,
-        cx: &Context<'a>,
-        before: &Self,
-        predicate: Predicate,
-        update: &mut Update<'a>,
-    ) -> Self {
-        self.update_test(cx, before, predicate, update);
-        self.update_count(cx, predicate, update)
-    }
-
-    fn join(
-        members: &[Member<'_, 'a, Self>],
-        joined: &Exchange<'a>,
-        scalars: D,
-        merge: &Merge<'_, 'a>,
-    ) -> Self {
-        join::join(members, joined, scalars, merge)
-    }
-
-    fn widen(
-        &self,
-        next: Self,
-        namesakes: &[Option<Class>],
-        scalars: D,
-        merge: &Merge<'_, 'a>,
-    ) -> Self {
-        join::widen(self, next, namesakes, scalars, merge)
-    }
-
-    fn implies(&self, cx: &Context<'a>, other: &Self) -> bool {
+    /// Whether `other`, with the same classes, adds nothing to its scalars that is unknown here.
+    pub fn implies(&self, cx: &Context<'a>, other: &Self) -> bool {
         let equal = |a, b| self.proves(cx, Cond::equal(a, b));
+        let is_known =
+            |&fact: &Constraint<'a>| self.added.contains(&fact) || self.confirms(cx, fact);
         let covered = |(ours, theirs): (&Description<'a>, &Description<'a>)| {
-            theirs
-                .size
-                .is_none_or(|size| ours.size.is_some_and(|own| equal(own, size)))
-                && ours.pieces.iter().all(|piece| {
-                    theirs.pieces.contains(piece) || self.is_covered(cx, piece, theirs.pieces)
-                })
+            let has_size = |size| ours.size.is_some_and(|own| equal(own, size));
+            let fits = |own| theirs.pieces.contains(own) || self.is_covered(cx, own, theirs.pieces);
+            theirs.size.is_none_or(has_size) && ours.pieces.iter().all(fits)
         };
-        other
-            .added
-            .iter()
-            .all(|&fact| self.added.contains(&fact) || self.confirms(cx, fact))
-            && other
-                .solved
-                .iter()
-                .all(|&(term, solution)| equal(term, solution))
+        other.added.iter().all(is_known)
+            && other.solved.iter().all(|&(a, b)| equal(a, b))
             && self.classes.iter().zip(other.classes).all(covered)
     }
 }

@@ -1,28 +1,48 @@
 //! What holds of some of the individuals of a class.
 
 use super::variables::Role;
-use crate::quantified::vocabulary::Field;
+use crate::quantified::Field;
+use crate::slices::lookup;
 use crate::{Cond, Context, Range, Term};
-use bumpalo::Bump;
 
 /// A fact about placeholders and scalars.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::quantified) enum Constraint<'a> {
+pub enum Constraint<'a> {
     Holds(Cond),
     Within(Term, &'a Range),
 }
 
-impl Constraint<'_> {
+impl<'a> Constraint<'a> {
+    pub fn within(cx: &Context<'a>, term: Term, range: Range) -> Self {
+        Self::Within(term, cx.arena().alloc(range))
+    }
+
+    /// That `term` is in `range`, unless its structure says as much.
+    pub fn beyond_structure(cx: &Context<'a>, term: Term, range: Range) -> Option<Self> {
+        (!range.covers(&cx.node(term).range)).then(|| Self::within(cx, term, range))
+    }
+
     /// The same fact about other terms.
-    pub fn map(self, mut change: impl FnMut(Term) -> Option<Term>) -> Option<Self> {
+    pub fn try_map(self, mut change: impl FnMut(Term) -> Option<Term>) -> Option<Self> {
         Some(match self {
             Self::Holds(cond) => Self::Holds(cond.try_map(change)?),
             Self::Within(term, range) => Self::Within(change(term)?, range),
         })
     }
 
-    pub fn all_terms(self, test: impl Fn(Term) -> bool) -> bool {
-        self.map(|term| test(term).then_some(term)).is_some()
+    pub fn map(self, change: impl Fn(Term) -> Term) -> Self {
+        self.try_map(|term| Some(change(term))).unwrap_or(self)
+    }
+
+    pub fn terms(self) -> impl Iterator<Item = Term> {
+        match self {
+            Self::Holds(cond) => [cond.lhs, cond.rhs].into_iter().take(2),
+            Self::Within(term, _) => [term; 2].into_iter().take(1),
+        }
+    }
+
+    pub fn mentions(self, cx: &Context<'_>, part: Term) -> bool {
+        self.terms().any(|term| cx.may_contain(term, part))
     }
 }
 
@@ -32,55 +52,35 @@ impl Constraint<'_> {
 /// The facts are kept apart from the scalars because they say nothing if there is no individual:
 /// "each element is below `n`" must not tell that `n` is positive.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(in crate::quantified) struct Piece<'a> {
+pub struct Piece<'a> {
     pub fields: &'a [(Field, Term)],
     pub facts: &'a [Constraint<'a>],
 }
 
-/// The pieces of a class about which nothing is known.
-pub(super) const ANYTHING: &[Piece<'_>] = &[Piece {
-    fields: &[],
-    facts: &[],
-}];
-
-pub(in crate::quantified) fn collect<T: Copy>(
-    arena: &Bump,
-    items: impl IntoIterator<Item = T>,
-) -> &[T] {
-    arena.alloc_slice_copy(&items.into_iter().collect::<smallvec::SmallVec<[T; 8]>>())
-}
-
 impl<'a> Piece<'a> {
+    /// One individual with these `fields`.
+    pub fn single(cx: &Context<'a>, fields: impl IntoIterator<Item = (Field, Term)>) -> Self {
+        let fields = cx.collect(fields);
+        Self { fields, facts: &[] }
+    }
+
     pub fn get(&self, cx: &Context<'a>, field: Field) -> Option<Term> {
-        let own = self.fields.iter().find(|it| it.0 == field);
-        own.map(|it| it.1).or_else(|| field.placeholder(cx))
+        lookup(self.fields, field).or_else(|| field.placeholder(cx))
     }
 
-    pub fn with_field(self, cx: &Context<'a>, field: Field, value: Term) -> Self {
-        let others = self.fields.iter().copied().filter(|it| it.0 != field);
-        Self {
-            fields: collect(cx.arena(), others.chain([(field, value)])),
-            ..self
-        }
+    pub fn with_field(mut self, cx: &Context<'a>, field: Field, value: Term) -> Self {
+        let others = self.fields.iter().copied().filter(|own| own.0 != field);
+        self.fields = cx.collect(others.chain([(field, value)]));
+        self
     }
 
-    pub fn with_facts(
-        self,
-        cx: &Context<'a>,
-        facts: impl IntoIterator<Item = Constraint<'a>>,
-    ) -> Self {
+    pub fn with_facts(mut self, cx: &Context<'a>, mut facts: Vec<Constraint<'a>>) -> Self {
         cx.spend(self.facts.len() / 8);
-        let mut new = facts
-            .into_iter()
-            .filter(|fact| !self.facts.contains(fact))
-            .peekable();
-        if new.peek().is_none() {
-            return self;
+        facts.retain(|fact| !self.facts.contains(fact));
+        if !facts.is_empty() {
+            self.facts = cx.collect(self.facts.iter().copied().chain(facts));
         }
-        Self {
-            facts: collect(cx.arena(), self.facts.iter().copied().chain(new)),
-            ..self
-        }
+        self
     }
 
     /// `term`, in which a placeholder stands for its field, as it is in this piece.
@@ -88,47 +88,34 @@ impl<'a> Piece<'a> {
         if self.fields.is_empty() {
             return Some(term);
         }
-        cx.rewrite(term, &mut |part| match Role::of(cx, part) {
-            Role::Placeholder => self
-                .fields
-                .iter()
-                .find(|it| it.0.placeholder(cx) == Some(part))
-                .map(|it| it.1),
-            _ => None,
+        cx.rewrite(term, &mut |part| {
+            let is_placeholder = Role::of(cx, part) == Role::Placeholder;
+            let is_it = |own: &&(Field, _)| is_placeholder && own.0.placeholder(cx) == Some(part);
+            Some(self.fields.iter().find(is_it)?.1)
         })
+    }
+
+    pub fn read_fact(&self, cx: &Context<'a>, fact: Constraint<'a>) -> Option<Constraint<'a>> {
+        fact.try_map(|term| self.read(cx, term))
     }
 
     /// Adds conditions on the fields.
     pub fn such_that(self, cx: &Context<'a>, conds: &[Cond]) -> Self {
-        let facts = conds
-            .iter()
-            .filter_map(|&cond| Constraint::Holds(cond).map(|term| self.read(cx, term)));
-        self.with_facts(cx, facts)
+        let read = |&cond| self.read_fact(cx, Constraint::Holds(cond));
+        self.with_facts(cx, conds.iter().filter_map(read).collect())
     }
 
     /// The piece with `change`, which must keep values, applied to each term.
-    pub fn rewritten(self, cx: &Context<'a>, change: &impl Fn(Term) -> Term) -> Self {
-        if self.all_terms(|term| change(term) == term) {
-            return self;
+    pub fn rewritten(mut self, cx: &Context<'a>, change: impl Fn(Term) -> Term + Copy) -> Self {
+        if !self.all_terms(|term| change(term) == term) {
+            self.fields = cx.collect(self.fields.iter().map(|own| (own.0, change(own.1))));
+            self.facts = cx.collect(self.facts.iter().map(|fact| fact.map(change)));
         }
-        Self {
-            fields: collect(
-                cx.arena(),
-                self.fields
-                    .iter()
-                    .map(|&(field, term)| (field, change(term))),
-            ),
-            facts: collect(
-                cx.arena(),
-                self.facts
-                    .iter()
-                    .filter_map(|fact| fact.map(|term| Some(change(term)))),
-            ),
-        }
+        self
     }
 
     pub fn all_terms(&self, test: impl Fn(Term) -> bool) -> bool {
-        self.fields.iter().all(|it| test(it.1))
-            && self.facts.iter().all(|fact| fact.all_terms(&test))
+        let stated = self.facts.iter().flat_map(|fact| fact.terms());
+        self.fields.iter().map(|own| own.1).chain(stated).all(test)
     }
 }

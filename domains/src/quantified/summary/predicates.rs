@@ -1,56 +1,45 @@
 //! The numeric side's part in the shared predicates: sizes, counts and comparisons.
 
 use super::Summaries;
-use super::piece::{Constraint, Piece, collect};
+use super::piece::Constraint::Holds;
+use super::piece::{Constraint, Piece};
 use super::repartition::size_limits;
 use super::variables::{Role, for_parameter};
-use crate::quantified::classes::{Class, Size};
-use crate::quantified::exchange::{Classes, Exchange, Tuple, with_last};
-use crate::quantified::sides::Update;
-use crate::quantified::truth::Truth;
-use crate::quantified::vocabulary::{Definition, Field, Number, Predicate, Reading, Sort, Test};
+use crate::quantified::{
+    Class, Classes, Definition, Exchange, Field, Number, Predicate, Reading, Size, Sort, Test,
+    Truth, Tuple, Update, with_last,
+};
 use crate::{Comparison, Cond, Context, Domain, Sign, Sum, Term, Width};
 
 /// The classes that own a count of `predicate`, each with the arguments that come before the
 /// counted node.
 fn owners(facts: &Exchange<'_>, predicate: Predicate) -> Vec<(Class, Tuple)> {
     let signature = &facts.vocabulary.predicates[predicate.0];
-    let Some((_, sorts)) = signature
-        .sorts
-        .split_last()
-        .filter(|_| signature.is_counted)
-    else {
-        return Vec::new();
-    };
-    let owner = |tuple: Tuple| (tuple.first().copied().unwrap_or(Class::GLOBAL), tuple);
-    facts.tuples_of(sorts).into_iter().map(owner).collect()
+    let owner = |row: Tuple| (row.first().copied().unwrap_or(Class::GLOBAL), row);
+    match &signature.sorts[..] {
+        [row @ .., _] if signature.is_counted => {
+            facts.tuples_of(row).into_iter().map(owner).collect()
+        }
+        _ => Vec::new(),
+    }
 }
 
 impl<'a, D: Domain<'a>> Summaries<'a, D> {
-    pub(super) fn exchange_sizes(
-        mut self,
-        cx: &Context<'a>,
-        facts: &mut Exchange<'a>,
-    ) -> Option<Self> {
+    pub fn exchange_sizes(mut self, cx: &Context<'a>, facts: &mut Exchange<'a>) -> Option<Self> {
         for class in facts.classes() {
             let Some(size) = self.size(class) else {
-                self = self.exchange_witness(cx, facts, class)?;
+                self.exchange_witness(cx, facts, class)?;
                 continue;
             };
-            let zero = cx.constant(Width::W64, 0);
-            let is_empty = || match facts.size(class) {
-                Size::Any => self.decides(cx, Cond::new(Comparison::ULE, size, zero)),
-                _ => None,
-            };
-            match self.classes[class.0]
-                .pieces
-                .is_empty()
-                .then_some(true)
-                .or_else(is_empty)
-            {
-                Some(true) => facts.refute(&[class])?,
-                Some(false) => facts.inhabit(class)?,
-                None => {}
+            let is_zero = Cond::new(Comparison::ULE, size, cx.word(0));
+            if self.pieces(class).is_empty() {
+                facts.refute(&[class])?;
+            } else if facts.size(class) == Size::Any {
+                match self.decides(cx, is_zero) {
+                    Some(true) => facts.refute(&[class])?,
+                    Some(false) => facts.inhabit(class)?,
+                    None => {}
+                }
             }
             self = match facts.size(class) {
                 Size::Empty => self.make_empty(cx, size)?,
@@ -62,61 +51,44 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
     }
 
     fn make_empty(self, cx: &Context<'a>, size: Term) -> Option<Self> {
-        let (sum, zero) = (Sum::of(cx, size), cx.constant(Width::W64, 0));
-        // Sizes are never negative, so if their sum is zero then so is each.
-        if sum.constant() == 0
-            && sum
-                .addends()
-                .iter()
-                .all(|it| it.1 == 1 && Role::of(cx, it.0) == Role::Size)
-        {
-            return sum
-                .addends()
-                .iter()
-                .try_fold(self, |state, it| state.equate(cx, it.0, zero));
+        let (sum, zero) = (Sum::of(cx, size), cx.word(0));
+        let is_size = |&(term, factor): &_| factor == 1 && Role::of(cx, term) == Role::Size;
+        if sum.constant() != 0 || !sum.addends().iter().all(is_size) {
+            return self.equate(cx, size, zero);
         }
-        self.equate(cx, size, zero)
+        // Sizes are never negative, so if their sum is zero then so is each.
+        sum.addends()
+            .iter()
+            .try_fold(self, |state, addend| state.equate(cx, addend.0, zero))
     }
 
     /// A count lies between the sizes of the classes that must count and of those that may. If it
     /// is at either end, the classes in doubt are settled.
-    pub(super) fn exchange_counts(
-        mut self,
-        cx: &Context<'a>,
-        facts: &mut Exchange<'a>,
-    ) -> Option<Self> {
+    pub fn exchange_counts(mut self, cx: &Context<'a>, facts: &mut Exchange<'a>) -> Option<Self> {
         for (predicate, _) in facts.vocabulary.iter() {
-            for (owner, tuple) in owners(facts, predicate) {
-                let Some(count) = self
-                    .field(owner, Field::Count(predicate))
-                    .filter(|_| facts.size(owner) == Size::One)
-                else {
+            for (owner, row) in owners(facts, predicate) {
+                let count = self.field(owner, Field::Count(predicate));
+                let Some(count) = count.filter(|_| facts.is_single(owner)) else {
                     continue;
                 };
-                let having = |truth| -> Classes {
-                    let nodes = facts.of_sort(Sort::Node).into_iter();
+                let [sure, doubtful] = [Truth::TRUE, Truth::UNKNOWN].map(|truth| {
+                    let mut nodes = facts.of_sort(Sort::Node);
+                    nodes.retain(|node| facts.get(predicate, &with_last(&row, *node)) == truth);
                     nodes
-                        .filter(|&node| facts.get(predicate, &with_last(&tuple, node)) == truth)
-                        .collect()
-                };
-                let doubtful = having(Truth::UNKNOWN);
-                let (Some(least), Some(slack)) = (
-                    self.total(cx, having(Truth::TRUE)),
-                    self.total(cx, doubtful.clone()),
-                ) else {
+                });
+                let totals = self.total(cx, sure).zip(self.total(cx, doubtful.clone()));
+                let Some((least, slack)) = totals else {
                     continue;
                 };
                 if doubtful.is_empty() {
                     self = self.equate(cx, count, least)?;
                     continue;
                 }
-                let bounds = [(least, count), (count, cx.add(least, slack))]
-                    .map(|(a, b)| Cond::new(Comparison::ULE, a, b));
-                for (bound, counts) in bounds.into_iter().zip([false, true]) {
-                    self = self.constrain(cx, Constraint::Holds(bound))?;
-                    if self.proves(cx, Cond::new(Comparison::ULE, bound.rhs, bound.lhs)) {
+                for (a, b, counts) in [(least, count, false), (count, cx.add(least, slack), true)] {
+                    self = self.assume(cx, Cond::new(Comparison::ULE, a, b))?;
+                    if self.proves(cx, Cond::new(Comparison::ULE, b, a)) {
                         for &node in &doubtful {
-                            facts.refine(predicate, &with_last(&tuple, node), Truth::of(counts))?;
+                            facts.refine(predicate, &with_last(&row, node), Truth::of(counts))?;
                         }
                     }
                 }
@@ -125,96 +97,71 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
         Some(self)
     }
 
-    pub(super) fn update_count(
-        mut self,
+    /// Brings any count of `predicate` up to date.
+    pub fn update_count(
+        &mut self,
         cx: &Context<'a>,
         predicate: Predicate,
         update: &mut Update<'a>,
-    ) -> Self {
+    ) {
         let field = Field::Count(predicate);
-        for (owner, tuple) in owners(&update.after, predicate) {
+        for (owner, row) in owners(&update.after, predicate) {
             let (mut gained, mut lost, mut is_exact) = (Classes::new(), Classes::new(), true);
             for node in update.after.of_sort(Sort::Node) {
-                let tuple = with_last(&tuple, node);
-                let before = if update.born == Some(node) {
-                    Truth::FALSE
-                } else {
-                    update.before.get(predicate, &tuple)
-                };
-                match (
-                    before.definite(),
-                    update.after.get(predicate, &tuple).definite(),
-                ) {
-                    (Some(false), Some(true)) => gained.push(node),
-                    (Some(true), Some(false)) => lost.push(node),
-                    (Some(_), Some(_)) => {}
-                    _ => {
-                        is_exact &= update.born != Some(node)
-                            && update.changes.get(predicate, &tuple) == Truth::VACUOUS
-                    }
+                let (tuple, is_born) = (with_last(&row, node), update.born == Some(node));
+                let before = update.before.get(predicate, &tuple);
+                let before = if is_born { Truth::FALSE } else { before };
+                match (before, update.after.get(predicate, &tuple)) {
+                    (Truth::FALSE, Truth::TRUE) => gained.push(node),
+                    (Truth::TRUE, Truth::FALSE) => lost.push(node),
+                    (Truth::TRUE, Truth::TRUE) | (Truth::FALSE, Truth::FALSE) => {}
+                    _ => is_exact &= !is_born && !update.has_changed(predicate, &tuple),
                 }
             }
             if is_exact && gained.is_empty() && lost.is_empty() {
                 continue;
             }
             update.fields.push((owner, field));
-            self = if update.after.size(owner) == Size::One {
-                let exact = || {
-                    Some(cx.sub(
-                        cx.add(self.field(owner, field)?, self.total(cx, gained)?),
-                        self.total(cx, lost)?,
-                    ))
-                };
-                let count = is_exact
-                    .then(exact)
-                    .flatten()
-                    .unwrap_or_else(|| Role::Value.fresh(cx, Width::W64));
-                self.with_field(cx, owner, field, count)
-            } else {
-                self.forget(cx, owner, field)
-            };
+            if !update.after.is_single(owner) {
+                self.forget(cx, owner, field);
+                continue;
+            }
+            let exact = self
+                .field(owner, field)
+                .filter(|_| is_exact)
+                .and_then(|old| {
+                    let raised = cx.add(old, self.total(cx, gained)?);
+                    Some(cx.sub(raised, self.total(cx, lost)?))
+                });
+            let count = exact.unwrap_or_else(|| Role::Value.fresh(cx, Width::W64));
+            self.set_field(cx, owner, field, count);
         }
-        self
     }
 
-    fn forget(self, cx: &Context<'a>, class: Class, field: Field) -> Self {
-        let is_unrelated = |term| {
+    fn forget(&mut self, cx: &Context<'a>, class: Class, field: Field) {
+        self.set_pieces(cx, class, self.folded(cx, self.pieces(class)));
+        let stays = |fact: &Constraint<'a>| {
             field
                 .placeholder(cx)
-                .is_none_or(|own| !cx.may_contain(term, own))
+                .is_none_or(|own| !fact.mentions(cx, own))
         };
-        self.with_pieces(cx, class, self.folded(cx, self.classes[class.0].pieces))
-            .map_pieces(cx, class, |piece| Piece {
-                facts: collect(
-                    cx.arena(),
-                    piece
-                        .facts
-                        .iter()
-                        .copied()
-                        .filter(|fact| fact.all_terms(is_unrelated)),
-                ),
-                ..piece
-            })
+        self.map_pieces(cx, class, |mut piece| {
+            piece.facts = cx.collect(piece.facts.iter().copied().filter(stays));
+            piece
+        });
     }
 
     fn reading(&self, cx: &Context<'a>, reading: Reading, tuple: &[Class]) -> Option<Term> {
         match reading {
             Reading::Global(field) => self.field(Class::GLOBAL, field),
-            Reading::Of(position, field) => match self.classes[tuple[position].0].pieces {
-                [piece] => for_parameter(cx, piece.get(cx, field)?, position),
-                _ => None,
-            },
-            Reading::Entry {
-                node,
-                offset,
-                index,
-            } => {
+            Reading::Of(at, field) => for_parameter(cx, self.piece(tuple[at])?.get(cx, field)?, at),
+            Reading::Entry(offset, node, index) => {
                 let index = self.field(tuple[index], Field::Index)?;
-                let [piece] = self.classes[tuple[node].0].pieces else {
-                    return None;
+                let is_it = |own: &&(Field, Term)| match own.0 {
+                    Field::Entry(array, at) => array == offset && self.resolve(cx, at) == index,
+                    _ => false,
                 };
-                let is_it = |field| matches!(field, Field::Entry(array, at) if array == offset && self.resolve(cx, at) == index);
-                piece.fields.iter().find(|it| is_it(it.0)).map(|it| it.1)
+                Some(self.piece(tuple[node])?.fields.iter().find(is_it)?.1)
             }
         }
     }
@@ -222,52 +169,34 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
     /// `test` on one individual from each class of `tuple`.
     fn instance(&self, cx: &Context<'a>, test: &Test, tuple: &[Class]) -> Option<Cond> {
         let term = |number: &Number| {
-            number.parts.iter().try_fold(
-                cx.constant(Width::W64, number.constant),
-                |sum, &(reading, factor)| {
-                    let value = cx.resize(
-                        self.reading(cx, reading, tuple)?,
-                        Sign::Unsigned,
-                        Width::W64,
-                    );
-                    Some(cx.add_scaled(sum, self.resolve(cx, value), factor))
-                },
-            )
+            let mut sum = cx.word(number.constant);
+            for &(reading, factor) in &number.parts {
+                let value = self.reading(cx, reading, tuple)?;
+                let value = cx.resize(value, Sign::Unsigned, Width::W64);
+                sum = cx.add_scaled(sum, self.resolve(cx, value), factor);
+            }
+            Some(sum)
         };
-        Some(Cond::new(
-            test.comparison,
-            term(&test.operands[0])?,
-            term(&test.operands[1])?,
-        ))
+        let [lhs, rhs] = &test.operands;
+        Some(Cond::new(test.comparison, term(lhs)?, term(rhs)?))
     }
 
     /// This state, with what is known of one individual from each class of `tuple`.
     fn drawing(&self, cx: &Context<'a>, facts: &Exchange<'a>, tuple: &[Class]) -> Option<Self> {
         let mut known = Vec::new();
-        for (position, &class) in tuple
-            .iter()
-            .enumerate()
-            .filter(|it| facts.size(*it.1) != Size::One)
-        {
-            let [piece] = self.classes[class.0].pieces else {
+        for (position, &class) in tuple.iter().enumerate() {
+            let Some(piece) = self.piece(class).filter(|_| !facts.is_single(class)) else {
                 continue;
             };
-            known.extend(
-                piece
-                    .facts
-                    .iter()
-                    .filter_map(|fact| fact.map(|term| for_parameter(cx, term, position))),
-            );
-            if facts.sort(class) == Sort::Integer {
-                // The one summary of integers holds those that are in no singleton.
-                let own = self.reading(cx, Reading::Of(position, Field::Index), tuple);
-                let others = facts
-                    .of_sort(Sort::Integer)
-                    .into_iter()
-                    .filter_map(|it| own.zip(self.field(it, Field::Index)));
-                known.extend(
-                    others.map(|(own, other)| Constraint::Holds(Cond::equal(own, other).negated())),
-                );
+            let rename = |term| for_parameter(cx, term, position);
+            known.extend(piece.facts.iter().filter_map(|fact| fact.try_map(rename)));
+            // The one summary of integers holds those that are in no singleton.
+            if facts.sort(class) == Sort::Integer
+                && let Some(own) = self.reading(cx, Reading::Of(position, Field::Index), tuple)
+            {
+                let others = facts.of_sort(Sort::Integer).into_iter();
+                let indices = others.filter_map(|other| self.field(other, Field::Index));
+                known.extend(indices.map(|index| Holds(Cond::equal(own, index).negated())));
             }
         }
         self.supposing(cx, &known)
@@ -277,11 +206,7 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
         self.decides(cx, cond).map_or(Truth::UNKNOWN, Truth::of)
     }
 
-    pub(super) fn exchange_tests(
-        mut self,
-        cx: &Context<'a>,
-        facts: &mut Exchange<'a>,
-    ) -> Option<Self> {
+    pub fn exchange_tests(mut self, cx: &Context<'a>, facts: &mut Exchange<'a>) -> Option<Self> {
         for (predicate, signature) in facts.vocabulary.iter() {
             let Definition::Test(test) = &signature.definition else {
                 continue;
@@ -290,62 +215,26 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
                 let Some(cond) = self.instance(cx, test, &tuple) else {
                     continue;
                 };
-                let are_single = tuple.iter().all(|&it| facts.size(it) == Size::One);
-                match (facts.get(predicate, &tuple).definite(), &tuple[..]) {
-                    (None, _) => {
-                        let truth = self
-                            .drawing(cx, facts, &tuple)
-                            .map_or(Truth::VACUOUS, |it| it.truth(cx, cond));
-                        facts.refine(predicate, &tuple, truth)?;
-                    }
-                    (Some(holds), _) if are_single => {
-                        self = self.constrain(cx, Constraint::Holds(cond.with_outcome(holds)))?
-                    }
-                    (Some(holds), &[class]) if facts.sort(class) == Sort::Node => {
-                        self = self.map_pieces(cx, class, |it| {
-                            it.with_facts(cx, [Constraint::Holds(cond.with_outcome(holds))])
-                        });
-                    }
-                    (Some(_), _) => {}
+                let Some(holds) = facts.get(predicate, &tuple).definite() else {
+                    let drawn = self.drawing(cx, facts, &tuple);
+                    let truth = drawn.map_or(Truth::VACUOUS, |state| state.truth(cx, cond));
+                    facts.refine(predicate, &tuple, truth)?;
+                    continue;
+                };
+                let cond = cond.with_outcome(holds);
+                if tuple.iter().all(|&class| facts.is_single(class)) {
+                    self = self.assume(cx, cond)?;
+                } else if tuple.len() == 1 && facts.sort(tuple[0]) == Sort::Node {
+                    let add = |piece: Piece<'a>| piece.with_facts(cx, vec![Holds(cond)]);
+                    self.map_pieces(cx, tuple[0], add);
                 }
             }
         }
         Some(self)
     }
 
-    fn is_written(
-        &self,
-        cx: &Context<'a>,
-        reading: Reading,
-        tuple: &[Class],
-        update: &Update<'a>,
-    ) -> bool {
-        update
-            .fields
-            .iter()
-            .any(|&(class, written)| match (reading, written) {
-                (Reading::Global(field), _) => (Class::GLOBAL, field) == (class, written),
-                (Reading::Of(position, field), _) => (tuple[position], field) == (class, written),
-                // The written index is in a singleton, and so not in the summary of integers.
-                (
-                    Reading::Entry {
-                        node,
-                        offset,
-                        index,
-                    },
-                    Field::Entry(array, at),
-                ) => {
-                    let may_be_it = |own| !self.proves(cx, Cond::equal(own, at).negated());
-                    (tuple[node], offset) == (class, array)
-                        && self
-                            .field(tuple[index], Field::Index)
-                            .is_some_and(may_be_it)
-                }
-                (Reading::Entry { .. }, _) => false,
-            })
-    }
-
-    pub(super) fn update_test(
+    /// Brings `predicate` up to date, if it is a test. `before` is this side before the assignment.
+    pub fn update_test(
         &self,
         cx: &Context<'a>,
         before: &Self,
@@ -355,10 +244,26 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
         let Definition::Test(test) = update.after.vocabulary.definition(predicate) else {
             return;
         };
+        // The placeholder of a field that was forgotten does not stand for its old value.
+        let is_comparable = update
+            .fields
+            .iter()
+            .all(|own| update.after.is_single(own.0));
         for tuple in update.after.tuples(predicate) {
-            let mut readings = test.operands.iter().flat_map(|it| &it.parts);
-            let is_new = update.born.is_some_and(|born| tuple.contains(&born));
-            if !is_new && !readings.any(|it| self.is_written(cx, it.0, &tuple, update)) {
+            let is_hit = |reading, (class, written)| match (reading, written) {
+                (Reading::Global(field), _) => (Class::GLOBAL, field) == (class, written),
+                (Reading::Of(position, field), _) => (tuple[position], field) == (class, written),
+                // The written index is in a singleton, and so not in the summary of integers.
+                (Reading::Entry(offset, node, index), Field::Entry(array, at)) => {
+                    let own = self.field(tuple[index], Field::Index);
+                    (tuple[node], offset) == (class, array)
+                        && own.is_some_and(|own| !self.are_apart(cx, own, at))
+                }
+                (Reading::Entry(..), _) => false,
+            };
+            let is_written = |reading| update.fields.iter().any(|&field| is_hit(reading, field));
+            let mut parts = test.operands.iter().flat_map(|number| &number.parts);
+            if !update.is_new(&tuple) && !parts.any(|part| is_written(part.0)) {
                 continue;
             }
             let state = self.drawing(cx, &update.after, &tuple);
@@ -366,25 +271,15 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
                 update.record(predicate, &tuple, Truth::UNKNOWN, Truth::UNKNOWN);
                 continue;
             };
-            // The placeholder of a field that was forgotten does not stand for its old value.
-            let is_comparable = update
-                .fields
-                .iter()
-                .all(|it| update.after.size(it.0) == Size::One);
             let old = before.instance(cx, test, &tuple).filter(|_| is_comparable);
             let may_become = |value: bool| {
-                old.is_none_or(|old| {
-                    let supposed =
-                        state.supposing(cx, &[Constraint::Holds(old.with_outcome(!value))]);
-                    supposed.is_some_and(|it| !it.proves(cx, new.with_outcome(!value)))
-                })
+                let Some(old) = old else { return true };
+                let supposed = state.supposing(cx, &[Holds(old.with_outcome(!value))]);
+                supposed.is_some_and(|state| !state.proves(cx, new.with_outcome(!value)))
             };
-            update.record(
-                predicate,
-                &tuple,
-                state.truth(cx, new),
-                Truth::new(may_become(true), may_become(false)),
-            );
+            let truth = state.truth(cx, new);
+            let change = Truth::new(may_become(true), may_become(false));
+            update.record(predicate, &tuple, truth, change);
         }
     }
 }

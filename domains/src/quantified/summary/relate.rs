@@ -5,7 +5,8 @@
 //! how a counter that is 1, 2 and `k + 1` on three members is found to be the size of a class.
 
 use super::variables::Role;
-use crate::affine::{Column, Howell};
+use crate::affine::{Column, Howell, system_for};
+use crate::slices::intern;
 use crate::{Context, Position, Sum, Term};
 
 /// The unknown for the name at each place in `columns` is numbered from here, after all others.
@@ -58,25 +59,12 @@ impl Relations {
         let mut entries = Vec::new();
         for (member, &value) in values.iter().enumerate() {
             let sum = Sum::of(cx, cx.offset(value, constant.wrapping_neg()));
-            let addends = sum
-                .addends()
-                .iter()
-                .map(|&(term, factor)| (Some(term), factor));
+            let addends = sum.addends().iter().map(|own| (Some(own.0), own.1));
             for (term, factor) in addends.chain([(None, sum.constant())]) {
-                let unknown = place(
-                    &mut self.addends,
-                    |&addend| addend == (member, term),
-                    (member, term),
-                );
-                entries.push((unknown as Column, factor));
+                entries.push((intern(&mut self.addends, (member, term)) as Column, factor));
             }
         }
-        let at = place(
-            &mut self.systems,
-            |system| system.width == width,
-            Howell::new(width),
-        );
-        let system = &mut self.systems[at];
+        let system = system_for(&mut self.systems, width);
         cx.spend(system.rows().len() + entries.len() * self.addends.len() / 64);
         let mut rest = system.reduce(system.row(entries));
         let (unexplained, names) =
@@ -100,12 +88,4 @@ impl Relations {
         }
         None
     }
-}
-
-/// The place in `list` of the item that `is_wanted`. If there is none, `new` is added.
-fn place<T>(list: &mut Vec<T>, is_wanted: impl Fn(&T) -> bool, new: T) -> usize {
-    list.iter().position(is_wanted).unwrap_or_else(|| {
-        list.push(new);
-        list.len() - 1
-    })
 }

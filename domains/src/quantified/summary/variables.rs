@@ -1,6 +1,6 @@
 //! The variables that the numeric side adds to those of the program.
 
-use crate::quantified::vocabulary::Field;
+use crate::quantified::Field;
 use crate::{Context, Position, Shape, Term, Var, Width};
 
 /// These bits of a variable's slot say what it is for. Other variables have 0, 2 (cells) or 8
@@ -10,7 +10,7 @@ const PARAMETER_SHIFT: u32 = 25;
 
 /// What a variable stands for, in the order in which equations are solved for them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::quantified) enum Role {
+pub enum Role {
     /// A field of one individual.
     Value = 1,
     /// Any term of the program.
@@ -33,13 +33,8 @@ impl Role {
     }
 
     pub fn variable(self, cx: &Context<'_>, width: Width, at: Position, number: u32) -> Term {
-        cx.var(
-            width,
-            Var {
-                at,
-                slot: (self as u32) << ROLE_SHIFT | number,
-            },
-        )
+        let slot = (self as u32) << ROLE_SHIFT | number;
+        cx.var(width, Var { at, slot })
     }
 
     /// A variable that no state mentions yet.
@@ -47,19 +42,25 @@ impl Role {
         self.variable(cx, width, Position::END, cx.term_count() as u32)
     }
 
+    /// Visits the variables with this role in `term`. Returns `None` if it is too large to see all.
+    pub fn visit(self, cx: &Context<'_>, term: Term, mut visit: impl FnMut(Term)) -> Option<Term> {
+        cx.rewrite(term, &mut |part| {
+            if Self::of(cx, part) == self {
+                visit(part);
+            }
+            None
+        })
+    }
+
     /// Whether a variable with this role may occur in `term`.
     pub fn occurs_in(self, cx: &Context<'_>, term: Term) -> bool {
         let mut found = false;
-        let walked = cx.rewrite(term, &mut |part| {
-            found |= Self::of(cx, part) == self;
-            None
-        });
-        found || walked.is_none()
+        self.visit(cx, term, |_| found = true).is_none() || found
     }
 }
 
 impl Field {
-    pub(in crate::quantified) fn width(self) -> Width {
+    pub fn width(self) -> Width {
         match self {
             Self::Stored(_, width) => width,
             _ => Width::W64,
@@ -67,7 +68,7 @@ impl Field {
     }
 
     /// The dimension of this field in a summary. The entries of an array in a node have none.
-    pub(in crate::quantified) fn placeholder(self, cx: &Context<'_>) -> Option<Term> {
+    pub fn placeholder(self, cx: &Context<'_>) -> Option<Term> {
         let number = match self {
             Self::Index => 0,
             Self::Stored(offset, _) => 1 << 16 | u32::from(offset),
@@ -80,7 +81,7 @@ impl Field {
 }
 
 /// The placeholder of [`Field::Index`].
-pub(in crate::quantified) fn index_placeholder(cx: &Context<'_>) -> Term {
+pub fn index_placeholder(cx: &Context<'_>) -> Term {
     Role::Placeholder.variable(cx, Width::W64, Position::START, 0)
 }
 
@@ -94,4 +95,9 @@ pub(super) fn for_parameter(cx: &Context<'_>, term: Term, position: usize) -> Op
         }
         _ => None,
     })
+}
+
+/// Whether `term` has none of the variables that a join renames.
+pub(super) fn survives(cx: &Context<'_>, term: Term) -> bool {
+    !Role::Value.occurs_in(cx, term) && !Role::Size.occurs_in(cx, term)
 }

@@ -6,36 +6,24 @@
 //! ```
 
 use super::Summaries;
-use super::equations::impose;
 use super::piece::Constraint;
+use super::piece::Constraint::Holds;
 use super::variables::{Role, index_placeholder};
-use crate::quantified::classes::{Class, Size};
-use crate::quantified::exchange::Exchange;
+use crate::quantified::{Class, Exchange, MOST_BOUNDS};
 use crate::{Comparison, Cond, Context, Domain, Sign, Term};
-
-/// How many of the scalars that bound the fields of one class are looked at.
-const MOST_BOUNDS: usize = 4;
 
 impl<'a, D: Domain<'a>> Summaries<'a, D> {
     /// Whether some class is described in terms of a scalar, so that an exchange can have news.
-    pub(in crate::quantified) fn has_scalar_bounds(&self, cx: &Context<'a>) -> bool {
+    pub fn has_scalar_bounds(&self, cx: &Context<'a>) -> bool {
         (0..self.classes.len()).any(|at| !self.scalar_bounds(cx, Class(at)).is_empty())
     }
 
     /// The scalars that a field of every individual of `class` is compared with.
     fn scalar_bounds(&self, cx: &Context<'a>, class: Class) -> Vec<(Term, Sign)> {
-        let [piece] = self.classes[class.0].pieces else {
-            return Vec::new();
-        };
         let mut bounds = Vec::new();
-        for fact in piece.facts {
-            let Constraint::Holds(cond) = *fact else {
-                continue;
-            };
-            let sign = cond
-                .comparison
-                .order()
-                .map_or(Sign::Unsigned, |order| order.0);
+        for fact in self.piece(class).into_iter().flat_map(|piece| piece.facts) {
+            let Holds(cond) = *fact else { continue };
+            let sign = cond.comparison.sign();
             for (bound, other) in [(cond.lhs, cond.rhs), (cond.rhs, cond.lhs)] {
                 if bounds.len() < MOST_BOUNDS
                     && other != index_placeholder(cx)
@@ -52,27 +40,26 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
 
     /// The numeric side's turn for a class whose size has no term.
     pub(super) fn exchange_witness(
-        mut self,
+        &mut self,
         cx: &Context<'a>,
         facts: &mut Exchange<'a>,
         class: Class,
-    ) -> Option<Self> {
+    ) -> Option<()> {
         let bounds = self.scalar_bounds(cx, class);
-        if bounds.is_empty() || facts.size(class) == Size::Empty {
-            return Some(self);
+        if bounds.is_empty() || facts.is_empty(class) {
+            return Some(());
         }
-        let Some(witness) = self.supposing(cx, self.classes[class.0].pieces[0].facts) else {
-            facts.refute(&[class])?;
-            return Some(self);
+        let Some(witness) = self.supposing(cx, self.pieces(class)[0].facts) else {
+            return facts.refute(&[class]);
         };
         // Of an empty class the facts hold whatever the scalars are. Of any other they hold for
         // some value of the placeholders, and so does all that follows and mentions none.
-        if !facts.size(class).is_inhabited() {
-            return Some(self);
+        if !facts.is_inhabited(class) {
+            return Some(());
         }
         for &(bound, sign) in &bounds {
-            let range = cx.arena().alloc(witness.range(cx, bound));
-            self = self.learn(cx, facts, Constraint::Within(bound, range))?;
+            let range = witness.range(cx, bound);
+            self.learn(cx, facts, Constraint::within(cx, bound, range))?;
             for &(other, _) in &bounds {
                 if other == bound || cx.width(other) != cx.width(bound) {
                     continue;
@@ -80,25 +67,25 @@ impl<'a, D: Domain<'a>> Summaries<'a, D> {
                 let orders = [Comparison::Lt(sign), Comparison::Le(sign)];
                 let orders = orders.map(|order| Cond::new(order, bound, other));
                 if let Some(&order) = orders.iter().find(|&&order| witness.proves(cx, order)) {
-                    self = self.learn(cx, facts, Constraint::Holds(order))?;
+                    self.learn(cx, facts, Holds(order))?;
                 }
             }
         }
-        Some(self)
+        Some(())
     }
 
     /// Adds `fact` to the scalars. If that is news, the heap side gets another turn.
     pub(super) fn learn(
-        mut self,
+        &mut self,
         cx: &Context<'a>,
         facts: &mut Exchange<'a>,
         fact: Constraint<'a>,
-    ) -> Option<Self> {
+    ) -> Option<()> {
         if !self.confirms(cx, fact) {
-            self.scalars = impose(cx, self.scalars, fact)?;
+            *self = self.supposing(cx, &[fact])?;
             // A fact that the scalars cannot keep would be news for ever.
             facts.revision += usize::from(self.confirms(cx, fact));
         }
-        Some(self)
+        Some(())
     }
 }

@@ -134,6 +134,7 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
             self.tables.terms[param.index()] = name;
         }
         let state = match body.nodes() {
+            #[expect(deprecated, reason = "the stack may be any")]
             Some(nodes) if block == body.entry() => state.enter(self.cx, nodes, visit.names),
             _ => state,
         };
@@ -339,6 +340,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         self.compute(cursor, inst, formula);
     }
 
+    #[expect(deprecated, reason = "the stack may be any")]
     fn unknown(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst, kind: Kind) {
         let body = self.body;
         for (slot, &result) in body.results(inst).iter().enumerate() {

@@ -1,14 +1,11 @@
 //! The worked examples of section 7 of McCloskey and Sagiv. Where the paper has a list segment,
 //! these have a node that a variable points to and a summary of those that it reaches.
 
-use super::lifetime;
-use crate::quantified::canonical::{Element, Evaluator, NULL, Variable, focus_pointer};
-use crate::quantified::classes::{Class, Drawn, Part, Size};
-use crate::quantified::element::Assignment;
-use crate::quantified::sides::{NumericSide, Write, Written};
-use crate::quantified::truth::Truth;
-use crate::quantified::vocabulary::{Definition, Field, Predicate, Sort};
-use crate::quantified::{FieldType, Specification, Structure};
+use crate::quantified::canonical::{Element, Evaluator, NULL, Variable};
+use crate::quantified::{
+    Class, Definition, Drawn, Field, FieldType, Part, Predicate, Size, Sort, Specification,
+    Structure, Truth,
+};
 use crate::{
     Bump, Comparison, Cond, Context, Differences, Domain, Merge, Pair, Phase, Position, Query,
     Ranges, Subterm, Term, Var, Width,
@@ -29,8 +26,11 @@ fn specification(parameters: &[&str], entry: &[&str], exit: &[&str]) -> Specific
     list.add_predicate("init(n) = exists m: zero(n) && next(n) == m")
         .unwrap();
     let mut function = list.function(parameters, None).unwrap();
-    entry.iter().for_each(|it| function.add_entry(it).unwrap());
-    exit.iter().for_each(|it| function.add_exit(it).unwrap());
+    entry
+        .iter()
+        .for_each(|text| function.add_entry(text).unwrap());
+    exit.iter()
+        .for_each(|text| function.add_exit(text).unwrap());
     function.finish()
 }
 
@@ -60,7 +60,7 @@ fn at_most(a: Term, b: Term) -> Cond {
 /// The one shape that the entry conditions allow.
 fn entered<'a>(cx: &Context<'a>, specification: &'a Specification) -> State<'a> {
     let parameters = [10, 11].map(|slot| variable(cx, slot));
-    let shapes = lifetime::enter(
+    let shapes = State::enter(
         cx,
         specification,
         Scalars::top(),
@@ -82,12 +82,12 @@ fn root(state: &State<'_>, root: u8) -> Class {
 }
 
 fn reach(state: &State<'_>) -> Predicate {
-    state.shared.vocabulary.closures().next().unwrap()
+    state.shared.vocabulary.closures().next().unwrap().0
 }
 
 /// The number of nodes in the list from a parameter.
 fn length<'a>(cx: &Context<'a>, state: &State<'a>, from: u8) -> Term {
-    let facts = state.shared.open();
+    let facts = state.facts();
     let is_reached = |class: &Class| {
         facts
             .get(reach(state), &[root(state, from), *class])
@@ -98,7 +98,7 @@ fn length<'a>(cx: &Context<'a>, state: &State<'a>, from: u8) -> Term {
         .of_sort(Sort::Node)
         .into_iter()
         .filter(is_reached)
-        .map(|it| state.numeric.size(it).unwrap());
+        .map(|class| state.numeric.size(class).unwrap());
     sizes.fold(number(cx, 0), |total, size| cx.add(total, size))
 }
 
@@ -109,7 +109,7 @@ fn joining<'a, T>(
     phase: Phase,
     with: impl FnOnce(&Merge<'_, 'a>, State<'a>) -> T,
 ) -> T {
-    let sides: Vec<Query<'_, 'a>> = states.iter().map(|it| it.numeric.query(cx)).collect();
+    let sides: Vec<Query<'_, 'a>> = states.iter().map(|state| state.query(cx)).collect();
     let mut merge = Merge::new(cx, Position(5), &sides);
     merge.set_phase(phase);
     let members: Vec<_> = states.iter().copied().enumerate().collect();
@@ -176,17 +176,13 @@ fn an_assumption_is_translated_for_each_side() {
     );
     let cx = &Context::new(&arena);
     let start = entered(cx, &specification);
-    let mut facts = start.shared.open();
+    let mut facts = start.facts();
     Evaluator::new(cx, start.heap, &[])
         .force(&mut facts, &specification.exit[0].1, true)
         .unwrap();
-    let next = specification.vocabulary.find(&Definition::Edge(0)).unwrap();
-    let [(state, second)] = focus_pointer(
-        cx,
-        start.saturate(cx, facts).unwrap(),
-        next,
-        &[root(&start, 0)],
-    )[..] else {
+    let next = specification.vocabulary.edge(0).unwrap();
+    let assumed = start.saturate(cx, facts).unwrap();
+    let [(state, second)] = assumed.focus_pointer(cx, next, &[root(&start, 0)])[..] else {
         panic!("the next node is neither null nor `x`");
     };
     let is_small = |class| {
@@ -207,27 +203,27 @@ fn classes_that_are_no_longer_apart_add_their_sizes() {
         entered(cx, &specification),
         [0, 1, 2].map(|slot| variable(cx, slot)),
     );
-    let facts = start.shared.open();
+    let facts = start.facts();
     let before = facts
         .of_sort(Sort::Node)
         .into_iter()
-        .find(|&it| it != root(&start, 0))
+        .find(|&class| class != root(&start, 0))
         .unwrap();
     let (mut parts, share) = (facts.identity(), |size| {
-        Part::new(Sort::Node, size, Drawn::Share, [before])
+        Part::new(Sort::Node, size, Drawn::Share, &[before])
     });
     let (middle, after) = (Class(parts.len()), Class(parts.len() + 1));
     parts[before.0] = share(Size::Any);
     parts.extend([share(Size::One), share(Size::Any)]);
-    let state = start
-        .repartition(cx, start.heap.with(cx, Variable::Value(z), middle), &parts)
-        .unwrap();
-    let [a, b] = [before, after].map(|it| cx.offset(state.numeric.size(it).unwrap(), 1));
+    let mut heap = start.heap;
+    heap.point(cx, Variable::Value(z), middle);
+    let state = start.repartition(cx, heap, &parts).unwrap();
+    let [a, b] = [before, after].map(|class| cx.offset(state.numeric.size(class).unwrap(), 1));
     let mut state = assuming(cx, state, &[Cond::equal(a, n), Cond::equal(b, k)]);
 
-    state.heap = state.heap.with(cx, Variable::Value(z), NULL);
+    state.heap.point(cx, Variable::Value(z), NULL);
     let merged = join(cx, &[state]);
-    assert_eq!(merged.shared.open().of_sort(Sort::Node).len(), 2);
+    assert_eq!(merged.facts().of_sort(Sort::Node).len(), 2);
     assert!(merged.proves(cx, Cond::equal(length(cx, &merged, 0), cx.add(n, k))));
     assert!(
         merged.proves(cx, at_most(number(cx, 1), n))
@@ -248,28 +244,24 @@ fn an_assignment_reaches_the_predicates_of_both_sides() {
     );
     let cx = &Context::new(&arena);
     let before = entered(cx, &specification);
-    let write = Write {
-        class: root(&before, 0),
-        field: VALUE,
-        value: number(cx, 1),
-        written: Written::All,
-    };
-    let after = before.assign(cx, Assignment::Numeric(write), None).unwrap();
+    let written = root(&before, 0);
+    let after = before
+        .write(cx, written, VALUE, number(cx, 1), None)
+        .unwrap();
     let truths = |state: State<'_>, node| {
-        let predicates = specification.vocabulary.iter().filter(|it| {
-            matches!(it.1.definition, Definition::Formula(_)) && it.1.sorts.len() == 1
+        let predicates = specification.vocabulary.iter().filter(|entry| {
+            matches!(entry.1.definition, Definition::Formula(_)) && entry.1.sorts.len() == 1
         });
-        Vec::from_iter(predicates.map(|it| state.shared.open().get(it.0, &[node])))
+        Vec::from_iter(predicates.map(|entry| state.facts().get(entry.0, &[node])))
     };
     let others = after
-        .shared
-        .open()
+        .facts()
         .of_sort(Sort::Node)
         .into_iter()
-        .find(|&it| it != write.class)
+        .find(|&class| class != written)
         .unwrap();
-    assert_eq!(truths(before, write.class), [Truth::TRUE; 2]);
-    assert_eq!(truths(after, write.class), [Truth::FALSE; 2]);
+    assert_eq!(truths(before, written), [Truth::TRUE; 2]);
+    assert_eq!(truths(after, written), [Truth::FALSE; 2]);
     assert_eq!(truths(after, others), [Truth::TRUE; 2]);
 }
 
