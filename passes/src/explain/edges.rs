@@ -1,167 +1,100 @@
 //! The edges into a merge on which a check's condition is false, or alone unknown.
 
-use super::examiner::Parts;
 use super::history::condition_on;
 use super::obstacles::Inquiry;
 use super::proof::Premise;
 use super::{Reason, ReasonKind};
 use crate::analysis::Point;
+use crate::policy::limits::{BINDINGS_OF_AN_EDGE, EDGES_OF_A_SHOWN_MERGE, SHOWN_ORIGINS};
 use clif_opt_domains::{Cond, Edge, Sign, Term};
 use clif_opt_ir_adapter::body::{Block, Def, Formula, Kind, Value};
-
-/// A merge with more edges is not taken apart.
-const MOST_EDGES: usize = 8;
-
-/// How many of its edges are shown.
-const SHOWN: usize = 2;
-
-/// So many of a merge's bindings and parameters are searched.
-const MOST_BINDINGS: usize = 256;
 
 impl Inquiry<'_, '_, '_> {
     /// Takes apart the last merge that the condition's operands come from.
     pub(super) fn edges(&self) -> Vec<Reason> {
-        let (body, facts) = (self.examiner.view.body, self.examiner.view.facts);
-        let sources = self.examiner.sources(self.point);
+        let (examiner, body, facts) = (self.examiner, self.examiner.body, self.facts);
+        let (sources, mut reasons) = (examiner.sources(self.point), Vec::new());
+        let is_small =
+            |block| (2..=EDGES_OF_A_SHOWN_MERGE).contains(&facts.flow.predecessors(block).len());
         let merges = sources.iter().filter_map(|&value| match body.def(value) {
-            Def::Param(block)
-                if (2..=MOST_EDGES).contains(&facts.flow.predecessors(block).len()) =>
-            {
-                Some(block)
-            }
+            Def::Param(block) if is_small(block) => Some(block),
             _ => None,
         });
-        let Some(block) = merges.max_by_key(|&it| facts.positions.head(it)) else {
-            return Vec::new();
+        let Some(block) = merges.max_by_key(|&block| facts.positions.head(block)) else {
+            return reasons;
         };
-        let taken = facts
-            .flow
-            .predecessors(block)
-            .iter()
-            .filter(|&&it| facts.is_taken(it));
-        let sides =
-            Vec::from_iter(taken.filter_map(|&edge| Some((edge, self.on_edge(block, edge)?))));
-        let holds_on_some = sides.iter().any(|it| it.1.1 == Some(true));
-        let at_fault = sides
-            .iter()
-            .filter(|it| it.1.1 == Some(false) || it.1.1.is_none() && holds_on_some);
-        let blame = |&(edge, (needed, outcome)): &(Edge, (Cond, Option<bool>))| {
-            let end = Point::end(body, facts, edge.from);
-            let passed = self.passed(block, edge, &sources);
-            let list = Vec::from_iter(
-                passed
-                    .iter()
-                    .map(|(param, arg)| format!("{param} is {arg}")),
-            )
-            .join(" and ");
-            let needed = self.examiner.view.words(end).cond(needed);
-            let verdict = if outcome.is_some() {
-                "is false"
-            } else {
-                "is known only on other edges"
-            };
-            let text = format!(
-                "on the edge to block{}, {list}, and `{needed}` {verdict}",
-                block.0
-            );
-            let wraps = passed
-                .into_iter()
-                .filter_map(move |it| self.sure_wrap(it.1, end));
-            wraps.chain([Reason::at(
-                self.examiner.site(end.seen),
-                ReasonKind::Edge,
-                text,
-            )])
-        };
-        at_fault.take(SHOWN).flat_map(blame).collect()
+        let taken = examiner.view.taken_edges(block);
+        let mut sides = Vec::from_iter(taken.filter_map(|edge| self.on_edge(block, edge)));
+        let holds_on_some = sides.iter().any(|&(.., outcome)| outcome == Some(true));
+        sides.retain(|&(.., outcome)| outcome.map_or(holds_on_some, |holds| !holds));
+        for &(edge, needed, outcome) in sides.iter().take(SHOWN_ORIGINS) {
+            let (end, mut passed) = (Point::end(body, facts, edge.from), Vec::new());
+            let pairs = body.params(block).iter().zip(&body.target(edge).args);
+            for (param, &arg) in pairs.take(BINDINGS_OF_AN_EDGE) {
+                if sources.contains(param) {
+                    passed.push(format!("{param} is {arg}"));
+                    reasons.extend(self.sure_wrap(arg, end));
+                }
+            }
+            let (number, passed) = (block.0, passed.join(" and "));
+            let needed = examiner.view.words(end).cond(needed);
+            let verdict = outcome.map_or("is known only on other edges", |_| "is false");
+            let text = format!("on the edge to block{number}, {passed}, and `{needed}` {verdict}");
+            reasons.push(ReasonKind::Edge.at(examiner.site(end.seen), text));
+        }
+        reasons
     }
 
     /// What the goal comes to on `edge`, and its outcome there. It holds if the check is not reached.
-    fn on_edge(&self, block: Block, edge: Edge) -> Option<(Cond, Option<bool>)> {
-        let (view, facts) = (self.examiner.view, self.examiner.view.facts);
-        let side = facts
-            .merged(block)
-            .edges
-            .iter()
-            .position(|&it| it == edge)
-            .unwrap_or(usize::MAX);
+    fn on_edge(&self, block: Block, edge: Edge) -> Option<(Edge, Cond, Option<bool>)> {
         let moved = |cond: Cond| {
-            Some(Cond::new(
-                cond.comparison,
-                self.on_side(block, side, cond.lhs)?,
-                self.on_side(block, side, cond.rhs)?,
-            ))
+            let [lhs, rhs] = [cond.lhs, cond.rhs].map(|side| self.before_merge(block, edge, side));
+            Some(Cond::new(cond.comparison, lhs?, rhs?))
         };
-        let goal = moved(self.goal)?;
-        let tests = self.related.iter().filter_map(|it| moved(it.1));
-        let premises: Parts<_> = condition_on(view, edge)
-            .into_iter()
-            .chain(tests)
-            .map(Premise::Holds)
-            .collect();
-        let outcome =
-            self.examiner
-                .decides(facts.state(facts.terminator(edge.from)), &premises, goal);
-        Some((goal, outcome.unwrap_or(Some(true))))
+        let (goal, taken) = (moved(self.goal)?, condition_on(self.examiner.view, edge));
+        let known = taken.into_iter().chain(self.tests().filter_map(moved));
+        let state = self.facts.state(self.facts.terminator(edge.from));
+        let outcome = (self.examiner).decides(state, known.map(Premise::Holds), goal);
+        Some((edge, goal, outcome.unwrap_or(Some(true))))
     }
 
-    /// What `term` is on one side of the merge at `block`.
-    pub(super) fn on_side(&self, block: Block, side: usize, term: Term) -> Option<Term> {
-        let (view, facts) = (self.examiner.view, self.examiner.view.facts);
-        let (head, bindings) = (facts.positions.head(block), facts.merged(block).bindings);
-        let is_loop = facts.flow.loop_headed_by(block).is_some();
+    /// What `term` is on one edge into `block`.
+    pub(super) fn before_merge(&self, block: Block, edge: Edge, term: Term) -> Option<Term> {
+        let (head, merged) = (self.facts.positions.head(block), self.facts.merged(block));
+        let side = merged.edges.iter().position(|&side| side == edge);
+        let is_loop = self.facts.flow.loop_headed_by(block).is_some();
         let mut is_stale = false;
-        let moved = facts.cx.rewrite(term, &mut |part| {
-            let binding = bindings
-                .iter()
-                .take(MOST_BINDINGS)
-                .find(|it| it.name == part);
-            let arg = binding.and_then(|it| it.args.get(side).copied());
-            let is_earlier = facts.cx.node(part).latest < head;
+        let moved = self.cx.rewrite(term, &mut |part| {
+            let mut bindings = merged.bindings.iter().take(BINDINGS_OF_AN_EDGE);
+            let binding = bindings.find(|binding| binding.name == part);
+            let arg = binding.and_then(|binding| binding.args.get(side?).copied());
+            let is_earlier = self.cx.node(part).latest < head;
             // On a back edge, an unknown of the loop would mean the one of the iteration before.
-            is_stale |= is_loop && arg.is_none() && !is_earlier && view.is_leaf(part);
+            is_stale |= is_loop && arg.is_none() && !is_earlier && self.examiner.view.is_leaf(part);
             arg.or(is_earlier.then_some(part))
         });
         moved.filter(|_| !is_stale)
     }
 
-    /// The parameters of `block` among `sources`, each with what `edge` passes for it.
-    fn passed(&self, block: Block, edge: Edge, sources: &[Value]) -> Parts<(Value, Value)> {
-        let body = self.examiner.view.body;
-        let pairs = body
-            .params(block)
-            .iter()
-            .copied()
-            .zip(body.target(edge).args.iter().copied());
-        pairs
-            .take(MOST_BINDINGS)
-            .filter(|it| sources.contains(&it.0))
-            .collect()
-    }
-
     /// That the addition or subtraction which makes `value` wraps on every path to `end`.
     fn sure_wrap(&self, value: Value, end: Point) -> Option<Reason> {
-        let (body, facts) = (self.examiner.view.body, self.examiner.view.facts);
-        let (Def::Result(inst), (sign, _)) = (body.def(value), self.goal.comparison.order()?)
-        else {
-            return None;
-        };
-        let bounds = |value| facts.ask(end.seen).range(facts.term(value)).bounds(sign);
-        let (low, high) = match (body.kind(inst), body.args(inst)) {
-            (Kind::Pure(Formula::Neg), &[a]) => (-bounds(a).1, -bounds(a).0),
-            (Kind::Pure(Formula::Sub), &[a, b]) => {
-                (bounds(a).0 - bounds(b).1, bounds(a).1 - bounds(b).0)
-            }
+        let (examiner, q) = (self.examiner, self.facts.ask(end.seen));
+        let ((inst, kind, args), (sign, _)) =
+            (examiner.source(value)?, self.goal.comparison.order()?);
+        let low = |value| q.range(self.facts.term(value)).bounds(sign).0;
+        let high = |value| q.range(self.facts.term(value)).bounds(sign).1;
+        let (low, high) = match (kind, args) {
+            (Kind::Pure(Formula::Neg), &[a]) => (-high(a), -low(a)),
+            (Kind::Pure(Formula::Sub), &[a, b]) => (low(a) - high(b), high(a) - low(b)),
             // Read as unsigned, adding a negative constant always wraps, as its author intends.
             (Kind::Pure(Formula::Add), &[a, b]) if sign == Sign::Signed => {
-                (bounds(a).0 + bounds(b).0, bounds(a).1 + bounds(b).1)
+                (low(a) + low(b), high(a) + high(b))
             }
             _ => return None,
         };
-        let (least, most) = body.ty(value).width()?.limits(sign);
-        let result = self.examiner.view.about(value, end).pop()?;
+        let (least, most) = examiner.body.ty(value).width()?.limits(sign);
+        let result = examiner.view.about(value, end).pop()?;
         let text = format!("this wraps, and gives `{result}`");
-        (high < least || low > most)
-            .then(|| Reason::at(self.examiner.site(inst), ReasonKind::Wrap, text))
+        (high < least || low > most).then(|| ReasonKind::Wrap.at(examiner.site(inst), text))
     }
 }

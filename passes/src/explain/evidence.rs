@@ -4,21 +4,32 @@ use super::examiner::Examiner;
 use super::memory::access_of;
 use super::outcome::Remains;
 use super::proof::Proof;
-use super::{Explanation, Fate, Reason, ReasonKind, Site, Subject};
+use super::{Explanation, Fate, Reason, ReasonKind::*, Site, Subject};
 use crate::analysis::{Paths, Point};
 use crate::edit::Refusal;
-use crate::options::Options;
-use crate::schedule::Pass;
-use clif_opt_domains::Region;
+use crate::schedule::{Pass, Passes};
+use clif_opt_domains::{Cond, Region};
+use clif_opt_ir_adapter::Function;
 use clif_opt_ir_adapter::body::{Block, Inst, Kind};
 
-const GUARDS: &str = "a guard also protects mispredicted paths, on which no branch or trap has happened: only data flow, such as a mask or `umin`, can remove it";
+const GUARD: &str = "a guard also protects mispredicted paths, on which no branch or trap has happened: only data flow, such as a mask or `umin`, can remove it";
+const PROTECTED_CHECK: &str = "it feeds a protected address, a guard, or a load that Cranelift may move, so facts from branches must leave it alone";
+const PROTECTED_LOAD: &str = "the known value cannot take its place: the load could trap, feeds a protected address, a guard or a movable load, or costs less than making that value";
+const HOISTED_CHECK: &str =
+    "nothing in the loop can change its outcome, so it is made once in front";
+const HOISTED_LOAD: &str = "nothing in the loop can change it, and it is safe to load in front";
+const PROMOTED: &str =
+    "no other code has the address of this stack slot, so it became a plain value";
+const IN_COPY_OF_LOOP: &str =
+    "it stays in a cold copy of the loop, which runs if a test in front fails";
+const IN_COPY_OF_RUN: &str = "it stays in a cold copy, which runs if the added test fails, so that what precedes the trap still happens";
+const UNUSED: &str = "nothing that is left uses its value";
 
 pub(super) struct Evidence {
     /// With the reasons that apply if it is kept.
     pub(super) explanation: Explanation,
-    /// What the last stage that saw it had against it.
-    case: Option<Proof>,
+    /// Why the last stage that saw it found it redundant.
+    proof: Option<Proof>,
     /// Whether the analysis of the input found it redundant.
     is_proved: bool,
     always_fails: bool,
@@ -31,66 +42,79 @@ pub(super) struct Evidence {
 }
 
 impl Evidence {
-    /// Starts with what the analysis of the input says.
-    pub(super) fn open(
-        examiner: &Examiner<'_, '_>,
-        block: Block,
-        inst: Inst,
-        explanation: Explanation,
-    ) -> Self {
-        let (view, access) = (examiner.view, access_of(examiner.view, inst));
+    /// Starts with what the analysis of the input says, if `inst` is a check or a load.
+    pub(super) fn open(examiner: &Examiner, input: &Function, at: (Block, Inst)) -> Option<Self> {
+        let (Examiner { body, view, .. }, (block, inst)) = (examiner, at);
+        let subject = match body.kind(inst) {
+            Kind::Load(_) => Subject::Load,
+            _ if body.is_check(block, inst) => Subject::Check,
+            _ => return None,
+        };
+        let (flow, point) = (&examiner.facts.flow, view.point(inst));
+        let innermost = flow.rank(block).and_then(|_| flow.innermost_loop(block));
         let mut evidence = Self {
-            explanation,
-            case: None,
+            explanation: Explanation {
+                inst: body.nearest_input(inst),
+                subject,
+                loop_depth: innermost.map_or(0, |id| flow.loops()[id.index()].depth),
+                fate: Fate::Kept,
+                about: None,
+                reasons: Vec::new(),
+                remedies: Vec::new(),
+                limit: point.and_then(|point| examiner.limit(input, point)),
+            },
+            proof: None,
             is_proved: false,
             always_fails: false,
-            is_guard: view.body.kind(inst) == Kind::Guard,
+            is_guard: body.kind(inst) == Kind::Guard,
             is_in_private_slot: false,
             widened_to: None,
             was_analysed: false,
         };
-        evidence.hear(examiner, block, inst);
-        evidence.is_proved = evidence.case.is_some();
-        let (Some(point), explanation) = (view.point(inst), &mut evidence.explanation) else {
-            evidence.explanation.reasons = vec![examiner.why_unreached(block)];
-            return evidence;
+        evidence.find_proof(examiner, block, inst);
+        evidence.is_proved = evidence.proof.is_some();
+        let Explanation { about, reasons, .. } = &mut evidence.explanation;
+        reasons.extend(evidence.proof.clone().unwrap_or_default().reasons);
+        let Some(point) = point else {
+            return Some(evidence);
         };
-        let (goal, words) = (examiner.goal(point), view.words(point));
-        explanation.about = access
-            .map(|it| words.location(&it.0))
-            .or_else(|| examiner.goal_text(point));
-        evidence.is_in_private_slot =
-            access.is_some_and(|it| matches!(it.0.region, Region::Private(_)));
-        explanation.reasons = match (&evidence.case, goal) {
-            (Some(case), _) => case.reasons.clone(),
-            (None, Some(goal)) => examiner.obstacles(point, goal),
-            (None, None) => examiner.load_obstacles(point),
-        };
-        explanation
-            .reasons
-            .extend(limits_reached(examiner, point).filter(|_| evidence.case.is_none()));
-        evidence
+        *about = examiner.goal_text(point);
+        if let Some((access, _)) = access_of(*view, inst) {
+            *about = Some(view.words(point).location(&access));
+            evidence.is_in_private_slot = matches!(access.region, Region::Private(_));
+        }
+        if !evidence.is_proved {
+            *reasons = match examiner.goal(point) {
+                Some(goal) => examiner.obstacles(point, goal),
+                None => examiner.load_obstacles(point),
+            };
+            reasons.extend(unsettled_loop(examiner, point));
+            let text =
+                "the analysis of this function ran out of steps, and went on with cheaper facts";
+            reasons.extend(examiner.is_over_budget.then(|| Budget.note(text)));
+        }
+        Some(evidence)
     }
 
-    /// Notes what a stage has against the instruction, which is in `block` by now.
-    pub(super) fn hear_stage(&mut self, examiner: &Examiner<'_, '_>, block: Block, inst: Inst) {
-        let is_speculative = examiner.view.facts.paths == Paths::Speculative;
+    /// Notes what a stage finds of the instruction, which is in `block` by now.
+    pub(super) fn note_stage(&mut self, examiner: &Examiner, block: Block, inst: Inst) {
+        let is_speculative = examiner.facts.paths == Paths::Speculative;
         // The first stage sees little more than the input, whose proof reads closer to the text.
         if self.is_guard && !is_speculative && examiner.view.point(inst).is_some() {
-            self.case = None;
-        } else if self.was_analysed || self.case.is_none() {
-            self.hear(examiner, block, inst);
+            self.proof = None;
+        } else if self.was_analysed || self.proof.is_none() {
+            self.find_proof(examiner, block, inst);
         }
         self.was_analysed = true;
     }
 
-    fn hear(&mut self, examiner: &Examiner<'_, '_>, block: Block, inst: Inst) {
+    fn find_proof(&mut self, examiner: &Examiner, block: Block, inst: Inst) {
         let because = |reason| Proof {
             reasons: vec![reason],
             ..Proof::default()
         };
-        examiner.view.cx().renew_budget();
-        self.case = match (examiner.view.point(inst), self.explanation.subject) {
+        examiner.cx.renew_budget();
+        self.proof = match (examiner.view.point(inst), self.explanation.subject) {
             (None, _) => Some(because(examiner.why_unreached(block))),
             (Some(point), Subject::Load) => examiner.known_value(point).map(because),
             (Some(point), Subject::Check) => examiner.passes(point).and_then(|passes| {
@@ -100,157 +124,85 @@ impl Evidence {
         };
     }
 
-    pub(super) fn close(mut self, remains: Remains, options: &Options) -> Explanation {
-        let note = |kind, text: &str| vec![Reason::new(kind, text)];
+    pub(super) fn close(mut self, remains: Remains, passes: Passes) -> Explanation {
+        use Fate::{Fails, Hoisted, Merged, Removed, Versioned};
         let is_check = self.explanation.subject == Subject::Check;
-        if let (Remains::Copy { of_loop }, true) = (remains, is_check) {
-            return self.in_cold_copy(of_loop);
-        }
-        let added = self.case.as_ref().and_then(|it| it.added_outside_loop);
-        let (fate, reasons) = match (remains, self.case.take().map(|it| it.reasons)) {
-            (Remains::Itself(refusal), _) => return self.kept(options, refusal),
-            (Remains::Covered { by, .. }, _) => {
+        let has_proof = self.proof.is_some();
+        let proof = self.proof.take().unwrap_or_default();
+        let (mut reasons, added) = (proof.reasons, proof.added_outside_loop);
+        let (fate, reasons) = match remains {
+            Remains::Itself(refusal) => return self.kept(passes, refusal),
+            Remains::Copy { of_loop } if is_check => {
+                reasons.extend(proof.added_tests.into_iter().filter(|_| added.is_none()));
+                let (fate, text) = match of_loop {
+                    true => (Versioned, IN_COPY_OF_LOOP),
+                    false => (Merged, IN_COPY_OF_RUN),
+                };
+                reasons.push(AddedTest.note(text));
+                (fate, self.with_obstacle(reasons))
+            }
+            Remains::Covered { by, .. } => {
                 let cond = self.widened_to.as_deref().unwrap_or_default();
                 let text = format!("this check is widened to `{cond}`");
-                let widened = Reason::at(Site::Inst(by), ReasonKind::AddedTest, text);
-                let obstacle = obstacle_without_test(&self.explanation);
-                (
-                    Fate::Merged,
-                    [widened].into_iter().chain(obstacle).collect(),
-                )
+                let widened = AddedTest.at(Site::Inst(by), text);
+                (Merged, self.with_obstacle(vec![widened]))
             }
-            (Remains::Moved, _) if is_check => (
-                Fate::Hoisted,
-                note(
-                    ReasonKind::Invariant,
-                    "nothing in the loop can change its outcome, so it is made once in front",
-                ),
-            ),
-            (Remains::Moved, _) => (
-                Fate::Hoisted,
-                note(
-                    ReasonKind::Invariant,
-                    "nothing in the loop can change it, and it is safe to load in front",
-                ),
-            ),
-            (Remains::Replaced(_), _) if self.is_in_private_slot && !self.was_analysed => (
-                Fate::Removed,
-                note(
-                    ReasonKind::SameValue,
-                    "no other code has the address of this stack slot, so it became a plain value",
-                ),
-            ),
-            (_, Some(reasons)) if self.always_fails => (Fate::Fails, reasons),
-            (_, Some(mut reasons)) if let Some(is_outside) = added => {
-                reasons.extend(obstacle_without_test(&self.explanation));
-                (
-                    if is_outside {
-                        Fate::Hoisted
-                    } else {
-                        Fate::Merged
-                    },
-                    reasons,
-                )
+            Remains::Moved if is_check => (Hoisted, vec![Invariant.note(HOISTED_CHECK)]),
+            Remains::Moved => (Hoisted, vec![Invariant.note(HOISTED_LOAD)]),
+            Remains::Replaced(_) if self.is_in_private_slot && !self.was_analysed => {
+                (Removed, vec![SameValue.note(PROMOTED)])
             }
-            (Remains::Replaced(Some(other)), None) if is_check => {
+            Remains::Replaced(Some(other)) if is_check && !has_proof => {
                 let text = "this one has the same condition, and its result serves for both";
-                (
-                    Fate::Merged,
-                    vec![Reason::at(Site::Inst(other), ReasonKind::SameValue, text)],
-                )
+                (Merged, vec![SameValue.at(Site::Inst(other), text)])
             }
-            (Remains::Replaced(_), None) => (
-                Fate::Removed,
-                note(ReasonKind::SameValue, "an equal value was there already"),
-            ),
-            (Remains::Nothing | Remains::Copy { .. }, Some(reasons))
-                if !is_check && reasons[0].kind != ReasonKind::Unreachable =>
-            {
-                (
-                    Fate::Removed,
-                    note(ReasonKind::Unused, "nothing that is left uses its value"),
-                )
+            Remains::Replaced(_) if !has_proof => {
+                let text = "an equal value was there already";
+                (Removed, vec![SameValue.note(text)])
             }
-            (_, Some(reasons)) => (Fate::Removed, reasons),
-            (_, None) => (
-                Fate::Removed,
-                note(ReasonKind::Unused, "nothing that is left uses its value"),
-            ),
+            _ if !has_proof => (Removed, vec![Unused.note(UNUSED)]),
+            _ if self.always_fails => (Fails, reasons),
+            _ if added == Some(true) => (Hoisted, self.with_obstacle(reasons)),
+            _ if added == Some(false) => (Merged, self.with_obstacle(reasons)),
+            Remains::Replaced(_) => (Removed, reasons),
+            _ if is_check || reasons[0].kind == Unreachable => (Removed, reasons),
+            _ => (Removed, vec![Unused.note(UNUSED)]),
         };
-        Explanation {
-            fate,
-            reasons,
-            ..self.explanation
-        }
+        (self.explanation.fate, self.explanation.reasons) = (fate, reasons);
+        self.explanation
     }
 
-    fn in_cold_copy(self, of_loop: bool) -> Explanation {
-        let Proof {
-            mut reasons,
-            added_outside_loop,
-            added_tests,
-        } = self.case.unwrap_or_default();
-        reasons.extend(
-            added_tests
-                .into_iter()
-                .filter(|_| added_outside_loop.is_none()),
-        );
-        let (fate, text) = match of_loop {
-            true => (
-                Fate::Versioned,
-                "it stays in a cold copy of the loop, which runs if a test in front fails",
-            ),
-            false => (
-                Fate::Merged,
-                "it stays in a cold copy, which runs if the added test fails, so that what precedes the trap still happens",
-            ),
-        };
-        reasons.push(Reason::new(ReasonKind::AddedTest, text));
-        reasons.extend(obstacle_without_test(&self.explanation));
-        Explanation {
-            fate,
-            reasons,
-            ..self.explanation
+    /// Adds why it took an added test to remove the check.
+    fn with_obstacle(&self, mut reasons: Vec<Reason>) -> Vec<Reason> {
+        let is_specific = |reason: &&Reason| reason.kind.is_obstacle() && reason.kind != Unknown;
+        if let Some(obstacle) = self.explanation.reasons.iter().find(is_specific) {
+            let text = format!("without the test: {}", obstacle.text);
+            reasons.push(obstacle.kind.at(obstacle.site, text));
         }
+        reasons
     }
 
-    fn kept(self, options: &Options, refusal: Option<Refusal>) -> Explanation {
-        let mut explanation = self.explanation;
-        let pass = match explanation.subject {
-            _ if self.always_fails => Pass::Fold,
-            Subject::Check => Pass::Bounds,
-            Subject::Load => Pass::Loads,
+    fn kept(mut self, passes: Passes, refusal: Option<Refusal>) -> Explanation {
+        let (pass, protected) = match self.explanation.subject {
+            Subject::Check => (Pass::Bounds, Speculation.note(PROTECTED_CHECK)),
+            Subject::Load => (Pass::Loads, Immovable.note(PROTECTED_LOAD)),
         };
-        let obstacle = match explanation.subject {
-            _ if self.always_fails => {
-                explanation.fate = Fate::Fails;
-                None
-            }
-            _ if self.is_proved && !options.request.passes.contains(pass) => Some(Reason::new(
-                ReasonKind::Options,
-                format!("the `{pass}` pass is off"),
-            )),
-            _ if self.is_guard => Some(Reason::new(ReasonKind::Speculation, GUARDS)),
-            _ if !self.is_proved => None,
-            Subject::Check => Some(Reason::new(
-                ReasonKind::Speculation,
-                "it feeds a protected address, a guard, or a load that Cranelift may move, so facts from branches must leave it alone",
-            )),
-            Subject::Load => Some(Reason::new(
-                ReasonKind::Immovable,
-                "the known value cannot take its place: the load could trap, feeds a protected address, a guard or a movable load, or costs less than making that value",
-            )),
-        };
-        explanation.reasons.extend(obstacle);
-        explanation.reasons.extend(refusal.map(why_not_versioned));
-        let widening = |cond| {
-            Reason::new(
-                ReasonKind::AddedTest,
-                format!("it is widened to `{cond}`, and so stands for later checks too"),
-            )
-        };
-        explanation.reasons.extend(self.widened_to.map(widening));
-        explanation
+        let reasons = &mut self.explanation.reasons;
+        if self.always_fails {
+            self.explanation.fate = Fate::Fails;
+        } else if self.is_proved && !passes.contains(pass) {
+            reasons.push(Options.note(format!("the `{pass}` pass is off")));
+        } else if self.is_guard {
+            reasons.push(Speculation.note(GUARD));
+        } else if self.is_proved {
+            reasons.push(protected);
+        }
+        reasons.extend(refusal.map(why_not_versioned));
+        if let Some(cond) = self.widened_to {
+            let text = format!("it is widened to `{cond}`, and so stands for later checks too");
+            reasons.push(AddedTest.note(text));
+        }
+        self.explanation
     }
 }
 
@@ -268,48 +220,25 @@ fn why_not_versioned(refusal: Refusal) -> Reason {
             "the test and a copy of the loop would cost more than they save, or than the function may still grow"
         }
     };
-    let text = format!("no test in front of the loop covers it: {cause}");
-    Reason::new(ReasonKind::Unversioned, text)
+    Unversioned.note(format!("no test in front of the loop covers it: {cause}"))
 }
 
-/// Why it took an added test to remove the check that `as_kept` explains.
-fn obstacle_without_test(as_kept: &Explanation) -> Option<Reason> {
-    let is_specific = |it: &&Reason| it.kind.is_obstacle() && it.kind != ReasonKind::Unknown;
-    let obstacle = as_kept.reasons.iter().find(is_specific)?;
-    Some(Reason::at(
-        obstacle.site,
-        obstacle.kind,
-        format!("without the test: {}", obstacle.text),
-    ))
-}
-
-/// Where the analysis knew less than it could have.
-fn limits_reached(examiner: &Examiner<'_, '_>, point: Point) -> impl Iterator<Item = Reason> {
-    let flow = &examiner.view.facts.flow;
-    let innermost = flow.innermost_loop(point.block);
-    let changes_in = |head| {
-        let (facts, goal) = (examiner.view.facts, examiner.goal(point));
-        let sides = goal.into_iter().flat_map(|it| [it.lhs, it.rhs]);
-        sides.map(|it| facts.cx.node(it).latest).max() >= Some(facts.positions.head(head))
+/// That the analysis knew less than it could have about the loop around `point`.
+fn unsettled_loop(examiner: &Examiner, point: Point) -> Option<Reason> {
+    let (facts, id) = (
+        examiner.facts,
+        examiner.facts.flow.innermost_loop(point.block)?,
+    );
+    let shape = &facts.flow.loops()[id.index()];
+    let changes =
+        |goal: Cond| !facts.is_invariant(goal.lhs, id) || !facts.is_invariant(goal.rhs, id);
+    let cause = if !shape.is_reducible {
+        "has another entry"
+    } else if !examiner.is_iterated[id.index()] && examiner.goal(point).is_some_and(changes) {
+        "is cold or too large to iterate"
+    } else {
+        return None;
     };
-    let unsettled = innermost.and_then(|id| {
-        let (shape, is_iterated) = (&flow.loops()[id.index()], examiner.is_iterated[id.index()]);
-        let cause = match shape.is_reducible {
-            false => "has another entry",
-            true if !is_iterated && changes_in(shape.head) => "is cold or too large to iterate",
-            true => return None,
-        };
-        let text = format!("this loop {cause}, so nothing is inferred about what it changes");
-        Some(Reason::at(
-            examiner.block_site(shape.head),
-            ReasonKind::Budget,
-            text,
-        ))
-    });
-    let text = "the analysis of this function ran out of steps, and went on with cheaper facts";
-    unsettled.into_iter().chain(
-        examiner
-            .is_over_budget
-            .then(|| Reason::new(ReasonKind::Budget, text)),
-    )
+    let text = format!("this loop {cause}, so nothing is inferred about what it changes");
+    Some(Budget.at(examiner.block_site(shape.head), text))
 }

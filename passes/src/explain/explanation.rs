@@ -38,24 +38,6 @@ pub struct Reason {
     pub text: String,
 }
 
-impl Reason {
-    pub(super) fn at(
-        site: impl Into<Option<Site>>,
-        kind: ReasonKind,
-        text: impl Into<String>,
-    ) -> Self {
-        Self {
-            kind,
-            site: site.into(),
-            text: text.into(),
-        }
-    }
-
-    pub(super) fn new(kind: ReasonKind, text: impl Into<String>) -> Self {
-        Self::at(None, kind, text)
-    }
-}
-
 /// A place in the input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -190,6 +172,16 @@ named! {
 }
 
 impl ReasonKind {
+    pub(super) fn at(self, site: impl Into<Option<Site>>, text: impl Into<String>) -> Reason {
+        let (kind, site, text) = (self, site.into(), text.into());
+        Reason { kind, site, text }
+    }
+
+    /// A reason that comes from no one place.
+    pub(super) fn note(self, text: impl Into<String>) -> Reason {
+        self.at(None, text)
+    }
+
     /// Whether it says what stood in the way.
     pub fn is_obstacle(self) -> bool {
         Self::Origin < self && self != Self::Advice

@@ -20,14 +20,12 @@ pub use explanation::{Explanation, Fate, Reason, ReasonKind, Remedy, Site, Subje
 use crate::analysis::Setup;
 use crate::error::Error;
 use crate::optimizer::Optimizer;
-use crate::options::Options;
 use crate::policy::Profile;
 use crate::schedule::analyses;
-use clif_opt_ir_adapter::body::Kind;
 use clif_opt_ir_adapter::{Contract, Function, ir};
 use evidence::Evidence;
-use examiner::{Examiner, examine};
-use outcome::{Remains, loop_depth, remains};
+use examiner::examine;
+use outcome::{Remains, remains};
 use std::collections::HashMap;
 
 impl Optimizer {
@@ -37,91 +35,58 @@ impl Optimizer {
     /// A function that has no [analysis](Self::analyze) has no explanations.
     pub fn explain(&mut self, function: &Function) -> Result<Vec<Explanation>, Error> {
         self.admit(function)?;
-        let (options, arena) = (
-            &self.options.clone().assert_facts(false),
-            &mut self.stage_arena,
-        );
+        let options = &self.options.clone().assert_facts(false);
         let Some(input) = options.read(&self.body_arena, function) else {
             return Ok(Vec::new());
         };
-        let mut evidence = Vec::new();
+        let (arena, mut evidence) = (&mut self.stage_arena, Vec::new());
         let (main, _) = analyses(&options.request, &Profile::of(&input))[0];
         let whole = Setup::detailed(&self.body_arena, &input, main);
         examine(arena, &whole, |examiner| {
-            evidence = gather_evidence(examiner, function)
+            let insts = input.insts_of(input.blocks());
+            evidence.extend(insts.filter_map(|at| Evidence::open(examiner, function, at)));
         });
-        let places: HashMap<ir::Inst, usize> = evidence
-            .iter()
-            .map(|it| it.explanation.inst)
-            .zip(0..)
-            .collect();
-        let mut watch = |stage: &Setup<'_, '_>| {
+        let insts = evidence.iter().map(|each| each.explanation.inst);
+        let places: HashMap<ir::Inst, usize> = insts.zip(0..).collect();
+        let mut watch = |stage: &Setup| {
             let body = stage.body;
             examine(arena, stage, |examiner| {
                 for (block, inst) in body.insts_of(body.blocks()) {
-                    if let Some(&place) = body.original(inst).and_then(|it| places.get(&it)) {
-                        evidence[place].hear_stage(examiner, block, inst);
+                    if let Some(&place) = body.original(inst).and_then(|inst| places.get(&inst)) {
+                        evidence[place].note_stage(examiner, block, inst);
                     }
                 }
             });
         };
         let left = remains(function, options, Some(&mut watch));
-        for (gone, &remains) in &left {
+        for (gone, remains) in &left {
             if let Remains::Covered { by, like } = remains
                 && let [Some(&gone), Some(&by), Some(&like)] =
-                    [gone, &by, &like].map(|it| places.get(it))
+                    [gone, by, like].map(|inst| places.get(inst))
             {
                 let cond = evidence[like].explanation.about.clone();
                 evidence[by].widened_to.clone_from(&cond);
                 evidence[gone].widened_to = cond;
             }
         }
-        let close = |evidence: Evidence| {
-            let remains = left[&evidence.explanation.inst];
-            evidence.close(remains, options)
+        let without_contract = (options.contract != Contract::new())
+            .then(|| remains(function, &options.clone().contract(Contract::new()), None));
+        let conclude = |evidence: Evidence| {
+            let inst = evidence.explanation.inst;
+            let mut explanation = evidence.close(left[&inst], options.request.passes);
+            let would_stay = without_contract.iter().any(|left| left[&inst].stays());
+            if explanation.fate != Fate::Kept && would_stay {
+                let text = "without the contract it would stay";
+                explanation.reasons.push(ReasonKind::Contract.note(text));
+            }
+            explanation
         };
-        let mut explanations = Vec::from_iter(evidence.into_iter().map(close));
-        credit_contract(&mut explanations, function, options);
-        Ok(explanations)
+        Ok(evidence.into_iter().map(conclude).collect())
     }
 }
 
-fn gather_evidence(examiner: &Examiner<'_, '_>, function: &Function) -> Vec<Evidence> {
-    let (view, body, mut evidence) = (examiner.view, examiner.view.body, Vec::new());
-    for block in body.blocks() {
-        for inst in body.insts(block) {
-            let subject = match body.kind(inst) {
-                Kind::Load(_) => Subject::Load,
-                _ if body.is_check(block, inst) => Subject::Check,
-                _ => continue,
-            };
-            let blank = Explanation {
-                inst: body.nearest_input(inst),
-                subject,
-                loop_depth: loop_depth(&view.facts.flow, block),
-                fate: Fate::Kept,
-                about: None,
-                reasons: Vec::new(),
-                remedies: Vec::new(),
-                limit: view.point(inst).and_then(|it| examiner.limit(function, it)),
-            };
-            evidence.push(Evidence::open(examiner, block, inst, blank));
-        }
-    }
-    evidence
-}
-
-/// Says of each that went whether it would have stayed without the contract.
-fn credit_contract(explanations: &mut [Explanation], function: &Function, options: &Options) {
-    if options.contract == Contract::new() {
-        return;
-    }
-    let left = remains(function, &options.clone().contract(Contract::new()), None);
-    let needs_it = |it: &&mut Explanation| it.fate != Fate::Kept && left[&it.inst].stays();
-    for explanation in explanations.iter_mut().filter(needs_it) {
-        explanation.reasons.push(Reason::new(
-            ReasonKind::Contract,
-            "without the contract it would stay",
-        ));
-    }
+/// Each of `texts` as code, joined by "and", if there is any.
+fn quoted(texts: impl Iterator<Item = impl std::fmt::Display>) -> Option<String> {
+    let quoted = texts.map(|text| format!("`{text}`"));
+    quoted.reduce(|all, text| format!("{all} and {text}"))
 }

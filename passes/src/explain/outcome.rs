@@ -33,9 +33,10 @@ impl Remains {
     }
 }
 
-pub(super) fn loop_depth(flow: &Flow<'_>, block: Block) -> u32 {
-    let innermost = flow.rank(block).and_then(|_| flow.innermost_loop(block));
-    innermost.map_or(0, |id| flow.loops()[id.index()].depth)
+/// The head of the innermost loop around `block`, which may be unreachable.
+fn loop_head(flow: &Flow, block: Block) -> Option<Block> {
+    let id = flow.rank(block).and_then(|_| flow.innermost_loop(block))?;
+    Some(flow.loops()[id.index()].head)
 }
 
 /// Optimizes `body`. The observer sees only the stages that lead to the result.
@@ -66,25 +67,18 @@ pub(super) fn remains(
     let Some(body) = options.read(&arena, function) else {
         return HashMap::new();
     };
-    let (input, before) = (
-        Vec::from_iter(body.insts_of(body.blocks())),
-        body.flow(&arena),
-    );
+    let input = Vec::from_iter(body.insts_of(body.blocks()));
+    let homes: HashMap<_, _> = input.iter().map(|&(block, inst)| (inst, block)).collect();
+    let before = body.flow(&arena);
     let Draft { body, record, .. } = optimize(body, options, observer);
-    let (output, after) = (
-        Vec::from_iter(body.insts_of(body.blocks())),
-        body.flow(&arena),
-    );
-    let mut all = HashMap::new();
-    for &(_, inst) in &input {
-        let replacement = body
-            .results(inst)
-            .first()
-            .map(|&it| body.resolve(it))
-            .filter(|it| *it != body.results(inst)[0]);
-        let remains = replacement.map_or(Remains::Nothing, |value| {
-            Remains::Replaced(check_behind(&body, body.def(value)))
-        });
+    let (after, mut all) = (body.flow(&arena), HashMap::new());
+    for (_, inst) in input {
+        let remains = match body.results(inst) {
+            &[result, ..] if body.resolve(result) != result => {
+                Remains::Replaced(check_behind(&body, body.def(body.resolve(result))))
+            }
+            _ => Remains::Nothing,
+        };
         all.insert(body.nearest_input(inst), remains);
     }
     let mut refusals = HashMap::new();
@@ -95,44 +89,30 @@ pub(super) fn remains(
                 widened,
                 widest,
             } => {
-                let [gone, by, like] = [gone, widened, widest].map(|it| body.nearest_input(it));
+                let [gone, by, like] = [gone, widened, widest].map(|inst| body.nearest_input(inst));
                 all.insert(gone, Remains::Covered { by, like });
             }
             Decision::Hoisted(check) => _ = all.insert(body.nearest_input(check), Remains::Moved),
             Decision::LeftInLoop(check, why) => _ = refusals.entry(check).or_insert(why),
         }
     }
-    for &(block, inst) in &output {
-        let innermost = after.rank(block).and_then(|_| after.innermost_loop(block));
-        let of_loop =
-            innermost.is_some_and(|id| !body.is_from_input(after.loops()[id.index()].head));
-        all.extend(
-            body.copied_from(inst)
-                .map(|original| (original, Remains::Copy { of_loop })),
-        );
+    for (block, inst) in body.insts_of(body.blocks()) {
+        if let Some(original) = body.copied_from(inst) {
+            let of_loop = loop_head(&after, block).is_some_and(|head| !body.is_from_input(head));
+            all.insert(original, Remains::Copy { of_loop });
+        }
     }
-    let homes: HashMap<_, _> = input.iter().map(|&(block, inst)| (inst, block)).collect();
-    for (block, inst) in output {
+    for (block, inst) in body.insts_of(body.blocks()) {
         if let (Some(original), Some(&home)) = (body.original(inst), homes.get(&inst)) {
             // A loop that was found never to repeat is gone, and nothing has moved out of it.
-            let head = before
-                .rank(home)
-                .and_then(|_| before.innermost_loop(home))
-                .map(|id| before.loops()[id.index()].head);
-            let own_loop = head
-                .filter(|&it| after.rank(it).is_some())
-                .and_then(|it| after.loop_headed_by(it));
-            let has_left = own_loop
-                .is_some_and(|id| after.rank(block) < Some(after.loops()[id.index()].ranks.start));
-            let is_load = matches!(body.kind(inst), Kind::Load(_));
-            all.insert(
-                original,
-                if has_left && is_load {
-                    Remains::Moved
-                } else {
-                    Remains::Itself(refusals.get(&inst).copied())
-                },
-            );
+            let head = loop_head(&before, home).filter(|&head| after.rank(head).is_some());
+            let own_loop = head.filter(|&head| after.loop_headed_by(head).is_some());
+            let has_left = own_loop.is_some_and(|head| after.rank(block) < after.rank(head));
+            let remains = match body.kind(inst) {
+                Kind::Load(_) if has_left => Remains::Moved,
+                _ => Remains::Itself(refusals.get(&inst).copied()),
+            };
+            all.insert(original, remains);
         }
     }
     all

@@ -7,17 +7,12 @@ use crate::analysis::Point;
 use crate::choices::DomainKind;
 use crate::optimizer::Optimizer;
 use crate::options::Options;
+use crate::policy::limits::{LARGEST_PROMISED_MINIMUM, REGIONS_WITH_A_REMEDY};
 use crate::schedule::Passes;
 use clif_opt_domains::Sign;
-use clif_opt_ir_adapter::body::{Def, Kind};
+use clif_opt_ir_adapter::body::Kind;
 use clif_opt_ir_adapter::{Contract, Function, RegionContract};
 use std::collections::BTreeMap;
-
-/// Promises are tried for this many regions.
-const MOST_REGIONS: usize = 2;
-
-/// Nobody would promise a larger minimum.
-const LARGEST_MINIMUM: i128 = 1 << 26;
 
 const WASM_PAGE: u64 = 1 << 16;
 
@@ -31,30 +26,20 @@ pub(super) struct Limit {
 
 impl Examiner<'_, '_> {
     pub(super) fn limit(&self, function: &Function, point: Point) -> Option<Limit> {
-        let (body, cx, goal) = (self.view.body, self.view.cx(), self.goal(point)?);
-        let (_, gap) = goal
-            .comparison
-            .order()
-            .filter(|it| it.0 == Sign::Unsigned)?;
-        let region = self.leaves([goal.rhs]).into_iter().find_map(|leaf| {
-            match body.def(self.view.bearer(leaf, point)?) {
-                Def::Result(inst) if let Kind::Load(place) = body.kind(inst) => {
-                    body.region_name(function, place.class)
-                }
-                _ => None,
-            }
-        })?;
+        let (cx, goal) = (self.cx, self.goal(point)?);
+        let (Sign::Unsigned, gap) = goal.comparison.order()? else {
+            return None;
+        };
+        let region_of = |leaf| match self.source(self.view.holder(leaf, point)?)? {
+            (_, Kind::Load(place), _) => self.body.region_name(function, place.class),
+            _ => None,
+        };
+        let region = self.leaves([goal.rhs]).into_iter().find_map(region_of)?;
         let taken_off = -i128::from(cx.width(goal.rhs).signed(cx.split_offset(goal.rhs).1));
-        let index = self
-            .view
-            .facts
-            .ask(point.seen)
-            .range(goal.lhs)
-            .bounds(Sign::Unsigned)
-            .1;
-        let minimum = [index + gap + taken_off, taken_off]
+        let index = self.facts.ask(point.seen).range(goal.lhs);
+        let minimum = [index.bounds(Sign::Unsigned).1 + gap + taken_off, taken_off]
             .into_iter()
-            .find(|it| (0..=LARGEST_MINIMUM).contains(it));
+            .find(|minimum| (0..=LARGEST_PROMISED_MINIMUM).contains(minimum));
         Some(Limit {
             region: region.to_owned(),
             minimum: minimum.unwrap_or(0) as u64,
@@ -69,19 +54,19 @@ impl Optimizer {
     /// It optimizes the function once for each remedy that it tries, and one is the `precise` domain.
     pub fn find_remedies(&self, function: &Function, explanations: &mut [Explanation]) {
         let options = self.options.clone().assert_facts(false);
-        let contracts = contracts(explanations.iter().filter_map(|it| it.limit.as_ref()));
+        let contracts = contracts(explanations.iter().filter_map(|each| each.limit.as_ref()));
         for group in settings(&options).into_iter().chain(contracts) {
-            let mut kept =
-                Vec::from_iter(explanations.iter_mut().filter(|it| it.fate == Fate::Kept));
+            let mut kept = Vec::from_iter(explanations.iter_mut());
+            kept.retain(|explanation| explanation.fate == Fate::Kept);
             for remedy in group {
                 if kept.is_empty() {
                     break;
                 }
                 let left = remains(function, &remedy.apply(options.clone()), None);
-                let goes =
-                    |it: &mut &mut Explanation| left.get(&it.inst).is_some_and(|it| !it.stays());
-                kept.extract_if(.., goes)
-                    .for_each(|it| it.remedies.push(remedy.clone()));
+                let goes = |inst| left.get(&inst).is_some_and(|remains| !remains.stays());
+                for gone in kept.extract_if(.., |explanation| goes(explanation.inst)) {
+                    gone.remedies.push(remedy.clone());
+                }
             }
         }
     }
@@ -98,10 +83,8 @@ fn settings(options: &Options) -> Groups {
         _ => &[DomainKind::Fast, DomainKind::Precise],
     };
     let passes = (options.request.passes != Passes::all()).then_some(Remedy::AllPasses);
-    vec![
-        Vec::from_iter(passes),
-        domains.iter().copied().map(Remedy::Domain).collect(),
-    ]
+    let domains = domains.iter().copied().map(Remedy::Domain);
+    vec![Vec::from_iter(passes), domains.collect()]
 }
 
 fn contracts<'l>(limits: impl Iterator<Item = &'l Limit>) -> Groups {
@@ -111,41 +94,25 @@ fn contracts<'l>(limits: impl Iterator<Item = &'l Limit>) -> Groups {
         (*checks, *minimum) = (*checks + 1, limit.minimum.max(*minimum));
     }
     let wasmtime = Contract::wasmtime(0);
-    let lengths = wasmtime
-        .regions()
-        .iter()
-        .filter(|it| it.never_decreases)
-        .filter_map(|it| regions.get(it.name.as_str()));
-    if let Some(minimum) = lengths.map(|it| it.1).max() {
-        let mut sizes = vec![WASM_PAGE, minimum.max(1).next_multiple_of(WASM_PAGE)];
-        sizes.dedup();
-        return vec![
-            sizes
-                .into_iter()
-                .map(|heap_min| Remedy::Wasmtime { heap_min })
-                .collect(),
-        ];
+    let lengths = (wasmtime.regions().iter()).filter(|region| region.never_decreases);
+    let minima = lengths.filter_map(|length| Some(regions.get(length.name.as_str())?.1));
+    if let Some(minimum) = minima.max() {
+        let sizes = [WASM_PAGE, minimum.max(1).next_multiple_of(WASM_PAGE)];
+        let mut remedies = Vec::from(sizes.map(|heap_min| Remedy::Wasmtime { heap_min }));
+        remedies.dedup();
+        return vec![remedies];
     }
     let mut regions = Vec::from_iter(regions);
     regions.sort_by_key(|(_, (checks, _))| std::cmp::Reverse(*checks));
+    regions.truncate(REGIONS_WITH_A_REMEDY);
     let promises = |(name, (_, minimum))| {
-        let (plain, least) = (
-            RegionContract::new(name),
-            RegionContract::new(name).at_least(minimum),
-        );
-        let mut promises = vec![
-            least.clone(),
-            plain.never_decreases(),
-            least.never_decreases(),
-        ];
+        let least = RegionContract::new(name).at_least(minimum);
+        let rising = RegionContract::new(name).never_decreases();
+        let mut promises = vec![least.clone(), rising, least.never_decreases()];
         promises.dedup();
         promises.into_iter().map(Remedy::Promise).collect()
     };
-    regions
-        .into_iter()
-        .take(MOST_REGIONS)
-        .map(promises)
-        .collect()
+    regions.into_iter().map(promises).collect()
 }
 
 impl Remedy {

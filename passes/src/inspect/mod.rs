@@ -7,7 +7,7 @@ mod words;
 
 pub use exits::ExitCondition;
 pub(crate) use view::{Index, View};
-pub(crate) use words::in_range;
+pub(crate) use words::{Words, in_range};
 
 use crate::analysis::{Facts, Point};
 use crate::error::Error;
@@ -50,10 +50,8 @@ pub struct Operand {
 impl Operand {
     /// `value + constant`.
     pub fn sum(value: ir::Value, constant: i64) -> Self {
-        Self {
-            value: Some(value),
-            constant,
-        }
+        let value = Some(value);
+        Self { value, constant }
     }
 }
 
@@ -65,10 +63,8 @@ impl From<ir::Value> for Operand {
 
 impl From<i64> for Operand {
     fn from(constant: i64) -> Self {
-        Self {
-            value: None,
-            constant,
-        }
+        let value = None;
+        Self { value, constant }
     }
 }
 
@@ -90,16 +86,14 @@ impl Optimizer {
             let index = Index::new(&body, &facts);
             (facts, index)
         });
-        let insts = body.insts_of(body.blocks()).map(|(_, inst)| inst);
+        let insts = body.insts_of(body.blocks());
+        let insts = insts.filter_map(|(_, inst)| Some((body.original(inst)?, inst)));
         let aliases = dfg.values().filter(|&value| dfg.value_is_alias(value));
+        let aliases = aliases.map(|value| (value, dfg.resolve_aliases(value)));
         Ok(Some(Analysis {
             runs: runs.collect(),
-            insts: insts
-                .filter_map(|inst| Some((body.original(inst)?, inst)))
-                .collect(),
-            aliases: aliases
-                .map(|value| (value, dfg.resolve_aliases(value)))
-                .collect(),
+            insts: insts.collect(),
+            aliases: aliases.collect(),
             body,
         }))
     }
@@ -121,33 +115,28 @@ impl<'a> Analysis<'a> {
 
     /// What becomes known at `inst`, a fact a line: about its results, and from its not trapping.
     pub fn learned_at(&self, inst: ir::Inst) -> Vec<String> {
-        let state = self.before(inst);
-        state.map_or_else(Vec::new, |it| it.gather(|view, _| view.notes_on(it.inst)))
+        let notes = |state: State<'_, 'a>| state.gather(|view, at| view.notes_on(at.seen));
+        self.before(inst).map_or_else(Vec::new, notes)
     }
 
     /// What becomes known on entering `block`: about its parameters, and from the edges into it.
     pub fn learned_on_entry(&self, block: ir::Block) -> Vec<String> {
-        let notes = |state: State<'_, 'a>| state.gather(|view, at| view.notes_on_entry(at.block));
+        let notes = |state: State<'_, 'a>| state.gather(|view, at| view.notes_on_entry(at));
         self.on_entry(block).map_or_else(Vec::new, notes)
     }
 
     fn state(&self, inst: Inst) -> Option<State<'_, 'a>> {
         let is_reached = self.views().all(|view| view.point(inst).is_some());
-        is_reached.then_some(State {
-            analysis: self,
-            inst,
-        })
+        let analysis = self;
+        is_reached.then_some(State { analysis, inst })
     }
 
     fn views(&self) -> impl Iterator<Item = View<'_, 'a>> {
-        self.runs.iter().map(|(facts, index)| {
+        let body = &self.body;
+        self.runs.iter().map(move |(facts, index)| {
             // An answer must not depend on how many questions came before it.
             facts.cx.renew_budget();
-            View {
-                body: &self.body,
-                facts,
-                index,
-            }
+            View { body, facts, index }
         })
     }
 }
@@ -157,9 +146,8 @@ impl<'s, 'a> State<'s, 'a> {
     /// here defines it.
     pub fn range(self, value: ir::Value) -> Option<Range> {
         let value = self.integer(value)?;
-        let ranges = self
-            .places()
-            .map(|(view, _)| view.facts.ask(self.inst).range(view.facts.term(value)));
+        let all = self.places().map(|(view, _)| view.facts);
+        let ranges = all.map(|facts| facts.ask(self.inst).range(facts.term(value)));
         ranges.reduce(|all, range| all.tightened(&range))
     }
 
@@ -172,21 +160,19 @@ impl<'s, 'a> State<'s, 'a> {
         rhs: impl Into<Operand>,
     ) -> bool {
         let (operands, body) = ([lhs.into(), rhs.into()], &self.analysis.body);
-        let values = operands.map(|it| it.value.map(|value| self.integer(value)));
-        let mut types = values
-            .iter()
-            .flatten()
-            .map(|it| it.map(|value| body.ty(value)));
-        let Some(Some(ty)) = types.next().filter(|&first| types.all(|it| it == first)) else {
+        let named = operands.iter().filter_map(|operand| operand.value);
+        let mut types = named.map(|value| Some(body.ty(self.integer(value)?)));
+        let Some(Some(ty)) = types.next().filter(|&first| types.all(|ty| ty == first)) else {
             return false;
         };
+        let integer = |value| self.integer(value);
+        let values =
+            operands.map(|Operand { value, constant }| (value.and_then(integer), constant));
         self.places().any(|(View { facts, .. }, _)| {
-            let [lhs, rhs] = [0, 1].map(|side| {
-                let zero = facts.cx.constant(ty.term_width(), 0);
-                let base = values[side]
-                    .flatten()
-                    .map_or(zero, |value| facts.term(value));
-                facts.cx.offset(base, operands[side].constant as u64)
+            let zero = facts.cx.constant(ty.term_width(), 0);
+            let [lhs, rhs] = values.map(|(value, constant)| {
+                let base = value.map_or(zero, |value| facts.term(value));
+                facts.cx.offset(base, constant as u64)
             });
             facts.ask(self.inst).proves(Cond::new(comparison, lhs, rhs))
         })

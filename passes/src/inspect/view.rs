@@ -1,17 +1,14 @@
 //! One analysis of one body, with what it takes to speak of it in the input's names.
 
-use crate::analysis::Point;
-use crate::analysis::{Facts, StateId, Verdict};
-use clif_opt_domains::{Context, Position, Shape, Term};
+use crate::analysis::{Facts, Point, Verdict};
+use crate::policy::limits::NAMES_OF_A_TERM;
+use clif_opt_domains::{Edge, Position, Shape, Term};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Inst, Value};
 use std::collections::HashMap;
 
-/// How many values with one term are tried, from the nearest back.
-const CANDIDATES: usize = 32;
-
 /// A value of the input, and the first position at which it exists.
 #[derive(Clone, Copy)]
-struct Bearer {
+struct Holder {
     value: Value,
     block: Block,
     from: Position,
@@ -22,7 +19,7 @@ pub(crate) struct Index {
     blocks: Vec<Option<Block>>,
     last_reached: Vec<Option<Inst>>,
     /// In the solver's order, without those that an earlier one dominates.
-    bearers: HashMap<Term, Vec<Bearer>>,
+    holders: HashMap<Term, Vec<Holder>>,
 }
 
 impl Index {
@@ -30,19 +27,27 @@ impl Index {
         let mut index = Self {
             blocks: vec![None; body.inst_count()],
             last_reached: vec![None; body.block_count()],
-            bearers: HashMap::new(),
+            holders: HashMap::new(),
+        };
+        let mut add = |value, block, from| {
+            let holders = index.holders.entry(facts.term(value)).or_default();
+            let is_repeat = |last: &Holder| {
+                facts.flow.dominates(last.block, block) && body.ty(last.value) == body.ty(value)
+            };
+            if body.input_value(value).is_some() && !holders.last().is_some_and(is_repeat) {
+                holders.push(Holder { value, block, from });
+            }
         };
         for block in facts.reached_blocks() {
             for &param in body.params(block) {
-                index.add(body, facts, param, block, facts.positions.head(block));
+                add(param, block, facts.positions.head(block));
             }
             let is_reached = |&inst: &Inst| facts.verdict(inst) != Some(Verdict::Unreached);
             for inst in body.insts(block).take_while(is_reached) {
                 index.blocks[inst.index()] = Some(block);
                 index.last_reached[block.index()] = Some(inst);
-                let after = Position(facts.position(inst).0 + 1);
                 for &result in body.results(inst) {
-                    index.add(body, facts, result, block, after);
+                    add(result, block, Position(facts.position(inst).0 + 1));
                 }
             }
         }
@@ -52,23 +57,6 @@ impl Index {
     /// The last instruction of `block` that some execution gets to.
     pub(crate) fn last_reached(&self, block: Block) -> Option<Inst> {
         self.last_reached[block.index()]
-    }
-
-    fn add(
-        &mut self,
-        body: &Body<'_>,
-        facts: &Facts<'_>,
-        value: Value,
-        block: Block,
-        from: Position,
-    ) {
-        let bearers = self.bearers.entry(facts.term(value)).or_default();
-        let is_repeat = |last: &Bearer| {
-            facts.flow.dominates(last.block, block) && body.ty(last.value) == body.ty(value)
-        };
-        if body.input_value(value).is_some() && !bearers.last().is_some_and(is_repeat) {
-            bearers.push(Bearer { value, block, from });
-        }
     }
 }
 
@@ -80,14 +68,10 @@ pub(crate) struct View<'v, 'a> {
     pub(crate) index: &'v Index,
 }
 
-impl<'a> View<'_, 'a> {
-    pub(crate) fn cx(&self) -> &'a Context<'a> {
-        self.facts.cx
-    }
-
+impl View<'_, '_> {
     /// Whether `term` is a constant, or an unknown whose parts say nothing about its value.
     pub(crate) fn is_leaf(&self, term: Term) -> bool {
-        match self.cx().shape(term) {
+        match self.facts.cx.shape(term) {
             Shape::Var(_) | Shape::Const(_) => true,
             Shape::Apply(op, _) => !op.is_interpreted(),
             Shape::Offset(..) | Shape::Sum(_) => false,
@@ -100,36 +84,39 @@ impl<'a> View<'_, 'a> {
         Some(Point::before(block, inst))
     }
 
+    /// The place behind `inst`, if it has one in its block and some execution gets there.
+    pub(crate) fn after(&self, inst: Inst) -> Option<Point> {
+        self.point(self.body.next(inst)?)
+    }
+
+    /// The edges into `block` that some execution may take.
+    pub(crate) fn taken_edges(&self, block: Block) -> impl Iterator<Item = Edge> {
+        let edges = self.facts.flow.predecessors(block).iter().copied();
+        edges.filter(|&edge| self.facts.is_taken(edge))
+    }
+
     /// The first value of the input that has `term` and exists at `point`.
-    pub(crate) fn bearer(&self, term: Term, point: Point) -> Option<Value> {
-        let (bearers, here) = (
-            self.index.bearers.get(&term)?,
+    pub(crate) fn holder(&self, term: Term, point: Point) -> Option<Value> {
+        let (all, here) = (
+            self.index.holders.get(&term)?,
             self.facts.position(point.seen),
         );
-        let earlier = &bearers[..bearers.partition_point(|it| it.from <= here)];
-        let mut candidates = earlier.iter().rev().take(CANDIDATES);
-        let found = candidates.find(|it| self.facts.flow.dominates(it.block, point.block))?;
+        let earlier = &all[..all.partition_point(|holder| holder.from <= here)];
+        let mut nearest = earlier.iter().rev().take(NAMES_OF_A_TERM);
+        let found = nearest.find(|holder| self.facts.flow.dominates(holder.block, point.block))?;
         Some(found.value)
     }
 
     /// Whether every path to `point` defines `value`. Only then does its term say what it is there.
     pub(crate) fn exists(&self, value: Value, point: Point) -> bool {
-        let block = match self.body.def(value) {
-            Def::Param(block) => Some(block),
-            Def::Result(inst) => self
-                .point(inst)
-                .filter(|_| self.facts.position(inst) < self.facts.position(point.seen))
-                .map(|it| it.block),
-            Def::Outcome(_) => None,
-        };
-        block.is_some_and(|block| {
-            self.facts.start(block).is_some() && self.facts.flow.dominates(block, point.block)
-        })
-    }
-
-    /// The state at the end of the block that immediately dominates `block`.
-    pub(crate) fn state_above(&self, block: Block) -> Option<StateId> {
-        let above = self.facts.flow.immediate_dominator(block)?;
-        Some(self.facts.state(self.facts.terminator(above)))
+        let (facts, here) = (self.facts, self.facts.position(point.seen));
+        let is_above = |at| facts.start(at).is_some() && facts.flow.dominates(at, point.block);
+        match self.body.def(value) {
+            Def::Param(block) => is_above(block),
+            Def::Result(inst) if let Some(definition) = self.point(inst) => {
+                facts.position(inst) < here && is_above(definition.block)
+            }
+            _ => false,
+        }
     }
 }

@@ -2,20 +2,12 @@
 
 use super::View;
 use crate::analysis::Point;
+use crate::policy::limits::{BINDINGS_WITH_A_NAME, LARGEST_SPELLED_FACTOR, SPELLED_PARTS};
 use clif_opt_domains::collections::Key;
-use clif_opt_domains::{Access, Cond, Fact, Op, Range, Shape, Sign, Term};
-
-/// An expression with more parts than this goes by the name of its value.
-const MOST_PARTS: u32 = 6;
-
-/// So does a sum with a larger factor.
-const LARGEST_FACTOR: u64 = 1 << 16;
+use clif_opt_domains::{Access, Cond, Fact, Op, Range, Shape, Sign, Term, Width};
 
 /// A number from here on is easier to read in hexadecimal.
 const LARGE: u128 = 1 << 20;
-
-/// So many parameters and bindings of a merge are searched for a name.
-const MOST_BINDINGS: usize = 64;
 
 /// Writes text as it is meant at one point.
 #[derive(Clone, Copy)]
@@ -32,32 +24,21 @@ impl<'v, 'a> View<'v, 'a> {
 
 impl Words<'_, '_> {
     pub(crate) fn term(&self, term: Term) -> String {
-        self.view.cx().show(term, &|part| self.name(part))
+        self.view.facts.cx.show(term, &|part| self.name(part))
     }
 
     /// A constant goes on the right, and is read as the comparison reads it.
     pub(crate) fn cond(&self, cond: Cond) -> String {
-        let (cx, width) = (self.view.cx(), self.view.cx().width(cond.lhs));
-        let (Some((sign, gap)), constants) = (
-            cond.comparison.order(),
-            [cond.lhs, cond.rhs].map(|it| cx.as_constant(it)),
-        ) else {
-            return cond.show(cx, &|part| self.name(part));
+        let cx = self.view.facts.cx;
+        let constants = [cond.lhs, cond.rhs].map(|side| cx.as_constant(side));
+        let (subject, direction, bits, (sign, gap)) = match (constants, cond.comparison.order()) {
+            ([_, Some(bits)], Some(order)) => (cond.lhs, '<', bits, order),
+            ([Some(bits), _], Some(order)) => (cond.rhs, '>', bits, order),
+            _ => return cond.show(cx, &|part| self.name(part)),
         };
-        let (subject, direction, bits) = match constants {
-            [_, Some(bits)] => (cond.lhs, '<', bits),
-            [Some(bits), None] => (cond.rhs, '>', bits),
-            [None, None] => return cond.show(cx, &|part| self.name(part)),
-        };
-        let (equal, signed) = (
-            if gap == 0 { "=" } else { "" },
-            if sign == Sign::Signed { "s" } else { "" },
-        );
-        format!(
-            "{} {direction}{equal}{signed} {}",
-            self.term(subject),
-            number(width.read(sign, bits))
-        )
+        let (equal, s) = (if gap == 0 { "=" } else { "" }, suffix(sign));
+        let limit = number(cx.width(subject).read(sign, bits));
+        format!("{} {direction}{equal}{s} {limit}", self.term(subject))
     }
 
     pub(crate) fn location(&self, access: &Access) -> String {
@@ -67,11 +48,9 @@ impl Words<'_, '_> {
 
     /// Nothing, if the fact would tell a reader nothing.
     pub(crate) fn fact(&self, fact: &Fact<'_>) -> Option<String> {
-        let cx = self.view.cx();
+        let cx = self.view.facts.cx;
         match *fact {
-            Fact::Range(term, _) if matches!(cx.shape(term), Shape::Apply(Op::Compare(_), _)) => {
-                None
-            }
+            Fact::Range(term, _) if let Shape::Apply(Op::Compare(_), _) = cx.shape(term) => None,
             Fact::Range(term, range) => in_range(&self.term(term), range),
             Fact::Holds(cond) => {
                 // A variable that the analysis made up can go by the name of one that equals it.
@@ -91,32 +70,32 @@ impl Words<'_, '_> {
 
     /// What to call `term`, unless it reads better spelled out.
     fn name(&self, term: Term) -> Option<String> {
-        let is_var = matches!(self.view.cx().shape(term), Shape::Var(_));
-        if !self.view.is_leaf(term) && self.fits(term, &mut { MOST_PARTS }) {
+        if !self.view.is_leaf(term) && self.fits(term, &mut { SPELLED_PARTS }) {
             return None;
         }
-        let bearer = self.view.bearer(term, self.point);
-        bearer.map(|value| value.to_string()).or_else(|| {
-            self.low_part(term)
-                .or_else(|| is_var.then(|| self.unnamed_variable(term)))
-        })
+        if let Some(value) = self.view.holder(term, self.point) {
+            return Some(value.to_string());
+        }
+        let is_var = matches!(self.view.facts.cx.shape(term), Shape::Var(_));
+        (self.low_part(term)).or_else(|| is_var.then(|| self.unnamed_variable(term)))
     }
 
     /// Whether `term` can be spelled out in `room` parts, with a name for each leaf.
     fn fits(&self, term: Term, room: &mut u32) -> bool {
-        let (cx, shape) = (self.view.cx(), self.view.cx().shape(term));
+        let (cx, shape) = (self.view.facts.cx, self.view.facts.cx.shape(term));
         let Some(left) = room.checked_sub(1) else {
             return false;
         };
         *room = left;
-        let is_large =
-            |it: &(Term, u64)| cx.width(term).signed(it.1).unsigned_abs() > LARGEST_FACTOR;
+        let is_large = |&(_, by): &(Term, u64)| {
+            cx.width(term).signed(by).unsigned_abs() > LARGEST_SPELLED_FACTOR
+        };
         match shape {
             Shape::Const(_) => true,
-            _ if self.view.is_leaf(term) => self.view.bearer(term, self.point).is_some(),
+            _ if self.view.is_leaf(term) => self.view.holder(term, self.point).is_some(),
             Shape::Sum(addends) if addends.iter().any(is_large) => false,
             Shape::Apply(Op::Truncate, _) => {
-                *room + 1 < MOST_PARTS && self.view.bearer(term, self.point).is_some()
+                *room + 1 < SPELLED_PARTS && self.view.holder(term, self.point).is_some()
             }
             _ => shape.children().all(|child| self.fits(child, room)),
         }
@@ -124,15 +103,12 @@ impl Words<'_, '_> {
 
     /// What an extending load read has no value of its own.
     fn low_part(&self, term: Term) -> Option<String> {
-        let (cx, bits) = (self.view.cx(), self.view.cx().width(term).bits());
-        let widths = [16, 32, 64]
-            .into_iter()
-            .filter(|&it| it > bits && self.view.is_leaf(term));
-        let extensions = widths
-            .filter_map(clif_opt_domains::Width::new)
-            .flat_map(|width| Sign::BOTH.map(|sign| cx.resize(term, sign, width)));
-        let mut wide = extensions.filter_map(|it| self.view.bearer(it, self.point));
-        wide.next().map(|value| format!("low{bits}({value})"))
+        let (cx, bits) = (self.view.facts.cx, self.view.facts.cx.width(term).bits());
+        let wider = [Width::W16, Width::W32, Width::W64].into_iter();
+        let wider = wider.filter(|width| width.bits() > bits && self.view.is_leaf(term));
+        let mut wide = wider.flat_map(|width| Sign::BOTH.map(|sign| cx.resize(term, sign, width)));
+        let value = wide.find_map(|wide| self.view.holder(wide, self.point))?;
+        Some(format!("low{bits}({value})"))
     }
 
     /// A variable that the analysis made up for a merge goes by a parameter that equals it, or
@@ -144,20 +120,25 @@ impl Words<'_, '_> {
             return format!("tmp{}", at.0);
         };
         let q = facts.ask(self.point.seen);
-        let mut params = body.params(block).iter().take(MOST_BINDINGS);
-        if let Some(param) = params.find(|&&it| {
-            body.input_value(it).is_some() && q.definition(facts.term(it)) == Some(term)
-        }) {
-            return param.to_string();
+        for &param in body.params(block).iter().take(BINDINGS_WITH_A_NAME) {
+            if body.input_value(param).is_some() && q.definition(facts.term(param)) == Some(term) {
+                return param.to_string();
+            }
         }
-        let mut bindings = facts.merged(block).bindings.iter().take(MOST_BINDINGS);
-        let place = bindings.position(|it| it.name == term);
-        format!(
-            "phi{}_{}",
-            block.0,
-            place.unwrap_or(MOST_BINDINGS + term.index() as usize)
-        )
+        let mut bindings = facts
+            .merged(block)
+            .bindings
+            .iter()
+            .take(BINDINGS_WITH_A_NAME);
+        let place = bindings.position(|binding| binding.name == term);
+        let place = place.unwrap_or(BINDINGS_WITH_A_NAME + term.index() as usize);
+        format!("phi{}_{place}", block.0)
     }
+}
+
+/// What follows the sign of a comparison.
+fn suffix(sign: Sign) -> &'static str {
+    if sign == Sign::Signed { "s" } else { "" }
 }
 
 fn number(value: i128) -> String {
@@ -172,31 +153,23 @@ fn number(value: i128) -> String {
 pub(crate) fn in_range(subject: &str, range: &Range) -> Option<String> {
     let (width, sign) = (range.width(), range.tighter_sign(Sign::Unsigned));
     let ((low, high), (least, most)) = (range.bounds(sign), width.limits(sign));
-    let (bits, s) = (
-        range.known_low_bits(),
-        if sign == Sign::Signed { "s" } else { "" },
-    );
     if let Some(value) = range.as_constant() {
-        let sign = if width.bits() >= 32 {
-            Sign::Signed
-        } else {
-            Sign::Unsigned
+        let value = match width.bits() {
+            32.. => width.read(Sign::Signed, value),
+            _ => value.into(),
         };
-        return Some(format!("{subject} == {}", number(width.read(sign, value))));
+        return Some(format!("{subject} == {}", number(value)));
     }
-    let step = 1i128 << bits;
-    let bounds = match (low - least >= step, most - high >= step) {
-        (false, false) => None,
-        (true, false) => Some(format!(">={s} {}", number(low))),
-        (false, true) if sign == Sign::Signed => Some(format!("<=s {}", number(high))),
-        _ => Some(format!("in [{}, {}]", number(low), number(high))),
-    };
-    let remainder = i128::from(range.ones()) % step;
-    let congruence = (bits > 0).then(|| format!("{} mod {}", number(remainder), number(step)));
-    match (bounds, congruence) {
-        (Some(bounds), Some(congruence)) => Some(format!("{subject} {bounds} and is {congruence}")),
-        (Some(bounds), None) => Some(format!("{subject} {bounds}")),
-        (None, Some(congruence)) => Some(format!("{subject} is {congruence}")),
-        (None, None) => None,
+    let (step, mut parts) = (1i128 << range.known_low_bits(), Vec::new());
+    match (low - least >= step, most - high >= step) {
+        (false, false) => {}
+        (true, false) => parts.push(format!(">={} {}", suffix(sign), number(low))),
+        (false, true) if sign == Sign::Signed => parts.push(format!("<=s {}", number(high))),
+        _ => parts.push(format!("in [{}, {}]", number(low), number(high))),
     }
+    if step > 1 {
+        let remainder = i128::from(range.ones()) % step;
+        parts.push(format!("is {} mod {}", number(remainder), number(step)));
+    }
+    (!parts.is_empty()).then(|| format!("{subject} {}", parts.join(" and ")))
 }

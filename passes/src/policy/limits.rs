@@ -186,3 +186,65 @@ impl Means {
         Self { parts, parameters }
     }
 }
+
+// Explanations. These keep the work and the text for one instruction constant.
+
+/// How many parts of a term, or sources of a value, a reason can be about.
+pub(crate) const EXPLAINED_PARTS: usize = 16;
+
+/// How far up the dominator tree the cause of unreachable code is looked for.
+pub(crate) const DOMINATORS_OF_DEAD_CODE: usize = 256;
+
+/// How many events back a question looks.
+pub(crate) const EVENTS_OF_A_HISTORY: usize = 1024;
+
+/// How many of the latest events are searched for tests of the same unknowns.
+pub(crate) const EVENTS_WITH_RELATED_TESTS: usize = 128;
+
+/// A proof is traced back through this many events.
+pub(crate) const EVENTS_OF_A_PROOF: usize = 6;
+
+/// How many facts of one merge are tried in a proof, out of eight times as many.
+pub(crate) const PREMISES_OF_A_MERGE: usize = 32;
+
+/// How many tests or facts one list shows. A reader wants the nearest few.
+pub(crate) const SHOWN_FACTS: usize = 3;
+
+/// The same for edges and for the origins of values.
+pub(crate) const SHOWN_ORIGINS: usize = 2;
+
+/// A merge with more edges is not taken apart.
+pub(crate) const EDGES_OF_A_SHOWN_MERGE: usize = 8;
+
+/// How many variables of a merge are searched for what an edge passes.
+pub(crate) const BINDINGS_OF_AN_EDGE: usize = 256;
+
+/// How many sums are suspected of wrapping, and how many addends of each.
+pub(crate) const SUSPECTED_SUMS: usize = 4;
+
+/// How many earlier accesses from one base are tried for a load.
+pub(crate) const ACCESSES_OF_A_BASE: usize = 64;
+
+/// How many instructions are searched for the write that a merge stands for.
+pub(crate) const SEARCH_FOR_A_WRITE: usize = 4096;
+
+/// Promises are tried for this many regions, since each try optimizes the function again.
+pub(crate) const REGIONS_WITH_A_REMEDY: usize = 2;
+
+/// Nobody would promise a larger minimum.
+pub(crate) const LARGEST_PROMISED_MINIMUM: i128 = 1 << 26;
+
+/// How many facts are listed at one place.
+pub(crate) const NOTES_AT_A_POINT: usize = 48;
+
+/// How many values with one term are tried as its name, from the nearest back.
+pub(crate) const NAMES_OF_A_TERM: usize = 32;
+
+/// How many variables of a merge are searched for a name.
+pub(crate) const BINDINGS_WITH_A_NAME: usize = 64;
+
+/// An expression with more parts than this goes by the name of its value.
+pub(crate) const SPELLED_PARTS: u32 = 6;
+
+/// So does a sum with a larger factor.
+pub(crate) const LARGEST_SPELLED_FACTOR: u64 = 1 << 16;
