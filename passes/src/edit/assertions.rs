@@ -4,15 +4,14 @@
 //! if its terms can be computed there. That takes loads from addresses that facts have shaped, so
 //! the result is for tests, and makes no promise against a misled processor.
 
-use crate::analysis::{Facts, Point, StateId, Values, Verdict};
+use crate::analysis::{Facts, Point, Values, Verdict};
 use crate::policy::limits::{ASSERTIONS_AT_A_POINT, ASSERTIONS_OF_AN_ELEMENT, Means};
-use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::quantified::Elements;
 use clif_opt_domains::{
-    Access, Comparison, Cond, Edge, Fact, Linear, Mutability, Op, Range, ReservedSymbol, Sign,
-    Term, Width,
+    Access, Comparison, Edge, Fact, Linear, Mutability, Op, Range, ReservedSymbol, Sign, Term,
+    Width,
 };
-use clif_opt_ir_adapter::body::{Block, Body, Formula, Inst, Kind, Place, TrapCode, Type, Value};
+use clif_opt_ir_adapter::body::{Body, Formula, Inst, Kind, Place, TrapCode, Type, Value};
 
 /// The user trap code that [`Options::assert_facts`](crate::Options::assert_facts) raises on a false
 /// fact.
@@ -27,34 +26,31 @@ pub(crate) fn assert_facts(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
     };
     // Edges go, which may have been all that held a load back.
     body.pin_loads_in_output();
-    let arena = first.cx.arena();
-    let insts = |block| ArenaVec::from_iter_in(body.insts(block), arena).into_bump_slice();
-    let blocks = ArenaVec::from_iter_in(
-        first
-            .flow
-            .order()
-            .iter()
-            .map(|&block| (block, body.params(block).len(), insts(block))),
-        arena,
-    );
+    let as_analysed = |&block| {
+        (
+            block,
+            body.params(block).len(),
+            Vec::from_iter(body.insts(block)),
+        )
+    };
+    let blocks = Vec::from_iter(first.flow.order().iter().map(as_analysed));
     for facts in analyses {
-        let mut asserter = Asserter {
-            values: Values::new(body, facts),
-            body,
-            code,
-            last_range: None,
-        };
-        let reached = || {
-            blocks
-                .iter()
-                .filter(|&&(block, ..)| facts.start(block).is_some())
-        };
+        let mut values = Values::new(body, facts);
         // Every value is offered first, since a new parameter needs those on back edges.
-        for &(block, ..) in reached() {
-            (asserter.values).offer_results(asserter.body, block, |_, _| true);
+        for block in facts.reached_blocks() {
+            values.offer_results(body, block, |_, _| true);
         }
-        for &(block, params, insts) in reached() {
-            asserter.assert_block(block, params, insts);
+        for (block, params, insts) in &blocks {
+            if facts.start(*block).is_some() {
+                let mut asserter = Asserter {
+                    values: &mut values,
+                    body,
+                    code,
+                    point: Point::before(*block, insts[0]),
+                    last_range: None,
+                };
+                asserter.assert_block(*params, insts);
+            }
         }
     }
     for &(from, ..) in &blocks {
@@ -66,120 +62,103 @@ pub(crate) fn assert_facts(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
             }
         }
     }
-    super::cleanup::drop_unreachable(arena, body);
+    super::cleanup::drop_unreachable(first.cx.arena(), body);
 }
 
 struct Asserter<'s, 'v, 'a, 'f> {
     body: &'s mut Body<'f>,
-    values: Values<'v, 'a>,
+    values: &'s mut Values<'v, 'a>,
     code: TrapCode,
+    /// Where the assertions go.
+    point: Point,
     /// The range of a new value is often a new fact too, and is checked once.
-    last_range: Option<(Inst, Value, Range)>,
+    last_range: Option<(Value, Range)>,
 }
 
 impl Asserter<'_, '_, '_, '_> {
-    fn assert_block(&mut self, block: Block, params: usize, insts: &[Inst]) {
-        let facts = self.values.facts;
-        let mut since = facts
-            .flow
-            .immediate_dominator(block)
-            .map(|above| facts.state(facts.terminator(above)));
-        let mut defined: smallvec::SmallVec<[Value; 8]> = self.body.params(block)[..params].into();
+    fn assert_block(&mut self, params: usize, insts: &[Inst]) {
+        let (facts, block) = (self.values.facts, self.point.block);
+        let above = facts.flow.immediate_dominator(block);
+        let mut since = above.map(|above| facts.state(facts.terminator(above)));
+        let mut defined = self.body.params(block)[..params].to_vec();
         for &inst in insts {
-            let point = Point::before(block, inst);
+            (self.point, self.last_range) = (Point::before(block, inst), None);
             if facts.verdict(inst) == Some(Verdict::Unreached) {
-                let always = self.constant(point, Type::FLAG, 0);
-                return self.require(point, always);
+                let zero = self.constant(Type::FLAG, 0);
+                return self.trap_if(zero, false);
             }
-            defined
-                .iter()
-                .for_each(|&value| self.assert_value(point, value));
-            self.assert_state(point, since);
-            self.assert_verdict(point);
+            defined.iter().for_each(|&value| self.assert_value(value));
+            let mut room = ASSERTIONS_AT_A_POINT;
+            facts.states.facts(facts.state(inst), since, &mut |fact| {
+                if room > 0 && self.assert_fact(&fact).is_some() {
+                    room -= 1;
+                }
+            });
+            self.assert_verdict(inst);
             (since, defined) = (Some(facts.state(inst)), self.body.results(inst).into());
         }
     }
 
     /// That `value` is what its term says, and in the range that the state gives it.
-    fn assert_value(&mut self, point: Point, value: Value) {
-        let (facts, ty) = (self.values.facts, self.body.ty(value));
+    fn assert_value(&mut self, value: Value) {
+        let (facts, ty, point) = (self.values.facts, self.body.ty(value), self.point);
         if ty.width().is_none() || self.body.constant(value).is_some() {
             return;
         }
         let (term, q) = (facts.term(value), facts.ask(point.seen));
-        self.assert_range(point, value, &q.range(term));
-        let mut equals = [
-            self.values.build(self.body, term, ty, point, MEANS),
-            self.values.rebuild(self.body, term, ty, point, MEANS),
-            None,
+        self.assert_range(value, &q.range(term));
+        let (values, body) = (&mut *self.values, &mut *self.body);
+        let equals = [
+            values.build(body, term, ty, point, MEANS),
+            values.build_with(body, MEANS, |builder| builder.computed(term, ty, point)),
+            (Some(q.canonical(term)).filter(|&canonical| canonical != term))
+                .and_then(|canonical| values.build(body, canonical, ty, point, MEANS)),
         ];
-        if q.canonical(term) != term {
-            equals[2] = self
-                .values
-                .build(self.body, q.canonical(term), ty, point, MEANS);
+        for equal in equals.into_iter().flatten().filter(|&equal| equal != value) {
+            self.compare(Comparison::Eq, value, equal);
         }
-        equals
-            .into_iter()
-            .flatten()
-            .filter(|&equal| equal != value)
-            .for_each(|equal| self.compare(point, Comparison::Eq, value, equal));
     }
 
-    fn assert_state(&mut self, point: Point, since: Option<StateId>) {
-        let (facts, mut room) = (self.values.facts, ASSERTIONS_AT_A_POINT);
-        facts
-            .states
-            .facts(facts.state(point.seen), since, &mut |fact| {
-                if room > 0 && self.assert_fact(point, &fact).is_some() {
-                    room -= 1;
-                }
-            });
-    }
-
-    fn assert_fact(&mut self, point: Point, fact: &Fact<'_>) -> Option<()> {
+    /// Gives nothing if `fact` cannot be checked here.
+    fn assert_fact(&mut self, fact: &Fact<'_>) -> Option<()> {
         match *fact {
-            Fact::Range(term, range) => self
-                .integer(point, term)
-                .map(|value| self.assert_range(point, value, range)),
-            Fact::Holds(cond) => self.assert_cond(point, cond),
-            Fact::Linear(linear) => self.assert_linear(point, linear),
-            Fact::Every(elements) => self.assert_elements(point, elements),
-            Fact::Cell(access, _) if access.mutability == Mutability::Shared => None,
-            Fact::Cell(access, value) => self.assert_cell(point, access, value),
-            _ => None,
+            Fact::Range(term, range) => {
+                let value = self.integer(term)?;
+                self.assert_range(value, range);
+            }
+            Fact::Holds(cond) => {
+                let (lhs, rhs) = (self.integer(cond.lhs)?, self.integer(cond.rhs)?);
+                self.compare(cond.comparison, lhs, rhs);
+            }
+            Fact::Cell(access, value) if access.mutability != Mutability::Shared => {
+                let (expected, loaded) = (self.integer(value)?, self.load(access)?);
+                self.compare(Comparison::Eq, loaded, expected);
+            }
+            Fact::Linear(linear) => self.assert_linear(linear)?,
+            Fact::Every(elements) => self.assert_elements(elements)?,
+            _ => return None,
         }
+        Some(())
     }
 
-    fn assert_verdict(&mut self, point: Point) -> Option<()> {
-        let (facts, inst) = (self.values.facts, point.before);
+    fn assert_verdict(&mut self, inst: Inst) -> Option<()> {
+        let (facts, args) = (self.values.facts, self.body.args(inst));
         match (facts.verdict(inst)?, self.body.kind(inst)) {
-            (Verdict::Redundant, Kind::TrapIf { nonzero, .. }) => {
-                self.trap_if(point, self.body.args(inst)[0], nonzero)
-            }
-            (Verdict::Chooses(holds), _) => self.trap_if(point, self.body.args(inst)[0], !holds),
+            (Verdict::Redundant, Kind::TrapIf { nonzero, .. }) => self.trap_if(args[0], nonzero),
+            (Verdict::Chooses(holds), _) => self.trap_if(args[0], !holds),
             (Verdict::Redundant, Kind::Partial(formula)) => {
-                let args = [0, 1].map(|at| facts.term(self.body.args(inst)[at]));
-                self.assert_cond(point, formula.requirement(facts.cx, &args)?)?;
+                let args = [0, 1].map(|at| facts.term(args[at]));
+                self.assert_fact(&Fact::Holds(formula.requirement(facts.cx, &args)?))?;
             }
             _ => {}
         }
         Some(())
     }
 
-    fn assert_cond(&mut self, point: Point, cond: Cond) -> Option<()> {
-        let (lhs, rhs) = (
-            self.integer(point, cond.lhs)?,
-            self.integer(point, cond.rhs)?,
-        );
-        self.compare(point, cond.comparison, lhs, rhs);
-        Some(())
-    }
-
     /// Leaves out each part of `range` that the parts before it imply.
-    fn assert_range(&mut self, point: Point, value: Value, range: &Range) {
+    fn assert_range(&mut self, value: Value, range: &Range) {
         let (ty, width) = (self.body.ty(value), range.width());
-        if self.last_range.replace((point.seen, value, *range)) == Some((point.seen, value, *range))
-        {
+        if self.last_range.replace((value, *range)) == Some((value, *range)) {
             return;
         }
         let tighter = range.tighter_sign(Sign::Unsigned);
@@ -187,161 +166,117 @@ impl Asserter<'_, '_, '_, '_> {
         for sign in [tighter, Sign::BOTH[usize::from(tighter == Sign::BOTH[0])]] {
             let (known, (low, high)) = (asserted.bounds(sign), range.bounds(sign));
             if low > known.0 {
-                let low = self.constant(point, ty, width.wrap(low));
-                self.compare(point, Comparison::Le(sign), low, value);
+                let low = self.constant(ty, width.wrap(low));
+                self.compare(Comparison::Le(sign), low, value);
             }
             if high < known.1 {
-                let high = self.constant(point, ty, width.wrap(high));
-                self.compare(point, Comparison::Le(sign), value, high);
+                let high = self.constant(ty, width.wrap(high));
+                self.compare(Comparison::Le(sign), value, high);
             }
             asserted = asserted.within(sign, low, high).unwrap_or(asserted);
         }
         if range.zeros() & !asserted.zeros() | range.ones() & !asserted.ones() != 0 {
-            let [known, ones] = [range.zeros() | range.ones(), range.ones()]
-                .map(|bits| self.constant(point, ty, bits));
-            let masked = self.compute(point, Formula::Op(Op::And), &[value, known], ty);
-            self.compare(point, Comparison::Eq, masked, ones);
+            let [known, ones] =
+                [range.zeros() | range.ones(), range.ones()].map(|bits| self.constant(ty, bits));
+            let masked = self.compute(Formula::Op(Op::And), &[value, known], ty);
+            self.compare(Comparison::Eq, masked, ones);
         }
     }
 
     /// Evaluates in 128 bits, in which a [`Linear`] cannot overflow.
-    fn assert_linear(&mut self, point: Point, linear: &Linear) -> Option<()> {
-        let atoms: Vec<Value> = linear
-            .parts()
-            .iter()
-            .map(|part| self.integer(point, part.0.term))
-            .collect::<Option<_>>()?;
-        let mut total = self.wide_constant(point, linear.constant())?;
-        for (&(atom, factor), value) in linear.parts().iter().zip(atoms) {
-            let args = [
-                self.compute(
-                    point,
-                    Formula::Op(Op::Extend(atom.sign)),
-                    &[value],
-                    Type::WIDE,
-                ),
-                self.wide_constant(point, factor.into())?,
-            ];
-            let part = self.compute(point, Formula::Op(Op::Mul), &args, Type::WIDE);
-            total = self.compute(point, Formula::Add, &[total, part], Type::WIDE);
+    fn assert_linear(&mut self, linear: &Linear) -> Option<()> {
+        let (parts, wide) = (linear.parts().iter(), Type::WIDE);
+        let values = parts.clone().map(|(atom, _)| self.integer(atom.term));
+        let values: Vec<Value> = values.collect::<Option<_>>()?;
+        let mut total = self.wide_constant(linear.constant())?;
+        for (&(atom, factor), value) in parts.zip(values) {
+            let extended = self.compute(Formula::Op(Op::Extend(atom.sign)), &[value], wide);
+            let factor = self.wide_constant(factor.into())?;
+            let part = self.compute(Formula::Op(Op::Mul), &[extended, factor], wide);
+            total = self.compute(Formula::Add, &[total, part], wide);
         }
-        let zero = self.wide_constant(point, 0)?;
-        self.compare(point, Comparison::SLE, total, zero);
-        Some(())
-    }
-
-    fn assert_cell(&mut self, point: Point, access: &Access, value: Term) -> Option<()> {
-        let expected = self.integer(point, value)?;
-        let loaded = self.load(point, access)?;
-        self.compare(point, Comparison::Eq, loaded, expected);
+        let zero = self.wide_constant(0)?;
+        self.compare(Comparison::SLE, total, zero);
         Some(())
     }
 
     /// Checks the first and the last element, where there is sure to be one. A loop that fills a
     /// table makes each element the last in its turn.
-    fn assert_elements(&mut self, point: Point, elements: &Elements<'_>) -> Option<()> {
-        let (facts, cx) = (self.values.facts, self.values.facts.cx);
+    fn assert_elements(&mut self, elements: &Elements<'_>) -> Option<()> {
+        let (facts, cx, point) = (self.values.facts, self.values.facts.cx, self.point);
         if !facts.ask(point.seen).proves(elements.is_inhabited()) {
             return None;
         }
+        let element = Op::Function(ReservedSymbol::Element.symbol());
         for index in [elements.low, cx.offset(elements.high, u64::MAX)] {
             let mut fields = Vec::new();
             for access in elements.locations(cx, index)? {
-                let loaded = self.load(point, &access)?;
+                let loaded = self.load(&access)?;
                 let number = cx.constant(Width::W64, loaded.index() as u64);
-                let term = cx.uninterpreted(
-                    Op::Function(ReservedSymbol::Element.symbol()),
-                    &[number],
-                    &Range::full(access.width()),
-                );
-                self.values
-                    .offer(term, loaded, point.block, facts.position(point.seen));
+                let term = cx.uninterpreted(element, &[number], &Range::full(access.width()));
+                (self.values).offer(term, loaded, point.block, facts.position(point.seen));
                 fields.push(term);
             }
-            for fact in elements
-                .of_one(cx, index, &fields)
-                .iter()
-                .take(ASSERTIONS_OF_AN_ELEMENT)
-            {
-                self.assert_fact(point, fact);
+            let known = elements.of_one(cx, index, &fields);
+            for fact in known.iter().take(ASSERTIONS_OF_AN_ELEMENT) {
+                self.assert_fact(fact);
             }
         }
         Some(())
     }
 
-    fn load(&mut self, point: Point, access: &Access) -> Option<Value> {
-        let class = self
-            .body
-            .class_for(access.symbol, |class| !class.can_move)?;
-        let (address, ty) = (
-            self.integer(point, access.address)?,
-            Type::integer(access.width())?,
-        );
+    fn load(&mut self, access: &Access) -> Option<Value> {
         let kind = Kind::Load(Place {
-            class,
+            class: (self.body).class_for(access.symbol, |class| !class.can_move)?,
             offset: 0,
             extension: Sign::Unsigned,
         });
-        Some(self.body.compute(point.before, kind, &[address], ty))
+        let (address, ty) = (
+            self.integer(access.address)?,
+            Type::integer(access.width())?,
+        );
+        Some(self.body.compute(self.point.before, kind, &[address], ty))
     }
 
-    fn integer(&mut self, point: Point, term: Term) -> Option<Value> {
-        self.values.build_integer(self.body, term, point, MEANS)
+    fn integer(&mut self, term: Term) -> Option<Value> {
+        let ty = Type::integer(self.values.facts.cx.width(term))?;
+        self.values.build(self.body, term, ty, self.point, MEANS)
     }
 
-    fn compute(&mut self, point: Point, formula: Formula, args: &[Value], ty: Type) -> Value {
-        self.body
-            .compute(point.before, Kind::Pure(formula), args, ty)
+    fn compute(&mut self, formula: Formula, args: &[Value], ty: Type) -> Value {
+        (self.body).compute(self.point.before, Kind::Pure(formula), args, ty)
     }
 
-    fn constant(&mut self, point: Point, ty: Type, bits: u64) -> Value {
-        self.compute(point, Formula::Const(bits), &[], ty)
+    fn constant(&mut self, ty: Type, bits: u64) -> Value {
+        self.compute(Formula::Const(bits), &[], ty)
     }
 
-    fn wide_constant(&mut self, point: Point, number: i128) -> Option<Value> {
+    fn wide_constant(&mut self, number: i128) -> Option<Value> {
         let word = Type::integer(Width::W64)?;
         let mut half = |bits: i128, sign| {
-            let half = self.constant(point, word, bits as u64);
-            self.compute(point, Formula::Op(Op::Extend(sign)), &[half], Type::WIDE)
+            let half = self.constant(word, bits as u64);
+            self.compute(Formula::Op(Op::Extend(sign)), &[half], Type::WIDE)
         };
         if i64::try_from(number).is_ok() {
             return Some(half(number, Sign::Signed));
         }
-        let (low, mut high, root) = (
-            half(number, Sign::Unsigned),
-            half(number >> 64, Sign::Signed),
-            half(1 << 32, Sign::Unsigned),
-        );
+        let low = half(number, Sign::Unsigned);
+        let mut high = half(number >> 64, Sign::Signed);
+        let root = half(1 << 32, Sign::Unsigned);
         // Pulley can multiply in 128 bits, but not shift.
         for _ in 0..2 {
-            high = self.compute(point, Formula::Op(Op::Mul), &[high, root], Type::WIDE);
+            high = self.compute(Formula::Op(Op::Mul), &[high, root], Type::WIDE);
         }
-        Some(self.compute(point, Formula::Add, &[high, low], Type::WIDE))
+        Some(self.compute(Formula::Add, &[high, low], Type::WIDE))
     }
 
-    fn compare(&mut self, point: Point, comparison: Comparison, lhs: Value, rhs: Value) {
-        let holds = self.compute(
-            point,
-            Formula::Op(Op::Compare(comparison)),
-            &[lhs, rhs],
-            Type::FLAG,
-        );
-        self.require(point, holds);
+    fn compare(&mut self, how: Comparison, lhs: Value, rhs: Value) {
+        let holds = self.compute(Formula::Op(Op::Compare(how)), &[lhs, rhs], Type::FLAG);
+        self.trap_if(holds, false);
     }
 
-    fn require(&mut self, point: Point, flag: Value) {
-        self.trap_if(point, flag, false);
-    }
-
-    fn trap_if(&mut self, point: Point, flag: Value, nonzero: bool) {
-        self.body.insert(
-            point.before,
-            Kind::TrapIf {
-                nonzero,
-                code: self.code,
-            },
-            &[flag],
-            &[],
-        );
+    fn trap_if(&mut self, flag: Value, nonzero: bool) {
+        let (before, code) = (self.point.before, self.code);
+        (self.body).insert(before, Kind::TrapIf { nonzero, code }, &[flag], &[]);
     }
 }

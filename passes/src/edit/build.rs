@@ -4,16 +4,20 @@
 //! real run can still fail, since what it makes can crowd out a value that the trial found. It is
 //! then taken back whole: a parameter that lacks an argument does not have its term.
 
-use crate::analysis::{Point, Values, loaded_from};
+use crate::analysis::{Facts, Point, Values, loaded_from};
 use crate::policy::limits::{
     BINDINGS_OF_A_MERGE, EDGES_OF_A_NEW_PARAMETER, LONGEST_CHAIN_OF_LOADS, Means,
 };
-use clif_opt_domains::{Binding, Format, Mutability, Op, Position, Shape, Sign, Term, Width};
+use clif_opt_domains::{
+    Binding, Context, Edge, Format, Mutability, Op, Position, Shape, Sign, Term, Width,
+};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Kind, Type, Value};
 use smallvec::SmallVec;
 
 /// One attempt. A trial leaves the body as it is, and every value made is a dummy.
-struct Builder<'b, 'v, 'a, 'f> {
+pub(super) struct Builder<'b, 'v, 'a, 'f> {
+    facts: &'v Facts<'a>,
+    cx: &'a Context<'a>,
     values: &'b mut Values<'v, 'a>,
     body: &'b mut Body<'f>,
     means: Means,
@@ -26,7 +30,7 @@ struct Builder<'b, 'v, 'a, 'f> {
 /// A value, or nothing in a trial.
 type Made = Option<Value>;
 
-impl Values<'_, '_> {
+impl<'v, 'a> Values<'v, 'a> {
     /// Whether [`build`](Self::build) is worth a try.
     pub(super) fn can_build(
         &mut self,
@@ -36,9 +40,8 @@ impl Values<'_, '_> {
         point: Point,
         means: Means,
     ) -> bool {
-        Builder::trial(self, body, means)
-            .term(term, ty, point)
-            .is_some()
+        let mut trial = Builder::trial(self, body, means);
+        trial.term(term, ty, point).is_some()
     }
 
     /// A value of type `ty` that has `term` at `point`.
@@ -50,106 +53,59 @@ impl Values<'_, '_> {
         point: Point,
         means: Means,
     ) -> Option<Value> {
-        if !self.can_build(body, term, ty, point, means) {
-            return None;
+        self.build_with(body, means, |builder| builder.term(term, ty, point))
+    }
+
+    /// Tries `make`, and runs it for real. If that fails, neither the body nor the leaders keep any
+    /// of its work.
+    pub(super) fn build_with<'f>(
+        &mut self,
+        body: &mut Body<'f>,
+        means: Means,
+        make: impl Fn(&mut Builder<'_, 'v, 'a, 'f>) -> Option<Made>,
+    ) -> Option<Value> {
+        let (offered, mut builder) = (self.len(), Builder::trial(self, body, means));
+        make(&mut builder)?;
+        // A trial assumes a parameter once, where the real run may need it in two types.
+        (builder.trial, builder.means.parts) = (None, 2 * means.parts);
+        if let Some(Some(made)) = make(&mut builder) {
+            return Some(made);
         }
-        Builder::all_or_nothing(self, body, means, |real| real.term(term, ty, point))
-    }
-
-    /// Like `build`, but computes `term` from its parts even if a value has it.
-    pub(super) fn rebuild(
-        &mut self,
-        body: &mut Body<'_>,
-        term: Term,
-        ty: Type,
-        point: Point,
-        means: Means,
-    ) -> Option<Value> {
-        Builder::trial(self, body, means).computed(term, ty, point)?;
-        Builder::all_or_nothing(self, body, means, |real| real.computed(term, ty, point))
-    }
-
-    /// Like `build`, as an integer of the term's own width.
-    pub(super) fn build_integer(
-        &mut self,
-        body: &mut Body<'_>,
-        term: Term,
-        point: Point,
-        means: Means,
-    ) -> Option<Value> {
-        self.build(
-            body,
-            term,
-            Type::integer(self.facts.cx.width(term))?,
-            point,
-            means,
-        )
+        for value in builder.added {
+            match body.def(value) {
+                Def::Result(inst) => body.remove(inst),
+                Def::Param(block) => {
+                    let incoming = self.facts.flow.predecessors(block).iter().copied();
+                    body.retain_params(block, incoming, |param| param != value);
+                }
+                Def::Outcome(_) => {}
+            }
+        }
+        self.withdraw_since(offered);
+        None
     }
 }
 
 impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
     fn trial(values: &'b mut Values<'v, 'a>, body: &'b mut Body<'f>, means: Means) -> Self {
-        let trial = Some(SmallVec::new());
         Self {
+            facts: values.facts,
+            cx: values.facts.cx,
             values,
             body,
             means,
-            trial,
+            trial: Some(SmallVec::new()),
             added: SmallVec::new(),
         }
     }
 
-    /// Runs `make` for real. If it fails, neither the body nor the leaders keep any of its work.
-    fn all_or_nothing(
-        values: &'b mut Values<'v, 'a>,
-        body: &'b mut Body<'f>,
-        mut means: Means,
-        make: impl FnOnce(&mut Self) -> Option<Made>,
-    ) -> Option<Value> {
-        // A trial assumes a parameter once, where the real run may need it in two types.
-        means.parts *= 2;
-        let offered = values.len();
-        let mut real = Self {
-            trial: None,
-            ..Self::trial(values, body, means)
-        };
-        let made = make(&mut real).flatten();
-        if made.is_none() {
-            real.values.withdraw_since(offered);
-            real.remove_added();
-        }
-        made
-    }
-
-    fn remove_added(self) {
-        for value in self.added {
-            match self.body.def(value) {
-                Def::Result(inst) => self.body.remove(inst),
-                Def::Param(block) => {
-                    let incoming = self.values.facts.flow.predecessors(block).iter().copied();
-                    (self.body).retain_params(block, incoming, |param| param != value);
-                }
-                Def::Outcome(_) => {}
-            }
-        }
-    }
-
     fn integer(&mut self, term: Term, point: Point) -> Option<Made> {
-        self.term(
-            term,
-            Type::integer(self.values.facts.cx.width(term))?,
-            point,
-        )
+        self.term(term, Type::integer(self.cx.width(term))?, point)
     }
 
     fn existing(&self, term: Term, ty: Type, point: Point) -> Option<Value> {
-        self.values.find(
-            self.body,
-            term,
-            ty,
-            point.block,
-            self.values.facts.position(point.seen),
-        )
+        let position = self.facts.position(point.seen);
+        self.values.find(self.body, term, ty, point.block, position)
     }
 
     fn emit(&mut self, point: Point, kind: Kind, args: &[Made], ty: Type) -> Made {
@@ -162,130 +118,99 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
         Some(value)
     }
 
+    fn pure(&mut self, point: Point, formula: Formula, args: &[Made], ty: Type) -> Made {
+        self.emit(point, Kind::Pure(formula), args, ty)
+    }
+
     fn term(&mut self, term: Term, ty: Type, point: Point) -> Option<Made> {
         if let Some(value) = self.existing(term, ty, point) {
             return Some(Some(value));
         }
-        let (facts, cx) = (self.values.facts, self.values.facts.cx);
-        let shape = cx.shape(term);
+        let shape = self.cx.shape(term);
         if !matches!(shape, Shape::Const(_)) {
             self.means.parts = self.means.parts.checked_sub(1)?;
         }
-        if let Some((block, binding)) = self
-            .binding(term, point)
-            .filter(|_| matches!(shape, Shape::Var(_)))
-        {
-            return self.parameter(block, binding, ty);
-        }
         let made = match shape {
-            Shape::Var(_) => self.truncated(term, ty, point)?,
-            Shape::Apply(op, _) if !op.is_interpreted() => self
-                .truncated(term, ty, point)
-                .or_else(|| self.reload(term, ty, point))?,
+            Shape::Var(_) => match self.binding(term, point) {
+                Some((block, binding)) => return self.parameter(block, binding, ty),
+                None => self.truncated(term, ty, point)?,
+            },
+            Shape::Apply(op, _) if !op.is_interpreted() => {
+                (self.truncated(term, ty, point)).or_else(|| self.reload(term, ty, point))?
+            }
             _ => self.computed(term, ty, point)?,
         };
         if let Some(value) = made {
-            self.values
-                .offer(term, value, point.block, facts.position(point.seen));
+            let position = self.facts.position(point.seen);
+            self.values.offer(term, value, point.block, position);
         }
         Some(made)
     }
 
-    fn computed(&mut self, term: Term, ty: Type, point: Point) -> Option<Made> {
-        let cx = self.values.facts.cx;
-        let width = ty.width().filter(|&width| width == cx.width(term))?;
-        match cx.shape(term) {
-            Shape::Const(bits) => Some(self.emit(point, Kind::Pure(Formula::Const(bits)), &[], ty)),
+    /// Computes `term` from its parts, even if a value has it.
+    pub(super) fn computed(&mut self, term: Term, ty: Type, point: Point) -> Option<Made> {
+        let width = ty.width().filter(|&width| width == self.cx.width(term))?;
+        match self.cx.shape(term) {
+            Shape::Const(bits) => Some(self.pure(point, Formula::Const(bits), &[], ty)),
             Shape::Offset(base, offset) => {
-                let args = [
-                    self.integer(base, point)?,
-                    self.integer(cx.constant(width, offset), point)?,
-                ];
-                Some(self.emit(point, Kind::Pure(Formula::Add), &args, ty))
+                let base = self.integer(base, point)?;
+                let offset = self.integer(self.cx.constant(width, offset), point)?;
+                Some(self.pure(point, Formula::Add, &[base, offset], ty))
             }
-            Shape::Sum(addends) => self.sum(addends, width, ty, point),
+            Shape::Sum(addends) => self.sum(addends, ty, point),
             Shape::Apply(op, args) => self.operation(op, args, ty, point),
             Shape::Var(_) => None,
         }
     }
 
-    fn sum(
-        &mut self,
-        addends: &[(Term, u64)],
-        width: Width,
-        ty: Type,
-        point: Point,
-    ) -> Option<Made> {
-        let cx = self.values.facts.cx;
-        let is_negative = |addend: &&(Term, u64)| width.signed(addend.1) < 0;
-        let mut total: Option<Made> = None;
-        for addend in addends
-            .iter()
-            .filter(|addend| !is_negative(addend))
-            .chain(addends.iter().filter(is_negative))
-        {
-            let size = width.signed(addend.1).unsigned_abs();
-            let mut part = self.integer(addend.0, point)?;
+    fn sum(&mut self, addends: &[(Term, u64)], ty: Type, point: Point) -> Option<Made> {
+        let (width, mut total) = (ty.width()?, None);
+        let signed = (addends.iter()).map(|&(term, factor)| (term, width.signed(factor)));
+        let added = signed.clone().filter(|&(_, factor)| factor >= 0);
+        for (term, factor) in added.chain(signed.filter(|&(_, factor)| factor < 0)) {
+            let (mut part, size) = (self.integer(term, point)?, factor.unsigned_abs());
             if size != 1 {
-                let (op, by) = if size.is_power_of_two() {
-                    (Op::Shl, size.trailing_zeros().into())
-                } else {
-                    (Op::Mul, size)
+                let (op, by) = match size.is_power_of_two() {
+                    true => (Op::Shl, size.trailing_zeros().into()),
+                    false => (Op::Mul, size),
                 };
-                let args = [part, self.integer(cx.constant(width, by), point)?];
-                part = self.emit(point, Kind::Pure(Formula::Op(op)), &args, ty);
+                let args = [part, self.integer(self.cx.constant(width, by), point)?];
+                part = self.pure(point, Formula::Op(op), &args, ty);
             }
-            total = Some(match (total, is_negative(&addend)) {
+            total = Some(match (total, factor < 0) {
                 (None, false) => part,
-                (None, true) => self.emit(point, Kind::Pure(Formula::Neg), &[part], ty),
-                (Some(total), minus) => self.emit(
-                    point,
-                    Kind::Pure(if minus { Formula::Sub } else { Formula::Add }),
-                    &[total, part],
-                    ty,
-                ),
+                (None, true) => self.pure(point, Formula::Neg, &[part], ty),
+                (Some(total), false) => self.pure(point, Formula::Add, &[total, part], ty),
+                (Some(total), true) => self.pure(point, Formula::Sub, &[total, part], ty),
             });
         }
         total
     }
 
     fn operation(&mut self, op: Op, args: &[Term], ty: Type, point: Point) -> Option<Made> {
-        let cx = self.values.facts.cx;
+        let constant = |term| Some(self.cx.width(term).signed(self.cx.as_constant(term)?));
         let kind = match op {
             Op::Select => Kind::Select,
-            // Any other divisor could make the new instruction trap.
-            Op::Div(_) | Op::Rem(_)
-                if cx
-                    .as_constant(args[1])
-                    .is_none_or(|divisor| cx.width(args[1]).signed(divisor) <= 0) =>
-            {
-                return None;
-            }
-            _ => Kind::Pure(Some(Formula::Op(op)).filter(|formula| formula.can_be_built())?),
+            // Any divisor but a positive constant could make the new instruction trap.
+            Op::Div(_) | Op::Rem(_) if constant(args[1])? <= 0 => return None,
+            _ if Formula::Op(op).can_be_built() => Kind::Pure(Formula::Op(op)),
+            _ => return None,
         };
-        let args: SmallVec<[Made; 3]> = args
-            .iter()
-            .map(|&arg| self.integer(arg, point))
-            .collect::<Option<_>>()?;
+        let args = args.iter().map(|&arg| self.integer(arg, point));
+        let args: SmallVec<[Made; 3]> = args.collect::<Option<_>>()?;
         Some(self.emit(point, kind, &args, ty))
     }
 
     /// The low bits of a value that extends `term`, as an extending load gives.
     fn truncated(&mut self, term: Term, ty: Type, point: Point) -> Option<Made> {
-        let cx = self.values.facts.cx;
-        let wider = [Width::W32, Width::W64]
-            .into_iter()
-            .filter(|&width| width > cx.width(term) && ty.width().is_some());
+        let is_wider = |&width: &Width| width > self.cx.width(term) && ty.width().is_some();
+        let wider = [Width::W32, Width::W64].into_iter().filter(is_wider);
         let mut extensions = wider.flat_map(|width| Sign::BOTH.map(|sign| (sign, width)));
         let wide = extensions.find_map(|(sign, width)| {
-            self.existing(cx.resize(term, sign, width), Type::integer(width)?, point)
+            let extended = self.cx.resize(term, sign, width);
+            self.existing(extended, Type::integer(width)?, point)
         })?;
-        Some(self.emit(
-            point,
-            Kind::Pure(Formula::Op(Op::Truncate)),
-            &[Some(wide)],
-            ty,
-        ))
+        Some(self.pure(point, Formula::Op(Op::Truncate), &[Some(wide)], ty))
     }
 
     /// A new load, if it cannot fault and memory still holds `term`.
@@ -293,7 +218,7 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
     /// It is a copy of a load that is safe wherever its own operand is available. A value that
     /// merely has the same term will not do: that may be so only on the path to that load.
     fn reload(&mut self, term: Term, ty: Type, point: Point) -> Option<Made> {
-        let (facts, cx, body) = (self.values.facts, self.values.facts.cx, &*self.body);
+        let (facts, cx, body) = (self.facts, self.cx, &*self.body);
         let (symbol, address) = loaded_from(cx, term)?;
         let (operand, place) = self.values.safe_load(symbol, address)?;
         let (class, seen) = (body.class(place.class), body.kind(point.seen));
@@ -314,31 +239,21 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
 
     /// The merge that binds `term`, if it dominates `point` and may get a parameter.
     fn binding(&self, term: Term, point: Point) -> Option<(Block, Binding<'a>)> {
-        let facts = self.values.facts;
         if !self.means.parameters {
             return None;
         }
-        let block = facts.block_at(facts.cx.node(term).latest)?;
-        let mut bindings = facts
-            .merged(block)
-            .bindings
-            .iter()
-            .rev()
-            .take(BINDINGS_OF_A_MERGE);
-        let binding = bindings.find(|binding| binding.name == term)?;
-        facts
-            .flow
-            .dominates(block, point.block)
-            .then_some((block, *binding))
+        let block = self.facts.block_at(self.cx.node(term).latest)?;
+        let all = self.facts.merged(block).bindings.iter();
+        let binding = (all.rev().take(BINDINGS_OF_A_MERGE)).find(|binding| binding.name == term)?;
+        (self.facts.flow.dominates(block, point.block)).then_some((block, *binding))
     }
 
     fn parameter(&mut self, block: Block, binding: Binding<'a>, ty: Type) -> Option<Made> {
-        let facts = self.values.facts;
+        let facts = self.facts;
         let (sides, incoming) = (facts.merged(block).edges, facts.flow.predecessors(block));
+        let needs_zero = |edge: &Edge| !sides.contains(edge) && facts.start(edge.from).is_some();
         if incoming.len() > EDGES_OF_A_NEW_PARAMETER
-            || incoming.iter().any(|edge| {
-                !sides.contains(edge) && facts.start(edge.from).is_some() && ty.width().is_none()
-            })
+            || ty.width().is_none() && incoming.iter().any(needs_zero)
         {
             return None;
         }
@@ -351,33 +266,21 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
             None => {
                 let param = self.body.add_param(block, ty);
                 self.added.push(param);
-                self.values
-                    .offer(binding.name, param, block, Position::START);
+                (self.values).offer(binding.name, param, block, Position::START);
                 // Building an argument can add further parameters, so the places are taken first.
-                incoming
-                    .iter()
-                    .for_each(|&edge| self.body.target_mut(edge).args.push(param));
+                for &edge in incoming {
+                    self.body.target_mut(edge).args.push(param);
+                }
                 (self.body.params(block).len() - 1, Some(param))
             }
         };
         for &edge in incoming {
+            let end = Point::end(self.body, facts, edge.from);
             let made = match sides.iter().position(|&side| side == edge) {
-                Some(side) => self.term(
-                    binding.args[side],
-                    ty,
-                    Point::end(self.body, facts, edge.from),
-                )?,
+                Some(side) => self.term(binding.args[side], ty, end)?,
                 // The edge is never taken, so any value will do.
-                None => {
-                    let before = self.body.terminator(edge.from);
-                    ty.width()?;
-                    self.emit(
-                        Point::before(edge.from, before),
-                        Kind::Pure(Formula::Const(0)),
-                        &[],
-                        ty,
-                    )
-                }
+                None if ty.width().is_some() => self.pure(end, Formula::Const(0), &[], ty),
+                None => return None,
             };
             if let Some(value) = made.filter(|_| param.is_some()) {
                 self.body.target_mut(edge).args[place] = value;
@@ -390,18 +293,13 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
 /// Whether both values come from one value by the same few loads that are safe and constant.
 fn are_always_equal(body: &Body<'_>, mut first: Value, mut second: Value) -> bool {
     for _ in 0..LONGEST_CHAIN_OF_LOADS {
-        let (Def::Result(a), Def::Result(b)) = (body.def(first), body.def(second)) else {
-            break;
-        };
-        let Kind::Load(place) = body.kind(a) else {
-            break;
-        };
-        let class = body.class(place.class);
-        let is_fixed = class.is_always_safe && class.mutability() == Mutability::Constant;
-        if a == b || !is_fixed || body.kind(a) != body.kind(b) {
-            break;
+        if let (Def::Result(a), Def::Result(b)) = (body.def(first), body.def(second))
+            && let Some(class) = body.class_of_load(a)
+            && (class.is_always_safe && class.mutability() == Mutability::Constant)
+            && (a != b && body.kind(a) == body.kind(b))
+        {
+            (first, second) = (body.args(a)[0], body.args(b)[0]);
         }
-        (first, second) = (body.args(a)[0], body.args(b)[0]);
     }
     first == second
 }

@@ -22,18 +22,13 @@ use crate::analysis::{Facts, Point, Reuse, Values, Verdict};
 use crate::policy::limits::{ANALYSES_WITH_REUSE, Means};
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Bump, Position, Term};
-use clif_opt_ir_adapter::body::{Block, Body, Inst, Value};
+use clif_opt_ir_adapter::body::{AccessClass, Block, Body, Inst, Value};
 
 /// The values for the loads that an analysis has counted on.
 pub(super) struct Reused<'a> {
     loads: ArenaVec<'a, (Inst, Value)>,
     /// The parameters that it took to make them.
     parameters: ArenaVec<'a, (Term, Value, Block)>,
-}
-
-fn is_shared_load(body: &Body<'_>, inst: Inst) -> bool {
-    body.class_of_load(inst)
-        .is_some_and(|class| class.is_shared())
 }
 
 /// The loads of shared memory that the other rules would let any equal value replace.
@@ -98,7 +93,8 @@ fn build_values<'a>(
     let (mut values, mut pending) = (Values::new(body, facts), ArenaVec::new_in(arena));
     for block in facts.reached_blocks() {
         values.offer_results(body, block, |values, inst| {
-            if facts.verdict(inst) != Some(Verdict::Redundant) || !is_shared_load(body, inst) {
+            let is_shared = || body.class_of_load(inst).is_some_and(AccessClass::is_shared);
+            if facts.verdict(inst) != Some(Verdict::Redundant) || !is_shared() {
                 return true;
             }
             let result = body.results(inst)[0];

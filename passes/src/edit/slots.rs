@@ -46,16 +46,13 @@ pub(crate) fn promote_slots(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats
         let mut fields = slot.chunk_by(|a, b| a.bytes == b.bytes).peekable();
         while let Some(field) = fields.next() {
             let (start, end) = field[0].bytes.unwrap_or_default();
-            let next_start = fields
-                .peek()
-                .and_then(|next| next[0].bytes)
-                .map_or(u32::MAX, |bytes| bytes.0);
+            let next = fields.peek().and_then(|next| next[0].bytes);
             if covered <= start
-                && end <= next_start
+                && next.is_none_or(|(next_start, _)| end <= next_start)
                 && field.iter().all(|access| access.shape == field[0].shape)
                 && visits >= flow.order().len()
             {
-                promote_field(arena, body, &flow, field, stats, &mut visits);
+                visits = visits.saturating_sub(promote_field(arena, body, &flow, field, stats));
             }
             covered = covered.max(end);
         }
@@ -75,13 +72,11 @@ fn uses<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> ArenaVec<'a, U
         let Region::Private(slot) = class.region() else {
             return None;
         };
-        let bytes = body
-            .offset_in_slot(inst)
-            .filter(|_| ty.bytes() == class.bytes().into())
-            .map(|start| (start, start + ty.bytes()));
+        let is_whole = ty.bytes() == class.bytes().into();
+        let start = body.offset_in_slot(inst).filter(|_| is_whole);
         Some(Use {
             slot,
-            bytes,
+            bytes: start.map(|start| (start, start + ty.bytes())),
             shape: (ty, class.format()),
             rank,
             block,
@@ -103,18 +98,17 @@ struct Field<'f, 'a> {
     most_parameters: usize,
 }
 
-/// Takes the blocks and edges that it visits from `visits`, and all if it has filled a block.
+/// Returns how many blocks and edges it has visited, or the most there is if it has filled a block.
 fn promote_field(
     arena: &Bump,
     body: &mut Body<'_>,
     flow: &Flow<'_>,
     uses: &[Use],
     stats: &mut Stats,
-    visits: &mut usize,
-) {
+) -> usize {
     let is_store = |body: &Body<'_>, access: &Use| matches!(body.kind(access.inst), Kind::Store(_));
     let Some(load) = uses.iter().find(|access| !is_store(body, access)) else {
-        return;
+        return 0;
     };
     let mut field = Field {
         flow,
@@ -127,7 +121,7 @@ fn promote_field(
     for store in uses.iter().filter(|access| is_store(body, access)) {
         field.at_end.insert(store.block, body.args(store.inst)[0]);
     }
-    let mut updater = Updater::new(arena);
+    let (mut updater, mut edges) = (Updater::new(arena), 0);
     for in_block in uses.chunk_by(|a, b| a.block == b.block) {
         let mut current = None;
         for access in in_block {
@@ -144,16 +138,16 @@ fn promote_field(
         }
     }
     updater.complete(body, flow, |updater, body, block, _| {
-        *visits = visits.saturating_sub(1);
+        edges += 1;
         match field.at_end.get(&block) {
             Some(&stored) => stored,
             None => field.value_at_start(updater, body, block),
         }
     });
-    *visits = match field.most_parameters < PARAMETERS_FROM_SLOTS {
-        true => visits.saturating_sub(field.at_start.len()),
-        false => 0,
-    };
+    match field.most_parameters < PARAMETERS_FROM_SLOTS {
+        true => edges + field.at_start.len(),
+        false => usize::MAX,
+    }
 }
 
 impl Field<'_, '_> {
