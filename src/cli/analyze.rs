@@ -1,14 +1,9 @@
 //! `clif-opt analyze`: each function with its facts as comments.
 
-use crate::{
-    messages::Stop,
-    stream::{Part, Stream},
-    survey::{SurveyArguments, Surveyed},
-};
-use clif_opt::{
-    Analysis, Error, Optimizer,
-    text::{self, ClifFunction},
-};
+use crate::stream::{Part, Stream};
+use crate::{messages::Stop, survey::SurveyArguments};
+use clif_opt::text::{self, ClifFunction};
+use clif_opt::{Analysis, Error, Optimizer};
 use cranelift_codegen::ir::entities::AnyEntity;
 use std::{fmt::Write, io};
 
@@ -26,9 +21,9 @@ pub fn run(arguments: &SurveyArguments) -> Result<(), Stop> {
     let mut stream = Stream::new(io::stdout(), false);
     let result = arguments.run(
         |optimizer, _, function| annotate(optimizer, function),
-        |surveyed| match surveyed.filter(|surveyed| !surveyed.results.is_empty()) {
-            Some(Surveyed { file, results }) => stream.write(Part::with_functions(&file, &results)),
-            None => Ok(()),
+        |surveyed| match surveyed {
+            Some((file, texts)) if !texts.is_empty() => stream.write(Part::new(&file, &texts)),
+            _ => Ok(()),
         },
     );
     stream.finish().inspect(|warning| warning.print());

@@ -1,14 +1,10 @@
 //! Finds and reads inputs, and words what is wrong with them.
 
-use crate::{
-    messages::{Message, Stop, report},
-    plan::Plan,
-};
+use crate::messages::{Message, Stop, report};
+use crate::plan::Plan;
 use clif_opt::text::ClifFile;
-use std::{
-    io,
-    path::{Path, PathBuf},
-};
+use std::io;
+use std::path::{Path, PathBuf};
 
 /// A missing file with a name like one of these may be a misspelling of it.
 pub const SUBCOMMANDS: [&str; 5] = ["explain", "analyze", "test", "validate", "completions"];
@@ -25,19 +21,15 @@ pub fn read(path: Option<&Path>) -> Result<ClifFile, Message> {
         None => ClifFile::from_reader(&name(None), io::stdin().lock()),
     };
     file.map_err(|error| {
-        let is_missing = path.is_some_and(|path| !path.exists());
+        let message = Message::from(&error);
         let is_similar =
             |name: &&str| strsim::damerau_levenshtein(name, error.file()) <= name.len() / 3;
-        match SUBCOMMANDS
-            .into_iter()
-            .filter(|_| is_missing)
-            .find(is_similar)
+        if path.is_some_and(|path| !path.exists())
+            && let Some(command) = SUBCOMMANDS.into_iter().find(is_similar)
         {
-            Some(command) => {
-                Message::from(&error).with_detail(format!("did you mean `clif-opt {command}`?"))
-            }
-            None => Message::from(&error),
+            return message.with_detail(format!("did you mean `clif-opt {command}`?"));
         }
+        message
     })
 }
 
@@ -47,10 +39,7 @@ pub fn find(path: &Path) -> Result<Vec<PathBuf>, Stop> {
     match path.metadata() {
         Ok(found) if found.is_dir() => plan.add_folder(path, None, None),
         Ok(_) => return Ok(vec![path.to_owned()]),
-        Err(error) => plan.errors.push(Message::error(format!(
-            "{}: cannot read: {error}",
-            path.display()
-        ))),
+        Err(error) => plan.cannot_read(path, error),
     }
     report(plan.errors)?;
     Ok(plan.jobs.into_iter().filter_map(|job| job.input).collect())

@@ -2,7 +2,6 @@
 
 mod analyze;
 mod arguments;
-mod exits;
 mod explain;
 mod input;
 mod messages;

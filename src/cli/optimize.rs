@@ -1,29 +1,18 @@
 //! The main command: reads files, optimizes them and writes them, one file per thread at a time.
 
-use crate::{
-    arguments::InputArguments,
-    exits, input,
-    messages::{self, Message, Stop},
-    optimizer_arguments::{Configuration, OptimizerArguments},
-    ordered,
-    output::{self, STANDARD_OUTPUT},
-    plan::{Job, Plan},
-    progress::Progress,
-    report,
-    statistics::{self, FileStatistics, Format},
-    stream::{Part, Stream},
-    trace::TraceArguments,
-    worker::{self, Worker, optimize_file},
-};
+use crate::messages::{self, Message, Stop};
+use crate::optimizer_arguments::{Configuration, OptimizerArguments};
+use crate::output::{self, STANDARD_OUTPUT};
+use crate::plan::{Job, Plan};
+use crate::statistics::{self, FileStatistics, Format};
+use crate::stream::{Part, Stream};
+use crate::worker::{self, Worker};
+use crate::{arguments::InputArguments, input, report, trace::TraceArguments};
 use clap::{Args, ValueHint};
-use clif_opt::{RegionContract, Stats};
-use std::{
-    collections::BTreeSet,
-    fs::File,
-    io::{self, Write},
-    ops::ControlFlow,
-    path::{Path, PathBuf},
-};
+use clif_opt::{Contract, Stats, text::ClifFile};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::{collections::BTreeSet, fs::File};
 
 #[derive(Debug, Args)]
 pub struct OptimizeArguments {
@@ -63,14 +52,11 @@ pub fn run(arguments: &OptimizeArguments) -> Result<(), Stop> {
     if let Some(report) = &arguments.report {
         plan.check_report(report).map_err(Stop::usage)?;
     }
-    let mut log = Log {
-        unseen_regions: configuration.promised_regions.clone(),
-        unseen_functions: configuration.promised_functions.iter().cloned().collect(),
-        ..Log::default()
-    };
+    let mut log = Log::default();
     log.report(plan.errors.iter().cloned());
-    if let Err(message) = execute(&plan, &configuration, arguments, &mut log) {
-        log.report(message);
+    if let Err(error) = execute(&plan, &configuration, arguments, &mut log) {
+        let stream = plan.stream.as_deref().unwrap_or(Path::new(STANDARD_OUTPUT));
+        log.report(output::write_error(stream.display(), &error));
         return Stop::when(log.failed);
     }
     // If nothing could be read, an earlier report is worth more than an empty one.
@@ -83,7 +69,7 @@ pub fn run(arguments: &OptimizeArguments) -> Result<(), Stop> {
     if let Some(contract) = arguments.optimizer.contract_file()
         && !log.failed
     {
-        log.report_unseen_names(contract);
+        log.report_unseen_names(contract, &configuration.promised);
     }
     if let Some(format) = arguments.stats {
         let text = statistics::render(&log.files, format);
@@ -102,10 +88,9 @@ struct Log {
     failed: bool,
     files: Vec<FileStatistics>,
     entries: Vec<report::Entry>,
-    /// The regions of the contract file that no function has declared.
-    unseen_regions: Vec<RegionContract>,
-    /// The functions that it promises a structure, and that no input has.
-    unseen_functions: BTreeSet<String>,
+    /// The names of all alias regions, and of the functions that are promised a structure.
+    regions: BTreeSet<String>,
+    functions: BTreeSet<String>,
 }
 
 impl Log {
@@ -121,24 +106,23 @@ impl Log {
             errors: errors.map(|message| message.text.clone()).collect(),
             stats: outcome.stats,
         });
-        self.unseen_regions
-            .retain(|region| !outcome.regions.iter().any(|name| region.covers(name)));
+        self.regions.extend(outcome.regions);
+        self.functions.extend(outcome.functions);
         self.entries.extend(outcome.entries);
-        self.unseen_functions
-            .retain(|name| !outcome.functions.contains(name));
         self.report(outcome.messages);
     }
 
     /// A misspelt name would otherwise only show as checks that stay.
-    fn report_unseen_names(&self, contract: &Path) {
-        let names = BTreeSet::from_iter(self.unseen_regions.iter().map(|region| &region.name));
-        let contract = contract.display();
-        for name in names {
-            let text = format!("{contract}: no function has an alias region named {name:?}");
+    fn report_unseen_names(&self, path: &Path, promised: &Contract) {
+        let (path, regions) = (path.display(), promised.regions().iter());
+        let unseen = regions.filter(|region| !self.regions.iter().any(|name| region.covers(name)));
+        for name in BTreeSet::from_iter(unseen.map(|region| &region.name)) {
+            let text = format!("{path}: no function has an alias region named {name:?}");
             Message::warning(text).print();
         }
-        for name in &self.unseen_functions {
-            Message::warning(format!("{contract}: there is no function named {name}")).print();
+        let names = (promised.structures().iter()).map(|structure| structure.function.clone());
+        for name in BTreeSet::from_iter(names).difference(&self.functions) {
+            Message::warning(format!("{path}: there is no function named {name}")).print();
         }
     }
 }
@@ -150,7 +134,6 @@ struct Outcome {
     stats: Stats,
     messages: Vec<Message>,
     trace: String,
-    /// The names of the file's alias regions.
     regions: BTreeSet<String>,
     functions: BTreeSet<String>,
     /// The result, if it is for the stream.
@@ -164,49 +147,28 @@ fn execute(
     configuration: &Configuration,
     arguments: &OptimizeArguments,
     log: &mut Log,
-) -> Result<(), Option<Message>> {
-    let stream_error = |error| match &plan.stream {
-        Some(path) => output::write_error(path.display(), &error),
-        None => output::write_error(STANDARD_OUTPUT, &error),
-    };
+) -> io::Result<()> {
     let is_single = plan.jobs.len() == 1;
     let mut stream = match &plan.stream {
-        Some(path) => Stream::new(
-            File::options()
-                .write(true)
-                .open(path)
-                .map_err(stream_error)?,
-            !is_single,
-        ),
+        Some(path) => Stream::new(File::options().write(true).open(path)?, !is_single),
         None => Stream::new(io::stdout(), !is_single),
     };
-    let threads = arguments.input.threads();
-    let mut teams = worker::teams(&configuration.options, threads, plan.jobs.len());
-    let progress = Progress::new(plan.jobs.len(), "files");
-    let mut written = Ok(());
-    ordered::for_each(
-        &mut teams,
-        plan.jobs.iter(),
-        |team, job| process(team, job, configuration, arguments, is_single),
-        |mut outcome| {
-            progress.advance();
-            match outcome.part.take() {
-                None if outcome.messages.is_empty() && outcome.trace.is_empty() => {
-                    log.record(outcome)
-                }
-                part => progress.suspend(|| {
-                    log.record(outcome);
-                    written = part.map_or(Ok(()), |part| stream.write(part));
-                }),
+    worker::for_each_file(
+        &configuration.options,
+        arguments.input.threads(),
+        &plan.jobs,
+        |team, job| process(team, job, &configuration.promised, arguments, is_single),
+        |mut outcome, progress| match outcome.part.take() {
+            None if outcome.messages.is_empty() && outcome.trace.is_empty() => {
+                log.record(outcome);
+                Ok(())
             }
-            match written {
-                Ok(()) => ControlFlow::Continue(()),
-                Err(_) => ControlFlow::Break(()),
-            }
+            part => progress.suspend(|| {
+                log.record(outcome);
+                part.map_or(Ok(()), |part| stream.write(part))
+            }),
         },
-    );
-    drop(progress);
-    written.map_err(stream_error)?;
+    )?;
     log.report(stream.finish());
     Ok(())
 }
@@ -214,39 +176,32 @@ fn execute(
 fn process(
     team: &mut [Worker<'_>],
     job: &Job,
-    configuration: &Configuration,
+    promised: &Contract,
     arguments: &OptimizeArguments,
     shows_progress: bool,
 ) -> Outcome {
-    let name = input::name(job.input.as_deref());
-    let mut file = match input::read(job.input.as_deref()) {
-        Ok(file) => file,
-        Err(message) => {
-            return Outcome {
-                name,
-                messages: vec![message],
-                ..Outcome::default()
-            };
-        }
+    let mut outcome = Outcome {
+        name: input::name(job.input.as_deref()),
+        ..Outcome::default()
     };
-    let regions = (file.functions().iter())
-        .flat_map(|entry| entry.function.dfg.alias_regions.iter())
-        .map(|(_, region)| region.description.to_string())
-        .collect();
-    let functions = file
-        .functions()
-        .iter()
-        .map(|entry| entry.function.name.to_string())
-        .collect();
-    let unproved = exits::unproved(team, &file, &configuration.promised_functions);
+    let read = input::read(job.input.as_deref());
+    let Ok(mut file) = read.map_err(|message| outcome.messages.push(message)) else {
+        return outcome;
+    };
+    for function in file.functions().iter().map(|entry| &entry.function) {
+        for (_, region) in function.dfg.alias_regions.iter() {
+            outcome.regions.insert(region.description.to_string());
+        }
+        let structure = promised.structure_for(function);
+        (outcome.functions).extend(structure.map(|structure| structure.function.clone()));
+    }
+    let unproved = unproved_exits(team, &file, promised);
     let (trace, untraced) = arguments.trace.render(team, &file);
     let before = arguments.report.is_some().then(|| file.clone());
-    let progress = |unit| shows_progress.then(|| Progress::new(file.functions().len(), unit));
-    let (optimizing, explaining) = (progress("functions"), progress("functions explained"));
-    let (stats, mut messages) = optimize_file(team, &mut file, optimizing.as_ref());
-    drop(optimizing);
+    let unit = |unit| shows_progress.then_some(unit);
+    let (stats, mut messages) = worker::optimize_file(team, &mut file, unit("functions"));
     let (entries, failures) = before
-        .map(|before| report::entries(team, &before, &file, explaining.as_ref()))
+        .map(|before| report::entries(team, &before, &file, unit("functions explained")))
         .unwrap_or_default();
     messages.extend(failures.into_iter().chain(unproved).chain(untraced));
     messages.extend(input::warnings(&file));
@@ -256,13 +211,30 @@ fn process(
         messages.extend(output::write_error(path.display(), &error));
     }
     Outcome {
-        name,
         stats,
         messages,
         trace,
-        regions,
-        functions,
-        part: job.output.is_none().then(|| Part::new(&file)),
+        part: job
+            .output
+            .is_none()
+            .then(|| Part::new(&file, file.functions())),
         entries,
+        ..outcome
     }
+}
+
+/// Warns of each exit condition of a linked structure that is not proved.
+fn unproved_exits(team: &mut [Worker<'_>], file: &ClifFile, promised: &Contract) -> Vec<Message> {
+    let is_promised = |function: &_| promised.structure_for(function).is_some();
+    let (warnings, failures) =
+        worker::study_functions(team, file, None, is_promised, |optimizer, entry, _| {
+            // If the function cannot be analysed, optimizing it reports that.
+            let exits = optimizer.exit_conditions(&entry.function);
+            let open = exits.into_iter().flatten().filter(|exit| !exit.is_proved);
+            let place = worker::place(file, entry);
+            let warn =
+                |text| Message::warning(format!("{place} is not proved to leave `{text}` true"));
+            Ok(Vec::from_iter(open.map(|exit| warn(exit.text))))
+        });
+    warnings.into_iter().flatten().chain(failures).collect()
 }

@@ -5,7 +5,7 @@ use clap::{
     Args, ValueEnum, ValueHint,
     builder::{PossibleValue, PossibleValuesParser, TypedValueParser},
 };
-use clif_opt::{Contract, DomainKind, Options, Pass, Passes, Preset, RegionContract, UnknownName};
+use clif_opt::{Contract, DomainKind, Options, Pass, Passes, Preset, UnknownName};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
@@ -62,10 +62,8 @@ enum Embedder {
 /// What the arguments ask for.
 pub struct Configuration {
     pub options: Options,
-    /// The alias regions that the contract file makes promises about.
-    pub promised_regions: Vec<RegionContract>,
-    /// The functions that it promises a linked structure.
-    pub promised_functions: Vec<String>,
+    /// What the contract file promises.
+    pub promised: Contract,
 }
 
 impl OptimizerArguments {
@@ -81,21 +79,10 @@ impl OptimizerArguments {
         if let Some(domain) = self.domain {
             options = options.domain(domain);
         }
-        let contract = self.contract.read_file()?;
-        let promised_regions = contract.regions().to_vec();
-        let promised_functions = contract
-            .structures()
-            .iter()
-            .map(|structure| structure.function.clone())
-            .collect();
-        let options = options
-            .contract(self.contract.with_embedder(contract))
-            .assert_facts(self.assert_facts);
-        Ok(Configuration {
-            options,
-            promised_regions,
-            promised_functions,
-        })
+        let promised = self.contract.read_file()?;
+        let contract = self.contract.with_embedder(promised.clone());
+        let options = options.contract(contract).assert_facts(self.assert_facts);
+        Ok(Configuration { options, promised })
     }
 
     pub fn contract_file(&self) -> Option<&Path> {
@@ -110,14 +97,14 @@ impl ContractArguments {
     }
 
     fn read_file(&self) -> Result<Contract, Stop> {
-        let from_file = self.contract.as_ref().map(Contract::read).transpose();
-        let contract = from_file.map(Option::unwrap_or_default).map_err(|error| {
+        let Some(path) = &self.contract else {
+            return Ok(Contract::new());
+        };
+        let contract = Contract::read(path).map_err(|error| {
             Message::from(&error).print();
             Stop::Failed
         })?;
-        if let (Some(path), None) = (&self.contract, self.embedder)
-            && contract.lacks_wasmtime_sandbox()
-        {
+        if self.embedder.is_none() && contract.lacks_wasmtime_sandbox() {
             let text = format!(
                 "{}: this describes Wasmtime's memories but marks none as `shared` or `protected`, so a hostile guest may leave the optimized code's sandbox",
                 path.display()
@@ -180,6 +167,7 @@ fn parse_bytes(text: &str) -> Result<u64, &'static str> {
 mod tests {
     use super::*;
     use clap::{Command, FromArgMatches};
+    use clif_opt::RegionContract;
 
     fn parse(line: &str) -> OptimizerArguments {
         let command = OptimizerArguments::augment_args(Command::new("clif-opt"));

@@ -1,11 +1,8 @@
 //! Works out which files to read, and where each result goes.
 
 use crate::messages::Message;
-use std::{
-    collections::HashMap,
-    fs,
-    path::{self, Path, PathBuf},
-};
+use std::path::{self, Path, PathBuf};
+use std::{collections::HashMap, fmt::Display, fs};
 use walkdir::WalkDir;
 
 /// One file to optimize.
@@ -29,21 +26,15 @@ pub struct Plan {
 impl Plan {
     /// The error is one of usage.
     pub fn new(inputs: &[PathBuf], output: Option<&Path>) -> Result<Self, String> {
-        let standard_input = [PathBuf::from("-")];
-        let inputs = if inputs.is_empty() {
-            &standard_input
-        } else {
-            inputs
-        };
+        if inputs.is_empty() {
+            return Self::new(&[PathBuf::from("-")], output);
+        }
         let mut plan = Self::default();
         let mut output = output.filter(|path| !is_dash(path) && *path != Path::new("/dev/stdout"));
         plan.stream = output.take_if(|path| is_stream(path)).map(Path::to_owned);
         match (inputs, output) {
             ([input], Some(output)) if !input.is_dir() && !names_folder(output) => {
-                plan.jobs.push(Job {
-                    input: (!is_dash(input)).then(|| input.clone()),
-                    output: Some(output.to_owned()),
-                });
+                plan.add_file(input, Some(output.to_owned()));
             }
             (_, Some(output)) if output.is_file() => {
                 let output = output.display();
@@ -69,12 +60,19 @@ impl Plan {
         if input.is_dir() {
             self.add_folder(input, place.as_deref(), output);
         } else {
-            self.jobs.push(Job {
-                input: (!is_dash(input)).then(|| input.to_owned()),
-                output: place,
-            });
+            self.add_file(input, place);
         }
         Ok(())
+    }
+
+    fn add_file(&mut self, input: &Path, output: Option<PathBuf>) {
+        let input = (!is_dash(input)).then(|| input.to_owned());
+        self.jobs.push(Job { input, output });
+    }
+
+    pub fn cannot_read(&mut self, path: &Path, cause: impl Display) {
+        let text = format!("{}: cannot read: {cause}", path.display());
+        self.errors.push(Message::error(text));
     }
 
     /// Adds the CLIF files under `folder` but outside `output`, to be written under `mirror`.
@@ -90,17 +88,12 @@ impl Plan {
                 Ok(entry) if is_clif_file(entry.path()) => {
                     let relative = entry.path().strip_prefix(folder);
                     let relative = relative.expect("a walk stays under its root");
-                    self.jobs.push(Job {
-                        output: mirror.map(|mirror| mirror.join(relative)),
-                        input: Some(entry.into_path()),
-                    });
+                    self.add_file(entry.path(), mirror.map(|mirror| mirror.join(relative)));
                 }
                 Ok(_) => {}
                 Err(error) => {
-                    let path = error.path().unwrap_or(folder).display();
                     let cause = error.io_error().map(ToString::to_string);
-                    let text = format!("{path}: cannot read: {}", cause.unwrap_or_default());
-                    self.errors.push(Message::error(text));
+                    self.cannot_read(error.path().unwrap_or(folder), cause.unwrap_or_default());
                 }
             }
         }
@@ -112,10 +105,7 @@ impl Plan {
 
     /// Refuses a report that would replace CLIF, as it would if its name were forgotten.
     pub fn check_report(&self, report: &Path) -> Result<(), String> {
-        let mut files = self
-            .jobs
-            .iter()
-            .flat_map(|job| job.input.iter().chain(&job.output));
+        let mut files = (self.jobs.iter()).flat_map(|job| job.input.iter().chain(&job.output));
         let place = identity(report);
         if is_dash(report) || is_clif_file(report) || files.any(|file| identity(file) == place) {
             return Err(format!(

@@ -16,12 +16,8 @@ pub struct Part {
 }
 
 impl Part {
-    pub fn new(file: &ClifFile) -> Self {
-        Self::with_functions(file, file.functions())
-    }
-
     /// The directives of `file`, and `functions` in the place of its own.
-    pub fn with_functions(file: &ClifFile, functions: &[impl Display]) -> Self {
+    pub fn new(file: &ClifFile, functions: &[impl Display]) -> Self {
         let directives: String = file.directives().iter().map(|d| format!("{d}\n")).collect();
         let mut text = directives.clone();
         for function in functions {
@@ -58,27 +54,23 @@ impl Stream {
 
     /// After an error the stream takes no more.
     pub fn write(&mut self, part: Part) -> io::Result<()> {
-        self.write_part(part).and_then(|()| self.writer.flush())
-    }
-
-    fn write_part(&mut self, part: Part) -> io::Result<()> {
         let name = one_line(&part.name);
-        let Some(first) = &self.directives else {
-            if self.is_shared {
-                writeln!(self.writer, "; file: {name}")?;
+        let mut text = &part.text[..];
+        if let Some(first) = &self.directives {
+            writeln!(self.writer, "\n; file: {name}")?;
+            if *first != part.directives {
+                self.conflict.get_or_insert(name);
+                for directive in part.directives.lines() {
+                    writeln!(self.writer, "; {directive}")?;
+                }
             }
-            self.directives = Some(part.directives);
-            return self.writer.write_all(part.text.as_bytes());
-        };
-        writeln!(self.writer, "\n; file: {name}")?;
-        if *first != part.directives {
-            self.conflict.get_or_insert(name);
-            for directive in part.directives.lines() {
-                writeln!(self.writer, "; {directive}")?;
-            }
+            text = &text[part.directives.len()..];
+        } else if self.is_shared {
+            writeln!(self.writer, "; file: {name}")?;
         }
-        let functions = &part.text[part.directives.len()..];
-        self.writer.write_all(functions.as_bytes())
+        self.directives.get_or_insert(part.directives);
+        self.writer.write_all(text.as_bytes())?;
+        self.writer.flush()
     }
 
     pub fn finish(self) -> Option<Message> {

@@ -1,22 +1,15 @@
 //! What `explain` and `analyze` share: they read functions, and print something about each.
 
-use crate::{
-    arguments::InputArguments,
-    input,
-    messages::{Message, Stop, report},
-    optimizer_arguments::OptimizerArguments,
-    ordered,
-    output::{STANDARD_OUTPUT, write_error},
-    plan::Plan,
-    progress::Progress,
-    worker::{self, Worker},
-};
+use crate::messages::{Message, Stop, report};
+use crate::output::{STANDARD_OUTPUT, write_error};
+use crate::plan::{Job, Plan};
+use crate::worker::{self, Worker};
+use crate::{arguments::InputArguments, input, optimizer_arguments::OptimizerArguments};
 use clap::Args;
-use clif_opt::{
-    Error, Optimizer,
-    text::{ClifFile, ClifFunction},
-};
-use std::{io, ops::ControlFlow};
+use clif_opt::text::{ClifFile, ClifFunction};
+use clif_opt::{Error, Optimizer};
+use cranelift_codegen::ir::Function;
+use std::io;
 
 /// So many names are kept to suggest one for a misspelt `--function`.
 const SUGGESTED_AMONG: usize = 10_000;
@@ -34,15 +27,9 @@ pub struct SurveyArguments {
     optimizer: OptimizerArguments,
 }
 
-/// What was made of one file's chosen functions.
-pub struct Surveyed<T> {
-    pub file: ClifFile,
-    pub results: Vec<T>,
-}
-
 impl SurveyArguments {
-    fn chooses(&self, function: &ClifFunction) -> bool {
-        let name = function.function.name.to_string();
+    fn chooses(&self, function: &Function) -> bool {
+        let name = function.name.to_string();
         self.function.is_empty() || self.function.iter().any(|wanted| is_named(&name, wanted))
     }
 
@@ -51,68 +38,46 @@ impl SurveyArguments {
     pub fn run<T: Send>(
         &self,
         study: impl Fn(&mut Optimizer, &ClifFile, &ClifFunction) -> Result<T, Error> + Sync,
-        mut print: impl FnMut(Option<Surveyed<T>>) -> io::Result<()>,
+        mut print: impl FnMut(Option<(ClifFile, Vec<T>)>) -> io::Result<()>,
     ) -> Result<(), Stop> {
         let paths = self.input.paths()?;
         let options = self.optimizer.configuration()?.options;
         let plan = Plan::new(paths, None).map_err(Stop::usage)?;
         let mut failed = report(plan.errors).is_err();
-        let mut teams = worker::teams(&options, self.input.threads(), plan.jobs.len());
-        let progress = Progress::new(plan.jobs.len(), "files");
-        let (mut unmatched, mut names, mut written) = (self.function.clone(), Vec::new(), Ok(()));
-        ordered::for_each(
-            &mut teams,
-            plan.jobs.iter(),
-            |team, job| match input::read(job.input.as_deref()) {
-                Ok(file) => self.study_file(team, file, plan.jobs.len() == 1, &study),
-                Err(message) => (None, vec![message]),
-            },
-            |(surveyed, messages)| {
-                progress.advance();
-                let functions = surveyed
-                    .iter()
-                    .flat_map(|surveyed| surveyed.file.functions());
-                for function in functions.filter(|_| !self.function.is_empty()) {
-                    let name = function.function.name.to_string();
-                    unmatched.retain(|wanted| !is_named(&name, wanted));
-                    if names.len() < SUGGESTED_AMONG {
-                        names.push(name);
-                    }
+        let (mut unmatched, mut names) = (self.function.clone(), Vec::new());
+        let unit = (plan.jobs.len() == 1).then_some("functions");
+        let work = |team: &mut Vec<Worker<'_>>, job: &Job| {
+            let file = match input::read(job.input.as_deref()) {
+                Ok(file) => file,
+                Err(message) => return (None, vec![message]),
+            };
+            let study = |optimizer: &mut _, entry: &_, _| study(optimizer, &file, entry);
+            let (results, mut messages) =
+                worker::study_functions(team, &file, unit, |each| self.chooses(each), study);
+            messages.extend(input::warnings(&file));
+            (Some((file, results)), messages)
+        };
+        let (threads, jobs) = (self.input.threads(), &plan.jobs);
+        let written = worker::for_each_file(&options, threads, jobs, work, |result, progress| {
+            let (surveyed, messages) = result;
+            let functions = surveyed.iter().flat_map(|(file, _)| file.functions());
+            for entry in functions.filter(|_| !self.function.is_empty()) {
+                let name = entry.function.name.to_string();
+                unmatched.retain(|wanted| !is_named(&name, wanted));
+                if names.len() < SUGGESTED_AMONG {
+                    names.push(name);
                 }
-                progress.suspend(|| {
-                    failed |= report(messages).is_err();
-                    written = surveyed.map_or(Ok(()), |surveyed| print(Some(surveyed)));
-                });
-                if written.is_ok() {
-                    ControlFlow::Continue(())
-                } else {
-                    ControlFlow::Break(())
-                }
-            },
-        );
-        drop(progress);
+            }
+            progress.suspend(|| {
+                failed |= report(messages).is_err();
+                surveyed.map_or(Ok(()), |surveyed| print(Some(surveyed)))
+            })
+        });
         match written.and_then(|()| print(None)) {
             Ok(()) => report(unmatched.iter().map(|name| no_such_function(name, &names)))?,
             Err(error) => report(write_error(STANDARD_OUTPUT, &error))?,
         }
         Stop::when(failed)
-    }
-
-    fn study_file<T: Send>(
-        &self,
-        team: &mut [Worker<'_>],
-        file: ClifFile,
-        shows_progress: bool,
-        study: &(impl Fn(&mut Optimizer, &ClifFile, &ClifFunction) -> Result<T, Error> + Sync),
-    ) -> (Option<Surveyed<T>>, Vec<Message>) {
-        let chosen = Vec::from_iter(file.functions().iter().filter(|entry| self.chooses(entry)));
-        let progress = shows_progress.then(|| Progress::new(chosen.len(), "functions"));
-        let (results, mut messages) =
-            worker::study_functions(team, &file, &chosen, progress.as_ref(), |optimizer, at| {
-                study(optimizer, &file, chosen[at])
-            });
-        messages.extend(input::warnings(&file));
-        (Some(Surveyed { file, results }), messages)
     }
 }
 

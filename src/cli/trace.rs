@@ -1,13 +1,10 @@
 //! Shows how each function was optimized: its schedule, and its text after chosen passes.
 
-use crate::{
-    messages::Message,
-    optimizer_arguments::names_of,
-    worker::{Worker, study_functions},
-};
+use crate::worker::{self, Worker, study_functions};
+use crate::{messages::Message, optimizer_arguments::names_of};
 use clap::Args;
-use clif_opt::text::{self, ClifFile};
-use clif_opt::{Pass, StageOutcome, StageReport};
+use clif_opt::text::{self, ClifFile, ClifFunction};
+use clif_opt::{Optimizer, Pass, StageOutcome, StageReport};
 use std::fmt::Write;
 
 #[derive(Debug, Args)]
@@ -36,18 +33,21 @@ impl TraceArguments {
             return Default::default();
         }
         let names = Vec::from_iter(self.print_after.iter().map(|pass| pass.name()));
-        let functions = Vec::from_iter(file.functions());
-        let (texts, failures) = study_functions(team, file, &functions, None, |optimizer, at| {
-            let (line, function) = (functions[at].line(), &functions[at].function);
-            let place = format!("{}:{line}: {}", file.name(), function.name);
-            let stages = optimizer.trace(function, &names)?;
-            let table = if self.print_schedule {
-                table(&place, &stages)
-            } else {
-                String::new()
-            };
-            Ok(table + &snapshots(&place, &stages))
-        });
+        let render = |optimizer: &mut Optimizer, entry: &ClifFunction, _| {
+            let (place, mut text) = (worker::place(file, entry), String::new());
+            let stages = optimizer.trace(&entry.function, &names)?;
+            if self.print_schedule {
+                text = table(&place, &stages);
+            }
+            for (number, stage) in (1..).zip(&stages) {
+                for (pass, function) in &stage.snapshots {
+                    let function = text::display(function);
+                    _ = writeln!(text, "; {place} after {pass} in stage {number}\n{function}");
+                }
+            }
+            Ok(text)
+        };
+        let (texts, failures) = study_functions(team, file, None, |_| true, render);
         (texts.concat(), failures)
     }
 }
@@ -74,18 +74,4 @@ fn table(place: &str, stages: &[StageReport]) -> String {
         );
     }
     text
-}
-
-fn snapshots(place: &str, stages: &[StageReport]) -> String {
-    let mut all = String::new();
-    for (number, stage) in (1..).zip(stages) {
-        for (pass, function) in &stage.snapshots {
-            _ = writeln!(
-                all,
-                "; {place} after {pass} in stage {number}\n{}",
-                text::display(function)
-            );
-        }
-    }
-    all
 }

@@ -1,21 +1,14 @@
 //! `clif-opt validate`: differential execution of two files, or of two folders.
 
-use crate::{
-    input,
-    messages::{Message, Stop},
-    optimizer_arguments::ContractArguments,
-    output::{self, print_lines},
-};
+use crate::messages::{Message, Stop};
+use crate::output::{self, print_lines};
+use crate::{input, optimizer_arguments::ContractArguments, worker::place};
 use clap::{Args, ValueHint, value_parser};
-use clif_opt::{
-    ByteOrder,
-    text::{ClifFile, ClifFunction},
-};
+use clif_opt::ByteOrder;
+use clif_opt::text::{ClifFile, ClifFunction};
 use clif_opt_testsuite::Validator;
-use std::{
-    collections::{BTreeMap, VecDeque},
-    path::{Path, PathBuf},
-};
+use std::collections::{BTreeMap, VecDeque};
+use std::path::{Path, PathBuf};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -99,32 +92,22 @@ impl Tally {
     fn compare_files(&mut self, validator: &Validator, before: &ClifFile, after: &ClifFile) {
         let mut partners = BTreeMap::<_, VecDeque<_>>::new();
         for new in after.functions() {
-            partners
-                .entry(new.function.name.to_string())
-                .or_default()
-                .push_back(new);
+            let name = new.function.name.to_string();
+            partners.entry(name).or_default().push_back(new);
         }
         for old in before.functions() {
-            let name = old.function.name.to_string();
-            let text = match partners.get_mut(&name).and_then(VecDeque::pop_front) {
+            let partner = partners.get_mut(&old.function.name.to_string());
+            let text = match partner.and_then(VecDeque::pop_front) {
                 Some(new) => self.compare(validator, old, new),
                 None => self.differs(format!("{} has no such function", after.name())),
             };
-            print_lines(&format!(
-                "{}:{}: {name}: {}",
-                before.name(),
-                old.line(),
-                text.replace('\n', "\n    ")
-            ));
+            let text = text.replace('\n', "\n    ");
+            print_lines(&format!("{}: {text}", place(before, old)));
         }
         for new in partners.into_values().flatten() {
-            let (name, line) = (&new.function.name, new.line());
             self.not_run += 1;
-            print_lines(&format!(
-                "{}:{line}: {name}: NOT RUN: {} has no such function",
-                after.name(),
-                before.name()
-            ));
+            let (place, other) = (place(after, new), before.name());
+            print_lines(&format!("{place}: NOT RUN: {other} has no such function"));
         }
     }
 

@@ -1,16 +1,13 @@
 //! Works on the functions of one file, and survives a fault of the optimizer's own.
 
-use crate::{messages::Message, ordered, progress::Progress};
+use crate::{messages::Message, ordered, plan::Job, progress::Progress};
 use clif_opt::{
     ByteOrder, Error, Optimizer, Options, Stats,
     text::{ClifFile, ClifFunction},
 };
 use cranelift_codegen::ir::Function;
-use std::{
-    collections::HashMap,
-    ops::ControlFlow,
-    panic::{self, AssertUnwindSafe},
-};
+use std::panic::{self, AssertUnwindSafe};
+use std::{collections::HashMap, io, ops::ControlFlow};
 
 /// `cranelift-reader` refuses a block with this number or a higher one.
 const READABLE_BLOCKS: u32 = 100_000;
@@ -38,50 +35,79 @@ impl Worker<'_> {
     }
 }
 
-/// The workers for each file that is in progress. A single file's functions are shared among the
-/// threads. Of several files, each thread takes one.
-pub fn teams(options: &Options, threads: usize, files: usize) -> Vec<Vec<Worker<'_>>> {
+/// Gives each of `jobs` to `work`, and the results to `consume` in order, until that fails. A single
+/// file's functions are shared among the threads. Of several files, each thread takes one.
+pub fn for_each_file<T: Send>(
+    options: &Options,
+    threads: usize,
+    jobs: &[Job],
+    work: impl Fn(&mut Vec<Worker<'_>>, &Job) -> T + Sync,
+    mut consume: impl FnMut(T, &Progress) -> io::Result<()>,
+) -> io::Result<()> {
     let worker = |_| Worker {
         options,
         optimizers: HashMap::new(),
     };
-    let team = |_| {
-        (0..if files == 1 { threads } else { 1 })
-            .map(worker)
-            .collect()
-    };
-    (0..threads.min(files)).map(team).collect()
+    let size = if jobs.len() == 1 { threads } else { 1 };
+    let team = |_| Vec::from_iter((0..size).map(worker));
+    let mut teams = Vec::from_iter((0..threads.min(jobs.len())).map(team));
+    let (progress, mut consumed) = (Progress::new(jobs.len(), "files"), Ok(()));
+    ordered::for_each(&mut teams, jobs.iter(), work, |result| {
+        progress.advance();
+        consumed = consume(result, &progress);
+        match consumed {
+            Ok(()) => ControlFlow::Continue(()),
+            Err(_) => ControlFlow::Break(()),
+        }
+    });
+    consumed
 }
 
-/// The results of `study` for the place of each of `functions`, and a message for each failure.
+/// The results of `work` for all `items`. With a `unit` to count them in, it shows its progress.
+fn map<W: Send, Item: Send, T: Send>(
+    workers: &mut [W],
+    items: Vec<Item>,
+    unit: Option<&'static str>,
+    work: impl Fn(&mut W, Item) -> T + Sync,
+) -> Vec<T> {
+    let (needed, mut results) = (workers.len().min(items.len()), Vec::new());
+    let progress = unit.map(|unit| Progress::new(items.len(), unit));
+    ordered::for_each(&mut workers[..needed], items.into_iter(), work, |result| {
+        results.push(result);
+        progress.iter().for_each(Progress::advance);
+        ControlFlow::Continue(())
+    });
+    results
+}
+
+/// The results of `study` for each function that `chooses` takes, with its place in `file`, and a
+/// message for each failure.
 pub fn study_functions<T: Send>(
     workers: &mut [Worker<'_>],
     file: &ClifFile,
-    functions: &[&ClifFunction],
-    progress: Option<&Progress>,
-    study: impl Fn(&mut Optimizer, usize) -> Result<T, Error> + Sync,
+    unit: Option<&'static str>,
+    chooses: impl Fn(&Function) -> bool,
+    study: impl Fn(&mut Optimizer, &ClifFunction, usize) -> Result<T, Error> + Sync,
 ) -> (Vec<T>, Vec<Message>) {
-    let (mut results, mut messages) = (Vec::new(), Vec::new());
-    let needed = workers.len().min(functions.len());
-    ordered::for_each(
-        &mut workers[..needed],
-        0..functions.len(),
-        |worker, at| {
-            let result = survive(|| {
-                worker.with_optimizer(file.byte_order(), |optimizer| study(optimizer, at))
-            });
-            result.map_err(|message| locate(message, file, functions[at]))
-        },
-        |result| {
-            match result {
-                Ok(result) => results.push(result),
-                Err(message) => messages.push(message),
-            }
-            progress.inspect(|progress| progress.advance());
-            ControlFlow::Continue(())
-        },
-    );
+    let mut chosen = Vec::from_iter(file.functions().iter().zip(0..));
+    chosen.retain(|(entry, _)| chooses(&entry.function));
+    let (order, mut results, mut messages) = (file.byte_order(), Vec::new(), Vec::new());
+    let work = |worker: &mut Worker<'_>, (entry, at)| {
+        survive(|| worker.with_optimizer(order, |optimizer| study(optimizer, entry, at)))
+            .map_err(|message| locate(message, file, entry))
+    };
+    for result in map(workers, chosen, unit, work) {
+        match result {
+            Ok(result) => results.push(result),
+            Err(message) => messages.push(message),
+        }
+    }
     (results, messages)
+}
+
+/// As in `in.clif:3: %sum`.
+pub fn place(file: &ClifFile, entry: &ClifFunction) -> String {
+    format!("{}:{}: {}", file.name(), entry.line(), entry.function.name)
 }
 
 fn survive<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<T, Message> {
@@ -99,43 +125,36 @@ fn locate(mut message: Message, file: &ClifFile, function: &ClifFunction) -> Mes
 pub fn optimize_file(
     workers: &mut [Worker<'_>],
     file: &mut ClifFile,
-    progress: Option<&Progress>,
+    unit: Option<&'static str>,
 ) -> (Stats, Vec<Message>) {
-    let (order, needed) = (file.byte_order(), workers.len().min(file.functions().len()));
-    let optimize = |worker: &mut Worker<'_>, function: &mut Function| {
+    let order = file.byte_order();
+    transform_file(workers, file, unit, |worker, function| {
         worker.with_optimizer(order, |optimizer| optimizer.optimize(function))
-    };
-    transform_file(&mut workers[..needed], file, progress, optimize)
+    })
 }
 
 /// Applies `transform` to each function. One that it fails on is left as it was read.
 fn transform_file<W: Send>(
     workers: &mut [W],
     file: &mut ClifFile,
-    progress: Option<&Progress>,
+    unit: Option<&'static str>,
     transform: impl Fn(&mut W, &mut Function) -> Result<Stats, Error> + Sync,
 ) -> (Stats, Vec<Message>) {
+    let functions = Vec::from_iter(file.functions_mut());
+    let results = map(workers, functions, unit, |worker, entry| {
+        attempt(&mut entry.function, |function| transform(worker, function))
+    });
     let (mut total, mut failures) = (Stats::default(), Vec::new());
-    let functions = file.functions_mut().iter_mut().map(|f| &mut f.function);
-    ordered::for_each(
-        workers,
-        functions.enumerate(),
-        |worker, (index, function)| (index, attempt(function, |f| transform(worker, f))),
-        |(index, result)| {
-            match result {
-                Ok(stats) => total += stats,
-                Err(message) => failures.push((index, message)),
+    for (result, entry) in results.into_iter().zip(file.functions()) {
+        match result {
+            Ok(stats) => total += stats,
+            Err(message) => {
+                let detail = format!("{} is written as it was read", entry.function.name);
+                failures.push(locate(message, file, entry).with_detail(detail));
             }
-            progress.inspect(|progress| progress.advance());
-            ControlFlow::Continue(())
-        },
-    );
-    let describe = |(index, message): (usize, Message)| {
-        let function = &file.functions()[index];
-        let detail = format!("{} is written as it was read", function.function.name);
-        locate(message, file, function).with_detail(detail)
-    };
-    (total, failures.into_iter().map(describe).collect())
+        }
+    }
+    (total, failures)
 }
 
 /// Changes `function` only if the result is valid and can be read back.
@@ -150,11 +169,7 @@ fn attempt(
         return Ok(stats);
     }
     survive(|| clif_opt_ir_adapter::verify(&result).map_err(Error::InvalidOutput))?;
-    if result
-        .layout
-        .blocks()
-        .any(|block| block.as_u32() >= READABLE_BLOCKS)
-    {
+    if (result.layout.blocks()).any(|block| block.as_u32() >= READABLE_BLOCKS) {
         let text = "the result would have more blocks than Cranelift's reader takes";
         return Err(Message::warning(text));
     }

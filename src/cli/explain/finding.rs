@@ -75,14 +75,12 @@ fn word(remedy: &Remedy) -> WordedRemedy {
             ("embedder", flags + ", if every memory starts that large")
         }
         Remedy::Promise(region) => {
-            let mut keys = Vec::new();
-            if region.min > 0 {
-                keys.push(format!("`min = {}`", region.min));
-            }
-            if region.never_decreases {
-                keys.push("`never_decreases = true`".to_owned());
-            }
-            let (keys, name) = (keys.join(" and "), &region.name);
+            let keys = match (region.min, region.never_decreases) {
+                (0, true) => "`never_decreases = true`".to_owned(),
+                (min, true) => format!("`min = {min}` and `never_decreases = true`"),
+                (min, false) => format!("`min = {min}`"),
+            };
+            let name = &region.name;
             let means = format!("a contract that promises {keys} of the region {name:?}");
             ("contract", means)
         }

@@ -7,15 +7,12 @@ pub use diagnostic::code_in;
 pub use finding::{Finding, findings};
 
 use crate::messages::Stop;
-use crate::survey::{SurveyArguments, Surveyed};
+use crate::survey::SurveyArguments;
 use clap::{Args, ValueEnum};
 use clif_opt::text::{ClifFile, ClifFunction};
 use diagnostic::Diagnostics;
 use serde::Serialize;
-use std::{
-    collections::BTreeMap,
-    io::{self, Write},
-};
+use std::{collections::BTreeMap, io::Write};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -94,8 +91,8 @@ pub fn run(arguments: &ExplainArguments) -> Result<(), Stop> {
             }
             Ok(arguments.render(file, function, findings(function, explanations)))
         },
-        |surveyed: Option<Surveyed<(String, Tally)>>| -> io::Result<()> {
-            let Some(surveyed) = surveyed else {
+        |surveyed| {
+            let Some((_, results)) = surveyed else {
                 return match (arguments.json, count) {
                     (true, 0) => writeln!(out, "{opening}]}}"),
                     (true, _) => writeln!(out, "\n]}}"),
@@ -103,7 +100,7 @@ pub fn run(arguments: &ExplainArguments) -> Result<(), Stop> {
                     (false, _) => writeln!(out, "{}", summary(&total)),
                 };
             };
-            for (text, tally) in surveyed.results {
+            for (text, tally) in results {
                 if arguments.json {
                     writeln!(out, "{}", if count == 0 { &opening } else { "," })?;
                 }

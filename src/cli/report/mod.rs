@@ -7,9 +7,9 @@
 mod details;
 mod rows;
 
-use crate::{explain, messages::Message, progress::Progress, worker};
+use crate::{explain, messages::Message, worker};
 use base64::{Engine, prelude::BASE64_STANDARD};
-use clif_opt::{Error, Optimizer, text::ClifFile};
+use clif_opt::{Error, Optimizer, text::ClifFile, text::ClifFunction};
 use cranelift_codegen::ir::Layout;
 use serde::Serialize;
 use std::fmt;
@@ -52,32 +52,29 @@ pub fn entries(
     team: &mut [worker::Worker<'_>],
     before: &ClifFile,
     after: &ClifFile,
-    progress: Option<&Progress>,
+    unit: Option<&'static str>,
 ) -> (Vec<Entry>, Vec<Message>) {
-    let functions = Vec::from_iter(before.functions());
-    worker::study_functions(team, before, &functions, progress, |optimizer, at| {
-        entry(optimizer, before, after, at)
-    })
+    let entry = |optimizer: &mut Optimizer, input: &ClifFunction, at: usize| {
+        entry(optimizer, before.name(), input, &after.functions()[at])
+    };
+    worker::study_functions(team, before, unit, |_| true, entry)
 }
 
 fn entry(
     optimizer: &mut Optimizer,
-    before: &ClifFile,
-    after: &ClifFile,
-    at: usize,
+    file: &str,
+    input: &ClifFunction,
+    output: &ClifFunction,
 ) -> Result<Entry, Error> {
-    let (input, output) = (&before.functions()[at], &after.functions()[at]);
     let findings = explain::findings(input, optimizer.explain(&input.function)?);
     let (checks, loads): (Vec<_>, Vec<_>) = findings.iter().partition(|finding| finding.is_check);
     let kept_checks = checks.iter().filter(|check| check.stays);
     let size = |layout: &Layout| {
-        layout
-            .blocks()
-            .flat_map(|block| layout.block_insts(block))
-            .count()
+        let blocks = layout.blocks();
+        blocks.map(|block| layout.block_insts(block).count()).sum()
     };
     let summary = Summary {
-        file: before.name().to_owned(),
+        file: file.to_owned(),
         name: input.function.name.to_string(),
         before: size(&input.function.layout),
         after: size(&output.function.layout),
@@ -91,10 +88,8 @@ fn entry(
     let details = details::Details::new(analysis.as_ref(), input, output, findings);
     let json = serde_json::to_vec(&details).expect("keys are strings");
     let packed = miniz_oxide::deflate::compress_to_vec_zlib(&json, COMPRESSION_LEVEL);
-    Ok(Entry {
-        summary,
-        details: BASE64_STANDARD.encode(packed),
-    })
+    let details = BASE64_STANDARD.encode(packed);
+    Ok(Entry { summary, details })
 }
 
 /// The whole page.
@@ -102,22 +97,17 @@ pub fn page(entries: &[Entry]) -> impl fmt::Display {
     fmt::from_fn(move |f| {
         let (head, tail) = TEMPLATE
             .split_once("<!-- data -->")
-            .expect("the template has the mark");
+            .expect("it has the mark");
         f.write_str(&head.replace("/* style */", STYLE))?;
+        let mut script = |kind, id: &str, text: &str| {
+            writeln!(f, r#"<script type="{kind}" id="{id}">{text}</script>"#)
+        };
         let index = Vec::from_iter(entries.iter().map(|entry| &entry.summary));
+        let index = serde_json::to_string(&index).expect("keys are strings");
         // Without `<`, nothing in a name can end the element.
-        let index = serde_json::to_string(&index)
-            .expect("keys are strings")
-            .replace('<', "\\u003c");
-        writeln!(
-            f,
-            r#"<script type="application/json" id="index">{index}</script>"#
-        )?;
-        for (at, Entry { details, .. }) in entries.iter().enumerate() {
-            writeln!(
-                f,
-                r#"<script type="text/plain" id="details-{at}">{details}</script>"#
-            )?;
+        script("application/json", "index", &index.replace('<', "\\u003c"))?;
+        for (at, entry) in entries.iter().enumerate() {
+            script("text/plain", &format!("details-{at}"), &entry.details)?;
         }
         f.write_str(&tail.replace("/* scripts */", &SCRIPTS.concat()))
     })
