@@ -1,7 +1,8 @@
 //! Keeps value labels, which tell a debugger where a source variable lives.
 
 use super::{Body, Value};
-use cranelift_codegen::ir::{self, Function, ValueLabelAssignments, ValueLabelStart};
+use cranelift_codegen::ir::ValueLabelAssignments::{Alias, Starts};
+use cranelift_codegen::ir::{self, Function, ValueLabelStart};
 
 /// A chain of label aliases is followed this far.
 const ALIAS_STEPS: usize = 16;
@@ -19,11 +20,11 @@ pub(super) fn carry_over(
         let mut since = None;
         for _ in 0..ALIAS_STEPS {
             match old.get(&value)? {
-                ValueLabelAssignments::Alias {
+                Alias {
                     from,
                     value: source,
                 } => (since, value) = (since.or(Some(*from)), *source),
-                ValueLabelAssignments::Starts(starts) => {
+                Starts(starts) => {
                     let dated = starts.iter().map(|start| ValueLabelStart {
                         from: since.unwrap_or(start.from),
                         label: start.label,
@@ -37,10 +38,8 @@ pub(super) fn carry_over(
     let mut labels = std::collections::BTreeMap::<Value, Vec<ValueLabelStart>>::new();
     for &value in old.keys() {
         let real = Value(function.dfg.resolve_aliases(value).as_u32());
-        labels
-            .entry(real)
-            .or_default()
-            .extend(starts_of(value).into_iter().flatten());
+        let starts = starts_of(value).unwrap_or_default();
+        labels.entry(real).or_default().extend(starts);
     }
     for &(copy, source) in &body.copies {
         if let Some(starts) = labels.get(&source).cloned() {
@@ -52,12 +51,8 @@ pub(super) fn carry_over(
     };
     new.clear();
     for (value, starts) in labels {
-        let Some(value) = written(body.resolve(value)) else {
-            continue;
-        };
-        if let ValueLabelAssignments::Starts(all) = new
-            .entry(value)
-            .or_insert(ValueLabelAssignments::Starts(Vec::new()))
+        if let Some(value) = written(body.resolve(value))
+            && let Starts(all) = new.entry(value).or_insert(Starts(Vec::new()))
         {
             all.extend(starts);
         }

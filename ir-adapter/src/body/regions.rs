@@ -39,7 +39,8 @@ pub(super) struct Regions<'a> {
 impl<'a> Regions<'a> {
     pub(super) fn new(arena: &'a Bump, function: &Function, contract: &'a Contract) -> Self {
         let named = function.dfg.alias_regions.iter().map(|(_, region)| {
-            let clauses = (contract.regions.iter()).filter(|it| it.covers(&region.description));
+            let clauses =
+                (contract.regions.iter()).filter(|clause| clause.covers(&region.description));
             let clauses = ArenaVec::from_iter_in(clauses, arena).into_bump_slice();
             let promises = &clauses[..clauses.len().min(MOST_PROMISES)];
             (Traits::of(clauses.iter().copied()), promises)

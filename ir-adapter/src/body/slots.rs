@@ -1,10 +1,11 @@
 //! Finds the stack slots whose address only this function's loads and stores ever see.
 
 use super::accesses::Classifier;
-use super::{Body, Def, Formula, Inst, Kind, Place, Value};
+use super::{Body, Def, Formula, Inst, Kind, Value};
+use crate::text::slots_in_metadata;
 use clif_opt_domains::Region;
 use clif_opt_domains::collections::filled;
-use cranelift_codegen::ir::{DebugTag, Function};
+use cranelift_codegen::ir::Function;
 
 /// Moves the accesses of each such slot into a private region.
 pub(super) fn privatize(
@@ -12,16 +13,11 @@ pub(super) fn privatize(
     function: &Function,
     classifier: &mut Classifier<'_, '_>,
 ) {
-    let arena = body.arena;
-    let escaped = arena.alloc_slice_fill_iter(
-        function
-            .sized_stack_slots
-            .values()
-            .map(|slot| slot.key.is_some()),
-    );
-    let slots: &mut [Option<u32>] = filled(arena, body.value_count(), None);
+    let declared = function.sized_stack_slots.values();
+    let escaped = (body.arena).alloc_slice_fill_iter(declared.map(|slot| slot.key.is_some()));
+    let slots: &mut [Option<u32>] = filled(body.arena, body.value_count(), None);
     // A pointer that is derived above its source in the layout gets no slot, so its source escapes.
-    for inst in body.blocks().flat_map(|block| body.insts(block)) {
+    for (_, inst) in body.insts_of(body.blocks()) {
         let of = |at: usize| slots[body.args(inst)[at].index()];
         let slot = match body.kind(inst) {
             Kind::Pure(Formula::Slot { id, .. }) => Some(id),
@@ -31,46 +27,31 @@ pub(super) fn privatize(
         };
         slots[body.results(inst)[0].index()] = slot;
     }
-    let mut escape = |slot: Option<u32>| {
-        slot.into_iter()
-            .for_each(|slot| escaped[slot as usize] = true)
-    };
+    let mut escape = |slot: u32| escaped[slot as usize] = true;
     let slot_of = |value: &Value| slots[value.index()];
     for block in body.blocks() {
-        body.targets(block)
-            .iter()
-            .flat_map(|target| &target.args)
-            .for_each(|arg| escape(slot_of(arg)));
+        let passed = body.targets(block).iter().flat_map(|target| &target.args);
+        passed.filter_map(slot_of).for_each(&mut escape);
         for inst in body.insts(block) {
-            let args = body.args(inst);
+            let pointers = body.args(inst).iter().filter_map(slot_of);
+            let derived = || slot_of(&body.results(inst)[0]);
             match body.kind(inst) {
                 Kind::Load(_) => {}
-                Kind::Store(_) => escape(slot_of(&args[0])),
-                Kind::Pure(Formula::Add | Formula::Sub)
-                    if args
-                        .iter()
-                        .filter_map(slot_of)
-                        .eq(slot_of(&body.results(inst)[0])) => {}
-                _ => args.iter().for_each(|arg| escape(slot_of(arg))),
+                Kind::Store(_) => slot_of(&body.args(inst)[0])
+                    .into_iter()
+                    .for_each(&mut escape),
+                Kind::Pure(Formula::Add | Formula::Sub) if pointers.clone().eq(derived()) => {}
+                _ => pointers.for_each(&mut escape),
             }
             let Some(original) = body.original(inst) else {
                 continue;
             };
-            if let (Some(slot), Kind::Unknown { .. }) =
-                (function.dfg.insts[original].stack_slot(), body.kind(inst))
-            {
-                escape(Some(slot.as_u32()));
-            }
-            function
-                .dfg
-                .user_stack_map_entries(original)
-                .into_iter()
-                .flatten()
-                .for_each(|entry| escape(Some(entry.slot.as_u32())));
-            for tag in function.debug_tags.get(original) {
-                if let DebugTag::StackSlot(slot) = tag {
-                    escape(Some(slot.as_u32()));
-                }
+            let named = match body.kind(inst) {
+                Kind::Unknown { .. } => function.dfg.insts[original].stack_slot(),
+                _ => None,
+            };
+            for slot in slots_in_metadata(function, original).chain(named) {
+                escape(slot.as_u32());
             }
         }
     }
@@ -80,10 +61,7 @@ pub(super) fn privatize(
         };
         let address = body.operands[data.operands[1] as usize - 1];
         if let Some(slot) = slot_of(&address).filter(|&slot| !escaped[slot as usize]) {
-            *place = Place {
-                class: classifier.in_private_slot(place.class, slot),
-                ..*place
-            };
+            place.class = classifier.in_private_slot(place.class, slot);
         }
     }
 }
@@ -94,9 +72,7 @@ const ADDITIONS: usize = 8;
 impl Body<'_> {
     /// Whether any access goes to a private slot.
     pub fn has_private_slots(&self) -> bool {
-        self.classes
-            .iter()
-            .any(|class| matches!(class.region(), Region::Private(_)))
+        (self.classes.iter()).any(|class| matches!(class.region(), Region::Private(_)))
     }
 
     /// The instruction that takes the address of the slot that `access` plainly stays inside, and
@@ -113,18 +89,13 @@ impl Body<'_> {
             match (self.kind(inst), self.args(inst)) {
                 (Kind::Pure(Formula::Slot { size, offset, .. }), _) => {
                     let start = u32::try_from(start + i128::from(offset)).ok()?;
-                    return (start.checked_add(self.class(place.class).bytes().into())? <= size)
-                        .then_some((inst, start));
+                    let end = start.checked_add(self.class(place.class).bytes().into())?;
+                    return (end <= size).then_some((inst, start));
                 }
                 (Kind::Pure(Formula::Add), &[a, b]) => {
-                    let (rest, step) = self
-                        .constant(b)
-                        .map(|step| (a, step))
-                        .or_else(|| Some((b, self.constant(a)?)))?;
-                    (address, start) = (
-                        rest,
-                        start + i128::from(self.ty(rest).term_width().signed(step)),
-                    );
+                    let step = self.constant(b).or(self.constant(a))?;
+                    address = if self.constant(b).is_some() { a } else { b };
+                    start += i128::from(self.ty(address).term_width().signed(step));
                 }
                 _ => return None,
             }
@@ -141,23 +112,15 @@ impl Body<'_> {
     /// function starts. Nothing says what that is, but two such loads agree.
     pub fn load_on_entry(&mut self, load: Inst) -> Value {
         let (result, before) = (self.results(load)[0], self.first(self.entry));
-        let (Some((slot, start)), Kind::Load(place)) = (self.place_in_slot(load), self.kind(load))
-        else {
-            return result;
-        };
-        let Kind::Pure(Formula::Slot { offset, .. }) = self.kind(slot) else {
-            return result;
-        };
-        let address = self.insert_copy(before, slot);
-        let place = Place {
-            offset: (start as i32).wrapping_sub(offset),
-            ..place
-        };
-        self.compute(
-            before,
-            Kind::Load(place),
-            &[self.results(address)[0]],
-            self.ty(result),
-        )
+        if let Some((slot, start)) = self.place_in_slot(load)
+            && let Kind::Load(mut place) = self.kind(load)
+            && let Kind::Pure(Formula::Slot { offset, .. }) = self.kind(slot)
+        {
+            place.offset = (start as i32).wrapping_sub(offset);
+            let copy = self.insert_copy(before, slot);
+            let address = self.results(copy)[0];
+            return self.compute(before, Kind::Load(place), &[address], self.ty(result));
+        }
+        result
     }
 }

@@ -29,45 +29,34 @@ impl<'a> Promised<'a> {
         contract: &'a Contract,
         order: Option<ByteOrder>,
     ) -> Option<Self> {
+        let promise = contract.structure_for(function);
         let (promise, dfg) = (
-            contract
-                .structure_for(function)
-                .filter(|it| it.fits(function))?,
+            promise.filter(|promise| promise.fits(function))?,
             &function.dfg,
         );
-        let mut regions = dfg
-            .alias_regions
-            .iter()
-            .filter(|it| Some(&*it.1.description) == promise.region.as_deref());
+        let mut regions = (dfg.alias_regions.iter())
+            .filter(|(_, region)| Some(&*region.description) == promise.region.as_deref());
         let region = match (regions.next(), regions.next()) {
             (Some((only, _)), None) => Region::Named(only.as_u32()),
             _ => Region::Any,
         };
         let role = |inst: ir::Inst| match dfg.insts[inst] {
             InstructionData::Call {
-                opcode: Opcode::Call,
-                func_ref,
-                ..
-            } => {
-                let callee = Some(
-                    dfg.ext_funcs[func_ref]
-                        .name
-                        .display(Some(&function.params))
-                        .to_string(),
-                );
-                (callee == promise.allocate)
-                    .then_some(Role::Allocate)
-                    .or((callee == promise.free).then_some(Role::Free))
+                opcode, func_ref, ..
+            } if opcode == Opcode::Call => {
+                let callee = dfg.ext_funcs[func_ref].name.display(Some(&function.params));
+                match Some(callee.to_string()) {
+                    callee if callee == promise.allocate => Some(Role::Allocate),
+                    callee => (callee == promise.free).then_some(Role::Free),
+                }
             }
             data => (data.opcode() == Opcode::Return).then_some(Role::Return),
         };
-        let insts = function
-            .layout
-            .blocks()
-            .flat_map(|block| function.layout.block_insts(block));
-        let mut roles =
-            ArenaVec::from_iter_in(insts.filter_map(|inst| Some((inst, role(inst)?))), arena);
-        roles.sort_unstable_by_key(|it| it.0);
+        let blocks = function.layout.blocks();
+        let insts = blocks.flat_map(|block| function.layout.block_insts(block));
+        let roles = insts.filter_map(|inst| Some((inst, role(inst)?)));
+        let mut roles = ArenaVec::from_iter_in(roles, arena);
+        roles.sort_unstable_by_key(|&(inst, _)| inst);
         Some(Self {
             nodes: Nodes::new(&promise.specification, Format::Integer(order), region),
             roles: roles.into_bump_slice(),
@@ -78,15 +67,13 @@ impl<'a> Promised<'a> {
 impl<'a> Body<'a> {
     /// The linked structure that the contract promises to this function.
     pub fn nodes(&self) -> Option<Nodes<'a>> {
-        self.promised.map(|it| it.nodes)
+        self.promised.map(|promised| promised.nodes)
     }
 
     fn role(&self, inst: Inst) -> Option<Role> {
         let (roles, original) = (self.promised?.roles, self.original(inst)?);
-        roles
-            .binary_search_by_key(&original, |it| it.0)
-            .ok()
-            .map(|at| roles[at].1)
+        let place = roles.binary_search_by_key(&original, |&(inst, _)| inst);
+        Some(roles[place.ok()?].1)
     }
 
     /// What `inst` does, if it calls the allocator of the [nodes](Self::nodes).

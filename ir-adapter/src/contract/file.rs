@@ -21,20 +21,15 @@ struct Versioned {
     version: Option<Spanned<u32>>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 struct Document {
     #[serde(rename = "version")]
     _version: u32,
-    #[serde(default)]
     null_guard: u32,
-    #[serde(default)]
     shared: bool,
-    #[serde(default)]
     branching_selections: bool,
-    #[serde(default)]
     region: Vec<Spanned<Region>>,
-    #[serde(default)]
     structure: Vec<StructureTable>,
 }
 
@@ -142,16 +137,15 @@ fn region_contract(region: Region) -> Result<RegionContract, String> {
     contract.protected = region.protected;
     contract.polled = region.polled;
     contract.meters = region.meters;
+    let RegionContract { name, min, max, .. } = &contract;
     let is_about_all = region.shared || region.protected || region.polled || region.meters;
     if is_about_all && !contract.path.is_empty() {
         return Err(format!(
-            "`{}` has a `path`, but `shared`, `protected`, `polled` and `meters` are about a whole region; give them a `[[region]]` of their own",
-            contract.name
+            "`{name}` has a `path`, but `shared`, `protected`, `polled` and `meters` are about a whole region; give them a `[[region]]` of their own"
         ));
     }
     // From a promise that no load can keep, anything would follow.
-    if contract.min > contract.max {
-        let RegionContract { name, min, max, .. } = contract;
+    if min > max {
         return Err(format!(
             "`{name}` has a `min` of {min}, above its `max` of {max}"
         ));

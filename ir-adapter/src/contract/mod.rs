@@ -93,7 +93,7 @@ impl Contract {
     /// The linked structure that `function` is promised.
     pub fn structure_for(&self, function: &Function) -> Option<&StructureContract> {
         let name = (!self.structures.is_empty()).then(|| function.name.to_string())?;
-        self.structures.iter().find(|it| it.function == name)
+        self.structures.iter().find(|each| each.function == name)
     }
 
     /// See [`with_null_guard`](Self::with_null_guard).
@@ -143,6 +143,18 @@ pub struct RegionContract {
     pub meters: bool,
 }
 
+/// For each of these fields, a method of the same name that sets it.
+macro_rules! setters {
+    ($($flag:ident)*) => {$(
+        #[doc = concat!("Sets [`", stringify!($flag), "`](field@Self::", stringify!($flag), ").")]
+        #[must_use]
+        pub fn $flag(mut self) -> Self {
+            self.$flag = true;
+            self
+        }
+    )*};
+}
+
 impl RegionContract {
     /// No promise yet about the region with this description.
     pub fn new(name: impl Into<String>) -> Self {
@@ -190,52 +202,5 @@ impl RegionContract {
         self
     }
 
-    /// Sets [`never_decreases`](field@Self::never_decreases).
-    #[must_use]
-    pub fn never_decreases(mut self) -> Self {
-        self.never_decreases = true;
-        self
-    }
-
-    /// Sets [`always_readable`](field@Self::always_readable).
-    #[must_use]
-    pub fn always_readable(mut self) -> Self {
-        self.always_readable = true;
-        self
-    }
-
-    /// Sets [`prefix`](field@Self::prefix).
-    #[must_use]
-    pub fn prefix(mut self) -> Self {
-        self.prefix = true;
-        self
-    }
-
-    /// Sets [`shared`](field@Self::shared).
-    #[must_use]
-    pub fn shared(mut self) -> Self {
-        self.shared = true;
-        self
-    }
-
-    /// Sets [`protected`](field@Self::protected).
-    #[must_use]
-    pub fn protected(mut self) -> Self {
-        self.protected = true;
-        self
-    }
-
-    /// Sets [`polled`](field@Self::polled).
-    #[must_use]
-    pub fn polled(mut self) -> Self {
-        self.polled = true;
-        self
-    }
-
-    /// Sets [`meters`](field@Self::meters).
-    #[must_use]
-    pub fn meters(mut self) -> Self {
-        self.meters = true;
-        self
-    }
+    setters!(never_decreases always_readable prefix shared protected polled meters);
 }

@@ -36,10 +36,9 @@ impl StructureContract {
 
     /// Whether `function` has the parameters and the result that the conditions speak of.
     pub fn fits(&self, function: &Function) -> bool {
-        let width = |it: &AbiParam| {
-            it.value_type
-                .is_int()
-                .then(|| Width::new(it.value_type.bits()))?
+        let width = |parameter: &AbiParam| match parameter.value_type {
+            ty if ty.is_int() => Width::new(ty.bits()),
+            _ => None,
         };
         let [parameters, results] = [&function.signature.params, &function.signature.returns]
             .map(|all| Vec::from_iter(all.iter().map(width)));
@@ -106,11 +105,9 @@ impl StructureTable {
         let structure = self.structure()?;
         for table in &self.function {
             let name = table.name.get_ref();
-            if all.iter().any(|it| it.function == *name) {
-                return Err((
-                    table.name.span().start,
-                    format!("`{name}` is promised a structure twice"),
-                ));
+            if all.iter().any(|earlier| earlier.function == *name) {
+                let cause = format!("`{name}` is promised a structure twice");
+                return Err((table.name.span().start, cause));
             }
             all.push(StructureContract {
                 function: name.clone(),
@@ -135,14 +132,11 @@ impl StructureTable {
                 TypeName::I32 => FieldType::Integer(Width::W32),
                 TypeName::I64 => FieldType::Integer(Width::W64),
             };
-            structure
-                .add_field(&field.name, field.offset, ty, field.length)
-                .map_err(at(place))?;
+            let added = structure.add_field(&field.name, field.offset, ty, field.length);
+            added.map_err(at(place))?;
         }
-        for definition in &self.predicates {
-            structure
-                .add_predicate(definition.get_ref())
-                .map_err(at(definition))?;
+        for text in &self.predicates {
+            structure.add_predicate(text.get_ref()).map_err(at(text))?;
         }
         Ok(structure)
     }
@@ -154,15 +148,11 @@ impl FunctionTable {
         let mut builder = structure
             .function(&parameters, self.result.as_deref())
             .map_err(at(&self.parameters))?;
-        for condition in &self.entry {
-            builder
-                .add_entry(condition.get_ref())
-                .map_err(at(condition))?;
+        for text in &self.entry {
+            builder.add_entry(text.get_ref()).map_err(at(text))?;
         }
-        for condition in &self.exit {
-            builder
-                .add_exit(condition.get_ref())
-                .map_err(at(condition))?;
+        for text in &self.exit {
+            builder.add_exit(text.get_ref()).map_err(at(text))?;
         }
         Ok(builder.finish())
     }

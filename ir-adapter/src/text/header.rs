@@ -147,11 +147,7 @@ impl Header {
     fn agreed<T: PartialEq>(&self, property: impl Fn(&Triple) -> Option<T>) -> Option<T> {
         let mut each = self.targets.iter().map(property);
         let first = each.next()?;
-        if each.all(|other| other == first) {
-            first
-        } else {
-            None
-        }
+        first.filter(|first| each.all(|other| other.as_ref() == Some(first)))
     }
 
     /// The convention that `cranelift-reader` gives to a signature that names none.
@@ -170,15 +166,13 @@ impl Header {
 
 /// Checks the settings of a `set` line, and leaves out those that today's reader would refuse.
 fn current_settings(arguments: &str) -> Result<String, String> {
-    let mut settings: Vec<&str> = arguments.split_whitespace().collect();
-    settings.retain(|setting| !is_retired_setting(setting));
-    settings.iter().copied().try_for_each(check_setting)?;
-    Ok(settings.join(" "))
-}
-
-fn check_setting(setting: &str) -> Result<(), String> {
-    cranelift_reader::parse_option(setting, &mut settings::builder(), Location::default())
-        .map_err(|error| ParseError::from(error).message)
+    let mut kept = Vec::from_iter(arguments.split_whitespace());
+    kept.retain(|setting| !is_retired_setting(setting));
+    for setting in &kept {
+        cranelift_reader::parse_option(setting, &mut settings::builder(), Location::default())
+            .map_err(|error| ParseError::from(error).message)?;
+    }
+    Ok(kept.join(" "))
 }
 
 fn check_feature(arguments: &str) -> Result<(), String> {

@@ -53,7 +53,7 @@ impl<'a> Token<'a> {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Lexer<'a> {
     text: &'a str,
     position: usize,

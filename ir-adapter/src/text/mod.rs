@@ -48,4 +48,4 @@ pub use write::display;
 
 pub(crate) use decode::{decode, open, read_bounded};
 pub(crate) use error::Fault;
-pub(crate) use verify::verify;
+pub(crate) use verify::{slots_in_metadata, verify};

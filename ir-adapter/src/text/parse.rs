@@ -5,7 +5,7 @@ use super::{
     error::Fault,
     function::Lines,
     header::Header,
-    lexer::{Kind, Lexer},
+    lexer::Lexer,
     screen::Extent,
     upgrade::{self, Patch},
     verify::{Invalid, check_declarations, verify},
@@ -38,18 +38,13 @@ impl Parser {
             let cause = format!(
                 "the function that starts on line {start} has no closing `}}`; is the file cut short?"
             );
-            return Err(Fault::at(
-                in_file(start, text.trim_end().lines().count()),
-                cause,
-            ));
+            let last = in_file(start, text.trim_end().lines().count());
+            return Err(Fault::at(last, cause));
         }
         let text = extent.edits.clone().apply(text);
         let (mut function, map, patches) = self.read_or_upgrade(&text, start)?;
 
-        let line_of = |entity| {
-            map.location(entity)
-                .map(|at| in_file(start, at.line_number))
-        };
+        let line_of = |entity| Some(in_file(start, map.location(entity)?.line_number));
         let mut lines = Lines::new(&function, line_of);
         let locate = |invalid: Invalid, lines: &Lines| {
             let line = match invalid.entity {
@@ -119,13 +114,9 @@ impl Parser {
     /// the fault. In that case the lines before it fail in the same way by themselves.
     fn failing_line(&self, text: &str, error: &ParseError) -> usize {
         let line = error.location.line_number;
-        let before: String = text
-            .split_inclusive('\n')
-            .take(line.saturating_sub(1))
-            .collect();
-        let last = Lexer::new(&before, 1)
-            .filter(|token| token.kind != Kind::Comment)
-            .last();
+        let before = String::from_iter(text.split_inclusive('\n').take(line.saturating_sub(1)));
+        let mut lexer = Lexer::new(&before, 1);
+        let last = std::iter::from_fn(|| lexer.next_code()).last();
         match (last, self.run_reader(&format!("{before}}}"))) {
             (Some(last), Ok(Err(again))) if again.message == error.message => last.line,
             _ => line,

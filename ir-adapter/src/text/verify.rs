@@ -10,7 +10,7 @@ use crate::panics;
 use cranelift_codegen::{
     ir::{
         BlockArg, BlockCall, DebugTag, Function, GlobalValueData, Inst, InstructionData, Opcode,
-        TrapCode, Type, Value, entities::AnyEntity, instructions::CallInfo,
+        StackSlot, TrapCode, Type, Value, entities::AnyEntity, instructions::CallInfo,
     },
     settings,
 };
@@ -120,15 +120,22 @@ fn check_references(function: &Function, inst: Inst) -> Result<(), Invalid> {
     if let Some(signature) = dfg.call_signature(inst) {
         require_defined(dfg.signatures.is_valid(signature), inst, signature)?;
     }
-    let entries = dfg.user_stack_map_entries(inst).unwrap_or_default();
-    let tags = function.debug_tags.get(inst).iter();
-    let tagged = tags.filter_map(|tag| match tag {
-        DebugTag::StackSlot(slot) => Some(*slot),
-        DebugTag::User(_) => None,
-    });
-    let mut slots = entries.iter().map(|entry| entry.slot).chain(tagged);
-    slots
+    slots_in_metadata(function, inst)
         .try_for_each(|slot| require_defined(function.sized_stack_slots.is_valid(slot), inst, slot))
+}
+
+/// The stack slots that the stack map and the debug tags of `inst` name.
+pub(crate) fn slots_in_metadata(func: &Function, inst: Inst) -> impl Iterator<Item = StackSlot> {
+    let entries = func.dfg.user_stack_map_entries(inst).unwrap_or_default();
+    let tagged = func
+        .debug_tags
+        .get(inst)
+        .iter()
+        .filter_map(|tag| match tag {
+            DebugTag::StackSlot(slot) => Some(*slot),
+            DebugTag::User(_) => None,
+        });
+    entries.iter().map(|entry| entry.slot).chain(tagged)
 }
 
 /// Checks the lists of operands that can have any length.
@@ -160,13 +167,8 @@ fn check_arguments(function: &Function, inst: Inst) -> Result<(), Invalid> {
         CallInfo::NotACall => return Ok(()),
     };
     let wanted = wanted.iter().map(|parameter| parameter.value_type);
-    check_list(
-        function,
-        inst,
-        receiver,
-        given.iter().copied().map(Some),
-        wanted,
-    )?;
+    let given = given.iter().copied().map(Some);
+    check_list(function, inst, receiver, given, wanted)?;
     if data.opcode().is_return()
         && let Some(signature) = dfg.call_signature(inst)
     {

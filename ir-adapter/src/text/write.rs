@@ -23,7 +23,13 @@ const PADDING: &str = "                                    ";
 /// Shows a valid function as CLIF. Unlike the function's own `Display`, this loses nothing that
 /// the text format can hold.
 pub fn display(function: &Function) -> impl Display {
-    fmt::from_fn(move |f| decorate_function(&mut Faithful::new(function), f, function))
+    fmt::from_fn(move |f| {
+        let mut writer = Faithful {
+            names_symbols: !callees_declare_every_name(function),
+            text: String::new(),
+        };
+        decorate_function(&mut writer, f, function)
+    })
 }
 
 struct Faithful {
@@ -31,15 +37,6 @@ struct Faithful {
     names_symbols: bool,
     /// The current instruction and its aliases. One long write costs less than many short ones.
     text: String,
-}
-
-impl Faithful {
-    fn new(function: &Function) -> Self {
-        Self {
-            names_symbols: !callees_declare_every_name(function),
-            text: String::new(),
-        }
-    }
 }
 
 impl FuncWriter for Faithful {
@@ -187,10 +184,8 @@ fn display_constant(data: &ConstantData) -> impl Display {
             return write!(f, "{data}");
         }
         let (lanes, _) = data.as_slice().as_chunks();
-        let lanes: Vec<_> = lanes
-            .iter()
-            .map(|&lane| i64::from_le_bytes(lane).to_string())
-            .collect();
+        let number = |&lane| i64::from_le_bytes(lane).to_string();
+        let lanes = Vec::from_iter(lanes.iter().map(number));
         write!(f, "i64x{} [{}]", lanes.len(), lanes.join(" "))
     })
 }

@@ -1,12 +1,13 @@
 //! The second step of an upgrade: completes the stand-ins in the parsed function.
 
-use super::vocabulary::{Extension, ImmediateForm};
+use super::vocabulary::ImmediateForm;
 use crate::text::{error::Fault, function::Lines, limits};
+use clif_opt_domains::Sign;
 use cranelift_codegen::{
     cursor::{Cursor, FuncCursor},
     ir::{
         ArgumentPurpose, Block, Function, GlobalValue, GlobalValueData, Inst, InstBuilder,
-        InstructionData, Type, Value, types,
+        InstructionData, Type, Value, function::FunctionStencil, types,
     },
 };
 
@@ -72,10 +73,8 @@ fn swap_targets(function: &mut Function, block: Block) {
 fn complete(cursor: &mut FuncCursor<'_>, inst: Inst, change: Change) -> Result<(), String> {
     let (position, operand) = match (change, cursor.func.dfg.insts[inst]) {
         (Change::Immediate(form, bits), _) => {
-            let ty = cursor
-                .func
-                .dfg
-                .value_type(cursor.func.dfg.inst_args(inst)[0]);
+            let dfg = &cursor.func.dfg;
+            let ty = dfg.value_type(dfg.inst_args(inst)[0]);
             (form.position, constant(cursor, ty, bits, form.extension)?)
         }
         (Change::Negate, InstructionData::Binary { args: [_, b], .. }) => (1, cursor.ins().bnot(b)),
@@ -88,12 +87,7 @@ fn complete(cursor: &mut FuncCursor<'_>, inst: Inst, change: Change) -> Result<(
     Ok(())
 }
 
-fn constant(
-    cursor: &mut FuncCursor<'_>,
-    ty: Type,
-    bits: i64,
-    extension: Extension,
-) -> Result<Value, String> {
+fn constant(cursor: &mut FuncCursor, ty: Type, bits: i64, sign: Sign) -> Result<Value, String> {
     // Of vector instructions, only shifts had an immediate, and it applied to every lane.
     let lane = ty.lane_type();
     if !lane.is_int() {
@@ -106,9 +100,9 @@ fn constant(
         return Ok(cursor.ins().iconst(lane, bits & mask.cast_signed()));
     }
     let low = cursor.ins().iconst(types::I64, bits);
-    Ok(match extension {
-        Extension::Signed => cursor.ins().sextend(lane, low),
-        Extension::Unsigned => cursor.ins().uextend(lane, low),
+    Ok(match sign {
+        Sign::Signed => cursor.ins().sextend(lane, low),
+        Sign::Unsigned => cursor.ins().uextend(lane, low),
     })
 }
 
@@ -121,10 +115,7 @@ fn replace_global(
     let result = cursor.func.dfg.first_result(inst);
     let wanted = cursor.func.dfg.value_type(result);
     let value = compute_global(cursor, global, wanted, pointer)?;
-    let (dfg, layout) = (
-        &mut cursor.func.stencil.dfg,
-        &mut cursor.func.stencil.layout,
-    );
+    let FunctionStencil { dfg, layout, .. } = &mut cursor.func.stencil;
     let found = dfg.value_type(value);
     if found != wanted {
         return Err(format!("{global} has type {found}, not {wanted}"));
@@ -185,7 +176,7 @@ fn compute_global(
                 global_type,
                 ..
             } => {
-                let offset = constant(cursor, global_type, offset.bits(), Extension::Signed)?;
+                let offset = constant(cursor, global_type, offset.bits(), Sign::Signed)?;
                 cursor.ins().iadd(value, offset)
             }
             _ => unreachable!("only loads and additions have a base"),
@@ -195,9 +186,7 @@ fn compute_global(
 }
 
 fn vmctx(function: &Function) -> Option<Value> {
-    let index = function
-        .signature
-        .special_param_index(ArgumentPurpose::VMContext)?;
+    let index = (function.signature).special_param_index(ArgumentPurpose::VMContext)?;
     let parameters = function.dfg.block_params(function.layout.entry_block()?);
     parameters.get(index).copied()
 }

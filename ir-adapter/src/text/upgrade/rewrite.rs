@@ -30,13 +30,7 @@ pub fn rewrite(text: &str, first_line: usize, pointer: Option<Type>) -> Result<R
         pointer: pointer.unwrap_or_else(|| guess_pointer(lexer.clone())),
         next_value: values.max().map_or(0, |highest| highest + 1),
         lexer,
-        recent: [None; 3],
-        block: None,
-        body_start: None,
-        regions: Vec::new(),
-        declares_regions: false,
-        trap_codes: [None; TRAP_CODES.len()],
-        result: Rewritten::default(),
+        ..Rewriter::default()
     };
     while let Some(token) = rewriter.lexer.next_code() {
         rewriter.visit(token)?;
@@ -56,6 +50,7 @@ fn guess_pointer(tokens: Lexer<'_>) -> Type {
     }
 }
 
+#[derive(Default)]
 struct Rewriter<'a> {
     lexer: Lexer<'a>,
     pointer: Type,
@@ -98,10 +93,8 @@ impl<'a> Rewriter<'a> {
             "iconst" => _ = self.narrow_constant(),
             "cold" if self.block.is_none() => {
                 self.replace(token, "fast");
-                self.warn(
-                    token,
-                    "the calling convention `cold` is gone; it is read as `fast`",
-                );
+                let text = "the calling convention `cold` is gone; it is read as `fast`";
+                self.warn(token, text);
             }
             _ => return self.visit_other_word(token),
         }
@@ -122,12 +115,8 @@ impl<'a> Rewriter<'a> {
         } else if let Some(form) = vocabulary::immediate_form(token.text) {
             // A global value's `iadd_imm` has no result, and is still CLIF.
             if self.immediate(token, form).is_none() && self.result_token().is_some() {
-                let example = if form.opcode == "icmp" {
-                    "v1 = _ eq v0, 8"
-                } else {
-                    "v1 = _ v0, 8"
-                };
-                return Err(malformed(token, example));
+                let condition = if form.opcode == "icmp" { "eq " } else { "" };
+                return Err(malformed(token, &format!("v1 = _ {condition}v0, 8")));
             }
         } else if let Some(name) = vocabulary::new_name(token.text) {
             self.replace(token, name);
@@ -304,10 +293,8 @@ impl<'a> Rewriter<'a> {
         if token.text == old {
             self.replace(token, new);
             if first.is_none() {
-                self.warn(
-                    token,
-                    format!("the trap code `{old}` is gone; it is read as `{new}`"),
-                );
+                let text = format!("the trap code `{old}` is gone; it is read as `{new}`");
+                self.warn(token, text);
             }
         }
         Ok(())
@@ -338,9 +325,7 @@ fn malformed(token: Token<'_>, example: &str) -> Fault {
 }
 
 fn cannot_upgrade(token: Token<'_>, reason: &str) -> Fault {
-    let cause = format!(
-        "`{}` is from an older Cranelift and cannot be upgraded: {reason}",
-        token.text
-    );
+    let word = token.text;
+    let cause = format!("`{word}` is from an older Cranelift and cannot be upgraded: {reason}");
     Fault::at(token.line, cause)
 }

@@ -1,19 +1,14 @@
 //! The words that Cranelift has dropped, and what became of each.
 
+use clif_opt_domains::Sign;
 use cranelift_codegen::ir::TrapCode;
-
-/// How an `i128` operation widened its 64-bit immediate.
-#[derive(Clone, Copy, Debug)]
-pub enum Extension {
-    Signed,
-    Unsigned,
-}
 
 /// What an instruction with an immediate does, as one with two values.
 #[derive(Clone, Copy, Debug)]
 pub struct ImmediateForm {
     pub opcode: &'static str,
-    pub extension: Extension,
+    /// How an `i128` operation widened its 64-bit immediate.
+    pub extension: Sign,
     /// Which operand the immediate is.
     pub position: usize,
 }
@@ -26,9 +21,9 @@ pub fn immediate_form(word: &str) -> Option<ImmediateForm> {
         "udiv", "urem", "band", "bor", "bxor", "ishl", "ushr", "sshr", "rotl", "rotr",
     ];
     let (opcode, extension, position) = match (find(&signed), find(&unsigned)) {
-        (Some(opcode), _) => (opcode, Extension::Signed, 1),
-        (_, Some(opcode)) => (opcode, Extension::Unsigned, 1),
-        _ if name == "irsub" => ("isub", Extension::Signed, 0),
+        (Some(opcode), _) => (opcode, Sign::Signed, 1),
+        (_, Some(opcode)) => (opcode, Sign::Unsigned, 1),
+        _ if name == "irsub" => ("isub", Sign::Signed, 0),
         _ => return None,
     };
     Some(ImmediateForm {
