@@ -284,6 +284,39 @@ fn added_tests_are_told_with_what_they_cover() {
     .says(ReasonKind::AddedTest, "", "cold copy of the loop");
 }
 
+#[test]
+fn a_copy_is_told_with_its_test_where_only_a_lemma_proves_the_check() {
+    let nested = parse(
+        "function %f(i64, i64) {
+        block0(v1: i64, v2: i64):
+            v3 = iconst.i64 1
+            jump block1(v3)
+        block1(v4: i64):
+            v5 = icmp ult v4, v1
+            brif v5, block2, block5
+        block2:
+            v6 = icmp ult v4, v2
+            trapz v6, user3
+            v7 = load.i64 v4
+            jump block3(v3)
+        block3(v8: i64):
+            v9 = icmp ult v8, v2
+            trapz v9, user4
+            v10 = iadd v8, v3
+            v11 = icmp ult v10, v7
+            brif v11, block3(v10), block4
+        block4:
+            v12 = iadd v4, v3
+            jump block1(v12)
+        block5:
+            return
+        }",
+    );
+    told(&nested, Options::new(), "user4")
+        .is(Fate::Versioned)
+        .says(ReasonKind::AddedTest, "jump block3", "a test added here");
+}
+
 /// A loop of `v4` up to `v1`, which checks `v6` against `v2` after doing `work`.
 fn checking_in_a_loop(work: &str) -> Told {
     let text = format!(

@@ -32,6 +32,9 @@ pub(super) struct Evidence {
     proof: Option<Proof>,
     /// Whether the analysis of the input found it redundant.
     is_proved: bool,
+    /// The added tests of its unknowns, if the last stage that saw it found no proof. A copy rests
+    /// on lemmas, which the analysis of its result may not find again.
+    added_tests: Vec<Reason>,
     always_fails: bool,
     is_guard: bool,
     is_in_private_slot: bool,
@@ -65,6 +68,7 @@ impl Evidence {
             },
             proof: None,
             is_proved: false,
+            added_tests: Vec::new(),
             always_fails: false,
             is_guard: body.kind(inst) == Kind::Guard,
             is_in_private_slot: false,
@@ -105,6 +109,12 @@ impl Evidence {
         } else if self.was_analysed || self.proof.is_none() {
             self.find_proof(examiner, block, inst);
         }
+        if self.proof.is_none()
+            && let Some(point) = examiner.view.point(inst)
+            && let Some(goal) = examiner.goal(point)
+        {
+            self.added_tests = examiner.added_tests(point, &examiner.leaves([goal.lhs, goal.rhs]));
+        }
         self.was_analysed = true;
     }
 
@@ -133,7 +143,11 @@ impl Evidence {
         let (fate, reasons) = match remains {
             Remains::Itself(refusal) => return self.kept(passes, refusal),
             Remains::Copy { of_loop } if is_check => {
-                reasons.extend(proof.added_tests.into_iter().filter(|_| added.is_none()));
+                if !has_proof {
+                    reasons.append(&mut self.added_tests);
+                } else if added.is_none() {
+                    reasons.extend(proof.added_tests);
+                }
                 let (fate, text) = match of_loop {
                     true => (Versioned, IN_COPY_OF_LOOP),
                     false => (Merged, IN_COPY_OF_RUN),
@@ -225,10 +239,8 @@ fn why_not_versioned(refusal: Refusal) -> Reason {
 
 /// That the analysis knew less than it could have about the loop around `point`.
 fn unsettled_loop(examiner: &Examiner, point: Point) -> Option<Reason> {
-    let (facts, id) = (
-        examiner.facts,
-        examiner.facts.flow.innermost_loop(point.block)?,
-    );
+    let facts = examiner.facts;
+    let id = facts.flow.innermost_loop(point.block)?;
     let shape = &facts.flow.loops()[id.index()];
     let changes =
         |goal: Cond| !facts.is_invariant(goal.lhs, id) || !facts.is_invariant(goal.rhs, id);

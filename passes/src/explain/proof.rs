@@ -122,7 +122,7 @@ impl Examiner<'_, '_> {
     }
 
     /// The added tests before `point` that can fail, and are about some of `leaves`.
-    fn added_tests(&self, point: Point, leaves: &[Term]) -> Vec<Reason> {
+    pub(super) fn added_tests(&self, point: Point, leaves: &[Term]) -> Vec<Reason> {
         let is_wanted = |event: &Event| match event.cause {
             Cause::Test(test, cond) if self.is_added(test) => {
                 let is_open = self.facts.ask(test).decide(cond).is_none();
@@ -277,13 +277,12 @@ fn as_cond(cx: &Context<'_>, linear: &Linear) -> Option<Cond> {
     let width = cx.width(first.term);
     let mut sides = [Sum::zero(width), Sum::zero(width)];
     for &(atom, factor) in linear.parts() {
-        (atom.sign == first.sign && cx.width(atom.term) == width).then_some(())?;
+        if atom.sign != first.sign || cx.width(atom.term) != width {
+            return None;
+        }
         sides[usize::from(factor < 0)].add(cx, atom.term, factor.unsigned_abs());
     }
     sides[usize::from(linear.constant() < 0)].add_constant(width.wrap(linear.constant().abs()));
-    Some(Cond::new(
-        Comparison::Le(first.sign),
-        sides[0].finish(cx),
-        sides[1].finish(cx),
-    ))
+    let [lhs, rhs] = sides.map(|side| side.finish(cx));
+    Some(Cond::new(Comparison::Le(first.sign), lhs, rhs))
 }
