@@ -19,7 +19,7 @@ pub struct InputArguments {
     inputs: Vec<PathBuf>,
 
     #[command(flatten)]
-    jobs: Jobs,
+    pub jobs: Jobs,
 }
 
 impl InputArguments {
@@ -30,10 +30,6 @@ impl InputArguments {
             ));
         }
         Ok(&self.inputs)
-    }
-
-    pub fn threads(&self) -> usize {
-        self.jobs.threads()
     }
 }
 
@@ -46,11 +42,8 @@ pub struct Jobs {
 
 impl Jobs {
     pub fn threads(&self) -> usize {
-        let cores = || thread::available_parallelism().ok();
-        self.jobs
-            .or_else(cores)
-            .map_or(1, NonZeroUsize::get)
-            .min(MAX_THREADS)
+        let wanted = self.jobs.or_else(|| thread::available_parallelism().ok());
+        wanted.map_or(1, NonZeroUsize::get).min(MAX_THREADS)
     }
 }
 

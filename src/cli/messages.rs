@@ -65,10 +65,9 @@ impl Message {
     }
 
     pub fn print(&self) {
-        let (label, colour) = if self.is_error {
-            ("error", AnsiColor::Red)
-        } else {
-            ("warning", AnsiColor::Yellow)
+        let (label, colour) = match self.is_error {
+            true => ("error", AnsiColor::Red),
+            false => ("warning", AnsiColor::Yellow),
         };
         let style = colour.on_default().bold();
         let mut text = format!("{style}{label}:{style:#} {}\n", one_line(&self.text));

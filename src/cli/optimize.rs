@@ -155,7 +155,7 @@ fn execute(
     };
     worker::for_each_file(
         &configuration.options,
-        arguments.input.threads(),
+        arguments.input.jobs.threads(),
         &plan.jobs,
         |team, job| process(team, job, &configuration.promised, arguments, is_single),
         |mut outcome, progress| match outcome.part.take() {
@@ -200,27 +200,22 @@ fn process(
     let before = arguments.report.is_some().then(|| file.clone());
     let unit = |unit| shows_progress.then_some(unit);
     let (stats, mut messages) = worker::optimize_file(team, &mut file, unit("functions"));
-    let (entries, failures) = before
-        .map(|before| report::entries(team, &before, &file, unit("functions explained")))
-        .unwrap_or_default();
-    messages.extend(failures.into_iter().chain(unproved).chain(untraced));
+    if let Some(before) = before {
+        let (entries, failures) =
+            report::entries(team, &before, &file, unit("functions explained"));
+        outcome.entries = entries;
+        messages.extend(failures);
+    }
+    messages.extend(unproved.into_iter().chain(untraced));
     messages.extend(input::warnings(&file));
-    if let Some(path) = &job.output
-        && let Err(error) = output::replace(path, &file)
-    {
-        messages.extend(output::write_error(path.display(), &error));
+    if let Some(path) = &job.output {
+        let error = output::replace(path, &file).err();
+        messages.extend(error.and_then(|error| output::write_error(path.display(), &error)));
+    } else {
+        outcome.part = Some(Part::new(&file, file.functions()));
     }
-    Outcome {
-        stats,
-        messages,
-        trace,
-        part: job
-            .output
-            .is_none()
-            .then(|| Part::new(&file, file.functions())),
-        entries,
-        ..outcome
-    }
+    (outcome.stats, outcome.messages, outcome.trace) = (stats, messages, trace);
+    outcome
 }
 
 /// Warns of each exit condition of a linked structure that is not proved.

@@ -36,18 +36,14 @@ fn figures<S: Serializer>(stats: &Stats, serializer: S) -> Result<S::Ok, S::Erro
 pub fn render(files: &[FileStatistics], format: Format) -> String {
     let mut total = Stats::default();
     files.iter().for_each(|file| total += file.stats);
-    let summary = Summary {
-        version: JSON_VERSION,
-        total,
-        files,
-    };
-    match format {
-        Format::Text => table(&summary),
-        Format::Json => serde_json::to_string_pretty(&summary).expect("keys are strings") + "\n",
+    if let Format::Json = format {
+        let summary = Summary {
+            version: JSON_VERSION,
+            total,
+            files,
+        };
+        return serde_json::to_string_pretty(&summary).expect("keys are strings") + "\n";
     }
-}
-
-fn table(&Summary { total, files, .. }: &Summary<'_>) -> String {
     let failed = files.iter().filter(|file| !file.errors.is_empty()).count();
     let counts = [
         ("files", files.len() as u64),

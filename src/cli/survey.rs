@@ -57,7 +57,7 @@ impl SurveyArguments {
             messages.extend(input::warnings(&file));
             (Some((file, results)), messages)
         };
-        let (threads, jobs) = (self.input.threads(), &plan.jobs);
+        let (threads, jobs) = (self.input.jobs.threads(), &plan.jobs);
         let written = worker::for_each_file(&options, threads, jobs, work, |result, progress| {
             let (surveyed, messages) = result;
             let functions = surveyed.iter().flat_map(|(file, _)| file.functions());

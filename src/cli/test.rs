@@ -95,11 +95,8 @@ fn conclude(path: &Path, report: &Report, verbose: bool) -> bool {
         }
     }
     if verbose && passed {
-        let word = if report.invalid_files > 0 {
-            "left out"
-        } else {
-            "pass"
-        };
+        let is_valid = report.invalid_files == 0;
+        let word = if is_valid { "pass" } else { "left out" };
         text += &format!("{word} {name}\n");
         text += &reasons("not compared", &report.functions_not_compared);
         text += &reasons("skipped", &report.run_lines_skipped);

@@ -50,7 +50,6 @@ struct Tally {
     same: u64,
     different: u64,
     not_run: u64,
-    bad_files: u64,
 }
 
 pub fn run(arguments: &ValidateArguments) -> Result<(), Stop> {
@@ -61,7 +60,8 @@ pub fn run(arguments: &ValidateArguments) -> Result<(), Stop> {
     validator.fuel = arguments.fuel;
     validator.seed = arguments.seed;
 
-    let mut tally = Tally::default();
+    let (mut tally, mut has_bad_file) = (Tally::default(), false);
+    let read = |path: &Path| input::read(Some(path)).inspect_err(Message::print).ok();
     for before in input::find(&arguments.before)? {
         let after = match before.strip_prefix(&arguments.before) {
             Ok(name) if arguments.before.is_dir() => arguments.after.join(name),
@@ -72,7 +72,7 @@ pub fn run(arguments: &ValidateArguments) -> Result<(), Stop> {
                 validator.byte_order = before.byte_order().unwrap_or(ByteOrder::Little);
                 tally.compare_files(&validator, &before, &after);
             }
-            _ => tally.bad_files += 1,
+            _ => has_bad_file = true,
         }
     }
     let (same, different, not_run) = (tally.same, tally.different, tally.not_run);
@@ -81,11 +81,7 @@ pub fn run(arguments: &ValidateArguments) -> Result<(), Stop> {
     );
     output::print(summary.as_bytes())?;
     // To have run nothing is no success.
-    Stop::when(different + tally.bad_files > 0 || same == 0)
-}
-
-fn read(path: &Path) -> Option<ClifFile> {
-    input::read(Some(path)).inspect_err(Message::print).ok()
+    Stop::when(different > 0 || has_bad_file || same == 0)
 }
 
 impl Tally {

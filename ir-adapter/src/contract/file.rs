@@ -33,27 +33,20 @@ struct Document {
     structure: Vec<StructureTable>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a `[[region]]` table")]
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a `[[region]]` table")]
 struct Region {
-    name: String,
-    #[serde(default)]
+    /// The only key that is required.
+    name: Option<String>,
     prefix: bool,
-    #[serde(default)]
     path: Vec<i32>,
-    min: Option<u64>,
+    min: u64,
     max: Option<u64>,
-    #[serde(default)]
     never_decreases: bool,
-    #[serde(default)]
     always_readable: bool,
-    #[serde(default)]
     shared: bool,
-    #[serde(default)]
     protected: bool,
-    #[serde(default)]
     polled: bool,
-    #[serde(default)]
     meters: bool,
 }
 
@@ -124,11 +117,12 @@ fn check_version(text: &str) -> Result<(), Fault> {
 }
 
 fn region_contract(region: Region) -> Result<RegionContract, String> {
-    if region.name.contains(char::REPLACEMENT_CHARACTER) {
+    let name = region.name.ok_or("missing key `name`")?;
+    if name.contains(char::REPLACEMENT_CHARACTER) {
         return Err("the region's name is neither UTF-8 nor UTF-16 text".to_owned());
     }
-    let mut contract = RegionContract::new(region.name).at_path(region.path);
-    contract.min = region.min.unwrap_or(contract.min);
+    let mut contract = RegionContract::new(name).at_path(region.path);
+    contract.min = region.min;
     contract.max = region.max.unwrap_or(contract.max);
     contract.never_decreases = region.never_decreases;
     contract.always_readable = region.always_readable;
@@ -159,7 +153,7 @@ fn deserialize<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
         let cause = cause.replace("missing field", "missing key");
         match error.span() {
             Some(span) => fault_at(text, span.start, cause),
-            None => Fault::whole_file(cause),
+            None => Fault::at(None, cause),
         }
     })
 }

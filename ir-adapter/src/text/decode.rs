@@ -11,7 +11,7 @@ pub(super) const WASM: &str = "this is a WebAssembly module, not CLIF; to optimi
     `clif-opt-wasmtime` tool in integrations/wasmtime";
 
 fn unreadable(error: io::Error) -> Fault {
-    Fault::whole_file(format!("cannot read: {error}"))
+    Fault::at(None, format!("cannot read: {error}"))
 }
 
 pub(crate) fn open(path: &Path) -> Result<File, Fault> {
@@ -28,17 +28,17 @@ pub(crate) fn read_bounded(reader: impl Read, limit: usize) -> Result<Vec<u8>, F
 
 pub(crate) fn decode(bytes: &[u8], limit: usize) -> Result<String, Fault> {
     if bytes.starts_with(b"\0asm") {
-        return Err(Fault::whole_file(WASM));
+        return Err(Fault::at(None, WASM));
     }
     if bytes.len() > limit {
         let cause = format!("the file is larger than the limit of {} MiB", limit >> 20);
-        return Err(Fault::whole_file(cause));
+        return Err(Fault::at(None, cause));
     }
     // Every format that we read starts with an ASCII character, so a zero byte among the first
     // two tells UTF-16 even without a byte-order mark.
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
-            return Err(Fault::whole_file("the file is UTF-32; save it as UTF-8"));
+            return Err(Fault::at(None, "the file is UTF-32; save it as UTF-8"));
         }
         [0xff, 0xfe, ..] | [1..0x80, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
         [0xfe, 0xff, ..] | [0, 1..0x80, ..] => utf16(bytes, u16::from_be_bytes)?,
@@ -47,7 +47,7 @@ pub(crate) fn decode(bytes: &[u8], limit: usize) -> Result<String, Fault> {
             .map_or_else(|_| String::from_utf8_lossy(bytes).into(), str::to_owned),
     };
     if text.contains('\0') {
-        return Err(Fault::whole_file("this is a binary file, not text"));
+        return Err(Fault::at(None, "this is a binary file, not text"));
     }
     Ok(normalize(text))
 }
@@ -55,12 +55,11 @@ pub(crate) fn decode(bytes: &[u8], limit: usize) -> Result<String, Fault> {
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, Fault> {
     let (pairs, []) = bytes.as_chunks() else {
         let cause = "the file is binary, or UTF-16 that ends in the middle of a character";
-        return Err(Fault::whole_file(cause));
+        return Err(Fault::at(None, cause));
     };
     let characters = char::decode_utf16(pairs.iter().copied().map(unit));
-    Ok(characters
-        .map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER))
-        .collect())
+    let replaced = characters.map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER));
+    Ok(replaced.collect())
 }
 
 fn normalize(mut text: String) -> String {

@@ -58,18 +58,10 @@ pub(crate) struct Fault {
 }
 
 impl Fault {
-    pub(crate) fn at(line: usize, cause: impl Into<String>) -> Self {
-        Self {
-            line: Some(line),
-            cause: cause.into(),
-        }
-    }
-
-    pub(crate) fn whole_file(cause: impl Into<String>) -> Self {
-        Self {
-            line: None,
-            cause: cause.into(),
-        }
+    /// With no `line`, the fault is with the whole file.
+    pub(crate) fn at(line: impl Into<Option<usize>>, cause: impl Into<String>) -> Self {
+        let (line, cause) = (line.into(), cause.into());
+        Self { line, cause }
     }
 
     /// Places the fault in `file`. `source` is its text, or empty if that is not known.

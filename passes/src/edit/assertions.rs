@@ -26,21 +26,16 @@ pub(crate) fn assert_facts(body: &mut Body<'_>, analyses: &[Facts<'_>]) {
     };
     // Edges go, which may have been all that held a load back.
     body.pin_loads_in_output();
-    let as_analysed = |&block| {
-        (
-            block,
-            body.params(block).len(),
-            Vec::from_iter(body.insts(block)),
-        )
-    };
-    let blocks = Vec::from_iter(first.flow.order().iter().map(as_analysed));
+    // The parameters and instructions that were analysed, without those that assertions add.
+    let contents = |block| (body.params(block).len(), Vec::from_iter(body.insts(block)));
+    let blocks = Vec::from_iter((first.flow.order().iter()).map(|&block| (block, contents(block))));
     for facts in analyses {
         let mut values = Values::new(body, facts);
         // Every value is offered first, since a new parameter needs those on back edges.
         for block in facts.reached_blocks() {
             values.offer_results(body, block, |_, _| true);
         }
-        for (block, params, insts) in &blocks {
+        for (block, (params, insts)) in &blocks {
             if facts.start(*block).is_some() {
                 let mut asserter = Asserter {
                     values: &mut values,
@@ -231,10 +226,8 @@ impl Asserter<'_, '_, '_, '_> {
             offset: 0,
             extension: Sign::Unsigned,
         });
-        let (address, ty) = (
-            self.integer(access.address)?,
-            Type::integer(access.width())?,
-        );
+        let address = self.integer(access.address)?;
+        let ty = Type::integer(access.width())?;
         Some(self.body.compute(self.point.before, kind, &[address], ty))
     }
 

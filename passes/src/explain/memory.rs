@@ -40,7 +40,6 @@ pub(super) fn access_of<'v>(view: View<'v, '_>, inst: Inst) -> Option<(Access, &
 
 /// What a location held at an earlier access, what a load finds there, and why they may differ.
 pub(super) struct Change {
-    earlier: Inst,
     pub(super) old: Term,
     pub(super) new: Term,
     pub(super) reasons: Vec<Reason>,
@@ -133,12 +132,8 @@ impl Examiner<'_, '_> {
             Cause::Merge(block) => self.write_before(block, &access)?,
             Cause::Effect(inst) | Cause::Test(inst, _) | Cause::Element(inst) => inst,
         };
-        Some(Change {
-            earlier,
-            old,
-            new,
-            reasons: self.blame(write, &access, point),
-        })
+        let reasons = self.blame(write, &access, point);
+        Some(Change { old, new, reasons })
     }
 
     /// That the load at `point` repeats an access to memory which another thread may write.
@@ -221,9 +216,9 @@ impl Examiner<'_, '_> {
         }
         let shape = |access: Access| (access.region, access.format, access.bytes);
         match self.earlier_access(point, &access) {
-            Some(_) if let Some(change) = self.change_before(point) => {
+            Some((earlier, _)) if let Some(change) = self.change_before(point) => {
                 let text = format!("it held `{}` here", self.view.words(point).term(change.old));
-                reasons.push(SameValue.at(self.site(change.earlier), text));
+                reasons.push(SameValue.at(self.site(earlier), text));
                 reasons.extend(change.reasons);
             }
             Some(_) if class.is_shared() => {}

@@ -27,10 +27,8 @@ impl View<'_, '_> {
             notes.extend(self.made_up(start, binding.name, binding.args));
         }
         let above = facts.flow.immediate_dominator(start.block);
-        notes.extend(self.news(
-            start,
-            above.map(|above| facts.state(facts.terminator(above))),
-        ));
+        let since = above.map(|above| facts.state(facts.terminator(above)));
+        notes.extend(self.news(start, since));
         notes
     }
 

@@ -97,10 +97,8 @@ impl View<'_, '_> {
 
     /// The first value of the input that has `term` and exists at `point`.
     pub(crate) fn holder(&self, term: Term, point: Point) -> Option<Value> {
-        let (all, here) = (
-            self.index.holders.get(&term)?,
-            self.facts.position(point.seen),
-        );
+        let all = self.index.holders.get(&term)?;
+        let here = self.facts.position(point.seen);
         let earlier = &all[..all.partition_point(|holder| holder.from <= here)];
         let mut nearest = earlier.iter().rev().take(NAMES_OF_A_TERM);
         let found = nearest.find(|holder| self.facts.flow.dominates(holder.block, point.block))?;

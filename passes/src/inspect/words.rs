@@ -125,12 +125,8 @@ impl Words<'_, '_> {
                 return param.to_string();
             }
         }
-        let mut bindings = facts
-            .merged(block)
-            .bindings
-            .iter()
-            .take(BINDINGS_WITH_A_NAME);
-        let place = bindings.position(|binding| binding.name == term);
+        let bindings = facts.merged(block).bindings.iter();
+        let place = (bindings.take(BINDINGS_WITH_A_NAME)).position(|binding| binding.name == term);
         let place = place.unwrap_or(BINDINGS_WITH_A_NAME + term.index() as usize);
         format!("phi{}_{place}", block.0)
     }

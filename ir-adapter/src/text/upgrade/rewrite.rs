@@ -194,9 +194,8 @@ impl<'a> Rewriter<'a> {
         } else {
             ("ss", "stack_addr", "notrap")
         };
-        let slot = ahead
-            .next_code()
-            .filter(|t| t.number_of(prefix).is_some())?;
+        let slot = ahead.next_code()?;
+        slot.number_of(prefix)?;
         let offset = ahead.peek_code().filter(|t| t.kind == Kind::Number);
         let location = before.filter(|t| t.kind == Kind::Sigil && t.text.starts_with('@'));
         let [offset_text, location] = [offset, location].map(|t| t.map_or("", |t| t.text));
@@ -310,9 +309,8 @@ impl<'a> Rewriter<'a> {
         }
         for (number, &id) in self.regions.iter().enumerate() {
             let declaration = format!("region{number} = {id} \"{}\"", REGIONS[id]);
-            self.result
-                .edits
-                .insert(self.body_start.unwrap_or(0), declaration);
+            let start = self.body_start.unwrap_or(0);
+            self.result.edits.insert(start, declaration);
         }
         Ok(self.result)
     }
