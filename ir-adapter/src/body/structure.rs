@@ -42,8 +42,10 @@ impl<'a> Promised<'a> {
         };
         let role = |inst: ir::Inst| match dfg.insts[inst] {
             InstructionData::Call {
-                opcode, func_ref, ..
-            } if opcode == Opcode::Call => {
+                opcode: Opcode::Call,
+                func_ref,
+                ..
+            } => {
                 let callee = dfg.ext_funcs[func_ref].name.display(Some(&function.params));
                 match Some(callee.to_string()) {
                     callee if callee == promise.allocate => Some(Role::Allocate),
