@@ -79,9 +79,9 @@ fn the_hull_of_points_entails_exactly_what_holds_at_each() {
         for _ in 0..20 {
             let goal = random_constraint(rng);
             let holds = corners.iter().all(|&corner| satisfies(&goal, corner));
-            assert_eq!(hull.entails(cx, &goal), holds, "seed {seed}: {goal}");
+            assert_eq!(hull.entails(cx, &goal), holds, "seed {seed}: {goal:?}");
             if goal.dims().all(|dim| dim != Y) {
-                assert_eq!(shadow.entails(cx, &goal), holds, "seed {seed}: {goal}");
+                assert_eq!(shadow.entails(cx, &goal), holds, "seed {seed}: {goal:?}");
             }
         }
     }

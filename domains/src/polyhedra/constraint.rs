@@ -2,7 +2,6 @@
 
 use dashu_int::IBig;
 use dashu_int::ops::{DivEuclid, Gcd};
-use std::fmt;
 
 /// An integer unknown of a [`Polyhedron`](super::Polyhedron).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -22,10 +21,9 @@ pub struct Constraint {
 /// The greatest common divisor, which is zero for two zeros.
 pub(super) fn gcd(a: &IBig, b: &IBig) -> IBig {
     if a.is_zero() && b.is_zero() {
-        IBig::ZERO
-    } else {
-        a.gcd(b).into()
+        return IBig::ZERO;
     }
+    a.gcd(b).into()
 }
 
 /// The greatest common divisor of `numbers`.
@@ -107,7 +105,10 @@ impl Constraint {
     /// The coefficients and the constant, if all of them fit.
     pub fn to_i128(&self) -> Option<(Vec<(Dim, i128)>, i128)> {
         let small = |number: &IBig| i128::try_from(number).ok();
-        let parts = self.parts.iter().map(|it| Some((it.0, small(&it.1)?)));
+        let parts = self
+            .parts
+            .iter()
+            .map(|part| Some((part.0, small(&part.1)?)));
         Some((parts.collect::<Option<_>>()?, small(&self.constant)?))
     }
 
@@ -122,21 +123,11 @@ impl Constraint {
         value.is_zero() || !self.is_equality && is_negative(value)
     }
 
-    /// The same about other dimensions. Two dimensions may become one.
-    #[must_use]
-    pub fn renamed(&self, new: impl Fn(Dim) -> Dim) -> Self {
-        let parts = self.parts.iter().map(|it| (new(it.0), it.1.clone()));
-        Self::new(parts.collect(), self.constant.clone(), self.is_equality)
-    }
-
     /// One or two inequalities that together say the same.
     pub(super) fn inequalities(&self) -> impl Iterator<Item = Self> + use<> {
-        let upper = Self {
-            is_equality: false,
-            ..self.clone()
-        };
-        let lower = self.is_equality.then(|| self.mirrored(0));
-        std::iter::once(upper).chain(lower)
+        let mut upper = self.clone();
+        upper.is_equality = false;
+        std::iter::once(upper).chain(self.is_equality.then(|| self.mirrored(0)))
     }
 
     /// What holds of the integer points that fail an inequality.
@@ -147,10 +138,16 @@ impl Constraint {
 
     fn mirrored(&self, gap: u8) -> Self {
         Self {
-            parts: self.parts.iter().map(|it| (it.0, -&it.1)).collect(),
+            parts: self.scaled(&IBig::NEG_ONE).collect(),
             constant: IBig::from(gap) - &self.constant,
             is_equality: false,
         }
+    }
+
+    fn scaled(&self, factor: &IBig) -> impl Iterator<Item = (Dim, IBig)> {
+        self.parts
+            .iter()
+            .map(move |(dim, own)| (*dim, own * factor))
     }
 
     /// The outcome, if it mentions no dimension.
@@ -185,22 +182,8 @@ impl Constraint {
             (theirs.clone(), -own)
         };
         debug_assert!(other.is_equality || is_positive(&right));
-        let parts = (self.parts.iter().map(|it| (it.0, &it.1 * &left)))
-            .chain(other.parts.iter().map(|it| (it.0, &it.1 * &right)));
-        Self::new(
-            parts.collect(),
-            &self.constant * &left + &other.constant * &right,
-            self.is_equality && other.is_equality,
-        )
-    }
-}
-
-impl fmt::Display for Constraint {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (dim, factor) in &self.parts {
-            write!(f, "{factor}*d{} + ", dim.0)?;
-        }
-        let relation = if self.is_equality { "==" } else { "<=" };
-        write!(f, "{} {relation} 0", self.constant)
+        let parts = self.scaled(&left).chain(other.scaled(&right)).collect();
+        let constant = &self.constant * &left + &other.constant * &right;
+        Self::new(parts, constant, self.is_equality && other.is_equality)
     }
 }

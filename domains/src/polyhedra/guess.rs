@@ -3,26 +3,15 @@
 //! The hull is taken as if no sum wrapped, and as if signed and unsigned values were alike. That
 //! keeps the sides convex. It may be wrong, as every candidate is proved before it is used.
 
+use super::effort::{MOST_CANDIDATES, MOST_DIMS, MOST_PATHS, MOST_VARIABLES, STEPS_OF_A_SIDE};
 use super::search::Clause;
-use super::slice::unknowns;
 use super::system::System;
 use super::{Constraint, Dim, Polyhedra, Polyhedron, described};
+use crate::slices::intern;
 use crate::{Atom, Binding, Cond, Context, Linear, Merge, Op, Shape, Sign, Term};
-
-/// The most variables of a loop in its pack, and the most dimensions in all.
-const MOST_VARIABLES: usize = 6;
-const MOST_DIMS: usize = 10;
-
-/// The paths of one side are joined when there are more than this.
-const MOST_PATHS: usize = 8;
-
-const MOST_CANDIDATES: usize = 40;
 
 /// A larger bound is the end of a type rather than a fact, and a larger coefficient comes of one.
 const SMALL: i128 = 1 << 20;
-
-/// The steps after which a guess follows no further cases on one side.
-const STEPS_OF_A_SIDE: u64 = 10_000;
 
 /// The sum of `terms`, each times its factor, as it would be if nothing wrapped. An atom is signed
 /// if it was extended as such. A part that is too large is left out, which can only spoil a guess.
@@ -60,6 +49,10 @@ fn terms_of(linear: &Linear) -> impl Iterator<Item = Term> {
     linear.parts().iter().map(|part| part.0.term)
 }
 
+fn mentions(linear: &Linear, term: Term) -> bool {
+    terms_of(linear).any(|own| own == term)
+}
+
 pub(super) struct Candidate {
     pub constraint: Constraint,
     pub linear: Linear,
@@ -81,45 +74,37 @@ impl Guess {
         let conditions: Vec<_> = (merge.hints.conditions.iter())
             .map(|&cond| (cond, ideal(cx, &[(cond.lhs, 1), (cond.rhs, -1)])))
             .collect();
-        let is_compared = |term| {
-            conditions
-                .iter()
-                .flat_map(|cond| terms_of(&cond.1))
-                .any(|own| own == term)
-        };
-        let mut bindings: Vec<_> = described(merge)
-            .filter(|binding| !binding.is_auxiliary)
-            .take(32)
-            .collect();
-        bindings.sort_by_key(|it| !is_compared(it.name));
+        let of_program = described(merge).filter(|binding| !binding.is_auxiliary);
+        let mut bindings = Vec::from_iter(of_program.take(32));
+        bindings.sort_by_key(|own| !conditions.iter().any(|cond| mentions(&cond.1, own.name)));
         bindings.truncate(MOST_VARIABLES);
         let mut guess = Self::with_pack(merge, &bindings, &conditions)?;
 
         let mut shapes =
             (0..sides.len()).map(|side| guess.paths(sides[side], merge, side, &bindings));
-        let entry = Polyhedron::join_all(cx, &Vec::from_iter(&shapes.next()?));
+        let entry = Polyhedron::join_all(cx, &shapes.next()?);
         let around: Vec<Polyhedron> = shapes.flatten().collect();
         if around.is_empty() || cx.is_over_budget() {
             return None;
         }
-        let hull = Polyhedron::join_all(cx, &Vec::from_iter(around.iter().chain([&entry])));
-        let thresholds = guess.thresholds(cx, &hull, &conditions);
-        let widened = entry.widen(cx, &hull);
-        thresholds
-            .into_iter()
-            .for_each(|it| guess.propose(it, true));
-        let mut found: Vec<Constraint> = widened.constraints().to_vec();
+        let hull = Polyhedron::join_all(cx, around.iter().chain([&entry]));
+        for threshold in guess.thresholds(cx, &hull, &conditions) {
+            guess.propose(threshold, true);
+        }
+        let mut found = entry.widen(cx, &hull).constraints().to_vec();
         // The hull may speak of a pointer where it means the index, and a pointer may wrap.
-        for equality in hull.constraints().iter().filter(|it| it.is_equality()) {
-            let variants = found
-                .iter()
-                .take(MOST_CANDIDATES)
-                .flat_map(|it| equality.dims().map(|dim| it.cancel(equality, dim)));
-            let variants: Vec<_> = variants.filter(|it| !found.contains(it)).collect();
+        for equality in hull.constraints().iter().filter(|own| own.is_equality) {
+            let mut variants = Vec::new();
+            for constraint in found.iter().take(MOST_CANDIDATES) {
+                variants.extend(equality.dims().map(|dim| constraint.cancel(equality, dim)));
+            }
+            variants.retain(|variant| !found.contains(variant));
             found.extend(variants);
         }
-        found.sort_by_key(|it| it.dims().count());
-        found.into_iter().for_each(|it| guess.propose(it, false));
+        found.sort_by_key(|constraint| constraint.parts.len());
+        for constraint in found {
+            guess.propose(constraint, false);
+        }
         Some(guess)
     }
 
@@ -128,34 +113,32 @@ impl Guess {
         bindings: &[&Binding<'_>],
         conditions: &[(Cond, Linear)],
     ) -> Option<Self> {
-        let (cx, mut terms) = (merge.cx, Vec::from_iter(bindings.iter().map(|it| it.name)));
+        let mut terms = Vec::from_iter(bindings.iter().map(|binding| binding.name));
         let differences = || conditions.iter().map(|cond| &cond.1);
         let moving =
             differences().filter(|ideal| terms_of(ideal).any(|term| !merge.in_scope(term)));
         let args = bindings.iter().flat_map(|binding| binding.args);
-        let args: Vec<Linear> = args.map(|&arg| ideal(cx, &[(arg, 1)])).collect();
+        let args: Vec<Linear> = args.map(|&arg| ideal(merge.cx, &[(arg, 1)])).collect();
         for term in moving.chain(&args).flat_map(terms_of) {
-            if terms.len() < MOST_DIMS && merge.in_scope(term) && !terms.contains(&term) {
-                terms.push(term);
+            if terms.len() < MOST_DIMS && merge.in_scope(term) {
+                intern(&mut terms, term);
             }
         }
         // Signed wins: a signed counter is often checked as unsigned, and seldom the other way.
-        let stated = |term: Option<Term>| {
-            let about = conditions
-                .iter()
-                .filter(|cond| term.is_none_or(|term| terms_of(&cond.1).any(|own| own == term)));
+        let stated = |is_wanted: &dyn Fn(&Linear) -> bool| {
+            let about = conditions.iter().filter(|cond| is_wanted(&cond.1));
             about
-                .filter_map(|it| Some(it.0.comparison.order()?.0))
+                .filter_map(|cond| Some(cond.0.comparison.order()?.0))
                 .max()
         };
-        let usual = stated(None).unwrap_or(Sign::Unsigned);
+        let usual = stated(&|_| true).unwrap_or(Sign::Unsigned);
         let atom = |&term: &Term| {
             let on_entry = merge.sides[0].range(merge.on_side(0, term).unwrap_or(term));
             let mut ideals = differences().chain(&args);
             let is_signed = on_entry.bounds(Sign::Signed).1 < 0
                 || on_entry.tighter_sign(Sign::Unsigned) == Sign::Signed
                 || ideals.any(|ideal| ideal.coefficient(Atom::new(term, Sign::Signed)) != 0);
-            let sign = stated(Some(term)).unwrap_or(on_entry.tighter_sign(usual));
+            let sign = stated(&|own| mentions(own, term)).unwrap_or(on_entry.tighter_sign(usual));
             Atom::new(term, if is_signed { Sign::Signed } else { sign })
         };
         (!bindings.is_empty()).then(|| Self {
@@ -165,8 +148,13 @@ impl Guess {
         })
     }
 
-    fn dim(&self, term: Term) -> Option<Dim> {
-        Some(Dim(self.pack.iter().position(|it| it.term == term)? as u32))
+    /// `factor` times the parts of `linear`, if all are in the pack.
+    fn parts(&self, linear: &Linear, factor: i128) -> Option<Vec<(Dim, i128)>> {
+        let part = |&(atom, own): &(Atom, i64)| {
+            let at = self.pack.iter().position(|other| other.term == atom.term)?;
+            Some((Dim(at as u32), i128::from(own) * factor))
+        };
+        linear.parts().iter().map(part).collect()
     }
 
     /// The values of the pack along each path of one side.
@@ -177,48 +165,33 @@ impl Guess {
         side: usize,
         bindings: &[&Binding<'a>],
     ) -> Vec<Polyhedron> {
-        let (cx, q) = (merge.cx, merge.sides[side]);
-        let value = |(at, atom): (usize, &Atom)| {
-            Atom::new(
-                bindings.get(at).map_or(atom.term, |it| it.args[side]),
-                atom.sign,
-            )
-        };
-        let values: Vec<Atom> = self.pack.iter().enumerate().map(value).collect();
-        let asked: Vec<Term> = values
-            .iter()
-            .flat_map(|it| unknowns(q, [it.term]))
-            .collect();
-        let mut system = state.system(q, &asked, self.pack[0].sign);
-        let mut read = |&value: &Atom| {
+        let (cx, q, mut values) = (merge.cx, merge.sides[side], self.pack.clone());
+        for (value, binding) in values.iter_mut().zip(bindings) {
+            value.term = binding.args[side];
+        }
+        let mut system = state.system_about(q, &values, self.pack[0].sign);
+        let read = Vec::from_iter(values.iter().map(|&value| {
             let linear = system.read(&[(value, 1)], 0)?;
             Some((system.parts(&linear), linear.constant()))
-        };
-        let read: Vec<_> = values.iter().map(&mut read).collect();
+        }));
         system.explain_atoms();
 
         // The pack's dimensions come after the system's.
         let first = system.atoms.len() as u32;
-        let mut start = as_if_unwrapped(&mut system, merge);
-        for (at, (parts, constant)) in (first..).zip(read).filter_map(|(at, it)| Some((at, it?))) {
-            start.add(Constraint::zero(
-                parts.into_iter().chain([(Dim(at), -1)]),
-                constant,
-            ));
-        }
         let wanted = Vec::from_iter((first..).take(values.len()).map(Dim));
-        let paths = along(
-            cx,
-            vec![start],
-            &system.clauses,
-            &wanted,
-            cx.steps() + STEPS_OF_A_SIDE,
-        );
-        (paths.iter().map(|it| {
-            it.project(cx, |dim| dim.0 >= first)
-                .renamed(|dim| Dim(dim.0 - first))
-        }))
-        .collect()
+        let mut start = as_if_unwrapped(&mut system, merge);
+        for (&dim, value) in wanted.iter().zip(read) {
+            if let Some((mut parts, constant)) = value {
+                parts.push((dim, -1));
+                start.add(Constraint::zero(parts, constant));
+            }
+        }
+        let last_step = cx.steps() + STEPS_OF_A_SIDE;
+        let paths = along(cx, vec![start], &system.clauses, &wanted, last_step);
+        paths
+            .iter()
+            .map(|path| path.starting_at(cx, Dim(first)))
+            .collect()
     }
 
     /// The tightest bounds on `hull` in the directions in which the loop compares.
@@ -232,45 +205,44 @@ impl Guess {
         for (cond, ideal) in conditions {
             let is_order = cond.comparison.order().is_some();
             for direction in [1, -1].into_iter().take(if is_order { 1 } else { 2 }) {
-                let parts = ideal.parts().iter().map(|&(atom, factor)| {
-                    Some((self.dim(atom.term)?, i128::from(factor) * direction))
-                });
-                let Some(parts) = parts.collect::<Option<Vec<_>>>() else {
-                    continue;
-                };
-                let Some(most) = hull.upper_bound(cx, &parts) else {
-                    continue;
-                };
-                // A limit that the first iterations are far from is reached by the last one.
-                let stated = -ideal.constant() * direction;
-                let limits = [most, stated - 1, stated]
-                    .into_iter()
-                    .filter(|&it| it >= most);
-                let limits = limits.filter(|&it| parts.len() > 1 || it >= stated - 1);
-                found.extend(limits.map(|it| Constraint::at_most_zero(parts.iter().copied(), -it)));
+                if let Some(parts) = self.parts(ideal, direction)
+                    && let Some(most) = hull.upper_bound(cx, &parts)
+                {
+                    // A limit that the first iterations are far from is reached by the last one.
+                    let stated = -ideal.constant() * direction;
+                    for limit in [most, stated - 1, stated] {
+                        if limit >= most && (parts.len() > 1 || limit >= stated - 1) {
+                            found.push(Constraint::at_most_zero(parts.clone(), -limit));
+                        }
+                    }
+                }
             }
         }
         found
     }
 
+    /// `constraint` in terms of the pack's atoms, if its coefficients are small.
+    fn linear(&self, constraint: &Constraint) -> Option<Linear> {
+        let ((parts, constant), mut linear) = (constraint.to_i128()?, Linear::default());
+        linear.add_constant(constant, 1)?;
+        for &(dim, factor) in &parts {
+            linear.add(self.pack[dim.0 as usize], factor)?;
+        }
+        parts
+            .iter()
+            .all(|part| part.1.abs() <= SMALL)
+            .then_some(linear)
+    }
+
     fn propose(&mut self, constraint: Constraint, is_threshold: bool) {
-        let linear = constraint.to_i128().and_then(|(parts, constant)| {
-            let mut linear = Linear::default();
-            linear.add_constant(constant, 1)?;
-            for (dim, factor) in parts {
-                linear.add(
-                    self.pack[dim.0 as usize],
-                    Some(factor).filter(|it| it.abs() <= SMALL)?,
-                )?;
-            }
-            Some(linear)
-        });
-        let is_wanted = constraint
-            .dims()
-            .any(|dim| (dim.0 as usize) < self.variables)
+        if constraint.dims().any(|dim| dim.0 < self.variables as u32)
             && self.candidates.len() < MOST_CANDIDATES
-            && self.candidates.iter().all(|it| it.constraint != constraint);
-        if let Some(linear) = linear.filter(|_| is_wanted) {
+            && self
+                .candidates
+                .iter()
+                .all(|other| other.constraint != constraint)
+            && let Some(linear) = self.linear(&constraint)
+        {
             self.candidates.push(Candidate {
                 constraint,
                 linear,
@@ -281,23 +253,17 @@ impl Guess {
 
     /// What the types of the pack and `facts` say of it.
     pub fn given(&self, facts: &[Linear]) -> Polyhedron {
-        let unsigned = (0..)
-            .zip(&self.pack)
-            .filter(|it| it.1.sign == Sign::Unsigned);
-        let stated = facts.iter().filter_map(|fact| {
-            let parts = fact
-                .parts()
-                .iter()
-                .map(|it| Some((self.dim(it.0.term)?, it.1.into())));
-            Some(Constraint::at_most_zero(
-                parts.collect::<Option<Vec<_>>>()?,
-                fact.constant(),
-            ))
-        });
-        (unsigned
-            .map(|it| Constraint::at_most_zero([(Dim(it.0), -1)], 0))
-            .chain(stated))
-        .collect()
+        let mut known = Polyhedron::default();
+        for (dim, atom) in (0..).map(Dim).zip(&self.pack) {
+            if atom.sign == Sign::Unsigned {
+                known.add(Constraint::at_most_zero([(dim, -1)], 0));
+            }
+        }
+        for fact in facts {
+            let parts = self.parts(fact, 1);
+            known.extend(parts.map(|parts| Constraint::at_most_zero(parts, fact.constant())));
+        }
+        known
     }
 }
 
@@ -306,20 +272,19 @@ fn as_if_unwrapped(system: &mut System<'_, '_>, merge: &Merge<'_, '_>) -> Polyhe
     let mut shape = Polyhedron::default();
     for (dim, (atom, range)) in (0..).map(Dim).zip(&system.atoms) {
         let (low, high) = range.bounds(atom.sign);
-        let is_fixed = merge.in_scope(atom.term) && low < high;
-        shape.extend((low.abs() < SMALL).then(|| Constraint::at_most_zero([(dim, -1)], low)));
+        if low.abs() < SMALL {
+            shape.add(Constraint::at_most_zero([(dim, -1)], low));
+        }
         // An upper bound on each fixed term would double the corners, and is kept elsewhere.
-        shape.extend(
-            (high.abs() < SMALL && !is_fixed).then(|| Constraint::at_most_zero([(dim, 1)], -high)),
-        );
+        if high.abs() < SMALL && !(merge.in_scope(atom.term) && low < high) {
+            shape.add(Constraint::at_most_zero([(dim, 1)], -high));
+        }
     }
     for multiple in std::mem::take(&mut system.multiples) {
-        let (low, high) = system.reader.bounds(&multiple.linear);
+        let linear = &multiple.linear;
+        let (low, high) = system.reader.bounds(linear);
         if multiple.is_usually_zero && (low..=high).contains(&0) {
-            shape.add(Constraint::zero(
-                system.parts(&multiple.linear),
-                multiple.linear.constant(),
-            ));
+            shape.add(Constraint::zero(system.parts(linear), linear.constant()));
         }
     }
     shape
@@ -336,25 +301,22 @@ fn along(
     let mut choices = Vec::new();
     for clause in clauses {
         match clause {
-            Clause::Holds(constraint) => paths.iter_mut().for_each(|it| it.add(constraint.clone())),
+            Clause::Holds(fact) => paths.iter_mut().for_each(|path| path.add(fact.clone())),
             Clause::Either(cases) => choices.push((clause, cases)),
         }
     }
     paths.retain(|path| !path.is_empty(cx));
     while let Some((_, cases)) = choices.pop().filter(|_| cx.steps() < last_step) {
         let mut live = wanted.to_vec();
-        choices.iter().for_each(|it| it.0.collect_dims(&mut live));
-        paths = cases
+        choices
             .iter()
-            .flat_map(|case| along(cx, paths.clone(), case, &live, last_step))
-            .collect();
+            .for_each(|(later, _)| later.collect_dims(&mut live));
+        let follow = |case: &Vec<Clause>| along(cx, paths.clone(), case, &live, last_step);
+        paths = cases.iter().flat_map(follow).collect();
         if paths.len() > MOST_PATHS {
-            let shadows = Vec::from_iter(
-                paths
-                    .iter()
-                    .map(|it| it.project(cx, |dim| live.contains(&dim))),
-            );
-            paths = vec![Polyhedron::join_all(cx, &Vec::from_iter(&shadows))];
+            let shadow = |path: &Polyhedron| path.project(cx, |dim| live.contains(&dim));
+            let shadows = Vec::from_iter(paths.iter().map(shadow));
+            paths = vec![Polyhedron::join_all(cx, &shadows)];
         }
     }
     paths

@@ -6,6 +6,7 @@
 
 use super::constraint::{Constraint, Dim, content, is_negative, is_positive};
 use crate::Context;
+use crate::slices::intern;
 use dashu_int::IBig;
 
 type Vector = Vec<IBig>;
@@ -24,11 +25,8 @@ struct Cone {
 }
 
 fn dot(a: &[IBig], b: &[IBig]) -> IBig {
-    let pairs = a
-        .iter()
-        .zip(b)
-        .filter(|(a, b)| !a.is_zero() && !b.is_zero());
-    pairs.fold(IBig::ZERO, |sum, (a, b)| sum + a * b)
+    let pairs = std::iter::zip(a, b).filter(|(a, b)| !a.is_zero() && !b.is_zero());
+    pairs.map(|(a, b)| a * b).sum()
 }
 
 /// `a * x - b * y`, in lowest terms.
@@ -42,7 +40,7 @@ fn combine(a: &IBig, x: &[IBig], b: &IBig, y: &[IBig]) -> Vector {
 }
 
 fn unit(size: usize, at: usize) -> Vector {
-    (0..size).map(|it| IBig::from(it == at)).collect()
+    (0..size).map(|place| IBig::from(place == at)).collect()
 }
 
 /// The dual of the vectors seen so far.
@@ -157,15 +155,13 @@ pub(super) fn hull(
         if generators.rays.iter().any(|ray| is_positive(&ray[0])) {
             union.lines.extend(generators.lines);
             for ray in generators.rays {
-                if !union.rays.contains(&ray) {
-                    union.rays.push(ray);
-                }
+                intern(&mut union.rays, ray);
             }
         }
     }
     let normals = union.dual(cx, size)?;
     let constraint = |normal: &Vector, is_equality| {
-        let parts = dims.iter().zip(&normal[1..]).map(|(&dim, it)| (dim, -it));
+        let parts = dims.iter().zip(&normal[1..]).map(|(&dim, own)| (dim, -own));
         Constraint::new(parts.collect(), -&normal[0], is_equality)
     };
     let equalities = normals.lines.iter().map(|line| constraint(line, true));

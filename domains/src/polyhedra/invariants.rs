@@ -1,60 +1,16 @@
 //! The inequalities that a loop's head keeps.
 
+use super::effort::{MOST_BINDINGS, MOST_INVARIANTS, MOST_SIDES};
 use super::guess::Guess;
-use super::search::Clause;
-use super::slice::{Statement, unknowns};
-use super::system::System;
+use super::slice::Statement;
 use super::{Polyhedra, described};
-use crate::{Atom, Cond, Linear, Merge, Phase, Query, Sign};
-
-const MOST_INVARIANTS: usize = 20;
-
-/// Answers questions about the atoms of some expressions, in one state.
-pub(super) struct Judge<'q, 'a>(System<'q, 'a>);
-
-impl<'q, 'a> Judge<'q, 'a> {
-    pub fn new(state: Polyhedra<'a>, q: Query<'q, 'a>, subjects: &[Linear]) -> Self {
-        let mut atoms: Vec<Atom> = subjects
-            .iter()
-            .flat_map(|it| it.parts())
-            .map(|it| it.0)
-            .collect();
-        atoms.sort_unstable();
-        atoms.dedup();
-        let asked: Vec<_> = atoms.iter().flat_map(|it| unknowns(q, [it.term])).collect();
-        let sign = atoms
-            .iter()
-            .map(|it| it.sign)
-            .max()
-            .unwrap_or(Sign::Unsigned);
-        Self(state.system(q, &asked, sign))
-    }
-
-    /// Whether `linear <= 0`.
-    pub fn confirms(&mut self, linear: &Linear) -> bool {
-        let (cx, system) = (self.0.reader.q.cx, &mut self.0);
-        let terms: Vec<_> = linear
-            .parts()
-            .iter()
-            .map(|it| (it.0, -i128::from(it.1)))
-            .collect();
-        let contrary = system.read(&terms, 1 - linear.constant());
-        match system.at_most_zero(contrary) {
-            Some(Clause::Either(none)) if none.is_empty() => true,
-            Some(contrary) if !cx.is_over_budget() => system.refutes(&contrary),
-            _ => false,
-        }
-    }
-}
+use crate::{Atom, Cond, Linear, Merge, Phase};
 
 /// `linear`, which speaks of the variables of `merge`, as of one side.
 fn on_side(merge: &Merge<'_, '_>, side: usize, linear: &Linear) -> Option<Linear> {
     let mut result = Linear::from_parts(&[], linear.constant());
-    for &(atom, factor) in linear.parts() {
-        result.add(
-            Atom::new(merge.on_side(side, atom.term)?, atom.sign),
-            factor.into(),
-        )?;
+    for &(Atom { term, sign }, factor) in linear.parts() {
+        result.add(Atom::new(merge.on_side(side, term)?, sign), factor.into())?;
     }
     Some(result)
 }
@@ -65,18 +21,16 @@ fn inductive<'j, 'a>(
     merge: &'j Merge<'_, 'a>,
     candidates: &[Linear],
 ) -> impl FnMut(&Linear) -> bool + use<'j, 'a> {
-    let judge = |side: usize| {
-        let subjects: Vec<_> = candidates
+    let mut systems = Vec::new();
+    for (side, state) in sides.iter().enumerate() {
+        let goals = candidates
             .iter()
-            .filter_map(|it| on_side(merge, side, it))
-            .collect();
-        Judge::new(sides[side], merge.sides[side], &subjects)
-    };
-    let mut judges: Vec<_> = (0..sides.len()).map(judge).collect();
+            .filter_map(|goal| on_side(merge, side, goal));
+        systems.push(state.system_for(merge.sides[side], &Vec::from_iter(goals)));
+    }
     move |candidate| {
-        let mut judges = judges.iter_mut().enumerate().rev();
-        judges.all(|(side, judge)| {
-            on_side(merge, side, candidate).is_some_and(|it| judge.confirms(&it))
+        systems.iter_mut().enumerate().rev().all(|(side, system)| {
+            on_side(merge, side, candidate).is_some_and(|goal| system.confirms(&goal))
         })
     }
 }
@@ -87,19 +41,16 @@ pub(super) fn at_head<'a>(
     merge: &Merge<'_, 'a>,
 ) -> Polyhedra<'a> {
     let (cx, entry, phase) = (merge.cx, sides[0], merge.phase());
-    if cx.is_over_budget() || sides.len() > super::MOST_SIDES {
+    if cx.is_over_budget() || sides.len() > MOST_SIDES {
         return entry;
     }
     let Some(previous) = previous else {
         // A definition says the same, if a layer above gives one.
-        let starts = described(merge)
-            .take(super::MOST_VARIABLES)
-            .filter(|_| sides.len() == 1);
-        return starts.fold(entry, |all, it| {
-            all.with(cx, Statement::Holds(Cond::equal(it.name, it.args[0])))
-        });
+        let bindings = described(merge).take(if sides.len() == 1 { MOST_BINDINGS } else { 0 });
+        let starts = bindings.map(|binding| Cond::equal(binding.name, binding.args[0]));
+        return starts.fold(entry, |all, start| all.with(cx, Statement::Holds(start)));
     };
-    let mut kept: Vec<Linear> = previous.since(entry).filter_map(|it| it.linear()).collect();
+    let mut kept = Vec::from_iter(previous.since(entry).filter_map(|old| old.linear()));
     kept.reverse();
     let before = kept.len();
     if before > 0 {
@@ -116,7 +67,10 @@ pub(super) fn at_head<'a>(
         // One inequality that fails takes all with it, so that the loop settles in time.
         kept.clear();
     }
-    kept.iter().fold(entry, |all, it| all.with_linear(cx, it))
+    kept.iter().fold(entry, |all, linear| {
+        let parts = cx.arena().alloc_slice_copy(linear.parts());
+        all.with(cx, Statement::AtMostZero(parts, linear.constant()))
+    })
 }
 
 fn add_guesses<'a>(sides: &[Polyhedra<'a>], merge: &Merge<'_, 'a>, kept: &mut Vec<Linear>) {
@@ -124,8 +78,7 @@ fn add_guesses<'a>(sides: &[Polyhedra<'a>], merge: &Merge<'_, 'a>, kept: &mut Ve
         return;
     };
     let mut known = guess.given(kept);
-    let linears = guess.candidates.iter().map(|it| &it.linear);
-    let linears: Vec<Linear> = linears.cloned().collect();
+    let linears = Vec::from_iter(guess.candidates.iter().map(|own| own.linear.clone()));
     let mut holds = inductive(sides, merge, &linears);
     for candidate in &guess.candidates {
         // A threshold may outlast the inequalities from which it follows for now.
@@ -137,7 +90,7 @@ fn add_guesses<'a>(sides: &[Polyhedra<'a>], merge: &Merge<'_, 'a>, kept: &mut Ve
         }
     }
     let mut products = super::products::candidates(merge);
-    products.retain(|it| !kept.contains(it));
+    products.retain(|product| !kept.contains(product));
     if !products.is_empty() {
         let holds = inductive(sides, merge, &products);
         kept.extend(products.into_iter().filter(holds));

@@ -13,6 +13,7 @@
 //! soundness rests on the search alone.
 
 mod constraint;
+mod effort;
 mod guess;
 mod hull;
 mod invariants;
@@ -29,16 +30,13 @@ pub use polyhedron::Polyhedron;
 
 use crate::collections::List;
 use crate::domain::{layers, shared_tail};
+use crate::slices::distinct;
 use crate::{
-    Binding, Cond, Context, Domain, Fact, Linear, Merge, Op, Phase, Query, Shape, Sign, Term,
+    Atom, Binding, Cond, Context, Domain, Fact, Linear, Merge, Op, Phase, Query, Shape, Sign, Term,
 };
-use slice::{Entry, Side, Slice, Statement, unknowns};
+use effort::{MOST_BINDINGS, MOST_OF_A_SIDE, MOST_SIDES, RECENT_ENTRIES};
+use slice::{Entry, Side, Statement, unknowns};
 use system::System;
-
-/// The most sides of a merge that are kept apart, and the most variables and entries of each.
-const MOST_SIDES: usize = 6;
-const MOST_VARIABLES: usize = 12;
-const MOST_OF_A_SIDE: usize = 32;
 
 /// Linear inequalities among any number of terms. It takes ranges from the rest of its stack.
 #[derive(Clone, Copy, Debug, Default)]
@@ -46,15 +44,11 @@ pub struct Polyhedra<'a>(List<'a, &'a Entry<'a>>);
 
 impl<'a> Polyhedra<'a> {
     fn with(self, cx: &Context<'a>, statement: Statement<'a>) -> Self {
-        Self(
-            self.0
-                .push(cx.arena(), cx.arena().alloc(Entry::new(statement))),
-        )
+        Self(self.0.push(cx.arena(), Entry::new(cx, statement)))
     }
 
-    fn with_linear(self, cx: &Context<'a>, linear: &Linear) -> Self {
-        let parts = cx.arena().alloc_slice_copy(linear.parts());
-        self.with(cx, Statement::AtMostZero(parts, linear.constant()))
+    fn recent(self) -> impl Iterator<Item = &'a Entry<'a>> {
+        self.0.iter().take(RECENT_ENTRIES).copied()
     }
 
     /// The entries in front of those that it shares with `other`, newest first.
@@ -64,24 +58,26 @@ impl<'a> Polyhedra<'a> {
 
     /// The constraints that bear on the unknowns `asked`.
     fn system<'q>(self, q: Query<'q, 'a>, asked: &[Term], sign: Sign) -> System<'q, 'a> {
-        let slice = Slice::of(q, self.0, asked);
-        let is_signed = |it| matches!(it, Statement::Holds(cond) if matches!(cond.comparison.order(), Some((Sign::Signed, _))));
-        let mut system = System::new(
-            q,
-            if slice.statements().any(is_signed) {
-                Sign::Signed
-            } else {
-                sign
-            },
-        );
-        system.assume(self.0.iter().take(slice::RECENT_ENTRIES).copied(), &slice);
+        let slice = slice::bearing_on(q, self.recent().collect(), asked);
+        let signs = slice.iter().filter_map(|entry| match entry.statement {
+            Statement::Holds(cond) => Some(cond.comparison.sign()),
+            _ => None,
+        });
+        let mut system = System::new(q, signs.fold(sign, Sign::max));
+        system.assume(self.recent(), &slice);
         system
     }
 
-    /// Whether `linear <= 0` in the state that `q` asks, of which this is a layer.
-    pub(crate) fn proves_at_most_zero(&self, q: Query<'_, 'a>, linear: &Linear) -> bool {
-        let mut judge = invariants::Judge::new(*self, q, std::slice::from_ref(linear));
-        judge.confirms(linear)
+    fn system_about<'q>(self, q: Query<'q, 'a>, atoms: &[Atom], sign: Sign) -> System<'q, 'a> {
+        let asked = atoms.iter().flat_map(|atom| unknowns(q, [atom.term]));
+        self.system(q, &Vec::from_iter(asked), sign)
+    }
+
+    /// The constraints that bear on the atoms of `goals`.
+    fn system_for<'q>(self, q: Query<'q, 'a>, goals: &[Linear]) -> System<'q, 'a> {
+        let atoms = distinct(goals.iter().flat_map(Linear::parts).map(|part| part.0));
+        let sign = atoms.iter().map(|atom| atom.sign).max();
+        self.system_about(q, &atoms, sign.unwrap_or(Sign::Unsigned))
     }
 
     /// The join at a merge that is no loop's head. The sides stay apart, which is exact and costs
@@ -93,13 +89,12 @@ impl<'a> Polyhedra<'a> {
             return shared;
         }
         let side = |index: usize| -> Side<'a> {
-            let takes = described(merge).take(MOST_VARIABLES).map(|binding| {
+            let takes = described(merge).take(MOST_BINDINGS).map(|binding| {
                 let (name, arg) = (binding.name, binding.args[index]);
                 let range = arena.alloc(merge.sides[index].range(arg));
-                &*arena.alloc(Entry::new(Statement::Takes { name, arg, range }))
+                Entry::new(cx, Statement::Takes { name, arg, range })
             });
-            let entries = takes.chain(sides[index].since(shared).take(MOST_OF_A_SIDE));
-            arena.alloc_slice_copy(&entries.collect::<Vec<_>>())
+            cx.collect(takes.chain(sides[index].since(shared).take(MOST_OF_A_SIDE)))
         };
         let own = &*arena.alloc_slice_fill_with(sides.len(), side);
         match own.iter().any(|side| side.is_empty()) {
@@ -110,26 +105,18 @@ impl<'a> Polyhedra<'a> {
 
     fn confirms(&self, q: Query<'_, 'a>, entry: &Entry<'a>, depth: u32) -> bool {
         match entry.statement {
-            _ if self
-                .0
-                .iter()
-                .take(slice::RECENT_ENTRIES)
-                .any(|&it| it.is_same(entry)) =>
-            {
-                true
-            }
+            _ if self.recent().any(|own| own.is_same(entry)) => true,
             Statement::Holds(cond) => q.proves(cond),
-            Statement::AtMostZero(..) => entry
-                .linear()
-                .is_some_and(|it| self.proves_at_most_zero(q, &it)),
+            Statement::AtMostZero(parts, constant) => {
+                let goals = [Linear::from_parts(parts, constant)];
+                self.system_for(q, &goals).confirms(&goals[0])
+            }
             Statement::Takes { name, arg, range } => {
                 q.proves(Cond::equal(name, arg)) && range.covers(&q.range(arg))
             }
             Statement::Either(sides) => {
-                depth > 0
-                    && sides
-                        .iter()
-                        .any(|side| side.iter().all(|it| self.confirms(q, it, depth - 1)))
+                let holds = |own: &&Entry<'a>| self.confirms(q, own, depth - 1);
+                depth > 0 && sides.iter().any(|side| side.iter().all(holds))
             }
         }
     }
@@ -154,7 +141,7 @@ fn described<'m, 'a>(merge: &'m Merge<'_, 'a>) -> impl Iterator<Item = &'m Bindi
     merge
         .bindings()
         .iter()
-        .filter(move |it| it.relevant && !is_offset(it.name))
+        .filter(move |binding| binding.relevant && !is_offset(binding.name))
 }
 
 impl<'a> Domain<'a> for Polyhedra<'a> {
@@ -191,13 +178,10 @@ impl<'a> Domain<'a> for Polyhedra<'a> {
             return false;
         }
         let [left, right] = [cond.lhs, cond.rhs].map(|term| unknowns(q, [term]));
-        let sign = cond
-            .comparison
-            .order()
-            .map_or(Sign::Unsigned, |order| order.0);
-        let mut system = self.system(q, &[&left[..], &right[..]].concat(), sign);
+        let asked = [&left[..], &right[..]].concat();
+        let mut system = self.system(q, &asked, cond.comparison.sign());
         // With no fact to use, the ranges have said all, unless parts of the question cancel.
-        let may_cancel = left.iter().any(|it| right.contains(it)) || !is_linear(q.cx, cond);
+        let may_cancel = left.iter().any(|term| right.contains(term)) || !is_linear(q.cx, cond);
         (may_cancel || !system.atoms.is_empty() || !system.clauses.is_empty())
             && (system.condition(cond.negated())).is_some_and(|contrary| system.refutes(&contrary))
     }

@@ -1,19 +1,11 @@
 //! Convex polyhedra over plain dimensions, held as constraints.
 
-use super::constraint::{Constraint, Dim, is_negative, is_positive};
+use super::constraint::{Constraint, Dim, is_positive};
+use super::effort::{FEW_CONSTRAINTS, MOST_GROWTH, MOST_HULL_DIMS};
 use super::hull::hull;
 use super::simplex::Simplex;
 use crate::Context;
-use dashu_int::IBig;
-
-/// The most dimensions of one exact hull.
-const MOST_HULL_DIMS: usize = 12;
-
-/// A projection that passes this many constraints looks for redundant ones.
-const FEW_CONSTRAINTS: usize = 24;
-
-/// A projection keeps at most this many more constraints than it was given.
-const MOST_GROWTH: usize = 32;
+use crate::slices::distinct;
 
 /// The integer points that satisfy some linear constraints. The default has all points.
 ///
@@ -47,7 +39,7 @@ impl FromIterator<Constraint> for Polyhedron {
 
 impl Extend<Constraint> for Polyhedron {
     fn extend<I: IntoIterator<Item = Constraint>>(&mut self, constraints: I) {
-        constraints.into_iter().for_each(|it| self.add(it));
+        constraints.into_iter().for_each(|new| self.add(new));
     }
 }
 
@@ -64,10 +56,7 @@ impl Polyhedron {
 
     /// The dimensions that it constrains, in order.
     pub fn dims(&self) -> Vec<Dim> {
-        let mut dims: Vec<Dim> = self.constraints.iter().flat_map(|it| it.dims()).collect();
-        dims.sort_unstable();
-        dims.dedup();
-        dims
+        distinct(self.constraints.iter().flat_map(Constraint::dims))
     }
 
     /// Keeps the points that satisfy `constraint`.
@@ -79,13 +68,16 @@ impl Polyhedron {
     }
 
     fn states(&self, constraint: &Constraint) -> bool {
-        self.constraints.iter().any(|it| it.subsumes(constraint))
+        self.constraints.iter().any(|own| own.subsumes(constraint))
     }
 
-    /// The same about other dimensions. Two dimensions that become one are taken to be equal.
-    #[must_use]
-    pub fn renamed(&self, new: impl Fn(Dim) -> Dim) -> Self {
-        self.constraints.iter().map(|it| it.renamed(&new)).collect()
+    /// What it says of the dimensions from `first` on, which are numbered from zero again.
+    pub(super) fn starting_at(&self, cx: &Context<'_>, first: Dim) -> Self {
+        let mut rest = self.project(cx, |dim| dim >= first).constraints;
+        for (dim, _) in rest.iter_mut().flat_map(|own| &mut own.parts) {
+            dim.0 -= first.0;
+        }
+        Self::from_iter(rest)
     }
 
     /// Whether it is sure to have no point.
@@ -102,7 +94,7 @@ impl Polyhedron {
     fn judge(&self, cx: &Context<'_>) -> impl Fn(&Constraint) -> bool {
         let mut simplex = Simplex::of(&self.constraints);
         let is_empty = simplex.is_infeasible(cx);
-        move |it| is_empty || self.states(it) || simplex.entails(cx, it)
+        move |goal| is_empty || self.states(goal) || simplex.entails(cx, goal)
     }
 
     fn inequalities(&self) -> impl Iterator<Item = Constraint> {
@@ -133,7 +125,7 @@ impl Polyhedron {
             rest = rest.without(doomed.swap_remove(at));
             cx.spend(rest.constraints.len());
             if rest.constraints.len() > before.max(FEW_CONSTRAINTS) {
-                rest.constraints.sort_by_key(|it| it.parts.len());
+                rest.constraints.sort_by_key(|own| own.parts.len());
                 rest.constraints.truncate(given + MOST_GROWTH);
                 rest = rest.minimized(cx);
             }
@@ -143,23 +135,13 @@ impl Polyhedron {
 
     /// A number that the sum of `parts` never exceeds, if there is one that fits.
     pub(super) fn upper_bound(&self, cx: &Context<'_>, parts: &[(Dim, i128)]) -> Option<i128> {
-        let taken = self
-            .dims()
-            .into_iter()
-            .chain(parts.iter().map(|part| part.0));
-        let sum = Dim(taken.max()?.0.checked_add(1)?);
-        let mut named = self.clone();
-        named.add(Constraint::zero(
-            parts.iter().copied().chain([(sum, -1)]),
-            0,
-        ));
-        let shadow = named.project(cx, |dim| dim == sum);
-        let upper = shadow
-            .constraints
-            .iter()
-            .filter(|it| it.coefficient(sum).is_some_and(is_positive));
+        let last = parts.iter().map(|part| part.0).chain(self.dims()).max()?;
+        let (sum, mut named) = (Dim(last.0.checked_add(1)?), self.clone());
+        named.add(Constraint::zero([parts, &[(sum, -1)]].concat(), 0));
+        let shadow = named.project(cx, |dim| dim == sum).constraints.into_iter();
+        let upper = shadow.filter(|bound| bound.coefficient(sum).is_some_and(is_positive));
         upper
-            .filter_map(|it| i128::try_from(-&it.constant).ok())
+            .filter_map(|bound| i128::try_from(-bound.constant).ok())
             .min()
     }
 
@@ -177,28 +159,25 @@ impl Polyhedron {
         upper * lower - upper - lower
     }
 
-    fn without(self, dim: Dim) -> Self {
-        let (involved, constraints): (Vec<_>, _) =
-            (self.constraints.into_iter()).partition(|it| it.coefficient(dim).is_some());
-        let mut rest = Self { constraints };
-        if let Some(equality) = involved.iter().find(|it| it.is_equality) {
-            rest.extend(involved.iter().map(|it| it.cancel(equality, dim)));
-            return rest;
+    fn without(mut self, dim: Dim) -> Self {
+        let is_involved = |own: &mut Constraint| own.coefficient(dim).is_some();
+        let involved = Vec::from_iter(self.constraints.extract_if(.., is_involved));
+        if let Some(equality) = involved.iter().find(|own| own.is_equality) {
+            self.extend(involved.iter().map(|own| own.cancel(equality, dim)));
+            return self;
         }
-        let bounds = |side: fn(&IBig) -> bool| {
-            let all = involved.iter();
-            all.filter(move |it| it.coefficient(dim).is_some_and(side))
-        };
-        for upper in bounds(is_positive) {
-            rest.extend(bounds(is_negative).map(|lower| upper.cancel(lower, dim)));
+        let is_upper = |bound: &&Constraint| bound.coefficient(dim).is_some_and(is_positive);
+        let (uppers, lowers): (Vec<_>, Vec<_>) = involved.iter().partition(is_upper);
+        for upper in uppers {
+            self.extend(lowers.iter().map(|lower| upper.cancel(lower, dim)));
         }
-        rest
+        self
     }
 
     /// The convex hull of both.
     #[must_use]
     pub fn join(&self, cx: &Context<'_>, other: &Self) -> Self {
-        Self::join_all(cx, &[self, other])
+        Self::join_all(cx, [self, other])
     }
 
     /// The convex hull of all `shapes`.
@@ -206,8 +185,8 @@ impl Polyhedron {
     /// Dimensions fall into packs that no constraint connects. Packs on which the shapes agree
     /// pass through. The others are joined as one if that is small enough, and else one by one.
     /// Of a pack that is too large by itself, only the constraints that hold in every shape stay.
-    pub(super) fn join_all(cx: &Context<'_>, shapes: &[&Self]) -> Self {
-        let shapes: Vec<&Self> = (shapes.iter().copied().filter(|it| !it.is_empty(cx))).collect();
+    pub(super) fn join_all<'s>(cx: &Context<'_>, all: impl IntoIterator<Item = &'s Self>) -> Self {
+        let shapes = Vec::from_iter(all.into_iter().filter(|shape| !shape.is_empty(cx)));
         let first = match shapes[..] {
             [] => return Self::empty(),
             [only] => return only.clone(),
@@ -219,7 +198,7 @@ impl Polyhedron {
             let own = first.about(pack);
             let agree = shapes[1..].iter().all(|shape| {
                 let other = shape.about(pack);
-                other.len() == own.len() && other.iter().all(|it| own.contains(it))
+                other.len() == own.len() && other.iter().all(|theirs| own.contains(theirs))
             });
             if agree {
                 result.extend(own.into_iter().cloned());
@@ -233,10 +212,8 @@ impl Polyhedron {
             let parts: Vec<_> = shapes.iter().map(|shape| shape.about(dims)).collect();
             hull(cx, dims, &parts)
         };
-        let mut together = differing.concat();
-        together.sort_unstable();
         if differing.len() > 1
-            && let Some(all) = exact(&together)
+            && let Some(all) = exact(&distinct(differing.concat()))
         {
             result.extend(all);
             return result;
@@ -249,7 +226,7 @@ impl Polyhedron {
 
     /// The constraints on the sorted `pack`.
     fn about(&self, pack: &[Dim]) -> Vec<&Constraint> {
-        let is_about = |it: &&Constraint| it.dims().any(|dim| pack.binary_search(&dim).is_ok());
+        let is_about = |own: &&Constraint| own.dims().any(|dim| pack.binary_search(&dim).is_ok());
         self.constraints.iter().filter(is_about).collect()
     }
 
@@ -269,12 +246,10 @@ impl Polyhedron {
                 Simplex::of(others.chain([new])).entails(cx, &old[at])
             })
         };
-        let mut result: Self = old.iter().filter(|it| holds(it)).cloned().collect();
+        let mut result: Self = old.iter().filter(|own| holds(own)).cloned().collect();
         if result.constraints.len() < old.len() {
-            result.extend(
-                next.inequalities()
-                    .filter(|it| held(it) && can_stand_in(it)),
-            );
+            let news = next.inequalities();
+            result.extend(news.filter(|new| held(new) && can_stand_in(new)));
         }
         result
     }
@@ -284,16 +259,8 @@ impl Polyhedron {
 fn packs(shapes: &[&Polyhedron]) -> Vec<Vec<Dim>> {
     let mut packs: Vec<Vec<Dim>> = Vec::new();
     for constraint in shapes.iter().flat_map(|shape| &shape.constraints) {
-        let mut merged: Vec<Dim> = constraint.dims().collect();
-        packs.retain(|pack| {
-            let touches = constraint.dims().any(|dim| pack.contains(&dim));
-            if touches {
-                merged.extend(pack);
-            }
-            !touches
-        });
-        merged.sort_unstable();
-        merged.dedup();
+        let touched = packs.extract_if(.., |pack| constraint.dims().any(|dim| pack.contains(&dim)));
+        let merged = distinct(touched.flatten().chain(constraint.dims()));
         packs.push(merged);
     }
     packs
@@ -303,6 +270,6 @@ fn common_constraints(cx: &Context<'_>, shapes: &[&Polyhedron], pack: &[Dim]) ->
     let judges: Vec<_> = shapes.iter().map(|shape| shape.judge(cx)).collect();
     let stated = shapes.iter().flat_map(|shape| shape.about(pack));
     (stated.flat_map(Constraint::inequalities))
-        .filter(|it| judges.iter().all(|holds| holds(it)))
+        .filter(|own| judges.iter().all(|holds| holds(own)))
         .collect()
 }

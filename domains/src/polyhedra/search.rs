@@ -5,7 +5,8 @@
 //! that it rests on, so the other cases of a split that played no part are skipped.
 
 use super::constraint::{Constraint, Dim, is_negative};
-use super::simplex::{Reasons, Simplex, Slot};
+use super::effort::{MOST_FINE_SPLITS, STEPS_OF_A_SPLIT};
+use super::simplex::{Reasons, Simplex};
 use crate::Context;
 use dashu_int::IBig;
 
@@ -14,12 +15,6 @@ const LEAST_TURN: u32 = 256;
 
 /// A sum that can wrap at most this often is split first, and a longer one after the alternatives.
 const FEW_TURNS: u32 = 16;
-
-/// Splits on other grids need not end, so one chain of cases has at most this many.
-const MOST_FINE_SPLITS: u32 = 6;
-
-/// About what it costs to split a small system.
-const STEPS_OF_A_SPLIT: u64 = 32;
 
 /// Something that is true of the dimensions.
 #[derive(Clone, Debug)]
@@ -41,7 +36,10 @@ impl Clause {
     pub fn collect_dims(&self, dims: &mut Vec<Dim>) {
         match self {
             Self::Holds(constraint) => dims.extend(constraint.dims()),
-            Self::Either(cases) => cases.iter().flatten().for_each(|it| it.collect_dims(dims)),
+            Self::Either(cases) => cases
+                .iter()
+                .flatten()
+                .for_each(|own| own.collect_dims(dims)),
         }
     }
 }
@@ -92,11 +90,8 @@ impl<'c> Case<'c> {
         for fact in facts {
             let Clause::Holds(fact) = fact else { continue };
             for (dim, own) in &contrary.parts {
-                let is_opposite = |theirs| is_negative(theirs) != is_negative(own);
-                if fact
-                    .coefficient(*dim)
-                    .is_some_and(|it| fact.is_equality || is_opposite(it))
-                {
+                let cancels = |theirs| fact.is_equality || is_negative(theirs) != is_negative(own);
+                if fact.coefficient(*dim).is_some_and(cancels) {
                     let sum = contrary.cancel(fact, *dim);
                     if self.simplex.rounds(&sum) {
                         self.simplex.add(&sum);
@@ -124,39 +119,25 @@ impl<'c> Case<'c> {
         let has_few_turns = |stride: &IBig, span: Option<IBig>| {
             is_turn(stride) && span.is_some_and(|span| span <= stride * IBig::from(FEW_TURNS))
         };
-        if let Some((slot, below)) = self.simplex.off_grid(has_few_turns) {
-            return self.split_grid(cx, last_step, slot, &below);
+        let mut off_grid = self.simplex.off_grid(has_few_turns);
+        if off_grid.is_none() {
+            let point = self.simplex.point();
+            let is_broken = |open: &(_, _)| !some_case_holds(open.0, &point);
+            if let Some(at) = self.open.iter().position(is_broken) {
+                let (cases, reasons) = self.open.remove(at);
+                let enter = |case: &mut Self, at: usize| case.assume(&cases[at]);
+                return self.split(cx, last_step, cases.len(), reasons, enter);
+            }
+            self.fine_splits += 1;
+            if self.fine_splits > MOST_FINE_SPLITS {
+                return None;
+            }
+            off_grid = self.simplex.off_grid(|stride, _| is_turn(stride));
         }
-        let point = self.simplex.point();
-        if let Some(at) = self
-            .open
-            .iter()
-            .position(|it| !some_case_holds(it.0, &point))
-        {
-            let (cases, reasons) = self.open.remove(at);
-            return self.split(cx, last_step, cases.len(), reasons, |case, at| {
-                case.assume(&cases[at])
-            });
-        }
-        self.fine_splits += 1;
-        if self.fine_splits > MOST_FINE_SPLITS {
-            return None;
-        }
-        let turn = self.simplex.off_grid(|stride, _| is_turn(stride));
-        let (slot, below) = turn.or_else(|| self.simplex.off_grid(|_, _| true))?;
-        self.split_grid(cx, last_step, slot, &below)
-    }
-
-    fn split_grid(
-        self,
-        cx: &Context<'_>,
-        last_step: u64,
-        slot: Slot,
-        below: &IBig,
-    ) -> Option<Reasons> {
+        let (slot, below) = off_grid.or_else(|| self.simplex.off_grid(|_, _| true))?;
         self.split(cx, last_step, 2, 0, |case, at| match at {
             0 => case.simplex.at_most(slot, below.clone()),
-            _ => case.simplex.at_least(slot, below + IBig::ONE),
+            _ => case.simplex.at_least(slot, &below + IBig::ONE),
         })
     }
 

@@ -5,18 +5,17 @@
 //! to its variable's grid, which is how `i < n` becomes `i + 4 <= n` for two multiples of four.
 
 use super::constraint::{Constraint, Dim, content, gcd, is_negative, is_positive};
+use super::effort::MOST_PIVOTS;
 use crate::Context;
+use crate::slices::lookup;
 use dashu_int::IBig;
 use dashu_int::ops::{DivEuclid, RemEuclid};
 
-/// Bland's rule ends, but can take very long. After this many pivots the answer is "maybe".
-const MOST_PIVOTS: usize = 96;
-
 /// The numbers `residue + k * stride`.
 #[derive(Clone, Debug)]
-pub(super) struct Grid {
-    pub stride: IBig,
-    pub residue: IBig,
+struct Grid {
+    stride: IBig,
+    residue: IBig,
 }
 
 impl Grid {
@@ -113,14 +112,14 @@ pub(super) struct Simplex {
 impl Simplex {
     pub fn of<'c>(constraints: impl IntoIterator<Item = &'c Constraint>) -> Self {
         let mut simplex = Self::default();
-        constraints.into_iter().for_each(|it| simplex.add(it));
+        constraints.into_iter().for_each(|own| simplex.add(own));
         simplex
     }
 
     /// The variable for `dim`.
     pub fn slot(&mut self, dim: Dim) -> Slot {
-        if let Some(known) = self.dims.iter().find(|known| known.0 == dim) {
-            return known.1;
+        if let Some(known) = lookup(&self.dims, dim) {
+            return known;
         }
         let slot = self.push(Grid::INTEGERS, Place::Column(self.columns.len()));
         self.dims.push((dim, slot));
@@ -149,15 +148,9 @@ impl Simplex {
             factors: vec![IBig::ZERO; self.columns.len()],
             total: IBig::ZERO,
         };
-        let (mut stride, mut residue) = (IBig::ZERO, IBig::ZERO);
         for (slot, (_, factor)) in slots.into_iter().zip(parts) {
-            let variable = &self.variables[slot.0];
-            if !stride.is_one() {
-                stride = gcd(&stride, &(factor * &variable.grid.stride));
-                residue += factor * &variable.grid.residue;
-            }
             let scaled = factor * &row.denominator;
-            match variable.place {
+            match self.variables[slot.0].place {
                 Place::Column(column) => {
                     row.total += &scaled * &self.columns[column].1;
                     row.factors[column] += scaled;
@@ -167,8 +160,23 @@ impl Simplex {
         }
         row.reduce();
         self.rows.push(row);
+        let grid = self.grid_of(parts);
+        self.push(grid, Place::Row(self.rows.len() - 1))
+    }
+
+    /// The grid on which the sum of `parts` lies.
+    fn grid_of(&mut self, parts: &[(Dim, IBig)]) -> Grid {
+        let (mut stride, mut residue) = (IBig::ZERO, IBig::ZERO);
+        for (dim, factor) in parts {
+            let slot = self.slot(*dim);
+            let grid = &self.variables[slot.0].grid;
+            if !stride.is_one() {
+                stride = gcd(&stride, &(factor * &grid.stride));
+                residue += factor * &grid.residue;
+            }
+        }
         let stride = stride.max(IBig::ONE);
-        self.push(Grid { stride, residue }, Place::Row(self.rows.len() - 1))
+        Grid { stride, residue }
     }
 
     pub fn add(&mut self, constraint: &Constraint) {
@@ -192,9 +200,12 @@ impl Simplex {
         self.at_most(slot, limit);
     }
 
-    /// States that `slot`, which has no bounds yet, lies on `grid`.
-    pub fn align(&mut self, slot: Slot, grid: Grid) {
-        self.variables[slot.0].grid = grid;
+    /// States that `slot`, which has no bounds yet, lies on a grid and between two numbers.
+    pub fn confine(&mut self, slot: Slot, stride: i128, residue: i128, (low, high): (IBig, IBig)) {
+        let (stride, residue) = (stride.into(), residue.into());
+        self.variables[slot.0].grid = Grid { stride, residue };
+        self.at_least(slot, low);
+        self.at_most(slot, high);
     }
 
     pub fn at_most(&mut self, slot: Slot, limit: IBig) {
@@ -216,17 +227,12 @@ impl Simplex {
     }
 
     fn respect_bounds(&mut self, slot: Slot) {
-        let Variable {
-            low,
-            high,
-            place,
-            reasons,
-            ..
-        } = &self.variables[slot.0];
+        let variable = &self.variables[slot.0];
+        let (low, high, reasons) = (&variable.low, &variable.high, variable.reasons);
         if matches!((low, high), (Some(low), Some(high)) if low > high) {
             self.contradiction.get_or_insert(reasons[0] | reasons[1]);
         }
-        if let Place::Column(column) = *place {
+        if let Place::Column(column) = variable.place {
             let value = &self.columns[column].1;
             let below = low.as_ref().filter(|&low| value < low);
             if let Some(bound) = below.or(high.as_ref().filter(|&high| value > high)) {
@@ -261,15 +267,11 @@ impl Simplex {
             let row = &self.rows[at];
             let mut reasons = self.variables[row.basic.0].reasons[usize::from(!must_rise)];
             let mut helper: Option<(Slot, usize)> = None;
-            for (column, factor) in row.factors.iter().enumerate().filter(|it| !it.1.is_zero()) {
+            for (column, factor) in (0..).zip(&row.factors).filter(|own| !own.1.is_zero()) {
                 let (slot, value) = &self.columns[column];
-                let (variable, upwards) =
-                    (&self.variables[slot.0], is_positive(factor) == must_rise);
-                let stop = if upwards {
-                    &variable.high
-                } else {
-                    &variable.low
-                };
+                let variable = &self.variables[slot.0];
+                let upwards = is_positive(factor) == must_rise;
+                let stop = [&variable.low, &variable.high][usize::from(upwards)];
                 if stop.as_ref() == Some(value) {
                     reasons |= variable.reasons[usize::from(upwards)];
                 } else if helper.is_none_or(|first| *slot < first.0) {
@@ -348,34 +350,31 @@ impl Simplex {
 
     /// The point, roughly, if the dimensions were met in the order of their numbers.
     pub fn point(&self) -> Vec<i128> {
-        let coordinate = |it: &(Dim, Slot)| i128::try_from(self.value(it.1).0).unwrap_or(0);
+        let coordinate = |&(_, slot): &_| i128::try_from(self.value(slot).0).unwrap_or(0);
         self.dims.iter().map(coordinate).collect()
     }
 
     /// Whether the grids of its dimensions make `constraint` tighter than it says.
     pub fn rounds(&mut self, constraint: &Constraint) -> bool {
-        let (mut stride, mut residue) = (IBig::ZERO, constraint.constant.clone());
-        for (dim, factor) in &constraint.parts {
-            let slot = self.slot(*dim);
-            let grid = &self.variables[slot.0].grid;
-            stride = gcd(&stride, &(factor * &grid.stride));
-            residue += factor * &grid.residue;
-        }
-        !stride.is_zero() && !(residue % stride).is_zero()
+        let Grid { stride, residue } = self.grid_of(&constraint.parts);
+        !((residue + &constraint.constant) % stride).is_zero()
     }
 
-    /// A variable whose stride and span are `wanted` and that is off its grid at the point, with the grid's
-    /// member below. Every solution has it at most there, or above.
+    /// A variable whose stride and span are `wanted` and that is off its grid at the point, with
+    /// the grid's member below. Every solution has it at most there, or above.
     pub fn off_grid(&self, wanted: impl Fn(&IBig, Option<IBig>) -> bool) -> Option<(Slot, IBig)> {
-        self.variables.iter().enumerate().find_map(|(at, it)| {
-            let span = (it.high.as_ref().zip(it.low.as_ref())).map(|(high, low)| high - low);
-            if !wanted(&it.grid.stride, span) {
-                return None;
-            }
-            let (floor, is_exact) = self.value(Slot(at));
-            let below = it.grid.round_down(floor.clone());
-            (!is_exact || below != floor).then_some((Slot(at), below))
-        })
+        (0..)
+            .map(Slot)
+            .zip(&self.variables)
+            .find_map(|(slot, own)| {
+                let ends = own.high.as_ref().zip(own.low.as_ref());
+                if !wanted(&own.grid.stride, ends.map(|(high, low)| high - low)) {
+                    return None;
+                }
+                let (floor, is_exact) = self.value(slot);
+                let below = own.grid.round_down(floor.clone());
+                (!is_exact || below != floor).then_some((slot, below))
+            })
     }
 
     /// Whether every integer solution is sure to satisfy `constraint`.

@@ -1,19 +1,17 @@
 //! What a state has recorded, and the part of it that bears on a question.
 
-use crate::collections::{FastHasher, List};
-use crate::{Atom, Cond, Linear, Op, Query, Range, Shape, Term};
+use super::effort::MOST_UNKNOWNS;
+use crate::collections::FastHasher;
+use crate::slices::intern;
+use crate::{Atom, Cond, Context, Linear, Op, Query, Range, Shape, Term};
 use smallvec::SmallVec;
 use std::cell::OnceCell;
 use std::collections::HashMap;
 
-/// How many of the newest entries a question looks at.
-pub(super) const RECENT_ENTRIES: usize = 128;
-
-/// The unknowns of an entry beyond this many connect it with nothing.
-const MOST_UNKNOWNS: usize = 16;
-
 /// What is known on one side of a merge and not on all.
 pub(super) type Side<'a> = &'a [&'a Entry<'a>];
+
+type Entries<'a> = Vec<&'a Entry<'a>>;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Statement<'a> {
@@ -64,17 +62,13 @@ pub(super) fn unknowns(
             Shape::Const(_) | Shape::Offset(..) | Shape::Sum(_) => true,
             Shape::Apply(op, _) if is_transparent(op) => true,
             _ if found.contains(&term) => false,
-            Shape::Apply(op, _) if is_opaque_function(op) => {
+            Shape::Apply(op, _) => {
                 found.push(term);
-                true
+                is_opaque_function(op)
             }
-            shape => {
+            Shape::Var(_) => {
                 found.push(term);
-                roots.extend(
-                    matches!(shape, Shape::Var(_))
-                        .then(|| q.definition(term))
-                        .flatten(),
-                );
+                roots.extend(q.definition(term));
                 false
             }
         });
@@ -83,12 +77,11 @@ pub(super) fn unknowns(
 }
 
 impl<'a> Entry<'a> {
-    pub fn new(statement: Statement<'a>) -> Self {
-        let unknowns = OnceCell::new();
-        Self {
+    pub fn new(cx: &Context<'a>, statement: Statement<'a>) -> &'a Self {
+        cx.arena().alloc(Self {
             statement,
-            unknowns,
-        }
+            unknowns: OnceCell::new(),
+        })
     }
 
     /// The expression, if the entry says that one is at most zero.
@@ -97,6 +90,14 @@ impl<'a> Entry<'a> {
             Statement::AtMostZero(parts, constant) => Some(Linear::from_parts(parts, constant)),
             _ => None,
         }
+    }
+
+    fn is_plain(&self) -> bool {
+        !matches!(self.statement, Statement::Either(_))
+    }
+
+    pub fn is_among(&self, entries: &[&Self]) -> bool {
+        entries.iter().any(|&other| std::ptr::eq(self, other))
     }
 
     pub fn is_same(&self, other: &Self) -> bool {
@@ -116,7 +117,7 @@ impl<'a> Entry<'a> {
                     unknowns(q, [q.cx.sub(cond.lhs, cond.rhs)])
                 }
                 Statement::Holds(cond) => unknowns(q, [cond.lhs, cond.rhs]),
-                Statement::AtMostZero(parts, _) => unknowns(q, parts.iter().map(|it| it.0.term)),
+                Statement::AtMostZero(parts, _) => unknowns(q, parts.iter().map(|own| own.0.term)),
                 Statement::Takes { name, arg, .. } => unknowns(q, [name, arg]),
                 Statement::Either(sides) => triggers_of_sides(q, sides),
             };
@@ -151,11 +152,7 @@ impl<'a> Entry<'a> {
 fn triggers_of_sides<'a>(q: Query<'_, 'a>, sides: &[Side<'a>]) -> SmallVec<[Term; 8]> {
     let mut found = SmallVec::new();
     // Merges nest as deep as the input does, so those inside are not entered.
-    let plain = sides
-        .iter()
-        .copied()
-        .flatten()
-        .filter(|it| !matches!(it.statement, Statement::Either(_)));
+    let plain = sides.iter().copied().flatten().filter(|own| own.is_plain());
     for &term in plain.flat_map(|entry| entry.triggers(q)) {
         if !found.contains(&term) && found.len() < MOST_UNKNOWNS {
             found.push(term);
@@ -164,92 +161,74 @@ fn triggers_of_sides<'a>(q: Query<'_, 'a>, sides: &[Side<'a>]) -> SmallVec<[Term
     found
 }
 
-/// The entries that bear on some terms: the pack of one question.
-pub(super) struct Slice<'a>(Vec<&'a Entry<'a>>);
-
-impl<'a> Slice<'a> {
-    /// The entries that chains of unknowns connect with `asked`, nearest first.
-    pub fn of(q: Query<'_, 'a>, entries: List<'a, &'a Entry<'a>>, asked: &[Term]) -> Self {
-        // Every access to a memory is compared with its bound, which would connect them all.
-        let connects = |term: &&Term| !q.cx.is_rising(**term);
-        let mut reached: Vec<Term> = asked.iter().filter(connects).copied().collect();
-        let mut filter = reached.iter().fold(0, |all, it| all | it.filter_bit());
-        let mut waiting: Vec<&Entry<'a>> = entries.iter().take(RECENT_ENTRIES).copied().collect();
-        let most_taken = q.cx.limits().pack_entries;
-        let is_crowded = waiting.len() > most_taken;
-        let (mut found, mut of_sides) = (Vec::new(), Vec::<&Entry<'a>>::new());
-        while found.len() < 2 * most_taken {
-            q.cx.spend(1 + waiting.len() / 8);
-            let is_reached = |it: &Term| filter & it.filter_bit() != 0 && reached.contains(it);
-            let first = found.len();
-            found.extend(waiting.extract_if(.., |entry| {
-                let limit = entry.limit(q).filter(|_| is_crowded);
-                (entry.triggers(q).iter()).any(|it| is_reached(it) && limit != Some(*it))
-            }));
-            // What else differs between the sides of a merge may tell which of them was taken.
-            if found.len() == first && !is_crowded {
-                let is_of_a_side =
-                    |it: &mut &Entry<'a>| of_sides.iter().any(|own| std::ptr::eq(*own, *it));
-                found.extend(waiting.extract_if(.., is_of_a_side));
+/// The pack of one question: those of `waiting` that chains of unknowns connect with `asked`,
+/// nearest first.
+pub(super) fn bearing_on<'a>(
+    q: Query<'_, 'a>,
+    mut waiting: Entries<'a>,
+    asked: &[Term],
+) -> Entries<'a> {
+    // Every access to a memory is compared with its bound, which would connect them all.
+    let connects = |term: &&Term| !q.cx.is_rising(**term);
+    let mut reached: Vec<Term> = asked.iter().filter(connects).copied().collect();
+    let mut filter = reached.iter().fold(0, |all, term| all | term.filter_bit());
+    let most_taken = q.cx.limits().pack_entries;
+    let is_crowded = waiting.len() > most_taken;
+    let (mut found, mut of_sides) = (Entries::new(), Entries::new());
+    while found.len() < 2 * most_taken {
+        q.cx.spend(1 + waiting.len() / 8);
+        let is_reached = |term: &Term| filter & term.filter_bit() != 0 && reached.contains(term);
+        let first = found.len();
+        found.extend(waiting.extract_if(.., |entry| {
+            let limit = entry.limit(q).filter(|_| is_crowded);
+            entry
+                .triggers(q)
+                .iter()
+                .any(|term| is_reached(term) && limit != Some(*term))
+        }));
+        // What else differs between the sides of a merge may tell which of them was taken.
+        if found.len() == first && !is_crowded {
+            found.extend(waiting.extract_if(.., |entry| entry.is_among(&of_sides)));
+        }
+        if found.len() == first {
+            break;
+        }
+        for entry in &found[first..] {
+            if let Statement::Either(sides) = entry.statement {
+                waiting.extend(sides.iter().copied().flatten());
+                of_sides.extend(sides.iter().copied().flatten());
+                continue;
             }
-            if found.len() == first {
-                break;
-            }
-            for entry in &found[first..] {
-                if let Statement::Either(sides) = entry.statement {
-                    waiting.extend(sides.iter().copied().flatten());
-                    of_sides.extend(sides.iter().copied().flatten());
-                    continue;
-                }
-                for term in entry.unknowns(q).iter().filter(connects) {
-                    if !reached.contains(term) {
-                        reached.push(*term);
-                        filter |= term.filter_bit();
-                    }
-                }
+            for &term in entry.unknowns(q).iter().filter(connects) {
+                intern(&mut reached, term);
+                filter |= term.filter_bit();
             }
         }
-        found.truncate(2 * most_taken);
-        prune(q, &mut found, asked);
-        found.truncate(most_taken);
-        Self(found)
     }
-
-    pub fn contains(&self, entry: &Entry<'a>) -> bool {
-        self.0.iter().any(|&it| std::ptr::eq(it, entry))
-    }
-
-    pub fn statements(&self) -> impl Iterator<Item = Statement<'a>> {
-        self.0.iter().map(|entry| entry.statement)
-    }
+    found.truncate(2 * most_taken);
+    prune(q, &mut found, asked);
+    found.truncate(most_taken);
+    found
 }
 
 /// Drops dead ends: an entry that compares one unknown with others that occur nowhere else says no
 /// more than a range does.
-fn prune<'a>(q: Query<'_, 'a>, entries: &mut Vec<&'a Entry<'a>>, asked: &[Term]) {
-    let is_plain = |entry: &Entry<'_>| !matches!(entry.statement, Statement::Either(_));
+fn prune<'a>(q: Query<'_, 'a>, entries: &mut Entries<'a>, asked: &[Term]) {
     let mut uses = HashMap::<Term, u32, FastHasher>::default();
-    let mentioned = entries
-        .iter()
-        .filter(|it| is_plain(it))
-        .flat_map(|it| it.unknowns(q));
-    for &term in mentioned.chain(asked) {
-        let is_rising = q.cx.is_rising(term);
-        *uses.entry(term).or_default() += 1 + u32::from(is_rising);
+    let plain = entries.iter().filter(|entry| entry.is_plain());
+    for &term in plain.flat_map(|entry| entry.unknowns(q)).chain(asked) {
+        *uses.entry(term).or_default() += 1 + u32::from(q.cx.is_rising(term));
     }
     let mut before = usize::MAX;
     while entries.len() < before {
         before = entries.len();
         q.cx.spend(before / 2);
         entries.retain(|entry| {
-            if !matches!(
-                entry.statement,
-                Statement::Holds(_) | Statement::AtMostZero(..)
-            ) {
+            if let Statement::Takes { .. } | Statement::Either(_) = entry.statement {
                 return true;
             }
             let unknowns = entry.unknowns(q);
-            let shared = unknowns.iter().filter(|it| uses[it] > 1).count();
+            let shared = unknowns.iter().filter(|term| uses[term] > 1).count();
             let is_dead_end = shared <= 1 && shared < unknowns.len();
             for term in unknowns.iter().filter(|_| is_dead_end) {
                 uses.entry(*term).and_modify(|count| *count -= 1);

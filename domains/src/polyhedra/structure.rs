@@ -1,6 +1,6 @@
 //! What is true of a term because of how it is built.
 
-use super::search::Clause;
+use super::effort::WIDEST_GAP;
 use super::slice::is_opaque_function;
 use super::system::{Multiple, System};
 use crate::Sign::{Signed, Unsigned};
@@ -10,9 +10,6 @@ use crate::{Atom, Comparison, Cond, Linear, Op, Shape, Sign, Sum, Term, Width};
 /// A factor's upper bound limits a product only while it is this small.
 const MOST_FACTOR: i128 = 1 << 16;
 
-/// Two factors may be this far apart for the gap between their products to count.
-const WIDEST_GAP: i128 = 3;
-
 /// Some atoms with their factors, and a constant.
 type AtMostZero<'t> = (&'t [(Atom, i128)], i128);
 
@@ -20,7 +17,6 @@ impl System<'_, '_> {
     /// Relates the atom with this number to its parts, and to the atoms before it.
     pub(super) fn explain(&mut self, index: usize) {
         let (q, atom) = (self.reader.q, self.atoms[index].0);
-        let modulus = q.cx.width(atom.term).modulus();
         let own_sign = match q.cx.shape(atom.term) {
             Shape::Apply(Op::Mul, _) => Some(Unsigned),
             Shape::Apply(op, _) => reading(op),
@@ -31,7 +27,7 @@ impl System<'_, '_> {
             let other = self.atoms[earlier].0;
             if other.term == atom.term {
                 let same = Linear::from_parts(&[(other, 1)], 0);
-                self.congruent(atom, Some(same), modulus, true);
+                self.congruent(atom, Some(same), true);
                 is_explained = own_sign.is_none();
             }
             self.relate(atom, other);
@@ -44,19 +40,14 @@ impl System<'_, '_> {
             self.dim(Atom::new(atom.term, Unsigned));
         }
         // One reading gets the structure: that of the operation, or else the first.
-        if let Some(sign) =
-            own_sign.filter(|&it| it != atom.sign && !self.atoms[index].1.is_non_negative())
-        {
+        if let Some(sign) = own_sign.filter(|&sign| sign != atom.sign && !range.is_non_negative()) {
             self.dim(Atom::new(atom.term, sign));
             return;
         }
         match q.cx.shape(atom.term) {
             _ if is_explained => {}
-            Shape::Const(_) => {}
-            Shape::Var(_) => q
-                .definition(atom.term)
-                .into_iter()
-                .for_each(|it| self.wrapping(atom, it)),
+            Shape::Var(_) if let Some(sum) = q.definition(atom.term) => self.wrapping(atom, sum),
+            Shape::Const(_) | Shape::Var(_) => {}
             Shape::Offset(..) | Shape::Sum(_) => self.wrapping(atom, atom.term),
             Shape::Apply(op, args) => {
                 if !self.exactly(atom, op, args) {
@@ -66,20 +57,14 @@ impl System<'_, '_> {
         }
     }
 
-    /// Adds that `atom` equals `linear` modulo `modulus`.
-    fn congruent(
-        &mut self,
-        atom: Atom,
-        linear: Option<Linear>,
-        modulus: i128,
-        is_usually_zero: bool,
-    ) {
+    /// Adds that `atom` has the bits of `linear`.
+    fn congruent(&mut self, atom: Atom, linear: Option<Linear>, is_usually_zero: bool) {
         let Some(mut linear) = linear else { return };
         if linear.add(atom, -1).is_some() {
             self.parts(&linear);
             self.multiples.push(Multiple {
                 linear,
-                modulus,
+                modulus: self.reader.q.cx.width(atom.term).modulus(),
                 is_usually_zero,
             });
         }
@@ -87,30 +72,23 @@ impl System<'_, '_> {
 
     /// Adds that `atom` has the bits of `sum`.
     fn wrapping(&mut self, atom: Atom, sum: Term) {
-        let sum = Sum::of(self.reader.q.cx, sum);
-        let linear = self
-            .reader
-            .unwrapped(None, &sum, atom.sign)
-            .and_then(|unwrapped| {
-                let mut linear = Linear::default();
-                self.reader.add_unwrapped(&mut linear, &unwrapped, 0, 1)?;
-                Some(linear)
-            });
-        self.congruent(atom, linear, sum.width().modulus(), true);
+        let (sum, mut linear) = (Sum::of(self.reader.q.cx, sum), Linear::default());
+        if let Some(unwrapped) = self.reader.unwrapped(None, &sum, atom.sign) {
+            let added = self.reader.add_unwrapped(&mut linear, &unwrapped, 0, 1);
+            self.congruent(atom, added.and(Some(linear)), true);
+        }
     }
 
     fn bounded(&mut self, atom: Atom) {
         for upper in [true, false] {
             let bounds = self.reader.operation_bounds(atom, upper);
-            let mut clause = |bound| {
+            let mut case = |bound| {
                 let relation = self.reader.relation(atom, upper, bound);
-                self.at_most_zero(relation)
+                Vec::from_iter(self.at_most_zero(relation))
             };
-            let clauses: Vec<Clause> = match bounds {
-                Bounds::Each(bounds) => bounds.into_iter().flatten().filter_map(clause).collect(),
-                Bounds::OneOf(bounds) => Vec::from_iter(Self::either(
-                    bounds.map(|it| Vec::from_iter(clause(it))).into(),
-                )),
+            let clauses = match bounds {
+                Bounds::Each(bounds) => bounds.into_iter().flatten().flat_map(case).collect(),
+                Bounds::OneOf(bounds) => Vec::from_iter(Self::either(bounds.map(&mut case).into())),
             };
             self.clauses.extend(clauses);
         }
@@ -124,12 +102,12 @@ impl System<'_, '_> {
         match (op, args) {
             (Op::Extend(sign), &[small]) => {
                 let small = self.read(&[(Atom::new(small, sign), 1)], 0);
-                self.congruent(atom, small, width.modulus(), true);
+                self.congruent(atom, small, true);
             }
             (Op::Truncate, &[wide]) => {
                 let wide = Atom::new(wide, self.reading(wide));
                 let wide = self.read(&[(wide, 1)], 0);
-                self.congruent(atom, wide, width.modulus(), false);
+                self.congruent(atom, wide, false);
                 return false;
             }
             (Op::Select, &[flag, yes, no]) => {
@@ -138,11 +116,10 @@ impl System<'_, '_> {
             (Op::Compare(comparison), &[a, b]) => {
                 self.chooses(atom, Cond::new(comparison, a, b), [1, 0].map(constant))
             }
-            (Op::Abs, &[a]) => self.chooses(
-                atom,
-                Cond::new(Comparison::SLE, constant(0), a),
-                [a, cx.scale(a, u64::MAX)],
-            ),
+            (Op::Abs, &[a]) => {
+                let is_natural = Cond::new(Comparison::SLE, constant(0), a);
+                self.chooses(atom, is_natural, [a, cx.scale(a, u64::MAX)]);
+            }
             (Op::AddOverflows, &[a, b]) => self.overflows(atom, a, b, 1),
             (Op::SubOverflows, &[a, b]) => self.overflows(atom, a, b, -1),
             (Op::Mul, &[a, b]) => {
@@ -153,7 +130,7 @@ impl System<'_, '_> {
                 self.division(sign, a, b);
                 let [quotient, rest] =
                     [Op::Div(sign), Op::Rem(sign)].map(|op| cx.apply(op, width, args));
-                let whole = match (sign, cx.as_constant(b).map(|it| width.read(sign, it))) {
+                let whole = match (sign, cx.as_constant(b).map(|bits| width.read(sign, bits))) {
                     (_, Some(divisor @ 1..)) => (quotient, divisor),
                     (Unsigned, None) => (cx.apply(Op::Mul, width, &[quotient, b]), 1),
                     _ => return false,
@@ -173,20 +150,16 @@ impl System<'_, '_> {
     }
 
     fn add_zero(&mut self, terms: &[(Atom, i128)]) {
-        let linear = self.read(terms, 0);
-        let clause = self.zero(linear);
+        let clause = self.zero(terms);
         self.clauses.extend(clause);
     }
 
     /// Adds that at least one of `cases` holds. Each is some sums that are at most zero.
     fn add_cases(&mut self, cases: &[&[AtMostZero<'_>]]) {
-        let mut clause = |&(terms, constant): &AtMostZero<'_>| {
-            let linear = self.read(terms, constant);
-            self.at_most_zero(linear)
-        };
+        let mut clause = |&(terms, constant): &AtMostZero<'_>| self.not_positive(terms, constant);
         let cases = (cases.iter()).map(|case| case.iter().filter_map(&mut clause).collect());
-        let clause = Self::either(cases.collect());
-        self.add_lemma(clause);
+        let cases = cases.collect();
+        self.add_lemma(cases);
     }
 
     /// `flag` tells whether `a + factor * b` is outside the signed numbers.
@@ -206,13 +179,8 @@ impl System<'_, '_> {
     fn division(&mut self, sign: Sign, dividend: Term, divisor: Term) {
         let cx = self.reader.q.cx;
         let apply = |op| cx.apply(op, cx.width(dividend), &[dividend, divisor]);
-        let [a, b, rest, quotient] = [
-            dividend,
-            divisor,
-            apply(Op::Rem(sign)),
-            apply(Op::Div(sign)),
-        ]
-        .map(|term| Atom::new(term, sign));
+        let [a, b] = [dividend, divisor].map(|term| Atom::new(term, sign));
+        let [rest, quotient] = [Op::Rem(sign), Op::Div(sign)].map(|op| Atom::new(apply(op), sign));
         let is_constant = cx.as_constant(divisor).is_some();
         if !is_constant {
             self.add_cases(&[
@@ -227,7 +195,7 @@ impl System<'_, '_> {
             &[(&[(rest, -1)], 0), (&[(rest, 1), (a, -1)], 0)],
             &[(&[(rest, 1)], 0), (&[(rest, -1), (a, 1)], 0)],
         ]);
-        let is_natural = [dividend, divisor].map(|it| self.reader.range(it).is_non_negative());
+        let is_natural = [dividend, divisor].map(|term| self.reader.range(term).is_non_negative());
         if !is_constant && is_natural == [true; 2] {
             for (signed, op) in [(quotient, Op::Div(Unsigned)), (rest, Op::Rem(Unsigned))] {
                 self.add_zero(&[(signed, 1), (Atom::new(apply(op), Unsigned), -1)]);
@@ -240,13 +208,8 @@ impl System<'_, '_> {
         let cx = self.reader.q.cx;
         let width = cx.width(a);
         let is_low = |mask: u64| mask & mask.wrapping_add(1) == 0;
-        let shifted = |by: u32| {
-            cx.apply(
-                Op::Shr(Unsigned),
-                width,
-                &[a, cx.constant(Width::W8, by.into())],
-            )
-        };
+        let amount = |by: u32| cx.constant(Width::W8, by.into());
+        let shifted = |by| cx.apply(Op::Shr(Unsigned), width, &[a, amount(by)]);
         let read = |term, factor| (Atom::new(term, Unsigned), factor);
         let (low, high) = (mask.trailing_ones(), mask.trailing_zeros());
         if is_low(mask) && low < width.bits() {
@@ -259,12 +222,8 @@ impl System<'_, '_> {
     /// `atom` is the first of `arms` if `cond` holds, and else the second.
     fn chooses(&mut self, atom: Atom, cond: Cond, arms: [Term; 2]) {
         let case = |(cond, arm): (Cond, Term)| {
-            let difference = self.read(&[(atom, 1), (Atom::new(arm, atom.sign), -1)], 0);
-            Vec::from_iter(
-                self.zero(difference)
-                    .into_iter()
-                    .chain(self.condition(cond)),
-            )
+            let is_arm = self.zero(&[(atom, 1), (Atom::new(arm, atom.sign), -1)]);
+            Vec::from_iter(is_arm.into_iter().chain(self.condition(cond)))
         };
         let cases = [(cond, arms[0]), (cond.negated(), arms[1])].map(case);
         self.clauses.extend(Self::either(cases.into()));
@@ -272,7 +231,7 @@ impl System<'_, '_> {
 
     /// Bounds the product of `a` and `b` by multiples of `b`.
     fn product(&mut self, atom: Atom, a: Term, b: Term) {
-        let [(least, most), (_, other)] = [a, b].map(|it| self.reader.range(it).bounds(Unsigned));
+        let [(least, most), (_, other)] = [a, b].map(|own| self.reader.range(own).bounds(Unsigned));
         // Up to this value of `a`, the product is exact.
         let safe = match self.reader.is_exact_product(a, b) {
             true => most,
@@ -281,7 +240,7 @@ impl System<'_, '_> {
         let [a, b] = [a, b].map(|term| Atom::new(term, Unsigned));
         if safe > 1 || safe == most {
             let may_wrap: AtMostZero<'_> = (&[(a, -1)], safe + 1);
-            for factor in (1..=WIDEST_GAP).filter(|&it| it > least) {
+            for factor in least + 1..=WIDEST_GAP {
                 let is_less = (&[(a, 1)][..], 1 - factor);
                 self.add_cases(&[&[is_less], &[(&[(b, factor), (atom, -1)], 0)], &[may_wrap]]);
             }
@@ -302,37 +261,31 @@ impl System<'_, '_> {
         else {
             return;
         };
-        let widths = |args: &'_ [Term]| Vec::from_iter(args.iter().map(|&it| cx.width(it)));
-        if f != g
-            || !is_opaque_function(f)
-            || a.term == b.term
-            || cx.width(a.term) != cx.width(b.term)
-            || widths(xs) != widths(ys)
-        {
-            return;
+        let is_alike = |(&x, &y)| cx.width(x) == cx.width(y);
+        let is_same_function = f == g && xs.len() == ys.len() && xs.iter().zip(ys).all(is_alike);
+        let are_two = a.term != b.term && is_alike((&a.term, &b.term));
+        if is_same_function && is_opaque_function(f) && are_two {
+            let differ = (xs.iter().zip(ys)).map(|(&x, &y)| Cond::new(Comparison::Ne, x, y));
+            let cases = differ.chain([Cond::equal(a.term, b.term)]);
+            let cases = Vec::from_iter(cases.map(|cond| Vec::from_iter(self.condition(cond))));
+            self.add_lemma(cases);
         }
-        let differ = (xs.iter().zip(ys)).map(|(&x, &y)| Cond::new(Comparison::Ne, x, y));
-        let cases = differ.chain([Cond::equal(a.term, b.term)]);
-        let cases = cases.map(|it| Vec::from_iter(self.condition(it))).collect();
-        self.add_lemma(Self::either(cases));
     }
 
     /// Adds the reasons why `a` may be at most `b`.
     fn relate(&mut self, a: Atom, b: Atom) {
         let cx = self.reader.q.cx;
         if a.sign != Signed && b.sign != Signed && cx.rising_order(a.term, b.term) == Some(true) {
-            let linear = self.read(&[(a, 1), (b, -1)], 0);
-            let clause = self.at_most_zero(linear);
+            let clause = self.not_positive(&[(a, 1), (b, -1)], 0);
             self.clauses.extend(clause);
         }
         for factor in self.reader.common_factors(a, b) {
             for gap in [1, 0].into_iter().chain(2..=WIDEST_GAP) {
-                let Some([order, relation]) = self.reader.monotone(factor, gap) else {
-                    continue;
-                };
-                let cases = [order.negated(), Some(relation)]
-                    .map(|it| Vec::from_iter(self.at_most_zero(it)));
-                self.add_lemma(Self::either(cases.into()));
+                if let Some([order, relation]) = self.reader.monotone(factor, gap) {
+                    let cases = [order.negated(), Some(relation)];
+                    let cases = cases.map(|linear| Vec::from_iter(self.at_most_zero(linear)));
+                    self.add_lemma(cases.into());
+                }
             }
         }
     }

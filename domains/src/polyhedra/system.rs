@@ -5,17 +5,15 @@
 //! differs from the sum by a multiple of 2^w: the [search](super::search) finds out which.
 
 use super::constraint::{Constraint, Dim};
+use super::effort::MOST_EXPLAINED;
 use super::search::{Case, Clause};
-use super::simplex::{Grid, Simplex};
-use super::slice::{Entry, Slice, Statement, is_transparent};
+use super::simplex::Simplex;
+use super::slice::{Entry, Statement, is_transparent};
 use crate::query::{CONNECTIVE_DEPTH, Connective};
 use crate::{
     Atom, Comparison, Cond, Context, Linear, Linearizer, Query, Range, Shape, Sign, Sum, Term,
 };
 use dashu_int::IBig;
-
-/// Atoms past this many are unknowns with a range and no structure.
-const MOST_EXPLAINED: usize = 40;
 
 /// How deep merges within merges are followed. It bounds the recursion.
 const MOST_NESTED: u32 = 5;
@@ -63,23 +61,16 @@ impl<'q, 'a> System<'q, 'a> {
     }
 
     pub fn dim(&mut self, atom: Atom) -> Dim {
-        let at = self
-            .atoms
-            .iter()
-            .position(|it| it.0 == atom)
-            .unwrap_or_else(|| {
-                self.atoms.push((atom, *self.reader.range(atom.term)));
-                self.atoms.len() - 1
-            });
-        Dim(at as u32)
+        let known = self.atoms.iter().position(|own| own.0 == atom);
+        Dim(known.unwrap_or_else(|| {
+            self.atoms.push((atom, *self.reader.range(atom.term)));
+            self.atoms.len() - 1
+        }) as u32)
     }
 
     pub fn parts(&mut self, linear: &Linear) -> Vec<(Dim, i128)> {
-        (linear
-            .parts()
-            .iter()
-            .map(|it| (self.dim(it.0), it.1.into())))
-        .collect()
+        let part = |&(atom, factor): &(Atom, i64)| (self.dim(atom), factor.into());
+        linear.parts().iter().map(part).collect()
     }
 
     /// The sum of `terms`, each times its factor, and `constant`.
@@ -94,22 +85,25 @@ impl<'q, 'a> System<'q, 'a> {
     pub fn at_most_zero(&mut self, linear: Option<Linear>) -> Option<Clause> {
         let linear = linear?;
         match self.reader.bounds(&linear) {
-            (_, ..=0) => None,
-            (1.., _) => Some(Clause::Either(Vec::new())),
-            _ => Some(Clause::Holds(Constraint::at_most_zero(
-                self.parts(&linear),
-                linear.constant(),
-            ))),
+            (_, ..=0) => return None,
+            (1.., _) => return Some(Clause::Either(Vec::new())),
+            _ => {}
         }
+        let constraint = Constraint::at_most_zero(self.parts(&linear), linear.constant());
+        Some(Clause::Holds(constraint))
     }
 
-    /// `linear == 0`.
-    pub fn zero(&mut self, linear: Option<Linear>) -> Option<Clause> {
-        let linear = linear.filter(|it| *it != Linear::default())?;
-        Some(Clause::Holds(Constraint::zero(
-            self.parts(&linear),
-            linear.constant(),
-        )))
+    /// That the sum of `terms` and `constant` is at most zero.
+    pub fn not_positive(&mut self, terms: &[(Atom, i128)], constant: i128) -> Option<Clause> {
+        let linear = self.read(terms, constant);
+        self.at_most_zero(linear)
+    }
+
+    /// That the sum of `terms` is zero.
+    pub fn zero(&mut self, terms: &[(Atom, i128)]) -> Option<Clause> {
+        let linear = self.read(terms, 0)?;
+        let constraint = Constraint::zero(self.parts(&linear), linear.constant());
+        (linear != Linear::default()).then_some(Clause::Holds(constraint))
     }
 
     /// That all clauses of one of `cases` hold.
@@ -140,21 +134,17 @@ impl<'q, 'a> System<'q, 'a> {
         if cond.comparison.order().is_some() {
             let linear = self.reader.order(cond)?;
             // The range of a sum may say it all, but only of the sum: its addends must hear too.
-            let cx = self.reader.q.cx;
-            for part in linear
-                .parts()
-                .iter()
-                .filter(|it| is_compound(cx, it.0.term))
-            {
-                self.dim(part.0);
+            for &(atom, _) in linear.parts() {
+                if is_compound(self.reader.q.cx, atom.term) {
+                    self.dim(atom);
+                }
             }
             return self.at_most_zero(Some(linear));
         }
         let Cond { lhs, rhs, .. } = self.cancelled(cond);
         let sign = self.reading(lhs);
         if cond.comparison == Comparison::Eq {
-            let difference = self.read(&[(Atom::new(lhs, sign), 1), (Atom::new(rhs, sign), -1)], 0);
-            return self.zero(difference);
+            return self.zero(&[(Atom::new(lhs, sign), 1), (Atom::new(rhs, sign), -1)]);
         }
         let less = |(a, b)| Vec::from_iter(self.comparison(Cond::new(Comparison::Lt(sign), a, b)));
         Self::either([(lhs, rhs), (rhs, lhs)].map(less).into())
@@ -166,60 +156,48 @@ impl<'q, 'a> System<'q, 'a> {
         let (q, cx) = (self.reader.q, self.reader.q.cx);
         let expanded = cond.map(|term| q.expand(term));
         let [lhs, rhs] = [expanded.lhs, expanded.rhs].map(|term| Sum::of(cx, term));
-        let common = lhs.addends().iter().filter(|it| rhs.addends().contains(it));
-        match common.fold(expanded, |rest, it| {
-            rest.map(|term| cx.add_scaled(term, it.0, it.1.wrapping_neg()))
-        }) {
-            rest if rest == expanded => cond,
-            rest => rest,
+        let mut rest = expanded;
+        let is_common = |addend: &&_| rhs.addends().contains(addend);
+        for &(addend, factor) in lhs.addends().iter().filter(is_common) {
+            rest = rest.map(|term| cx.add_scaled(term, addend, factor.wrapping_neg()));
         }
+        if rest == expanded { cond } else { rest }
     }
 
     /// The reading of `term` that is likely to need no split.
     pub fn reading(&mut self, term: Term) -> Sign {
-        let known = self
-            .atoms
-            .iter()
-            .find(|it| it.0.term == term && !it.1.is_non_negative());
-        let usual = known.map_or(self.sign, |it| it.0.sign);
+        let matters = |own: &&(Atom, Range)| own.0.term == term && !own.1.is_non_negative();
+        let known = self.atoms.iter().find(matters);
+        let usual = known.map_or(self.sign, |(atom, _)| atom.sign);
         self.reader.range(term).tighter_sign(usual)
     }
 
     /// Adds those of `entries` that are in `slice`.
-    pub fn assume(&mut self, entries: impl Iterator<Item = &'a Entry<'a>>, slice: &Slice<'a>) {
-        let clauses = self.chosen(entries, slice, MOST_NESTED);
+    pub fn assume(&mut self, entries: impl Iterator<Item = &'a Entry<'a>>, slice: &[&Entry<'a>]) {
+        let clauses = self.chosen(&Vec::from_iter(entries), slice, MOST_NESTED);
         self.clauses.extend(clauses);
     }
 
-    fn chosen(
-        &mut self,
-        entries: impl Iterator<Item = &'a Entry<'a>>,
-        slice: &Slice<'a>,
-        depth: u32,
-    ) -> Vec<Clause> {
+    fn chosen(&mut self, entries: &[&Entry<'a>], slice: &[&Entry<'a>], depth: u32) -> Vec<Clause> {
         let mut clauses = Vec::new();
-        for entry in entries.filter(|entry| slice.contains(entry)) {
+        for entry in entries.iter().filter(|entry| entry.is_among(slice)) {
             self.reader.q.cx.spend(4);
             match entry.statement {
                 Statement::Holds(cond) => clauses.extend(self.condition(cond)),
                 Statement::AtMostZero(parts, constant) => {
-                    let terms: Vec<_> = parts.iter().map(|it| (it.0, it.1.into())).collect();
-                    let linear = self.read(&terms, constant);
-                    clauses.extend(self.at_most_zero(linear));
+                    let terms = Vec::from_iter(parts.iter().map(|part| (part.0, part.1.into())));
+                    clauses.extend(self.not_positive(&terms, constant));
                 }
                 Statement::Takes { name, arg, range } => {
                     let name = Atom::new(name, self.reading(name));
                     let (low, high) = range.bounds(name.sign);
-                    let difference = self.read(&[(name, 1), (Atom::new(arg, name.sign), -1)], 0);
-                    clauses.extend(self.zero(difference));
-                    for (factor, constant) in [(-1, low), (1, -high)] {
-                        let beyond = self.read(&[(name, factor)], constant);
-                        clauses.extend(self.at_most_zero(beyond));
-                    }
+                    clauses.extend(self.zero(&[(name, 1), (Atom::new(arg, name.sign), -1)]));
+                    clauses.extend(self.not_positive(&[(name, -1)], low));
+                    clauses.extend(self.not_positive(&[(name, 1)], -high));
                 }
                 Statement::Either(sides) if depth > 0 => {
-                    let case = |side: &&'a [_]| self.chosen(side.iter().copied(), slice, depth - 1);
-                    clauses.extend(Self::either(sides.iter().map(case).collect()));
+                    let cases = sides.iter().map(|side| self.chosen(side, slice, depth - 1));
+                    clauses.extend(Self::either(cases.collect()));
                 }
                 Statement::Either(_) => {}
             }
@@ -243,16 +221,12 @@ impl<'q, 'a> System<'q, 'a> {
             let slot = simplex.slot(Dim(dim));
             // Both readings of a value agree modulo 2^w.
             let known = range.known_low_bits().min(range.width().bits() - 1);
-            let (stride, residue) = (IBig::from(1u64 << known), range.ones().into());
-            simplex.align(slot, Grid { stride, residue });
             let (low, high) = range.bounds(atom.sign);
-            simplex.at_least(slot, low.into());
-            simplex.at_most(slot, high.into());
+            let bounds = (low.into(), high.into());
+            simplex.confine(slot, 1 << known, range.ones().into(), bounds);
         }
-        for Multiple {
-            linear, modulus, ..
-        } in &self.multiples
-        {
+        for multiple in &self.multiples {
+            let linear = &multiple.linear;
             let (mut low, mut high, mut parts) = (IBig::ZERO, IBig::ZERO, Vec::new());
             for (dim, (atom, range)) in (0..).zip(&self.atoms) {
                 let (factor, (least, most)) = (linear.coefficient(*atom), range.bounds(atom.sign));
@@ -263,10 +237,7 @@ impl<'q, 'a> System<'q, 'a> {
                 }
             }
             let slot = simplex.sum(&parts);
-            let (stride, residue) = ((*modulus).into(), (-linear.constant()).into());
-            simplex.align(slot, Grid { stride, residue });
-            simplex.at_least(slot, low);
-            simplex.at_most(slot, high);
+            simplex.confine(slot, multiple.modulus, -linear.constant(), (low, high));
         }
         let mut case = Case::new(simplex);
         case.assume(&self.clauses);
@@ -282,12 +253,22 @@ impl<'q, 'a> System<'q, 'a> {
         case.cannot_hold(self.reader.q.cx)
     }
 
-    /// Adds a clause that follows from the structure of atoms.
-    pub fn add_lemma(&mut self, clause: Option<Clause>) {
-        match clause {
-            Some(Clause::Either(cases)) if cases.len() > 1 => {
-                self.lemmas.push(Clause::Either(cases))
-            }
+    /// Whether `linear <= 0`.
+    pub fn confirms(&mut self, linear: &Linear) -> bool {
+        let negated = |&(atom, factor): &(Atom, i64)| (atom, -i128::from(factor));
+        let terms = Vec::from_iter(linear.parts().iter().map(negated));
+        match self.not_positive(&terms, 1 - linear.constant()) {
+            Some(Clause::Either(none)) if none.is_empty() => true,
+            Some(contrary) if !self.reader.q.cx.is_over_budget() => self.refutes(&contrary),
+            _ => false,
+        }
+    }
+
+    /// Adds that one of `cases` holds, which follows from the structure of atoms.
+    pub fn add_lemma(&mut self, cases: Vec<Vec<Clause>>) {
+        let clause = Self::either(cases);
+        match &clause {
+            Some(Clause::Either(cases)) if cases.len() > 1 => self.lemmas.extend(clause),
             _ => self.clauses.extend(clause),
         }
     }
