@@ -90,17 +90,15 @@ pub fn meet<'a, D: Domain<'a>>(cx: &Context<'a>, a: D, b: D) -> Option<D> {
 /// A term without `var` that equals it: Chang and Leino's `EquivalentExpr`.
 pub fn equivalent<'a, D: Domain<'a>>(cx: &Context<'a>, state: &D, var: Term) -> Option<Term> {
     let q = Query::new(cx, state);
-    let mut found = q
-        .range(var)
-        .as_constant()
-        .map(|value| cx.constant(cx.width(var), value));
+    let constant = q.range(var).as_constant();
+    let mut found = constant.map(|value| cx.constant(cx.width(var), value));
     state.facts(cx, &D::top(), &mut |fact| {
         let cond = match fact {
             Fact::Holds(cond) if cond.comparison == Comparison::Eq => Some(cond),
             Fact::Linear(linear) => linear
                 .as_cond(cx)
-                .map(|it| Cond::equal(it.lhs, it.rhs))
-                .filter(|&it| q.proves(it)),
+                .map(|order| Cond::equal(order.lhs, order.rhs))
+                .filter(|&equation| q.proves(equation)),
             _ => None,
         };
         found = found.or_else(|| solve(cx, cond?, var));
@@ -121,7 +119,7 @@ fn solve(cx: &Context<'_>, equation: Cond, var: Term) -> Option<Term> {
 pub fn eliminate<'a, D: Domain<'a>>(cx: &Context<'a>, state: &D, var: Term) -> D {
     let stand_in = equivalent(cx, state, var);
     let rewrite = |term| match stand_in {
-        Some(stand_in) => cx.rewrite(term, &mut |part| (part == var).then_some(stand_in)),
+        Some(stand_in) => cx.substitute(term, &[(var, stand_in)]),
         None => (!cx.may_contain(term, var)).then_some(term),
     };
     let mut result = D::top();

@@ -1,16 +1,10 @@
 //! A persistent congruence closure, kept as a completed set of ground equations.
 
+use super::{MOST_UNIONS, MOST_VISITS};
 use crate::collections::List;
 use crate::term::Mark;
 use crate::{Cond, Context, Sum, Term};
 use smallvec::SmallVec;
-
-/// How many terms one rewriting may visit. A part that it does not reach stays as it is, which
-/// loses equalities but makes no false one.
-const VISITS: u32 = 24;
-
-/// How many unions one equality may cause.
-const UNIONS: usize = 16;
 
 type Equalities = SmallVec<[(Term, Term); 4]>;
 
@@ -24,12 +18,10 @@ pub(crate) struct Equations<'a> {
 
 impl<'a> Equations<'a> {
     fn from_list(list: List<'a, (Term, Term)>) -> Self {
-        Self {
-            list,
-            filter: list
-                .iter()
-                .fold(0, |all, equation| all | equation.0.filter_bit()),
-        }
+        let filter = list
+            .iter()
+            .fold(0, |all, (from, _)| all | from.filter_bit());
+        Self { list, filter }
     }
 
     /// The equations that `other` does not share.
@@ -50,8 +42,7 @@ impl<'a> Equations<'a> {
     pub(super) fn members(self, representative: Term) -> impl Iterator<Item = Term> + 'a {
         self.list
             .iter()
-            .filter(move |equation| equation.1 == representative)
-            .map(|equation| equation.0)
+            .filter_map(move |&(from, to)| (to == representative).then_some(from))
     }
 
     /// The representative of `term`'s class.
@@ -60,7 +51,7 @@ impl<'a> Equations<'a> {
         if self.filter == 0 {
             term
         } else {
-            self.rewrite(cx, term, &mut { VISITS })
+            self.rewrite(cx, term, &mut { MOST_VISITS })
         }
     }
 
@@ -77,16 +68,13 @@ impl<'a> Equations<'a> {
             let equation = self.list.iter().find(|equation| equation.0 == term)?;
             Some(equation.1)
         };
-        find(term).unwrap_or_else(|| {
-            let rebuilt = cx
-                .map_children(term, |child| Some(self.rewrite(cx, child, visits)))
-                .unwrap_or(term);
-            if rebuilt == term {
-                term
-            } else {
-                find(rebuilt).unwrap_or(rebuilt)
-            }
-        })
+        if let Some(representative) = find(term) {
+            return representative;
+        }
+        match cx.map_children(term, |child| Some(self.rewrite(cx, child, visits))) {
+            Some(rebuilt) if rebuilt != term => find(rebuilt).unwrap_or(rebuilt),
+            _ => term,
+        }
     }
 
     /// These equations and `a = b`, with the other equalities that follow by congruence. Returns
@@ -94,7 +82,7 @@ impl<'a> Equations<'a> {
     pub(crate) fn with(mut self, cx: &Context<'a>, a: Term, b: Term) -> Option<(Self, Equalities)> {
         let mut pending = Equalities::from_slice(&[(a, b)]);
         let mut consequences = Equalities::new();
-        for union in 0..UNIONS {
+        for union in 0..MOST_UNIONS {
             let Some((a, b)) = pending.pop() else { break };
             let (a, b) = (self.canonical(cx, a), self.canonical(cx, b));
             match Cond::equal(a, b).decided(cx) {
@@ -113,11 +101,8 @@ impl<'a> Equations<'a> {
                 pending.extend(is_stale.then_some((left, right)));
                 !is_stale
             });
-            self = Self::from_list(untouched.push_bounded(
-                cx.arena(),
-                (from, to),
-                cx.limits().equations,
-            ));
+            let most = cx.limits().equations;
+            self = Self::from_list(untouched.push_bounded(cx.arena(), (from, to), most));
         }
         Some((self, consequences))
     }
@@ -127,23 +112,14 @@ impl<'a> Equations<'a> {
 /// one is solved for an addend, so that it applies inside other sums.
 fn orient(cx: &Context<'_>, a: Term, b: Term) -> Option<(Term, Term)> {
     let weight = |term| {
-        (
-            cx.as_constant(term).is_none(),
-            cx.node(term).latest,
-            cx.node(term).height,
-            term,
-        )
+        let (node, varies) = (cx.node(term), cx.as_constant(term).is_none());
+        (varies, node.latest, node.height, term)
     };
-    let difference = Sum::difference(cx, a, b);
-    let &(last, factor) = difference
-        .addends()
-        .iter()
-        .max_by_key(|addend| weight(addend.0))?;
-    let (from, to) = if factor == 1 || factor == difference.width().mask() {
-        (
-            last,
-            cx.add_scaled(last, difference.finish(cx), factor.wrapping_neg()),
-        )
+    let sum = Sum::difference(cx, a, b);
+    let &(last, factor) = sum.addends().iter().max_by_key(|addend| weight(addend.0))?;
+    let (from, to) = if factor == 1 || factor == sum.width().mask() {
+        let solution = cx.add_scaled(last, sum.finish(cx), factor.wrapping_neg());
+        (last, solution)
     } else if weight(a) > weight(b) {
         (a, b)
     } else {

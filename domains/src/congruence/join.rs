@@ -4,15 +4,9 @@
 //! are equal, and a tuple of applications of one function is that function of the tuples of their
 //! arguments. The search starts only from what the sides do not share.
 
-use super::closure::Equations;
+use super::{DEPTH, Equations, MOST_ROOTS};
 use crate::{Args, Cond, Effort, Merge, Phase, Shape, Term};
 use smallvec::SmallVec;
-
-/// How many applications deep a class is searched for a description.
-const DEPTH: u32 = 3;
-
-/// How many terms are compared.
-const ROOTS: usize = 16;
 
 pub(super) fn join<'a>(
     sides: &[Equations<'a>],
@@ -27,20 +21,13 @@ pub(super) fn join<'a>(
     let add = |all: Equations<'a>, (a, b)| all.with(cx, a, b).map_or(all, |(more, _)| more);
     if merge.is_loop_head() && !merge.may_guess() {
         // Widening: later phases only drop equations, of which there are finitely many.
-        let earlier = previous
-            .into_iter()
-            .flat_map(|previous| previous.since(shared));
+        let earlier = previous.unwrap_or(shared).since(shared);
         return earlier
             .filter(|&(a, b)| merge.holds(Cond::equal(a, b)))
             .fold(shared, add);
     }
-    let own = |side: &Equations<'a>| {
-        side.since(if merge.is_loop_head() {
-            Equations::default()
-        } else {
-            shared
-        })
-    };
+    let old = Some(shared).filter(|_| !merge.is_loop_head());
+    let own = |side: &Equations<'a>| side.since(old.unwrap_or_default());
     let has_own = |side| own(side).next().is_some();
     let is_worth_it = match merge.effort {
         Effort::Cheap => sides.len() == 2 && sides.iter().all(has_own),
@@ -58,23 +45,16 @@ pub(super) fn join<'a>(
         sides,
         classes: SmallVec::new(),
     };
-    let mentioned = sides
-        .iter()
-        .flat_map(own)
-        .flat_map(|(from, to)| [to, from])
-        .filter(|&term| merge.in_scope(term));
-    let bound = merge
-        .bindings()
-        .iter()
-        .map(|binding| binding.name)
-        .filter(|_| merge.effort == Effort::Thorough);
-    for term in mentioned.take(ROOTS).chain(bound.take(ROOTS)) {
-        if product.classes.iter().all(|class| class.0 != term) {
-            let tuple = (0..sides.len())
-                .map(|side| Some(sides[side].canonical(cx, merge.on_side(side, term)?)));
-            product
-                .classes
-                .extend(tuple.collect::<Option<Args>>().map(|tuple| (term, tuple)));
+    let mentioned = sides.iter().flat_map(own).flat_map(|(from, to)| [to, from]);
+    let mentioned = mentioned.filter(|&term| merge.in_scope(term));
+    let bound = merge.bindings().iter().map(|binding| binding.name);
+    let bound = bound.filter(|_| merge.effort == Effort::Thorough);
+    for term in mentioned.take(MOST_ROOTS).chain(bound.take(MOST_ROOTS)) {
+        let class_on = |side: usize| Some(sides[side].canonical(cx, merge.on_side(side, term)?));
+        if product.classes.iter().all(|class| class.0 != term)
+            && let Some(tuple) = (0..sides.len()).map(class_on).collect()
+        {
+            product.classes.push((term, tuple));
         }
     }
     let equalities = product
@@ -94,50 +74,34 @@ struct Product<'p, 'm, 'a> {
 impl Product<'_, '_, '_> {
     /// A term other than `except` that is in class `tuple[i]` on each side `i`.
     fn describe(&self, tuple: &[Term], except: Term, depth: u32) -> Option<Term> {
-        let cx = self.merge.cx;
+        let (cx, own) = (self.merge.cx, tuple[0]);
         cx.spend(1);
-        if tuple.iter().all(|&it| it == tuple[0])
-            && tuple[0] != except
-            && self.merge.in_scope(tuple[0])
-        {
-            return Some(tuple[0]);
+        if tuple.iter().all(|&other| other == own) && own != except && self.merge.in_scope(own) {
+            return Some(own);
         }
-        if let Some(class) = self
-            .classes
-            .iter()
-            .find(|class| class.0 != except && class.1[..] == *tuple)
-        {
+        let is_it = |class: &&(Term, Args)| class.0 != except && class.1[..] == *tuple;
+        if let Some(class) = self.classes.iter().find(is_it) {
             return Some(class.0);
         }
         let members = |side: usize| {
             std::iter::once(tuple[side]).chain(self.sides[side].members(tuple[side]).take(2))
         };
+        let widths = |args: &'_ [Term]| Vec::from_iter(args.iter().map(|&arg| cx.width(arg)));
         members(0).filter(|_| depth > 0).find_map(|first| {
             let Shape::Apply(op, args) = cx.shape(first) else {
                 return None;
             };
-            let same_function = |member| match cx.shape(member) {
-                Shape::Apply(other, others) if other == op => others
-                    .iter()
-                    .map(|&it| cx.width(it))
-                    .eq(args.iter().map(|&it| cx.width(it)))
-                    .then_some(others),
-                _ => None,
-            };
-            let rows = (0..tuple.len()).map(|side| {
-                members(side)
-                    .filter(|&it| side > 0 || it == first)
-                    .find_map(same_function)
-            });
-            let rows: SmallVec<[&[Term]; 4]> = rows.collect::<Option<_>>()?;
+            let mut rows = SmallVec::<[&[Term]; 4]>::from_slice(&[args]);
+            for side in 1..tuple.len() {
+                rows.push(members(side).find_map(|member| match cx.shape(member) {
+                    Shape::Apply(f, row) if f == op && widths(row) == widths(args) => Some(row),
+                    _ => None,
+                })?);
+            }
             let mut columns = 0..;
             let described = cx.map_children(first, |_| {
-                let at = columns.next()?;
-                let column: Args = rows
-                    .iter()
-                    .zip(self.sides)
-                    .map(|(row, side)| side.canonical(cx, row[at]))
-                    .collect();
+                let (at, rows) = (columns.next()?, rows.iter().zip(self.sides));
+                let column = Args::from_iter(rows.map(|(row, side)| side.canonical(cx, row[at])));
                 self.describe(&column, except, depth - 1)
             });
             described.filter(|&term| term != except && self.merge.on_side(0, term).is_some())

@@ -10,13 +10,19 @@ mod closure;
 mod join;
 
 use crate::domain::layers;
-use crate::{
-    Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Query, Range, Shape, Term,
-};
+use crate::layer::{forward_to_base, join_layer};
+use crate::{Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Query, Shape, Term};
 pub(crate) use closure::Equations;
 
-/// How deep two terms are compared by asking the base domain about their parts.
+/// How many applications deep two terms are compared, or a class is searched for a description.
 const DEPTH: u32 = 3;
+/// Terms that one rewriting visits. A part that it does not reach stays as it is, which loses
+/// equalities but makes no false one.
+const MOST_VISITS: u32 = 24;
+/// Unions that one equality causes, since each passes over all equations.
+const MOST_UNIONS: usize = 16;
+/// Terms of equations, and as many bindings, that a join compares with each other.
+const MOST_ROOTS: usize = 16;
 
 /// Congruence closure over `D`. For several base domains, `D` is a [`Pair`](crate::Pair).
 #[derive(Clone, Copy, Debug)]
@@ -31,6 +37,10 @@ impl<'a, D: Domain<'a>> Congruence<'a, D> {
         &self.base
     }
 
+    fn with_base(self, base: D) -> Self {
+        Self { base, ..self }
+    }
+
     /// Unites two classes, and tells the base domain of each equality that follows.
     fn unite(mut self, q: Query<'_, 'a>, a: Term, b: Term) -> Option<Self> {
         let (equations, consequences) = self.equations.with(q.cx, a, b)?;
@@ -39,6 +49,12 @@ impl<'a, D: Domain<'a>> Congruence<'a, D> {
             self.base = self.base.assume(q, Cond::equal(a, b))?;
         }
         Some(self)
+    }
+
+    /// Whether the ranges or else the base domain show that `cond` holds.
+    fn base_proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
+        q.decide_by_ranges(cond)
+            .unwrap_or_else(|| self.base.proves(q, cond))
     }
 
     /// Whether the base domain, asked about the parts that differ, shows `a` and `b` congruent.
@@ -51,14 +67,10 @@ impl<'a, D: Domain<'a>> Congruence<'a, D> {
             _ => false,
         };
         let are_equal = |(a, b): (Term, Term)| {
-            let cond = Cond::equal(a, b);
-            let by_base = || {
-                q.decide_by_ranges(cond)
-                    .unwrap_or_else(|| self.base.proves(q, cond))
-            };
             a == b
                 || cx.width(a) == cx.width(b)
-                    && (self.are_congruent(q, a, b, depth - 1) || by_base())
+                    && (self.are_congruent(q, a, b, depth - 1)
+                        || self.base_proves(q, Cond::equal(a, b)))
         };
         depth > 0 && is_same_operation && x.children().zip(y.children()).all(are_equal)
     }
@@ -88,32 +100,20 @@ impl<'a, D: Domain<'a>> Domain<'a> for Congruence<'a, D> {
         Some(self)
     }
 
+    forward_to_base!();
+
     fn join(sides: &[Self], previous: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self {
-        let equations = join::join(
-            &layers(sides, |side| side.equations),
-            previous.map(|it| it.equations),
-            merge,
-        );
-        Self {
-            base: D::join(
-                &layers(sides, |side| side.base),
-                previous.map(|it| it.base),
-                merge,
-            ),
-            equations,
-        }
+        let own = layers(sides, |side| side.equations);
+        let equations = join::join(&own, previous.map(|head| head.equations), merge);
+        let base = join_layer(sides, previous, merge, |state| state.base);
+        Self { base, equations }
     }
 
     fn facts(&self, cx: &Context<'a>, since: &Self, visit: &mut dyn FnMut(Fact<'_>)) {
-        self.equations
-            .since(since.equations)
-            .for_each(|(from, to)| visit(Fact::Holds(Cond::equal(from, to))));
+        for (from, to) in self.equations.since(since.equations) {
+            visit(Fact::Holds(Cond::equal(from, to)));
+        }
         self.base.facts(cx, &since.base, visit);
-    }
-
-    #[inline(always)]
-    fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
-        self.base.range(q, term)
     }
 
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
@@ -121,37 +121,14 @@ impl<'a, D: Domain<'a>> Domain<'a> for Congruence<'a, D> {
             return true;
         }
         let canonical = cond.map(|term| self.equations.canonical(q.cx, term));
-        let by_equations = || {
-            q.decide_by_ranges(canonical)
-                .unwrap_or_else(|| self.base.proves(q, canonical))
-        };
-        canonical != cond && by_equations()
+        canonical != cond && self.base_proves(q, canonical)
             || cond.comparison == Comparison::Eq
                 && q.cx.effort() == Effort::Thorough
                 && self.are_congruent(q, canonical.lhs, canonical.rhs, DEPTH)
     }
 
-    fn restrict(self, q: Query<'_, 'a>, term: Term, range: &Range) -> Option<Self> {
-        Some(Self {
-            base: self.base.restrict(q, term, range)?,
-            ..self
-        })
-    }
-
-    #[inline(always)]
-    fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
-        Self {
-            base: self.base.define(q, term),
-            ..self
-        }
-    }
-
     fn canonical(&self, q: Query<'_, 'a>, term: Term) -> Term {
         self.base.canonical(q, self.equations.canonical(q.cx, term))
-    }
-
-    fn definition(&self, q: Query<'_, 'a>, var: Term) -> Option<Term> {
-        self.base.definition(q, var)
     }
 
     fn name(sides: &[Self], merge: &mut Merge<'_, 'a>, args: &[Term]) -> Term {
@@ -170,25 +147,12 @@ impl<'a, D: Domain<'a>> Domain<'a> for Congruence<'a, D> {
     }
 
     fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
-        Self {
-            base: self.base.widen(next.base, merge),
-            ..next
-        }
-    }
-
-    fn reconcile(self, cx: &Context<'a>, other: &Self) -> Self {
-        Self {
-            base: self.base.reconcile(cx, &other.base),
-            ..self
-        }
+        next.with_base(self.base.widen(next.base, merge))
     }
 
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {
-        other
-            .equations
-            .since(self.equations)
-            .all(|(from, to)| q.proves(Cond::equal(from, to)))
-            && self.base.implies(q, &other.base)
+        let mut news = other.equations.since(self.equations);
+        news.all(|(from, to)| q.proves(Cond::equal(from, to))) && self.base.implies(q, &other.base)
     }
 }
 

@@ -1,11 +1,8 @@
 //! The operations of a product on conjunctions of mixed facts: Figures 6 and 7 of the paper.
 
 use super::purify::{Names, Pure};
-use super::{Product, Strength, Theory, Variable};
+use super::{MOST_PAIRS, Product, Strength, Theory, Variable};
 use crate::{Comparison, Cond, Context, Encoding, Shape, Term};
-
-/// The most pair variables of one join.
-const MOST_PAIRS: usize = 24;
 
 /// A term that the result of a join may use for what is one term on each side.
 #[derive(Clone, Copy)]
@@ -62,7 +59,10 @@ impl<A: Theory, B: Theory, S: Strength> Product<'_, A, B, S> {
         pure.assume_all(cx, &mut names, facts);
         pure.assume_all(cx, &mut names, &encodings);
         let pure = Self::saturated(cx, pure);
-        (goals.iter().map(|&it| pure.entails(cx, &mut names, it))).collect()
+        goals
+            .iter()
+            .map(|&goal| pure.entails(cx, &mut names, goal))
+            .collect()
     }
 
     /// What `facts` say of the terms to `keep`.
@@ -75,8 +75,7 @@ impl<A: Theory, B: Theory, S: Strength> Product<'_, A, B, S> {
         let mut names = Names::of(cx, operands(facts), |term| Self::opens(cx, term));
         let mut pure = Pure::of(cx, &names);
         pure.assume_all(cx, &mut names, facts);
-        let known = names.terms().iter().map(|it| it.filter(|&term| keep(term)));
-        Self::eliminate(cx, pure, known.collect())
+        Self::eliminate(cx, pure, names.kept(keep))
     }
 
     /// What both `left` and `right` imply.
@@ -114,8 +113,7 @@ impl<A: Theory, B: Theory, S: Strength> Product<'_, A, B, S> {
             pure.assume_all(cx, &mut names, facts);
             Self::saturated(cx, pure)
         });
-        let kept = |term: &Option<Term>| term.filter(|&term| (sides.keeps)(term));
-        let mut known: Vec<_> = names.terms().iter().map(kept).collect();
+        let mut known = names.kept(sides.keeps);
 
         // A named value is a pair variable that is not eliminated.
         let name_sides = |named: &Named| named.sides.map(|term| names.name(cx, term));
@@ -129,12 +127,12 @@ impl<A: Theory, B: Theory, S: Strength> Product<'_, A, B, S> {
             add_pairs(cx, &names, &pure, &occurs, &mut pairs);
         }
         for pair in pairs {
-            let var = names.push(None, pair[0].width);
+            let var = names.push(pair[0].width);
             for (side, member) in pure.iter_mut().zip(pair) {
                 side.equate(cx, var, member);
             }
         }
-        known.resize(names.terms().len(), None);
+        known.resize(names.terms.len(), None);
 
         let [left, right] = pure;
         let joined = if left.is_contradictory(cx) {
@@ -164,12 +162,10 @@ impl<A: Theory, B: Theory, S: Strength> Product<'_, A, B, S> {
             }
         }
         let spelling = |var: Variable| known[var.index()];
-        let (first, second) = (
-            pure.first.project(cx, &spelling),
-            pure.second.project(cx, &spelling),
-        );
-        let (mut facts, mut differences) = (Vec::new(), Vec::new());
-        for fact in first.into_iter().chain(second) {
+        let (mut projected, mut facts) = (pure.first.project(cx, &spelling), Vec::new());
+        projected.extend(pure.second.project(cx, &spelling));
+        let mut differences = Vec::new();
+        for fact in projected {
             if fact.comparison == Comparison::Eq {
                 let difference = cx.sub(fact.lhs, fact.rhs);
                 if cx.as_constant(difference).is_some() || differences.contains(&difference) {
@@ -206,13 +202,14 @@ fn add_pairs<A: Theory, B: Theory>(
     };
     let limit = pairs.len() + MOST_PAIRS;
     for (op, left, left_args) in applications(0) {
-        for (_, right, right_args) in applications(1).filter(|it| it.0 == op) {
+        for (_, right, right_args) in applications(1).filter(|other| other.0 == op) {
             let crossed = left_args.iter().zip(right_args.iter().rev());
             let args =
                 (left_args.iter().zip(right_args)).chain(crossed.filter(|_| op.is_commutative()));
             for pair in args.map(|(&a, &b)| [a, b]).chain([[left, right]]) {
                 let mut taken = pairs.iter().copied().chain(pair.map(|var| [var, var]));
-                if pair[0].width == pair[1].width && !taken.any(|it| classes(it) == classes(pair)) {
+                if pair[0].width == pair[1].width && taken.all(|old| classes(old) != classes(pair))
+                {
                     pairs.push(pair);
                 }
                 if pairs.len() == limit {

@@ -1,7 +1,9 @@
 //! The join of a product where paths meet: the paper's join, fitted to SSA.
 
 use super::lattice::{Named, Sides};
-use super::{MOST_FACTS, Product, Strength, Theory};
+use super::{
+    MOST_BINDINGS, MOST_COMPARED_SIDES, MOST_FACTS, MOST_SIDES, Product, Strength, Theory,
+};
 use crate::affine::inverse;
 use crate::domain::{layers, shared_tail};
 use crate::term::Mark;
@@ -10,37 +12,25 @@ use crate::{
     Var,
 };
 
-/// The most variables of one merge that a join describes, and the most sides that it folds.
-const MOST_BINDINGS: usize = 12;
-const MOST_SIDES: usize = 8;
-
-/// Each side may differ from the first in all its definitions, so a larger merge drops them.
-const MOST_COMPARED_SIDES: usize = 64;
-
 /// A definition with a larger coefficient is an inverse modulo 2^w, and bounds nothing.
 const MOST_COEFFICIENT: u64 = 1 << 20;
 
 impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
     pub(super) fn merged(sides: &[Self], previous: Option<Self>, merge: &Merge<'_, 'a>) -> Self {
         let cx = merge.cx;
-        let carriers = merge.carriers(sides);
-        let shared = Self::shared_by(cx, carriers);
-        let is_described =
-            |it: &&Binding<'_>| it.relevant && matches!(cx.shape(it.name), Shape::Var(_));
-        let bindings: Vec<_> = merge
-            .bindings()
-            .iter()
-            .filter(is_described)
-            .take(MOST_BINDINGS)
-            .collect();
+        let shared = Self::shared_by(cx, merge.carriers(sides));
+        let is_var =
+            |own: &&Binding<'_>| own.relevant && matches!(cx.shape(own.name), Shape::Var(_));
+        let bindings = Vec::from_iter(merge.bindings().iter().filter(is_var).take(MOST_BINDINGS));
         if cx.is_over_budget() || merge.effort == Effort::Cheap || sides.len() > MOST_SIDES {
             return shared;
         }
         if sides.len() == 1 {
-            let sayable = bindings.iter().filter(|it| merge.in_scope(it.args[0]));
-            return sayable.fold(shared, |all, it| {
-                all.with(cx, Cond::equal(it.name, it.args[0]))
-            });
+            let starts = bindings
+                .iter()
+                .map(|own| Cond::equal(own.name, own.args[0]));
+            let sayable = starts.filter(|start| merge.in_scope(start.rhs));
+            return sayable.fold(shared, |all, start| all.with(cx, start));
         }
         if let Some(previous) = previous.filter(|_| !merge.may_guess()) {
             let old: Vec<Cond> = previous.since(&shared).collect();
@@ -54,8 +44,8 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
             return shared;
         }
         let mut facts = Self::join_sides(sides, &shared, &bindings, merge);
-        let is_about_merge = |fact: &Cond| !(merge.in_scope(fact.lhs) && merge.in_scope(fact.rhs));
-        let mut older: Vec<Cond> = facts.extract_if(.., |fact| !is_about_merge(fact)).collect();
+        let is_older = |fact: &mut Cond| merge.in_scope(fact.lhs) && merge.in_scope(fact.rhs);
+        let mut older: Vec<Cond> = facts.extract_if(.., is_older).collect();
         if !merge.is_loop_head() && !older.is_empty() {
             let mut is_known = shared.which_hold(cx, &older).into_iter();
             older.retain(|_| is_known.next() == Some(false));
@@ -111,48 +101,30 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
     ) -> Vec<Cond> {
         let cx = merge.cx;
         let slice = |index: usize| {
-            let own = sides[index]
-                .since(shared)
-                .take(MOST_FACTS)
-                .filter(|_| !merge.is_loop_head());
-            let args = bindings.iter().map(|it| it.args[index]);
-            sides[index].slice(cx, args.chain(own.map(|fact| fact.lhs)))
+            let most = if merge.is_loop_head() { 0 } else { MOST_FACTS };
+            let own = sides[index].since(shared).take(most).map(|fact| fact.lhs);
+            let args = bindings.iter().map(|binding| binding.args[index]);
+            sides[index].slice(cx, args.chain(own))
         };
-        let stand_in = |step: usize, at: usize| {
-            let slot = (step * MOST_BINDINGS + at) as u32;
-            cx.var(
-                cx.width(bindings[at].name),
-                Var {
-                    at: Position::END,
-                    slot,
-                },
-            )
+        // What the binding with this number is called once the sides up to `step` are joined.
+        let name_after = |step: usize, number: usize| {
+            let (at, slot) = (Position::END, (step * MOST_BINDINGS + number) as u32);
+            match step {
+                0 => bindings[number].args[0],
+                _ if step + 1 == sides.len() => bindings[number].name,
+                _ => cx.var(cx.width(bindings[number].name), Var { at, slot }),
+            }
         };
-        let permuted: Vec<bool> = bindings
-            .iter()
-            .map(|it| S::MIXES_TERMS && is_permuted(it, bindings))
-            .collect();
         (1..sides.len()).fold(slice(0), |so_far, step| {
             let mut named = Vec::new();
-            for (at, binding) in bindings.iter().enumerate() {
-                let name = if step + 1 == sides.len() {
-                    binding.name
-                } else {
-                    stand_in(step, at)
-                };
-                let left = if step == 1 {
-                    binding.args[0]
-                } else {
-                    stand_in(step - 1, at)
-                };
-                let sides = [left, binding.args[step]];
+            for (number, binding) in bindings.iter().enumerate() {
+                let name = name_after(step, number);
+                let sides = [name_after(step - 1, number), binding.args[step]];
                 named.push(Named { name, sides });
-                if permuted[at] {
+                if S::MIXES_TERMS && is_permuted(binding, bindings) {
                     let tag = |term| Encoding::tag(cx, term);
-                    named.push(Named {
-                        name: tag(name),
-                        sides: sides.map(tag),
-                    });
+                    let (name, sides) = (tag(name), sides.map(tag));
+                    named.push(Named { name, sides });
                 }
             }
             let operands = Sides {
@@ -174,17 +146,13 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
         if !is_due || merge.may_guess() || new.iter().all(|fact| old.contains(fact)) {
             return next;
         }
-        let is_current = |var| merge.cx.node(var).latest >= merge.scope;
-        let entry = Self {
-            facts: self.facts.shared_tail(next.facts),
-            definitions: (next.definitions).revise(
-                merge.cx.arena(),
-                Default::default(),
-                |var, term, _| (!is_current(var)).then_some(term),
-            ),
-            ..next
-        };
-        entry.with_all(merge, &Self::widen_facts(merge.cx, &old, &new))
+        let (cx, mut entry) = (merge.cx, next);
+        let if_older = |var, term, _| merge.in_scope(var).then_some(term);
+        entry.facts = self.facts.shared_tail(next.facts);
+        entry.definitions = next
+            .definitions
+            .revise(cx.arena(), Default::default(), if_older);
+        entry.with_all(merge, &Self::widen_facts(cx, &old, &new))
     }
 
     /// Adds `facts`, each solved for a variable of the merge where that can be done.
@@ -212,21 +180,15 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
         if fact.comparison != Comparison::Eq {
             return None;
         }
-        let zero = cx.expand(cx.sub(fact.lhs, fact.rhs), &|var| {
-            self.definitions.get(var).copied()
-        });
-        let unknowns = super::unknowns(cx, [zero]);
-        if unknowns
-            .iter()
-            .any(|&var| self.definitions.get(var).is_some() && !merge.in_scope(var))
-        {
+        let definition = |var| self.definitions.get(var).copied();
+        let zero = cx.expand(cx.sub(fact.lhs, fact.rhs), &definition);
+        let is_defined_here = |&var: &Term| definition(var).is_some() && !merge.in_scope(var);
+        if super::unknowns(cx, [zero]).iter().any(is_defined_here) {
             return None;
         }
         let is_free = |term| {
             matches!(cx.shape(term), Shape::Var(var) if var.at == merge.at)
-                && !merge
-                    .binding(term)
-                    .is_some_and(|binding| binding.is_auxiliary)
+                && !merge.binding(term).is_some_and(|own| own.is_auxiliary)
         };
         for &(var, factor) in Sum::of(cx, zero).addends().iter().rev() {
             if is_free(var) && factor % 2 == 1 {
@@ -242,7 +204,9 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
 
 fn has_small_coefficients(cx: &Context<'_>, term: Term) -> bool {
     let sum = Sum::of(cx, term);
-    (sum.addends().iter()).all(|it| sum.width().signed(it.1).unsigned_abs() <= MOST_COEFFICIENT)
+    sum.addends()
+        .iter()
+        .all(|own| sum.width().signed(own.1).unsigned_abs() <= MOST_COEFFICIENT)
 }
 
 /// Whether `binding` hands a value to another variable, or takes one over. Only then can the

@@ -14,13 +14,25 @@ mod theory;
 pub use theory::{Spelling, Theory, Variable};
 
 use crate::collections::{List, Map};
+use crate::slices::{distinct, intern};
 use crate::{Comparison, Cond, Context, Domain, Encoding, Fact, Memory, Merge, Query, Shape, Term};
 use smallvec::SmallVec;
 use std::marker::PhantomData;
 
-/// How many of the newest facts an operation looks at, and how many of those it takes.
+// How much work a product is worth. Less means fewer facts, never wrong ones.
+
+/// The newest facts that an operation looks at, those that it takes, and the variables past which
+/// it takes no term apart. The theories' work is cubic in these.
 const RECENT_FACTS: usize = 64;
 const MOST_FACTS: usize = 20;
+const MOST_VARIABLES: usize = 72;
+/// The variables of a merge that a join describes, and the pair variables that it adds to those.
+const MOST_BINDINGS: usize = 12;
+const MOST_PAIRS: usize = 24;
+/// The sides that a join folds, each at the cost of a whole operation.
+const MOST_SIDES: usize = 8;
+/// Each side may differ from the first in all its definitions, so a larger merge drops them.
+const MOST_COMPARED_SIDES: usize = 64;
 
 /// How much the two theories of a [`Product`] tell each other.
 pub trait Strength: 'static {
@@ -131,29 +143,21 @@ impl<'a, A: Theory, B: Theory, S: Strength> Product<'a, A, B, S> {
         if self.facts.is_empty() {
             return Vec::new();
         }
-        let mut reached = SmallVec::<[Term; 16]>::new();
-        for term in roots.into_iter().flat_map(|root| unknowns(cx, [root])) {
-            if !reached.contains(&term) {
-                reached.push(term);
-            }
-        }
-        let mut rest: SmallVec<[&Known<'a>; RECENT_FACTS]> =
-            self.facts.iter().take(RECENT_FACTS).collect();
+        let mut reached = distinct(roots.into_iter().flat_map(|root| unknowns(cx, [root])));
+        let mut rest = Vec::from_iter(self.facts.iter().take(RECENT_FACTS));
         let (mut slice, mut done) = (Vec::new(), 0);
         while done < reached.len() && slice.len() < MOST_FACTS {
             cx.spend(1 + rest.len() / 8);
-            let frontier = std::mem::replace(&mut done, reached.len())..done;
-            rest.retain(|known| {
-                let touches = reached[frontier.clone()]
-                    .iter()
-                    .any(|it| known.unknowns.contains(it));
-                if touches {
-                    slice.push(known.cond);
-                    let new = known.unknowns.iter().filter(|it| !reached.contains(it));
-                    reached.extend(new.copied().collect::<SmallVec<[_; 8]>>());
+            let frontier = reached[done..].to_vec();
+            done = reached.len();
+            let touches =
+                |known: &Known<'a>| frontier.iter().any(|own| known.unknowns.contains(own));
+            for known in rest.extract_if(.., |known| touches(known)) {
+                slice.push(known.cond);
+                for &term in known.unknowns {
+                    intern(&mut reached, term);
                 }
-                !touches
-            });
+            }
         }
         slice.truncate(MOST_FACTS);
         slice
@@ -190,10 +194,10 @@ impl<'a, A: Theory + 'a, B: Theory + 'a, S: Strength> Domain<'a> for Product<'a,
     }
 
     fn facts(&self, cx: &Context<'a>, since: &Self, visit: &mut dyn FnMut(Fact<'_>)) {
-        let on_values = self
-            .since(since)
-            .filter(|it| !Encoding::is_tagged(cx, it.lhs));
-        on_values.for_each(|cond| visit(Fact::Holds(cond)));
+        let is_on_values = |cond: &Cond| !Encoding::is_tagged(cx, cond.lhs);
+        self.since(since)
+            .filter(is_on_values)
+            .for_each(|cond| visit(Fact::Holds(cond)));
     }
 
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {

@@ -4,18 +4,16 @@
 //! between that variable and those of its children. These equations are true everywhere, so the
 //! two sides of a join share them.
 
-use super::{Theory, Variable};
+use super::{MOST_VARIABLES, Theory, Variable};
+use crate::slices::intern;
 use crate::{Comparison, Cond, Context, Term, Width};
 use smallvec::SmallVec;
-
-/// Past this many variables, terms are no longer taken apart.
-const MOST_VARIABLES: usize = 72;
 
 /// The variables of one operation.
 #[derive(Default)]
 pub(super) struct Names {
     /// What each variable stands for. A pair variable stands for no one term.
-    terms: Vec<Option<Term>>,
+    pub terms: Vec<Option<Term>>,
     /// The terms that were taken apart, with their variables and those of their children.
     pub definitions: Vec<(Variable, Term, SmallVec<[Variable; 4]>)>,
 }
@@ -47,25 +45,20 @@ impl Names {
 
     /// The variable for `term`. If it is new, nothing is known of it.
     pub fn name(&mut self, cx: &Context<'_>, term: Term) -> Variable {
-        let width = cx.width(term);
-        match self.terms.iter().position(|&it| it == Some(term)) {
-            Some(index) => Variable {
-                index: index as u32,
-                width,
-            },
-            None => self.push(Some(term), width),
-        }
-    }
-
-    /// A new variable.
-    pub fn push(&mut self, term: Option<Term>, width: Width) -> Variable {
-        self.terms.push(term);
-        let index = self.terms.len() as u32 - 1;
+        let (index, width) = (intern(&mut self.terms, Some(term)) as u32, cx.width(term));
         Variable { index, width }
     }
 
-    pub fn terms(&self) -> &[Option<Term>] {
-        &self.terms
+    /// A new pair variable.
+    pub fn push(&mut self, width: Width) -> Variable {
+        let index = self.terms.len() as u32;
+        self.terms.push(None);
+        Variable { index, width }
+    }
+
+    /// For each variable, its term if that is one to `keep`.
+    pub fn kept(&self, keep: &dyn Fn(Term) -> bool) -> Vec<Option<Term>> {
+        Vec::from_iter(self.terms.iter().map(|own| own.filter(|&term| keep(term))))
     }
 
     /// For each variable, whether it is among `roots` or their parts.
@@ -74,8 +67,8 @@ impl Names {
         let mut pending: Vec<Variable> = roots.into_iter().collect();
         while let Some(var) = pending.pop() {
             if !std::mem::replace(&mut is_below[var.index()], true) {
-                let definition = self.definitions.iter().find(|it| it.0 == var);
-                pending.extend(definition.into_iter().flat_map(|it| &it.2));
+                let definition = self.definitions.iter().find(|own| own.0 == var);
+                pending.extend(definition.into_iter().flat_map(|own| &own.2));
             }
         }
         is_below

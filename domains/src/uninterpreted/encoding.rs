@@ -12,6 +12,7 @@
 //! `F` makes the encoding true. Linear reasoning is as valid for vectors as for numbers, but other
 //! reasoning is not: a tag must never reach another domain.
 
+use crate::slices::intern;
 use crate::{Context, Op, Range, ReservedSymbol, Shape, Sum, Term, Width};
 
 const TAG: Op = Op::Function(ReservedSymbol::Tag.symbol());
@@ -32,11 +33,8 @@ impl Encoding {
         let Shape::Apply(op, args @ [_, _, ..]) = cx.shape(term) else {
             return None;
         };
-        if !self.functions.contains(&op) {
-            self.functions.push(op);
-        }
         let mut sum = Sum::zero(TAG_WIDTH);
-        sum.add_constant(self.functions.iter().position(|&it| it == op)? as u64);
+        sum.add_constant(intern(&mut self.functions, op) as u64);
         for (&arg, at) in args.iter().zip(1..) {
             let weight = if op.is_commutative() { 1 } else { 1 << at };
             sum.add(cx, Self::tag(cx, arg), weight);

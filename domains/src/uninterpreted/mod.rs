@@ -8,10 +8,12 @@ mod encoding;
 
 pub use encoding::Encoding;
 
+use crate::slices::intern;
 use crate::{
     Comparison, Cond, Context, Direct, Op, Shape, Spelling, Term, Theory, Variable, Width,
 };
 use smallvec::SmallVec;
+use std::collections::BTreeMap;
 
 /// The domain of uninterpreted functions alone.
 pub type Uninterpreted<'a> = Direct<'a, UninterpretedFunctions, ()>;
@@ -43,11 +45,8 @@ impl Application {
     }
 
     fn spell(&self, cx: &Context<'_>, terms: &[Option<Term>]) -> Option<Term> {
-        let args: SmallVec<[Term; 3]> = self
-            .args
-            .iter()
-            .map(|&it| terms[it])
-            .collect::<Option<_>>()?;
+        let args = self.args.iter().map(|&class| terms[class]);
+        let args: SmallVec<[Term; 3]> = args.collect::<Option<_>>()?;
         Some(match self.function {
             (op, width) if op.is_interpreted() => cx.apply(op, width, &args),
             (op, _) => cx.uninterpreted(op, &args, &cx.node(self.sample).range),
@@ -58,27 +57,17 @@ impl Application {
 /// The theory in which every operation but the sum is an unknown function, which may commute.
 #[derive(Clone, Debug, Default)]
 pub struct UninterpretedFunctions {
-    members: Vec<(Variable, Class)>,
+    members: BTreeMap<Variable, Class>,
     /// No two of them are congruent.
     applications: Vec<Application>,
     classes: usize,
 }
 
 impl UninterpretedFunctions {
-    fn class(&self, var: Variable) -> Option<Class> {
-        let at = self.members.binary_search_by_key(&var, |it| it.0).ok()?;
-        Some(self.members[at].1)
-    }
-
     fn class_or_new(&mut self, var: Variable) -> Class {
-        match self.members.binary_search_by_key(&var, |it| it.0) {
-            Ok(at) => self.members[at].1,
-            Err(at) => {
-                self.members.insert(at, (var, self.classes));
-                self.classes += 1;
-                self.classes - 1
-            }
-        }
+        let class = *self.members.entry(var).or_insert(self.classes);
+        self.classes = self.classes.max(class + 1);
+        class
     }
 
     /// Makes two classes one, and then all that congruence makes equal.
@@ -90,14 +79,17 @@ impl UninterpretedFunctions {
             }
             cx.spend(1 + self.applications.len() / 8);
             let rename = |class: &mut Class| *class = if *class == gone { kept } else { *class };
-            self.members.iter_mut().for_each(|it| rename(&mut it.1));
-            (pending.iter_mut().flat_map(|it| [&mut it.0, &mut it.1])).for_each(rename);
+            self.members.values_mut().for_each(rename);
+            pending
+                .iter_mut()
+                .flat_map(|(a, b)| [a, b])
+                .for_each(rename);
             self.applications
                 .iter_mut()
-                .for_each(|it| rename(&mut it.result));
+                .for_each(|own| rename(&mut own.result));
             let moved = self
                 .applications
-                .extract_if(.., |it| it.args.contains(&gone));
+                .extract_if(.., |own| own.args.contains(&gone));
             for mut application in moved.collect::<Vec<_>>() {
                 application.args.iter_mut().for_each(rename);
                 pending.extend(self.insert(application));
@@ -107,18 +99,17 @@ impl UninterpretedFunctions {
 
     /// Adds `new`, or else returns the two classes that it shows to be equal.
     fn insert(&mut self, new: Application) -> Option<(Class, Class)> {
-        let twin = self.applications.iter().find(|it| it.is_congruent(&new));
-        let equal = twin.map(|twin| (twin.result, new.result));
-        if equal.is_none() {
-            self.applications.push(new);
+        if let Some(twin) = self.applications.iter().find(|old| old.is_congruent(&new)) {
+            return Some((twin.result, new.result));
         }
-        equal
+        self.applications.push(new);
+        None
     }
 
     /// A term for each class that the `known` variables reach.
     fn spell_classes(&self, cx: &Context<'_>, known: Spelling<'_>) -> Vec<Option<Term>> {
         let mut terms: Vec<Option<Term>> = vec![None; self.classes];
-        for &(var, class) in &self.members {
+        for (&var, &class) in &self.members {
             let choices = terms[class].into_iter().chain(known(var));
             terms[class] = choices.min_by_key(|&term| cx.node(term).height);
         }
@@ -148,7 +139,7 @@ impl Theory for UninterpretedFunctions {
         let application = Application {
             function: (op, var.width),
             sample: term,
-            args: children.iter().map(|&it| self.class_or_new(it)).collect(),
+            args: children.iter().map(|&arg| self.class_or_new(arg)).collect(),
             result: self.class_or_new(var),
         };
         if let Some((a, b)) = self.insert(application) {
@@ -162,40 +153,34 @@ impl Theory for UninterpretedFunctions {
     }
 
     fn entails(&self, _: &Context<'_>, comparison: Comparison, a: Variable, b: Variable) -> bool {
-        comparison.holds(a.width, 0, 0) && self.class(a).is_some_and(|it| Some(it) == self.class(b))
+        let class = self.members.get(&a);
+        comparison.holds(a.width, 0, 0) && class.is_some() && class == self.members.get(&b)
     }
 
     fn equalities(&self, _: &Context<'_>) -> Vec<(Variable, Variable)> {
         let mut first = vec![None; self.classes];
-        let pairs =
-            (self.members.iter()).map(|&(var, class)| (*first[class].get_or_insert(var), var));
+        let pairs = self
+            .members
+            .iter()
+            .map(|(&var, &class)| (*first[class].get_or_insert(var), var));
         pairs.filter(|(a, b)| a != b).collect()
     }
 
     fn join(&self, cx: &Context<'_>, other: &Self) -> Self {
-        let mut pairs: Vec<(Class, Class)> = Vec::new();
-        let find = |pairs: &[_], pair| pairs.iter().position(|&it| it == pair);
-        let number = |pairs: &mut Vec<_>, pair| {
-            find(pairs, pair).unwrap_or_else(|| {
-                pairs.push(pair);
-                pairs.len() - 1
-            })
-        };
-        let mut result = Self::default();
-        for &(var, own) in &self.members {
-            let class = other
-                .class(var)
-                .map(|theirs| number(&mut pairs, (own, theirs)));
-            result.members.extend(class.map(|class| (var, class)));
+        let (mut result, mut pairs, mut waiting) = (Self::default(), Vec::new(), Vec::new());
+        for (&var, &own) in &self.members {
+            if let Some(&theirs) = other.members.get(&var) {
+                result
+                    .members
+                    .insert(var, intern(&mut pairs, (own, theirs)));
+            }
         }
-        let mut waiting = Vec::new();
         for own in &self.applications {
-            for theirs in other
-                .applications
-                .iter()
-                .filter(|it| it.function == own.function)
-            {
-                let readings = theirs.readings().filter(|it| it.len() == own.args.len());
+            let is_alike = |theirs: &&Application| theirs.function == own.function;
+            for theirs in other.applications.iter().filter(is_alike) {
+                let readings = theirs
+                    .readings()
+                    .filter(|args| args.len() == own.args.len());
                 waiting.extend(readings.map(|args| (own, args, theirs.result)));
             }
         }
@@ -204,17 +189,14 @@ impl Theory for UninterpretedFunctions {
             waited = waiting.len();
             cx.spend(waited);
             waiting.retain(|(own, their_args, their_result)| {
-                let args = own.args.iter().zip(their_args);
-                let Some(args) = args.map(|(&a, &b)| find(&pairs, (a, b))).collect() else {
+                let find = |(&a, &b)| pairs.iter().position(|&pair| pair == (a, b));
+                let Some(args) = own.args.iter().zip(their_args).map(find).collect() else {
                     return true;
                 };
-                let class = number(&mut pairs, (own.result, *their_result));
+                let mut new = Application { args, ..**own };
+                new.result = intern(&mut pairs, (own.result, *their_result));
                 // Both graphs are closed, so a congruent application has this very result.
-                result.insert(Application {
-                    args,
-                    result: class,
-                    ..(*own).clone()
-                });
+                result.insert(new);
                 false
             });
         }
@@ -227,25 +209,32 @@ impl Theory for UninterpretedFunctions {
     fn widen(&self, cx: &Context<'_>, next: &Self) -> Self {
         let mut joined = self.join(cx, next);
         if joined.applications.len() > self.applications.len() {
-            let is_named = |class: &Class| joined.members.iter().any(|it| it.1 == *class);
-            (joined.applications).retain(|it| it.args.iter().chain([&it.result]).all(is_named));
+            let is_named = |class: &Class| joined.members.values().any(|own| own == class);
+            joined
+                .applications
+                .retain(|own| own.args.iter().chain([&own.result]).all(is_named));
         }
         joined
     }
 
     fn definitions(&self, cx: &Context<'_>, known: Spelling<'_>) -> Vec<(Variable, Term)> {
         let terms = self.spell_classes(cx, known);
-        let unknown = self.members.iter().filter(|it| known(it.0).is_none());
-        unknown
-            .filter_map(|&(var, class)| Some((var, terms[class]?)))
-            .collect()
+        let unknown = self.members.iter().filter(|own| known(*own.0).is_none());
+        Vec::from_iter(unknown.filter_map(|(&var, &class)| Some((var, terms[class]?))))
     }
 
     fn project(&self, cx: &Context<'_>, known: Spelling<'_>) -> Vec<Cond> {
         let terms = self.spell_classes(cx, known);
-        let members = self.members.iter().map(|&(var, class)| (class, known(var)));
-        let applications = (self.applications.iter()).map(|it| (it.result, it.spell(cx, &terms)));
-        (members.chain(applications))
+        let members = self
+            .members
+            .iter()
+            .map(|(&var, &class)| (class, known(var)));
+        let applied = self
+            .applications
+            .iter()
+            .map(|own| (own.result, own.spell(cx, &terms)));
+        members
+            .chain(applied)
             .filter_map(|(class, term)| Some(Cond::equal(terms[class]?, term?)))
             .collect()
     }
