@@ -64,7 +64,8 @@ impl Cover {
         facts.attend_to(check.block);
         let state = facts.state(check.inst);
         let behind_test = facts.states.with_lemmas(state, &self.conditions, lemmas);
-        let is_proved = behind_test.is_none_or(|q| q.proves(check.condition()));
+        // A check that is never reached behind the test would make the copy buy nothing.
+        let is_proved = behind_test.is_some_and(|q| q.proves(check.condition()));
         if is_proved {
             self.checks.push(Covered {
                 inst: check.inst,
