@@ -46,10 +46,10 @@ fn a_preset_chooses_passes_and_a_domain_which_flags_override() {
 
 #[test]
 fn jit_makes_no_copy_and_skips_what_has_nothing_to_gain() {
-    let sandbox = sandbox();
+    let sandbox = sandbox().with("copy.clif", include_str!("../../samples/copy.clif"));
     let output = |flags| {
         sandbox
-            .run(&format!("sum.clif --embedder wasmtime --preset {flags}"))
+            .run(&format!("copy.clif --embedder wasmtime --preset {flags}"))
             .quietly()
     };
     assert!(output("default").contains(" cold") && !output("jit").contains(" cold"));

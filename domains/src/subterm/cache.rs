@@ -24,8 +24,10 @@ impl RangeStamp {
 /// A term, and the stamps of the base domain and of the definitions.
 pub(super) type Question = (Term, [RangeStamp; 2]);
 
+type Entry = Option<(Question, Option<Range>)>;
+
 #[derive(Default)]
-pub(crate) struct RangeCache([Cell<Option<(Question, Option<Range>)>>; ENTRIES]);
+pub(crate) struct RangeCache([Cell<Entry>; ENTRIES]);
 
 impl RangeCache {
     #[inline(always)]

@@ -155,27 +155,30 @@ impl<'c, 'a> Classifier<'c, 'a> {
         data: &InstructionData,
         ty: Type,
     ) -> Option<Kind> {
-        let (opcode, flags, offset, kind): (_, _, _, fn(Place) -> Kind) = match *data {
-            InstructionData::Load {
-                opcode,
-                flags,
-                offset,
-                ..
-            } => (opcode, flags, offset, Kind::Load),
-            InstructionData::Store {
-                opcode,
-                flags,
-                offset,
-                ..
-            } => (opcode, flags, offset, Kind::Store),
-            _ => return None,
+        let (InstructionData::Load {
+            opcode,
+            flags,
+            offset,
+            ..
+        }
+        | InstructionData::Store {
+            opcode,
+            flags,
+            offset,
+            ..
+        }) = *data
+        else {
+            return None;
         };
-        let place = match self.places.get(&(opcode, ty.0, flags)) {
+        let mut place = match self.places.get(&(opcode, ty.0, flags)) {
             Some(&place) => place,
             None => self.classify(inst, opcode, ty.0, flags)?,
         };
-        let offset = offset.into();
-        Some(kind(Place { offset, ..place }))
+        place.offset = offset.into();
+        Some(match data {
+            InstructionData::Load { .. } => Kind::Load(place),
+            _ => Kind::Store(place),
+        })
     }
 
     #[inline(never)]

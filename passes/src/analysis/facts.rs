@@ -1,7 +1,7 @@
 //! What the interpreter has found.
 
-use super::Paths;
 use super::states::{StateId, States};
+use super::{Outline, Paths};
 use clif_opt_domains::{
     Access, Binding, Cond, Context, Edge, Effort, Flow, LoopId, Op, Position, Positions, Query,
     Range, ReservedSymbol, Shape, Symbol, Term, Width,
@@ -59,6 +59,7 @@ pub(super) struct Tables<'a> {
 pub(crate) struct Facts<'a> {
     pub(crate) cx: &'a Context<'a>,
     pub(crate) flow: Flow<'a>,
+    pub(super) outline: Outline<'a>,
     pub(crate) positions: Positions<'a>,
     pub(crate) paths: Paths,
     /// Whether they may rest on a load that [`Reuse`](super::Reuse) allows.

@@ -11,8 +11,9 @@ use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
 pub(crate) fn reached(body: &Body<'_>, facts: &Facts<'_>) -> Vec<(Block, Inst)> {
     let mut guards = Vec::new();
     for block in facts.reached_blocks() {
-        for inst in body.insts(block) {
+        for &inst in facts.outline.effects_of(block) {
             if matches!(body.kind(inst), Kind::Guard)
+                && !body.is_removed(inst)
                 && !matches!(facts.verdict(inst), None | Some(Verdict::Unreached))
             {
                 guards.push((block, inst));

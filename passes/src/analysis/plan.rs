@@ -4,7 +4,7 @@ use super::Setup;
 use super::slice::Scope;
 use crate::policy::Allowance;
 use crate::policy::limits::{ITERATIONS_TO_SETTLE, REGIONS_OF_A_LOOP};
-use clif_opt_domains::collections::{ArenaVec, filled};
+use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Effects, Effort, LoopId, Region, Strategy};
 use clif_opt_ir_adapter::body::{Block, Body, Impact, Kind};
 
@@ -31,7 +31,6 @@ impl LoopPlan<'_> {
 }
 
 pub(super) struct Plan<'a> {
-    lengths: &'a [u32],
     loops: ArenaVec<'a, LoopPlan<'a>>,
     allowance: Allowance,
     pub(super) size: u32,
@@ -42,12 +41,7 @@ pub(super) struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     pub(super) fn new(setup: &Setup<'_, 'a>, scope: Scope<'_>) -> Self {
-        let Setup {
-            arena,
-            body,
-            ref flow,
-            ..
-        } = *setup;
+        let (arena, body, flow) = (setup.arena, setup.body, &setup.flow);
         let (allowance, attends_to_cold) = (setup.method.allowance, setup.method.is_sliced);
         let neglects = |block| !attends_to_cold && body.is_cold(block);
         let blank = |_| LoopPlan {
@@ -59,36 +53,27 @@ impl<'a> Plan<'a> {
             strategy: Strategy::Once,
         };
         let mut loops = ArenaVec::from_iter_in(flow.loops().iter().map(blank), arena);
-        let (lengths, mut size, mut warm_size) = (filled(arena, body.block_count(), 0), 0, 0);
+        let (mut size, mut warm_size) = (0, 0);
         for &block in flow.order() {
-            let mut innermost = flow.innermost_loop(block).map(|id| &mut loops[id.index()]);
-            let mut length = 0;
-            for inst in body.insts(block) {
-                length += 1;
-                if innermost.is_none() || body.is_pure(inst) {
-                    continue;
-                }
-                match (&mut innermost, body.kind(inst)) {
-                    (Some(plan), Kind::Store(place)) => {
-                        plan.add_store(body.class(place.class).changed_region())
+            let length = setup.outline.length(block);
+            let warm = if neglects(block) { 0 } else { length };
+            (size, warm_size) = (size + length, warm_size + warm);
+            let Some(plan) = flow.innermost_loop(block).map(|id| &mut loops[id.index()]) else {
+                continue;
+            };
+            // A cold block costs as much, but there can be as many in a copy and no more.
+            plan.size += warm;
+            plan.cost += warm.max(length / 8).max(1);
+            for &inst in setup.outline.effects_of(block) {
+                match body.kind(inst) {
+                    Kind::Store(place) => plan.add_store(body.class(place.class).changed_region()),
+                    Kind::Unknown { impact, .. } if impact != Impact::Fence => {}
+                    Kind::Unknown { .. } | Kind::Leave => {
+                        plan.fence = true;
+                        plan.calls |= !body.is_cold(block);
                     }
-                    (
-                        Some(plan),
-                        Kind::Unknown {
-                            impact: Impact::Fence,
-                            ..
-                        }
-                        | Kind::Leave,
-                    ) => (plan.fence, plan.calls) = (true, plan.calls || !body.is_cold(block)),
                     _ => {}
                 }
-            }
-            let warm = if neglects(block) { 0 } else { length };
-            (lengths[block.index()], size, warm_size) = (length, size + length, warm_size + warm);
-            if let Some(plan) = innermost {
-                // A cold block costs as much, but there can be as many in a copy and no more.
-                plan.size += warm;
-                plan.cost += warm.max(length / 8).max(1);
             }
         }
         for (index, shape) in flow.loops().iter().enumerate().rev() {
@@ -120,7 +105,6 @@ impl<'a> Plan<'a> {
             }
         }
         Self {
-            lengths,
             loops,
             allowance,
             size,
@@ -132,10 +116,6 @@ impl<'a> Plan<'a> {
     /// Whether `block` is too cold to be worth any effort.
     pub(super) fn neglects(&self, body: &Body<'_>, block: Block) -> bool {
         !self.attends_to_cold && body.is_cold(block)
-    }
-
-    pub(super) fn length(&self, block: Block) -> u32 {
-        self.lengths[block.index()]
     }
 
     pub(super) fn effects(&self, id: LoopId) -> Effects<'_> {

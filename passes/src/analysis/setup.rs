@@ -1,6 +1,7 @@
 //! What to analyse, and how.
 
 use super::facts::Facts;
+use super::outline::Outline;
 use super::plan::Plan;
 use super::slice::{self, Scope};
 use super::stacks::Stack;
@@ -57,6 +58,7 @@ pub(crate) struct Setup<'s, 'a> {
     pub(crate) arena: &'a Bump,
     pub(crate) body: &'s Body<'a>,
     pub(crate) flow: Flow<'a>,
+    pub(crate) outline: Outline<'a>,
     pub(crate) method: Method,
     pub(crate) reuse: Reuse<'a>,
     /// Whether to keep the exact state before every instruction, and not just where passes ask.
@@ -66,10 +68,12 @@ pub(crate) struct Setup<'s, 'a> {
 impl<'s, 'a> Setup<'s, 'a> {
     /// For facts about `body` as it is, so each load of shared memory is a new unknown.
     pub(crate) fn detailed(arena: &'a Bump, body: &'s Body<'a>, method: Method) -> Self {
+        let flow = body.flow(arena);
         Self {
             arena,
             body,
-            flow: body.flow(arena),
+            outline: Outline::new(arena, body, &flow),
+            flow,
             method,
             reuse: Reuse::default(),
             is_detailed: true,

@@ -3,7 +3,7 @@
 //! The interpreter knows when a memory's base has been reloaded in vain, but it leaves out the edges
 //! that are never taken. A misled processor takes them, and runs the call that moves the memory.
 
-use super::effects::Effects;
+use crate::analysis::Outline;
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{Bump, Flow, Region};
 use clif_opt_ir_adapter::body::{Body, Impact, Inst, Kind};
@@ -27,13 +27,13 @@ impl<'a> Fences<'a> {
         arena: &'a Bump,
         body: &Body<'_>,
         flow: &Flow<'_>,
-        effects: &Effects<'_>,
+        outline: Outline<'_>,
     ) -> Self {
-        let has_fence = loops_with_a_fence(arena, body, flow, effects);
+        let has_fence = loops_with_a_fence(arena, body, flow, outline);
         let before = filled(arena, body.inst_count(), 0);
         let at_end = filled(arena, body.block_count(), 0);
         let mut count = 0;
-        for (rank, &block) in flow.order().iter().enumerate() {
+        for &block in flow.order() {
             let entries = flow.predecessors(block).iter();
             let mut entries = entries
                 .filter(|&&edge| !flow.is_back_edge(edge))
@@ -46,7 +46,7 @@ impl<'a> Fences<'a> {
                 count += 1;
                 last = count;
             }
-            for &inst in effects.of_rank(rank) {
+            for &inst in outline.effects_of(block) {
                 before[inst.index()] = last;
                 if is_fence(body, inst) {
                     count += 1;
@@ -77,18 +77,18 @@ fn loops_with_a_fence<'a>(
     arena: &'a Bump,
     body: &Body<'_>,
     flow: &Flow<'_>,
-    effects: &Effects<'_>,
+    outline: Outline<'_>,
 ) -> &'a [bool] {
     let has_fence = filled(arena, flow.loops().len(), false);
-    let is_fenced = |rank| {
-        effects
-            .of_rank(rank)
+    let is_fenced = |block| {
+        outline
+            .effects_of(block)
             .iter()
             .any(|&inst| is_fence(body, inst))
     };
-    for (rank, &block) in flow.order().iter().enumerate() {
+    for &block in flow.order() {
         if let Some(id) = flow.innermost_loop(block) {
-            has_fence[id.index()] = has_fence[id.index()] || is_fenced(rank);
+            has_fence[id.index()] = has_fence[id.index()] || is_fenced(block);
         }
     }
     for (index, shape) in flow.loops().iter().enumerate().rev() {

@@ -18,7 +18,6 @@ mod build;
 mod cleanup;
 mod control;
 mod copy;
-mod effects;
 mod fences;
 mod growth;
 mod memory;
@@ -39,13 +38,12 @@ pub(crate) use preheaders::bypass_empty_preheaders;
 pub(crate) use record::{Decision, Record, Refusal};
 pub(crate) use slots::promote_slots;
 
-use crate::analysis::{Facts, Incoming, Method, OpenChecks, Paths, Point, Setup, Values};
+use crate::analysis::{Facts, Incoming, Method, OpenChecks, Outline, Paths, Point, Setup, Values};
 use crate::policy::Allowance;
 use crate::policy::limits::Means;
 use clif_opt_domains::{Bump, Position, Term};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Type, Value};
 use copy::Copies;
-use effects::Effects;
 use growth::Growth;
 use movable::Movable;
 use protection::Protection;
@@ -81,7 +79,7 @@ pub(crate) struct Replacement {
 
 impl Replacement {
     /// The value that would take the other's place.
-    pub(crate) fn value(self) -> Value {
+    pub(crate) fn equal(self) -> Value {
         self.equal
     }
 }
@@ -103,31 +101,33 @@ impl<'a, 'f> Editor<'a, 'f> {
         let flow = preheaders::flow_with_preheaders(arena, body);
         let (incoming, seen_values) =
             (Incoming::new(arena, body, flow.order()), body.value_count());
-        let effects = Effects::new(arena, body, &flow);
-        let movable = Movable::new(arena, body, effects.all, incoming);
+        let mut outline = Outline::new(arena, body, &flow);
+        let movable = Movable::new(arena, body, outline.effects, incoming);
         let protection = match method.paths {
-            Paths::Architectural => Protection::new(arena, body, &flow, &effects, incoming),
+            Paths::Architectural => Protection::new(arena, body, &flow, outline, incoming),
             Paths::Speculative => Protection::none(incoming),
         };
         let reuse = match removes_loads && method.paths == Paths::Architectural {
-            true => racing::replaceable_loads(arena, body, effects.all, &protection, movable),
+            true => racing::replaceable_loads(arena, body, outline.effects, &protection, movable),
             false => Default::default(),
         };
         let mut discarded = None;
         let (facts, reused) = racing::analyze_until_buildable(body, reuse, |body, reuse| {
+            if let Some(cx) = discarded.take() {
+                record.stats.add_work(cx);
+                outline = Outline::new(arena, body, &flow);
+            }
             let setup = Setup {
                 arena,
                 body,
                 flow: flow.clone(),
+                outline,
                 method,
                 reuse,
                 is_detailed: false,
             };
             if let Some(observer) = observer {
                 observer(&setup);
-            }
-            if let Some(cx) = discarded.take() {
-                record.stats.add_work(cx);
             }
             let facts = setup.analyze(&mut record.stats)?;
             discarded = Some(facts.cx);

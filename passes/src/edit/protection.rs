@@ -22,9 +22,8 @@
 //!
 //! A stage whose facts come from data flow alone protects nothing. Only there can a guard go.
 
-use super::effects::Effects;
 use super::fences::Fences;
-use crate::analysis::{Incoming, Sources};
+use crate::analysis::{Incoming, Outline, Sources};
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{Bump, Flow, Mutability};
 use clif_opt_ir_adapter::body::{AccessClass, Body, Def, Impact, Inst, Kind, Value};
@@ -59,7 +58,7 @@ impl<'a> Protection<'a> {
         arena: &'a Bump,
         body: &Body<'_>,
         flow: &Flow<'_>,
-        effects: &Effects<'_>,
+        outline: Outline<'_>,
         incoming: Incoming<'a>,
     ) -> Self {
         if !body.is_sandboxed() && !body.has_guards() {
@@ -69,7 +68,7 @@ impl<'a> Protection<'a> {
             sources: Sources::new(arena, body, incoming),
             levels: filled(arena, body.value_count(), Level::Free),
         };
-        for &inst in effects.all {
+        for &inst in outline.effects {
             walk.add_operands(body, inst);
         }
         walk.sources.close(body);
@@ -78,7 +77,7 @@ impl<'a> Protection<'a> {
         }
         Self {
             levels: walk.levels,
-            fences: Fences::new(arena, body, flow, effects),
+            fences: Fences::new(arena, body, flow, outline),
             incoming,
         }
     }

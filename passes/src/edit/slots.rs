@@ -5,10 +5,9 @@
 //! heap domain, which deals with the other accesses to slots.
 
 use super::cleanup;
-use super::effects::Effects;
 use super::movable::Movable;
 use super::ssa::Updater;
-use crate::analysis::Incoming;
+use crate::analysis::{Incoming, Outline};
 use crate::policy::limits::{BASE_SLOT_VISITS, PARAMETERS_FROM_SLOTS, SLOT_VISITS_PER_INSTRUCTION};
 use crate::stats::Stats;
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map};
@@ -32,8 +31,8 @@ pub(crate) fn promote_slots(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats
     let mut uses = uses(arena, body, &flow);
     uses.sort_unstable_by_key(|access| (access.slot, access.bytes, access.rank));
     let incoming = Incoming::new(arena, body, flow.order());
-    let effects = Effects::new(arena, body, &flow);
-    let movable = Movable::new(arena, body, effects.all, incoming);
+    let outline = Outline::new(arena, body, &flow);
+    let movable = Movable::new(arena, body, outline.effects, incoming);
     let is_in_address =
         |access: &Use| (body.results(access.inst).iter()).any(|&result| movable.contains(result));
     if uses.iter().any(is_in_address) {

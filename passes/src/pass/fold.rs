@@ -74,7 +74,8 @@ impl Fold {
                 }
             }
             (Kind::Partial(formula), Some(Verdict::Redundant)) => {
-                if fold(editor, editor.body().results(inst)[0], point) && formula != Formula::Add {
+                let is_folded = fold(editor, editor.body().results(inst)[0], point);
+                if is_folded && formula != Formula::Add {
                     editor.remove_trap(inst);
                 }
             }
@@ -94,7 +95,12 @@ fn fold(editor: &mut Editor<'_, '_>, value: Value, point: Point) -> bool {
     }
     let (facts, body) = (editor.facts, editor.body());
     let by_ranges = editor.allowance.folds_by_ranges && !decides_control(body, point.seen, value);
-    let Some(constant) = constant(facts.ask(point.seen), facts.term(value), by_ranges) else {
+    let term = facts.term(value);
+    let known = match editor.allowance.replaces_by_equalities {
+        true => constant(facts.ask(point.seen), term, by_ranges),
+        false => facts.cx.as_constant(term).map(|_| term),
+    };
+    let Some(constant) = known else {
         return false;
     };
     let built = editor.build(constant, body.ty(value), point, Means::FOR_A_CONSTANT);

@@ -28,11 +28,11 @@ impl Transform for Gvn {
         match (editor.body().kind(inst), editor.body().results(inst)) {
             (Kind::Pure(Formula::Const(_)), &[literal]) => {
                 // A value that only a branch makes constant is no match for the constant itself.
-                if let Some(equal) =
+                if let Some(found) =
                     editor.find_replacement(literal, editor.facts.term(literal), point)
-                    && editor.body().constant(equal.value()).is_some()
+                    && editor.body().constant(found.equal()).is_some()
                 {
-                    editor.apply(equal);
+                    editor.apply(found);
                 }
             }
             (Kind::Pure(_) | Kind::Select | Kind::Guard, &[result]) => {
@@ -46,7 +46,8 @@ impl Transform for Gvn {
             (Kind::Partial(formula), &[result])
                 if editor.facts.verdict(inst) == Some(Verdict::Redundant) =>
             {
-                if replace(editor, result, point) && formula != Formula::Add {
+                let is_replaced = replace(editor, result, point);
+                if is_replaced && formula != Formula::Add {
                     editor.remove_trap(inst);
                 }
             }
@@ -60,7 +61,7 @@ impl Transform for Gvn {
 fn replace(editor: &mut Editor<'_, '_>, value: Value, point: Point) -> bool {
     let (facts, term) = (editor.facts, editor.facts.term(value));
     let mut equal = editor.find_replacement(value, term, point);
-    if equal.is_none() && editor.is_free(value) {
+    if equal.is_none() && editor.allowance.replaces_by_equalities && editor.is_free(value) {
         let representative = facts.ask(point.seen).canonical(term);
         if representative != term {
             equal = editor.find_replacement(value, representative, point);

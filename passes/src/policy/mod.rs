@@ -44,6 +44,8 @@ pub(crate) struct Allowance {
     pub(crate) aliases: Effort,
     /// Whether the condition of a branch that is no check is assumed on its edges.
     pub(crate) learns_from_branches: bool,
+    /// Whether a value may give way to one that only a branch has made equal.
+    pub(crate) replaces_by_equalities: bool,
     /// Whether every value is asked if it is a constant, and not just conditions.
     pub(crate) folds_by_ranges: bool,
     /// Whether an analysis that is meant for a slice keeps to it. A small function is taken whole.
@@ -79,6 +81,7 @@ const STANDARD: Allowance = Allowance {
     proofs: Effort::Thorough,
     aliases: Effort::Thorough,
     learns_from_branches: true,
+    replaces_by_equalities: true,
     folds_by_ranges: false,
     narrows_to_slice: false,
     limits: Limits::FAST,
@@ -95,6 +98,7 @@ const LOW: Allowance = Allowance {
     small_loop: 0,
     proofs: Effort::Cheap,
     aliases: Effort::Cheap,
+    replaces_by_equalities: false,
     ..STANDARD
 };
 

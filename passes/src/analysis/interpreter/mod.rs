@@ -7,7 +7,7 @@ use super::facts::{BlockFacts, Facts, InstFacts, Merged, Tables, Verdict, is_set
 use super::plan::Plan;
 use super::slice::Scope;
 use super::states::{Kept, StateId};
-use super::{Paths, Reuse, Setup};
+use super::{Outline, Paths, Reuse, Setup};
 use crate::policy::Allowance;
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{
@@ -23,6 +23,7 @@ pub(super) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>, scope: Scope<'a
         arena,
         body,
         flow,
+        outline,
         method,
         reuse,
         is_detailed,
@@ -53,6 +54,7 @@ pub(super) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>, scope: Scope<'a
         cx,
         body,
         flow: &flow,
+        outline,
         plan,
         allowance,
         paths,
@@ -76,6 +78,7 @@ pub(super) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>, scope: Scope<'a
     Facts {
         cx,
         flow,
+        outline,
         positions,
         paths,
         counts_on_reuse,
@@ -88,6 +91,7 @@ struct Interpreter<'i, 'a, D> {
     cx: &'a Context<'a>,
     body: &'i Body<'a>,
     flow: &'i Flow<'a>,
+    outline: Outline<'a>,
     plan: Plan<'a>,
     allowance: Allowance,
     paths: Paths,
@@ -112,7 +116,7 @@ struct Cursor<'v, 'a, D> {
 
 impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
     fn length(&self, block: Block) -> u32 {
-        self.plan.length(block)
+        self.outline.length(block)
     }
 
     fn parameters(&self, block: Block) -> impl Iterator<Item = Parameter> {
@@ -138,7 +142,7 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
             Some(nodes) if block == body.entry() => state.enter(self.cx, nodes, visit.names),
             _ => state,
         };
-        self.cx.spend(self.plan.length(block) as usize);
+        self.cx.spend(self.outline.length(block) as usize);
         let (id, effort) = (self.kept.keep(state), self.effort(block));
         self.cx.set_effort(self.plan.proof_effort(effort));
         let facts = &mut self.tables.blocks[block.index()];
