@@ -184,26 +184,19 @@ impl<'a> Body<'a> {
         &mut self.blocks[edge.from.index()].targets[edge.index as usize]
     }
 
-    /// Removes the instructions of `block` that `keep` rejects, and [resolves](Self::resolve) the
-    /// operands of the others and the arguments on its edges.
+    /// [Resolves](Self::resolve) the operands of `inst`, and returns them.
     #[inline]
-    pub fn retain_insts(&mut self, block: Block, keep: impl Fn(&Self, Inst) -> bool) {
-        let (mut inst, sentinel) = (self.first(block), self.blocks[block.index()].sentinel);
-        while inst != sentinel {
-            let InstData {
-                operands: [start, end, _],
-                next,
-                ..
-            } = self.insts[inst.index()];
-            if keep(self, inst) {
-                for operand in &mut self.operands[start as usize..end as usize] {
-                    *operand = resolve(&self.values, *operand);
-                }
-            } else {
-                self.remove(inst);
-            }
-            inst = next;
+    pub fn resolve_args(&mut self, inst: Inst) -> &[Value] {
+        let [start, end, _] = self.insts[inst.index()].operands;
+        let args = &mut self.operands[start as usize..end as usize];
+        for arg in &mut *args {
+            *arg = resolve(&self.values, *arg);
         }
+        args
+    }
+
+    /// The same for the arguments on the edges out of `block`.
+    pub fn resolve_edges(&mut self, block: Block) {
         for target in &mut self.blocks[block.index()].targets {
             for arg in &mut target.args {
                 *arg = resolve(&self.values, *arg);

@@ -29,7 +29,7 @@ impl Body<'_> {
     /// Whether `block` ends in a trap.
     #[inline]
     pub fn ends_in_trap(&self, block: Block) -> bool {
-        matches!(self.kind(self.terminator(block)), Kind::Trap(_))
+        self.targets(block).is_empty() && matches!(self.kind(self.terminator(block)), Kind::Trap(_))
     }
 
     /// `inst` of `block` as a check: a conditional trap, or a branch with one side that traps.

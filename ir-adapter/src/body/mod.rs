@@ -299,6 +299,13 @@ impl<'a> Body<'a> {
         (!data.is_terminator).then_some(data.next)
     }
 
+    /// The instruction before `inst` in `block`, unless it is the first.
+    #[inline]
+    pub fn previous(&self, block: Block, inst: Inst) -> Option<Inst> {
+        let previous = self.insts[inst.index()].previous;
+        (previous != self.blocks[block.index()].sentinel).then_some(previous)
+    }
+
     /// What `inst` does.
     #[inline]
     pub fn kind(&self, inst: Inst) -> Kind {

@@ -17,6 +17,8 @@ pub(crate) enum Verdict {
     Open,
     /// A trap cannot fire, a load reads bytes accessed before, or a store changes nothing.
     Redundant,
+    /// A computation that is no literal has a constant for a term.
+    Constant,
     /// A trap always fires.
     Fails,
     /// A selection's condition always has this outcome.

@@ -69,7 +69,7 @@ impl<'a> Incoming<'a> {
 pub(crate) struct Sources<'a> {
     /// By value.
     pub(crate) members: &'a mut [bool],
-    incoming: Incoming<'a>,
+    pub(crate) incoming: Incoming<'a>,
     pending: ArenaVec<'a, Value>,
 }
 
@@ -91,10 +91,16 @@ impl<'a> Sources<'a> {
     #[inline]
     pub(crate) fn add(&mut self, body: &Body<'_>, values: &[Value]) {
         for &value in values {
-            let value = body.resolve(value);
-            if !std::mem::replace(&mut self.members[value.index()], true) {
-                self.pending.push(value);
-            }
+            self.mark(body.resolve(value), true);
+        }
+    }
+
+    /// Adds `value`. Unless it `is_followed`, its sources are left to the caller.
+    #[inline]
+    pub(crate) fn mark(&mut self, value: Value, is_followed: bool) {
+        let was_member = std::mem::replace(&mut self.members[value.index()], true);
+        if is_followed & !was_member {
+            self.pending.push(value);
         }
     }
 

@@ -12,23 +12,26 @@ pub(super) fn clean(arena: &Bump, body: &mut Body<'_>, movable: Movable<'_>) -> 
     let mut blocks = ArenaVec::from_iter_in(body.blocks(), arena);
     straighten(body, &blocks, entries, movable);
     blocks.retain(|block| entries[block.index()] > 0);
+    let dead_stores = remove_dead_stores(arena, body, &blocks);
     let incoming = Incoming::new(arena, body, &blocks);
     let mut used = Sources::new(arena, body, incoming);
-    let dead_stores = mark_used(arena, body, &blocks, &mut used);
-    dead_stores.iter().for_each(|&store| body.remove(store));
+    let unused = sweep(arena, body, &blocks, &mut used);
+    // Only uses on back edges, and in a layout out of order, are still to be followed.
+    used.walk(body, |_| true, |_| {});
+    for inst in unused {
+        match is_used(body, inst, &used) {
+            true => _ = body.resolve_args(inst),
+            false => body.remove(inst),
+        }
+    }
     for &block in &blocks {
         if !body.params(block).iter().all(|&param| used.contains(param)) {
             let edges = incoming.edges(block).iter().copied();
             body.retain_params(block, edges, |param| used.contains(param));
         }
-        body.retain_insts(block, |body, inst| {
-            body.results(inst)
-                .iter()
-                .any(|&result| used.contains(result))
-                || has_effect(body, body.kind(inst))
-        });
+        body.resolve_edges(block);
     }
-    dead_stores.len() as u64
+    dead_stores
 }
 
 /// Removes the blocks that no path reaches. Returns, for each block, how many edges enter it. The
@@ -66,63 +69,81 @@ fn straighten(body: &mut Body<'_>, blocks: &[Block], entries: &mut [u32], movabl
     }
 }
 
-/// Adds to `used` all that effects depend on. Returns the stores to private slots that no load
-/// reads. Within its slot such a store cannot trap.
-fn mark_used<'a>(
+/// Adds to `used` what effects depend on, in one walk from the end. Returns the instructions that it
+/// met before any use of them.
+fn sweep<'a>(
     arena: &'a Bump,
-    body: &Body<'_>,
+    body: &mut Body<'_>,
     blocks: &[Block],
     used: &mut Sources<'_>,
 ) -> ArenaVec<'a, Inst> {
-    let (mut stores, mut read) = (ArenaVec::new_in(arena), fast_map(arena));
-    for &block in blocks {
-        for inst in body.insts(block) {
-            if body.is_pure(inst) {
-                continue;
-            }
-            let kind = body.kind(inst);
-            match (kind, private_slot(body, inst)) {
-                (Kind::Store(_), Some(_)) => {
-                    stores.push(inst);
-                    continue;
+    let (mut unused, is_passed) = (
+        ArenaVec::new_in(arena),
+        filled(arena, body.value_count(), false),
+    );
+    for &block in blocks.iter().rev() {
+        let mut current = Some(body.terminator(block));
+        while let Some(inst) = current {
+            current = body.previous(block, inst);
+            if is_used(body, inst, used) || has_effect(body, inst) {
+                for &arg in body.resolve_args(inst) {
+                    used.mark(arg, is_passed[arg.index()]);
                 }
-                (_, Some(slot)) => _ = read.insert(slot, ()),
-                _ => {}
+            } else {
+                body.results(inst)
+                    .iter()
+                    .for_each(|result| is_passed[result.index()] = true);
+                unused.push(inst);
             }
-            if has_effect(body, kind) {
-                used.add(body, body.args(inst));
+        }
+        for &param in body.params(block) {
+            is_passed[param.index()] = true;
+            if used.contains(param) {
+                for arg in used.incoming.arguments(body, block, param).flatten() {
+                    let arg = body.resolve(arg);
+                    used.mark(arg, is_passed[arg.index()]);
+                }
             }
         }
     }
-    stores.retain(|&store| {
-        let is_read = private_slot(body, store).is_some_and(|slot| read.contains_key(&slot));
-        let is_dead = !is_read && body.offset_in_slot(store).is_some();
-        if !is_dead {
-            used.add(body, body.args(store));
-        }
-        is_dead
-    });
     used.add(body, body.params(body.entry()));
-    used.walk(body, |_| true, |_| {});
-    stores
+    unused
 }
 
 #[inline]
-fn private_slot(body: &Body<'_>, inst: Inst) -> Option<usize> {
-    match body.kind(inst) {
-        Kind::Load(place) | Kind::Store(place)
-            if let Region::Private(slot) = body.class(place.class).region() =>
+fn is_used(body: &Body<'_>, inst: Inst, used: &Sources<'_>) -> bool {
+    body.results(inst)
+        .iter()
+        .any(|&result| used.contains(result))
+}
+
+#[inline]
+fn has_effect(body: &Body<'_>, inst: Inst) -> bool {
+    !body.is_pure(inst)
+        && body
+            .class_of_load(inst)
+            .is_none_or(|class| class.trap.is_some())
+}
+
+/// Removes the stores to private slots that no load reads, and returns how many. Within its slot
+/// such a store cannot trap.
+fn remove_dead_stores(arena: &Bump, body: &mut Body<'_>, blocks: &[Block]) -> u64 {
+    if !body.has_private_slots() {
+        return 0;
+    }
+    let (mut stores, mut read) = (ArenaVec::new_in(arena), fast_map(arena));
+    for (_, inst) in body.insts_of(blocks.iter().copied()) {
+        if let kind @ (Kind::Load(place) | Kind::Store(place)) = body.kind(inst)
+            && let Region::Private(slot) = body.class(place.class).region()
         {
-            Some(slot as usize)
+            match kind {
+                Kind::Store(_) => stores.push((inst, slot)),
+                _ => _ = read.insert(slot, ()),
+            }
         }
-        _ => None,
     }
-}
-
-#[inline]
-fn has_effect(body: &Body<'_>, kind: Kind) -> bool {
-    match kind {
-        Kind::Load(place) => body.class(place.class).trap.is_some(),
-        _ => !kind.is_pure(),
-    }
+    stores
+        .retain(|(store, slot)| !read.contains_key(slot) && body.offset_in_slot(*store).is_some());
+    stores.iter().for_each(|&(store, _)| body.remove(store));
+    stores.len() as u64
 }

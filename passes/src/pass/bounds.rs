@@ -17,7 +17,7 @@ use clif_opt_ir_adapter::body::{Formula, Inst, Kind};
 pub(crate) struct Bounds;
 
 impl Transform for Bounds {
-    fn interest(&self) -> Interest {
+    fn interest(&self, _: &Editor<'_, '_>) -> Interest {
         Interest::Verdicts
     }
 

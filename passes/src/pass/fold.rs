@@ -8,7 +8,7 @@
 //!
 //! A check that always fails ends its block. One that never does is left to `bounds`.
 
-use super::Transform;
+use super::{Interest, Transform};
 use crate::analysis::{Point, Verdict};
 use crate::edit::Editor;
 use crate::policy::limits::Means;
@@ -22,6 +22,13 @@ pub(crate) struct Fold {
 }
 
 impl Transform for Fold {
+    fn interest(&self, editor: &Editor<'_, '_>) -> Interest {
+        match editor.allowance.replaces_by_equalities {
+            true => Interest::Everything,
+            false => Interest::Verdicts,
+        }
+    }
+
     fn visit_parameter(&mut self, editor: &mut Editor<'_, '_>, parameter: Value) {
         if editor.is_free(parameter) {
             let start = Point::start(editor.body(), editor.facts, editor.block);
@@ -95,12 +102,7 @@ fn fold(editor: &mut Editor<'_, '_>, value: Value, point: Point) -> bool {
     }
     let (facts, body) = (editor.facts, editor.body());
     let by_ranges = editor.allowance.folds_by_ranges && !decides_control(body, point.seen, value);
-    let term = facts.term(value);
-    let known = match editor.allowance.replaces_by_equalities {
-        true => constant(facts.ask(point.seen), term, by_ranges),
-        false => facts.cx.as_constant(term).map(|_| term),
-    };
-    let Some(constant) = known else {
+    let Some(constant) = constant(facts.ask(point.seen), facts.term(value), by_ranges) else {
         return false;
     };
     let built = editor.build(constant, body.ty(value), point, Means::FOR_A_CONSTANT);

@@ -27,7 +27,7 @@ pub(crate) struct Loads {
 }
 
 impl Transform for Loads {
-    fn interest(&self) -> Interest {
+    fn interest(&self, _: &Editor<'_, '_>) -> Interest {
         Interest::Effects
     }
 

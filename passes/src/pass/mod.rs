@@ -32,7 +32,7 @@ pub trait Transform {
 
     /// Spares the calls for instructions that it would ignore.
     #[doc(hidden)]
-    fn interest(&self) -> Interest {
+    fn interest(&self, _editor: &Editor<'_, '_>) -> Interest {
         Interest::Everything
     }
 }
@@ -50,8 +50,9 @@ pub enum Interest {
 
 pub(crate) fn run(editor: &mut Editor<'_, '_>, passes: &mut [Box<dyn Transform>]) {
     let facts = editor.facts;
-    let with_interest =
-        |least| Vec::from_iter((0..passes.len()).filter(|&at| passes[at].interest() >= least));
+    let with_interest = |least| {
+        Vec::from_iter((0..passes.len()).filter(|&at| passes[at].interest(editor) >= least))
+    };
     let [of_verdicts, of_effects, of_all] =
         [Interest::Verdicts, Interest::Effects, Interest::Everything].map(with_interest);
     for block in facts.reached_blocks() {

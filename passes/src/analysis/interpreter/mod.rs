@@ -292,7 +292,14 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
                 self.tables.terms[result.index()] =
                     self.cx.constant(body.ty(result).term_width(), bits);
             }
-            Kind::Pure(formula) => self.compute(cursor, inst, formula),
+            Kind::Pure(formula) => {
+                self.compute(cursor, inst, formula);
+                let is_constant =
+                    |&result: &Value| self.cx.as_constant(self.term(result)).is_some();
+                if body.results(inst).iter().any(is_constant) {
+                    return Verdict::Constant;
+                }
+            }
             Kind::Partial(formula) => {
                 let (args, count) = self.operands(inst);
                 let verdict = formula

@@ -18,7 +18,7 @@ use crate::edit::Editor;
 pub(crate) struct Merge;
 
 impl Transform for Merge {
-    fn interest(&self) -> Interest {
+    fn interest(&self, _: &Editor<'_, '_>) -> Interest {
         Interest::Nothing
     }
 

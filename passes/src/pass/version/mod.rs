@@ -37,7 +37,7 @@ struct Offer {
 type Selection<'o> = SmallVec<[&'o Offer; 16]>;
 
 impl Transform for Version {
-    fn interest(&self) -> Interest {
+    fn interest(&self, _: &Editor<'_, '_>) -> Interest {
         Interest::Nothing
     }
 
