@@ -59,7 +59,7 @@ fn add(body: &mut Body<'_>, flow: &Flow<'_>) -> bool {
     body.block_count() > before
 }
 
-/// Leads edges past the added blocks that have stayed empty.
+/// Leads edges past the added blocks that have stayed empty, but for a way into cold code.
 pub(crate) fn bypass_empty_preheaders(arena: &Bump, body: &mut Body<'_>) {
     let is_empty =
         |block| !body.is_from_input(block) && matches!(body.kind(body.first(block)), Kind::Jump);
@@ -76,6 +76,7 @@ pub(crate) fn bypass_empty_preheaders(arena: &Bump, body: &mut Body<'_>) {
         for (index, target) in (0..).zip(body.targets(from)) {
             let block = target.block;
             if is_empty(block)
+                && body.is_cold(block) == body.is_cold(from)
                 && only_forwards(block)
                 && body.targets(block)[0].args.len() <= ARGUMENTS_OF_A_BYPASS
             {
