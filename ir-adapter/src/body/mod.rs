@@ -1,6 +1,6 @@
 //! A function as the passes see it: SSA form in the domains' vocabulary, cheap to edit.
 //!
-//! A body is read from a `Function` once and written back once, however many rounds of analysis
+//! A body is read from a `Function` once and written back once, however many stages of analysis
 //! lie between. Whatever it does not model stays in the `Function`, and each instruction
 //! remembers which one there it stands for.
 
