@@ -32,7 +32,6 @@ impl Test {
 struct Entry {
     block: Block,
     test: Test,
-    is_loop: bool,
 }
 
 /// A part of a chain, from its first test to its last check.
@@ -103,11 +102,7 @@ impl<'a> Copies<'a> {
             }
             let preheader = test.cover.point().block;
             let block = parts.of(preheader).last().unwrap_or(preheader);
-            entries.push(Entry {
-                block,
-                test,
-                is_loop: true,
-            });
+            entries.push(Entry { block, test });
         }
         for (run, &(first, last)) in self.runs.iter().zip(ends.iter().rev()) {
             if cold.copies[first.index()].is_none() {
@@ -128,11 +123,15 @@ impl<'a> Copies<'a> {
         }
         let flow = body.flow(arena);
         cold.twins.repair(body, &flow);
-        for entry in &entries {
-            for &check in entry.test.cover.checks() {
+        for Entry {
+            block: passed,
+            test,
+        } in &entries
+        {
+            for &check in test.cover.checks() {
                 if let Some(copied) = cold.checks.remove(&check.inst)
                     && flow.rank(copied.block).is_some()
-                    && flow.dominates(entry.block, copied.block)
+                    && flow.dominates(*passed, copied.block)
                 {
                     covered.push((copied.block, check));
                 }
@@ -184,11 +183,7 @@ impl Run<'_> {
             let Point { block, before, .. } = test.cover.point();
             first = split(body, entries, block, before);
             last = if last == block { first } else { last };
-            entries.push(Entry {
-                block,
-                test,
-                is_loop: false,
-            });
+            entries.push(Entry { block, test });
         }
         (first, last)
     }
@@ -258,8 +253,7 @@ impl Cold<'_> {
         let fast = body.targets(entry.block)[0].clone();
         let mut slow = fast.clone();
         slow.block = self.copies[fast.block.index()].unwrap_or(fast.block);
-        // Cranelift moves what a loop does not change to the block in front, so that must be cold too.
-        if entry.is_loop || entry.test.flags.len() > 1 {
+        if entry.test.flags.len() > 1 {
             self.last = body.add_block(self.last, true);
             body.terminate(self.last, Kind::Jump, &[], [slow]);
             slow = body.edge_to(self.last, &[]);
