@@ -380,6 +380,13 @@ impl Body<'_> {
         if self.has_promises() && is_used == self.ignores_promises {
             std::mem::swap(&mut self.classes, &mut self.plain_classes);
             self.ignores_promises = !is_used;
+            // That a load is always readable is promised of its own operand, which an edit that does
+            // not know the promise may change. So that one never comes back.
+            if !is_used {
+                for (promised, plain) in self.plain_classes.iter_mut().zip(&self.classes) {
+                    promised.is_always_safe = plain.is_always_safe;
+                }
+            }
         }
     }
 

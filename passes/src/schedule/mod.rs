@@ -105,8 +105,8 @@ pub(crate) struct Stage {
 #[derive(Clone, Debug)]
 pub(crate) struct Attempt {
     pub(crate) stages: Vec<Stage>,
-    /// What runs on the result of the next attempt, if that wins. It makes no copy, so it can only
-    /// remove checks.
+    /// What runs on the result of the next attempt, if that wins. It makes no copy, so it brings
+    /// back no check.
     pub(crate) refinement: Vec<Stage>,
 }
 
