@@ -66,6 +66,32 @@ fn a_pass_removes_a_trap_that_the_facts_rule_out() {
 }
 
 #[test]
+fn a_pass_cannot_take_two_reads_of_shared_memory_for_one() {
+    let text = "
+    function %f(i64) {
+    block0(v0: i64):
+        v1 = load.i64 v0
+        trapz v1, user1
+        v2 = load.i64 v0
+        trapz v2, user2
+        return
+    }";
+    let careless = Visit(|editor, inst| _ = editor.remove_conditional_trap(inst));
+    let options = Options::new()
+        .passes(Passes::none())
+        .with_pass("careless", careless);
+    let removed = |contract| {
+        let mut optimizer = Optimizer::new(options.clone().contract(contract));
+        optimizer
+            .optimize(&mut parse(text).function)
+            .unwrap()
+            .checks_removed
+    };
+    assert_eq!(removed(Contract::new()), 2);
+    assert_eq!(removed(Contract::new().with_all_memory_shared()), 0);
+}
+
+#[test]
 fn an_edit_that_would_not_verify_is_refused() {
     let text = after(Contract::new(), |editor, inst| {
         if editor.opcode(inst) == Some(Opcode::Uextend) {

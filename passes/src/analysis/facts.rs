@@ -127,7 +127,7 @@ impl<'a> Facts<'a> {
     pub(crate) fn holds_on(&self, body: &Body<'_>, edge: Edge, cond: Cond) -> bool {
         let last = self.terminator(edge.from);
         match body.kind(last) {
-            Kind::Branch => {
+            Kind::Branch if self.knows(body.args(last)[0]) => {
                 let taken = self.is_set(body, body.args(last)[0]);
                 (self.states).would_prove(
                     self.state(last),

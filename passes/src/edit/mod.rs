@@ -50,8 +50,9 @@ use protection::Protection;
 
 /// A function, the facts about it, and the edits that they allow. A [pass](crate::Transform) gets one.
 ///
-/// A pass answers for an edit keeping what one thread does. The Editor answers for the sandbox, and
-/// refuses an edit that would let a racing thread or a misled processor out of it.
+/// A pass answers for an edit keeping what the function does, whatever each load of shared memory
+/// gives. The Editor's facts all hold so. The Editor refuses an edit that would let a misled processor
+/// or Cranelift's code motion out of the sandbox.
 pub struct Editor<'a, 'f> {
     body: &'a mut Body<'f>,
     pub(crate) facts: &'a Facts<'a>,

@@ -99,13 +99,17 @@ impl Editor<'_, '_> {
     }
 
     /// Removes the visited instruction `inst`, a `trapz` or `trapnz` that cannot fire. Returns
-    /// whether it was one.
+    /// whether it did. Where another thread can write what the function reads, the analysis must have
+    /// proved that too.
     pub fn remove_conditional_trap(&mut self, inst: Inst) -> bool {
         let is_trap = self.is_visited(inst) && matches!(self.body.kind(inst), Kind::TrapIf { .. });
-        if is_trap {
+        let goes = is_trap
+            && (self.facts.verdict(inst) == Some(Verdict::Redundant)
+                || !self.body.has_shared_memory());
+        if goes {
             self.remove_trap(inst);
         }
-        is_trap
+        goes
     }
 
     /// Whether `inst` is still there, and is reached in the block that the passes are in.
