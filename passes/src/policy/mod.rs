@@ -170,10 +170,11 @@ pub(crate) fn is_analysed_whole(profile: &Profile) -> bool {
     profile.size <= WHOLE_FUNCTION
 }
 
-/// Whether a function is worth optimizing a second time, from the input, with more to go on. On
-/// flat memory nearly all checks need a test and a copy whatever is known, so the time is wasted.
+/// Whether a function is worth optimizing a second time, from the input, with less to go on. A
+/// sandbox's flat memory always comes with its contract, and would pay twice for every function.
 pub(crate) fn affords_second_attempt(profile: &Profile) -> bool {
-    profile.checks > 0 && (!profile.has_flat_memory || profile.has_structure)
+    let is_guest = profile.has_flat_memory && profile.is_sandboxed;
+    profile.checks > 0 && (!is_guest || profile.has_structure)
 }
 
 /// Whether a just-in-time compiler gains anything. With no check and no loop, Cranelift's own

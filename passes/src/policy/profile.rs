@@ -26,6 +26,8 @@ pub(crate) struct Profile {
     pub(crate) has_private_slots: bool,
     /// Whether the contract promises something of a region that it accesses.
     pub(crate) has_promises: bool,
+    /// Whether the contract protects a region.
+    pub(crate) is_sandboxed: bool,
     /// Whether the contract promises it a linked structure.
     pub(crate) has_structure: bool,
 }
@@ -37,6 +39,7 @@ impl Profile {
             has_guards: body.has_guards(),
             has_private_slots: body.has_private_slots(),
             has_promises: body.has_promises(),
+            is_sandboxed: body.is_sandboxed(),
             has_structure: body.nodes().is_some(),
             ..Self::default()
         };

@@ -9,6 +9,7 @@ const WASM: Profile = Profile {
     has_guards: false,
     has_private_slots: false,
     has_promises: true,
+    is_sandboxed: true,
     has_structure: false,
 };
 const ARRAY_LOOP: Profile = Profile {
@@ -16,6 +17,7 @@ const ARRAY_LOOP: Profile = Profile {
     checks: 2,
     has_flat_memory: false,
     has_promises: false,
+    is_sandboxed: false,
     ..WASM
 };
 
