@@ -105,22 +105,14 @@ impl Linearizer<'_, '_> {
                 Bounds::when(cleared < mask, Bound::new(1, x, -i128::from(cleared)))
             }
             (Op::Or | Op::Xor, true) => {
-                let terms = [Some(x), Some(y)];
-                Bounds::when(
-                    true,
-                    Bound {
-                        terms,
-                        ..Bound::at(x)
-                    },
-                )
+                let mut sum = Bound::at(x);
+                sum.terms[1] = Some(y);
+                Bounds::when(true, sum)
             }
             (Op::Shr(_), _) if let Some(amount) = constant => {
                 let amount = amount % u64::from(width.bits());
-                let dropped = if upper {
-                    0
-                } else {
-                    possible & ((1 << amount) - 1)
-                };
+                let droppable = if upper { 0 } else { possible };
+                let dropped = droppable & ((1 << amount) - 1);
                 Bounds::when(true, Bound::new(1 << amount, x, -i128::from(dropped)))
             }
             (Op::Shr(_), true) => Bounds::when(least_a >= 0, Bound::at(x)),
@@ -188,15 +180,12 @@ impl Linearizer<'_, '_> {
         // A quotient times its divisor is at most the dividend.
         let divides = |quotient, by| matches!(cx.shape(quotient), Shape::Apply(Op::Div(Unsigned), &[_, divisor]) if divisor == by);
         let most = [a, b].map(|factor| self.range(factor).bounds(Unsigned).1);
-        let fits = most[0]
-            .checked_mul(most[1])
-            .is_some_and(|most| most < cx.width(a).modulus());
+        let fits = most[0].saturating_mul(most[1]) < cx.width(a).modulus();
         let is_checked = || {
             let flag = cx.apply(Op::MulOverflows(Unsigned), Width::W8, &[a, b]);
             let high = cx.apply(Op::MulHigh(Unsigned), cx.width(a), &[a, b]);
-            [flag, high]
-                .iter()
-                .any(|&excess| self.q.range(excess).as_constant() == Some(0))
+            let is_zero = |excess| self.q.range(excess).as_constant() == Some(0);
+            is_zero(flag) || is_zero(high)
         };
         fits || divides(a, b) || divides(b, a) || is_checked()
     }

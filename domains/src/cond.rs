@@ -30,10 +30,8 @@ impl Cond {
     }
 
     /// That `term` is not zero. If it is the flag of a comparison, this is that comparison.
-    pub fn is_true(cx: &Context<'_>, mut term: Term) -> Self {
-        if let Shape::Apply(Op::Extend(_), &[small]) = cx.shape(term) {
-            term = small;
-        }
+    pub fn is_true(cx: &Context<'_>, term: Term) -> Self {
+        let term = cx.extended_from(term).unwrap_or(term);
         match cx.shape(term) {
             Shape::Apply(Op::Compare(comparison), &[lhs, rhs]) => Self::new(comparison, lhs, rhs),
             _ => Self::new(Comparison::Ne, term, cx.constant(cx.width(term), 0)).simplified(cx),
@@ -42,22 +40,17 @@ impl Cond {
 
     /// A term that is one if this holds, and else zero.
     pub fn flag(self, cx: &Context<'_>) -> Term {
-        cx.apply(
-            Op::Compare(self.comparison),
-            Width::W8,
-            &[self.lhs, self.rhs],
-        )
+        let op = Op::Compare(self.comparison);
+        cx.apply(op, Width::W8, &[self.lhs, self.rhs])
     }
 
     /// The opposite condition.
     #[must_use]
     #[inline]
     pub fn negated(self) -> Self {
-        match self.comparison {
-            Comparison::Eq => Self::new(Comparison::Ne, self.lhs, self.rhs),
-            Comparison::Ne => Self::new(Comparison::Eq, self.lhs, self.rhs),
-            Comparison::Lt(sign) => Self::new(Comparison::Le(sign), self.rhs, self.lhs),
-            Comparison::Le(sign) => Self::new(Comparison::Lt(sign), self.rhs, self.lhs),
+        match self.comparison.opposite() {
+            opposite @ (Comparison::Eq | Comparison::Ne) => Self::new(opposite, self.lhs, self.rhs),
+            opposite => Self::new(opposite, self.rhs, self.lhs),
         }
     }
 
@@ -77,11 +70,8 @@ impl Cond {
 
     /// Like [`map`](Self::map), for a `change` that can fail.
     pub(crate) fn try_map(self, mut change: impl FnMut(Term) -> Option<Term>) -> Option<Self> {
-        Some(Self::new(
-            self.comparison,
-            change(self.lhs)?,
-            change(self.rhs)?,
-        ))
+        let (lhs, rhs) = (change(self.lhs)?, change(self.rhs)?);
+        Some(Self { lhs, rhs, ..self })
     }
 
     /// The outcome, if the structure of the operands alone decides it.
@@ -174,10 +164,7 @@ impl Cond {
             Comparison::Lt(Sign::Signed) => "<s",
             Comparison::Le(Sign::Signed) => "<=s",
         };
-        format!(
-            "{} {symbol} {}",
-            cx.show(self.lhs, name),
-            cx.show(self.rhs, name)
-        )
+        let (lhs, rhs) = (cx.show(self.lhs, name), cx.show(self.rhs, name));
+        format!("{lhs} {symbol} {rhs}")
     }
 }

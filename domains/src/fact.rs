@@ -28,12 +28,8 @@ impl Fact<'_> {
             Self::Linear(linear) => linear.show(cx, name),
             Self::Every(elements) => elements.show(cx, name),
             Self::Cell(access, value) => {
-                format!(
-                    "mem{}[{}] == {}",
-                    u32::from(access.bytes) * 8,
-                    cx.show(access.address, name),
-                    cx.show(*value, name)
-                )
+                let (bits, address) = (u32::from(access.bytes) * 8, cx.show(access.address, name));
+                format!("mem{bits}[{address}] == {}", cx.show(*value, name))
             }
         }
     }

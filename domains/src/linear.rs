@@ -1,6 +1,7 @@
 //! Linear expressions over the integers, in which nothing wraps.
 
 use crate::collections::{Key, move_to_end, move_to_start};
+use crate::slices::lookup;
 use crate::{Comparison, Cond, Context, Query, Sign, Term};
 use arrayvec::ArrayVec;
 
@@ -39,14 +40,12 @@ impl Linear {
     /// From parts that came out of another expression.
     #[inline]
     pub(crate) fn from_parts(parts: &[(Atom, i64)], constant: i128) -> Self {
-        let mut all = ArrayVec::new();
+        let mut linear = Self::default();
         for &part in parts {
-            all.push(part);
+            linear.parts.push(part);
         }
-        Self {
-            parts: all,
-            constant,
-        }
+        linear.constant = constant;
+        linear
     }
 
     /// The atoms in order, each with a coefficient that is not zero.
@@ -64,10 +63,7 @@ impl Linear {
     /// The coefficient of `atom`.
     #[inline]
     pub(crate) fn coefficient(&self, atom: Atom) -> i128 {
-        self.parts
-            .iter()
-            .find(|part| part.0 == atom)
-            .map_or(0, |part| part.1.into())
+        lookup(&self.parts, atom).map_or(0, i128::from)
     }
 
     /// Adds `factor * value`.
@@ -170,29 +166,28 @@ impl Linear {
             return cond.show(cx, name);
         }
         let side = |direction: i64| {
-            let atoms = self
+            let mut addends = Vec::new();
+            for &(atom, factor) in self
                 .parts
                 .iter()
                 .filter(|part| part.1.signum() == direction)
-                .map(|&(atom, factor)| {
-                    let text = cx.show(atom.term, name);
-                    let text = match atom.sign {
-                        Sign::Signed => format!("signed({text})"),
-                        Sign::Unsigned if text.contains(' ') => format!("({text})"),
-                        Sign::Unsigned => text,
-                    };
-                    if factor == direction {
-                        text
-                    } else {
-                        format!("{}*{text}", factor.abs())
-                    }
+            {
+                let text = cx.show(atom.term, name);
+                let text = match atom.sign {
+                    Sign::Signed => format!("signed({text})"),
+                    Sign::Unsigned if text.contains(' ') => format!("({text})"),
+                    Sign::Unsigned => text,
+                };
+                addends.push(match factor.abs() {
+                    1 => text,
+                    size => format!("{size}*{text}"),
                 });
-            let constant = (self.constant.signum() == direction.into())
-                .then(|| self.constant.abs().to_string());
-            atoms
-                .chain(constant)
-                .reduce(|all, part| format!("{all} + {part}"))
-                .unwrap_or("0".to_owned())
+            }
+            let constant = (self.constant * i128::from(direction)).max(0);
+            if constant > 0 || addends.is_empty() {
+                addends.push(constant.to_string());
+            }
+            addends.join(" + ")
         };
         format!("{} <= {}", side(1), side(-1))
     }

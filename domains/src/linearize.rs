@@ -35,10 +35,8 @@ pub(crate) struct Unwrapped {
 impl Unwrapped {
     /// The least and the greatest `m` for which the machine's sum is this one minus `m * 2^w`.
     pub(crate) fn wraps(&self) -> (i128, i128) {
-        (
-            (self.low - self.limits.0) >> self.bits,
-            (self.high - self.limits.0) >> self.bits,
-        )
+        let turns = |end: i128| (end - self.limits.0) >> self.bits;
+        (turns(self.low), turns(self.high))
     }
 
     pub(crate) fn atom_count(&self) -> usize {
@@ -61,10 +59,8 @@ impl<'q, 'a> Linearizer<'q, 'a> {
     pub fn range(&mut self, term: Term) -> &Range {
         let known = self.ranges.iter().position(|known| known.0 == term);
         let at = known.unwrap_or_else(|| self.look_up(term));
-        self.ranges[at]
-            .1
-            .as_ref()
-            .unwrap_or(&self.q.cx.node(term).range)
+        let learned = self.ranges[at].1.as_ref();
+        learned.unwrap_or(&self.q.cx.node(term).range)
     }
 
     #[inline(never)]
@@ -163,17 +159,17 @@ impl<'q, 'a> Linearizer<'q, 'a> {
 
     /// Whether the addends of `sum` span less than one turn. If not, it wraps for some values only.
     fn is_narrow(&mut self, sum: Term, sign: Sign) -> bool {
-        let (width, mut span) = (self.q.cx.width(sum), 0u64);
-        self.q.cx.split_sum(sum).0.iter().all(|&(addend, factor)| {
+        let width = self.q.cx.width(sum);
+        let mut room = width.mask();
+        for &(addend, factor) in self.q.cx.split_sum(sum).0 {
             let range = self.range(addend);
             let (low, high) = range.bounds(range.tighter_sign(sign));
-            let own = ((high - low) as u64).checked_mul(width.signed(factor).unsigned_abs());
-            own.and_then(|own| span.checked_add(own))
-                .is_some_and(|total| {
-                    span = total;
-                    total <= width.mask()
-                })
-        })
+            match ((high - low) as u64).checked_mul(width.signed(factor).unsigned_abs()) {
+                Some(span) if span <= room => room -= span,
+                _ => return false,
+            }
+        }
+        true
     }
 
     /// `whole + sum` over the integers, for a machine sum that is read with `sign`.
@@ -204,10 +200,8 @@ impl<'q, 'a> Linearizer<'q, 'a> {
             let (low, high) = if factor > 0 { (low, high) } else { (high, low) };
             result.low += low * i128::from(factor);
             result.high += high * i128::from(factor);
-            result
-                .parts
-                .try_push((Atom::new(term, reading), factor))
-                .ok()
+            let atom = Atom::new(term, reading);
+            result.parts.try_push((atom, factor)).ok()
         };
         if let Some(whole) = whole {
             add(whole.term, Some(whole.sign), 1)?;

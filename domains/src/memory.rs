@@ -1,7 +1,7 @@
 //! How the interpreter tells a domain about memory.
 
 use crate::quantified::{Allocation, Nodes};
-use crate::{Context, Domain, Op, Position, Range, Symbol, Term, Width};
+use crate::{Context, Domain, Op, Position, Range, Shape, Symbol, Term, Width};
 
 /// The order of a value's bytes in memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -27,11 +27,10 @@ pub enum Region {
 impl Region {
     /// Whether one byte can be in both.
     pub fn overlaps(self, other: Self) -> bool {
-        self == other
-            || matches!(
-                (self, other),
-                (Self::Any, Self::Named(_)) | (Self::Named(_), Self::Any)
-            )
+        match (self, other) {
+            (Self::Any, Self::Named(_)) | (Self::Named(_), Self::Any) => true,
+            _ => self == other,
+        }
     }
 }
 
@@ -129,9 +128,11 @@ impl Access {
             }
         };
         let width = self.width();
-        cx.uninterpreted_within(op, width, &[self.address], || match self.limits {
-            (0, u64::MAX) => Range::full(width),
-            (low, high) => Range::between(width, low.into(), high.min(width.mask()).into()),
+        cx.intern(width, Shape::Apply(op, &[self.address]), || {
+            match self.limits {
+                (0, u64::MAX) => Range::full(width),
+                (low, high) => Range::between(width, low.into(), high.min(width.mask()).into()),
+            }
         })
     }
 }
@@ -148,6 +149,7 @@ pub struct Loaded {
 
 impl Loaded {
     /// A result with these fields.
+    #[inline]
     pub fn new(value: Term, accessed: bool) -> Self {
         Self { value, accessed }
     }

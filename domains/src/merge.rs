@@ -72,6 +72,11 @@ const RECENT_BINDINGS: usize = 32;
 /// Variables that no parameter stands for are numbered from here.
 const FIRST_GHOST: u32 = 1 << 24;
 
+#[inline]
+fn find_binding<'b, 'a>(all: &'b [Binding<'a>], name: Term) -> Option<&'b Binding<'a>> {
+    (all.iter().take(RECENT_BINDINGS * 2)).find(|binding| binding.name == name)
+}
+
 /// Everything that a join needs besides the states.
 #[non_exhaustive]
 pub struct Merge<'m, 'a> {
@@ -156,10 +161,7 @@ impl<'m, 'a> Merge<'m, 'a> {
     /// The binding called `name`, if it is one of the first few.
     #[inline]
     pub fn binding(&self, name: Term) -> Option<&Binding<'a>> {
-        self.bindings
-            .iter()
-            .take(RECENT_BINDINGS * 2)
-            .find(|binding| binding.name == name)
+        find_binding(&self.bindings, name)
     }
 
     /// The sides whose common facts hold after the merge: at a loop's head, just the entry.
@@ -203,15 +205,9 @@ impl<'m, 'a> Merge<'m, 'a> {
             if cx.width(binding.name) != cx.width(args[0]) {
                 continue;
             }
-            let mut distances = args
-                .iter()
-                .zip(binding.key)
-                .map(|(&a, &b)| cx.distance(a, b));
-            match distances
-                .next()
-                .flatten()
-                .filter(|&first| distances.all(|other| other == Some(first)))
-            {
+            let mut distances = (args.iter().zip(binding.key)).map(|(&a, &b)| cx.distance(a, b));
+            let first = distances.next().flatten();
+            match first.filter(|_| distances.all(|other| other == first)) {
                 Some(0) => return Some(binding.name),
                 Some(distance) => twin = Some((binding.name, distance)),
                 None => {}
@@ -228,9 +224,8 @@ impl<'m, 'a> Merge<'m, 'a> {
 
     /// The variable numbered `slot`, which no other binding may use, for `args`.
     pub(crate) fn variable(&mut self, slot: u32, args: &[Term]) -> Term {
-        let var = self
-            .cx
-            .var(self.cx.width(args[0]), Var { at: self.at, slot });
+        let width = self.cx.width(args[0]);
+        let var = self.cx.var(width, Var { at: self.at, slot });
         self.bind(var, args);
         var
     }
@@ -290,13 +285,10 @@ impl<'m, 'a> Merge<'m, 'a> {
         } else if cx.node(result).latest >= self.at && self.binding(result).is_none() {
             self.bind(result, key);
         } else if relevant {
-            let same = self
-                .bindings
-                .iter_mut()
-                .rev()
-                .take(RECENT_BINDINGS)
-                .find(|binding| binding.name == result);
-            same.into_iter().for_each(|binding| binding.relevant = true);
+            let mut recent = self.bindings.iter_mut().rev().take(RECENT_BINDINGS);
+            if let Some(same) = recent.find(|binding| binding.name == result) {
+                same.relevant = true;
+            }
         }
         if self.bindings.len() > bindings && key != args {
             let own = self.bindings.last_mut().filter(|last| last.name == result);
@@ -313,12 +305,7 @@ impl<'m, 'a> Merge<'m, 'a> {
         if self.phase() != Phase::Guess {
             return term;
         }
-        let mut on_entry = |part| match self
-            .previous
-            .iter()
-            .take(RECENT_BINDINGS * 2)
-            .find(|binding| binding.name == part)
-        {
+        let mut on_entry = |part| match find_binding(self.previous, part) {
             Some(binding) => Some(binding.args[0]),
             None => self.in_scope(part).then_some(part),
         };
@@ -356,10 +343,8 @@ impl<'m, 'a> Merge<'m, 'a> {
     /// Whether `cond`, read after the merge, holds on every side.
     pub fn holds(&self, cond: Cond) -> bool {
         self.sides.iter().enumerate().rev().all(|(side, q)| {
-            let operands = self
-                .on_side(side, cond.lhs)
-                .zip(self.on_side(side, cond.rhs));
-            operands.is_some_and(|(lhs, rhs)| q.proves(Cond::new(cond.comparison, lhs, rhs)))
+            let (lhs, rhs) = (self.on_side(side, cond.lhs), self.on_side(side, cond.rhs));
+            (lhs.zip(rhs)).is_some_and(|(lhs, rhs)| q.proves(Cond { lhs, rhs, ..cond }))
         })
     }
 }

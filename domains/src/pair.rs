@@ -1,6 +1,7 @@
 //! Two domains side by side.
 
 use crate::domain::layers;
+use crate::layer::join_layer;
 use crate::subterm::RangeStamp;
 use crate::{Cond, Context, Domain, Fact, Memory, Merge, Query, Range, Term};
 
@@ -18,18 +19,8 @@ impl<'a, A: Domain<'a>, B: Domain<'a>> Domain<'a> for Pair<A, B> {
     }
 
     fn join(sides: &[Self], previous: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self {
-        Self(
-            A::join(
-                &layers(sides, |side| side.0),
-                previous.map(|it| it.0),
-                merge,
-            ),
-            B::join(
-                &layers(sides, |side| side.1),
-                previous.map(|it| it.1),
-                merge,
-            ),
-        )
+        let first = join_layer(sides, previous, merge, |side| side.0);
+        Self(first, join_layer(sides, previous, merge, |side| side.1))
     }
 
     fn facts(&self, cx: &Context<'a>, since: &Self, visit: &mut dyn FnMut(Fact<'_>)) {
@@ -55,10 +46,8 @@ impl<'a, A: Domain<'a>, B: Domain<'a>> Domain<'a> for Pair<A, B> {
     }
 
     fn restrict(self, q: Query<'_, 'a>, term: Term, range: &Range) -> Option<Self> {
-        Some(Self(
-            self.0.restrict(q, term, range)?,
-            self.1.restrict(q, term, range)?,
-        ))
+        let first = self.0.restrict(q, term, range)?;
+        Some(Self(first, self.1.restrict(q, term, range)?))
     }
 
     fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
@@ -84,10 +73,8 @@ impl<'a, A: Domain<'a>, B: Domain<'a>> Domain<'a> for Pair<A, B> {
     }
 
     fn reconcile(self, cx: &Context<'a>, other: &Self) -> Self {
-        Self(
-            self.0.reconcile(cx, &other.0),
-            self.1.reconcile(cx, &other.1),
-        )
+        let first = self.0.reconcile(cx, &other.0);
+        Self(first, self.1.reconcile(cx, &other.1))
     }
 
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {

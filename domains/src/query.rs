@@ -89,13 +89,10 @@ impl<'q, 'a> Query<'q, 'a> {
     }
 
     fn argues(self, cond: Cond, depth: u32) -> bool {
+        let holds = |part| self.proves_within(part, depth - 1);
         let by_parts = || match Connective::of(self.cx, cond).filter(|_| depth > 0) {
-            Some(Connective::Both(parts)) => parts
-                .iter()
-                .all(|&part| self.proves_within(part, depth - 1)),
-            Some(Connective::Either(parts)) => parts
-                .iter()
-                .any(|&part| self.proves_within(part, depth - 1)),
+            Some(Connective::Both([first, second])) => holds(first) && holds(second),
+            Some(Connective::Either([first, second])) => holds(first) || holds(second),
             None => false,
         };
         self.whole.entails(self.cx, cond) || by_parts()
@@ -174,11 +171,8 @@ impl Connective {
     }
 
     fn of_bits(cx: &Context<'_>, cond: Cond, op: Op, a: Term, b: Term) -> Option<Self> {
-        let are_flags = || {
-            [a, b]
-                .iter()
-                .all(|&part| cx.node(part).range.zeros() | 1 == cx.width(part).mask())
-        };
+        let is_flag = |part| cx.node(part).range.zeros() | 1 == cx.width(part).mask();
+        let are_flags = || is_flag(a) && is_flag(b);
         let is_true = match (cond.comparison, cx.as_constant(cond.rhs)?) {
             (Comparison::Ne, 0) => true,
             (Comparison::Eq, 0) => false,

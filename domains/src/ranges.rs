@@ -5,7 +5,7 @@ use crate::subterm::RangeStamp;
 use crate::term::Mark;
 use crate::{
     Binding, Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Phase, Query, Range,
-    Shape, Sign, Term,
+    Sign, Term,
 };
 use smallvec::SmallVec;
 
@@ -60,32 +60,23 @@ impl<'a> Domain<'a> for Ranges<'a> {
             all.join(cx, side.0, |term, a, b| {
                 let joined = a.join(b);
                 let is_news = !joined.covers(&cx.node(term).range);
-                is_news.then(|| {
-                    [a, b]
-                        .into_iter()
-                        .find(|&&side| side == joined)
-                        .unwrap_or_else(|| cx.arena().alloc(joined))
-                })
+                let same = || [a, b].into_iter().find(|&&side| side == joined);
+                is_news.then(|| same().unwrap_or_else(|| cx.arena().alloc(joined)))
             })
         });
-        merge
-            .bindings()
-            .iter()
-            .fold(Self(common), |state, binding| {
-                let own = &cx.node(binding.name).range;
-                let mut ranges = binding
-                    .args
-                    .iter()
-                    .zip(merge.sides)
-                    .map(|(&arg, side)| side.range(arg));
-                let first = ranges.next().unwrap_or(*own);
-                let joined = ranges.try_fold(first, |all, next| {
-                    Some(all.join(&next)).filter(|all| !all.covers(own))
-                });
-                joined.map_or(state, |joined| {
-                    state.set(cx, binding.name, own.tightened(&joined))
-                })
-            })
+        let mut state = Self(common);
+        for binding in merge.bindings() {
+            let own = &cx.node(binding.name).range;
+            let mut ranges = (binding.args.iter().zip(merge.sides)).map(|(&arg, q)| q.range(arg));
+            let first = ranges.next().unwrap_or(*own);
+            let joined = ranges.try_fold(first, |all, next| {
+                Some(all.join(&next)).filter(|all| !all.covers(own))
+            });
+            if let Some(joined) = joined {
+                state = state.set(cx, binding.name, own.tightened(&joined));
+            }
+        }
+        state
     }
 
     fn facts(&self, cx: &Context<'a>, since: &Self, visit: &mut dyn FnMut(Fact<'_>)) {
@@ -113,10 +104,8 @@ impl<'a> Domain<'a> for Ranges<'a> {
     }
 
     fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
-        match q
-            .cx
-            .range_from_children(q.cx.node(term), |child| self.range(q, child))
-        {
+        let known = |child| self.range(q, child);
+        match q.cx.range_from_children(q.cx.node(term), known) {
             Some(range) => self.restrict(q, term, &range).unwrap_or(self),
             None => self,
         }
@@ -125,10 +114,9 @@ impl<'a> Domain<'a> for Ranges<'a> {
     fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
         let (cx, may_guess) = (merge.cx, merge.may_guess());
         merge.bindings().iter().fold(next, |state, binding| {
-            let Some(new) = next
-                .entry(cx, binding.name)
-                .filter(|_| !(binding.is_new && may_guess))
-            else {
+            let (name, own) = (binding.name, &cx.node(binding.name).range);
+            let is_guess = binding.is_new && may_guess;
+            let Some(new) = next.entry(cx, name).filter(|_| !is_guess) else {
                 return state;
             };
             let old = match merge.phase() {
@@ -139,15 +127,11 @@ impl<'a> Domain<'a> for Ranges<'a> {
                 old
             } else if binding.is_auxiliary && may_guess {
                 // The limit that is guessed for it next is better than any threshold.
-                cx.node(binding.name).range
+                *own
             } else {
                 old.widen(new, &thresholds(merge, binding))
             };
-            state.set(
-                cx,
-                binding.name,
-                cx.node(binding.name).range.tightened(&widened),
-            )
+            state.set(cx, name, own.tightened(&widened))
         })
     }
 }
@@ -161,43 +145,30 @@ fn thresholds(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> SmallVec<[u64; 16
     if merge.phase() > Phase::Widen {
         return stops;
     }
-    let ends = |range: &Range| {
-        Sign::BOTH
-            .map(|sign| range.bounds(sign))
-            .map(|(low, high)| [low, high])
-            .into_iter()
-            .flatten()
-    };
+    let lead_of = |term| Some(i128::from(width.signed(cx.distance(term, binding.name)?)));
     let mut add = |number: i128| stops.push(width.wrap(number));
     let structural = &cx.node(next).range;
     if *structural != Range::full(width) {
-        ends(structural).for_each(&mut add);
+        for (low, high) in Sign::BOTH.map(|sign| structural.bounds(sign)) {
+            add(low);
+            add(high);
+        }
     }
-    let stride = cx
-        .distance(next, binding.name)
-        .map(|stride| i128::from(width.signed(stride)));
+    let stride = lead_of(next);
     for cond in merge.hints.conditions {
         for (own, other, is_left) in [(cond.lhs, cond.rhs, true), (cond.rhs, cond.lhs, false)] {
-            let own = match cx.shape(own) {
-                Shape::Apply(crate::Op::Extend(_), &[small]) => small,
-                _ => own,
-            };
+            let own = cx.extended_from(own).unwrap_or(own);
             let limit = if merge.in_scope(other) {
                 merge.sides[0].range(other)
             } else {
                 cx.node(other).range
             };
-            let lead = cx
-                .distance(own, binding.name)
-                .map(|lead| i128::from(width.signed(lead)));
+            let lead = lead_of(own);
             match (stride.zip(lead), cond.comparison.order()) {
                 _ if cx.width(own) != width => {}
                 (Some((stride, lead)), Some((sign, gap))) if (stride > 0) == is_left => {
-                    let last = if is_left {
-                        limit.bounds(sign).1 - gap
-                    } else {
-                        limit.bounds(sign).0 + gap
-                    };
+                    let (low, high) = limit.bounds(sign);
+                    let last = if is_left { high - gap } else { low + gap };
                     let (min, max) = width.limits(sign);
                     add((last - lead + stride).clamp(min, max));
                 }
@@ -207,18 +178,15 @@ fn thresholds(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> SmallVec<[u64; 16
                 }
                 // The step is not plain, so any limit in the loop could be the one.
                 (None, order) if stride.is_none() && cx.node(own).latest >= merge.at => {
-                    if let Some(value) = limit
-                        .as_constant()
-                        .filter(|_| merge.phase() > Phase::Guess || lead.is_some())
+                    if let Some(value) = limit.as_constant()
+                        && (merge.phase() > Phase::Guess || lead.is_some())
                     {
-                        [-1, 0]
-                            .into_iter()
-                            .for_each(|near| add(i128::from(value) + near));
+                        add(i128::from(value) - 1);
+                        add(value.into());
                     }
                     if order.is_some_and(|(sign, _)| sign == Sign::Signed) {
-                        [0, width.limits(Sign::Signed).1]
-                            .into_iter()
-                            .for_each(&mut add);
+                        add(0);
+                        add(width.limits(Sign::Signed).1);
                     }
                 }
                 _ => {}

@@ -78,14 +78,19 @@ impl<'a, T: Copy> List<'a, T> {
         })
     }
 
+    #[inline]
+    fn links(self) -> impl Iterator<Item = &'a Link<'a, T>> + Clone {
+        std::iter::successors(self.0, |link| link.rest.0)
+    }
+
     /// The items, newest first.
     pub fn iter(self) -> impl Iterator<Item = &'a T> + Clone {
-        std::iter::successors(self.0, |link| link.rest.0).map(|link| &link.item)
+        self.links().map(|link| &link.item)
     }
 
     /// The items in front of `tail`, or all if that is not a tail of this list.
     pub fn until(self, tail: Self) -> impl Iterator<Item = &'a T> + Clone {
-        std::iter::successors(self.0, |link| link.rest.0)
+        self.links()
             .take_while(move |link| Self(Some(link)) != tail)
             .map(|link| &link.item)
     }
@@ -93,12 +98,12 @@ impl<'a, T: Copy> List<'a, T> {
     /// The longest tail that both lists share.
     pub(crate) fn shared_tail(mut self, mut other: Self) -> Self {
         while self != other {
-            let longer = if self.len() >= other.len() {
-                &mut self
+            let rest = |list: Self| list.0.map_or(Self(None), |link| link.rest);
+            if self.len() >= other.len() {
+                self = rest(self);
             } else {
-                &mut other
-            };
-            *longer = longer.0.map_or(Self(None), |link| link.rest);
+                other = rest(other);
+            }
         }
         self
     }
@@ -123,7 +128,7 @@ impl<'a, T: Copy> List<'a, T> {
     pub fn retain(self, arena: &'a Bump, mut keep: impl FnMut(&T) -> bool) -> Self {
         let mut kept = SmallVec::<[&T; 32]>::new();
         let (mut tail, mut in_front) = (self, 0);
-        for link in std::iter::successors(self.0, |link| link.rest.0) {
+        for link in self.links() {
             if keep(&link.item) {
                 kept.push(&link.item);
             } else {
@@ -143,7 +148,7 @@ impl<'a, T: Copy> List<'a, T> {
     ) -> Self {
         let mut kept = SmallVec::<[T; 16]>::new();
         let (mut tail, mut in_front) = (self, 0);
-        for link in std::iter::successors(self.0, |link| link.rest.0) {
+        for link in self.links() {
             let changed = change(&link.item);
             if let Some(new) = changed {
                 kept.push(new);

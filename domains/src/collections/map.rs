@@ -213,14 +213,10 @@ impl<'a, K: Key, V> Map<'a, K, V> {
     /// The map in which `key` has `value`.
     #[must_use]
     pub fn insert(self, arena: &'a Bump, key: K, value: V) -> Self {
-        let leaf = &*arena.alloc(Node::Leaf(key.index(), &*arena.alloc(value)));
-        Self(
-            Some(
-                self.0
-                    .map_or(leaf, |root| root.insert(arena, key.index(), leaf)),
-            ),
-            PhantomData,
-        )
+        let key = key.index();
+        let leaf = &*arena.alloc(Node::Leaf(key, &*arena.alloc(value)));
+        let root = self.0.map_or(leaf, |root| root.insert(arena, key, leaf));
+        Self(Some(root), PhantomData)
     }
 
     /// The keys of both maps, each with the result of `combine`, or left out if that is `None`.

@@ -3,8 +3,7 @@
 use super::prover::Prover;
 use super::{Differences, Relation, key};
 use crate::{
-    Atom, Binding, Comparison, Cond, Context, Effort, Linear, Linearizer, Merge, Op, Shape, Sign,
-    Term,
+    Atom, Binding, Comparison, Cond, Context, Effort, Linear, Linearizer, Merge, Shape, Sign, Term,
 };
 use smallvec::SmallVec;
 
@@ -30,16 +29,11 @@ pub(super) fn join<'a>(
     // Only early phases add relations at a loop's head, so that the later ones must converge.
     if !merge.is_loop_head() || merge.may_guess() {
         let is_number = |binding: &&Binding<'_>| binding.relevant && !binding.is_auxiliary;
-        let relevant = || {
-            merge
-                .bindings()
-                .iter()
-                .filter(is_number)
-                .take(cx.limits().merge_candidates)
-        };
-        relevant().for_each(|binding| join.inherit(binding));
+        let numbers = merge.bindings().iter().filter(is_number);
+        let relevant = numbers.take(cx.limits().merge_candidates);
+        relevant.clone().for_each(|binding| join.inherit(binding));
         if merge.effort == Effort::Thorough {
-            join.explore(&relevant().collect::<SmallVec<[_; 8]>>());
+            join.explore(&relevant.collect::<SmallVec<[_; 8]>>());
         }
     }
     join.result
@@ -55,9 +49,9 @@ struct Join<'j, 'm, 'a> {
 /// `term` without extensions and constant offsets.
 fn core(cx: &Context<'_>, term: Term) -> Option<Term> {
     let base = cx.split_offset(term).0?;
-    match cx.shape(base) {
-        Shape::Apply(Op::Extend(_), &[small]) => cx.split_offset(small).0,
-        _ => Some(base),
+    match cx.extended_from(base) {
+        Some(small) => cx.split_offset(small).0,
+        None => Some(base),
     }
 }
 
@@ -100,10 +94,9 @@ impl<'a> Join<'_, '_, 'a> {
                 self.attempt(self.renamed(&inequality.linear(), None));
             }
             Relation::Distinct(a, b) => {
+                let cx = self.merge.cx;
                 let is_known = |side: &Differences<'a>| {
-                    side.filed(self.merge.cx, key(self.merge.cx, a))
-                        .iter()
-                        .any(|known| *known == relation)
+                    (side.filed(cx, key(cx, a)).iter()).any(|known| *known == relation)
                 };
                 if !self.merge.is_loop_head() && self.sides.iter().all(is_known) {
                     self.result = self.result.with_distinct(self.merge.cx, a, b);
@@ -122,12 +115,8 @@ impl<'a> Join<'_, '_, 'a> {
                 .and_then(|epoch| merge.cx.rising_at(atom.term, epoch));
             let bound = || {
                 let side = side.filter(|_| !merge.in_scope(atom.term))?;
-                merge
-                    .bindings()
-                    .iter()
-                    .take(32)
-                    .find(|binding| binding.args[side] == atom.term)
-                    .map(|binding| binding.name)
+                let mut first = merge.bindings().iter().take(32);
+                Some(first.find(|binding| binding.args[side] == atom.term)?.name)
             };
             let term = as_of_now.or_else(bound).unwrap_or(atom.term);
             let is_sayable = merge.in_scope(term) || merge.cx.node(term).latest == merge.at;
@@ -150,20 +139,12 @@ impl<'a> Join<'_, '_, 'a> {
         {
             return false;
         }
-        let is_unchanged = candidate
-            .parts()
-            .iter()
-            .all(|(atom, _)| merge.in_scope(atom.term));
-        let holds = self
-            .sides
-            .iter()
-            .zip(merge.sides)
-            .enumerate()
-            .all(|(index, (&side, &q))| {
-                let mut prover = Prover::new(q, side);
-                is_unchanged && prover.is_stated(&candidate)
-                    || prover.shows(&candidate, |term| merge.on_side(index, term))
-            });
+        let is_unchanged = (candidate.parts().iter()).all(|(atom, _)| merge.in_scope(atom.term));
+        let holds = (0..self.sides.len()).all(|side| {
+            let mut prover = Prover::new(merge.sides[side], self.sides[side]);
+            is_unchanged && prover.is_stated(&candidate)
+                || prover.shows(&candidate, |term| merge.on_side(side, term))
+        });
         if holds {
             self.result = self.result.with(merge.cx, &candidate);
         }
@@ -175,11 +156,10 @@ impl<'a> Join<'_, '_, 'a> {
     fn inherit(&mut self, binding: &Binding<'a>) {
         let cx = self.merge.cx;
         for side in [0, self.sides.len() - 1] {
-            let arg = binding.args[side];
-            let Some(filed) = core(cx, arg).map(|core| self.sides[side].filed(cx, key(cx, core)))
-            else {
+            let Some(core) = core(cx, binding.args[side]) else {
                 continue;
             };
+            let filed = self.sides[side].filed(cx, key(cx, core));
             for relation in filed.iter().take(cx.limits().inherited_relations) {
                 if let Relation::AtMostZero(inequality) = relation
                     && (inequality.parts.len() == 2 || cx.effort() == Effort::Thorough)
@@ -193,19 +173,14 @@ impl<'a> Join<'_, '_, 'a> {
     fn inherited(&self, linear: &Linear, binding: &Binding<'a>, side: usize) -> Option<Linear> {
         let cx = self.merge.cx;
         let arg = binding.args[side];
-        let &(atom, factor) = linear
-            .parts()
-            .iter()
-            .find(|&&(atom, factor)| factor > 0 && core(cx, atom.term) == core(cx, arg))?;
+        let bounds_arg = |part: &&(Atom, i64)| part.1 > 0 && core(cx, part.0.term) == core(cx, arg);
+        let &(atom, factor) = linear.parts().iter().find(bounds_arg)?;
         let mut rest = linear.clone();
         if atom.term == arg {
             rest.add(atom, (-factor).into())?;
         } else {
-            Linearizer::new(self.merge.sides[side]).add(
-                &mut rest,
-                Atom::new(arg, atom.sign),
-                (-factor).into(),
-            )?;
+            let mut reader = Linearizer::new(self.merge.sides[side]);
+            reader.add(&mut rest, Atom::new(arg, atom.sign), (-factor).into())?;
         }
         let mut result = self
             .renamed(&rest, Some(side))
@@ -219,13 +194,10 @@ impl<'a> Join<'_, '_, 'a> {
     fn explore(&mut self, bindings: &[&Binding<'a>]) {
         let (merge, cx) = (self.merge, self.merge.cx);
         let conditions = merge.hints.conditions;
-        let is_signed = conditions
-            .iter()
-            .any(|cond| matches!(cond.comparison.order(), Some((Sign::Signed, _))));
-        let signs: &[Sign] = if is_signed {
-            &Sign::BOTH
-        } else {
-            &[Sign::Unsigned]
+        let is_signed = |cond: &Cond| cond.comparison.sign() == Sign::Signed;
+        let signs: &[Sign] = match conditions.iter().any(is_signed) {
+            true => &Sign::BOTH,
+            false => &[Sign::Unsigned],
         };
         for cond in conditions {
             let stated = cond.comparison.order().map(|order| [order.0]);
@@ -257,17 +229,11 @@ impl<'a> Join<'_, '_, 'a> {
             }
         }
         for (index, binding) in bindings.iter().enumerate() {
-            let own_args = binding
-                .args
-                .iter()
-                .take(4)
-                .filter(|&&arg| merge.in_scope(arg))
-                .copied();
-            let earlier = bindings[..index]
-                .iter()
-                .map(|binding| binding.name)
-                .filter(|_| index < cx.limits().paired_bindings);
-            for other in own_args.chain(earlier) {
+            let own_args = binding.args.iter().take(4).copied();
+            let own_args = own_args.filter(|&arg| merge.in_scope(arg));
+            let is_paired = index < cx.limits().paired_bindings;
+            let earlier = if is_paired { &bindings[..index] } else { &[] };
+            for other in own_args.chain(earlier.iter().map(|binding| binding.name)) {
                 if cx.width(other) == cx.width(binding.name) && cx.as_constant(other).is_none() {
                     self.order(signs, binding.name, other);
                     self.order(signs, other, binding.name);
@@ -281,13 +247,8 @@ impl<'a> Join<'_, '_, 'a> {
         let (merge, cx) = (self.merge, self.merge.cx);
         let latest = cx.node(a).latest.max(cx.node(b).latest);
         let is_bound = latest == merge.at || merge.binding(a).or(merge.binding(b)).is_some();
-        if latest > merge.at
-            || !is_bound
-            || [a, b]
-                .into_iter()
-                .filter_map(|term| core(cx, term))
-                .any(|core| cx.is_rising(core))
-        {
+        let is_rising = |term| core(cx, term).is_some_and(|core| cx.is_rising(core));
+        if latest > merge.at || !is_bound || is_rising(a) || is_rising(b) {
             return;
         }
         let blank = Differences::default();

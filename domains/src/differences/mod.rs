@@ -168,12 +168,7 @@ impl<'a> Domain<'a> for Differences<'a> {
     }
 
     fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
-        if is_about_one_term(q.cx, cond)
-            && !matches!(
-                q.cx.shape(key(q.cx, cond.lhs)),
-                Shape::Apply(crate::Op::Extend(_), _)
-            )
-        {
+        if is_about_one_term(q.cx, cond) && q.cx.extended_from(key(q.cx, cond.lhs)).is_none() {
             return Some(self);
         }
         if cond.comparison.order().is_some() {
@@ -193,11 +188,10 @@ impl<'a> Domain<'a> for Differences<'a> {
                 }
             }
         }
-        Some(if cond.comparison == Comparison::Ne {
-            state.with_distinct(q.cx, cond.lhs, cond.rhs)
-        } else {
-            state
-        })
+        if cond.comparison == Comparison::Ne {
+            state = state.with_distinct(q.cx, cond.lhs, cond.rhs);
+        }
+        Some(state)
     }
 
     fn join(sides: &[Self], previous: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self {
@@ -272,10 +266,9 @@ impl<'a> Differences<'a> {
             let own = ours
                 .until(ours.shared_tail(theirs))
                 .filter(|&own| theirs.iter().all(|other| other != own));
-            gather::<[_; 16]>(own)
-                .into_iter()
-                .rev()
-                .for_each(|relation| visit(*relation));
+            for &relation in gather::<[_; 16]>(own).into_iter().rev() {
+                visit(relation);
+            }
         });
     }
 }

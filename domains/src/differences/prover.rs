@@ -9,6 +9,7 @@ use super::{Differences, Inequality, Relation};
 use crate::term::Mark;
 use crate::{Atom, Context, Effort, Linear, Linearizer, Op, Query, Shape, Sign, Sum, Term};
 use smallvec::SmallVec;
+use std::mem::take;
 
 /// The longest chain of steps. It also bounds the recursion.
 const DEPTH: u32 = 10;
@@ -81,10 +82,7 @@ impl<'q, 'a> Prover<'q, 'a> {
 
     /// Proves a side condition, to which the enclosing goal's failures do not apply.
     pub(super) fn lemma(&mut self, goal: &Linear) -> bool {
-        let outer = (
-            std::mem::take(&mut self.frozen),
-            std::mem::take(&mut self.used),
-        );
+        let outer = (take(&mut self.frozen), take(&mut self.used));
         let proved = self.step(goal);
         (self.frozen, self.used) = outer;
         proved
@@ -226,13 +224,13 @@ impl<'q, 'a> Prover<'q, 'a> {
         }
         // The relation bounds a part of the atom: `p + 8` of `p + 8 + 4*i`.
         let is_sum = |term| matches!(cx.shape(term), Shape::Offset(..) | Shape::Sum(_));
-        let is_near = |part: Atom| {
-            is_sum(part.term) && part.sign == atom.sign && super::key(cx, part.term) == key
+        let is_near = |&&(part, factor): &&(Atom, i64)| {
+            factor > 0
+                && is_sum(part.term)
+                && part.sign == atom.sign
+                && super::key(cx, part.term) == key
         };
-        let &(part, _) = relation
-            .parts()
-            .iter()
-            .find(|&&(part, factor)| factor > 0 && is_near(part))?;
+        let &(part, _) = relation.parts().iter().find(is_near)?;
         let rest = Sum::difference(cx, atom.term, part.term);
         let is_shared = |addend: &(Term, u64)| {
             cx.node(part.term).filter & addend.0.filter_bit() != 0

@@ -2,7 +2,7 @@
 
 use super::prover::Prover;
 use crate::bounds::{Bound, Bounds};
-use crate::{Atom, Effort, Linear, Op, Shape, Sign, Sum};
+use crate::{Atom, Effort, Linear, Op, Shape, Sign, Sum, Term};
 use smallvec::SmallVec;
 
 impl Prover<'_, '_> {
@@ -20,9 +20,7 @@ impl Prover<'_, '_> {
             }
             Shape::Offset(..) | Shape::Sum(_) => {
                 let bound = self.sum_bound(atom, None, &Sum::of(cx, atom.term), upper);
-                bound
-                    .as_ref()
-                    .is_some_and(|bound| self.using(goal, atom, bound))
+                matches!(&bound, Some(bound) if self.using(goal, atom, bound))
             }
             Shape::Apply(Op::Mul, _) => upper && self.by_product(goal, atom),
             Shape::Apply(..) => {
@@ -62,9 +60,7 @@ impl Prover<'_, '_> {
 
     fn by_bound(&mut self, goal: &Linear, atom: Atom, upper: bool, bound: Bound) -> bool {
         let relation = self.reader.relation(atom, upper, bound);
-        relation
-            .as_ref()
-            .is_some_and(|relation| self.using(goal, atom, relation))
+        matches!(&relation, Some(relation) if self.using(goal, atom, relation))
     }
 
     /// A bound on `atom`, which is `whole + sum` modulo 2^w.
@@ -109,15 +105,11 @@ impl Prover<'_, '_> {
         let mut others: SmallVec<[Atom; 4]> = subtracted.map(|part| part.0).collect();
         if let (Shape::Apply(_, &[a, b]), Effort::Thorough) = (cx.shape(atom.term), cx.effort()) {
             for (own, shared) in [(a, b), (b, a)] {
-                let limits = self
-                    .limits_of(own)
-                    .filter(|&limit| cx.width(limit) == cx.width(own));
-                let product = |limit| cx.apply(Op::Mul, cx.width(own), &[limit, shared]);
-                others.extend(
-                    limits
-                        .take(2)
-                        .map(|limit| Atom::new(product(limit), atom.sign)),
-                );
+                let fits = |limit: &Term| cx.width(*limit) == cx.width(own);
+                for limit in self.limits_of(own).filter(fits).take(2) {
+                    let product = cx.apply(Op::Mul, cx.width(own), &[limit, shared]);
+                    others.push(Atom::new(product, atom.sign));
+                }
             }
         }
         others.into_iter().any(|other| {

@@ -1,6 +1,6 @@
 //! The dominator tree, by Lengauer and Tarjan's algorithm with path compression.
 
-use super::{Flow, NONE, NodeId, Search};
+use super::{Flow, NONE, NodeId, Search, present};
 use crate::collections::{ArenaVec, filled};
 use bumpalo::Bump;
 
@@ -18,10 +18,8 @@ impl<'a> Tree<'a> {
         for number in (1..dominators.len()).rev() {
             sizes[dominators[number] as usize] += sizes[number];
         }
-        let (parents, spans) = (
-            filled(arena, flow.node_count(), NONE),
-            filled(arena, flow.node_count(), (NONE, NONE)),
-        );
+        let parents = filled(arena, flow.node_count(), NONE);
+        let spans = filled(arena, flow.node_count(), (NONE, NONE));
         let next_free = filled(arena, dominators.len(), 0);
         for (number, node) in search.preorder.iter().enumerate() {
             let dominator = dominators[number] as usize;
@@ -38,9 +36,7 @@ impl<'a> Tree<'a> {
 
     #[inline]
     pub(super) fn parent(&self, node: NodeId) -> Option<NodeId> {
-        Some(self.parents[node.index()])
-            .filter(|&parent| parent != NONE)
-            .map(NodeId)
+        present(self.parents, node).map(NodeId)
     }
 
     #[inline]
@@ -86,11 +82,8 @@ fn immediate_dominators<'a>(arena: &'a Bump, flow: &Flow<'_>, search: &Search<'_
         semi: identity(),
         path: ArenaVec::new_in(arena),
     };
-    let (dominators, buckets, next_in_bucket) = (
-        filled(arena, count, 0),
-        filled(arena, count, NONE),
-        filled(arena, count, NONE),
-    );
+    let dominators = filled(arena, count, 0);
+    let (buckets, next_in_bucket) = (filled(arena, count, NONE), filled(arena, count, NONE));
     for node in (1..count).rev() {
         for edge in flow.predecessors(search.preorder[node]) {
             let best = forest.eval(search.numbers[edge.from.index()] as usize);

@@ -13,10 +13,8 @@ pub(super) fn arrange<'a>(arena: &'a Bump, flow: &mut Flow<'a>, search: &Search<
         sizes[heads[number] as usize] += sizes[number];
     }
     let order = filled(arena, count, NodeId(0));
-    let (ranks, innermost) = (
-        filled(arena, flow.node_count(), NONE),
-        filled(arena, flow.node_count(), NONE),
-    );
+    let ranks = filled(arena, flow.node_count(), NONE);
+    let innermost = filled(arena, flow.node_count(), NONE);
     let mut loops: ArenaVec<'a, Loop> = ArenaVec::new_in(arena);
     let (next_free, mut next_outside) = (filled(arena, count, 0), 0);
     for &node in search.postorder.iter().rev() {
@@ -26,12 +24,9 @@ pub(super) fn arrange<'a>(arena: &'a Bump, flow: &mut Flow<'a>, search: &Search<
         let rank = std::mem::replace(cursor, *cursor + sizes[number]);
         (order[rank as usize], ranks[node.index()], next_free[number]) = (node, rank, rank + 1);
         let parent = head.map(|head| LoopId(innermost[search.preorder[head].index()]));
-        innermost[node.index()] = if is_head[number] {
-            loops.len() as u32
-        } else {
-            parent.map_or(NONE, |id| id.0)
-        };
+        innermost[node.index()] = parent.map_or(NONE, |id| id.0);
         if is_head[number] {
+            innermost[node.index()] = loops.len() as u32;
             let depth = parent.map_or(0, |id| loops[id.index()].depth) + 1;
             loops.push(Loop {
                 head: node,
@@ -44,11 +39,8 @@ pub(super) fn arrange<'a>(arena: &'a Bump, flow: &mut Flow<'a>, search: &Search<
     }
     (flow.order, flow.ranks, flow.innermost) = (order, ranks, innermost);
     for found in &mut loops {
-        let mut back_edges = flow
-            .predecessors(found.head)
-            .iter()
-            .filter(|&&edge| flow.is_back_edge(edge));
-        found.is_reducible = back_edges.all(|edge| flow.dominates(found.head, edge.from));
+        found.is_reducible = (flow.predecessors(found.head).iter())
+            .all(|&edge| !flow.is_back_edge(edge) || flow.dominates(found.head, edge.from));
     }
     flow.loops = loops.into_bump_slice();
 }
@@ -62,11 +54,8 @@ fn enclosing_heads<'a>(arena: &'a Bump, search: &Search<'_>) -> (&'a [u32], &'a 
     }
     // An edge waits at the common ancestor of its ends, since no loop below that can hold both.
     // Then it moves to the list of its target's outermost loop so far.
-    let (waiting, incoming, next) = (
-        filled(arena, count, NONE),
-        filled(arena, count, NONE),
-        filled(arena, edges.len(), NONE),
-    );
+    let (waiting, incoming) = (filled(arena, count, NONE), filled(arena, count, NONE));
+    let next = filled(arena, edges.len(), NONE);
     for (index, edge) in edges.iter().enumerate() {
         next[index] = std::mem::replace(&mut waiting[edge.ancestor as usize], index as u32);
     }
@@ -89,14 +78,11 @@ fn enclosing_heads<'a>(arena: &'a Bump, search: &Search<'_>) -> (&'a [u32], &'a 
             let member = find(outermost, member) as usize;
             if member != head as usize {
                 (heads[member], outermost[member]) = (head, head);
-                let sources = std::iter::successors(Some(incoming[member]), |&index| {
-                    next.get(index as usize).copied()
-                });
-                work.extend(
-                    sources
-                        .take_while(|&index| index != NONE)
-                        .map(|index| edges[index as usize].from),
-                );
+                let mut index = incoming[member];
+                while index != NONE {
+                    work.push(edges[index as usize].from);
+                    index = next[index as usize];
+                }
             }
         }
     }

@@ -109,30 +109,19 @@ impl<'a> Flow<'a> {
 
     fn find_predecessors(&mut self, arena: &'a Bump, search: &Search<'_>) {
         let ends = filled(arena, self.node_count() + 2, 0);
-        for target in search
-            .preorder
-            .iter()
-            .flat_map(|&node| self.successors(node))
-        {
-            ends[target.index() + 2] += 1;
+        for &node in search.preorder {
+            for target in self.successors(node) {
+                ends[target.index() + 2] += 1;
+            }
         }
         for node in 2..ends.len() {
             ends[node] += ends[node - 1];
         }
-        let edges = filled(
-            arena,
-            ends[ends.len() - 1] as usize,
-            Edge {
-                from: NodeId(0),
-                index: 0,
-            },
-        );
+        let (from, index) = (NodeId(0), 0);
+        let edges = filled(arena, ends[ends.len() - 1] as usize, Edge { from, index });
         for &from in search.postorder.iter().rev() {
-            for (index, target) in self.successors(from).iter().enumerate() {
-                edges[ends[target.index() + 1] as usize] = Edge {
-                    from,
-                    index: index as u32,
-                };
+            for (index, target) in (0..).zip(self.successors(from)) {
+                edges[ends[target.index() + 1] as usize] = Edge { from, index };
                 ends[target.index() + 1] += 1;
             }
         }
@@ -156,11 +145,17 @@ impl<'a> Flow<'a> {
         (self.first_successor[edge.from.index()] + edge.index) as usize
     }
 
+    /// The [numbers](Self::edge_number) of the edges out of `node`.
+    #[doc(hidden)]
+    #[inline]
+    pub fn edge_numbers(&self, node: NodeId) -> std::ops::Range<usize> {
+        self.first_successor[node.index()] as usize..self.first_successor[node.index() + 1] as usize
+    }
+
     /// The targets of the edges out of `node`.
     #[inline]
     pub fn successors(&self, node: NodeId) -> &'a [NodeId] {
-        &self.successors[self.first_successor[node.index()] as usize
-            ..self.first_successor[node.index() + 1] as usize]
+        &self.successors[self.edge_numbers(node)]
     }
 
     /// The edges into `node` from reachable nodes.
@@ -178,10 +173,7 @@ impl<'a> Flow<'a> {
     /// The place of `node` in the order, if it is reachable.
     #[inline]
     pub fn rank(&self, node: NodeId) -> Option<u32> {
-        self.ranks
-            .get(node.index())
-            .copied()
-            .filter(|&rank| rank != NONE)
+        present(self.ranks, node)
     }
 
     /// Whether `edge` goes round a loop.
@@ -198,11 +190,7 @@ impl<'a> Flow<'a> {
     /// The smallest loop that holds `node`.
     #[inline]
     pub fn innermost_loop(&self, node: NodeId) -> Option<LoopId> {
-        self.innermost
-            .get(node.index())
-            .copied()
-            .filter(|&id| id != NONE)
-            .map(LoopId)
+        present(self.innermost, node).map(LoopId)
     }
 
     /// The loop of which `node` is the head.
@@ -239,6 +227,12 @@ impl<'a> Flow<'a> {
             .span(a)
             .contains(&self.dominators.span(b).start)
     }
+}
+
+/// The entry for `node`, unless it has none.
+#[inline]
+fn present(table: &[u32], node: NodeId) -> Option<u32> {
+    table.get(node.index()).copied().filter(|&id| id != NONE)
 }
 
 /// The representative of `node` in a union-find forest, with path halving.

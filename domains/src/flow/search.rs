@@ -40,40 +40,29 @@ impl<'a> Search<'a> {
         while postorder.len() < preorder.len() {
             let node = preorder[from as usize];
             // Taking the last successor first leaves the first one first in the order.
-            let Some(&target) = flow
-                .successors(node)
-                .iter()
-                .nth_back(next_edge[from as usize] as usize)
-            else {
+            let taken = next_edge[from as usize] as usize;
+            let Some(&target) = flow.successors(node).iter().nth_back(taken) else {
                 postorder.push(node);
                 open_ancestors[from as usize] = parents[from as usize];
                 from = parents[from as usize];
                 continue;
             };
             next_edge[from as usize] += 1;
-            let to = numbers[target.index()];
-            if to == NONE {
-                let to = preorder.len() as u32;
-                (numbers[target.index()], parents[to as usize]) = (to, from);
+            let is_new = numbers[target.index()] == NONE;
+            if is_new {
+                (numbers[target.index()], parents[preorder.len()]) = (preorder.len() as u32, from);
                 preorder.push(target);
-                edges.push(SearchedEdge {
-                    from,
-                    to,
-                    ancestor: from,
-                });
+            }
+            let to = numbers[target.index()];
+            let ancestor = find(open_ancestors, if is_new { from } else { to });
+            edges.push(SearchedEdge { from, to, ancestor });
+            if is_new {
                 from = to;
-            } else {
-                edges.push(SearchedEdge {
-                    from,
-                    to,
-                    ancestor: find(open_ancestors, to),
-                });
             }
         }
-        let (preorder, postorder) = (preorder.into_bump_slice(), postorder.into_bump_slice());
         Self {
-            preorder,
-            postorder,
+            preorder: preorder.into_bump_slice(),
+            postorder: postorder.into_bump_slice(),
             numbers,
             parents,
             edges: edges.into_bump_slice(),

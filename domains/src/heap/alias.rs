@@ -50,21 +50,14 @@ pub(crate) fn object(q: Query<'_, '_>, access: &Access) -> Option<Term> {
 /// `sum` in the width from which all its addends were extended.
 #[inline]
 fn narrowed(cx: &Context<'_>, sum: &Sum) -> Option<Sum> {
-    let small = |addend| match cx.shape(addend) {
-        Shape::Apply(Op::Extend(_), &[small]) => Some(small),
-        _ => None,
-    };
-    let width = cx.width(small(sum.addends().first()?.0)?);
+    let width = cx.width(cx.extended_from(sum.addends().first()?.0)?);
     if width.bits() <= 8 {
         return None;
     }
     let mut narrow = Sum::zero(width);
     for &(addend, factor) in sum.addends() {
-        narrow.add(
-            cx,
-            small(addend).filter(|&small| cx.width(small) == width)?,
-            factor,
-        );
+        let small = cx.extended_from(addend);
+        narrow.add(cx, small.filter(|&small| cx.width(small) == width)?, factor);
     }
     narrow.add_constant(sum.constant());
     Some(narrow)
@@ -88,11 +81,8 @@ fn avoids(q: Query<'_, '_>, distance: &Sum, (low, high): (i128, i128)) -> bool {
         return true;
     }
     let marked = |mark| {
-        distance
-            .addends()
-            .iter()
-            .filter(|&&(addend, _)| cx.node(unextended(cx, addend)).is_marked(mark))
-            .count()
+        let is_marked = |addend: &&(Term, u64)| cx.node(unextended(cx, addend.0)).is_marked(mark);
+        distance.addends().iter().filter(is_marked).count()
     };
     if marked(Mark::Definition) > 0 && is_out_of_range(&Sum::of(cx, q.expand(distance.finish(cx))))
     {
@@ -119,37 +109,24 @@ fn have_distinct_indices(q: Query<'_, '_>, distance: &Sum, low: i128, high: i128
     let &[(a, f), (b, g)] = distance.addends() else {
         return false;
     };
-    let (i, j, size) = if width.signed(f) > 0 {
-        (a, b, f)
-    } else {
-        (b, a, g)
-    };
-    let (size, shift) = (
-        i128::from(width.signed(size)),
-        i128::from(width.signed(distance.constant())),
-    );
+    let (i, j) = if width.signed(f) > 0 { (a, b) } else { (b, a) };
+    let size = i128::from(width.signed(if i == a { f } else { g }));
+    let shift = i128::from(width.signed(distance.constant()));
     if f.wrapping_add(g) & width.mask() != 0 || !(1..1 << 32).contains(&size) {
         return false;
     }
-    let ((i_low, i_high), (j_low, j_high)) = (
-        q.range(i).bounds(Sign::Unsigned),
-        q.range(j).bounds(Sign::Unsigned),
-    );
+    let (i_low, i_high) = q.range(i).bounds(Sign::Unsigned);
+    let (j_low, j_high) = q.range(j).bounds(Sign::Unsigned);
     // The distance must not come round to the overlap from the other side. For bytes that is the
     // same case modulo 2^w, which the disequality covers.
-    let (least, most) = (
-        size * (i_low - j_high) + shift,
-        size * (i_high - j_low) + shift,
-    );
+    let least = size * (i_low - j_high) + shift;
+    let most = size * (i_high - j_low) + shift;
     let stays_in_one_turn =
         size == 1 || least > high - width.modulus() && most < low + width.modulus();
     let mut overlapping = -(shift - low).div_euclid(size)..=(high - shift).div_euclid(size);
     let differs = |steps| {
-        q.proves(Cond::new(
-            Comparison::Ne,
-            i,
-            cx.offset(j, width.wrap(steps)),
-        ))
+        let shifted = cx.offset(j, width.wrap(steps));
+        q.proves(Cond::new(Comparison::Ne, i, shifted))
     };
     stays_in_one_turn && overlapping.end() - overlapping.start() < 2 && overlapping.all(differs)
 }

@@ -32,20 +32,14 @@ impl Cell {
             (Format::Integer(Some(order)), Format::Integer(theirs))
                 if theirs == Some(order) || access.bytes == 1 =>
             {
-                let bytes_below = if order == ByteOrder::Little {
-                    start
-                } else {
-                    after
-                };
+                let is_little = order == ByteOrder::Little;
+                let bytes_below = if is_little { start } else { after };
                 let amount = cx.constant(Width::W8, bytes_below * 8);
                 let shifted = cx.apply(Op::Shr(Sign::Unsigned), own.width(), &[self.value, amount]);
                 cx.resize(shifted, Sign::Unsigned, access.width())
             }
             _ => return None,
         };
-        Some(Loaded {
-            value,
-            accessed: self.accessed,
-        })
+        Some(Loaded::new(value, self.accessed))
     }
 }

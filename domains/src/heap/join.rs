@@ -37,11 +37,8 @@ pub(super) fn cells<'a, D: Domain<'a>>(
     } else if let Some(previous) = previous {
         for (known, entry) in previous.cells.into_iter().zip(sides[0].cells) {
             let start = wanted.len();
-            wanted.extend(
-                known
-                    .until(known.shared_tail(entry))
-                    .map(|cell| &cell.access),
-            );
+            let own = known.until(known.shared_tail(entry));
+            wanted.extend(own.map(|cell| &cell.access));
             wanted[start..].reverse();
         }
     }
@@ -73,10 +70,7 @@ fn joined<'a, D: Domain<'a>>(
     let cx = merge.cx;
     let (mut args, mut accessed) = (Args::new(), true);
     for (index, side) in sides.iter().enumerate().rev() {
-        let access = Access {
-            address: merge.on_side(index, access.address)?,
-            ..*access
-        };
+        let access = access.at(merge.on_side(index, access.address)?);
         let loaded = if index == 0 && may_be_new {
             side.read(cx, &access)
         } else {

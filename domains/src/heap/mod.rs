@@ -13,9 +13,10 @@ mod versions;
 
 use crate::collections::List;
 use crate::domain::layers;
+use crate::layer::{forward_to_base, join_layer};
 use crate::{
     Access, Comparison, Cond, Context, Domain, Effects, Fact, Loaded, Memory, Merge, Position,
-    Query, Range, Region, Term,
+    Query, Region, Term,
 };
 pub(crate) use alias::{are_apart, object};
 use cell::Cell;
@@ -67,10 +68,7 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
 
     #[inline]
     fn unknown(&self, cx: &Context<'a>, access: &Access) -> Loaded {
-        Loaded {
-            value: access.select(cx, self.versions.of(access)),
-            accessed: false,
-        }
+        Loaded::new(access.select(cx, self.versions.of(access)), false)
     }
 
     fn add_cell(&mut self, cx: &Context<'a>, cell: Cell) {
@@ -104,11 +102,8 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
         };
         // Only sides that differ give the heap after the merge a name of its own.
         let differ = args.iter().any(|&arg| arg != args[0]);
-        if merge.is_loop_head()
-            || !differ
-            || !merge.in_scope(address)
-            || !sides.iter().zip(args).all(is_current)
-        {
+        let may_serve = !merge.is_loop_head() && differ && merge.in_scope(address);
+        if !may_serve || !sides.iter().zip(args).all(is_current) {
             return None;
         }
         cx.rising_at(args[0], merge.at)
@@ -169,10 +164,8 @@ impl<'a, D: Domain<'a>> Memory<'a> for Heap<'a, D> {
         if effects.fence {
             self.cells[list_index(Region::Any)] = List::default();
         }
-        Self {
-            versions: self.versions.after(cx, effects, at),
-            ..self
-        }
+        self.versions = self.versions.after(cx, effects, at);
+        self
     }
 }
 
@@ -205,11 +198,7 @@ impl<'a, D: Domain<'a>> Domain<'a> for Heap<'a, D> {
         let versions = Versions::join(merge, sides.iter().map(|side| side.versions));
         let cells = join::cells(sides, previous, merge);
         Self {
-            base: D::join(
-                &layers(sides, |side| side.base),
-                previous.map(|head| head.base),
-                merge,
-            ),
+            base: join_layer(sides, previous, merge, |side| side.base),
             cells,
             versions,
         }
@@ -224,30 +213,14 @@ impl<'a, D: Domain<'a>> Domain<'a> for Heap<'a, D> {
         self.base.facts(cx, &since.base, visit);
     }
 
-    #[inline(always)]
-    fn range(&self, q: Query<'_, 'a>, term: Term) -> Option<Range> {
-        self.base.range(q, term)
-    }
+    forward_to_base!();
 
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
         self.base.proves(q, cond)
     }
 
-    fn restrict(self, q: Query<'_, 'a>, term: Term, range: &Range) -> Option<Self> {
-        Some(self.with_base(self.base.restrict(q, term, range)?))
-    }
-
-    #[inline(always)]
-    fn define(self, q: Query<'_, 'a>, term: Term) -> Self {
-        self.with_base(self.base.define(q, term))
-    }
-
     fn canonical(&self, q: Query<'_, 'a>, term: Term) -> Term {
         self.base.canonical(q, term)
-    }
-
-    fn definition(&self, q: Query<'_, 'a>, var: Term) -> Option<Term> {
-        self.base.definition(q, var)
     }
 
     fn name(sides: &[Self], merge: &mut Merge<'_, 'a>, args: &[Term]) -> Term {
@@ -257,10 +230,6 @@ impl<'a, D: Domain<'a>> Domain<'a> for Heap<'a, D> {
 
     fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
         next.with_base(self.base.widen(next.base, merge))
-    }
-
-    fn reconcile(self, cx: &Context<'a>, other: &Self) -> Self {
-        self.with_base(self.base.reconcile(cx, &other.base))
     }
 
     fn implies(&self, q: Query<'_, 'a>, other: &Self) -> bool {

@@ -52,24 +52,20 @@ impl<'a> Versions<'a> {
     }
 
     pub(super) fn after_store(
-        self,
+        mut self,
         cx: &Context<'a>,
         region: Region,
         mutability: Mutability,
         at: Position,
     ) -> Self {
         match region {
-            Region::Private(region) => Self {
-                private: self.private.insert(cx.arena(), region, at),
-                ..self
-            },
-            Region::Named(region) if mutability != Mutability::Rising => Self {
-                shared: at,
-                named: self.named.insert(cx.arena(), region, at),
-                ..self
-            },
-            Region::Named(_) | Region::Any => self.fenced(at),
+            Region::Private(region) => self.private = self.private.insert(cx.arena(), region, at),
+            Region::Named(region) if mutability != Mutability::Rising => {
+                (self.shared, self.named) = (at, self.named.insert(cx.arena(), region, at));
+            }
+            Region::Named(_) | Region::Any => return self.fenced(at),
         }
+        self
     }
 
     pub(super) fn after(self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
@@ -80,14 +76,13 @@ impl<'a> Versions<'a> {
                 ..self.fenced(at)
             };
         };
-        let is_covered = |region: &&Region| effects.fence && !matches!(region, Region::Private(_));
-        let start = if effects.fence { self.fenced(at) } else { self };
-        stores
-            .iter()
-            .filter(|region| !is_covered(region))
-            .fold(start, |all, &region| {
-                all.after_store(cx, region, Mutability::Mutable, at)
-            })
+        let mut all = if effects.fence { self.fenced(at) } else { self };
+        for &region in stores {
+            if !effects.fence || matches!(region, Region::Private(_)) {
+                all = all.after_store(cx, region, Mutability::Mutable, at);
+            }
+        }
+        all
     }
 
     /// Each heap on which the sides disagree becomes a new one, named by the merge.

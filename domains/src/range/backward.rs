@@ -36,26 +36,18 @@ impl Range {
                 a.within(sign, low, high)?.with_bits(self.zeros, self.ones)
             }
             Op::Truncate => {
-                Sign::BOTH
-                    .into_iter()
-                    .try_fold(a.with_bits(self.zeros, self.ones)?, |a, sign| {
-                        let ((min, max), (low, high)) =
-                            (self.width.limits(sign), self.bounds(sign));
-                        let fits = min <= a.bounds(sign).0 && a.bounds(sign).1 <= max;
-                        if fits {
-                            a.within(sign, low, high)
-                        } else {
-                            Some(a)
-                        }
-                    })
+                let mut a = a.with_bits(self.zeros, self.ones)?;
+                for sign in Sign::BOTH {
+                    let ((min, max), (low, high)) = (self.width.limits(sign), self.bounds(sign));
+                    if min <= a.bounds(sign).0 && a.bounds(sign).1 <= max {
+                        a = a.within(sign, low, high)?;
+                    }
+                }
+                Some(a)
             }
             Op::Abs => a.within(Signed, -i128::from(self.umax), self.umax.into()),
             Op::Clz => {
-                let low = if most < bits {
-                    1 << (bits - most - 1)
-                } else {
-                    0
-                };
+                let low = (1 << (bits - most)) >> 1;
                 a.within(Unsigned, low, low_mask(bits.checked_sub(least)?).into())
             }
             Op::Cls => {
@@ -63,11 +55,7 @@ impl Range {
                 a.within(Signed, -reach, reach - 1)
             }
             Op::Ctz => {
-                let next = if least == most {
-                    1u64.checked_shl(least).unwrap_or(0)
-                } else {
-                    0
-                };
+                let next = u64::from(least == most).unbounded_shl(least);
                 let a = a.with_bits(low_mask(least), next)?;
                 if most < bits { a.without(0) } else { Some(a) }
             }
@@ -156,11 +144,8 @@ impl Range {
                 Self::satisfying(comparison.opposite(), b, a).map(|(b, a)| (a, b))
             }
             Op::AddOverflows if never => each(&|own, other| {
-                own.within(
-                    Signed,
-                    smin - i128::from(other.smax),
-                    smax - i128::from(other.smin),
-                )
+                let (least, most) = other.bounds(Signed);
+                own.within(Signed, smin - most, smax - least)
             }),
             Op::SubOverflows if never => Some((
                 a.within(Signed, smin + i128::from(b.smin), smax + i128::from(b.smax))?,

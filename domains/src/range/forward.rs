@@ -106,14 +106,8 @@ fn unary(op: Op, width: Width, a: &Range) -> Option<Range> {
         Op::Cls => {
             let ends = [a.smin, a.smax].map(|end| count(width.wrap(end.into())));
             let (least, most) = (ends[0]?.min(ends[1]?), ends[0]?.max(ends[1]?));
-            between(
-                least,
-                if a.smin < 0 && a.smax >= 0 {
-                    count(0)?
-                } else {
-                    most
-                },
-            )
+            let spans_zero = a.smin < 0 && a.smax >= 0;
+            between(least, if spans_zero { count(0)? } else { most })
         }
         Op::Ctz => {
             let highest = if a.contains(0) {
@@ -162,24 +156,17 @@ fn binary(op: Op, width: Width, a: &Range, b: &Range) -> Option<Range> {
             if dividend.0 >= 0 && dividend.1 < divisor.0 {
                 return Some(*a);
             }
-            Some(between((
-                dividend.0.min(0).max(-most),
-                dividend.1.max(0).min(most),
-            )))
+            let (low, high) = (dividend.0.min(0), dividend.1.max(0));
+            Some(between((low.max(-most), high.min(most))))
         }
-        Op::And => Range {
-            umax: a.umax.min(b.umax),
-            ..full
+        Op::And => {
+            let umax = a.umax.min(b.umax);
+            Range { umax, ..full }.with_bits(a.zeros | b.zeros, a.ones & b.ones)
         }
-        .with_bits(a.zeros | b.zeros, a.ones & b.ones),
         Op::Or => {
             let umax = a.umax.saturating_add(b.umax).min(width.mask());
-            Range {
-                umin: a.umin.max(b.umin),
-                umax,
-                ..full
-            }
-            .with_bits(a.zeros & b.zeros, a.ones | b.ones)
+            let umin = a.umin.max(b.umin);
+            Range { umin, umax, ..full }.with_bits(a.zeros & b.zeros, a.ones | b.ones)
         }
         Op::Xor => full.with_bits(
             a.zeros & b.zeros | a.ones & b.ones,
@@ -190,15 +177,10 @@ fn binary(op: Op, width: Width, a: &Range, b: &Range) -> Option<Range> {
             if least == most {
                 return Some(Range::sum(width, 0, &[(*a, 1 << least)]));
             }
-            let factor = (1 << least, 1 << most);
-            let exact = corners(
-                a.bounds(a.tighter_sign(Unsigned)),
-                factor,
-                i128::checked_mul,
-            );
-            exact
-                .map_or(full, between)
-                .with_bits(low_mask(a.zeros.trailing_ones() + least), 0)
+            let shifted = a.bounds(a.tighter_sign(Unsigned));
+            let exact = corners(shifted, (1 << least, 1 << most), i128::checked_mul);
+            let zeros = low_mask(a.zeros.trailing_ones() + least);
+            exact.map_or(full, between).with_bits(zeros, 0)
         }
         Op::Shr(sign) => {
             let (least, most) = distances(width, b);

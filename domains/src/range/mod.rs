@@ -244,19 +244,12 @@ impl Range {
         if (low, high) == old {
             return Some(*self);
         }
+        let mut range = *self;
         match sign {
-            Sign::Unsigned => Self {
-                umin: low as u64,
-                umax: high as u64,
-                ..*self
-            },
-            Sign::Signed => Self {
-                smin: low as i64,
-                smax: high as i64,
-                ..*self
-            },
+            Sign::Unsigned => (range.umin, range.umax) = (low as u64, high as u64),
+            Sign::Signed => (range.smin, range.smax) = (low as i64, high as i64),
         }
-        .reduced()
+        range.reduced()
     }
 
     /// The members in which `zeros` are clear and `ones` are set.
@@ -274,11 +267,8 @@ impl Range {
     pub fn without(&self, value: u64) -> Option<Self> {
         Sign::BOTH.into_iter().try_fold(*self, |range, sign| {
             let (number, (low, high)) = (self.width.read(sign, value), range.bounds(sign));
-            range.within(
-                sign,
-                low + i128::from(low == number),
-                high - i128::from(high == number),
-            )
+            let is_at = |end| i128::from(end == number);
+            range.within(sign, low + is_at(low), high - is_at(high))
         })
     }
 
@@ -365,12 +355,8 @@ impl fmt::Display for Range {
         write!(f, "[{low}, {high}]")?;
         let known = self.known_low_bits();
         if known > 0 && known < self.width.bits() {
-            write!(
-                f,
-                " and {} mod {}",
-                self.ones & low_mask(known),
-                1u64 << known
-            )?;
+            let remainder = self.ones & low_mask(known);
+            write!(f, " and {remainder} mod {}", 1u64 << known)?;
         }
         Ok(())
     }

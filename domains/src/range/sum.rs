@@ -42,11 +42,8 @@ fn tighter(range: &Range) -> Sign {
 impl Range {
     /// The range of `constant` plus each addend times its coefficient.
     pub fn sum(width: Width, constant: u64, addends: &[(Range, u64)]) -> Self {
-        Self::sum_of(
-            width,
-            constant,
-            addends.iter().map(|(range, factor)| (range, *factor)),
-        )
+        let addends = addends.iter().map(|(range, factor)| (range, *factor));
+        Self::sum_of(width, constant, addends)
     }
 
     /// The same for ranges that lie anywhere.
@@ -106,10 +103,8 @@ impl Range {
             return *self;
         }
         let width = self.width;
-        let (known, value) = (
-            low_mask(self.known_low_bits()),
-            self.ones.wrapping_add(constant),
-        );
+        let known = low_mask(self.known_low_bits());
+        let value = self.ones.wrapping_add(constant);
         let mut moved = Self {
             zeros: !value & known,
             ones: value & known,
@@ -129,14 +124,12 @@ impl Range {
         let others = all.clone().take(index).chain(all.clone().skip(index + 1));
         if factor == 1 || factor == width.mask() {
             // Such a coefficient is its own inverse, so the equation can be solved for the addend.
+            let moved = |other: u64| other.wrapping_mul(factor).wrapping_neg() & width.mask();
             let solved = all
                 .enumerate()
                 .map(|(at, (range, other))| match at == index {
                     true => (self, factor),
-                    false => (
-                        range,
-                        other.wrapping_mul(factor).wrapping_neg() & width.mask(),
-                    ),
+                    false => (range, moved(other)),
                 });
             return own.meet(&Self::sum_of(width, 0, solved));
         }
@@ -164,11 +157,9 @@ impl Range {
             } else {
                 (-high, -low)
             };
-            let (low, high) = (
-                -(-low).div_euclid(factor.abs()),
-                high.div_euclid(factor.abs()),
-            );
-            refined.within(tighter(&addends[index].0), low, high)
+            let least = -(-low).div_euclid(factor.abs());
+            let most = high.div_euclid(factor.abs());
+            refined.within(tighter(&addends[index].0), least, most)
         })
     }
 }

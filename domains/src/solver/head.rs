@@ -42,11 +42,8 @@ fn both_ends<T: Copy>(cx: &Context<'_>, all: &[T]) -> SmallVec<[T; 24]> {
 fn taken_apart(cx: &Context<'_>, conditions: &[Cond]) -> SmallVec<[Cond; 24]> {
     let mut parts = SmallVec::from_slice(conditions);
     let mut at = 0;
-    while let Some(&cond) = parts
-        .get(at)
-        .filter(|_| parts.len() < 3 * cx.limits().loop_hints)
-    {
-        match Connective::of(cx, cond) {
+    while at < parts.len() && parts.len() < 3 * cx.limits().loop_hints {
+        match Connective::of(cx, parts[at]) {
             Some(Connective::Both([first, second]) | Connective::Either([first, second])) => {
                 parts[at] = first;
                 parts.insert(at + 1, second);
@@ -68,15 +65,10 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
         let node = shape.head;
         if !shape.is_reducible {
             // Control can get here without passing any entry edge, but not without the dominator.
-            let dominator = self
-                .flow
-                .immediate_dominator(node)
-                .and_then(|it| self.starts[it.index()]);
-            match dominator {
-                Some(state) => self.run_blind(
-                    node,
-                    state.clobber(cx, Effects::ANY, self.positions.head(node)),
-                ),
+            let dominator = self.flow.immediate_dominator(node);
+            let at = self.positions.head(node);
+            match dominator.and_then(|dominator| self.starts[dominator.index()]) {
+                Some(state) => self.run_blind(node, state.clobber(cx, Effects::ANY, at)),
                 None => self.skip(node),
             }
             return None;
@@ -115,7 +107,7 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
             &sides,
             &mut merge,
             |_, index| entry_names[index],
-            |index| unchanged.is_none_or(|it| !it[index]),
+            |index| unchanged.is_none_or(|unchanged| !unchanged[index]),
         );
         let iteration = Iteration {
             id,
@@ -148,58 +140,58 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
     }
 
     /// Ends a pass. If another is needed, runs the head for it and returns the iteration.
-    pub(super) fn next_iteration(&mut self, mut it: Iteration<'a, D>) -> Option<Iteration<'a, D>> {
-        let (cx, node) = (self.cx, self.flow.loops()[it.id.index()].head);
+    pub(super) fn next_iteration(
+        &mut self,
+        mut pass: Iteration<'a, D>,
+    ) -> Option<Iteration<'a, D>> {
+        let (cx, node) = (self.cx, self.flow.loops()[pass.id.index()].head);
         let (back_edges, mut states) = self.taken(node, true);
-        if it.count > MOST_ITERATIONS || it.count == 0 && back_edges.is_empty() {
+        if pass.count > MOST_ITERATIONS || pass.count == 0 && back_edges.is_empty() {
             return None;
         }
         // The guesses take their hints from this pass. They are no use if they call a value that only
         // passes through the head by a name that it is about to lose.
-        if it.count == 0 && !it.is_restarted && self.program.effort(node) == Effort::Thorough {
+        if pass.count == 0 && !pass.is_restarted && self.program.effort(node) == Effort::Thorough {
             let is_unchanged = |(index, &name)| {
                 (back_edges.iter()).all(|&edge| self.program.argument(edge, index) == name)
             };
             let unchanged: SmallVec<[bool; 16]> =
-                it.names.iter().enumerate().map(is_unchanged).collect();
+                pass.names.iter().enumerate().map(is_unchanged).collect();
             if unchanged.contains(&true) {
-                self.conditions.truncate(it.first_hints.0);
-                self.loads.truncate(it.first_hints.1);
-                return Some(self.first_iteration(
-                    it.id,
-                    it.entry,
-                    it.entry_names,
-                    Some(&unchanged),
-                ));
+                self.conditions.truncate(pass.first_hints.0);
+                self.loads.truncate(pass.first_hints.1);
+                let again =
+                    self.first_iteration(pass.id, pass.entry, pass.entry_names, Some(&unchanged));
+                return Some(again);
             }
         }
-        it.count += 1;
-        states.insert(0, it.entry);
+        pass.count += 1;
+        states.insert(0, pass.entry);
         let queries: SmallVec<[_; 4]> = gather(states.iter().map(|state| Query::new(cx, state)));
-        let conditions = taken_apart(cx, &both_ends(cx, &self.conditions[it.first_hints.0..]));
-        let loads = both_ends(cx, &self.loads[it.first_hints.1..]);
+        let conditions = taken_apart(cx, &both_ends(cx, &self.conditions[pass.first_hints.0..]));
+        let loads = both_ends(cx, &self.loads[pass.first_hints.1..]);
         let mut merge = Merge::new(cx, self.positions.head(node), &queries);
-        merge.set_iterations(it.count);
-        merge.previous = it.bindings;
+        merge.set_iterations(pass.count);
+        merge.previous = pass.bindings;
         (merge.effort, merge.hints) = (self.program.effort(node), Hints::new(&conditions, &loads));
         let argument = |side: usize, index: usize| match side {
-            0 => it.entry_names[index],
+            0 => pass.entry_names[index],
             _ => self.program.argument(back_edges[side - 1], index),
         };
         // A parameter that has had to stand alone stays so, which makes the names converge.
         let (unknowns, is_tested) = (self.unknowns(node), merge.phase() >= Phase::Test);
         let names = self.name_parameters(node, &states, &mut merge, argument, |index| {
-            is_tested && it.names[index] == unknowns[index]
+            is_tested && pass.names[index] == unknowns[index]
         });
-        let joined = D::join(&states, Some(it.head), &mut merge);
+        let joined = D::join(&states, Some(pass.head), &mut merge);
         let is_stable = is_tested
-            && names[..] == *it.names
-            && joined.implies(Query::new(cx, &joined), &it.head);
+            && names[..] == *pass.names
+            && joined.implies(Query::new(cx, &joined), &pass.head);
         let should_narrow = is_stable
-            && !it.is_narrowed
-            && self.program.strategy(it.id) == Strategy::Narrow
+            && !pass.is_narrowed
+            && self.program.strategy(pass.id) == Strategy::Narrow
             && !cx.is_over_budget()
-            && !it.head.implies(Query::new(cx, &it.head), &joined);
+            && !pass.head.implies(Query::new(cx, &pass.head), &joined);
         if is_stable && !should_narrow {
             if let [entry_edge] = self.taken(node, false).0[..] {
                 let edges: super::Edges = std::iter::once(entry_edge).chain(back_edges).collect();
@@ -208,29 +200,25 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
             return None;
         }
         // A narrowed state covers every execution already, whether or not it proves that itself.
-        if it.is_narrowed {
+        if pass.is_narrowed {
             return None;
         }
-        self.conditions.truncate(it.first_hints.0);
-        self.loads.truncate(it.first_hints.1);
-        if !is_stable && (it.count == MOST_ITERATIONS || cx.is_over_budget()) {
-            self.give_up(it.id, it.entry);
-            return Some(Iteration {
-                count: MOST_ITERATIONS + 1,
-                ..it
-            });
+        self.conditions.truncate(pass.first_hints.0);
+        self.loads.truncate(pass.first_hints.1);
+        if !is_stable && (pass.count == MOST_ITERATIONS || cx.is_over_budget()) {
+            self.give_up(pass.id, pass.entry);
+            pass.count = MOST_ITERATIONS + 1;
+            return Some(pass);
         }
-        it.is_narrowed = is_stable;
-        it.head = if is_stable {
+        pass.is_narrowed = is_stable;
+        pass.head = if is_stable {
             joined
         } else {
-            it.head.widen(joined, &merge)
+            pass.head.widen(joined, &merge)
         };
-        (it.names, it.bindings) = (
-            cx.arena().alloc_slice_copy(&names),
-            self.keep(merge.bindings()),
-        );
-        self.run(node, it.head, &names);
-        Some(it)
+        pass.names = cx.arena().alloc_slice_copy(&names);
+        pass.bindings = self.keep(merge.bindings());
+        self.run(node, pass.head, &names);
+        Some(pass)
     }
 }

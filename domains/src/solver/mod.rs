@@ -84,6 +84,7 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
             positions[node.index()] = (Position(head), Position(next));
         }
         let is_reducible = flow.loops().iter().all(|shape| shape.is_reducible);
+        let kept_starts = if is_reducible { 0 } else { flow.node_count() };
         Self {
             cx,
             flow,
@@ -93,11 +94,7 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
                 shift: 0,
             },
             edges: filled(arena, flow.edge_count(), None),
-            starts: filled(
-                arena,
-                if is_reducible { 0 } else { flow.node_count() },
-                None,
-            ),
+            starts: filled(arena, kept_starts, None),
             conditions: ArenaVec::new_in(arena),
             loads: ArenaVec::new_in(arena),
         }
@@ -107,14 +104,10 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
         let mut active: ArenaVec<'a, Iteration<'a, D>> = ArenaVec::new_in(self.cx.arena());
         let mut rank = 0;
         loop {
-            if active
-                .last()
-                .is_some_and(|last| self.flow.loops()[last.id.index()].ranks.end == rank)
-            {
-                if let Some(again) = active
-                    .pop()
-                    .and_then(|iteration| self.next_iteration(iteration))
-                {
+            let ranks =
+                |iteration: &Iteration<'a, D>| &self.flow.loops()[iteration.id.index()].ranks;
+            if active.last().is_some_and(|last| ranks(last).end == rank) {
+                if let Some(again) = active.pop().and_then(|last| self.next_iteration(last)) {
                     rank = self.flow.loops()[again.id.index()].ranks.start + 1;
                     active.push(again);
                 }
@@ -138,25 +131,19 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
     }
 
     fn run(&mut self, node: NodeId, state: D, names: &[Term]) {
-        let first = self.flow.edge_number(Edge {
-            from: node,
-            index: 0,
-        });
-        let exits = &mut self.edges[first..first + self.flow.successors(node).len()];
+        let exits = &mut self.edges[self.flow.edge_numbers(node)];
         exits.fill(None);
         self.cx.spend(1 + names.len() + exits.len());
         let start = Position(self.positions.head(node).0 + 1);
-        self.program.run(
-            Visit {
-                node,
-                start,
-                names,
-                exits: &mut *exits,
-                conditions: &mut self.conditions,
-                loads: &mut self.loads,
-            },
-            state,
-        );
+        let visit = Visit {
+            node,
+            start,
+            names,
+            exits: &mut *exits,
+            conditions: &mut self.conditions,
+            loads: &mut self.loads,
+        };
+        self.program.run(visit, state);
         // What a node defines after it has stopped has no term, so nothing below it may run.
         if let Some(start) = self.starts.get_mut(node.index()) {
             *start = exits.iter().any(Option::is_some).then_some(state);
@@ -167,11 +154,7 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
         if let Some(start) = self.starts.get_mut(node.index()) {
             *start = None;
         }
-        let first = self.flow.edge_number(Edge {
-            from: node,
-            index: 0,
-        });
-        self.edges[first..first + self.flow.successors(node).len()].fill(None);
+        self.edges[self.flow.edge_numbers(node)].fill(None);
         self.cx.spend(1);
         self.program.skip(node);
     }
@@ -179,16 +162,9 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
     /// A variable for each parameter.
     fn unknowns(&self, node: NodeId) -> Names {
         let at = self.positions.head(node);
-        let var = |(slot, parameter): (usize, Parameter)| {
-            self.cx.var(
-                parameter.width,
-                Var {
-                    at,
-                    slot: slot as u32,
-                },
-            )
-        };
-        gather(self.program.parameters(node).enumerate().map(var))
+        let var =
+            |(parameter, slot): (Parameter, _)| self.cx.var(parameter.width, Var { at, slot });
+        gather(self.program.parameters(node).zip(0..).map(var))
     }
 
     /// The forward or the back edges into `node` that can be taken, and their states.
@@ -225,27 +201,19 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
         if let [edge] = edges[..] {
             return self.entry_by(node, edge);
         }
-        let dominator = self
-            .flow
-            .immediate_dominator(node)
-            .filter(|_| !edges.is_empty())?;
+        if edges.is_empty() {
+            return None;
+        }
+        let dominator = self.flow.immediate_dominator(node)?;
         let is_head = self.flow.loop_headed_by(node).is_some();
         let queries: SmallVec<[_; 4]> =
             gather(states.iter().map(|state| Query::new(self.cx, state)));
-        let mut merge = Merge::new(
-            self.cx,
-            Position(self.positions.head(node).0 - u32::from(is_head)),
-            &queries,
-        );
+        let at = Position(self.positions.head(node).0 - u32::from(is_head));
+        let mut merge = Merge::new(self.cx, at, &queries);
         merge.scope = self.positions.end(dominator);
         merge.effort = self.program.effort(node);
-        merge.hints = Hints::new(
-            &self.conditions[self
-                .conditions
-                .len()
-                .saturating_sub(self.cx.limits().recent_conditions)..],
-            &[],
-        );
+        let older = (self.conditions.len()).saturating_sub(self.cx.limits().recent_conditions);
+        merge.hints = Hints::new(&self.conditions[older..], &[]);
         let argument = |side: usize, index| self.program.argument(edges[side], index);
         let names = self.name_parameters(node, &states, &mut merge, argument, |_| false);
         let state = D::join(&states, None, &mut merge);
@@ -267,12 +235,8 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
         for (index, parameter) in self.program.parameters(node).enumerate() {
             let first = argument(0, index);
             let height = self.cx.node(first).height;
-            pending.push((
-                !stays_whole(index),
-                height,
-                index as u32,
-                parameter.relevant,
-            ));
+            let may_share = !stays_whole(index);
+            pending.push((may_share, height, index as u32, parameter.relevant));
             names.push(first);
         }
         // A part must have its name before a term that contains it is generalized.

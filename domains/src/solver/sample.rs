@@ -69,7 +69,7 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
         };
         let count = self.program.parameters(head).count();
         let names: Names = (0..count)
-            .map(|it| self.program.argument(edge, it))
+            .map(|index| self.program.argument(edge, index))
             .collect();
         // The first iteration's terms stay in use, so the second needs positions of its own.
         self.positions.shift += self.positions.end(last).0 + 1 - self.positions.head(head).0;

@@ -20,13 +20,8 @@ pub(super) fn is_counter(cx: &Context<'_>, term: Term) -> bool {
 pub(super) fn counter(merge: &mut Merge<'_, '_>, width: Width) -> Term {
     let (cx, slot) = (merge.cx, FIRST_COUNTER + width.bits());
     let counter = cx.var(width, Var { at: merge.at, slot });
-    if merge
-        .bindings()
-        .iter()
-        .rev()
-        .take(8)
-        .all(|binding| binding.name != counter)
-    {
+    let mut recent = merge.bindings().iter().rev().take(8);
+    if recent.all(|binding| binding.name != counter) {
         let next = if merge.phase() == Phase::Guess {
             cx.constant(width, 1)
         } else {
@@ -75,41 +70,38 @@ impl TripLimit {
             })
         });
         let mut distance = Sum::difference(cx, cond.rhs, cond.lhs);
-        let mut moving = distance
-            .addends()
-            .iter()
-            .filter(|addend| cx.node(addend.0).latest >= head);
+        let moves = |addend: &&(Term, u64)| cx.node(addend.0).latest >= head;
+        let mut moving = distance.addends().iter().filter(moves);
         let (&(counter, factor), None) = (moving.next()?, moving.next()) else {
             return None;
         };
-        is_counter(cx, counter).then(|| distance.add(cx, counter, factor.wrapping_neg()))?;
+        if !is_counter(cx, counter) {
+            return None;
+        }
+        distance.add(cx, counter, factor.wrapping_neg());
         let width = distance.width();
         let stride = width.signed(factor).checked_neg()?;
         let (limit, proviso) = match cond.comparison.order() {
-            None if stride > 0 => exact_quotient(cx, distance.finish(cx), stride.unsigned_abs()),
-            None => exact_quotient(
-                cx,
-                cx.scale(distance.finish(cx), u64::MAX),
-                stride.unsigned_abs(),
-            ),
+            None => {
+                let ahead = distance.finish(cx);
+                let dividend = if stride > 0 {
+                    ahead
+                } else {
+                    cx.scale(ahead, u64::MAX)
+                };
+                exact_quotient(cx, dividend, stride.unsigned_abs())
+            }
             Some((_, gap)) if stride > 0 => {
                 distance.add_constant(stride as u64 - gap as u64);
                 let divisor = cx.constant(width, stride as u64);
-                let limit = cx.apply(
-                    Op::Div(Sign::Unsigned),
-                    width,
-                    &[distance.finish(cx), divisor],
-                );
-                let at_limit = |term| {
-                    cx.rewrite(term, &mut |part| {
-                        (part == counter)
-                            .then_some(limit)
-                            .or((cx.node(part).latest < head).then_some(part))
-                    })
+                let operands = [distance.finish(cx), divisor];
+                let limit = cx.apply(Op::Div(Sign::Unsigned), width, &operands);
+                let mut at_limit = |part| match part == counter {
+                    true => Some(limit),
+                    false => (cx.node(part).latest < head).then_some(part),
                 };
-                let failed =
-                    Cond::new(cond.comparison, at_limit(cond.lhs)?, at_limit(cond.rhs)?).negated();
-                (limit, failed)
+                let last = cond.try_map(|term| cx.rewrite(term, &mut at_limit))?;
+                (limit, last.negated())
             }
             Some(_) => return None,
         };
@@ -143,18 +135,11 @@ fn exact_quotient(cx: &Context<'_>, dividend: Term, divisor: u64) -> (Term, Cond
     }
     // The odd part of the divisor has an inverse.
     let twos = divisor.trailing_zeros();
-    let odd = divisor >> twos;
-    let inverse = crate::affine::inverse(odd);
-    let halved = cx.apply(
-        Op::Shr(Sign::Unsigned),
-        width,
-        &[dividend, cx.constant(Width::W8, twos.into())],
-    );
-    let dropped = cx.apply(
-        Op::And,
-        width,
-        &[dividend, cx.constant(width, (1 << twos) - 1)],
-    );
+    let inverse = crate::affine::inverse(divisor >> twos);
+    let shift = cx.constant(Width::W8, twos.into());
+    let halved = cx.apply(Op::Shr(Sign::Unsigned), width, &[dividend, shift]);
+    let mask = cx.constant(width, (1 << twos) - 1);
+    let dropped = cx.apply(Op::And, width, &[dividend, mask]);
     (cx.scale(halved, inverse), Cond::equal(dropped, zero))
 }
 
@@ -166,7 +151,7 @@ pub(super) fn limit_to_guess<'a>(
 ) -> Option<Cond> {
     let cx = merge.cx;
     let limit = TripLimit::of(Query::new(cx, head), cond)
-        .filter(|it| cx.node(it.counter).latest == merge.at)?;
+        .filter(|limit| cx.node(limit.counter).latest == merge.at)?;
     let is_limit = merge.sides[0].proves(limit.proviso)
         && merge.sides[1..].iter().all(|side| side.proves(cond));
     is_limit.then(|| Cond::new(Comparison::ULE, limit.counter, limit.limit))

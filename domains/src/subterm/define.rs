@@ -40,18 +40,18 @@ pub(super) fn definitions(merge: &mut Merge<'_, '_>) -> Definitions {
             let steps = steps(merge, &binding);
             let twin = undefined
                 .iter()
-                .find_map(|(other, other_start, other_steps)| {
+                .find_map(|&(other, other_start, ref other_steps)| {
+                    if cx.width(other) != cx.width(start) {
+                        return None;
+                    }
                     let is_multiple = |&factor: &u64| {
                         steps
                             .iter()
                             .zip(other_steps)
                             .all(|(&own, &its)| own == cx.scale(its, factor))
                     };
-                    let factor = [1, u64::MAX]
-                        .into_iter()
-                        .filter(|_| cx.width(*other) == cx.width(start))
-                        .find(is_multiple)?;
-                    Some(cx.add_scaled(start, cx.sub(*other, *other_start), factor))
+                    let factor = [1, u64::MAX].into_iter().find(is_multiple)?;
+                    Some(cx.add_scaled(start, cx.sub(other, other_start), factor))
                 });
             if twin.is_none() && undefined.len() < cx.limits().paired_bindings {
                 undefined.push((binding.name, start, steps));
@@ -102,10 +102,6 @@ fn with_common_addends(merge: &mut Merge<'_, '_>, binding: &Binding<'_>) -> Opti
     let common = shared.iter().fold(zero, |sum, &(addend, factor)| {
         cx.add_scaled(sum, addend, factor)
     });
-    let rests: Args = binding
-        .args
-        .iter()
-        .map(|&arg| cx.sub(arg, common))
-        .collect();
+    let rests: Args = gather(binding.args.iter().map(|&arg| cx.sub(arg, common)));
     Some(cx.add(common, merge.name(&rests)))
 }

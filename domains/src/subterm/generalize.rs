@@ -31,11 +31,7 @@ fn within(merge: &mut Merge<'_, '_>, args: &[Term], may_invent: bool, depth: u32
         let may_swap = match (first, cx.shape(arg)) {
             (Shape::Apply(f, _), Shape::Apply(g, _)) if f == g => f.is_commutative(),
             (Shape::Offset(_, a), Shape::Offset(_, b)) if a == b => false,
-            (Shape::Sum(a), Shape::Sum(b))
-                if a.iter()
-                    .map(|addend| addend.1)
-                    .eq(b.iter().map(|addend| addend.1)) =>
-            {
+            (Shape::Sum(a), Shape::Sum(b)) if a.iter().zip(b).all(|(x, y)| x.1 == y.1) => {
                 matches!(a, [x, y] if x.1 == y.1)
             }
             _ => return None,

@@ -22,6 +22,7 @@ pub use counter::TripLimit;
 
 use crate::collections::Map;
 use crate::domain::layers;
+use crate::layer::join_layer;
 use crate::term::Mark;
 use crate::{
     Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Query, Range, Shape, Term,
@@ -52,6 +53,11 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
         cx.node(var).mark(Mark::Definition);
         self.definitions = self.definitions.insert(cx.arena(), var, term);
         self
+    }
+
+    #[inline(always)]
+    fn with_base(self, base: D) -> Self {
+        Self { base, ..self }
     }
 
     #[inline]
@@ -111,54 +117,38 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
 
     fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
         if q.cx.effort() == Effort::Cheap && q.cx.is_below_bound(cond) {
-            return Some(Self {
-                base: self.base.assume(q, cond)?,
-                ..self
-            });
+            return Some(self.with_base(self.base.assume(q, cond)?));
         }
         let mut state = self.tighten_condition(q, cond)?;
         state.base = state.base.assume(q, cond)?;
         if cond.comparison == Comparison::Eq {
             return state.adopting(q, cond.lhs, cond.rhs).meeting(q, cond);
         }
-        match TripLimit::of(q, cond).filter(|limit| q.proves(limit.proviso)) {
-            Some(limit) => {
-                let relation = |comparison| Cond::new(comparison, limit.counter, limit.limit);
-                let is_bounded = q.proves(relation(Comparison::ULE));
-                let short = relation(if is_bounded {
-                    Comparison::ULT
-                } else {
-                    Comparison::Ne
-                });
-                state = state.tighten_condition(q, short)?;
-                Some(Self {
-                    base: state.base.assume(q, short)?,
-                    ..state
-                })
+        if let Some(limit) = TripLimit::of(q, cond).filter(|limit| q.proves(limit.proviso)) {
+            let mut short = Cond::new(Comparison::Ne, limit.counter, limit.limit);
+            if q.proves(Cond::new(Comparison::ULE, limit.counter, limit.limit)) {
+                short.comparison = Comparison::ULT;
             }
-            None => Some(state),
+            state = state.tighten_condition(q, short)?;
+            state.base = state.base.assume(q, short)?;
         }
+        Some(state)
     }
 
     fn join(sides: &[Self], previous: Option<Self>, merge: &mut Merge<'_, 'a>) -> Self {
         let cx = merge.cx;
         let carriers = merge.carriers(sides);
-        let definitions = carriers[1..]
-            .iter()
-            .fold(carriers[0].definitions, |all, side| {
-                all.join(cx, side.definitions, |_, a, b| (a == b).then_some(a))
-            });
+        let mut definitions = carriers[0].definitions;
+        for side in &carriers[1..] {
+            definitions = definitions.join(cx, side.definitions, |_, a, b| (a == b).then_some(a));
+        }
         let found = define::definitions(merge);
-        let base = D::join(
-            &layers(sides, |side| side.base),
-            previous.map(|it| it.base),
-            merge,
-        );
-        found
-            .iter()
-            .fold(Self { base, definitions }, |state, &(var, term)| {
-                state.defining(cx, var, term)
-            })
+        let base = join_layer(sides, previous, merge, |side| side.base);
+        let mut state = Self { base, definitions };
+        for &(var, term) in &found {
+            state = state.defining(cx, var, term);
+        }
+        state
     }
 
     fn facts(&self, cx: &Context<'a>, since: &Self, visit: &mut dyn FnMut(Fact<'_>)) {
@@ -217,10 +207,7 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
     }
 
     fn widen(self, next: Self, merge: &Merge<'_, 'a>) -> Self {
-        let mut state = Self {
-            base: self.base.widen(next.base, merge),
-            ..next
-        };
+        let mut state = next.with_base(self.base.widen(next.base, merge));
         if merge.may_guess() {
             for &cond in merge.hints.conditions {
                 state = counter::limit_to_guess(merge, &state, cond)
@@ -238,10 +225,7 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
                 equations.push((var, term))
             });
         }
-        let mut state = Self {
-            base: self.base.reconcile(cx, &other.base),
-            ..self
-        };
+        let mut state = self.with_base(self.base.reconcile(cx, &other.base));
         if let Some(found) = meet::quasi_meet(cx, Map::default(), &equations) {
             state.definitions = Map::default();
             for (var, term) in found {

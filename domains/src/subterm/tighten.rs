@@ -94,13 +94,14 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
     pub(super) fn tighten_condition(mut self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
         let limits = q.cx.limits();
         // A second round finds more only where both operands, or two parts of one, share a term.
-        let is_flat = [cond.lhs, cond.rhs].iter().all(|&term| {
-            q.cx.split_offset(term)
-                .0
-                .is_none_or(|base| q.cx.node(base).height == 0)
-        });
+        let is_leaf = |base| q.cx.node(base).height == 0;
+        let is_flat = |term| q.cx.split_offset(term).0.is_none_or(is_leaf);
+        let rounds = match is_flat(cond.lhs) && is_flat(cond.rhs) {
+            true => 1,
+            false => limits.tightening_rounds,
+        };
         let mut visits = limits.subterm_visits;
-        for round in 0..if is_flat { 1 } else { limits.tightening_rounds } {
+        for round in 0..rounds {
             let old = (self.full_range(q, cond.lhs), self.full_range(q, cond.rhs));
             let new = Range::satisfying(cond.comparison, &old.0, &old.1)?;
             if new == old && round == 0 {

@@ -34,17 +34,12 @@ impl Context<'_> {
                 format!("{} {sign} {size}", inner(base))
             }
             Shape::Sum(addends) if depth > 0 => {
-                let parts = addends
-                    .iter()
-                    .map(|&(addend, factor)| match signed(factor) {
-                        (sign, 1) => format!(" {sign} {}", inner(addend)),
-                        (sign, size) => format!(" {sign} {size}*{}", inner(addend)),
-                    });
-                parts
-                    .collect::<String>()
-                    .trim_start_matches(" + ")
-                    .trim_start()
-                    .to_owned()
+                let addend = |&(addend, factor): &(Term, u64)| match signed(factor) {
+                    (sign, 1) => format!(" {sign} {}", inner(addend)),
+                    (sign, size) => format!(" {sign} {size}*{}", inner(addend)),
+                };
+                let text = String::from_iter(addends.iter().map(addend));
+                text.trim_start_matches(" + ").trim_start().to_owned()
             }
             Shape::Apply(op, args) if depth > 0 => {
                 let args: Vec<_> = args.iter().map(|&arg| inner(arg)).collect();

@@ -64,6 +64,15 @@ impl Context<'_> {
         })
     }
 
+    /// What `term` is an extension of, if it is one.
+    #[inline]
+    pub(crate) fn extended_from(&self, term: Term) -> Option<Term> {
+        match self.shape(term) {
+            Shape::Apply(Op::Extend(_), &[small]) => Some(small),
+            _ => None,
+        }
+    }
+
     /// `term` extended or truncated to `width`.
     pub fn resize(&self, term: Term, sign: Sign, width: Width) -> Term {
         let op = if width < self.width(term) {
@@ -151,12 +160,12 @@ impl Context<'_> {
             Op::Xor if constant == Some(width.mask()) => Some(self.sub(b, a)),
             Op::Min(sign) | Op::Max(sign) => {
                 let ordered = |x, y| Range::always(Comparison::Le(sign), x, y);
-                let sorted = if ordered(left, right) {
-                    [a, b]
-                } else {
-                    ordered(right, left).then_some([b, a])?
+                let (least, greatest) = match ordered(left, right) {
+                    true => (a, b),
+                    false if ordered(right, left) => (b, a),
+                    false => return None,
                 };
-                Some(sorted[usize::from(op == Op::Max(sign))])
+                Some(if op == Op::Min(sign) { least } else { greatest })
             }
             _ => None,
         }
@@ -181,11 +190,8 @@ impl Context<'_> {
             }
         }
         if let (Some((x, f)), Some((y, g))) = (left, right) {
-            sum.add(
-                self,
-                self.binary(Op::Mul, width, x.min(y), x.max(y)),
-                f.wrapping_mul(g),
-            );
+            let product = self.binary(Op::Mul, width, x.min(y), x.max(y));
+            sum.add(self, product, f.wrapping_mul(g));
         }
         sum.finish(self)
     }
@@ -203,18 +209,12 @@ impl Context<'_> {
         if !picks_left && (no, yes) != (cond.lhs, cond.rhs) {
             return None;
         }
-        Some(match cond.comparison {
-            Comparison::Eq => no,
-            Comparison::Ne => yes,
-            Comparison::Lt(sign) | Comparison::Le(sign) => self.apply(
-                if picks_left {
-                    Op::Min(sign)
-                } else {
-                    Op::Max(sign)
-                },
-                width,
-                &[yes, no],
-            ),
-        })
+        let op = match cond.comparison {
+            Comparison::Eq => return Some(no),
+            Comparison::Ne => return Some(yes),
+            order if picks_left => Op::Min(order.sign()),
+            order => Op::Max(order.sign()),
+        };
+        Some(self.apply(op, width, &[yes, no]))
     }
 }

@@ -37,11 +37,8 @@ impl<'a> Table<'a> {
 
     #[cold]
     fn grow(&self, arena: &'a Bump, capacity: usize) {
-        let filler = &*arena.alloc(Node::leaf(
-            Term(NONE),
-            Shape::Const(0),
-            Range::full(Width::W8),
-        ));
+        let range = Range::full(Width::W8);
+        let filler = &*arena.alloc(Node::leaf(Term(NONE), Shape::Const(0), range));
         let nodes = arena.alloc_slice_fill_clone(capacity, &Cell::new(filler));
         let buckets = (capacity * 2).next_power_of_two();
         self.buckets
@@ -185,25 +182,14 @@ impl<'a> Context<'a> {
     /// An uninterpreted `op` whose results lie in `range`. One `op` must always come with one
     /// range.
     pub fn uninterpreted(&self, op: Op, args: &[Term], range: &Range) -> Term {
-        self.uninterpreted_within(op, range.width(), args, || *range)
-    }
-
-    #[inline(always)]
-    pub(crate) fn uninterpreted_within(
-        &self,
-        op: Op,
-        width: Width,
-        args: &[Term],
-        range: impl FnOnce() -> Range,
-    ) -> Term {
-        self.intern(width, Shape::Apply(op, args), range)
+        self.intern(range.width(), Shape::Apply(op, args), || *range)
     }
 
     /// The id of a shape in normal form. A term that can have one value only is that constant.
     ///
     /// Each caller has one kind of shape, so inlining leaves the code for just that kind.
     #[inline(always)]
-    pub(super) fn intern(
+    pub(crate) fn intern(
         &self,
         width: Width,
         shape: Shape<'_>,

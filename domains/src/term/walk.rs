@@ -110,10 +110,8 @@ impl Context<'_> {
             Shape::Apply(op, &[a, b]) => match (&known(a), &known(b)) {
                 (None, None) => None,
                 (x, y) => {
-                    let (x, y) = (
-                        x.as_ref().unwrap_or(plain(a)),
-                        y.as_ref().unwrap_or(plain(b)),
-                    );
+                    let x = x.as_ref().unwrap_or(plain(a));
+                    let y = y.as_ref().unwrap_or(plain(b));
                     Some(Range::binary(op, width, x, y, a == b))
                 }
             },
@@ -141,12 +139,8 @@ impl Context<'_> {
         }
         match node.shape {
             Shape::Sum(addends) if is_news => {
-                let factors = addends.iter().map(|addend| addend.1);
-                Some(Range::sum_of(
-                    node.range.width(),
-                    0,
-                    ranges.iter().zip(factors),
-                ))
+                let addends = ranges.iter().zip(addends.iter().map(|addend| addend.1));
+                Some(Range::sum_of(node.range.width(), 0, addends))
             }
             Shape::Apply(op, _) if is_news => Some(Range::apply(op, node.range.width(), &ranges)),
             _ => None,
@@ -170,11 +164,10 @@ impl Context<'_> {
         if u32::from(node.height) > VISITS {
             return None;
         }
-        let children = node
-            .shape
-            .children()
-            .map(|child| self.evaluate(child, leaf));
-        let values = children.collect::<Option<SmallVec<[u64; 4]>>>()?;
+        let mut values = SmallVec::<[u64; 4]>::new();
+        for child in node.shape.children() {
+            values.push(self.evaluate(child, leaf)?);
+        }
         let width = node.range.width();
         let value = match node.shape {
             Shape::Const(value) => value,

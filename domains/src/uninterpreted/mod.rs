@@ -80,13 +80,13 @@ impl UninterpretedFunctions {
             cx.spend(1 + self.applications.len() / 8);
             let rename = |class: &mut Class| *class = if *class == gone { kept } else { *class };
             self.members.values_mut().for_each(rename);
-            pending
-                .iter_mut()
-                .flat_map(|(a, b)| [a, b])
-                .for_each(rename);
-            self.applications
-                .iter_mut()
-                .for_each(|own| rename(&mut own.result));
+            for (a, b) in &mut pending {
+                rename(a);
+                rename(b);
+            }
+            for own in &mut self.applications {
+                rename(&mut own.result);
+            }
             let moved = self
                 .applications
                 .extract_if(.., |own| own.args.contains(&gone));
@@ -225,17 +225,16 @@ impl Theory for UninterpretedFunctions {
 
     fn project(&self, cx: &Context<'_>, known: Spelling<'_>) -> Vec<Cond> {
         let terms = self.spell_classes(cx, known);
-        let members = self
-            .members
-            .iter()
-            .map(|(&var, &class)| (class, known(var)));
-        let applied = self
-            .applications
-            .iter()
-            .map(|own| (own.result, own.spell(cx, &terms)));
-        members
-            .chain(applied)
-            .filter_map(|(class, term)| Some(Cond::equal(terms[class]?, term?)))
-            .collect()
+        let mut facts = Vec::new();
+        let mut equate = |class: Class, term: Option<Term>| {
+            facts.extend(terms[class].zip(term).map(|(a, b)| Cond::equal(a, b)));
+        };
+        for (&var, &class) in &self.members {
+            equate(class, known(var));
+        }
+        for own in &self.applications {
+            equate(own.result, own.spell(cx, &terms));
+        }
+        facts
     }
 }
