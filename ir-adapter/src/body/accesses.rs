@@ -72,10 +72,9 @@ impl AccessClass {
 
     /// The region that a store of this class changes, as [`Effects`](clif_opt_domains::Effects) has it.
     pub fn changed_region(&self) -> Region {
-        if self.reading.mutability == Mutability::Rising {
-            Region::Any
-        } else {
-            self.reading.region
+        match self.mutability() {
+            Mutability::Rising => Region::Any,
+            _ => self.region(),
         }
     }
 
@@ -257,13 +256,12 @@ impl<'c, 'a> Classifier<'c, 'a> {
     }
 
     fn region(&self, key: &Key) -> Region {
-        let named = self.function.dfg.mem_flags[key.flags]
-            .alias_region()
-            .map(|region| Region::Named(region.as_u32()));
-        key.private_slot
-            .map(Region::Private)
-            .or(named)
-            .unwrap_or(Region::Any)
+        let named = self.function.dfg.mem_flags[key.flags].alias_region();
+        match (key.private_slot, named) {
+            (Some(slot), _) => Region::Private(slot),
+            (None, Some(region)) => Region::Named(region.as_u32()),
+            (None, None) => Region::Any,
+        }
     }
 
     /// Whether the contract promises something of a location that is accessed.
@@ -283,12 +281,9 @@ impl<'c, 'a> Classifier<'c, 'a> {
         with_promises: bool,
     ) -> ArenaVec<'a, AccessClass> {
         let mut stored = fast_map(arena);
-        stored.extend(
-            self.keys
-                .iter()
-                .filter(|key| key.opcode.can_store())
-                .map(|key| (self.region(key), ())),
-        );
+        for key in self.keys.iter().filter(|key| key.opcode.can_store()) {
+            stored.insert(self.region(key), ());
+        }
         let is_stored = |region| match region {
             Region::Any => !stored.is_empty(),
             _ => stored.contains_key(&region) || stored.contains_key(&Region::Any),
@@ -297,11 +292,10 @@ impl<'c, 'a> Classifier<'c, 'a> {
         let classes = self.keys.iter().map(|key| {
             let flags = self.function.dfg.mem_flags[key.flags];
             let region = self.region(key);
+            let applies = |at: usize| with_promises && key.promises >> at & 1 != 0;
             let promises = || {
-                self.promises(key.flags)
-                    .enumerate()
-                    .filter(|(at, _)| with_promises && key.promises >> at & 1 != 0)
-                    .map(|it| it.1)
+                let all = self.promises(key.flags).enumerate();
+                all.filter_map(|(at, clause)| applies(at).then_some(clause))
             };
             let never_decreases =
                 || (self.promises(key.flags)).any(|clause| clause.never_decreases);
@@ -310,16 +304,17 @@ impl<'c, 'a> Classifier<'c, 'a> {
                 _ if is_public && self.regions.may_be_shared(flags) => Mutability::Shared,
                 true if is_public && with_promises && never_decreases() => Mutability::Rising,
                 false if flags.readonly() => Mutability::Constant,
-                false if is_public && promises().any(|it| it.never_decreases) => Mutability::Rising,
+                false if is_public && promises().any(|own| own.never_decreases) => {
+                    Mutability::Rising
+                }
                 false if is_public && !is_stored(region) => Mutability::Fenced,
                 _ => Mutability::Mutable,
             };
-            let limits = promises().fold((0, u64::MAX), |all, it| {
-                (all.0.max(it.min), all.1.min(it.max))
-            });
-            let bytes = opcodes::transfer(key.opcode, key.ty).map_or(0, |it| it.0);
-            let is_integer = Type(key.ty).width().is_some();
-            let limits = if is_integer { limits } else { (0, u64::MAX) };
+            let mut limits = (0, u64::MAX);
+            for clause in promises().filter(|_| Type(key.ty).width().is_some()) {
+                limits = (limits.0.max(clause.min), limits.1.min(clause.max));
+            }
+            let bytes = opcodes::transfer(key.opcode, key.ty).map_or(0, |(bytes, _)| bytes);
             let reading = Reading {
                 bytes,
                 region,
@@ -327,8 +322,8 @@ impl<'c, 'a> Classifier<'c, 'a> {
                 mutability,
                 limits,
             };
-            let is_always_safe =
-                flags.notrap() && (flags.can_move() || promises().any(|it| it.always_readable));
+            let is_always_safe = flags.notrap()
+                && (flags.can_move() || promises().any(|clause| clause.always_readable));
             let next_symbol = Symbol(symbols.len() as u32);
             let symbol = *symbols.entry(reading).or_insert(next_symbol);
             let stated = self.regions.stated(flags);
@@ -348,24 +343,20 @@ impl<'c, 'a> Classifier<'c, 'a> {
     }
 
     fn format(&self, key: &Key) -> Format {
-        let stated = self.function.dfg.mem_flags[key.flags]
-            .explicit_endianness()
-            .map(|order| match order {
-                ir::Endianness::Little => ByteOrder::Little,
-                ir::Endianness::Big => ByteOrder::Big,
-            });
-        let order = stated.or(self.byte_order);
-        let widening = if matches!(key.opcode, Opcode::Load | Opcode::Store) {
-            0
-        } else {
-            key.opcode as u32
+        let order = match self.function.dfg.mem_flags[key.flags].explicit_endianness() {
+            Some(ir::Endianness::Little) => Some(ByteOrder::Little),
+            Some(ir::Endianness::Big) => Some(ByteOrder::Big),
+            None => self.byte_order,
         };
-        match Type(key.ty).width() {
-            Some(_) => Format::Integer(order),
-            None => Format::Opaque(
-                (key.ty.index() as u32) << 16 | widening << 8 | order.map_or(0, |it| it as u32 + 1),
-            ),
+        if Type(key.ty).width().is_some() {
+            return Format::Integer(order);
         }
+        let widening = match key.opcode {
+            Opcode::Load | Opcode::Store => 0,
+            opcode => opcode as u32,
+        };
+        let order = order.map_or(0, |order| order as u32 + 1);
+        Format::Opaque((key.ty.index() as u32) << 16 | widening << 8 | order)
     }
 }
 

@@ -69,7 +69,7 @@ impl<'a> Body<'a> {
         &mut self,
         before: Inst,
         kind: Kind,
-        origin: Origin,
+        near: Inst,
         args: &[Value],
         results: &[Type],
     ) -> Inst {
@@ -86,7 +86,7 @@ impl<'a> Body<'a> {
             operands: [first, first + args.len() as u32, self.operands.len() as u32],
             previous: inst,
             next: inst,
-            origin,
+            origin: Origin::Near(self.source(near)),
             opcode: None,
             is_pure: kind.is_pure(),
             is_terminator: kind.is_terminator(),
@@ -100,19 +100,13 @@ impl<'a> Body<'a> {
     /// Adds an instruction in front of `before`, with its source location. It can be a load, a
     /// selection, a conditional trap, or a formula that [can be built](super::Formula::can_be_built).
     pub fn insert(&mut self, before: Inst, kind: Kind, args: &[Value], results: &[Type]) -> Inst {
-        self.push_inst(
-            before,
-            kind,
-            Origin::Near(self.source(before)),
-            args,
-            results,
-        )
+        self.push_inst(before, kind, before, args, results)
     }
 
     /// Like [`insert`](Self::insert), for an instruction with no result that takes the source
     /// location of `model`.
     pub fn insert_like(&mut self, before: Inst, model: Inst, kind: Kind, args: &[Value]) -> Inst {
-        self.push_inst(before, kind, Origin::Near(self.source(model)), args, &[])
+        self.push_inst(before, kind, model, args, &[])
     }
 
     /// Like [`insert`](Self::insert), for an instruction with one result, which it returns.
@@ -227,10 +221,8 @@ impl<'a> Body<'a> {
         incoming: impl Iterator<Item = Edge>,
         keep: impl Fn(Value) -> bool,
     ) {
-        let mut params = std::mem::replace(
-            &mut self.blocks[block.index()].params,
-            ArenaVec::new_in(self.arena),
-        );
+        let empty = ArenaVec::new_in(self.arena);
+        let mut params = std::mem::replace(&mut self.blocks[block.index()].params, empty);
         for edge in incoming {
             let mut kept = params.iter().map(|&param| keep(param));
             self.target_mut(edge)
@@ -280,37 +272,37 @@ impl<'a> Body<'a> {
         args: &[Value],
         targets: impl IntoIterator<Item = Target<'a>>,
     ) {
-        let (sentinel, old) = (self.blocks[block.index()].sentinel, self.terminator(block));
+        let (sentinel, old) = (self.sentinel(block), self.terminator(block));
         if old != sentinel && self.kind(old).is_terminator() {
             self.remove(old);
         }
-        self.push_inst(sentinel, kind, Origin::Near(self.source(old)), args, &[]);
+        self.push_inst(sentinel, kind, old, args, &[]);
         self.blocks[block.index()].targets = ArenaVec::from_iter_in(targets, self.arena);
     }
 
     /// Ends `block` with a trap in the place of `inst` and all that follows it.
     pub fn trap_at(&mut self, block: Block, inst: Inst, code: TrapCode) {
-        let sentinel = self.blocks[block.index()].sentinel;
+        let sentinel = self.sentinel(block);
         let trap = self.insert(inst, Kind::Trap(code), &[], &[]);
         self.connect(trap, sentinel);
         self.blocks[block.index()].targets.clear();
     }
 
+    fn move_targets(&mut self, from: Block, to: Block) {
+        let empty = ArenaVec::new_in(self.arena);
+        let targets = std::mem::replace(&mut self.blocks[from.index()].targets, empty);
+        self.blocks[to.index()].targets = targets;
+    }
+
     /// Moves `inst` and the rest of `block` to a new block, to which `block` then jumps.
     pub fn split(&mut self, block: Block, inst: Inst) -> Block {
         let tail = self.add_block(block, self.is_cold(block));
-        let (sentinel, tail_sentinel) = (
-            self.blocks[block.index()].sentinel,
-            self.blocks[tail.index()].sentinel,
-        );
+        let (sentinel, tail_sentinel) = (self.sentinel(block), self.sentinel(tail));
         let (before, last) = (self.insts[inst.index()].previous, self.terminator(block));
         self.connect(tail_sentinel, inst);
         self.connect(last, tail_sentinel);
         self.connect(before, sentinel);
-        self.blocks[tail.index()].targets = std::mem::replace(
-            &mut self.blocks[block.index()].targets,
-            ArenaVec::new_in(self.arena),
-        );
+        self.move_targets(block, tail);
         self.terminate(block, Kind::Jump, &[], [self.edge_to(tail, &[])]);
         tail
     }
@@ -326,11 +318,8 @@ impl<'a> Body<'a> {
         self.remove(self.terminator(block));
         let (first, last) = (self.first(tail), self.terminator(tail));
         self.connect(self.terminator(block), first);
-        self.connect(last, self.blocks[block.index()].sentinel);
-        self.blocks[block.index()].targets = std::mem::replace(
-            &mut self.blocks[tail.index()].targets,
-            ArenaVec::new_in(self.arena),
-        );
+        self.connect(last, self.sentinel(block));
+        self.move_targets(tail, block);
         self.remove_block(tail);
     }
 
@@ -349,11 +338,10 @@ impl<'a> Body<'a> {
         }
         let mut current = Some(self.first(block));
         while let Some(inst) = current {
-            let new = self.insert_copy(self.blocks[copy.index()].sentinel, inst);
-            self.results(inst)
-                .iter()
-                .zip(self.results(new))
-                .for_each(|(&old, &new)| copied(old, (new, copy)));
+            let new = self.insert_copy(self.sentinel(copy), inst);
+            for (&old, &new) in self.results(inst).iter().zip(self.results(new)) {
+                copied(old, (new, copy));
+            }
             current = self.next(inst);
         }
         let mut targets = self.blocks[block.index()].targets.clone();

@@ -105,26 +105,18 @@ impl Body<'_> {
             return a == b;
         };
         let steps = |block| {
-            self.insts(block)
-                .take(LONGEST_FAILURE * 2)
-                .filter(|&it| !matches!(self.kind(it), Kind::Pure(Formula::Const(_))))
+            let insts = self.insts(block).take(LONGEST_FAILURE * 2);
+            insts.filter(|&inst| !matches!(self.kind(inst), Kind::Pure(Formula::Const(_))))
         };
         let same_value = |(&x, &y): (&Value, &Value)| {
-            self.resolve(x) == self.resolve(y)
-                || self.ty(x) == self.ty(y)
-                    && self
-                        .constant(x)
-                        .is_some_and(|it| self.constant(y) == Some(it))
+            let same_constant = self.constant(x).is_some() && self.constant(x) == self.constant(y);
+            self.resolve(x) == self.resolve(y) || self.ty(x) == self.ty(y) && same_constant
         };
         let same_step = |x, y| {
-            let is_plain = matches!(
-                self.kind(x),
-                Kind::Trap(_)
-                    | Kind::Unknown {
-                        callee: Some(_),
-                        ..
-                    }
-            );
+            let is_plain = match self.kind(x) {
+                Kind::Unknown { callee, .. } => callee.is_some(),
+                kind => matches!(kind, Kind::Trap(_)),
+            };
             is_plain
                 && self.kind(x) == self.kind(y)
                 && self.args(x).iter().zip(self.args(y)).all(same_value)

@@ -62,11 +62,7 @@ impl Formula {
     fn rarer_value(self, cx: &Context<'_>, width: Width, args: &[Term]) -> Term {
         let ones = || cx.constant(width, u64::MAX);
         let is_set = |term| {
-            let flag = cx.apply(
-                Op::Compare(Comparison::Ne),
-                Width::W8,
-                &[term, cx.constant(cx.width(term), 0)],
-            );
+            let flag = Cond::new(Comparison::Ne, term, cx.constant(cx.width(term), 0)).flag(cx);
             cx.resize(flag, Sign::Unsigned, width)
         };
         match self {
@@ -82,15 +78,14 @@ impl Formula {
             Self::Mask => cx.scale(is_set(args[0]), u64::MAX),
             Self::BitSelect => {
                 let chosen = [[args[0], args[1]], [cx.sub(ones(), args[0]), args[2]]]
-                    .map(|it| cx.apply(Op::And, width, &it));
+                    .map(|pair| cx.apply(Op::And, width, &pair));
                 cx.apply(Op::Or, width, &chosen)
             }
             Self::MulWithFlag(_) => cx.apply(Op::Mul, width, args),
-            Self::Carrying { subtract, .. } => cx.add_scaled(
-                args[0],
-                cx.add(args[1], is_set(args[2])),
-                if subtract { u64::MAX } else { 1 },
-            ),
+            Self::Carrying { subtract, .. } => {
+                let factor = if subtract { u64::MAX } else { 1 };
+                cx.add_scaled(args[0], cx.add(args[1], is_set(args[2])), factor)
+            }
             Self::Slot { id, size, offset } => cx.offset(
                 cx.uninterpreted(Op::Object { id, size }, &[], &Range::full(width)),
                 offset as u64,
@@ -102,10 +97,7 @@ impl Formula {
     pub fn flag(self, cx: &Context<'_>, args: &[Term]) -> Option<Term> {
         let flag = |op, args: &[Term]| Some(cx.apply(op, Width::W8, args));
         match self {
-            Self::AddWithFlag(Sign::Unsigned) => {
-                let carry = no_carry(cx, args).negated();
-                flag(Op::Compare(carry.comparison), &[carry.lhs, carry.rhs])
-            }
+            Self::AddWithFlag(Sign::Unsigned) => Some(no_carry(cx, args).negated().flag(cx)),
             Self::AddWithFlag(Sign::Signed) => flag(Op::AddOverflows, args),
             Self::SubWithFlag(Sign::Unsigned) => flag(Op::Compare(Comparison::ULT), args),
             Self::SubWithFlag(Sign::Signed) => flag(Op::SubOverflows, args),
@@ -134,14 +126,10 @@ impl Formula {
 }
 
 fn no_carry(cx: &Context<'_>, args: &[Term]) -> Cond {
-    let (a, b) = if cx.as_constant(args[0]).is_some() {
-        (args[1], args[0])
-    } else {
-        (args[0], args[1])
+    let (a, b) = match cx.as_constant(args[0]) {
+        Some(_) => (args[1], args[0]),
+        None => (args[0], args[1]),
     };
-    Cond::new(
-        Comparison::ULE,
-        a,
-        cx.sub(cx.constant(cx.width(a), u64::MAX), b),
-    )
+    let room = cx.sub(cx.constant(cx.width(a), u64::MAX), b);
+    Cond::new(Comparison::ULE, a, room)
 }

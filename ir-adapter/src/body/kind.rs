@@ -143,6 +143,12 @@ impl Kind {
         self.is_pure() || matches!(self, Self::Partial(_))
     }
 
+    /// Whether it falls through, and may write any memory that is not private.
+    #[inline]
+    pub fn is_fence(self) -> bool {
+        matches!(self, Self::Unknown { impact, .. } if impact == Impact::Fence)
+    }
+
     /// Whether it ends a block.
     #[inline]
     pub fn is_terminator(self) -> bool {

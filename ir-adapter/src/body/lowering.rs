@@ -17,7 +17,8 @@ impl Body<'_> {
             Op::Div(_) | Op::Rem(_) => {
                 let divisor = self.args(inst)[1];
                 let minus_one = self.ty(divisor).term_width().mask();
-                (self.constant(divisor)).is_none_or(|it| [0, minus_one].contains(&(it & minus_one)))
+                let is_special = |bits: u64| [0, minus_one].contains(&(bits & minus_one));
+                self.constant(divisor).is_none_or(is_special)
             }
             // Conversions and minimums of floats branch even on x86-64.
             Op::Function(_) => true,

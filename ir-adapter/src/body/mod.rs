@@ -259,10 +259,15 @@ impl<'a> Body<'a> {
         &self.targets(edge.from)[edge.index as usize]
     }
 
+    #[inline]
+    fn sentinel(&self, block: Block) -> Inst {
+        self.blocks[block.index()].sentinel
+    }
+
     /// The instructions of `block`.
     #[inline]
     pub fn insts(&self, block: Block) -> impl Iterator<Item = Inst> + '_ {
-        let (end, all) = (self.blocks[block.index()].sentinel, &self.insts[..]);
+        let (end, all) = (self.sentinel(block), &self.insts[..]);
         let mut current = end;
         std::iter::from_fn(move || {
             current = Some(all[current.index()].next).filter(|&next| next != end)?;
@@ -283,13 +288,13 @@ impl<'a> Body<'a> {
     /// The first instruction of `block`.
     #[inline]
     pub fn first(&self, block: Block) -> Inst {
-        self.insts[self.blocks[block.index()].sentinel.index()].next
+        self.insts[self.sentinel(block).index()].next
     }
 
     /// The last instruction of `block`.
     #[inline]
     pub fn terminator(&self, block: Block) -> Inst {
-        self.insts[self.blocks[block.index()].sentinel.index()].previous
+        self.insts[self.sentinel(block).index()].previous
     }
 
     /// The instruction after `inst`, unless it is a terminator. A removed instruction still knows it.
@@ -303,7 +308,7 @@ impl<'a> Body<'a> {
     #[inline]
     pub fn previous(&self, block: Block, inst: Inst) -> Option<Inst> {
         let previous = self.insts[inst.index()].previous;
-        (previous != self.blocks[block.index()].sentinel).then_some(previous)
+        (previous != self.sentinel(block)).then_some(previous)
     }
 
     /// What `inst` does.

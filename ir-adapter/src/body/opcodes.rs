@@ -5,6 +5,7 @@ use clif_opt_domains::Sign::{Signed, Unsigned};
 use clif_opt_domains::{Comparison, Op, Symbol};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, Function, InstructionData, Opcode};
+use std::num::NonZeroU8;
 
 macro_rules! same_meaning {
     ($($opcode:ident = [$($formula:tt)*],)*) => {
@@ -94,7 +95,10 @@ pub(super) fn kind_of(
     all_integers: bool,
 ) -> Kind {
     let opcode = data.opcode();
-    let symbol = |detail| symbol(&function.dfg, inst, detail);
+    let carrying = |subtract| Formula::Carrying {
+        subtract,
+        flag: symbol(&function.dfg, inst, 0),
+    };
     let formula = match *data {
         InstructionData::Jump { .. } => return Kind::Jump,
         InstructionData::Brif { .. } => return Kind::Branch,
@@ -106,24 +110,14 @@ pub(super) fn kind_of(
                 code: TrapCode(code),
             };
         }
-        InstructionData::Ternary {
-            opcode: Opcode::Select,
-            ..
-        } => return Kind::Select,
-        InstructionData::Ternary {
-            opcode: Opcode::SelectSpectreGuard,
-            ..
-        } => return Kind::Guard,
+        _ if opcode == Opcode::Select => return Kind::Select,
+        _ if opcode == Opcode::SelectSpectreGuard => return Kind::Guard,
         _ if !all_integers => None,
-        InstructionData::UnaryImm {
-            opcode: Opcode::Iconst,
-            imm,
-        } => Some(Formula::Const(imm.bits() as u64)),
+        InstructionData::UnaryImm { imm, .. } if opcode == Opcode::Iconst => {
+            Some(Formula::Const(imm.bits() as u64))
+        }
         InstructionData::IntCompare { cond, .. } => Some(comparison(cond)),
-        InstructionData::IntAddTrap {
-            opcode: Opcode::UaddOverflowTrap,
-            ..
-        } => Some(Formula::Add),
+
         InstructionData::StackAddr {
             stack_slot, offset, ..
         } => Some(Formula::Slot {
@@ -132,14 +126,9 @@ pub(super) fn kind_of(
             offset: offset.into(),
         }),
         _ => match opcode {
-            Opcode::UaddOverflowCin | Opcode::SaddOverflowCin => Some(Formula::Carrying {
-                subtract: false,
-                flag: symbol(0),
-            }),
-            Opcode::UsubOverflowBin | Opcode::SsubOverflowBin => Some(Formula::Carrying {
-                subtract: true,
-                flag: symbol(0),
-            }),
+            Opcode::UaddOverflowTrap => Some(Formula::Add),
+            Opcode::UaddOverflowCin | Opcode::SaddOverflowCin => Some(carrying(false)),
+            Opcode::UsubOverflowBin | Opcode::SsubOverflowBin => Some(carrying(true)),
             _ => formula_of(opcode),
         },
     };
@@ -180,23 +169,18 @@ fn kind_without_formula(function: &Function, inst: ir::Inst) -> Kind {
         }
         _ => None,
     };
-    match (detail, *data) {
-        (Some(detail), _) if impact == Impact::None && dfg.inst_results(inst).len() == 1 => {
-            Kind::Pure(Formula::Op(Op::Function(symbol(dfg, inst, detail))))
-        }
-        (_, InstructionData::Call { func_ref, .. })
-            if dfg.user_stack_map_entries(inst).is_none() && !function.debug_tags.has(inst) =>
-        {
-            Kind::Unknown {
-                impact,
-                callee: Some(func_ref.as_u32()),
-            }
-        }
-        _ => Kind::Unknown {
-            impact,
-            callee: None,
-        },
+    if let Some(detail) = detail
+        && impact == Impact::None
+        && dfg.inst_results(inst).len() == 1
+    {
+        return Kind::Pure(Formula::Op(Op::Function(symbol(dfg, inst, detail))));
     }
+    let is_plain = || dfg.user_stack_map_entries(inst).is_none() && !function.debug_tags.has(inst);
+    let callee = match *data {
+        InstructionData::Call { func_ref, .. } if is_plain() => Some(func_ref.as_u32()),
+        _ => None,
+    };
+    Kind::Unknown { impact, callee }
 }
 
 impl Kind {
@@ -291,10 +275,9 @@ pub(super) fn build(
 /// For a plain load or store of `ty`: how many bytes it moves, and how a load widens them.
 pub(super) fn transfer(opcode: Opcode, ty: ir::Type) -> Option<(u8, clif_opt_domains::Sign)> {
     Some(match opcode {
-        Opcode::Load | Opcode::Store if !ty.is_dynamic_vector() => (
-            u8::try_from(ty.bytes()).ok().filter(|&it| it > 0)?,
-            Unsigned,
-        ),
+        Opcode::Load | Opcode::Store if !ty.is_dynamic_vector() => {
+            (NonZeroU8::new(ty.bytes().try_into().ok()?)?.get(), Unsigned)
+        }
         Opcode::Uload8 | Opcode::Istore8 => (1, Unsigned),
         Opcode::Uload16 | Opcode::Istore16 => (2, Unsigned),
         Opcode::Uload32 | Opcode::Istore32 => (4, Unsigned),

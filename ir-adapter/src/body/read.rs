@@ -169,11 +169,10 @@ impl<'a> Body<'a> {
             self.operands.push(result);
         }
         let access = match *data {
-            InstructionData::Load { .. } => classifier.kind_of(
-                original,
-                data,
-                self.ty(self.operands[first_result as usize]),
-            ),
+            InstructionData::Load { .. } => {
+                let ty = self.ty(self.operands[first_result as usize]);
+                classifier.kind_of(original, data, ty)
+            }
             InstructionData::Store { args, .. } => {
                 classifier.kind_of(original, data, self.read_use(dfg, args[0]).1)
             }
@@ -218,9 +217,7 @@ impl<'a> Body<'a> {
                 }
             });
         }
-        Target {
-            block: block_of(to),
-            args,
-        }
+        let block = block_of(to);
+        Target { block, args }
     }
 }

@@ -29,11 +29,8 @@ impl<'a> Promised<'a> {
         contract: &'a Contract,
         order: Option<ByteOrder>,
     ) -> Option<Self> {
-        let promise = contract.structure_for(function);
-        let (promise, dfg) = (
-            promise.filter(|promise| promise.fits(function))?,
-            &function.dfg,
-        );
+        let (promise, dfg) = (contract.structure_for(function), &function.dfg);
+        let promise = promise.filter(|promise| promise.fits(function))?;
         let mut regions = (dfg.alias_regions.iter())
             .filter(|(_, region)| Some(&*region.description) == promise.region.as_deref());
         let region = match (regions.next(), regions.next()) {
@@ -41,11 +38,7 @@ impl<'a> Promised<'a> {
             _ => Region::Any,
         };
         let role = |inst: ir::Inst| match dfg.insts[inst] {
-            InstructionData::Call {
-                opcode: Opcode::Call,
-                func_ref,
-                ..
-            } => {
+            data @ InstructionData::Call { func_ref, .. } if data.opcode() == Opcode::Call => {
                 let callee = dfg.ext_funcs[func_ref].name.display(Some(&function.params));
                 match Some(callee.to_string()) {
                     callee if callee == promise.allocate => Some(Role::Allocate),

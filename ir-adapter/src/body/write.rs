@@ -3,9 +3,7 @@
 use super::{Block, Body, Def, Formula, Inst, Kind, Origin, Value, labels, opcodes};
 use clif_opt_domains::Op;
 use clif_opt_domains::collections::{ArenaVec, filled};
-use cranelift_codegen::ir::{
-    self, BlockArg, BlockCall, Function, InstructionData, JumpTableData, Opcode,
-};
+use cranelift_codegen::ir::{self, BlockArg, BlockCall, Function, InstructionData, Opcode};
 use smallvec::SmallVec;
 
 struct Writer<'w, 'a> {
@@ -100,12 +98,8 @@ impl Writer<'_, '_> {
             self.function.layout.set_cold(target);
         }
         let dfg = &mut self.function.dfg;
-        if !dfg
-            .block_params(target)
-            .iter()
-            .map(|param| param.as_u32())
-            .eq(body.params(block).iter().map(|param| param.0))
-        {
+        let old = dfg.block_params(target).iter().map(|param| param.as_u32());
+        if !old.eq(body.params(block).iter().map(|param| param.0)) {
             dfg.detach_block_params(target).clear(&mut dfg.value_lists);
             for &param in body.params(block) {
                 match param.index().checked_sub(body.input_values) {
@@ -156,11 +150,8 @@ impl Writer<'_, '_> {
         if !self.function.srclocs.is_empty() {
             self.function.srclocs[made] = self.function.srclocs[source];
         }
-        for (result, &new) in body
-            .results(inst)
-            .iter()
-            .zip(self.function.dfg.inst_results(made))
-        {
+        let results = self.function.dfg.inst_results(made);
+        for (result, &new) in body.results(inst).iter().zip(results) {
             self.values[result.index() - body.input_values] = Some(new);
         }
         made
@@ -172,12 +163,8 @@ impl Writer<'_, '_> {
         if function.debug_tags.has(source) {
             function.debug_tags.clone_tags(source, copy);
         }
-        for entry in function
-            .dfg
-            .user_stack_map_entries(source)
-            .map(<[_]>::to_vec)
-            .unwrap_or_default()
-        {
+        let entries = function.dfg.user_stack_map_entries(source);
+        for entry in entries.map(<[_]>::to_vec).unwrap_or_default() {
             function.dfg.append_user_stack_map_entry(copy, entry);
         }
         copy
@@ -239,14 +226,11 @@ impl Writer<'_, '_> {
             InstructionData::BranchTable { table, .. }
                 if std::mem::replace(&mut self.claimed[0][table.as_u32() as usize], true) =>
             {
-                let mut calls = dfg.jump_tables[*table]
-                    .all_branches()
-                    .iter()
-                    .map(|call| call.deep_clone(&mut dfg.value_lists));
-                if let Some(default) = calls.next() {
-                    let own = JumpTableData::new(default, &calls.collect::<Vec<_>>());
-                    *table = dfg.jump_tables.push(own);
+                let mut own = dfg.jump_tables[*table].clone();
+                for call in own.all_branches_mut() {
+                    *call = call.deep_clone(&mut dfg.value_lists);
                 }
+                *table = dfg.jump_tables.push(own);
             }
             InstructionData::TryCall { exception, .. }
             | InstructionData::TryCallIndirect { exception, .. }
@@ -261,10 +245,8 @@ impl Writer<'_, '_> {
 
     fn connect_edges(&mut self, block: Block, inst: ir::Inst) {
         for (index, target) in self.body.targets(block).iter().enumerate() {
-            let (to, mut args) = (
-                self.blocks[target.block.index()],
-                SmallVec::<[_; 16]>::new(),
-            );
+            let to = self.blocks[target.block.index()];
+            let mut args = SmallVec::<[_; 16]>::new();
             for &arg in &target.args {
                 args.push(match self.body.def(arg) {
                     Def::Outcome(outcome) => outcome.0,

@@ -77,10 +77,7 @@ impl<'a> Walk<'a> {
     }
 
     fn pass_failure(&mut self, body: &Body<'_>, failure: Failure) {
-        if self
-            .failure
-            .is_some_and(|earlier| !body.fail_alike(earlier, failure))
-        {
+        if matches!(self.failure, Some(earlier) if !body.fail_alike(earlier, failure)) {
             self.pass_effect();
         }
         self.failure = Some(failure);

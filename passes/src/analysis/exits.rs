@@ -17,15 +17,9 @@ fn is_proved(body: &Body<'_>, facts: &Facts<'_>, condition: usize) -> bool {
         matches!(body.kind(inst), Kind::Return | Kind::Leave)
             && facts.verdict(inst) != Some(Verdict::Unreached)
     };
-    facts
-        .reached_blocks()
-        .map(|block| facts.terminator(block))
-        .filter(is_exit)
-        .all(|inst| {
-            let result = body.args(inst).first().map(|&value| facts.term(value));
-            body.returns_nodes(inst)
-                && facts
-                    .states
-                    .establishes(facts.state(inst), condition, result)
-        })
+    let terminators = facts.reached_blocks().map(|block| facts.terminator(block));
+    terminators.filter(is_exit).all(|inst| {
+        let result = body.args(inst).first().map(|&value| facts.term(value));
+        body.returns_nodes(inst) && (facts.states).establishes(facts.state(inst), condition, result)
+    })
 }

@@ -76,10 +76,8 @@ pub(super) fn is_set(cx: &Context<'_>, body: &Body<'_>, value: Value, term: Term
         return Cond::is_true(cx, term);
     }
     let is_nonzero = Op::Function(ReservedSymbol::IsNonzero.symbol());
-    Cond::is_true(
-        cx,
-        cx.uninterpreted(is_nonzero, &[term], &Range::full(Width::W8)),
-    )
+    let flag = cx.uninterpreted(is_nonzero, &[term], &Range::full(Width::W8));
+    Cond::is_true(cx, flag)
 }
 
 /// Whether `cond` compares with a location that never decreases. A memory's bound says nothing
@@ -129,11 +127,8 @@ impl<'a> Facts<'a> {
         match body.kind(last) {
             Kind::Branch if self.knows(body.args(last)[0]) => {
                 let taken = self.is_set(body, body.args(last)[0]);
-                (self.states).would_prove(
-                    self.state(last),
-                    taken.with_outcome(edge.index == 0),
-                    cond,
-                )
+                let taken = taken.with_outcome(edge.index == 0);
+                self.states.would_prove(self.state(last), taken, cond)
             }
             _ => self.ask(last).proves(cond),
         }
@@ -148,10 +143,7 @@ impl<'a> Facts<'a> {
     /// The verdict on `inst`. One added since has none.
     #[inline]
     pub(crate) fn verdict(&self, inst: Inst) -> Option<Verdict> {
-        self.tables
-            .insts
-            .get(inst.index())
-            .map(|facts| facts.verdict)
+        Some(self.tables.insts.get(inst.index())?.verdict)
     }
 
     /// The position of `inst`.
@@ -180,11 +172,8 @@ impl<'a> Facts<'a> {
 
     /// The blocks that are reached, each after those that dominate it.
     pub(crate) fn reached_blocks(&self) -> impl Iterator<Item = Block> + '_ {
-        self.flow
-            .order()
-            .iter()
-            .copied()
-            .filter(|&block| self.start(block).is_some())
+        let blocks = self.flow.order().iter().copied();
+        blocks.filter(|&block| self.start(block).is_some())
     }
 
     /// The terminator that `block` had.
@@ -226,18 +215,14 @@ impl<'a> Facts<'a> {
         let (symbol, address) = loaded_from(self.cx, term)?;
         let class = body.class(body.class_for(symbol, |_| true)?);
         let access = class.at(self.cx, address, 0);
-        Some(
-            self.states
-                .read(self.state(inst), &access, self.position(inst)),
-        )
+        let (state, at) = (self.state(inst), self.position(inst));
+        Some(self.states.read(state, &access, at))
     }
 
     /// The block whose parameters have the position `at`.
     pub(crate) fn block_at(&self, at: Position) -> Option<Block> {
         let order = self.flow.order();
-        order
-            .binary_search_by_key(&at, |&block| self.positions.head(block))
-            .ok()
-            .map(|rank| order[rank])
+        let rank = order.binary_search_by_key(&at, |&block| self.positions.head(block));
+        Some(order[rank.ok()?])
     }
 }

@@ -32,16 +32,11 @@ impl<'a> Frequencies<'a> {
                 facts.is_taken(Edge { from: block, index }) && !body.ends_in_trap(to)
             });
             let stays = |to| inside.is_none_or(|id| flow.contains(id, to));
-            let (staying, all) = (
-                likely.clone().filter(|&(_, &to)| stays(to)).count(),
-                likely.clone().count(),
-            );
-            let share = own / staying.max(1) as f32
-                * if staying < all {
-                    CHANCE_OF_STAYING
-                } else {
-                    1.0
-                };
+            let staying = likely.clone().filter(|&(_, &to)| stays(to)).count();
+            let mut share = own / staying.max(1) as f32;
+            if staying < likely.clone().count() {
+                share *= CHANCE_OF_STAYING;
+            }
             for (index, &to) in likely {
                 if !flow.is_back_edge(Edge { from: block, index }) {
                     frequencies[to.index()] += if stays(to) { share } else { own / TRIPS };

@@ -134,11 +134,10 @@ impl<'a> Plan<'a> {
 
     /// The effort for a merge whose innermost loop is `inside`.
     pub(super) fn effort(&self, inside: Option<LoopId>) -> Effort {
-        let in_small_loop = inside
-            .map(|id| &self.loops[id.index()])
-            .is_some_and(|plan| {
-                plan.strategy != Strategy::Once && plan.size <= self.allowance.small_loop
-            });
+        let in_small_loop = inside.is_some_and(|id| {
+            let plan = &self.loops[id.index()];
+            plan.strategy != Strategy::Once && plan.size <= self.allowance.small_loop
+        });
         if in_small_loop || self.warm_size <= self.allowance.small_function {
             Effort::Thorough
         } else {

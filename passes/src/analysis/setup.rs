@@ -97,10 +97,8 @@ impl<'s, 'a> Setup<'s, 'a> {
 
     /// For each loop, whether it gets more than the one iteration that assumes nothing.
     pub(crate) fn iterated_loops(&self) -> Vec<bool> {
-        let (plan, ids) = (
-            Plan::new(self, Scope::Whole),
-            0..self.flow.loops().len() as u32,
-        );
+        let plan = Plan::new(self, Scope::Whole);
+        let ids = 0..self.flow.loops().len() as u32;
         Vec::from_iter(ids.map(|id| plan.strategy(LoopId(id)) != Strategy::Once))
     }
 }

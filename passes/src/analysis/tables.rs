@@ -7,7 +7,7 @@ use super::sources::{Incoming, Sources};
 use crate::policy::limits::SWEEPS_FOR_TABLES;
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{Bump, Flow, Op, Region};
-use clif_opt_ir_adapter::body::{Body, Def, Formula, Impact, Inst, Kind, Value};
+use clif_opt_ir_adapter::body::{Body, Def, Formula, Inst, Kind, Value};
 
 /// What a value would be as an address.
 #[derive(Clone, Copy, Default)]
@@ -48,24 +48,17 @@ pub(crate) fn reads_back_a_table(arena: &Bump, body: &Body<'_>) -> bool {
         let mut stored = starts[block.index()];
         for inst in body.insts(block) {
             let address = || {
-                let pointer = pointers[body.args(inst)[body.args(inst).len() - 1].index()];
-                Pointer {
-                    bases: if pointer.bases == 0 {
-                        CONSTANT
-                    } else {
-                        pointer.bases
-                    },
-                    ..pointer
+                let mut pointer = pointers[body.args(inst)[body.args(inst).len() - 1].index()];
+                if pointer.bases == 0 {
+                    pointer.bases = CONSTANT;
                 }
+                pointer
             };
             match body.kind(inst) {
                 Kind::Pure(Formula::Slot { .. }) => {
                     slots |= pointers[body.results(inst)[0].index()].bases
                 }
-                Kind::Unknown {
-                    impact: Impact::Fence,
-                    ..
-                } => stored.retain(slots),
+                kind if kind.is_fence() => stored.retain(slots),
                 Kind::Store(place) => {
                     let (Pointer { bases, is_indexed }, region) =
                         (address(), body.class(place.class).region());
@@ -77,11 +70,7 @@ pub(crate) fn reads_back_a_table(arena: &Bump, body: &Body<'_>) -> bool {
                 }
                 Kind::Load(_) if is_checked[body.results(inst)[0].index()] => {
                     let Pointer { bases, is_indexed } = address();
-                    let tables = if is_indexed {
-                        stored.anyhow
-                    } else {
-                        stored.indexed
-                    };
+                    let tables = stored.indexed | if is_indexed { stored.anyhow } else { 0 };
                     if bases & tables != 0 {
                         return true;
                     }
@@ -106,11 +95,10 @@ fn pointers<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> &'a [Point
     let all = filled(arena, body.value_count(), Pointer::default());
     for &block in flow.order() {
         for (at, param) in body.params(block).iter().enumerate() {
-            let incoming = flow
-                .predecessors(block)
-                .iter()
-                .map(|&edge| all[body.target(edge).args[at].index()]);
-            let bases = incoming.fold(0, |bases, arg| bases | arg.bases);
+            let mut bases = 0;
+            for &edge in flow.predecessors(block) {
+                bases |= all[body.target(edge).args[at].index()].bases;
+            }
             let is_entry = block == body.entry();
             all[param.index()] = Pointer {
                 bases: if is_entry { bit(param.index()) } else { bases },
@@ -137,12 +125,9 @@ fn derived(body: &Body<'_>, all: &[Pointer], inst: Inst, result: Value) -> Point
         Kind::Pure(Formula::Slot { id, .. }) => own(body.value_count() + id as usize),
         Kind::Pure(Formula::Op(Op::Extend(_))) => argument(0),
         Kind::Pure(Formula::Add | Formula::Sub) | Kind::Partial(Formula::Add) => {
-            let [a, b] = [0, 1].map(|at| {
-                if is_memory_base(body, body.args(inst)[at]) {
-                    Pointer::default()
-                } else {
-                    argument(at)
-                }
+            let [a, b] = [0, 1].map(|at| match body.def(body.args(inst)[at]) {
+                Def::Result(source) if loads_memory_base(body, source) => Pointer::default(),
+                _ => argument(at),
             });
             Pointer {
                 bases: a.bases | b.bases,
@@ -161,13 +146,10 @@ fn derived(body: &Body<'_>, all: &[Pointer], inst: Inst, result: Value) -> Point
     }
 }
 
-/// Whether `value` is loaded from a location that the function never writes. Such a base is
+/// Whether `inst` loads from a location that the function never writes. Such a base is
 /// shared by all tables in a Wasm memory, or is loaded again for each access.
-fn is_memory_base(body: &Body<'_>, value: Value) -> bool {
-    let Def::Result(inst) = body.def(value) else {
-        return false;
-    };
-    matches!(body.kind(inst), Kind::Load(place) if body.class(place.class).can_move)
+fn loads_memory_base(body: &Body<'_>, inst: Inst) -> bool {
+    body.class_of_load(inst).is_some_and(|class| class.can_move)
 }
 
 /// For each value, whether a check is computed from it.

@@ -127,11 +127,8 @@ impl<'v, 'a> Values<'v, 'a> {
             match facts.verdict(inst) {
                 Some(Verdict::Unreached | Verdict::Fails) => break,
                 Some(_) if accepts(self, inst) => {
-                    offer_all(
-                        self,
-                        body.results(inst),
-                        Position(facts.position(inst).0 + 1),
-                    );
+                    let after = Position(facts.position(inst).0 + 1);
+                    offer_all(self, body.results(inst), after);
                 }
                 _ => {}
             }
@@ -215,9 +212,7 @@ impl<'v, 'a> Values<'v, 'a> {
     /// Whether a value has been offered for `term` anywhere.
     #[inline]
     pub(crate) fn has_leader(&self, term: Term) -> bool {
-        self.newest
-            .get(term.index() as usize)
-            .is_some_and(|&newest| newest != 0)
+        matches!(self.newest.get(term.index() as usize), Some(1..))
     }
 
     /// The first of the [`leaders`](Self::leaders).

@@ -6,7 +6,7 @@
 use crate::analysis::Outline;
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{Bump, Flow, Region};
-use clif_opt_ir_adapter::body::{Body, Impact, Inst, Kind};
+use clif_opt_ir_adapter::body::{Body, Inst, Kind};
 
 /// By instruction that has an effect, a number for the last fence before it, or for a merge of different ones.
 #[derive(Default)]
@@ -17,8 +17,7 @@ pub(super) struct Fences<'a>(&'a mut [u32]);
 fn is_fence(body: &Body<'_>, inst: Inst) -> bool {
     match body.kind(inst) {
         Kind::Store(place) => body.class(place.class).changed_region() == Region::Any,
-        Kind::Unknown { impact, .. } => impact == Impact::Fence,
-        kind => matches!(kind, Kind::Leave),
+        kind => kind.is_fence() || matches!(kind, Kind::Leave),
     }
 }
 
@@ -80,15 +79,12 @@ fn loops_with_a_fence<'a>(
     outline: Outline<'_>,
 ) -> &'a [bool] {
     let has_fence = filled(arena, flow.loops().len(), false);
-    let is_fenced = |block| {
-        outline
-            .effects_of(block)
-            .iter()
-            .any(|&inst| is_fence(body, inst))
-    };
+
     for &block in flow.order() {
         if let Some(id) = flow.innermost_loop(block) {
-            has_fence[id.index()] = has_fence[id.index()] || is_fenced(block);
+            let mut effects = outline.effects_of(block).iter();
+            has_fence[id.index()] =
+                has_fence[id.index()] || effects.any(|&inst| is_fence(body, inst));
         }
     }
     for (index, shape) in flow.loops().iter().enumerate().rev() {

@@ -112,22 +112,18 @@ impl<'a> Growth<'a> {
         if self.is_covered[id.index()] {
             return self.spend(TEST_SIZE, gain);
         }
-        let size = self
-            .of_loop(facts, id)
-            .size
-            .saturating_sub(self.copied[id.index()]);
+        let whole = self.of_loop(facts, id).size;
+        let size = whole.saturating_sub(self.copied[id.index()]);
         let is_granted = self.spend(size + TEST_SIZE, gain);
         if is_granted {
             let flow = &facts.flow;
             for outer in facts.loops_around(flow.members(id)[0]).take(CREDITED_LOOPS) {
                 self.copied[outer.index()] += size;
             }
-            for inner in flow
-                .members(id)
-                .iter()
-                .filter_map(|&block| flow.loop_headed_by(block))
-            {
-                self.is_covered[inner.index()] = true;
+            for &block in flow.members(id) {
+                if let Some(inner) = flow.loop_headed_by(block) {
+                    self.is_covered[inner.index()] = true;
+                }
             }
         }
         is_granted

@@ -17,11 +17,9 @@ impl Editor<'_, '_> {
 
     /// Whether any equal value may take the place of the result of `load`.
     fn is_load_free(&self, load: Inst) -> bool {
+        let is_free = |class| self.protection.is_free(self.body, load, class);
         !self.is_fixed(self.body.results(load)[0])
-            && self
-                .body
-                .class_of_load(load)
-                .is_some_and(|class| self.protection.is_free(self.body, load, class))
+            && self.body.class_of_load(load).is_some_and(is_free)
     }
 
     /// Removes the load at `point` for a value that is there and that `suits`, or for the one that
@@ -67,7 +65,7 @@ impl Editor<'_, '_> {
     /// Replaces the result of a [free](Self::is_load_free) load. That a byte is below 256 is data flow
     /// too, so what stands for a narrow load in an address is as narrow by its own definition.
     pub(super) fn stand_in_for(&mut self, load: Inst, value: Value) {
-        let (result, value) = (self.body.results(load)[0], self.body.resolve(value));
+        let (result, mut value) = (self.body.results(load)[0], self.body.resolve(value));
         let (Some(place), ty) = (self.place(load), self.body.ty(result)) else {
             return;
         };
@@ -90,14 +88,11 @@ impl Editor<'_, '_> {
             },
             _ => false,
         };
-        let value = match is_narrow {
-            true => value,
-            false => {
-                let truncate = Kind::Pure(Formula::Op(Op::Truncate));
-                let low = self.body.compute(load, truncate, &[value], narrow);
-                self.body.compute(load, extend, &[low], ty)
-            }
-        };
+        if !is_narrow {
+            let truncate = Kind::Pure(Formula::Op(Op::Truncate));
+            let low = self.body.compute(load, truncate, &[value], narrow);
+            value = self.body.compute(load, extend, &[low], ty);
+        }
         self.substitute(result, value);
     }
 

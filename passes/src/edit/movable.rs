@@ -47,16 +47,13 @@ impl<'a> Movable<'a> {
         let mut always_readable = ArenaVec::new_in(arena);
         let mut is_fragile = false;
         for &inst in effects {
-            match body
-                .class_of_load(inst)
-                .filter(|class| class.is_always_safe)
-            {
-                Some(class) if class.can_move => {
+            match body.class_of_load(inst) {
+                Some(class) if class.is_always_safe && class.can_move => {
                     is_fragile |= class.is_shared() && class.is_readonly;
                     sources.add(body, body.args(inst));
                 }
-                Some(_) => always_readable.push(body.args(inst)[0]),
-                None => {}
+                Some(class) if class.is_always_safe => always_readable.push(body.args(inst)[0]),
+                _ => {}
             }
         }
         let merge_of = |def| match def {

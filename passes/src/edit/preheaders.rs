@@ -6,15 +6,16 @@ use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Edge, Flow, LoopId};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Kind};
 
+/// The forward edges into `head`, which are listed first.
+fn entries(flow: &Flow<'_>, head: Block) -> impl Iterator<Item = Edge> {
+    let edges = flow.predecessors(head).iter().copied();
+    edges.take_while(|&edge| !flow.is_back_edge(edge))
+}
+
 /// The block that enters a loop and goes nowhere else, if it is the only way in.
 pub(super) fn preheader(flow: &Flow<'_>, id: LoopId) -> Option<Block> {
     let shape = &flow.loops()[id.index()];
-    // Forward edges are listed first.
-    let mut entries = flow
-        .predecessors(shape.head)
-        .iter()
-        .take(2)
-        .filter(|&&edge| !flow.is_back_edge(edge));
+    let mut entries = entries(flow, shape.head);
     let (entry, None) = (entries.next()?, entries.next()) else {
         return None;
     };
@@ -34,19 +35,11 @@ pub(super) fn flow_with_preheaders<'a>(arena: &'a Bump, body: &mut Body<'_>) -> 
 /// Returns whether any was added.
 fn add(body: &mut Body<'_>, flow: &Flow<'_>) -> bool {
     let before = body.block_count();
-    for (id, shape) in (0..)
-        .map(LoopId)
-        .zip(flow.loops())
-        .filter(|(_, shape)| shape.is_reducible)
-    {
-        let mut entries = flow
-            .predecessors(shape.head)
-            .iter()
-            .filter(|&&edge| !flow.is_back_edge(edge))
-            .peekable();
+    for (id, shape) in (0..).map(LoopId).zip(flow.loops()) {
         let has_one = preheader(flow, id)
             .is_some_and(|block| body.kind(body.terminator(block)) == Kind::Jump);
-        let Some(first) = entries.peek().filter(|_| !has_one) else {
+        let needs_one = shape.is_reducible && !has_one;
+        let Some(first) = entries(flow, shape.head).next().filter(|_| needs_one) else {
             continue;
         };
         let block = body.add_block(first.from, body.is_cold(shape.head));
@@ -54,7 +47,7 @@ fn add(body: &mut Body<'_>, flow: &Flow<'_>) -> bool {
             .map(|at| body.add_param(block, body.ty(body.params(shape.head)[at])))
             .collect();
         body.terminate(block, Kind::Jump, &[], [body.edge_to(shape.head, &params)]);
-        entries.for_each(|&edge| body.target_mut(edge).block = block);
+        entries(flow, shape.head).for_each(|edge| body.target_mut(edge).block = block);
     }
     body.block_count() > before
 }
@@ -65,11 +58,8 @@ pub(crate) fn bypass_empty_preheaders(arena: &Bump, body: &mut Body<'_>) {
         |block| !body.is_from_input(block) && matches!(body.kind(body.first(block)), Kind::Jump);
     // A block's parameters may be used further on, so only blocks that just pass them along count.
     let only_forwards = |block| {
-        body.params(block).is_empty()
-            && body.targets(block)[0]
-                .args
-                .iter()
-                .all(|&arg| !matches!(body.def(arg), Def::Outcome(_)))
+        let mut args = body.targets(block)[0].args.iter();
+        body.params(block).is_empty() && args.all(|&arg| !matches!(body.def(arg), Def::Outcome(_)))
     };
     let mut detours = ArenaVec::new_in(arena);
     for from in body.blocks() {

@@ -55,10 +55,9 @@ impl Transform for Fold {
             editor.trap_at(block, inst, code);
         }
         for block in editor.facts.reached_blocks() {
+            let body = editor.body();
             if let Some(edge) = editor.only_edge_taken(block)
-                && !editor
-                    .body()
-                    .is_check(block, editor.body().terminator(block))
+                && !body.is_check(block, body.terminator(block))
             {
                 editor.keep_only(edge);
                 editor.record.stats.branches_folded += 1;

@@ -41,7 +41,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         let Some(state) = assume(self.cx, cursor.state, cond) else {
             return Verdict::Fails;
         };
-        (cursor.state, cursor.id, cursor.is_stale) = (state, self.kept.keep(state), false);
+        self.keep(cursor, state);
         Verdict::Open
     }
 
@@ -102,14 +102,10 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             exits.len() <= LARGEST_INFORMATIVE_TABLE && cursor.effort == Effort::Thorough;
         exits[0] = assume(cx, state, Cond::new(Comparison::ULE, number(cases), index))
             .filter(|_| range.bounds(Sign::Unsigned).1 >= cases.into());
-        for (case, exit) in (0..)
-            .zip(&mut exits[1..])
-            .filter(|(case, _)| range.contains(*case))
-        {
-            *exit = if is_informative {
-                assume(cx, state, Cond::equal(index, number(case)))
-            } else {
-                Some(state)
+        for (case, exit) in (0..).zip(&mut exits[1..]) {
+            *exit = match range.contains(case) {
+                true if is_informative => assume(cx, state, Cond::equal(index, number(case))),
+                is_possible => is_possible.then_some(state),
             };
         }
     }
@@ -123,12 +119,9 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         let (cx, body, (args, _)) = (self.cx, self.body, self.operands(inst));
         let (cond, result) = (self.is_set(body.args(inst)[0]), body.results(inst)[0]);
         let (q, width) = (Query::new(cx, &cursor.state), body.ty(result).term_width());
-        let is_worth_a_proof =
-            cursor.effort == Effort::Thorough || body.is_check(cursor.visit.node, inst);
-        let outcome = if is_worth_a_proof {
-            q.decide(cond)
-        } else {
-            q.decide_by_ranges(cond)
+        let outcome = match cursor.effort {
+            Effort::Cheap if !body.is_check(cursor.visit.node, inst) => q.decide_by_ranges(cond),
+            _ => q.decide(cond),
         };
         let flag = cond.flag(cx);
         let term = match outcome {
@@ -149,8 +142,8 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             && cursor.effort == Effort::Thorough
             && self.paths == Paths::Architectural
         {
-            cursor.state = choose(cx, cursor.state, cond, term, [args[1], args[2]], cursor.at);
-            (cursor.id, cursor.is_stale) = (self.kept.keep(cursor.state), false);
+            let state = choose(cx, cursor.state, cond, term, [args[1], args[2]], cursor.at);
+            self.keep(cursor, state);
         }
         outcome.map_or(Verdict::Open, Verdict::Chooses)
     }

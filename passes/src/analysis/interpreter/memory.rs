@@ -17,7 +17,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         let access = body.class(place.class).at(cx, address, place.offset);
         let is_mutable = access.mutability.is_tracked();
         // A load can run ahead of the store that it should read.
-        let (value, accessed) = if is_mutable && self.paths == Paths::Speculative {
+        let (mut value, accessed) = if is_mutable && self.paths == Paths::Speculative {
             (access.select(cx, cursor.at), false)
         } else if access.mutability == Mutability::Shared {
             self.load_shared(cursor, inst, &access)
@@ -30,15 +30,10 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             cursor.visit.loads.push(access);
         }
         let width = body.ty(result).term_width();
-        self.define(
-            cursor,
-            result,
-            if width == access.width() {
-                value
-            } else {
-                cx.resize(value, place.extension, width)
-            },
-        );
+        if width != access.width() {
+            value = cx.resize(value, place.extension, width);
+        }
+        self.define(cursor, result, value);
         self.note_not_null(cursor, address, place);
         if accessed {
             Verdict::Redundant
@@ -73,13 +68,11 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         inst: Inst,
         place: Place,
     ) -> Verdict {
-        let (cx, ([value, address, _], _)) = (self.cx, self.operands(inst));
+        let (cx, ([mut value, address, _], _)) = (self.cx, self.operands(inst));
         let access = self.body.class(place.class).at(cx, address, place.offset);
-        let value = if cx.width(value) == access.width() {
-            value
-        } else {
-            cx.resize(value, Sign::Unsigned, access.width())
-        };
+        if cx.width(value) != access.width() {
+            value = cx.resize(value, Sign::Unsigned, access.width());
+        }
         if self.paths == Paths::Architectural && cursor.state.holds(cx, &access, value) {
             return Verdict::Redundant;
         }
@@ -118,7 +111,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             && let Some(state) =
                 assume(cx, cursor.state, Cond::is_true(cx, flag).with_outcome(!set))
         {
-            (cursor.state, cursor.id, cursor.is_stale) = (state, self.kept.keep(state), false);
+            self.keep(cursor, state);
         }
     }
 }

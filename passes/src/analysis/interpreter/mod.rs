@@ -19,16 +19,8 @@ use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Impact, Inst, Kind, V
 /// Analyses a body with the stack `D`.
 pub(super) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>, scope: Scope<'a>) -> Facts<'a> {
     let plan = Plan::new(&setup, scope);
-    let Setup {
-        arena,
-        body,
-        flow,
-        outline,
-        method,
-        reuse,
-        is_detailed,
-    } = setup;
-    let (allowance, paths) = (method.allowance, method.paths);
+    let (arena, body, flow, outline) = (setup.arena, setup.body, setup.flow, setup.outline);
+    let (allowance, paths) = (setup.method.allowance, setup.method.paths);
     let budget = allowance.budget(plan.size);
     let cx = &*arena.alloc(Context::with_limits(arena, allowance.limits, budget));
     cx.reserve_terms(plan.size as usize * 3 / 4);
@@ -59,9 +51,9 @@ pub(super) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>, scope: Scope<'a
         allowance,
         paths,
         scope,
-        reuse,
+        reuse: setup.reuse,
         counts_on_reuse: false,
-        is_detailed,
+        is_detailed: setup.is_detailed,
         tables,
         kept,
     };
@@ -69,21 +61,15 @@ pub(super) fn interpret<'a, D: Memory<'a>>(setup: Setup<'_, 'a>, scope: Scope<'a
         Scope::Sample(_) => sample(cx, &flow, &mut interpreter, D::top()),
         _ => solve(cx, &flow, &mut interpreter, D::top()),
     };
-    let Interpreter {
-        tables,
-        kept,
-        counts_on_reuse,
-        ..
-    } = interpreter;
     Facts {
         cx,
-        flow,
         outline,
         positions,
         paths,
-        counts_on_reuse,
-        states: arena.alloc(kept),
-        tables,
+        counts_on_reuse: interpreter.counts_on_reuse,
+        states: arena.alloc(interpreter.kept),
+        tables: interpreter.tables,
+        flow,
     }
 }
 
@@ -185,28 +171,18 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
             }
         }
         self.cx.focus(is_whole);
-        let first = self.flow.edge_number(Edge {
-            from: block,
-            index: 0,
-        });
-        for (is_taken, exit) in self.tables.is_taken[first..]
-            .iter_mut()
-            .zip(cursor.visit.exits)
-        {
+        let edges = &mut self.tables.is_taken[self.flow.edge_numbers(block)];
+        for (is_taken, exit) in edges.iter_mut().zip(cursor.visit.exits) {
             *is_taken = exit.is_some();
         }
     }
 
     fn skip(&mut self, block: Block) {
         if self.tables.blocks[block.index()].start.take().is_some() {
-            let first = self.flow.edge_number(Edge {
-                from: block,
-                index: 0,
-            });
-            self.tables.is_taken[first..first + self.body.targets(block).len()].fill(false);
-            self.body
-                .insts(block)
-                .for_each(|inst| self.tables.insts[inst.index()].verdict = Verdict::Unreached);
+            self.tables.is_taken[self.flow.edge_numbers(block)].fill(false);
+            for inst in self.body.insts(block) {
+                self.tables.insts[inst.index()].verdict = Verdict::Unreached;
+            }
         }
     }
 
@@ -246,6 +222,12 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         self.tables.terms[value.index()]
     }
 
+    /// Goes on from `state`, and keeps a copy of it for the passes.
+    #[inline(always)]
+    fn keep(&mut self, cursor: &mut Cursor<'_, 'a, D>, state: D) {
+        (cursor.state, cursor.id, cursor.is_stale) = (state, self.kept.keep(state), false);
+    }
+
     fn is_set(&self, value: Value) -> Cond {
         is_set(self.cx, self.body, value, self.term(value))
     }
@@ -271,13 +253,8 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     }
 
     fn define_unknown(&mut self, value: Value, at: Position, slot: usize) {
-        self.tables.terms[value.index()] = self.cx.var(
-            self.body.ty(value).term_width(),
-            Var {
-                at,
-                slot: slot as u32,
-            },
-        );
+        let (width, slot) = (self.body.ty(value).term_width(), slot as u32);
+        self.tables.terms[value.index()] = self.cx.var(width, Var { at, slot });
     }
 
     #[inline(always)]
@@ -302,15 +279,12 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             }
             Kind::Partial(formula) => {
                 let (args, count) = self.operands(inst);
-                let verdict = formula
-                    .requirement(self.cx, &args[..count])
-                    .map_or(Verdict::Open, |cond| self.require(cursor, inst, cond));
+                let requirement = formula.requirement(self.cx, &args[..count]);
+                let verdict = requirement.map(|cond| self.require(cursor, inst, cond));
                 self.compute_partial(cursor, inst, formula);
-                return if verdict == Verdict::Redundant && !formula.requirement_suffices() {
-                    Verdict::Open
-                } else {
-                    verdict
-                };
+                if verdict != Some(Verdict::Redundant) || formula.requirement_suffices() {
+                    return verdict.unwrap_or(Verdict::Open);
+                }
             }
             Kind::Select | Kind::Guard => {
                 return self.select(cursor, inst, matches!(kind, Kind::Guard));
@@ -333,11 +307,8 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     #[inline(always)]
     fn compute(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst, formula: Formula) {
         let ((args, count), results) = (self.operands(inst), self.body.results(inst));
-        let term = formula.value(
-            self.cx,
-            self.body.ty(results[0]).term_width(),
-            &args[..count],
-        );
+        let width = self.body.ty(results[0]).term_width();
+        let term = formula.value(self.cx, width, &args[..count]);
         self.define(cursor, results[0], term);
         if let Some(&result) = results.get(1)
             && let Some(flag) = formula.flag(self.cx, &args[..count])
@@ -360,28 +331,16 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         if let Some(allocation) = body.allocation(inst, |value| self.term(value)) {
             cursor.state = cursor.state.allocate(self.cx, allocation, cursor.at);
             cursor.is_stale = true;
-        } else if !matches!(
-            kind,
-            Kind::Unknown {
-                impact: Impact::None | Impact::Effect,
-                ..
-            }
-        ) {
-            (cursor.state, cursor.is_stale) = (
-                cursor.state.clobber(self.cx, Effects::CALL, cursor.at),
-                true,
-            );
+        } else if !matches!(kind, Kind::Unknown { impact, .. } if impact != Impact::Fence) {
+            cursor.state = cursor.state.clobber(self.cx, Effects::CALL, cursor.at);
+            cursor.is_stale = true;
         }
         if kind.is_terminator() {
-            let args = body
-                .targets(cursor.visit.node)
-                .iter()
-                .flat_map(|target| &target.args);
-            for (slot, &outcome) in args
-                .enumerate()
-                .filter(|(_, arg)| matches!(body.def(**arg), Def::Outcome(_)))
-            {
-                self.define_unknown(outcome, cursor.at, slot);
+            let targets = body.targets(cursor.visit.node).iter();
+            for (slot, &arg) in targets.flat_map(|target| &target.args).enumerate() {
+                if let Def::Outcome(_) = body.def(arg) {
+                    self.define_unknown(arg, cursor.at, slot);
+                }
             }
             cursor.visit.exits.fill(Some(cursor.state));
         }

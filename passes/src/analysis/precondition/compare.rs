@@ -35,11 +35,11 @@ pub(super) fn compare(
         });
         return Some(());
     }
+    let parts = linear.parts();
     let on_side = |direction| {
-        linear
-            .parts()
+        parts
             .iter()
-            .filter(move |(_, factor)| factor.signum() == direction)
+            .filter(move |part| part.1.signum() == direction)
     };
     let unsigned = |&(atom, factor): &(Atom, i64)| {
         let (low, high) = q.range(atom.term).bounds(Sign::Unsigned);
@@ -56,19 +56,13 @@ pub(super) fn compare(
     }
     let mut wide = SmallVec::<[(Term, u64); 4]>::new();
     let [lhs, rhs] = [(1, shares[0]), (-1, shares[1])].map(|(direction, share)| {
-        let could_wrap = on_side(direction)
-            .map(|part| unsigned(part)[1])
-            .sum::<i128>()
-            + share
-            > u64::MAX.into();
+        let most: i128 = on_side(direction).map(|part| unsigned(part)[1]).sum();
+        let could_wrap = most + share > u64::MAX.into();
         on_side(direction).fold(cx.constant(Width::W64, share as u64), |sum, part| {
             let (Atom { term, sign }, size) = (part.0, part.1.unsigned_abs());
             if sign == Sign::Signed {
-                out.push(Cond::new(
-                    Comparison::SLE,
-                    cx.constant(cx.width(term), 0),
-                    term,
-                ));
+                let zero = cx.constant(cx.width(term), 0);
+                out.push(Cond::new(Comparison::SLE, zero, term));
             }
             let term = cx.resize(term, Sign::Unsigned, Width::W64);
             if could_wrap {
@@ -80,12 +74,9 @@ pub(super) fn compare(
     // One comparison of all their bits shows that none of the wide numbers is too large.
     let any = |all, term| cx.apply(Op::Or, Width::W64, &[all, term]);
     if let Some(all) = wide.iter().map(|&(term, _)| term).reduce(any) {
-        let size = wide
-            .iter()
-            .map(|&(_, size)| size)
-            .max()?
-            .checked_next_power_of_two()?;
-        let limit = cx.constant(Width::W64, MODEST as u64 / size);
+        let size = wide.iter().map(|&(_, size)| size).max()?;
+        let limit = MODEST as u64 / size.checked_next_power_of_two()?;
+        let limit = cx.constant(Width::W64, limit);
         out.push(Cond::new(Comparison::ULT, all, limit));
     }
     out.push(Cond::new(Comparison::ULE, lhs, rhs));

@@ -52,20 +52,13 @@ impl Search<'_, '_> {
         let (Shape::Apply(Op::Mul, &[a, b]), true) = (cx.shape(atom.term), factor > 0) else {
             return None;
         };
-        let (stride, counter) = if TripLimit::is_counter(cx, a) {
-            (b, a)
-        } else {
-            (a, b)
-        };
+        let is_first = TripLimit::is_counter(cx, a);
+        let (stride, counter) = if is_first { (b, a) } else { (a, b) };
         let (limit, gap) = self.limit(counter)?;
         let wide = [stride, limit].map(|side| cx.resize(side, Sign::Unsigned, Width::W64));
+        let most = cx.constant(Width::W64, u32::MAX.into());
         for side in wide {
-            let fits = Cond::new(
-                Comparison::ULE,
-                side,
-                cx.constant(Width::W64, u32::MAX.into()),
-            );
-            self.test(fits)?;
+            self.test(Cond::new(Comparison::ULE, side, most))?;
         }
         let product = cx.apply(Op::Mul, Width::W64, &wide);
         need.rest
@@ -75,9 +68,8 @@ impl Search<'_, '_> {
 
     /// The limit of `counter`, and by how much the counter is below it at the check.
     fn limit(&mut self, counter: Term) -> Option<(Term, i128)> {
-        let lemma = self
-            .induction
-            .trip_count(self.site.body(), counter, self.block)?;
+        let body = self.site.body();
+        let lemma = self.induction.trip_count(body, counter, self.block)?;
         if !self.q().proves(lemma.proviso) {
             self.test(lemma.proviso)?;
         }
@@ -152,10 +144,8 @@ impl Search<'_, '_> {
             Shape::Apply(Op::Rem(Sign::Unsigned), both) => (&both[1..], 1),
             _ => return None,
         };
-        let mut operands = operands
-            .iter()
-            .filter(|&&operand| cx.as_constant(operand).is_none());
-        let &operand = operands.find(|&&operand| self.is_fixed(operand))?;
+        let is_limit = |term: &Term| cx.as_constant(*term).is_none() && self.is_fixed(*term);
+        let operand = operands.iter().copied().find(is_limit)?;
         need.rest.add_constant(-gap, factor)?;
         need.rest.add(Atom::new(operand, Sign::Unsigned), factor)
     }

@@ -207,12 +207,9 @@ impl Test {
                 .iter()
                 .find(|known| known.base == anchor.base)?;
             let above = i128::from(anchor.offset) - i128::from(least.offset);
-            reader.add(
-                &mut linear,
-                anchor.at(cx, least.offset),
-                anchor.factor.into(),
-            )?;
-            linear.add_constant(above, anchor.factor.into())?;
+            let factor = anchor.factor.into();
+            reader.add(&mut linear, anchor.at(cx, least.offset), factor)?;
+            linear.add_constant(above, factor)?;
         }
         let mut is_against_bound = false;
         for &(mut atom, factor) in need.rest.parts() {

@@ -16,10 +16,7 @@ impl Search<'_, '_> {
         let Start::Loop(id, _) = self.start else {
             return None;
         };
-        let head = self
-            .facts
-            .positions
-            .head(self.facts.flow.loops()[id.index()].head);
+        let head = self.facts.positions.head(self.facts.flow.members(id)[0]);
         let mut term = atom.term;
         for _ in 0..EXPANSIONS_OF_AN_INDEX {
             match self.q().expand_latest(term) {
@@ -75,11 +72,8 @@ impl Search<'_, '_> {
             }
         }
         let (least, most) = self.reader.bounds(&moving);
-        let shift = if (-SHORT_SPAN..0).contains(&least) {
-            least
-        } else {
-            0
-        };
+        let dips = (-SHORT_SPAN..0).contains(&least);
+        let shift = if dips { least } else { 0 };
         fixed.add_constant(sum.constant().wrapping_add(shift as u64));
         moving.add_constant(-shift, 1)?;
         let start = Atom::new(fixed.finish(cx), atom.sign);
@@ -97,10 +91,8 @@ impl Search<'_, '_> {
             _ => need.add_anchor(Anchor::new(cx, start, factor)?, cx),
         };
         if !stays_inside {
-            let mut beyond = Inequality::default();
-            beyond
-                .rest
-                .add_constant(if factor > 0 { min } else { max }, direction)?;
+            let (mut beyond, end) = (Inequality::default(), if factor > 0 { min } else { max });
+            beyond.rest.add_constant(end, direction)?;
             add_start(&mut beyond, -direction)?;
             self.require(beyond, &moving.scaled(-direction)?)?;
         }

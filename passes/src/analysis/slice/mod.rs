@@ -16,7 +16,7 @@ use super::setup::Setup;
 use crate::stats::Stats;
 use clif_opt_domains::collections::{fast_map, filled};
 use clif_opt_domains::{Bump, Comparison, Flow, LoopId, Op};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Impact, Inst, Kind, Value};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Value};
 use std::cell::Cell;
 
 /// The part of a body on which an analysis spends its effort.
@@ -68,10 +68,7 @@ impl Scope<'_> {
 
     /// Whether a loop is worth iterating.
     pub(crate) fn has_loop(self, id: LoopId) -> bool {
-        match self {
-            Self::Whole | Self::Sample(_) => true,
-            Self::Slice(slice) => slice.loops[id.index()],
-        }
+        !matches!(self, Self::Slice(slice) if !slice.loops[id.index()])
     }
 
     /// Whether the merge at `block` is worth a search for relations.
@@ -80,10 +77,7 @@ impl Scope<'_> {
         match self {
             Self::Whole => true,
             Self::Sample(_) => false,
-            Self::Slice(slice) => body
-                .params(block)
-                .iter()
-                .any(|param| slice.values[param.index()]),
+            Self::Slice(_) => (body.params(block).iter()).any(|&param| self.has_value(param)),
         }
     }
 
@@ -134,15 +128,7 @@ impl<'a> Questions<'a> {
                                 is_mutable && then == fences && flow.dominates(other, block);
                         }
                     }
-                    (
-                        Kind::Unknown {
-                            impact: Impact::Fence,
-                            ..
-                        },
-                        _,
-                    ) => {
-                        fences += u32::from(!body.ends_in_trap(block));
-                    }
+                    _ if kind.is_fence() => fences += u32::from(!body.ends_in_trap(block)),
                     _ => {}
                 }
             }
@@ -169,21 +155,17 @@ fn tests_computed_equality(body: &Body<'_>, block: Block, inst: Inst) -> bool {
         _ => None,
     };
     let is_computed = |&value: &Value| {
-        !matches!(
-            source(value),
-            Some((Kind::Load(_) | Kind::Pure(Formula::Const(_)), _))
-        )
+        body.constant(value).is_none() && !matches!(source(value), Some((Kind::Load(_), _)))
     };
-    body.check(block, inst).is_some_and(|check| {
-        let wanted = if check.fails_if_set {
-            Comparison::Ne
-        } else {
-            Comparison::Eq
-        };
-        source(check.flag).is_some_and(|(kind, test)| {
-            kind == Kind::Pure(Formula::Op(Op::Compare(wanted)))
-                && body.args(test).iter().any(is_computed)
-        })
+    let Some(check) = body.check(block, inst) else {
+        return false;
+    };
+    let wanted = match check.fails_if_set {
+        true => Op::Compare(Comparison::Ne),
+        false => Op::Compare(Comparison::Eq),
+    };
+    source(check.flag).is_some_and(|(kind, test)| {
+        kind == Kind::Pure(Formula::Op(wanted)) && body.args(test).iter().any(is_computed)
     })
 }
 

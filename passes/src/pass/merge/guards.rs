@@ -49,10 +49,8 @@ pub(super) fn share(editor: &mut Editor<'_, '_>) {
         families: fast_map(facts.cx.arena()),
         reach: reach_of_pointers(body, facts),
     };
-    for (key, offset) in guards::reached(body, facts)
-        .into_iter()
-        .filter_map(|(_, guard)| place_of(body, facts, guard))
-    {
+    let reached = guards::reached(body, facts).into_iter();
+    for (key, offset) in reached.filter_map(|(_, guard)| place_of(body, facts, guard)) {
         let family = sharing.families.entry(key).or_insert(Family {
             lowest: offset,
             sources: SmallVec::new(),
@@ -87,12 +85,16 @@ fn place_of(body: &Body<'_>, facts: &Facts<'_>, guard: Inst) -> Option<(FamilyKe
 }
 
 impl Family {
-    fn add(&mut self, facts: &Facts<'_>, source: Source) {
+    fn add(&mut self, facts: &Facts<'_>, pointer: Value, offset: i64, block: Block) {
         let sources = &mut self.sources;
-        sources.retain(|known| facts.flow.dominates(known.block, source.block));
-        if sources.iter().all(|known| known.pointer != source.pointer) {
+        sources.retain(|known| facts.flow.dominates(known.block, block));
+        if sources.iter().all(|known| known.pointer != pointer) {
             sources.truncate(GUARDS_OF_A_FAMILY - 1);
-            sources.push(source);
+            sources.push(Source {
+                pointer,
+                offset,
+                block,
+            });
         }
     }
 }
@@ -110,12 +112,8 @@ impl Sharing<'_, '_> {
             return None;
         };
         let (key, offset) = place_of(body, self.facts, guard)?;
-        let source = Source {
-            pointer,
-            offset,
-            block,
-        };
-        self.families.get_mut(&key)?.add(self.facts, source);
+        let family = self.families.get_mut(&key)?;
+        family.add(self.facts, pointer, offset, block);
         Some(())
     }
 
@@ -142,12 +140,7 @@ impl Sharing<'_, '_> {
                 0 => result,
                 _ => lowered(editor, guard, distance),
             };
-            let source = Source {
-                pointer,
-                offset: offset - distance as i64,
-                block,
-            };
-            family.add(facts, source);
+            family.add(facts, pointer, offset - distance as i64, block);
             (distance > 0).then_some((pointer, distance))
         })?;
         let moved = add(editor, guard, pointer, distance);
