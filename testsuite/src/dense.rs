@@ -11,15 +11,13 @@ use std::fmt::Display;
 
 /// Copies of two valid functions, and what turns names of the second's copy back into its own.
 pub(crate) fn copies(before: &Function, after: &Function) -> (Function, Function, Names) {
-    let (before, names) = Copier::run(before, Names::default());
+    let (before, Names { slots, .. }) = Copier::run(before, Names::default());
     // A slot's number decides its address, which both must agree on.
-    let (after, names) = Copier::run(
-        after,
-        Names {
-            slots: names.slots,
-            ..Names::default()
-        },
-    );
+    let names = Names {
+        slots,
+        ..Names::default()
+    };
+    let (after, names) = Copier::run(after, names);
     (before, after, names)
 }
 
@@ -103,10 +101,8 @@ impl<'a> Copier<'a> {
         self.new.params = old.params.clone();
         for block in &old.layout {
             self.names.blocks.of(block);
-            let results = old
-                .layout
-                .block_insts(block)
-                .flat_map(|inst| old.dfg.inst_results(inst));
+            let insts = old.layout.block_insts(block);
+            let results = insts.flat_map(|inst| old.dfg.inst_results(inst));
             for &value in old.dfg.block_params(block).iter().chain(results) {
                 self.names.values.of(value);
             }
@@ -115,13 +111,8 @@ impl<'a> Copier<'a> {
             let data = old.dfg.insts[inst].map(&mut *self);
             let copy = self.new.dfg.make_inst(data);
             self.new.srclocs[copy] = old.srclocs[inst];
-            for mut entry in old
-                .dfg
-                .user_stack_map_entries(inst)
-                .unwrap_or_default()
-                .iter()
-                .cloned()
-            {
+            let entries = old.dfg.user_stack_map_entries(inst).unwrap_or_default();
+            for mut entry in entries.iter().cloned() {
                 entry.slot = self.names.slots.of(entry.slot);
                 self.new.dfg.append_user_stack_map_entry(copy, entry);
             }
@@ -144,9 +135,8 @@ impl<'a> Copier<'a> {
         new.dfg.alias_regions = old.dfg.alias_regions.clone();
         for &slot in &names.slots.old {
             let missing = ir::StackSlotData::new(ir::StackSlotKind::ExplicitSlot, 0, 0);
-            new.create_sized_stack_slot(
-                old.sized_stack_slots.get(slot).cloned().unwrap_or(missing),
-            );
+            let data = old.sized_stack_slots.get(slot).cloned();
+            new.create_sized_stack_slot(data.unwrap_or(missing));
         }
         for &slot in &names.dynamic_slots.old {
             new.create_dynamic_stack_slot(old.dynamic_stack_slots[slot].clone());
@@ -209,10 +199,8 @@ impl InstructionMapper for Copier<'_> {
     fn map_block_call(&mut self, call: ir::BlockCall) -> ir::BlockCall {
         let pool = &self.old.dfg.value_lists;
         let block = self.map_block(call.block(pool));
-        let args = call
-            .args(pool)
-            .map(|arg| arg.map_value(|value| self.map_value(value)));
-        let args = Vec::from_iter(args);
+        let map = |arg: ir::BlockArg| arg.map_value(|value| self.map_value(value));
+        let args = Vec::from_iter(call.args(pool).map(map));
         self.new.dfg.block_call(block, &args)
     }
 

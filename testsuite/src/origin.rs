@@ -1,11 +1,21 @@
 //! Follows instructions through the optimizer, which keeps source locations, also on copies.
 
-use cranelift_codegen::ir::{Function, Inst, SourceLoc};
+use cranelift_codegen::ir::{Block, Function, Inst, Opcode, SourceLoc, Value};
 
 /// The instructions in layout order.
 pub(crate) fn instructions(function: &Function) -> impl Iterator<Item = Inst> {
     let layout = &function.layout;
     layout.blocks().flat_map(|block| layout.block_insts(block))
+}
+
+pub(crate) fn ends_in_trap(function: &Function, block: Block) -> bool {
+    let last = function.layout.last_inst(block);
+    last.is_some_and(|last| function.dfg.insts[last].opcode() == Opcode::Trap)
+}
+
+/// The opcode of the instruction that defines `value`.
+pub(crate) fn opcode_of(function: &Function, value: Value) -> Option<Opcode> {
+    Some(function.dfg.insts[function.dfg.value_def(value).inst()?].opcode())
 }
 
 /// Gives each instruction a source location of its own.

@@ -99,11 +99,10 @@ impl Outcome {
 
     /// Why nothing can be concluded from this run, if that is so.
     pub fn inconclusive(&self) -> Option<String> {
-        matches!(
-            self,
-            Self::Undefined(_) | Self::OutOfFuel | Self::Unsupported(_)
-        )
-        .then(|| self.to_string())
+        match self {
+            Self::Return(_) | Self::Trap(_) | Self::Fault { .. } => None,
+            _ => Some(self.to_string()),
+        }
     }
 
     fn allows(&self, after: &Self) -> bool {
@@ -156,6 +155,10 @@ impl Trace {
         }
     }
 
+    pub fn is_unfinished(&self) -> bool {
+        self.outcome == Outcome::OutOfFuel
+    }
+
     /// The first thing that `after` does differently.
     pub fn difference(&self, after: &Self) -> Option<String> {
         for (index, (old, new)) in self.calls.iter().zip(&after.calls).enumerate() {
@@ -193,9 +196,8 @@ fn differing_word(before: &Snapshot, after: &Snapshot) -> Option<String> {
         Some(word) => format!("{word:#018x}"),
         None => "unchanged".to_owned(),
     };
+    let (old, new) = (show(before), show(after));
     Some(format!(
-        "the word at {address:#x} is {} before but {} after",
-        show(before),
-        show(after)
+        "the word at {address:#x} is {old} before but {new} after"
     ))
 }

@@ -120,9 +120,8 @@ impl Validator {
         }
         let (before, after, names) = &dense::copies(before, after);
         let inputs = self.make_inputs(before);
-        let mut verdict = self
-            .baseline(before, inputs.clone())
-            .compare(after, u64::MAX);
+        let baseline = self.baseline(before, inputs.clone());
+        let mut verdict = baseline.compare(after, u64::MAX);
         if verdict.difference.is_none() {
             let outcome = opponents::compare(before, after, &self.contract, &inputs, self.fuel);
             (verdict.opposed, verdict.difference) = (outcome.runs, outcome.escape);
@@ -144,15 +143,11 @@ impl Validator {
         let shape = Shape::of(function, &self.contract);
         let seeds = (0..self.inputs).map(|index| mix(mix(self.seed) ^ u64::from(index)));
         let inputs = seeds.map(|seed| Input::generate(&shape, self.endianness(), seed));
-        match self.contract.structure_for(function) {
-            Some(promise) => {
-                let structures = Structures::new(promise, self.seed);
-                inputs
-                    .filter_map(|input| structures.add_to(input))
-                    .collect()
-            }
-            None => inputs.collect(),
-        }
+        let Some(promise) = self.contract.structure_for(function) else {
+            return inputs.collect();
+        };
+        let structures = Structures::new(promise, self.seed);
+        Vec::from_iter(inputs.filter_map(|input| structures.add_to(input)))
     }
 
     /// Runs the original once, so that several versions can be compared with it.
@@ -161,21 +156,16 @@ impl Validator {
             rules: Some(&self.contract),
             ..Interpreter::with_fuel(self.fuel)
         };
-        let mut baseline = Baseline {
-            runs: Vec::new(),
-            summary: Verdict::default(),
-        };
+        let mut baseline = Baseline::default();
         if inputs.is_empty() {
-            baseline.summary.skip(
-                Executor::Interpreter,
-                "no input that keeps the contract was found".to_owned(),
-            );
+            let why = "no input that keeps the contract was found".to_owned();
+            baseline.summary.skip(Executor::Interpreter, why);
         }
         let mut unfinished = 0;
         let mut for_native = Vec::new();
         for input in inputs {
             let trace = interpreter.run(function, &input);
-            unfinished += u32::from(trace.outcome == Outcome::OutOfFuel);
+            unfinished += u32::from(trace.is_unfinished());
             if unfinished == PATIENCE {
                 interpreter.fuel = self.fuel / 10;
             }
@@ -219,10 +209,7 @@ fn run_native(function: &Function, inputs: &[&Input]) -> Vec<Trace> {
             .or_insert_with(|| Native::alone(function, alike[0]));
         traces.extend(Native::run_if_compiled(code, alike));
         // Each further run that does not end would cost seconds more.
-        if traces
-            .last()
-            .is_some_and(|trace| trace.outcome == Outcome::OutOfFuel)
-        {
+        if traces.last().is_some_and(Trace::is_unfinished) {
             break;
         }
     }
@@ -243,6 +230,7 @@ impl Run {
 }
 
 /// What the original does on the inputs that give it a meaning.
+#[derive(Default)]
 pub(crate) struct Baseline {
     runs: Vec<Run>,
     summary: Verdict,

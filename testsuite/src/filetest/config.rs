@@ -83,9 +83,8 @@ impl Header {
             let mut words = directive.arguments.split_whitespace();
             if directive.kind == DirectiveKind::Test && words.next() == Some("clif-opt") {
                 let line = directive.line;
-                configs.extend(
-                    parse(line, words, path, &stated).map_err(|error| Failure::at(line, error))?,
-                );
+                let parsed = parse(line, words, path, &stated);
+                configs.extend(parsed.map_err(|error| Failure::at(line, error))?);
             }
         }
         let is_ours = !configs.is_empty();
@@ -109,10 +108,9 @@ fn parse<'a>(
         match word.split_once('=').unwrap_or((word, "")) {
             ("version", VERSION) => {}
             ("version", other) => {
-                return Err(format!(
-                    "this clif-opt reads filetests of version {VERSION}, not `{other}`"
-                )
-                .into());
+                let why =
+                    format!("this clif-opt reads filetests of version {VERSION}, not `{other}`");
+                return Err(why.into());
             }
             ("name", name) => config.name = Some(name.to_owned()),
             ("passes", list) => config.passes = list.parse()?,
@@ -124,11 +122,8 @@ fn parse<'a>(
             ("embedder", "wasmtime") => is_wasmtime = true,
             ("unshared-memory", "") => is_unshared = true,
             ("heap-min", bytes) => {
-                heap_min = Some(
-                    bytes
-                        .parse()
-                        .map_err(|_| format!("`{bytes}` is not a number of bytes"))?,
-                );
+                let no_number = |_| format!("`{bytes}` is not a number of bytes");
+                heap_min = Some(bytes.parse().map_err(no_number)?);
             }
             _ => {
                 let known = "passes=, domain=, contract=, embedder=wasmtime, heap-min=, unshared-memory, name= and version=";
@@ -148,8 +143,6 @@ fn parse<'a>(
     } else if is_unshared {
         return Err("unshared-memory needs embedder=wasmtime".into());
     }
-    Ok(domains
-        .into_iter()
-        .map(|domain| config.with_domain(domain))
-        .collect())
+    let configs = domains.iter().map(|&domain| config.with_domain(domain));
+    Ok(configs.collect())
 }

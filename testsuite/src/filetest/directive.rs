@@ -65,19 +65,13 @@ impl Directive<'_> {
 
     /// A claim about what the input never had could not fail.
     fn check_subject(&self, functions: &[ClifFunction]) -> Result<(), Failure> {
-        match self.claim {
-            Claim::None(pattern) | Claim::Keeps(pattern)
-                if functions
-                    .iter()
-                    .all(|source| pattern.count(&source.function) == 0) =>
-            {
-                Err(Failure::at(
-                    self.line,
-                    "the input has none of these; to forbid new ones, use `count:`",
-                ))
-            }
-            _ => Ok(()),
+        if let Claim::None(pattern) | Claim::Keeps(pattern) = self.claim
+            && (functions.iter()).all(|source| pattern.count(&source.function) == 0)
+        {
+            let why = "the input has none of these; to forbid new ones, use `count:`";
+            return Err(Failure::at(self.line, why));
         }
+        Ok(())
     }
 }
 
@@ -151,10 +145,8 @@ fn read_all<'a>(
         let only = Vec::from_iter(only.split_terminator(',').map(str::trim));
         let is_unknown = |name: &&&str| !header.configs.iter().any(|config| config.is_called(name));
         if let Some(name) = only.iter().find(is_unknown) {
-            return Err(Failure::at(
-                line,
-                format!("no `test` line has the domain or name `{name}`"),
-            ));
+            let why = format!("no `test` line has the domain or name `{name}`");
+            return Err(Failure::at(line, why));
         }
         directives.push(Directive { line, claim, only });
     }
@@ -202,10 +194,8 @@ fn parse_claim<'a>(
             let next = origin::instructions(&source.function)
                 .find(|&inst| source.line_of_inst(inst) >= Some(line))
                 .ok_or_else(|| format!("`{word}` belongs in front of an instruction"))?;
-            Claim::Fact(
-                Question::parse(body, &source.function, next)?,
-                word == "proves",
-            )
+            let question = Question::parse(body, &source.function, next)?;
+            Claim::Fact(question, word == "proves")
         }
         "traps" => {
             function()?;

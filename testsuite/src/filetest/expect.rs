@@ -97,10 +97,8 @@ impl Pattern {
                 (Kind::Stores, _) => data.opcode().can_store() && !data.opcode().is_call(),
             }
         };
-        select(function, self.only_hot)
-            .iter()
-            .filter(|inst| matches(inst))
-            .count() as u64
+        let insts = select(function, self.only_hot);
+        insts.into_iter().filter(matches).count() as u64
     }
 }
 
@@ -110,15 +108,10 @@ fn select(function: &Function, only_hot: bool) -> Vec<Inst> {
     let layout = &function.layout;
     let graph = ControlFlowGraph::with_function(function);
     let is_hot = |&block: &Block| {
-        let last = layout
-            .last_inst(block)
-            .map(|inst| function.dfg.insts[inst].opcode());
-        match last {
-            Some(Opcode::Trap) if Some(block) != layout.entry_block() => graph
-                .pred_iter(block)
-                .any(|from| !layout.is_cold(from.block)),
-            _ => !layout.is_cold(block),
+        if origin::ends_in_trap(function, block) && Some(block) != layout.entry_block() {
+            return (graph.pred_iter(block)).any(|from| !layout.is_cold(from.block));
         }
+        !layout.is_cold(block)
     };
     let blocks = layout.blocks().filter(|block| !only_hot || is_hot(block));
     blocks.flat_map(|block| layout.block_insts(block)).collect()
@@ -148,10 +141,8 @@ impl Subject<'_> {
             let outcome = match &directive.claim {
                 Claim::Filecheck(text) => {
                     first_check.get_or_insert(directive.line);
-                    checker
-                        .directive(text)
-                        .map(drop)
-                        .map_err(|error| error.to_string())
+                    let added = checker.directive(text);
+                    added.map(drop).map_err(|error| error.to_string())
                 }
                 Claim::Output(expected, lines) => {
                     output::compare(expected, self.text, lines, blessing.as_deref_mut())
@@ -179,10 +170,8 @@ impl Subject<'_> {
                 require(left == 0, || format!("expected none, and found {left}"))
             }
             Claim::Keeps(pattern) => {
-                let (before, after) = (
-                    pattern.count(&self.source.function),
-                    pattern.count(self.result),
-                );
+                let before = pattern.count(&self.source.function);
+                let after = pattern.count(self.result);
                 require(after >= before, || {
                     format!("expected {before} to stay, and found {after}")
                 })
@@ -200,14 +189,12 @@ impl Subject<'_> {
             }
             Claim::Fate(inst, expected) => {
                 let actual = self.fate(inst);
-                require(actual == expected, || {
-                    let what = match actual {
-                        Fate::Gone => "is gone",
-                        Fate::Cold => "is left only in cold code",
-                        Fate::Stays => "stays",
-                    };
-                    format!("this instruction {what}")
-                })
+                let what = match actual {
+                    Fate::Gone => "is gone",
+                    Fate::Cold => "is left only in cold code",
+                    Fate::Stays => "stays",
+                };
+                require(actual == expected, || format!("this instruction {what}"))
             }
             Claim::Fact(ref question, is_proved) => {
                 question.require(self.analysis.as_ref(), is_proved)

@@ -25,12 +25,10 @@ pub(super) struct Question {
 
 impl Question {
     pub fn parse(text: &str, function: &Function, before: Inst) -> Result<Self, String> {
-        let (lhs, comparison, rhs) = SIGNS
+        let split = |(sign, comparison)| Some((text.split_once(&format!(" {sign} "))?, comparison));
+        let ((lhs, rhs), comparison) = SIGNS
             .into_iter()
-            .find_map(|(sign, comparison)| {
-                let (lhs, rhs) = text.split_once(&format!(" {sign} "))?;
-                Some((lhs, comparison, rhs))
-            })
+            .find_map(split)
             .ok_or("expected one of `==`, `!=`, `<`, `<=`, `<s` and `<=s`, between spaces")?;
         let mut values = Vec::new();
         let mut operand = |text: &str| {
@@ -68,7 +66,7 @@ impl Question {
         let state = analysis.and_then(|analysis| analysis.before(self.before));
         let state = state.ok_or("the analysis does not get here")?;
         // Nothing is proved of such a value, so `unproved` could not fail.
-        if let Some(value) = self.values.iter().find(|&&it| state.range(it).is_none()) {
+        if let Some(value) = self.values.iter().find(|&&own| state.range(own).is_none()) {
             return Err(format!("{value} is no integer that is defined here"));
         }
         let [lhs, rhs] = self.operands;

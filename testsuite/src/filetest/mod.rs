@@ -68,14 +68,12 @@ pub fn run(path: &Path, bless: bool) -> Report {
 /// Cranelift tests its verifier with wrong functions, and its printers with unverified ones.
 fn may_be_invalid(path: &Path) -> bool {
     let is_small = fs::metadata(path).is_ok_and(|file| file.is_file() && file.len() < 1 << 20);
-    let text = is_small
-        .then(|| fs::read_to_string(path).ok())
-        .flatten()
-        .unwrap_or_default();
-    let mut tests = text
-        .lines()
-        .filter_map(|line| line.strip_prefix("test "))
-        .peekable();
+    if !is_small {
+        return false;
+    }
+    let text = fs::read_to_string(path).unwrap_or_default();
+    let tests = text.lines().filter_map(|line| line.strip_prefix("test "));
+    let mut tests = tests.peekable();
     tests.peek().is_some()
         && tests.all(|test| match test.trim() {
             "verifier" => text.contains("; error:"),
@@ -101,11 +99,9 @@ fn run_file(file: &ClifFile, path: &Path, bless: bool, report: &mut Report) -> R
                 run_lines.compare(version, &format!("{}, {mode}", config.label), report);
             }
         }
-        report.comparisons += round
-            .trials
-            .iter()
-            .map(|trial| trial.comparisons)
-            .sum::<u64>();
+        for trial in &round.trials {
+            report.comparisons += trial.comparisons;
+        }
     }
     report.blessed = blessing.and_then(|blessing| blessing.apply(file.source()));
     Ok(())
@@ -139,10 +135,8 @@ impl<'a> Round<'a> {
             let inputs = validator.make_inputs(&source.function);
             let trial = Trial::new(source.function.clone(), &validator, inputs);
             if let Some(why) = trial.baseline.obstacle() {
-                *report
-                    .functions_not_compared
-                    .entry(why.to_owned())
-                    .or_default() += 1;
+                let counts = &mut report.functions_not_compared;
+                *counts.entry(why.to_owned()).or_default() += 1;
             }
             trials.push(trial);
         }
@@ -162,22 +156,20 @@ impl<'a> Round<'a> {
         mut blessing: Option<&mut Blessing>,
         report: &mut Report,
     ) -> Vec<Function> {
-        let mut functions = Vec::new();
-        for index in 0..self.trials.len() {
-            let mut function = None;
-            if !self.failed[index] {
-                match self.check(index, config, mode, blessing.as_deref_mut()) {
-                    Ok(checked) => function = Some(checked),
-                    Err(mut failure) => {
-                        let name = &self.trials[index].original.name;
-                        failure.message =
-                            format!("{name} ({}, {mode}): {}", config.label, failure.message);
-                        report.failures.push(failure);
-                        self.failed[index] = true;
-                    }
+        let mut functions = Vec::from_iter(self.trials.iter().map(|trial| trial.original.clone()));
+        for (index, function) in functions.iter_mut().enumerate() {
+            if self.failed[index] {
+                continue;
+            }
+            match self.check(index, config, mode, blessing.as_deref_mut()) {
+                Ok(checked) => *function = checked,
+                Err(mut failure) => {
+                    let (name, label) = (&function.name, &config.label);
+                    failure.message = format!("{name} ({label}, {mode}): {}", failure.message);
+                    report.failures.push(failure);
+                    self.failed[index] = true;
                 }
             }
-            functions.push(function.unwrap_or_else(|| self.trials[index].original.clone()));
         }
         functions
     }
@@ -204,9 +196,7 @@ impl<'a> Round<'a> {
         checked.map_err(|fault| Failure::at(source.line(), format!("{fault}\n{text}")))?;
         if is_asked {
             let directives = self.directives.of(index, config);
-            let asks_facts = directives
-                .iter()
-                .any(|it| matches!(it.claim, Claim::Fact(..)));
+            let asks_facts = (directives.iter()).any(|own| matches!(own.claim, Claim::Fact(..)));
             let analysis = asks_facts.then(|| optimizer.analyze(&source.function));
             let subject = Subject {
                 analysis: analysis.and_then(Result::ok).flatten(),

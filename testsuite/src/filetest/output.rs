@@ -27,31 +27,21 @@ pub(super) fn compare(
     lines: &Range<usize>,
     blessing: Option<&mut Blessing>,
 ) -> Result<(), String> {
-    let actual: String = actual
-        .lines()
-        .flat_map(|line| [line.trim_end(), "\n"])
-        .collect();
+    let actual = String::from_iter(actual.lines().flat_map(|line| [line.trim_end(), "\n"]));
     // The first configuration's output is blessed, and the others must agree with it.
     let (expected, advice) = match blessing {
         Some(Blessing(new)) => {
-            let first = new
-                .entry((lines.start, lines.end))
-                .or_insert_with(|| actual.clone());
-            (
-                first.as_str(),
-                "it depends on the configuration, so name one, as in `output[fast]:`",
-            )
+            let first = new.entry((lines.start, lines.end));
+            let advice = "it depends on the configuration, so name one, as in `output[fast]:`";
+            (first.or_insert_with(|| actual.clone()).as_str(), advice)
         }
         None => (expected, "if it is right, run `clif-opt test --bless`"),
     };
     if expected == actual {
         return Ok(());
     }
-    let same = expected
-        .lines()
-        .zip(actual.lines())
-        .take_while(|(a, b)| a == b)
-        .count();
+    let pairs = expected.lines().zip(actual.lines());
+    let same = pairs.take_while(|(a, b)| a == b).count();
     let line = |text: &str| text.lines().nth(same).unwrap_or("(nothing)").to_owned();
     Err(format!(
         "the output differs; {advice}\nexpected: {}\n   found: {}\n{actual}",

@@ -66,16 +66,11 @@ impl Report {
         self.comparisons += other.comparisons;
         self.run_lines += other.run_lines;
         self.native_run_lines += other.native_run_lines;
-        for (ours, theirs) in [
-            (
-                &mut self.functions_not_compared,
-                &other.functions_not_compared,
-            ),
-            (&mut self.run_lines_skipped, &other.run_lines_skipped),
-        ] {
-            for (why, count) in theirs {
-                *ours.entry(why.clone()).or_default() += count;
-            }
+        for (why, count) in &other.functions_not_compared {
+            *self.functions_not_compared.entry(why.clone()).or_default() += count;
+        }
+        for (why, count) in &other.run_lines_skipped {
+            *self.run_lines_skipped.entry(why.clone()).or_default() += count;
         }
     }
 }

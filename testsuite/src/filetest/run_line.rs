@@ -60,23 +60,14 @@ fn run(executor: Executor, linked: &[Function], lines: &[&RunLine]) -> Vec<Trace
     for lines in lines.chunk_by(|a, b| a.function == b.function) {
         let function = lines[0].function;
         let inputs = Vec::from_iter(lines.iter().map(|line| &line.input));
-        match executor {
-            Executor::Native => {
-                traces.extend(Native::run_if_compiled(
-                    &Native::linked(linked, function),
-                    &inputs,
-                ));
-            }
-            _ => {
-                let interpreter = Interpreter {
-                    linked,
-                    ..Interpreter::with_fuel(FUEL)
-                };
-                traces.extend(
-                    inputs
-                        .iter()
-                        .map(|input| interpreter.run(&linked[function], input)),
-                );
+        if executor == Executor::Native {
+            let code = Native::linked(linked, function);
+            traces.extend(Native::run_if_compiled(&code, &inputs));
+        } else {
+            let mut interpreter = Interpreter::with_fuel(FUEL);
+            interpreter.linked = linked;
+            for input in inputs {
+                traces.push(interpreter.run(&linked[function], input));
             }
         }
     }
@@ -98,21 +89,16 @@ impl RunLines {
         is_ours: bool,
         report: &mut Report,
     ) -> Result<Self, Failure> {
-        let original = Vec::from_iter(
-            file.functions()
-                .iter()
-                .map(|source| source.function.clone()),
-        );
+        let sources = file.functions().iter();
+        let original = Vec::from_iter(sources.map(|source| source.function.clone()));
         let mut lines = parse_all(file, directives, is_ours)?;
         let mut wrong = BTreeMap::new();
         let mut obstacles = vec![String::new(); lines.len()];
         for (slot, executor) in EXECUTORS.into_iter().enumerate() {
             let traces = run(executor, &original, &Vec::from_iter(&lines));
             for ((line, trace), obstacle) in lines.iter_mut().zip(traces).zip(&mut obstacles) {
-                match (
-                    trace.outcome.inconclusive(),
-                    line.expected.check(&trace.outcome),
-                ) {
+                let verdict = line.expected.check(&trace.outcome);
+                match (trace.outcome.inconclusive(), verdict) {
                     (Some(why), _) => *obstacle = format!("it {why}"),
                     (None, Ok(())) => line.before[slot] = Some(trace),
                     (None, Err(why)) => {
@@ -151,22 +137,16 @@ impl RunLines {
         }
         for (slot, executor) in EXECUTORS.into_iter().enumerate() {
             let is_open = |line: &&RunLine| {
-                line.before[slot].is_some()
-                    && report
-                        .failures
-                        .iter()
-                        .all(|failure| failure.line != Some(line.line))
+                let is_about_it = |failure: &Failure| failure.line == Some(line.line);
+                line.before[slot].is_some() && !report.failures.iter().any(is_about_it)
             };
             let lines = Vec::from_iter(self.lines.iter().filter(is_open));
             for (line, after) in lines.iter().zip(run(executor, &functions, &lines)) {
-                if let Some(what) = line.before[slot]
-                    .as_ref()
-                    .and_then(|before| before.difference(&after))
+                if let Some(before) = &line.before[slot]
+                    && let Some(what) = before.difference(&after)
                 {
-                    report.failures.push(Failure::at(
-                        line.line,
-                        format!("{what} ({label}, {executor})"),
-                    ));
+                    let why = format!("{what} ({label}, {executor})");
+                    report.failures.push(Failure::at(line.line, why));
                 }
             }
         }
@@ -186,16 +166,14 @@ fn parse_all(
         let runs = runs.filter(|comment| {
             comment.text.contains('(') || comment.text.split_whitespace().count() <= 2
         });
-        let runs = runs.map(|comment| (comment.line, comment.text.to_owned(), None));
-        let traps = directives.by_function[index]
-            .iter()
-            .filter_map(|directive| match directive.claim {
-                Claim::Traps(call, code) => {
-                    Some((directive.line, format!("print: {call}"), Some(code)))
-                }
-                _ => None,
-            });
-        for (line, text, trap) in runs.chain(traps) {
+        let mut commands =
+            Vec::from_iter(runs.map(|comment| (comment.line, comment.text.to_owned(), None)));
+        for directive in &directives.by_function[index] {
+            if let Claim::Traps(call, code) = directive.claim {
+                commands.push((directive.line, format!("print: {call}"), Some(code)));
+            }
+        }
+        for (line, text, trap) in commands {
             // Cranelift's runner ignores the name, and some of its tests have a wrong one.
             let function = if is_ours {
                 callee(file, &text, index)
@@ -211,12 +189,10 @@ fn parse_all(
 
 /// The function that a command names, or else the one that it follows.
 fn callee(file: &ClifFile, text: &str, follows: usize) -> Result<usize, String> {
-    let Some(name) = text
-        .find('%')
-        .and_then(|start| text[start..].split('(').next())
-    else {
+    let Some(start) = text.find('%') else {
         return Ok(follows);
     };
+    let name = text[start..].split('(').next().unwrap_or_default();
     let functions = file.functions();
     let mut candidates = [follows].into_iter().chain(0..functions.len());
     let found = candidates.find(|&index| functions[index].function.name.to_string() == name.trim());

@@ -152,9 +152,8 @@ impl Emitter<'_> {
                 let [join] = self.blocks();
                 let merged = self.builder.append_block_param(join, var.1);
                 let [test, first, second] = [test, first, second].map(|expr| self.value(expr));
-                self.builder
-                    .ins()
-                    .brif(test, join, &[first.into()], join, &[second.into()]);
+                let (first, second) = ([first.into()], [second.into()]);
+                self.builder.ins().brif(test, join, &first, join, &second);
                 self.enter(join);
                 self.builder.def_var(variable(*var), merged);
             }

@@ -87,10 +87,8 @@ impl Promises {
 
     /// Whether the contract only promises. Any other also forbids edits, for the sake of a sandbox.
     pub fn forbids_nothing(self) -> bool {
-        self.heap_min.is_none()
-            && self
-                .file
-                .is_some_and(|file| CONTRACT_FILES[..3].contains(&file))
+        let only_promises = |file| CONTRACT_FILES[..3].contains(&file);
+        self.heap_min.is_none() && self.file.is_some_and(only_promises)
     }
 
     pub fn contract(self) -> Contract {
@@ -108,11 +106,8 @@ impl Promises {
 
 /// The function for `seed`. It has up to so many statements, or now and then three times as many.
 pub(crate) fn function(seed: u64, promises: Promises, statements: usize) -> Function {
-    emit::function(&compose::program(
-        Rng::with_seed(seed),
-        promises,
-        statements,
-    ))
+    let program = compose::program(Rng::with_seed(seed), promises, statements);
+    emit::function(&program)
 }
 
 #[cfg(test)]

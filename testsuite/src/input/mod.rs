@@ -67,13 +67,8 @@ impl Input {
 
     pub fn generate(shape: &Shape, order: Endianness, seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
-        let mut input = Self {
-            args: Vec::new(),
-            memory: Memory::new(shape.pointer, order),
-            cells: Vec::new(),
-            seed: rng.u64(..),
-            allocator: Allocator::default(),
-        };
+        let mut input = Self::plain(Vec::new(), shape.pointer, order);
+        input.seed = rng.u64(..);
         let targets = input.allocate(shape, &mut rng);
         let heaps = shape.nodes.iter().zip(&targets);
         let heaps = heaps.filter_map(|(node, target)| node.heap.and(*target));

@@ -3,6 +3,7 @@
 //! A wrong guess costs coverage and nothing else: the original then faults or is skipped.
 
 use super::Promise;
+use crate::origin::opcode_of;
 use clif_opt_ir_adapter::Contract;
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::{
@@ -196,7 +197,9 @@ impl Survey<'_> {
             (Opcode::Iadd, &[left, right], &[sum]) => {
                 // Front ends write the base first, so the left operand wins a tie.
                 let (base, addend) = match self.origin(left) {
-                    None if !self.is_stack_address(left) => (self.origin(right), left),
+                    None if opcode_of(self.function, left) != Some(Opcode::StackAddr) => {
+                        (self.origin(right), left)
+                    }
                     origin => (origin, right),
                 };
                 self.origins[sum] = base.map(|Origin { node, offset }| Origin {
@@ -217,12 +220,6 @@ impl Survey<'_> {
             }
             _ => self.visit_access(inst),
         }
-    }
-
-    fn is_stack_address(&self, value: Value) -> bool {
-        let dfg = &self.function.dfg;
-        let inst = dfg.value_def(value).inst();
-        inst.is_some_and(|inst| dfg.insts[inst].opcode() == Opcode::StackAddr)
     }
 
     fn visit_access(&mut self, inst: Inst) {

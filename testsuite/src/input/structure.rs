@@ -26,9 +26,14 @@ impl Allocator {
     pub fn answer(&self, calls: &[Call]) -> Option<Bits> {
         let (last, earlier) = calls.split_last()?;
         let callee = Some(&last.callee);
-        let taken = || earlier.iter().filter(|it| it.callee == last.callee).count();
+        let taken = || {
+            earlier
+                .iter()
+                .filter(|call| call.callee == last.callee)
+                .count()
+        };
         (callee == self.allocate.as_ref() || callee == self.free.as_ref())
-            .then(|| Bits(self.spare.get(taken()).map_or(0, |&it| it.into())))
+            .then(|| Bits(self.spare.get(taken()).map_or(0, |&node| node.into())))
     }
 }
 
@@ -53,45 +58,25 @@ impl<'a> Structures<'a> {
         let (specification, mut rng) = (&self.promise.specification, Rng::with_seed(input.seed));
         let instance = rng.choice(&self.examples)?;
         let count = instance.nodes.len() as u64 + rng.u64(..SPARE_NODES);
-        let add = |_| {
-            input.memory.add(
-                AreaKind::Shared,
-                specification.node_bytes().into(),
-                rng.u64(..),
-            )
-        };
+        let bytes = specification.node_bytes().into();
+        let add = |_| input.memory.add(AreaKind::Shared, bytes, rng.u64(..));
         let areas: Vec<_> = (0..count).map(add).collect::<Option<_>>()?;
         let mut addresses =
             Vec::from_iter(areas.iter().map(|&area| input.memory.areas[area].start));
+        let node = |number: u64| addresses.get((number as usize).wrapping_sub(1));
         let real = |value: u64, ty| match ty {
-            FieldType::Node => (
-                addresses
-                    .get((value as usize).wrapping_sub(1))
-                    .map_or(0, |it| *it),
-                8,
-            ),
+            FieldType::Node => (node(value).copied().unwrap_or(0), 8),
             FieldType::Integer(width) => (value, width.bits() / 8),
             _ => (value, 8),
         };
         for (values, &area) in instance.nodes.iter().zip(&areas) {
             for ((offset, ty), &value) in specification.slots().zip(values) {
-                let (value, bytes) = real(value, ty);
-                input.memory.set(
-                    Place {
-                        area,
-                        offset: offset.into(),
-                    },
-                    bytes,
-                    value,
-                );
+                let ((value, bytes), offset) = (real(value, ty), offset.into());
+                input.memory.set(Place { area, offset }, bytes, value);
             }
         }
-        for ((argument, ty), &value) in input
-            .args
-            .iter_mut()
-            .zip(specification.roots())
-            .zip(&instance.roots)
-        {
+        let roots = input.args.iter_mut().zip(specification.roots());
+        for ((argument, ty), &value) in roots.zip(&instance.roots) {
             *argument = ty.map_or(*argument, |ty| Bits(real(value, ty).0.into()));
         }
         input.allocator = Allocator {

@@ -77,9 +77,7 @@ impl<'a> Interpreter<'a> {
             machine: Machine {
                 world,
                 current,
-                rules: self
-                    .rules
-                    .map(|contract| RefCell::new(Rules::new(contract))),
+                rules: self.rules.map(Rules::new).map(RefCell::new),
                 failed_access: RefCell::new(None),
                 pinned: DataValue::I64(0),
             },
@@ -141,9 +139,8 @@ impl<'a> Run<'a> {
 
     fn not_implemented(&self) -> Outcome {
         let opcode = self.function().dfg.insts[self.machine.current.inst].opcode();
-        unsupported(format!(
-            "Cranelift's interpreter lacks this form of {opcode}"
-        ))
+        let why = format!("Cranelift's interpreter lacks this form of {opcode}");
+        unsupported(why)
     }
 
     fn step(&mut self) -> Step {

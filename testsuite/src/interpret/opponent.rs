@@ -3,6 +3,7 @@
 use super::{Interpreter, Run, Step};
 use crate::input::{Input, address_of, numbers};
 use crate::memory::{Memory, Place};
+use crate::origin::{ends_in_trap, opcode_of};
 use crate::trace::{Bits, Outcome, mask};
 use cranelift_codegen::ir::{BlockCall, Function, Inst, Opcode, Value};
 use fastrand::Rng;
@@ -77,12 +78,12 @@ impl<'a> Interpreter<'a> {
         let is_misled = opponent == Opponent::MisledProcessor;
         let step = |run: &mut Run<'a>| {
             let inst = run.machine.current.inst;
-            let (frame, memory) = (&run.machine.current.frame, &run.machine.world.memory);
+            let memory = &run.machine.world.memory;
             for (place, &operand) in referee.handed_on(inst).iter().enumerate() {
                 let stray = Stray {
                     inst,
                     operand: Some(place),
-                    value: Bits::of(frame.get(operand)).0 as u64,
+                    value: run.bits(operand) as u64,
                 };
                 if referee.is_escape(stray, memory) {
                     escape = Some(stray);
@@ -130,11 +131,15 @@ impl<'a> Interpreter<'a> {
 }
 
 impl Run<'_> {
+    fn bits(&self, value: Value) -> u128 {
+        Bits::of(self.machine.current.frame.get(value)).0
+    }
+
     /// The address and the size of what the current instruction accesses.
     fn access(&self) -> Option<(u64, u32)> {
         let (function, current) = (self.function(), &self.machine.current);
         let (dfg, data) = (&function.dfg, &function.dfg.insts[current.inst]);
-        let pointer = Bits::of(current.frame.get(address_of(function, current.inst)?)).0 as u64;
+        let pointer = self.bits(address_of(function, current.inst)?) as u64;
         let address = pointer.wrapping_add_signed(data.load_store_offset().unwrap_or(0).into());
         let size = match data.opcode() {
             Opcode::Uload8 | Opcode::Sload8 | Opcode::Istore8 => 1,
@@ -175,17 +180,13 @@ impl Run<'_> {
     fn mispredict(&mut self, rng: &mut Rng, selections_branch: bool) -> Step {
         let function = self.function();
         let (dfg, inst) = (&function.dfg, self.machine.current.inst);
-        let ends_in_trap = |edge: &BlockCall| {
-            let last = function.layout.last_inst(edge.block(&dfg.value_lists));
-            last.is_some_and(|last| dfg.insts[last].opcode() == Opcode::Trap)
-        };
+        let ends_in_trap = |edge: &BlockCall| ends_in_trap(function, edge.block(&dfg.value_lists));
         let edges = dfg.insts[inst].branch_destination(&dfg.jump_tables, &dfg.exception_tables);
         match dfg.insts[inst].opcode() {
             Opcode::Trapz | Opcode::Trapnz => self.assign([]),
             Opcode::UaddOverflowTrap => {
-                let (args, frame) = (dfg.inst_args(inst), &self.machine.current.frame);
-                let sum = args.iter().map(|&arg| Bits::of(frame.get(arg)).0).sum();
-                self.assign([Bits(sum).to_value(dfg.value_type(args[0]))])
+                let sum = dfg.inst_args(inst).iter().map(|&arg| self.bits(arg)).sum();
+                self.assign_all(sum)
             }
             Opcode::Brif | Opcode::BrTable => match edges {
                 // Most runs would end at a check, so it is nearly always taken to pass.
@@ -216,8 +217,8 @@ impl Run<'_> {
             opcode @ (Opcode::Rotl | Opcode::Rotr)
                 if selections_branch && is_word(function, inst) && rng.u32(..MISPREDICTED) == 0 =>
             {
-                let (args, frame) = (dfg.inst_args(inst), &self.machine.current.frame);
-                let [number, amount] = [0, 1].map(|at| Bits::of(frame.get(args[at])).0);
+                let args = dfg.inst_args(inst);
+                let [number, amount] = [0, 1].map(|at| self.bits(args[at]));
                 let amount = amount % u128::from(dfg.value_type(args[0]).bits());
                 self.assign_all(match opcode {
                     Opcode::Rotl => number << amount,
@@ -226,7 +227,7 @@ impl Run<'_> {
             }
             // On x86-64 a branch gives zero if it takes the divisor for -1.
             Opcode::Srem
-                if !is_literal(function, dfg.inst_args(inst)[1])
+                if opcode_of(function, dfg.inst_args(inst)[1]) != Some(Opcode::Iconst)
                     && rng.u32(..MISPREDICTED) == 0 =>
             {
                 self.assign_all(0)
@@ -252,9 +253,4 @@ impl Run<'_> {
 fn is_word(function: &Function, inst: Inst) -> bool {
     let ty = function.dfg.ctrl_typevar(inst);
     ty.is_int() && ty.bits() <= 64
-}
-
-fn is_literal(function: &Function, value: Value) -> bool {
-    let inst = function.dfg.value_def(value).inst();
-    inst.is_some_and(|inst| function.dfg.insts[inst].opcode() == Opcode::Iconst)
 }

@@ -37,10 +37,8 @@ impl Machine<'_> {
         let address = Bits::of(&DataValue::try_from(address)?).0 as u64;
         let dfg = &self.current.frame.function().dfg;
         // `step` extends the offset with zeros, though it is signed.
-        let negative = dfg.insts[self.current.inst]
-            .load_store_offset()
-            .unwrap_or(0)
-            < 0;
+        let offset = dfg.insts[self.current.inst].load_store_offset();
+        let negative = offset.unwrap_or(0) < 0;
         let address = address.wrapping_sub(u64::from(negative) << 32);
         Ok(address & self.world.memory.last_address())
     }

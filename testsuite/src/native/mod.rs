@@ -130,10 +130,8 @@ impl Native {
                 Some(rest) => rest.split([':', '\n']).next().unwrap_or_default(),
                 None => error.lines().next().unwrap_or_default(),
             };
-            format!(
-                "Cranelift cannot compile it for this host ({})",
-                cause.to_lowercase()
-            )
+            let cause = cause.to_lowercase();
+            format!("Cranelift cannot compile it for this host ({cause})")
         })
     }
 
@@ -201,10 +199,7 @@ impl Native {
                 Err(why) => traces.push(Trace::ending(Outcome::Unsupported(why))),
             }
             // Each further run that does not end would cost seconds more.
-            if traces
-                .last()
-                .is_some_and(|trace| trace.outcome == Outcome::OutOfFuel)
-            {
+            if traces.last().is_some_and(Trace::is_unfinished) {
                 traces.resize(inputs.len(), Trace::ending(Outcome::OutOfFuel));
             }
         }

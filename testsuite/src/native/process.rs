@@ -91,14 +91,10 @@ impl Child<'_> {
         let mut cells: Vec<u128> = input.args.iter().map(|arg| arg.0).collect();
         cells.resize(cells.len().max(native.returns.len()), 0);
         if (input.memory.pointer.bits(), input.memory.order) != (64, Endianness::Little) {
-            self.end(Outcome::Unsupported(
-                "its pointers or byte order are not this host's".into(),
-            ));
+            self.give_up("its pointers or byte order are not this host's");
         }
-        if let Some(Err(outcome)) = native
-            .slot_owner
-            .as_ref()
-            .map(|owner| self.world.push_slots(owner))
+        if let Some(owner) = &native.slot_owner
+            && let Err(outcome) = self.world.push_slots(owner)
         {
             self.end(outcome);
         }
@@ -113,9 +109,7 @@ impl Child<'_> {
             child()
         };
         let results = cells.iter().zip(&native.returns);
-        let results = results
-            .map(|(&cell, &ty)| Bits::truncated(cell, ty))
-            .collect();
+        let results = Vec::from_iter(results.map(|(&cell, &ty)| Bits::truncated(cell, ty)));
         this.read_areas();
         this.report(Outcome::Return(results));
         this.unmap_areas();
@@ -133,6 +127,10 @@ impl Child<'_> {
         unsafe { libc::_exit(0) }
     }
 
+    fn give_up(&mut self, why: &str) -> ! {
+        self.end(Outcome::Unsupported(why.to_owned()))
+    }
+
     fn unmap_areas(&mut self) {
         for (start, len) in self.mapped.drain(..) {
             // SAFETY: `map_areas` mapped the range, and only compiled code points into it.
@@ -146,9 +144,7 @@ impl Child<'_> {
         for index in 0..self.world.memory.areas.len() {
             let area = &self.world.memory.areas[index];
             if area.len > super::MAX_AREA_BYTES {
-                self.end(Outcome::Unsupported(
-                    "its memory is too large to map".into(),
-                ));
+                self.give_up("its memory is too large to map");
             }
             let words = area.len.div_ceil(8) as usize;
             let (start, len) = (area.start as *mut c_void, words.max(1) * 8);
@@ -156,7 +152,7 @@ impl Child<'_> {
             let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED_NOREPLACE;
             // SAFETY: the flags forbid replacing a mapping.
             if unsafe { libc::mmap(start, len, access, flags, -1, 0) } != start {
-                self.end(Outcome::Unsupported("its addresses are not free".into()));
+                self.give_up("its addresses are not free");
             }
             self.mapped.push((area.start, len));
             for word in 0..words {
@@ -185,9 +181,7 @@ unsafe extern "C" fn callee(site: u64, cells: *mut u128) -> u32 {
     // SAFETY: the call site's buffer has a cell for each argument, result and payload.
     let cell = |index| unsafe { cells.add(index).read() };
     let args = types.iter().enumerate();
-    let args = args
-        .map(|(index, &ty)| Bits::truncated(cell(index), ty))
-        .collect();
+    let args = Vec::from_iter(args.map(|(index, &ty)| Bits::truncated(cell(index), ty)));
     child.read_areas();
     let reply = child.world.call(site, child.first_slot, args);
     child.map_areas();

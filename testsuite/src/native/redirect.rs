@@ -65,22 +65,18 @@ impl Redirect<'_> {
             linked.contains_key(&symbol(original, name))
                 || !alone && matches!(name, ExternalName::LibCall(_))
         };
-        let layout = &original.layout;
-        for inst in layout.blocks().flat_map(|block| layout.block_insts(block)) {
+        for inst in crate::origin::instructions(original) {
             let data = original.dfg.insts[inst];
-            let address = match (data, self.slots) {
-                (
-                    InstructionData::StackAddr {
-                        stack_slot, offset, ..
-                    },
-                    Some(slots),
-                ) => slots[stack_slot.as_u32() as usize].wrapping_add_signed(offset.into()),
-                (InstructionData::FuncAddr { func_ref, .. }, _)
-                    if !stays(&self.linked, func_ref) =>
-                {
+            let address = match data {
+                InstructionData::StackAddr {
+                    stack_slot, offset, ..
+                } if let Some(slots) = self.slots => {
+                    slots[stack_slot.as_u32() as usize].wrapping_add_signed(offset.into())
+                }
+                InstructionData::FuncAddr { func_ref, .. } if !stays(&self.linked, func_ref) => {
                     symbol_address(&symbol(original, &original.dfg.ext_funcs[func_ref].name))
                 }
-                (InstructionData::UnaryGlobalValue { .. }, _) => return Err("it uses a symbol"),
+                InstructionData::UnaryGlobalValue { .. } => return Err("it uses a symbol"),
                 _ => {
                     let leaves = direct_callee(&data).map_or(alone, |to| !stays(&self.linked, to));
                     if original.dfg.call_signature(inst).is_some() && leaves {
@@ -109,15 +105,8 @@ impl Redirect<'_> {
     ) -> Result<(), &'static str> {
         let data = function.dfg.insts[inst];
         let args = function.dfg.inst_args(inst).to_vec();
-        let types: Vec<_> = args
-            .iter()
-            .map(|&arg| function.dfg.value_type(arg))
-            .collect();
-        if !types
-            .iter()
-            .chain(&site.returns)
-            .all(|&ty| is_representable(ty))
-        {
+        let types = Vec::from_iter(args.iter().map(|&arg| function.dfg.value_type(arg)));
+        if !(types.iter().chain(&site.returns)).all(|&ty| is_representable(ty)) {
             return Err("a call passes a value wider than 128 bits");
         }
         let cells = args.len().max(site.returns.len()).max(2);
@@ -142,28 +131,24 @@ impl Redirect<'_> {
             .collect();
 
         if let Some(table) = data.exception_table() {
-            let mut edges = cursor.func.dfg.exception_tables[table]
-                .all_branches()
-                .to_vec();
+            let table = &cursor.func.dfg.exception_tables[table];
+            let mut edges = table.all_branches().to_vec();
             for edge in &mut edges {
                 let pool = &cursor.func.dfg.value_lists;
-                let (block, args) = (edge.block(pool), edge.args(pool).collect::<Vec<_>>());
-                let args: Vec<_> = (args.into_iter())
-                    .map(|arg| match arg {
-                        BlockArg::Value(value) => value.into(),
-                        BlockArg::TryCallRet(index) => results[index as usize].into(),
-                        BlockArg::TryCallExn(index) => {
-                            load_cell(cursor, buffer, index as usize, I64).into()
-                        }
-                    })
-                    .collect();
+                let (block, mut args) = (edge.block(pool), Vec::from_iter(edge.args(pool)));
+                for arg in &mut args {
+                    *arg = BlockArg::Value(match *arg {
+                        BlockArg::Value(value) => value,
+                        BlockArg::TryCallRet(index) => results[index as usize],
+                        BlockArg::TryCallExn(at) => load_cell(cursor, buffer, at as usize, I64),
+                    });
+                }
                 *edge = cursor.func.dfg.block_call(block, &args);
             }
             // The normal return comes last, and becomes the default.
             let (&normal, handlers) = edges.split_last().ok_or("a try_call has no edges")?;
-            let table = cursor
-                .func
-                .create_jump_table(JumpTableData::new(normal, handlers));
+            let table = JumpTableData::new(normal, handlers);
+            let table = cursor.func.create_jump_table(table);
             cursor.ins().br_table(edge, table);
         } else if data.opcode().is_return() {
             cursor.ins().return_(&results);

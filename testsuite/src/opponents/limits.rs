@@ -31,10 +31,8 @@ pub(super) fn compare(
         let path = |function| Interpreter::with_fuel(fuel).path(function, input);
         let (old_path, new_path) = (path(before)?, path(after)?);
         // A guest that polls less often may never see that it must stop.
-        let (old, new) = (
-            count_polls(before, &old_path),
-            count_polls(after, &new_path),
-        );
+        let old = count_polls(before, &old_path);
+        let new = count_polls(after, &new_path);
         if new < old {
             let what = format!("polled memory is loaded {old} times before but {new} after");
             return Some(Difference::new(input, Executor::Interrupt, what));

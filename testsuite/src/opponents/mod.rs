@@ -95,10 +95,8 @@ impl<'a> Role<'a> {
     fn of(function: &'a Function, inst: Inst) -> Option<Self> {
         let opcode = function.dfg.insts[inst].opcode();
         if opcode.is_call() || opcode.is_return() {
-            return Some(Self::Exit(
-                opcode as u32,
-                function.dfg.inst_args(inst).len(),
-            ));
+            let operands = function.dfg.inst_args(inst).len();
+            return Some(Self::Exit(opcode as u32, operands));
         }
         address_of(function, inst).map(|_| Self::Access(sandbox::region(function, inst)))
     }

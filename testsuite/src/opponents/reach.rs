@@ -201,20 +201,20 @@ impl Evaluation<'_> {
                 }) => flag = arg,
                 Some(InstructionData::IntCompare { cond, args, .. }) => {
                     let [a, b] = args.map(|arg| dfg.resolve_aliases(arg));
-                    let (value, limit, is_strict) =
-                        match if is_set { cond } else { cond.complement() } {
-                            cond @ (IntCC::Equal | IntCC::NotEqual)
-                                if self.constant(b) == Some(0) =>
-                            {
-                                (flag, is_set) = (a, cond == IntCC::NotEqual);
-                                continue;
-                            }
-                            IntCC::UnsignedLessThan => (a, b, true),
-                            IntCC::UnsignedLessThanOrEqual | IntCC::Equal => (a, b, false),
-                            IntCC::UnsignedGreaterThan => (b, a, true),
-                            IntCC::UnsignedGreaterThanOrEqual => (b, a, false),
-                            _ => return,
-                        };
+                    let cond = if is_set { cond } else { cond.complement() };
+                    let (value, limit) = match cond {
+                        IntCC::Equal | IntCC::NotEqual if self.constant(b) == Some(0) => {
+                            (flag, is_set) = (a, cond == IntCC::NotEqual);
+                            continue;
+                        }
+                        IntCC::UnsignedLessThan | IntCC::UnsignedLessThanOrEqual | IntCC::Equal => {
+                            (a, b)
+                        }
+                        IntCC::UnsignedGreaterThan | IntCC::UnsignedGreaterThanOrEqual => (b, a),
+                        _ => return,
+                    };
+                    let is_strict =
+                        matches!(cond, IntCC::UnsignedLessThan | IntCC::UnsignedGreaterThan);
                     return self.checks.push(Check {
                         value,
                         limit,
@@ -238,10 +238,8 @@ impl Evaluation<'_> {
                 }
                 continue;
             }
-            let Some(block) = layout.inst_block(inst) else {
-                return;
-            };
-            let Some(last) = dominators.idom(block).and_then(|up| layout.last_inst(up)) else {
+            let above = |block| Some((block, layout.last_inst(dominators.idom(block)?)?));
+            let Some((block, last)) = layout.inst_block(inst).and_then(above) else {
                 return;
             };
             inst = last;
@@ -358,10 +356,8 @@ impl Evaluation<'_> {
             }
             (Opcode::StackAddr, _) => {
                 let area = self.input.memory.areas.len() + data.stack_slot()?.as_u32() as usize;
-                let (start, offset) = (
-                    self.memory.areas.get(area)?.start,
-                    data.load_store_offset()?,
-                );
+                let start = self.memory.areas.get(area)?.start;
+                let offset = data.load_store_offset()?;
                 Some(Span::exactly(start.wrapping_add_signed(offset.into())))
             }
             (Opcode::Icmp, _) => Some(Span::new(0, 1)),
@@ -420,10 +416,8 @@ impl Evaluation<'_> {
             || stored.contains(&None)
             || region.is_none() && !stored.is_empty()
         {
-            let value = self
-                .just_stored(load, address, effort)
-                .filter(|_| !is_raced)?;
-            return Some(self.span(value, effort));
+            let value = self.just_stored(load, address, effort)?;
+            return (!is_raced).then(|| self.span(value, effort));
         }
         let place = self.memory.locate(address, size.into())?;
         let now = self.memory.get(place, size);
@@ -453,12 +447,7 @@ impl Evaluation<'_> {
             let opcode = dfg.insts[inst].opcode();
             opcode.can_store() || opcode.is_call()
         })?;
-        let InstructionData::Store {
-            opcode: Opcode::Store,
-            args: [value, _],
-            ..
-        } = dfg.insts[store]
-        else {
+        let (Opcode::Store, &[value, _]) = (dfg.insts[store].opcode(), dfg.inst_args(store)) else {
             return None;
         };
         let order = |inst| sandbox::flags(self.reach.function, inst).endianness(self.memory.order);
@@ -477,11 +466,8 @@ fn binary(opcode: Opcode, a: Span, b: Span, most: u64) -> Option<Span> {
     let amount = || Some(b.single()? as u32 % most.count_ones());
     let scaled = |factor: u64| {
         let high = a.high.checked_mul(factor).filter(|&high| high <= most)?;
-        Some(Span {
-            low: a.low * factor,
-            high,
-            ..a
-        })
+        let low = a.low * factor;
+        Some(Span { low, high, ..a })
     };
     match opcode {
         Opcode::Isub => {

@@ -30,7 +30,7 @@ impl<'a> Sandbox<'a> {
     fn may_have(self, access: Inst, key: impl Fn(&RegionContract) -> bool) -> bool {
         let region = region(self.function, access);
         let mut clauses = self.contract.regions().iter();
-        clauses.any(|clause| key(clause) && region.is_none_or(|it| clause.covers(it)))
+        clauses.any(|clause| key(clause) && region.is_none_or(|name| clause.covers(name)))
     }
 
     /// Whether `access` names a region, and `key` is set for it.
@@ -41,7 +41,8 @@ impl<'a> Sandbox<'a> {
     pub fn may_be_shared(self, access: Inst) -> bool {
         let flags = flags(self.function, access);
         let is_constant = flags.readonly() && flags.alias_region().is_none();
-        self.contract.shares_all_memory() || !is_constant && self.may_have(access, |it| it.shared)
+        self.contract.shares_all_memory()
+            || !is_constant && self.may_have(access, |clause| clause.shared)
     }
 
     pub fn selections_branch(self) -> bool {
@@ -50,12 +51,12 @@ impl<'a> Sandbox<'a> {
 
     /// Whether `inst` loads something that the code waits for.
     pub fn polls(self, inst: Inst) -> bool {
-        self.function.dfg.insts[inst].opcode().can_load() && self.has(inst, |it| it.polled)
+        self.function.dfg.insts[inst].opcode().can_load() && self.has(inst, |clause| clause.polled)
     }
 
     /// Whether `inst` accesses the count of the work that has been done.
     pub fn meters(self, inst: Inst) -> bool {
-        self.has(inst, |it| it.meters)
+        self.has(inst, |clause| clause.meters)
     }
 
     /// The operands of `inst` that other code will trust: arguments, results, and what is stored
@@ -75,6 +76,6 @@ impl<'a> Sandbox<'a> {
 
     /// Whether a guest or another thread has chosen the contents.
     pub fn is_untrusted(self, access: Inst) -> bool {
-        self.has(access, |it| it.shared || it.protected)
+        self.has(access, |clause| clause.shared || clause.protected)
     }
 }

@@ -33,11 +33,12 @@ impl CallSite {
         let dfg = &function.dfg;
         let data = &dfg.insts[inst];
         let mapped = dfg.user_stack_map_entries(inst).unwrap_or_default();
-        let tagged = function.debug_tags.get(inst).iter();
-        let tagged = tagged.filter_map(|tag| match tag {
-            DebugTag::StackSlot(slot) => Some(*slot),
-            _ => None,
-        });
+        let mut exposed = Vec::from_iter(mapped.iter().map(|entry| entry.slot));
+        for tag in function.debug_tags.get(inst) {
+            if let DebugTag::StackSlot(slot) = *tag {
+                exposed.push(slot);
+            }
+        }
         let signature = dfg.call_signature(inst).map(|sig| &dfg.signatures[sig]);
         let returns = signature.into_iter().flat_map(|sig| &sig.returns);
         let table = data.exception_table();
@@ -50,11 +51,7 @@ impl CallSite {
             handlers: table.map_or(0, |table| {
                 dfg.exception_tables[table].all_branches().len() - 1
             }),
-            exposed: mapped
-                .iter()
-                .map(|entry| entry.slot)
-                .chain(tagged)
-                .collect(),
+            exposed,
         }
     }
 }
@@ -122,11 +119,8 @@ impl<'a> World<'a> {
     /// Records a call from the frame whose slots start at area `first_slot`, and plays the callee.
     pub fn call(&mut self, site: &CallSite, first_slot: usize, args: Vec<Bits>) -> Reply {
         for slot in &site.exposed {
-            if let Some(area) = self
-                .memory
-                .areas
-                .get_mut(first_slot + slot.as_u32() as usize)
-            {
+            let index = first_slot + slot.as_u32() as usize;
+            if let Some(area) = self.memory.areas.get_mut(index) {
                 area.kind = AreaKind::EscapedSlot;
             }
         }
@@ -158,11 +152,7 @@ impl<'a> World<'a> {
         let rng = &mut self.rng;
         Reply {
             handler: (site.handlers > 0 && rng.bool()).then(|| rng.usize(..site.handlers)),
-            results: site
-                .returns
-                .iter()
-                .map(|&ty| numbers::any(rng, ty))
-                .collect(),
+            results: Vec::from_iter(site.returns.iter().map(|&ty| numbers::any(rng, ty))),
             payload: [Bits(rng.u128(..32)), Bits(rng.u128(..32))],
         }
     }

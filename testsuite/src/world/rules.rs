@@ -49,11 +49,8 @@ impl<'a> Rules<'a> {
     }
 
     fn check_bytes(&mut self, world: &World, access: &Access) -> Result<(), &'static str> {
-        let Place { area, offset } = access.place;
-        let (kind, scribbled) = (
-            world.memory.areas[area].kind,
-            world.memory.areas[area].scribbled,
-        );
+        let (Place { area, offset }, areas) = (access.place, &world.memory.areas);
+        let (kind, scribbled) = (areas[area].kind, areas[area].scribbled);
         let is_store = access.stored.is_some();
         let readonly = access.flags.readonly() && !is_store;
         if readonly && kind != AreaKind::Constant {

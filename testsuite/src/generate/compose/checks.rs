@@ -1,6 +1,6 @@
 //! Checks that are redundant, or nearly so.
 
-use super::values::MAX_REUSED;
+use super::values::{EXTENSIONS, MAX_REUSED};
 use super::{Composer, DIGEST, INTEGERS};
 use crate::generate::syntax::{CheckForm, Cond, Expr, Operator, Stmt, Var};
 use cranelift_codegen::ir::Opcode::*;
@@ -79,12 +79,9 @@ impl Composer {
     /// A precondition that most inputs meet.
     pub(super) fn assume(&mut self, out: &mut Vec<Stmt>) {
         let x = self.operand(self.ty);
-        let limit = Expr::constant(
-            self.ty,
-            self.pick(&[24, 32, 64, 100, 127, 127, 255, 1000, 1 << 31]),
-        );
+        let limit = self.one_of(&[24, 32, 64, 100, 127, 127, 255, 1000, 1 << 31]);
         let cond = match self.rng.u8(..6) {
-            0 => Expr::constant(self.ty, self.pick(&[0, 0, 1, -1, -100])).is(SLE, &x),
+            0 => self.one_of(&[0, 0, 1, -1, -100]).is(SLE, &x),
             1 => x.is(NotEqual, &self.atom(self.ty)),
             2 => self.condition(),
             _ => x.is(self.pick(&[ULT, ULE, SLT]), &limit),
@@ -98,12 +95,10 @@ impl Composer {
     }
 
     /// Checks `cond`, or something close to it.
-    pub(super) fn check_near(&mut self, cond: Cond, out: &mut Vec<Stmt>) {
-        let cond = if self.one_in(3) {
-            self.vary(&cond)
-        } else {
-            cond
-        };
+    pub(super) fn check_near(&mut self, mut cond: Cond, out: &mut Vec<Stmt>) {
+        if self.one_in(3) {
+            cond = self.vary(&cond);
+        }
         self.check(cond, out);
     }
 
@@ -138,19 +133,11 @@ impl Composer {
             7 => lhs.is(other_sign(cc), rhs),
             8 => lhs.is(NotEqual, rhs),
             9 | 10 => {
-                let (to, extend, plus) = (
-                    self.pick(&INTEGERS),
-                    self.extension(),
-                    self.pick(&[0, 0, k]),
-                );
-                let other = if self.one_in(4) {
-                    self.extension()
-                } else {
-                    extend
-                };
-                lhs.resize(to, extend)
-                    .plus(plus)
-                    .is(cc, &rhs.resize(to, other).plus(plus))
+                let (to, extend) = (self.pick(&INTEGERS), self.extension());
+                let plus = self.pick(&[0, 0, k]);
+                let other = self.usually(extend, 4, &EXTENSIONS);
+                let [lhs, rhs] = [lhs.resize(to, extend), rhs.resize(to, other)];
+                lhs.plus(plus).is(cc, &rhs.plus(plus))
             }
             11 => {
                 let opcode = self.pick(&[Ineg, Bnot]);
@@ -169,24 +156,18 @@ impl Composer {
                 1 => rhs.sub(lhs).plus(-1).is(cc, rhs),
                 _ => lhs.add(&rhs.sub(lhs).imm(Ushr, 1)).is(cc, rhs),
             },
-            15 => lhs
-                .op(
-                    self.pick(&[Band, Umin, Smin, Ushr, Isub, Urem]),
-                    &self.atom(ty),
-                )
-                .is(cc, rhs),
+            15 => {
+                let opcode = self.pick(&[Band, Umin, Smin, Ushr, Isub, Urem]);
+                lhs.op(opcode, &self.atom(ty)).is(cc, rhs)
+            }
             16 => lhs.is(cc, &self.constant(ty)),
             _ => {
-                let other = self
-                    .fact()
-                    .unwrap_or_else(|| cond.clone())
-                    .map(|side| side.to(ty));
+                let other = self.fact().unwrap_or_else(|| cond.clone());
+                let other = other.map(|side| side.to(ty));
+                let scaled = |side: &Expr| side.op(Imul, &other.rhs);
                 match self.rng.u8(..5) {
                     0 => lhs.add(&other.lhs).is(cc, &rhs.add(&other.rhs)),
-                    1 => lhs
-                        .op(Imul, &other.rhs)
-                        .add(&other.lhs)
-                        .is(cc, &rhs.op(Imul, &other.rhs)),
+                    1 => scaled(lhs).add(&other.lhs).is(cc, &scaled(rhs)),
                     2 => other.lhs.is(cc, rhs),
                     _ => lhs.is(cc, &other.rhs),
                 }

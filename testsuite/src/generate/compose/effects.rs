@@ -63,7 +63,7 @@ impl Composer {
             match (&spot.index, &other.index) {
                 (Some(a), Some(b)) if self.rng.bool() => {
                     let apart = a.is(self.pick(&[NotEqual, ULT, ULE, Equal]), &b.to(a.ty));
-                    out.push(Stmt::If(self.test(&apart), inside, Vec::new()));
+                    self.when(&apart, inside, out);
                 }
                 _ => out.extend(inside),
             }
@@ -106,11 +106,9 @@ impl Composer {
         };
         let (spot, mut inside) = (self.spot_at(&index), Vec::new());
         self.access(&spot, &mut inside);
-        let cond = x.is(
-            self.pick(&[ULT, ULT, Equal]),
-            &Expr::constant(self.ty, limit - 1),
-        );
-        out.push(Stmt::If(self.test(&cond), inside, Vec::new()));
+        let last = Expr::constant(self.ty, limit - 1);
+        let cond = x.is(self.pick(&[ULT, ULT, Equal]), &last);
+        self.when(&cond, inside, out);
     }
 
     /// Lets a pointer lead somewhere else, by way of a variable or of memory.

@@ -57,10 +57,8 @@ impl Composer {
         let stride = self.pick(&[1, 1, 1, 1, 2, 3, 4, 8]);
         let count = self.trip_count();
         let (low, high) = if self.rng.bool() {
-            (
-                Expr::constant(self.ty, self.pick(&[0, 0, 0, 1])),
-                count.times(self.pick(&[1, stride, stride])),
-            )
+            let low = self.one_of(&[0, 0, 0, 1]);
+            (low, count.times(self.pick(&[1, stride, stride])))
         } else {
             let low = self.atom(self.ty);
             let low = self.freeze(low, out);
@@ -77,16 +75,13 @@ impl Composer {
         let is_down = self.one_in(3);
         let counter = self.define(if is_down { high.clone() } else { low.clone() }, out);
         let i = counter.get();
-        let mut plan = match self.rng.u8(..6) {
-            _ if is_down => Plan::new(counter, -stride, low.is(cc, &i)),
-            0 => Plan::new(counter, stride, i.plus(stride).is(weak, &high)),
-            1 => Plan::new(
-                counter,
-                stride,
-                Expr::constant(self.ty, stride).is(weak, &high.sub(&i)),
-            ),
-            _ => Plan::new(counter, stride, i.is(cc, &high)),
+        let cond = match self.rng.u8(..6) {
+            _ if is_down => low.is(cc, &i),
+            0 => i.plus(stride).is(weak, &high),
+            1 => Expr::constant(self.ty, stride).is(weak, &high.sub(&i)),
+            _ => i.is(cc, &high),
         };
+        let mut plan = Plan::new(counter, if is_down { -stride } else { stride }, cond);
         plan.invariants = vec![low.is(weak, &i), i.is(weak, &high)];
         for _ in 0..self.pick(&[0, 0, 1, 1, 2]) {
             self.add_companion(&mut plan, out);
@@ -113,8 +108,8 @@ impl Composer {
             3 => {
                 let cond = self.condition();
                 out.push(j.set(i.clone()));
-                let (test, step) = (self.test(&cond), j.set(j.get().plus(plan.step)));
-                plan.latch.push(Stmt::If(test, vec![step], Vec::new()));
+                let step = j.set(j.get().plus(plan.step));
+                self.when(&cond, vec![step], &mut plan.latch);
                 j.get().is(self.pick(&[ULE, SLE]), &i)
             }
             // The value of the iteration before.
@@ -172,12 +167,12 @@ impl Composer {
     /// Adds some statements to the body, and chooses where the loop tests.
     fn finish(&mut self, mut plan: Plan, out: &mut Vec<Stmt>) {
         let is_number = self.numbers.contains(&plan.counter);
-        self.counters.extend(is_number.then_some(plan.counter));
-        let facts = plan.invariants.iter().filter(|_| is_number).cloned();
-        let more = self.block(
-            Vec::from_iter(facts.chain(is_number.then(|| plan.cond.clone()))),
-            3,
-        );
+        let mut facts = Vec::new();
+        if is_number {
+            self.counters.push(plan.counter);
+            facts.extend(plan.invariants.iter().chain([&plan.cond]).cloned());
+        }
+        let more = self.block(facts, 3);
         self.counters.pop_if(|_| is_number);
         let at = self.rng.usize(..=plan.body.len());
         plan.body.splice(at..at, more);
@@ -217,10 +212,8 @@ impl Composer {
         };
         let (cc, slip) = (self.pick(&[ULE, ULE, ULT]), self.pick(&[0, 0, 1, -1]));
         let facts = self.facts.len();
-        self.trap_unless(
-            cursor.get().plus(size + slip).is(cc, &limit),
-            &mut plan.body,
-        );
+        let fits = cursor.get().plus(size + slip).is(cc, &limit);
+        self.trap_unless(fits, &mut plan.body);
         // As a number, an address would be taken for a huge index.
         self.facts.truncate(facts);
         self.access(&Spot::through(cursor, array, self.ty), &mut plan.body);
@@ -255,7 +248,7 @@ impl Composer {
     pub(super) fn table(&mut self, out: &mut Vec<Stmt>) {
         let count = self.trip_count();
         let n = self.define(count, out).get();
-        let first = Expr::constant(self.ty, self.pick(&[0, 0, 0, 0, 0, 1]));
+        let first = self.one_of(&[0, 0, 0, 0, 0, 1]);
         let counter = self.define(first, out);
         let (i, table) = (counter.get(), self.table_spot());
         let entry = match self.rng.u8(..6) {
@@ -295,6 +288,6 @@ impl Composer {
         }
         self.check_near(found.is(ULT, &n), &mut inside);
         let guard = a.is(self.pick(&[ULT, ULT, ULT, ULE]), &n);
-        out.push(Stmt::If(self.test(&guard), inside, Vec::new()));
+        self.when(&guard, inside, out);
     }
 }

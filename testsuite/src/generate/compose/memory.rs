@@ -17,7 +17,7 @@ pub(super) const POINTER_FIELD: i32 = 40;
 pub(super) const IMPORTED_MEMORY: i32 = 48;
 pub(super) const OWN_MEMORY: i32 = 56;
 const OTHER_FIELDS: i32 = 72;
-pub(super) const GC_HEAP: i32 = 144;
+const GC_HEAP: i32 = 144;
 pub(super) const TABLE: i32 = 160;
 pub(super) const EPOCH: i32 = 176;
 pub(super) const FUEL: i32 = 184;
@@ -169,10 +169,8 @@ impl Spot {
     }
 
     pub fn moved(&self, by: i64) -> Self {
-        self.at(&self
-            .index
-            .as_ref()
-            .map_or(Expr::constant(I32, by), |index| index.plus(by)))
+        let index = self.index.as_ref();
+        self.at(&index.map_or(Expr::constant(I32, by), |index| index.plus(by)))
     }
 }
 
@@ -232,10 +230,8 @@ impl Composer {
     pub(super) fn spot(&mut self) -> Spot {
         let Some(known) = self.recent(self.spots.len()).filter(|_| !self.one_in(4)) else {
             let spot = self.fresh_spot();
-            let (index, is_indexed) = (
-                self.expr(self.ty, 1),
-                self.layout.is_wasm() || self.rng.bool(),
-            );
+            let index = self.expr(self.ty, 1);
+            let is_indexed = self.layout.is_wasm() || self.rng.bool();
             return if is_indexed { spot.at(&index) } else { spot };
         };
         let mut spot = self.spots[known].clone();
@@ -259,10 +255,9 @@ impl Composer {
     /// Applies the function's kind of guard.
     pub(super) fn guarded(&mut self, in_bounds: &Cond, address: &Expr) -> Expr {
         let Guard::Null(opcode) = self.layout.guard else {
-            let code = if self.one_in(24) {
-                TrapCode::unwrap_user(3)
-            } else {
-                TrapCode::HEAP_OUT_OF_BOUNDS
+            let code = match self.one_in(24) {
+                true => TrapCode::unwrap_user(3),
+                false => TrapCode::HEAP_OUT_OF_BOUNDS,
             };
             return self.checked(&in_bounds.flag(), code, address);
         };
@@ -274,9 +269,7 @@ impl Composer {
         if self.layout.limit.is_none() || self.one_in(8) {
             self.layout.limit = Some(match self.rng.u8(..4) {
                 // A guard that can let a wrong path out would prove nothing.
-                kind if kind == 0 || self.layout.guard != Guard::Trap => {
-                    Expr::constant(self.ty, self.pick(&[8, 16, 32]))
-                }
+                kind if kind == 0 || self.layout.guard != Guard::Trap => self.one_of(&[8, 16, 32]),
                 1 => self.numbers[0].get(),
                 _ => self.length(),
             });
@@ -332,11 +325,10 @@ impl Composer {
             Space::Fields => field(OTHER_FIELDS + offset, Region::Fields),
             Space::Length(which) => field(LENGTH_FIELDS[which], Region::Length),
             Space::Heap(is_imported) => checked(self.heap_address(spot, is_imported), Region::Heap),
-            Space::GcHeap => at(
-                self.gc_address(spot),
-                0,
-                Region::GcHeap.on(plain.with_readonly()),
-            ),
+            Space::GcHeap => {
+                let address = self.address_in(spot, &VMCTX.get(), GC_HEAP);
+                at(address, 0, Region::GcHeap.on(plain.with_readonly()))
+            }
             Space::Table => checked(self.table_address(spot), Region::Table),
         }
     }
@@ -367,14 +359,10 @@ impl Composer {
     pub(super) fn read(&mut self, spot: &Spot, ty: Type) -> Expr {
         let (access, stored) = (self.locate(spot), self.stored_type(spot));
         let signed = self.one_in(3);
+        let is_whole = stored.bits() >= ty.bits() || matches!(spot.space, Space::Length(_));
         let (opcode, loaded) = match stored {
             _ if self.is_atomic(spot, &access) => (AtomicLoad, stored),
-            _ if stored.bits() >= ty.bits()
-                || matches!(spot.space, Space::Length(_))
-                || self.one_in(3) =>
-            {
-                (Load, stored)
-            }
+            _ if is_whole || self.one_in(3) => (Load, stored),
             I8 => (if signed { Sload8 } else { Uload8 }, ty),
             I16 => (if signed { Sload16 } else { Uload16 }, ty),
             _ => (if signed { Sload32 } else { Uload32 }, ty),

@@ -154,6 +154,16 @@ impl Composer {
         choices[self.rng.usize(..choices.len())]
     }
 
+    /// One of `choices`, as a constant of the main type.
+    fn one_of(&mut self, choices: &[i64]) -> Expr {
+        Expr::constant(self.ty, self.pick(choices))
+    }
+
+    /// Runs `inside` if `cond` holds.
+    fn when(&mut self, cond: &Cond, inside: Vec<Stmt>, out: &mut Vec<Stmt>) {
+        out.push(Stmt::If(self.test(cond), inside, Vec::new()));
+    }
+
     /// `usual`, or once in `odds` times any of `others`.
     fn usually<T: Copy>(&mut self, usual: T, odds: u32, others: &[T]) -> T {
         if self.one_in(odds) {
@@ -238,17 +248,15 @@ impl Composer {
     }
 
     fn assign(&mut self, out: &mut Vec<Stmt>) {
-        let value = self.expr(self.ty, 2);
+        let mut value = self.expr(self.ty, 2);
         if self.rng.bool() {
             let var = self.define(value.clone(), out);
             return self.facts.push(var.get().is(IntCC::Equal, &value));
         }
         let var = self.victim();
-        let value = if self.rng.bool() {
-            var.get().plus(self.small())
-        } else {
-            value
-        };
+        if self.rng.bool() {
+            value = var.get().plus(self.small());
+        }
         out.push(var.set(value));
         self.changed(var);
     }

@@ -21,7 +21,7 @@ impl Composer {
         let (index, mut inside) = (self.define(second, out).get(), Vec::new());
         self.use_as_index(&index, &mut inside);
         let test = index.is(ULT, &Expr::constant(self.ty, 8));
-        out.push(Stmt::If(self.test(&test), inside, Vec::new()));
+        self.when(&test, inside, out);
     }
 
     /// `value`, in a form that only the analysis sees through.
@@ -93,12 +93,11 @@ impl Composer {
             }
             _ => inside.push(Stmt::Pass(passed, value)),
         }
-        let pointer = if passes_pointer {
-            passed.get()
-        } else {
-            address(&passed.get())
-        };
+        let mut pointer = passed.get();
+        if !passes_pointer {
+            pointer = address(&pointer);
+        }
         self.observe(&field(&pointer, 0, I64, flags), &mut inside);
-        out.push(Stmt::If(self.test(&test), inside, Vec::new()));
+        self.when(&test, inside, out);
     }
 }

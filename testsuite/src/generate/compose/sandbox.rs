@@ -28,7 +28,7 @@ impl Composer {
     pub(super) fn read_twice(&mut self, out: &mut Vec<Stmt>) {
         let base = match self.rng.bool() {
             true => self.operand(self.ty),
-            false => Expr::constant(self.ty, self.pick(&[0, 1, 2])),
+            false => self.one_of(&[0, 1, 2]),
         };
         let mut spot = self.spot_at(&base);
         spot.ty = self.ty;
@@ -43,9 +43,7 @@ impl Composer {
                 let first = self.define(first, out).get();
                 match way {
                     1 => self.use_as_index(&first, out),
-                    _ => {
-                        test = Some(first.is(ULT, &Expr::constant(self.ty, self.pick(&[4, 8, 24]))))
-                    }
+                    _ => test = Some(first.is(ULT, &self.one_of(&[4, 8, 24]))),
                 }
             }
         }
@@ -65,7 +63,7 @@ impl Composer {
             self.use_as_index(&again, &mut inside);
         }
         match test {
-            Some(test) => out.push(Stmt::If(self.test(&test), inside, Vec::new())),
+            Some(test) => self.when(&test, inside, out),
             None => out.extend(inside),
         }
     }
@@ -116,12 +114,8 @@ impl Composer {
     /// address use.
     pub(super) fn clamped_in_a_loop(&mut self, out: &mut Vec<Stmt>) {
         let wild = self.wild(I64, out);
-        let [base, most, null] = [
-            table_base(),
-            Expr::constant(I64, 16),
-            Expr::constant(I64, 0),
-        ]
-        .map(|value| {
+        let [most, null] = [16, 0].map(|number| Expr::constant(I64, number));
+        let [base, most, null] = [table_base(), most, null].map(|value| {
             let var = self.temporary(I64);
             out.push(var.set(value));
             var.get()
@@ -157,7 +151,7 @@ impl Composer {
             inside = vec![Stmt::If(index.is(Equal, &near).flag(), inside, Vec::new())];
         }
         let test = wide.is(Equal, &near.to(ty));
-        out.push(Stmt::If(self.test(&test), inside, Vec::new()));
+        self.when(&test, inside, out);
     }
 
     /// Stores `index` as a `ty`, loads it again and reads `spot` there. A byte goes through a guest's memory.

@@ -44,9 +44,8 @@ impl Composer {
                 let copy = |i: &Expr| table.at(&i.plus(distance));
                 self.fill(&n, out, bounded);
                 self.fill(&n, out, |this, i, body| {
-                    let value = this
-                        .read(&table.at(i), this.ty)
-                        .plus(this.pick(&[0, 0, 0, 1]));
+                    let value = this.read(&table.at(i), this.ty);
+                    let value = value.plus(this.pick(&[0, 0, 0, 1]));
                     this.write(&copy(i), &value, body);
                 });
                 (n.clone(), copy(&index), n)
@@ -63,7 +62,7 @@ impl Composer {
         let claim = found.is(self.pick(&[ULE, ULE, ULT]), &limit);
         self.check_near(claim, &mut inside);
         let guard = index.is(self.pick(&[ULT, ULT, ULT, ULT, ULE]), &length);
-        out.push(Stmt::If(self.test(&guard), inside, Vec::new()));
+        self.when(&guard, inside, out);
     }
 
     /// A loop over `0..n`, or nearly, in either direction.
@@ -74,7 +73,7 @@ impl Composer {
         each: impl FnOnce(&mut Self, &Expr, &mut Vec<Stmt>),
     ) {
         let is_down = self.rng.bool();
-        let low = Expr::constant(self.ty, self.pick(&[0, 0, 0, 0, 0, 0, 1]));
+        let low = self.one_of(&[0, 0, 0, 0, 0, 0, 1]);
         let counter = self.define(if is_down { n.clone() } else { low.clone() }, out);
         let (i, mut body) = (counter.get(), Vec::new());
         each(self, &i.plus(-i64::from(is_down)), &mut body);

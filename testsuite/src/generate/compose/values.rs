@@ -22,6 +22,7 @@ const OVERFLOWS: [Opcode; 6] = [
     UmulOverflow,
     SmulOverflow,
 ];
+pub(super) const EXTENSIONS: [Opcode; 3] = [Uextend, Uextend, Sextend];
 pub(super) const ORDERS: [IntCC; 6] = [
     IntCC::UnsignedLessThan,
     IntCC::UnsignedLessThan,
@@ -64,7 +65,7 @@ impl Composer {
     }
 
     pub(super) fn extension(&mut self) -> Opcode {
-        self.pick(&[Uextend, Uextend, Sextend])
+        self.pick(&EXTENSIONS)
     }
 
     /// A variable, or one side of a fact.
@@ -168,10 +169,8 @@ impl Composer {
             5 => Expr::plain(ty, Bitselect, [&self.atom(ty), x, &y]),
             6 => {
                 let wide = Expr::plain(I128, Iconcat, [&x.to(I64), &y.to(I64)]);
-                let wide = wide.op(
-                    self.pick(&[Iadd, Isub, Imul]),
-                    &y.resize(I128, self.extension()),
-                );
+                let opcode = self.pick(&[Iadd, Isub, Imul]);
+                let wide = wide.op(opcode, &y.resize(I128, self.extension()));
                 match self.rng.usize(..4) {
                     2 => wide.is(self.pick(&ORDERS), &x.to(I128)).flag().to(ty),
                     3 => wide.to(ty),
@@ -180,9 +179,8 @@ impl Composer {
             }
             7 => {
                 let float = Expr::plain(F64, FcvtFromSint, [&x.to(I32)]);
-                Expr::plain(I64, Bitcast, [&float.op(Fadd, &float)])
-                    .imm(Ushr, 48)
-                    .to(ty)
+                let bits = Expr::plain(I64, Bitcast, [&float.op(Fadd, &float)]);
+                bits.imm(Ushr, 48).to(ty)
             }
             _ => x.is(self.pick(&ORDERS), &y).flag().to(ty),
         }

@@ -1,7 +1,7 @@
 //! The addresses that Wasmtime computes, with their checks.
 
 use super::checks::{ULE, ULT};
-use super::memory::{GC_HEAP, Guard, IMPORTED_MEMORY, MOVABLE, OWN_MEMORY, Spot, TABLE, field};
+use super::memory::{Guard, IMPORTED_MEMORY, MOVABLE, OWN_MEMORY, Spot, TABLE, field};
 use super::{Composer, VMCTX};
 use crate::generate::Region;
 use crate::generate::syntax::{Expr, Operator};
@@ -23,12 +23,8 @@ impl Composer {
         self.address_in(spot, &field(&VMCTX.get(), IMPORTED_MEMORY, I64, flags), 0)
     }
 
-    pub(super) fn gc_address(&mut self, spot: &Spot) -> Expr {
-        self.address_in(spot, &VMCTX.get(), GC_HEAP)
-    }
-
     /// The address of `spot` in the memory whose base and length are at `holder + at`.
-    fn address_in(&mut self, spot: &Spot, holder: &Expr, at: i32) -> Expr {
+    pub(super) fn address_in(&mut self, spot: &Spot, holder: &Expr, at: i32) -> Expr {
         let ty = self.layout.index;
         let index = match &spot.index {
             // Wasmtime never writes this, but a byte needs no more to stay near the base.
@@ -58,15 +54,11 @@ impl Composer {
             index.is(ULE, &bound)
         } else if reach as u64 <= self.layout.heap_min || is_trap && self.one_in(4) {
             index.is(ULE, &bound.imm(Isub, reach))
+        } else if ty == I32 && self.rng.bool() {
+            index.plus(reach).is(ULE, &bound)
         } else {
             let add = Operator::AddOrTrap(TrapCode::HEAP_OUT_OF_BOUNDS);
-            let end = Expr::apply(I64, add, [&index, &Expr::constant(I64, reach)]);
-            if ty == I32 && self.rng.bool() {
-                index.plus(reach)
-            } else {
-                end
-            }
-            .is(ULE, &bound)
+            Expr::apply(I64, add, [&index, &Expr::constant(I64, reach)]).is(ULE, &bound)
         };
         self.guarded(&in_bounds, &address)
     }
