@@ -35,7 +35,10 @@ impl Ours {
     }
 
     fn clif_opt(&self) -> ClifOpt {
-        ClifOpt::new().preset(self.preset).passes(self.passes()).domain(self.domain())
+        ClifOpt::new()
+            .preset(self.preset)
+            .passes(self.passes())
+            .domain(self.domain())
     }
 
     pub fn hook(&self) -> Arc<dyn Hook> {
