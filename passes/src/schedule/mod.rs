@@ -17,18 +17,18 @@ pub(crate) use passes::{OutsidePass, ScheduledPass};
 use crate::analysis::stacks::{ARRAYS, LINKED, RELATIONAL, Stack};
 use crate::analysis::{Method, Paths};
 use crate::choices::{DomainKind, Preset};
-use crate::pass::{bounds, fold, gvn, loads, merge, version};
+use crate::pass;
 use crate::policy::{self, Allowance, Profile, Tier};
 use std::fmt;
 
 // A new pass goes at the end, since the numbers of the variants are released.
 passes::table! {
-    Gvn "gvn" gvn::Gvn, Replaces, "Replace a value by an equal one that is already there";
-    Loads "loads" loads::Loads, Replaces, "Remove loads of known values, and stores that change nothing";
-    Bounds "bounds" bounds::Bounds, Decides, "Remove checks that cannot fail";
-    Fold "fold" fold::Fold, Decides, "Fold constants and decided branches";
-    Merge "merge" merge::Merge, CopiesRuns, "Let one test stand for several checks on one base";
-    Version "version" version::Version, CopiesLoops, "Test before a loop what its checks would test in every iteration";
+    Gvn "gvn" pass::gvn::Gvn, Replaces, "Replace a value by an equal one that is already there";
+    Loads "loads" pass::loads::Loads, Replaces, "Remove loads of known values, and stores that change nothing";
+    Bounds "bounds" pass::bounds::Bounds, Decides, "Remove checks that cannot fail";
+    Fold "fold" pass::fold::Fold, Decides, "Fold constants and decided branches";
+    Merge "merge" pass::merge::Merge, CopiesRuns, "Let one test stand for several checks on one base";
+    Version "version" pass::version::Version, CopiesLoops, "Test before a loop what its checks would test in every iteration";
 }
 
 /// What a pass does. That settles which stages run it, and they run passes in this order.
