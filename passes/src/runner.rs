@@ -161,7 +161,7 @@ impl<'r, 'b> Runner<'r, 'b> {
         editor.record.stats.note_exits(&exits);
         let mut passes = Vec::from_iter(passes.iter().map(ScheduledPass::start));
         pass::run(&mut editor, &mut passes);
-        editor.close(method, &mut self.observer);
+        editor.close(&mut self.observer);
     }
 }
 

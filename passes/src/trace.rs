@@ -101,9 +101,7 @@ fn snapshots(turn: &Turn<'_>, input: &Function, names: &[&str]) -> Vec<(&'static
             turn.attempt,
         );
         let mut function = input.clone();
-        if draft.body.can_be_written() {
-            draft.body.write(&mut function);
-        }
+        draft.body.write(&mut function);
         all.push((pass.name(), function));
     }
     all

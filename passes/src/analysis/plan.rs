@@ -6,7 +6,7 @@ use crate::policy::Allowance;
 use crate::policy::limits::{ITERATIONS_TO_SETTLE, REGIONS_OF_A_LOOP};
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Effects, Effort, LoopId, Region, Strategy};
-use clif_opt_ir_adapter::body::{Block, Body, Impact, Kind};
+use clif_opt_ir_adapter::body::{Block, Body, Kind};
 
 struct LoopPlan<'a> {
     fence: bool,
@@ -67,8 +67,7 @@ impl<'a> Plan<'a> {
             for &inst in setup.outline.effects_of(block) {
                 match body.kind(inst) {
                     Kind::Store(place) => plan.add_store(body.class(place.class).changed_region()),
-                    Kind::Unknown { impact, .. } if impact != Impact::Fence => {}
-                    Kind::Unknown { .. } | Kind::Leave => {
+                    kind if kind.is_fence() || matches!(kind, Kind::Leave) => {
                         plan.fence = true;
                         plan.calls |= !body.is_cold(block);
                     }

@@ -39,7 +39,6 @@ pub(crate) use record::{Decision, Record, Refusal};
 pub(crate) use slots::promote_slots;
 
 use crate::analysis::{Facts, Incoming, Method, OpenChecks, Outline, Paths, Point, Setup, Values};
-use crate::policy::Allowance;
 use crate::policy::limits::Means;
 use clif_opt_domains::{Bump, Position, Term};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Type, Value};
@@ -57,7 +56,7 @@ pub struct Editor<'a, 'f> {
     body: &'a mut Body<'f>,
     pub(crate) facts: &'a Facts<'a>,
     pub(crate) values: Values<'a, 'a>,
-    pub(crate) allowance: Allowance,
+    pub(crate) method: Method,
     pub(crate) record: &'a mut Record,
     /// The block that the passes are visiting.
     pub(crate) block: Block,
@@ -142,7 +141,7 @@ impl<'a, 'f> Editor<'a, 'f> {
             block: body.entry(),
             body,
             facts,
-            allowance: method.allowance,
+            method,
             record,
             protection,
             movable,
@@ -158,13 +157,13 @@ impl<'a, 'f> Editor<'a, 'f> {
     /// Makes the copies that were asked for, and removes what the edits have left dead.
     ///
     /// The observer is shown the copies while the checks that their tests cover are still there.
-    pub(crate) fn close(mut self, method: Method, observer: &mut Observer<'_>) {
+    pub(crate) fn close(mut self, observer: &mut Observer<'_>) {
         let arena = self.facts.cx.arena();
         let covered = self.make_copies();
         if let Some(observer) = observer.as_mut().filter(|_| !covered.is_empty()) {
             let mut shown = self.body.clone();
             cleanup::clean(arena, &mut shown, self.movable);
-            observer(&Setup::detailed(arena, &shown, method));
+            observer(&Setup::detailed(arena, &shown, self.method));
         }
         for &(block, gone) in &covered {
             self.remove_check(block, gone.inst, gone.check);

@@ -23,7 +23,7 @@ pub(crate) struct Fold {
 
 impl Transform for Fold {
     fn interest(&self, editor: &Editor<'_, '_>) -> Interest {
-        match editor.allowance.replaces_by_equalities {
+        match editor.method.allowance.replaces_by_equalities {
             true => Interest::Everything,
             false => Interest::Verdicts,
         }
@@ -100,7 +100,8 @@ fn fold(editor: &mut Editor<'_, '_>, value: Value, point: Point) -> bool {
         return false;
     }
     let (facts, body) = (editor.facts, editor.body());
-    let by_ranges = editor.allowance.folds_by_ranges && !decides_control(body, point.seen, value);
+    let by_ranges =
+        editor.method.allowance.folds_by_ranges && !decides_control(body, point.seen, value);
     let Some(constant) = constant(facts.ask(point.seen), facts.term(value), by_ranges) else {
         return false;
     };

@@ -61,7 +61,7 @@ impl Transform for Gvn {
 fn replace(editor: &mut Editor<'_, '_>, value: Value, point: Point) -> bool {
     let (facts, term) = (editor.facts, editor.facts.term(value));
     let mut equal = editor.find_replacement(value, term, point);
-    if equal.is_none() && editor.allowance.replaces_by_equalities && editor.is_free(value) {
+    if equal.is_none() && editor.method.allowance.replaces_by_equalities && editor.is_free(value) {
         let representative = facts.ask(point.seen).canonical(term);
         if representative != term {
             equal = editor.find_replacement(value, representative, point);

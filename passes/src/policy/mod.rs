@@ -88,8 +88,9 @@ const STANDARD: Allowance = Allowance {
     budget: USUAL_BUDGET,
 };
 
-/// For flat memory. In a large loop with calls, checks are a small part of the time. Nearly every instruction feeds a check, yet how the program's own values relate
-/// seldom decides one. Its addresses are sums that may wrap, so relations seldom tell two apart.
+/// For flat memory. Nearly every instruction feeds a check, yet how the program's own values relate
+/// seldom decides one. Its addresses are sums that may wrap, so relations seldom tell two apart. In a
+/// large loop with calls, checks are a small part of the time.
 const LOW: Allowance = Allowance {
     name: "low",
     iterated_loop: 1800,
