@@ -20,6 +20,10 @@ pub enum CheckStyle {
     Spectre,
     /// Bytecode for the Pulley interpreter, which checks each access
     Pulley,
+    /// As `spectre`, against the constant size of a 1 GiB reservation that never moves, as in a pool
+    Pooled,
+    /// Wasmtime's defaults, under which each access to a 64-bit memory has a Spectre guard
+    Memory64,
 }
 
 impl CheckStyle {
@@ -30,6 +34,8 @@ impl CheckStyle {
         Self::Branch,
         Self::Spectre,
         Self::Pulley,
+        Self::Pooled,
+        Self::Memory64,
     ];
 
     /// Changes `config`, which should have Wasmtime's default memory settings, to this style.
@@ -38,15 +44,21 @@ impl CheckStyle {
     ///
     /// If Wasmtime does not know Pulley's target.
     pub fn configure(self, config: &mut Config) -> Result<()> {
-        if self != Self::Guard {
+        if !matches!(self, Self::Guard | Self::Memory64) {
             config.memory_reservation(0).memory_guard_size(0);
         }
         match self {
-            Self::Guard => {}
+            Self::Guard | Self::Memory64 => {}
             Self::Trap => disable_spectre_mitigation(config),
             Self::Branch => _ = config.signals_based_traps(false),
             Self::Spectre => _ = config.memory_guard_size(64 << 10),
             Self::Pulley => _ = config.target(PULLEY_FOR_THIS_HOST)?,
+            Self::Pooled => {
+                config
+                    .memory_reservation(1 << 30)
+                    .memory_may_move(false)
+                    .memory_guard_size(64 << 10);
+            }
         }
         Ok(())
     }
@@ -60,6 +72,8 @@ impl fmt::Display for CheckStyle {
             Self::Branch => "branch",
             Self::Spectre => "spectre",
             Self::Pulley => "pulley",
+            Self::Pooled => "pooled",
+            Self::Memory64 => "memory64",
         })
     }
 }

@@ -5,13 +5,17 @@ use wasmtime::{Config, Engine, Instance, Module, Result, Store, Trap, bail, ensu
 
 fn config(style: &str) -> Result<Config> {
     let mut config = Config::new();
-    if style != "guard" {
+    if !matches!(style, "guard" | "memory64") {
         config.memory_reservation(0).memory_guard_size(0);
     }
     match style {
-        "guard" | "trap" => &mut config,
+        "guard" | "memory64" | "trap" => &mut config,
         "branch" => config.signals_based_traps(false),
         "spectre" => config.memory_guard_size(64 << 10),
+        "pooled" => config
+            .memory_reservation(1 << 30)
+            .memory_may_move(false)
+            .memory_guard_size(64 << 10),
         "pulley" => config.target("pulley64")?,
         _ => bail!("`{style}` is not a style"),
     };
@@ -27,8 +31,17 @@ fn main() -> Result<()> {
     let module = unsafe { Module::deserialize_file(&engine, path)? };
     let mut store = Store::new(&engine, ());
     let instance = Instance::new(&mut store, &module, &[])?;
-    let fill = instance.get_typed_func::<(u32, u32), u32>(&mut store, "fill")?;
-    let last = instance.get_typed_func::<(), u32>(&mut store, "last")?;
+    for width in ["32", "64"] {
+        check(&mut store, &instance, width)?;
+    }
+    println!("stock Wasmtime runs the {style} style");
+    Ok(())
+}
+
+/// Calls the functions for the memory whose addresses have `width` bits.
+fn check(mut store: &mut Store<()>, instance: &Instance, width: &str) -> Result<()> {
+    let fill = instance.get_typed_func::<(u32, u32), u32>(&mut store, &format!("fill{width}"))?;
+    let last = instance.get_typed_func::<(), u32>(&mut store, &format!("last{width}"))?;
 
     ensure!(fill.call(&mut store, (1024, 100))? == 4950, "wrong sum");
     let trap = fill.call(&mut store, (65536 - 40, 100)).err();
@@ -38,6 +51,5 @@ fn main() -> Result<()> {
         "wrong trap: {trap:?}"
     );
     ensure!(last.call(&mut store, ())? == 9, "wrong memory at the trap");
-    println!("stock Wasmtime runs the {style} style");
     Ok(())
 }
