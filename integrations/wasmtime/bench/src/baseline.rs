@@ -1,6 +1,6 @@
 //! The counts without clif-opt. They are kept on disk, since no change to clif-opt moves them.
 
-use crate::profile::{Counts, Profile};
+use crate::profile::{CodeSize, Counts, Profile};
 use crate::program::Program;
 use clif_opt_wasmtime::CheckStyle;
 use serde::{Deserialize, Serialize};
@@ -22,12 +22,14 @@ pub struct Baseline {
     pub output: String,
     /// The symbols of the functions that were called.
     pub ran: BTreeSet<String>,
-    /// The instructions in those functions.
-    pub size_of_ran: u64,
+    /// With the sizes of those functions alone.
+    pub counts_of_ran: Counts,
 }
 
 impl Baseline {
-    pub fn of(program: &Program, style: CheckStyle, cache: &Path) -> Result<Self> {
+    /// The cache is in `folder`, beside the programs.
+    pub fn of(program: &Program, style: CheckStyle, folder: &Path) -> Result<Self> {
+        let cache = folder.join("baselines");
         let wasm = program.wasm(style);
         let mut key = DefaultHasher::new();
         (METHOD, wasm).hash(&mut key);
@@ -37,11 +39,11 @@ impl Baseline {
             return Ok(baseline);
         }
 
-        let profile = Profile::take(wasm, style, None)?;
+        let profile = Profile::take(wasm, style, None, CodeSize::Measure)?;
         let baseline = Self {
             counts: profile.counts(),
             ran: profile.ran().map(|it| it.symbol.clone()).collect(),
-            size_of_ran: profile.size_of_ran(),
+            counts_of_ran: profile.counts_of_ran(),
             output: profile.output,
         };
         let json = serde_json::to_vec(&baseline)?;

@@ -3,13 +3,34 @@
 use cranelift_codegen::entity::EntitySet;
 use cranelift_codegen::ir::{Block, Function, Inst, InstructionData, Opcode, TrapCode, Value};
 use wasmtime::Trap;
+use wasmtime_internal_cranelift::{
+    TRAP_ARRAY_OUT_OF_BOUNDS, TRAP_NULL_REFERENCE, TRAP_TABLE_OUT_OF_BOUNDS,
+};
 
-/// The forms in which a bound of linear memory is tested.
+/// The code of an access outside the GC heap, which Wasmtime keeps private.
+const TRAP_GC_HEAP_CORRUPT: TrapCode = TrapCode::unwrap_user(2);
+
+/// What a failed check raises.
+const CHECK_CODES: [TrapCode; 4] = [
+    TrapCode::HEAP_OUT_OF_BOUNDS,
+    TRAP_GC_HEAP_CORRUPT,
+    TRAP_NULL_REFERENCE,
+    TRAP_ARRAY_OUT_OF_BOUNDS,
+];
+
+/// The same, as the runtime is told without signals.
+const CHECK_TRAPS: [Trap; 3] = [
+    Trap::MemoryOutOfBounds,
+    Trap::NullReference,
+    Trap::ArrayOutOfBounds,
+];
+
+/// The forms in which a bound of a memory, the GC heap or an array is tested, or a reference for null.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Check {
-    /// A trap, a branch to a trap, or an address that turns null.
+    /// A trap, a branch to a trap, or a guard, whatever it selects.
     Access,
-    /// A branch that clif-opt added, to a cold copy that has the original checks.
+    /// A branch that clif-opt added, to cold code that has the original checks.
     Fallback,
 }
 
@@ -89,70 +110,125 @@ fn live_instructions(function: &Function) -> EntitySet<Inst> {
 /// Every Spectre guard but those of tables, and each plain `select` of null that Pulley's
 /// accesses use in the same way.
 fn address_guards(function: &Function) -> EntitySet<Inst> {
-    let dfg = &function.dfg;
     let mut guards = EntitySet::new();
-    let mut of_tables = EntitySet::new();
+    let mut of_tables = Vec::new();
     for inst in instructions(function) {
-        let opcode = dfg.insts[inst].opcode();
-        if opcode == Opcode::SelectSpectreGuard {
+        if function.dfg.insts[inst].opcode() == Opcode::SelectSpectreGuard {
             guards.insert(inst);
         }
-        let Some(code) = fault(function, inst).filter(|_| opcode.can_load() || opcode.can_store())
-        else {
+        let Some(code) = fault(function, inst) else {
             continue;
         };
-        let operands = dfg.inst_args(inst).iter();
-        for source in operands.filter_map(|&value| definition(function, value)) {
-            let selects_null = matches!(
-                dfg.insts[source],
-                InstructionData::Ternary { opcode: Opcode::Select, args: [_, null, address] }
-                    if constant(function, null) == Some(0) && is_sum(function, address)
-            );
-            if code != TrapCode::HEAP_OUT_OF_BOUNDS {
-                of_tables.insert(source);
-            } else if selects_null && dfg.inst_args(inst).last() == dfg.inst_results(source).first()
-            {
-                guards.insert(source);
-            }
+        let Some(source) = address_source(function, inst) else {
+            continue;
+        };
+        if code == TRAP_TABLE_OUT_OF_BOUNDS {
+            of_tables.push(source);
+        } else if selects_null(function, source) {
+            guards.insert(source);
         }
     }
-    let mut of_memories = EntitySet::new();
-    for guard in guards.iter().filter(|&guard| !of_tables.contains(guard)) {
-        of_memories.insert(guard);
+    for guard in of_tables {
+        guards.remove(guard);
     }
-    of_memories
+    guards
 }
 
-fn is_sum(function: &Function, value: Value) -> bool {
-    definition(function, value)
-        .is_some_and(|inst| function.dfg.insts[inst].opcode() == Opcode::Iadd)
+/// What computes the address of `access`, constant offsets aside.
+fn address_source(function: &Function, access: Inst) -> Option<Inst> {
+    let mut address = match function.dfg.insts[access] {
+        InstructionData::Store { args, .. } => args[1],
+        ref data if data.opcode().can_load() => *function.dfg.inst_args(access).first()?,
+        _ => return None,
+    };
+    loop {
+        let source = definition(function, address)?;
+        match function.dfg.insts[source] {
+            InstructionData::Binary {
+                opcode: Opcode::Iadd,
+                args: [base, offset],
+            } if constant(function, offset).is_some() => address = base,
+            _ => return Some(source),
+        }
+    }
+}
+
+fn selects_null(function: &Function, inst: Inst) -> bool {
+    let is_null = |&value: &Value| constant(function, value) == Some(0);
+    function.dfg.insts[inst].opcode() == Opcode::Select
+        && function.dfg.inst_args(inst)[1..].iter().any(is_null)
+}
+
+fn raises_check_code(function: &Function, inst: Inst) -> bool {
+    let code = function.dfg.insts[inst].trap_code();
+    code.is_some_and(|code| CHECK_CODES.contains(&code))
+}
+
+/// Whether `inst` traps, or branches to a trap, as a failed check does.
+fn is_exact_check(function: &Function, inst: Inst) -> bool {
+    match branch_targets(function, inst) {
+        Some(targets) => targets
+            .iter()
+            .any(|&to| role(function, to) == Role::Failure),
+        None => {
+            raises_check_code(function, inst) && function.dfg.insts[inst].opcode() != Opcode::Trap
+        }
+    }
+}
+
+fn branch_targets(function: &Function, inst: Inst) -> Option<[Block; 2]> {
+    let InstructionData::Brif { blocks, .. } = function.dfg.insts[inst] else {
+        return None;
+    };
+    Some(blocks.map(|call| call.block(&function.dfg.value_lists)))
 }
 
 fn control_check(function: &Function, inst: Inst) -> Option<Check> {
-    let data = &function.dfg.insts[inst];
-    let InstructionData::Brif { blocks, .. } = data else {
-        let traps = data.trap_code() == Some(TrapCode::HEAP_OUT_OF_BOUNDS);
-        return (traps && data.opcode() != Opcode::Trap).then_some(Check::Access);
-    };
-    let targets = blocks.map(|call| call.block(&function.dfg.value_lists));
-    let roles = targets.map(|target| role(function, target));
-    if roles.contains(&Role::OutOfBounds) {
-        Some(Check::Access)
-    } else if roles.contains(&Role::ColdCopy) && roles.contains(&Role::Warm) {
-        Some(Check::Fallback)
-    } else {
-        None
+    if is_exact_check(function, inst) {
+        return Some(Check::Access);
     }
+    let [a, b] = branch_targets(function, inst)?;
+    let falls_back = match [a, b].map(|target| role(function, target)) {
+        [Role::ColdCopy, Role::Warm] | [Role::Warm, Role::ColdCopy] => true,
+        // Inside a cold copy, the marks cannot tell an added test from the program's branches.
+        [Role::ColdCopy, Role::ColdCopy] => rechecks(function, a, b) || rechecks(function, b, a),
+        _ => false,
+    };
+    falls_back.then_some(Check::Fallback)
+}
+
+/// Whether `block` does nothing but check, and then goes on to `join`.
+fn rechecks(function: &Function, block: Block, join: Block) -> bool {
+    let is_check = |&inst: &Inst| is_exact_check(function, inst);
+    let is_jump = |inst: Inst| function.dfg.insts[inst].opcode() == Opcode::Jump;
+    let jumps_to_join = |from| {
+        let mut insts = function.layout.block_insts(from);
+        insts.all(is_jump) && function.block_successors(from).eq([join])
+    };
+    let effects = effects(function, block);
+    let mut next = function.block_successors(block);
+    effects.iter().any(is_check)
+        && effects.iter().all(|inst| is_check(inst) || is_jump(*inst))
+        && next.any(|next| next == join || jumps_to_join(next))
 }
 
 #[derive(PartialEq)]
 enum Role {
     Warm,
-    /// Raises the trap of an access out of bounds.
-    OutOfBounds,
+    /// Raises the trap of a failed check.
+    Failure,
     /// One of Wasmtime's other slow paths, which only call the runtime or trap.
     Runtime,
     ColdCopy,
+}
+
+/// The instructions of `block` that have an effect, but for those that save a reference for the GC.
+fn effects(function: &Function, block: Block) -> Vec<Inst> {
+    let is_slot = |source: Inst| function.dfg.insts[source].opcode() == Opcode::StackAddr;
+    let saves = |inst| address_source(function, inst).is_some_and(is_slot);
+    let insts = function.layout.block_insts(block);
+    let effects = insts.filter(|&inst| has_effect(function, inst) && !saves(inst));
+    effects.collect()
 }
 
 fn role(function: &Function, block: Block) -> Role {
@@ -160,21 +236,24 @@ fn role(function: &Function, block: Block) -> Role {
         return Role::Warm;
     }
     let dfg = &function.dfg;
-    let insts = function.layout.block_insts(block);
-    let effects: Vec<_> = insts.filter(|&inst| has_effect(function, inst)).collect();
+    let effects = effects(function, block);
     let opcodes: Vec<_> = effects.iter().map(|&at| dfg.insts[at].opcode()).collect();
-    let out_of_bounds = match opcodes[..] {
-        [Opcode::Trap] => dfg.insts[effects[0]].trap_code() == Some(TrapCode::HEAP_OUT_OF_BOUNDS),
+    let fails = match opcodes[..] {
+        [Opcode::Trap] => raises_check_code(function, effects[0]),
         // Without signals, the first call is told which trap to raise.
         [Opcode::Call, Opcode::Call, Opcode::Trap] => {
             let code = dfg.inst_args(effects[0]).get(1);
-            code.and_then(|&code| constant(function, code)) == Some(Trap::MemoryOutOfBounds as i64)
+            let code = code.and_then(|&code| constant(function, code));
+            CHECK_TRAPS.iter().any(|&trap| code == Some(trap as i64))
         }
         [Opcode::Call, Opcode::Jump] => false,
         _ => return Role::ColdCopy,
     };
-    match out_of_bounds {
-        true => Role::OutOfBounds,
+    match fails {
+        true => Role::Failure,
         false => Role::Runtime,
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -2,12 +2,12 @@
 //! linking it to Wasmtime.
 
 use crate::ours::heap_min;
+use crate::piped::piped;
 use clif_opt_wasmtime::{DomainKind, FunctionInfo, Hook, Pass, Passes, Preset};
 use cranelift_codegen::{Context, ir::Function};
-use std::io::Write;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
-use wasmtime::{Result, ensure, error::Context as _};
+use std::process::Command;
+use wasmtime::{Result, error::Context as _};
 
 pub struct External {
     pub command: PathBuf,
@@ -26,25 +26,16 @@ impl External {
     }
 
     fn optimize(&self, function: &Function, heap_min: u64) -> Result<Function> {
-        let mut child = Command::new(&self.command)
+        let mut command = Command::new(&self.command);
+        command
             .args(["--embedder", "wasmtime", "--jobs", "1"])
             .args(["--heap-min", &heap_min.to_string()])
             // A release from before presets knows no such flag.
             .args((self.preset != Preset::Default).then(|| format!("--preset={}", self.preset)))
             .args(["--passes", &self.pass_list()])
-            .args(["--domain", self.domain.name()])
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .spawn()
-            .with_context(|| format!("cannot run {}", self.command.display()))?;
-        let (mut stdin, text) = (child.stdin.take().expect("piped"), function.to_string());
-        let output = std::thread::scope(|scope| {
-            // If this fails, so has the command.
-            scope.spawn(move || stdin.write_all(text.as_bytes()));
-            child.wait_with_output()
-        })?;
-        ensure!(output.status.success(), "{}", output.status);
-        let mut functions = cranelift_reader::parse_functions(str::from_utf8(&output.stdout)?)?;
+            .args(["--domain", self.domain.name()]);
+        let text = piped(&mut command, function.to_string().as_bytes())?;
+        let mut functions = cranelift_reader::parse_functions(&text)?;
         functions.pop().context("it wrote no function")
     }
 }

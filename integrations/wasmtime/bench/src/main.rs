@@ -2,15 +2,18 @@
 //! with what clif-opt leaves of them.
 
 mod baseline;
+mod bytecodes;
 mod census;
 mod external;
 mod hottest;
 mod measure;
 mod ours;
+mod piped;
 mod profile;
 mod program;
 mod ran_only;
 mod results;
+mod spread;
 mod times;
 
 use clap::Parser;
@@ -34,7 +37,7 @@ enum Command {
 
 #[derive(clap::Args)]
 struct Selection {
-    /// The programs: each is NAME.wasm in the folder, a WASI command [default: the whole set]
+    /// The programs: each is NAME.wasm in the folder, a WASI command [default: the style's set]
     #[arg(value_name = "NAME")]
     programs: Vec<String>,
 
@@ -47,7 +50,7 @@ struct Selection {
         long,
         value_enum,
         value_delimiter = ',',
-        default_value = "trap,branch,spectre"
+        default_value = "pooled,spectre,memory64,trap,branch"
     )]
     style: Vec<CheckStyle>,
 
@@ -60,21 +63,28 @@ struct Selection {
 }
 
 impl Selection {
-    fn programs(&self) -> Result<Vec<Program>> {
-        let mut names = self.programs.clone();
-        if names.is_empty() {
-            names = program::NAMES.map(String::from).into();
-        }
+    fn programs(&self, style: CheckStyle) -> Result<Vec<Program>> {
         for skipped in &self.skip {
-            ensure!(names.contains(skipped), "there is no `{skipped}` to skip");
+            let has_it = |&style| self.names(style).contains(&skipped.as_str());
+            let is_known = self.style.iter().any(has_it);
+            ensure!(is_known, "there is no `{skipped}` to skip");
         }
-        let kept = names.iter().filter(|name| !self.skip.contains(name));
-        kept.map(|name| Program::read(&self.folder, name)).collect()
+        let mut names = self.names(style);
+        names.retain(|name| !self.skip.iter().any(|skipped| skipped == name));
+        let read = |name| Program::read(&self.folder, name);
+        names.into_iter().map(read).collect()
+    }
+
+    fn names(&self, style: CheckStyle) -> Vec<&str> {
+        if self.programs.is_empty() {
+            return program::default_names(style).to_vec();
+        }
+        self.programs.iter().map(String::as_str).collect()
     }
 
     fn for_each(&self, mut work: impl FnMut(&Program, CheckStyle) -> Result<()>) -> Result<()> {
-        for program in self.programs()? {
-            for &style in &self.style {
+        for &style in &self.style {
+            for program in self.programs(style)? {
                 work(&program, style)
                     .with_context(|| format!("{} in {style} style", program.name))?;
             }
@@ -106,10 +116,9 @@ fn criterion(selection: &Selection) -> Result<()> {
 }
 
 fn verify(selection: &Selection) -> Result<()> {
-    let cache = selection.folder.join("baselines");
     let asserting = selection.ours.asserting_hook();
     selection.for_each(|program, style| {
-        let expected = baseline::Baseline::of(program, CheckStyle::Guard, &cache)?.output;
+        let expected = baseline::Baseline::of(program, style, &selection.folder)?.output;
         ensure!(!expected.is_empty(), "the program prints nothing");
         for (build, hook) in [
             ("optimized", selection.ours.hook()),

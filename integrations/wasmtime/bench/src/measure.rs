@@ -1,7 +1,8 @@
 //! The `measure` command.
 
 use crate::baseline::Baseline;
-use crate::profile::Profile;
+use crate::bytecodes::Bytecodes;
+use crate::profile::{CodeSize, Profile};
 use crate::program::Program;
 use crate::ran_only::RanOnly;
 use crate::results::{self, Row};
@@ -24,6 +25,10 @@ pub struct Measure {
     #[arg(long, conflicts_with = "times")]
     quick: bool,
 
+    /// Also give the size of the machine code, for which each function is compiled twice
+    #[arg(long)]
+    code_size: bool,
+
     /// List this many of the blocks that execute the most checks, for each program
     #[arg(long, value_name = "COUNT")]
     hottest: Option<usize>,
@@ -39,11 +44,10 @@ pub struct Measure {
 
 impl Measure {
     pub fn execute(&self) -> Result<()> {
-        let programs = self.selection.programs()?;
         let mut rows = Vec::new();
         for &style in &self.selection.style {
             let first = rows.len();
-            for program in &programs {
+            for program in &self.selection.programs(style)? {
                 let row = self.row(program, style);
                 rows.push(row.with_context(|| format!("{} in {style} style", program.name))?);
             }
@@ -57,21 +61,25 @@ impl Measure {
     }
 
     fn row(&self, program: &Program, style: CheckStyle) -> Result<Row> {
-        let cache = self.selection.folder.join("baselines");
-        let ours = &self.selection.ours;
-        let guard = Baseline::of(program, CheckStyle::Guard, &cache)?;
-        let mut stock = Baseline::of(program, style, &cache)?;
+        let Selection { folder, ours, .. } = &self.selection;
+        let guard = Baseline::of(program, CheckStyle::Guard, folder)?;
+        let mut stock = Baseline::of(program, style, folder)?;
         let hook = match self.quick {
-            true => Arc::new(RanOnly::new(&stock, ours.hook())),
+            true => Arc::new(RanOnly::new(&stock, Some(ours.hook()))),
             false => ours.hook(),
         };
-        let profile = Profile::take(program.wasm(style), style, Some(hook))?;
+        let code_size = match self.code_size {
+            true => CodeSize::Measure,
+            false => CodeSize::Skip,
+        };
+        let profile = Profile::take(program.wasm(style), style, Some(hook), code_size)?;
         let mut counts = profile.counts();
         if self.quick {
-            (stock.counts.size, counts.size) = (stock.size_of_ran, profile.size_of_ran());
+            (stock.counts, counts) = (stock.counts_of_ran, profile.counts_of_ran());
         }
         ensure!(
-            profile.output == stock.output && stock.output == guard.output,
+            profile.output == stock.output
+                && (stock.output == guard.output || !program.has_one_build()),
             "the outputs differ\nguard pages:\n{}\nstock:\n{}\nours:\n{}",
             guard.output,
             stock.output,
@@ -86,8 +94,13 @@ impl Measure {
             hottest::write_clif(&profile, &folder.join(name))
                 .with_context(|| format!("cannot write to {}", folder.display()))?;
         }
+        let bytecodes = match style {
+            CheckStyle::Pulley => Some(Bytecodes::count(program, &stock, ours.hook(), folder)?),
+            _ => None,
+        };
         let time = |rounds: NonZero<usize>| {
-            Times::measure(&times::compile(program, style, ours)?, rounds.get())
+            let builds = times::compile(program, style, ours)?;
+            Times::measure(&builds, rounds.get(), ours.is_linked())
         };
         Ok(Row {
             program: program.name.clone(),
@@ -102,6 +115,7 @@ impl Measure {
                 .iter()
                 .map(|it| it.time.as_secs_f64())
                 .sum(),
+            bytecodes,
             times: self.times.map(time).transpose()?,
         })
     }

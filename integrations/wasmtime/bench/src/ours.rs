@@ -41,6 +41,11 @@ impl Ours {
             .domain(self.domain())
     }
 
+    /// Whether clif-opt runs in this process, where its time is seen.
+    pub fn is_linked(&self) -> bool {
+        self.command.is_none()
+    }
+
     pub fn hook(&self) -> Arc<dyn Hook> {
         match self.command.clone() {
             Some(command) => Arc::new(External {

@@ -9,7 +9,7 @@ use clif_opt_wasmtime::{CheckStyle, FunctionInfo, Hook, engine_with_hook};
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::{Function, InstBuilder, MemFlagsData, Type, types::I64};
 use cranelift_codegen::isa::{self, OwnedTargetIsa, TargetIsa};
-use cranelift_codegen::{Context, settings, settings::Configurable};
+use cranelift_codegen::{CodegenResult, Context, settings, settings::Configurable};
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -27,6 +27,15 @@ pub struct Counts {
     pub instructions: u64,
     /// CLIF instructions in the module.
     pub size: u64,
+    /// The machine code of the module's functions without counters, or 0 if that was skipped.
+    pub code_bytes: u64,
+}
+
+/// Whether to compile each function a second time, without counters, for the size of its code.
+#[derive(Clone, Copy)]
+pub enum CodeSize {
+    Measure,
+    Skip,
 }
 
 pub struct Profile {
@@ -44,6 +53,7 @@ pub struct FunctionProfile {
     pub counted: Function,
     /// What clif-opt took.
     pub time: Duration,
+    code_bytes: u64,
     blocks: Vec<BlockCensus>,
     /// One for each of `blocks`. The compiled code holds their addresses.
     counters: Box<[AtomicU64]>,
@@ -59,7 +69,12 @@ impl FunctionProfile {
 
 impl Profile {
     /// Compiles a WASI command, with `step` before the mid-end, and runs it.
-    pub fn take(wasm: &[u8], style: CheckStyle, step: Option<Arc<dyn Hook>>) -> Result<Self> {
+    pub fn take(
+        wasm: &[u8],
+        style: CheckStyle,
+        step: Option<Arc<dyn Hook>>,
+        code_size: CodeSize,
+    ) -> Result<Self> {
         let mut config = Config::new();
         style.configure(&mut config)?;
         config
@@ -67,6 +82,7 @@ impl Profile {
             .cranelift_regalloc_algorithm(RegallocAlgorithm::SinglePass);
         let profiler = Arc::new(Profiler {
             step,
+            code_size,
             optimizing: OnceLock::new(),
             functions: Mutex::default(),
         });
@@ -83,14 +99,21 @@ impl Profile {
         functions.filter(|function| function.blocks().any(|(_, runs)| runs > 0))
     }
 
-    pub fn size_of_ran(&self) -> u64 {
-        let blocks = self.ran().flat_map(FunctionProfile::blocks);
-        blocks.map(|(block, _)| block.instructions).sum()
+    pub fn counts(&self) -> Counts {
+        total(self.functions.iter())
     }
 
-    pub fn counts(&self) -> Counts {
-        let mut counts = Counts::default();
-        for (block, runs) in self.functions.iter().flat_map(FunctionProfile::blocks) {
+    /// As `counts`, with the sizes of the functions that were called.
+    pub fn counts_of_ran(&self) -> Counts {
+        total(self.ran())
+    }
+}
+
+fn total<'a>(functions: impl Iterator<Item = &'a FunctionProfile>) -> Counts {
+    let mut counts = Counts::default();
+    for function in functions {
+        counts.code_bytes += function.code_bytes;
+        for (block, runs) in function.blocks() {
             counts.size += block.instructions;
             counts.instructions += runs * block.instructions;
             for &(_, check) in &block.checks {
@@ -98,12 +121,13 @@ impl Profile {
                 counts.fallback_tests += runs * u64::from(check == Check::Fallback);
             }
         }
-        counts
     }
+    counts
 }
 
 struct Profiler {
     step: Option<Arc<dyn Hook>>,
+    code_size: CodeSize,
     optimizing: OnceLock<OwnedTargetIsa>,
     functions: Mutex<Vec<FunctionProfile>>,
 }
@@ -117,8 +141,7 @@ impl Hook for Profiler {
         let optimized = context.func.clone();
 
         let isa = self.optimizing.get_or_init(|| with_mid_end(info.isa));
-        context
-            .optimize(&**isa, &mut Default::default())
+        let code_bytes = run_mid_end(context, &**isa, self.code_size)
             .map_err(|error| format!("{}: {error}", info.symbol))?;
         let blocks = census(&context.func);
         let profile = FunctionProfile {
@@ -127,6 +150,7 @@ impl Hook for Profiler {
             optimized,
             counted: context.func.clone(),
             time,
+            code_bytes,
             counters: blocks.iter().map(|_| AtomicU64::new(0)).collect(),
             blocks,
         };
@@ -136,7 +160,21 @@ impl Hook for Profiler {
     }
 }
 
-/// The same target at Wasmtime's default level of optimization.
+/// Returns the size of the function's code, or 0.
+fn run_mid_end(context: &mut Context, isa: &dyn TargetIsa, size: CodeSize) -> CodegenResult<u64> {
+    let control = &mut Default::default();
+    if let CodeSize::Skip = size {
+        return context.optimize(isa, control).map(|()| 0);
+    }
+    // Compiling leaves the function as the mid-end made it.
+    let mut own = Context::for_function(context.func.clone());
+    let code = own.compile(isa, control).map_err(|error| error.inner)?;
+    let bytes = code.code_buffer().len();
+    context.func = own.func;
+    Ok(bytes as u64)
+}
+
+/// The same target with Wasmtime's default optimizations and register allocator.
 fn with_mid_end(isa: &dyn TargetIsa) -> OwnedTargetIsa {
     let mut flags = settings::builder();
     for flag in isa.flags().iter() {
@@ -144,6 +182,8 @@ fn with_mid_end(isa: &dyn TargetIsa) -> OwnedTargetIsa {
         copied.expect("a flag takes the value that it has");
     }
     flags.set("opt_level", "speed").expect("a known flag");
+    let allocator = flags.set("regalloc_algorithm", "backtracking");
+    allocator.expect("a known flag");
     let target = isa::Builder::from_target_isa(isa);
     let finished = target.finish(settings::Flags::new(flags));
     finished.expect("the level does not decide whether a target is valid")

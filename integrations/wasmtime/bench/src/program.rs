@@ -6,19 +6,35 @@ use std::{fs, path::Path, time::Duration};
 use wasmtime::{Linker, Module, Result, Store, error::Context};
 use wasmtime_wasi::{WasiCtxBuilder, p1, p2::pipe::MemoryOutputPipe};
 
-/// What `scripts/build-programs` makes.
-pub const NAMES: [&str; 10] = [
-    "zlib",
-    "bzip2",
-    "lz4",
-    "zstd",
-    "sqlite",
-    "expat",
-    "numeric",
-    "rust-json",
-    "rust-index",
-    "graph64",
-];
+/// The programs that are measured unless others are named. `scripts/build-programs` makes them, and
+/// `gc` too, which is in no mean because guard pages leave most of its checks.
+pub fn default_names(style: CheckStyle) -> &'static [&'static str] {
+    match style {
+        CheckStyle::Memory64 => &[
+            "zlib-m64",
+            "bzip2-m64",
+            "lz4-m64",
+            "zstd-m64",
+            "expat-m64",
+            "numeric-m64",
+            "heapsort-m64",
+            "graph64",
+        ],
+        _ => &[
+            "zlib",
+            "bzip2",
+            "lz4",
+            "zstd",
+            "sqlite",
+            "expat",
+            "numeric",
+            "heapsort",
+            "rust-json",
+            "rust-index",
+            "graph64",
+        ],
+    }
+}
 
 const OUTPUT_BYTES: usize = 1 << 20;
 
@@ -30,15 +46,21 @@ pub struct Program {
 }
 
 impl Program {
-    /// Reads `NAME.wasm`, and `NAME-32.wasm` if there is one.
+    /// Reads `NAME.wasm` or else `NAME.wat`, and `NAME-32.wasm` if there is one.
     pub fn read(folder: &Path, name: &str) -> Result<Self> {
         let path = folder.join(format!("{name}.wasm"));
         let hint = || format!("cannot read {}; has build-programs run?", path.display());
+        let text = |error| fs::read(folder.join(format!("{name}.wat"))).map_err(|_| error);
         Ok(Self {
             name: name.to_owned(),
-            wasm: fs::read(&path).with_context(hint)?,
+            wasm: fs::read(&path).or_else(text).with_context(hint)?,
             narrow: fs::read(folder.join(format!("{name}-32.wasm"))).ok(),
         })
+    }
+
+    /// Whether guard pages run the same module. A 32-bit build may well compress differently.
+    pub fn has_one_build(&self) -> bool {
+        self.narrow.is_none()
     }
 
     pub fn wasm(&self, style: CheckStyle) -> &[u8] {

@@ -10,11 +10,11 @@ use std::{collections::BTreeSet, sync::Arc};
 /// Hands on the functions that ran in a baseline, and makes each of the others a trap.
 pub struct RanOnly {
     ran: BTreeSet<String>,
-    next: Arc<dyn Hook>,
+    next: Option<Arc<dyn Hook>>,
 }
 
 impl RanOnly {
-    pub fn new(baseline: &Baseline, next: Arc<dyn Hook>) -> Self {
+    pub fn new(baseline: &Baseline, next: Option<Arc<dyn Hook>>) -> Self {
         Self {
             ran: baseline.ran.clone(),
             next,
@@ -25,7 +25,8 @@ impl RanOnly {
 impl Hook for RanOnly {
     fn before_compile(&self, context: &mut Context, info: &FunctionInfo<'_>) -> Result<(), String> {
         if self.ran.contains(info.symbol) {
-            return self.next.before_compile(context, info);
+            let next = self.next.as_ref();
+            return next.map_or(Ok(()), |next| next.before_compile(context, info));
         }
         let signature = context.func.signature.clone();
         let mut stub = Function::with_name_signature(context.func.name.clone(), signature.clone());

@@ -1,6 +1,8 @@
 //! The results, as JSON and as Markdown tables.
 
+use crate::bytecodes::Bytecodes;
 use crate::profile::Counts;
+use crate::spread::Spread;
 use crate::times::{Builds, Times};
 use serde::Serialize;
 use std::fmt::Write;
@@ -16,6 +18,8 @@ pub struct Row {
     pub counts: Builds<Counts>,
     /// What clif-opt alone took, over all threads.
     pub optimizer_seconds: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bytecodes: Option<Bytecodes>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub times: Option<Times>,
 }
@@ -38,6 +42,7 @@ enum Unit {
     Thousands,
     Percent,
     Ratio,
+    Quartile,
     Seconds,
 }
 
@@ -52,6 +57,18 @@ fn overhead_gone(counts: &Builds<Counts>) -> f64 {
     (stock - ours) / (stock - guard)
 }
 
+fn code_size(counts: &Builds<Counts>) -> f64 {
+    match counts.ours.code_bytes {
+        0 => f64::NAN,
+        ours => ratio(ours, counts.stock.code_bytes),
+    }
+}
+
+fn compile(times: &Times) -> Builds<f64> {
+    let unknown = times.run_seconds.map(|_| f64::NAN);
+    times.compile_seconds.unwrap_or(unknown)
+}
+
 #[rustfmt::skip]
 const COUNTS: &[Column<Row>] = &[
     ("checks: stock", Unit::Millions, |row| row.counts.stock.checks as f64),
@@ -63,7 +80,15 @@ const COUNTS: &[Column<Row>] = &[
     ("ours", Unit::Ratio, |row| ratio(row.counts.ours.instructions, row.counts.guard.instructions)),
     ("overhead gone", Unit::Percent, |row| overhead_gone(&row.counts)),
     ("CLIF size", Unit::Ratio, |row| ratio(row.counts.ours.size, row.counts.stock.size)),
+    ("code size", Unit::Ratio, |row| code_size(&row.counts)),
     ("clif-opt", Unit::Seconds, |row| row.optimizer_seconds),
+];
+
+#[rustfmt::skip]
+const BYTECODES: &[Column<Bytecodes>] = &[
+    ("bytecodes: stock", Unit::Millions, |executed| executed.stock as f64),
+    ("ours", Unit::Millions, |executed| executed.ours as f64),
+    ("ours / stock", Unit::Ratio, |executed| ratio(executed.ours, executed.stock)),
 ];
 
 #[rustfmt::skip]
@@ -72,21 +97,42 @@ const TIMES: &[Column<Times>] = &[
     ("stock", Unit::Ratio, |times| times.run_seconds.stock / times.run_seconds.guard),
     ("ours", Unit::Ratio, |times| times.run_seconds.ours / times.run_seconds.guard),
     ("ours / stock", Unit::Ratio, |times| times.paired_ratio),
-    ("code bytes: guard", Unit::Thousands, |times| times.code_bytes.guard as f64),
-    ("stock", Unit::Thousands, |times| times.code_bytes.stock as f64),
-    ("ours", Unit::Thousands, |times| times.code_bytes.ours as f64),
-    ("compile: guard", Unit::Seconds, |times| times.compile_seconds.guard),
-    ("stock", Unit::Seconds, |times| times.compile_seconds.stock),
-    ("ours", Unit::Seconds, |times| times.compile_seconds.ours),
+    ("lower quartile", Unit::Quartile, |times| Spread::of(times.paired_ratios.clone()).lower),
+    ("upper", Unit::Quartile, |times| Spread::of(times.paired_ratios.clone()).upper),
+    ("code bytes: stock", Unit::Thousands, |times| times.code_bytes.stock as f64),
+    ("ours", Unit::Ratio, |times| times.code_bytes.ours as f64 / times.code_bytes.stock as f64),
+    ("compile: stock", Unit::Seconds, |times| compile(times).stock),
+    ("ours", Unit::Ratio, |times| compile(times).ours / compile(times).stock),
 ];
 
 /// The tables for the rows of one style.
 pub fn tables(style: &str, rows: &[Row]) -> String {
-    let counted: Vec<_> = rows.iter().map(|row| (&*row.program, row)).collect();
-    let timed = rows
-        .iter()
-        .filter_map(|row| Some((&*row.program, row.times.as_ref()?)));
-    table(style, COUNTS, &counted) + &table(style, TIMES, &timed.collect::<Vec<_>>())
+    let timed = parts(rows, |row| row.times.as_ref());
+    table(style, COUNTS, &parts(rows, Some))
+        + &table(style, BYTECODES, &parts(rows, |row| row.bytecodes.as_ref()))
+        + &table(style, TIMES, &timed)
+        + &time_summary(style, &timed)
+}
+
+/// The name and a part of each program's row, where it has that part.
+fn parts<'a, T>(rows: &'a [Row], part: fn(&'a Row) -> Option<&'a T>) -> Vec<(&'a str, &'a T)> {
+    let named = |row: &'a Row| Some((&*row.program, part(row)?));
+    rows.iter().filter_map(named).collect()
+}
+
+fn time_summary(style: &str, rows: &[(&str, &Times)]) -> String {
+    if rows.is_empty() {
+        return String::new();
+    }
+    let rounds = Vec::from_iter(rows.iter().map(|(_, times)| &times.paired_ratios[..]));
+    let compiles = rows.iter().map(|(_, times)| compile(times));
+    let ours: f64 = compiles.clone().map(|seconds| seconds.ours).sum();
+    let stock: f64 = compiles.map(|seconds| seconds.stock).sum();
+    format!(
+        "{style}, ours / stock: mean run time with its quartiles {}, total compile time {}\n\n",
+        Spread::of_mean(&rounds),
+        Unit::Ratio.show(ours / stock),
+    )
 }
 
 impl Unit {
@@ -96,7 +142,7 @@ impl Unit {
             Self::Millions => format!("{:.2}M", figure / 1e6),
             Self::Thousands => format!("{:.0}K", figure / 1e3),
             Self::Percent => format!("{:.1}%", figure * 100.0),
-            Self::Ratio => format!("{figure:.3}x"),
+            Self::Ratio | Self::Quartile => format!("{figure:.3}x"),
             Self::Seconds => format!("{:.0} ms", figure * 1e3),
         }
     }
@@ -108,7 +154,7 @@ fn table<T>(title: &str, columns: &[Column<T>], rows: &[(&str, &T)]) -> String {
     }
     let mut text = String::new();
     let mut line = |first: &str, cell: &dyn Fn(&Column<T>, usize) -> String| {
-        _ = write!(text, "| {first:<10} |");
+        _ = write!(text, "| {first:<12} |");
         for column in columns {
             let width = column.0.len().max(8);
             _ = write!(text, " {:>width$} |", cell(column, width));
@@ -116,7 +162,7 @@ fn table<T>(title: &str, columns: &[Column<T>], rows: &[(&str, &T)]) -> String {
         text.push('\n');
     };
     line(title, &|&(name, ..), _| name.to_owned());
-    line("----------", &|_, width| format!("{:->width$}", ":"));
+    line("------------", &|_, width| format!("{:->width$}", ":"));
     for (name, row) in rows {
         line(name, &|&(_, unit, figure), _| unit.show(figure(row)));
     }

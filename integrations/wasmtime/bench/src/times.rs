@@ -2,6 +2,7 @@
 
 use crate::ours::Ours;
 use crate::program::{Program, run, timed};
+use crate::spread::Spread;
 use clif_opt_wasmtime::{CheckStyle, Hook, engine_with_hook};
 use serde::Serialize;
 use std::{sync::Arc, time::Duration};
@@ -67,16 +68,19 @@ pub fn compile(program: &Program, style: CheckStyle, ours: &Ours) -> Result<Buil
 #[derive(Serialize)]
 pub struct Times {
     pub code_bytes: Builds<usize>,
-    pub compile_seconds: Builds<f64>,
+    /// All of `Module::new`, on one thread. None if a part of it ran in another process.
+    pub compile_seconds: Option<Builds<f64>>,
     /// The median of the rounds.
     pub run_seconds: Builds<f64>,
     /// The median over the rounds of our time divided by stock's.
     pub paired_ratio: f64,
+    /// That ratio in each round.
+    pub paired_ratios: Vec<f64>,
 }
 
 impl Times {
     /// Runs the builds in turn, so that a slow spell of the machine hits all three.
-    pub fn measure(builds: &Builds<Compiled>, rounds: usize) -> Result<Self> {
+    pub fn measure(builds: &Builds<Compiled>, rounds: usize, is_linked: bool) -> Result<Self> {
         let mut seconds = Vec::new();
         for round in 0..rounds {
             let guard = run(&builds.guard.module)?;
@@ -93,20 +97,19 @@ impl Times {
             );
             seconds.push(Builds { guard, stock, ours }.map(|run| run.time.as_secs_f64()));
         }
-        let median = |figure: fn(&Builds<f64>) -> f64| {
-            let mut figures: Vec<_> = seconds.iter().map(figure).collect();
-            figures.sort_by(f64::total_cmp);
-            figures[figures.len() / 2]
-        };
+        let median =
+            |figure: fn(&Builds<f64>) -> f64| Spread::of(seconds.iter().map(figure)).median;
+        let paired = |round: &Builds<f64>| round.ours / round.stock;
         Ok(Self {
             code_bytes: builds.map(|build| build.module.functions().map(|it| it.len).sum()),
-            compile_seconds: builds.map(|build| build.time.as_secs_f64()),
+            compile_seconds: is_linked.then(|| builds.map(|build| build.time.as_secs_f64())),
             run_seconds: Builds {
                 guard: median(|round| round.guard),
                 stock: median(|round| round.stock),
                 ours: median(|round| round.ours),
             },
-            paired_ratio: median(|round| round.ours / round.stock),
+            paired_ratio: median(paired),
+            paired_ratios: seconds.iter().map(paired).collect(),
         })
     }
 }
