@@ -53,6 +53,11 @@ pub mod transform {
     pub use clif_opt_passes::{Editor, Transform};
 }
 
+// For this project's commands.
+#[cfg(feature = "render")]
+#[doc(hidden)]
+pub mod render;
+
 /// The release of Cranelift whose functions this crate takes.
 pub use cranelift_codegen;
 

@@ -3,7 +3,7 @@
 use crate::stream::{Part, Stream};
 use crate::{messages::Stop, survey::SurveyArguments};
 use clif_opt::text::{self, ClifFunction};
-use clif_opt::{Analysis, Error, Optimizer};
+use clif_opt::{Error, Optimizer, render::learned};
 use cranelift_codegen::ir::entities::AnyEntity;
 use std::{fmt::Write, io};
 
@@ -28,18 +28,6 @@ pub fn run(arguments: &SurveyArguments) -> Result<(), Stop> {
     );
     stream.finish().inspect(|warning| warning.print());
     result
-}
-
-/// What becomes known at a block's header or at an instruction.
-pub fn learned(analysis: &Analysis<'_>, entity: AnyEntity) -> Vec<String> {
-    match entity {
-        AnyEntity::Block(block) if analysis.on_entry(block).is_none() => {
-            vec!["never reached".to_owned()]
-        }
-        AnyEntity::Block(block) => analysis.learned_on_entry(block),
-        AnyEntity::Inst(inst) => analysis.learned_at(inst),
-        _ => Vec::new(),
-    }
 }
 
 fn annotate(optimizer: &mut Optimizer, source: &ClifFunction) -> Result<String, Error> {

@@ -11,7 +11,6 @@ mod ordered;
 mod output;
 mod plan;
 mod progress;
-mod report;
 mod statistics;
 mod stream;
 mod survey;

@@ -1,7 +1,7 @@
 //! Errors and warnings, on standard error and in colour where that is wanted.
 
 use clap::builder::styling::AnsiColor;
-use clif_opt::text::ReadError;
+use clif_opt::{render::one_line, text::ReadError};
 use std::io::Write;
 
 /// Why a command did not succeed.
@@ -87,17 +87,4 @@ impl From<&ReadError> for Message {
             None => message,
         }
     }
-}
-
-/// Escapes control characters, which a file's name may hold.
-pub fn one_line(text: &str) -> String {
-    let mut line = String::new();
-    for c in text.chars() {
-        if c.is_control() {
-            line.extend(c.escape_default());
-        } else {
-            line.push(c);
-        }
-    }
-    line
 }

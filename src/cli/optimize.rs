@@ -7,8 +7,9 @@ use crate::plan::{Job, Plan};
 use crate::statistics::{self, FileStatistics, Format};
 use crate::stream::{Part, Stream};
 use crate::worker::{self, Worker};
-use crate::{arguments::InputArguments, input, report, trace::TraceArguments};
+use crate::{arguments::InputArguments, input, trace::TraceArguments};
 use clap::{Args, ValueHint};
+use clif_opt::render::{Source, report};
 use clif_opt::{Contract, Stats, text::ClifFile};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -201,8 +202,12 @@ fn process(
     let unit = |unit| shows_progress.then_some(unit);
     let (stats, mut messages) = worker::optimize_file(team, &mut file, unit("functions"));
     if let Some(before) = before {
-        let (entries, failures) =
-            report::entries(team, &before, &file, unit("functions explained"));
+        let entry = |optimizer: &mut _, input: &_, at: usize| {
+            let output = &file.functions()[at];
+            report::entry(optimizer, &Source::new(&before, input), output)
+        };
+        let unit = unit("functions explained");
+        let (entries, failures) = worker::study_functions(team, &before, unit, |_| true, entry);
         outcome.entries = entries;
         messages.extend(failures);
     }

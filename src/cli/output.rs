@@ -1,6 +1,7 @@
 //! Writes results: to files, which are replaced whole or not at all, and to streams.
 
-use crate::messages::{Message, Stop, one_line, report};
+use crate::messages::{Message, Stop, report};
+use clif_opt::render::one_line;
 use std::{
     fmt::Display,
     fs::{self, File},

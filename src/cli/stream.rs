@@ -1,6 +1,7 @@
 //! Joins the results of several files into one stream that is still CLIF.
 
-use crate::messages::{Message, one_line};
+use crate::messages::Message;
+use clif_opt::render::one_line;
 use clif_opt::text::ClifFile;
 use std::{
     fmt::{Display, Write as _},

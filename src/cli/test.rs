@@ -3,11 +3,12 @@
 use crate::{
     arguments::Jobs,
     input,
-    messages::{Message, Stop, one_line},
+    messages::{Message, Stop},
     ordered, output,
     progress::Progress,
 };
 use clap::{Args, ValueHint};
+use clif_opt::render::one_line;
 use clif_opt_testsuite::filetest::{self, Report};
 use std::{
     collections::BTreeMap,

@@ -1,8 +1,8 @@
 //! All that the page shows of one function.
 
 use super::rows::{Row, rows};
-use crate::{analyze::learned, explain::Finding};
-use clif_opt::{Analysis, text::ClifFunction};
+use crate::render::{finding::Finding, learned};
+use crate::{Analysis, text::ClifFunction};
 use cranelift_codegen::ir::{Block, Function};
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet, HashMap};

@@ -1,9 +1,7 @@
 //! Findings in the style of a compiler's diagnostics.
 
-use super::finding::Finding;
-use crate::messages::one_line;
+use super::{Source, finding::Finding, one_line};
 use annotate_snippets::{Annotation, AnnotationKind, Level, Renderer, Snippet};
-use clif_opt::text::ClifFunction;
 use std::{collections::BTreeMap, ops::Range};
 
 /// Lines further apart than this go in separate snippets, which bounds the work for each.
@@ -23,10 +21,11 @@ pub struct Diagnostics<'a> {
 type Labels = Vec<(AnnotationKind, String)>;
 
 impl<'a> Diagnostics<'a> {
-    pub fn new(path: &str, function: &'a ClifFunction) -> Self {
+    pub fn new(source: &Source<'a>) -> Self {
+        let function = source.function;
         Self {
-            path: one_line(path),
-            name: function.function.name.to_string(),
+            path: one_line(source.file),
+            name: source.name.clone(),
             first_line: function.line(),
             lines: function.source().lines().collect(),
         }
@@ -42,7 +41,11 @@ impl<'a> Diagnostics<'a> {
             0 => String::new(),
             depth => format!(", at loop depth {depth}"),
         };
-        let title = format!("{} in {}{depth}", finding.subject, self.name);
+        let offset = match finding.offset {
+            Some(offset) => format!(" at offset {offset:#x}"),
+            None => String::new(),
+        };
+        let title = format!("{} in {}{offset}{depth}", finding.subject, self.name);
         let verb = match (finding.is_check, finding.fate) {
             (false, _) => "reads",
             (true, "fails") => "can never have",

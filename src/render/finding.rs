@@ -1,11 +1,15 @@
 //! An explanation placed on the lines of its file. This is the JSON form.
 
-use clif_opt::{Explanation, Fate, Reason, Remedy, Site, Subject, text::ClifFunction};
+use super::Source;
+use crate::{Explanation, Fate, Reason, Remedy, Site, Subject};
 use serde::Serialize;
 
 #[derive(Debug, Serialize)]
 pub struct Finding {
     pub line: usize,
+    /// In the Wasm file.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub offset: Option<u32>,
     pub subject: &'static str,
     pub fate: &'static str,
     pub loop_depth: u32,
@@ -33,15 +37,23 @@ pub struct WordedRemedy {
     pub text: String,
 }
 
-/// The findings on `function`, those in the innermost loops first.
-pub fn findings(function: &ClifFunction, explanations: Vec<Explanation>) -> Vec<Finding> {
-    let placed = |explanation| place(function, explanation);
+/// The findings on `source`, those in the innermost loops first.
+pub fn findings(source: &Source<'_>, explanations: Vec<Explanation>) -> Vec<Finding> {
+    let placed = |explanation| place(source, explanation);
     let mut findings = Vec::from_iter(explanations.into_iter().map(placed));
     findings.sort_by_key(|finding| (std::cmp::Reverse(finding.loop_depth), finding.line));
     findings
 }
 
-fn place(function: &ClifFunction, explanation: Explanation) -> Finding {
+fn place(source: &Source<'_>, mut explanation: Explanation) -> Finding {
+    let function = source.function;
+    let location = function.function.srcloc(explanation.inst);
+    let is_wasm = source.wasm.is_some();
+    if is_wasm {
+        // There the contract comes from the module, and no flag changes it.
+        let is_flag = |remedy: &Remedy| matches!(remedy, Remedy::AllPasses | Remedy::Domain(_));
+        explanation.remedies.retain(is_flag);
+    }
     let line_of = |site| match site {
         Site::Inst(inst) => function.line_of_inst(inst),
         Site::Block(block) => function.line_of_block(block),
@@ -55,6 +67,7 @@ fn place(function: &ClifFunction, explanation: Explanation) -> Finding {
     };
     Finding {
         line: line_of(Site::Inst(explanation.inst)).unwrap_or(function.line()),
+        offset: (is_wasm && !location.is_default()).then(|| location.bits()),
         subject: explanation.subject.name(),
         fate: explanation.fate.name(),
         loop_depth: explanation.loop_depth,

@@ -1,7 +1,7 @@
 //! Puts the lines of the input and of the output side by side.
 
-use crate::explain::code_in;
-use clif_opt::text::{self, ClifFunction};
+use crate::render::diagnostic::code_in;
+use crate::text::{self, ClifFunction};
 use cranelift_codegen::ir::{Block, entities::AnyEntity};
 use serde::Serialize;
 use std::collections::HashMap;

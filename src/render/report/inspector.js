@@ -53,11 +53,12 @@ function describeFinding(view, finding) {
   const reason = (it) =>
     html("li", { class: it.obstacle ? "obstacle" : "" }, it.line ? [link(it.line), ": "] : [], prose(it.text));
   const depth = finding.loop_depth ? `, at loop depth ${finding.loop_depth}` : "";
+  const offset = finding.offset === undefined ? "" : `, Wasm offset 0x${finding.offset.toString(16)}`;
   const verb = finding.subject === "check" ? "Needs " : "Reads ";
   return html(
     "div",
     { class: `${finding.subject} ${finding.fate}` },
-    html("h2", {}, `Line ${finding.line}: ${finding.subject} ${finding.fate}${depth}`),
+    html("h2", {}, `Line ${finding.line}${offset}: ${finding.subject} ${finding.fate}${depth}`),
     finding.about && html("div", {}, verb, html("code", {}, finding.about)),
     html("ul", {}, finding.reasons.map(reason)),
   );

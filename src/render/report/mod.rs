@@ -7,9 +7,9 @@
 mod details;
 mod rows;
 
-use crate::{explain, messages::Message, worker};
+use super::{Source, finding::findings};
+use crate::{Error, Optimizer, text::ClifFunction};
 use base64::{Engine, prelude::BASE64_STANDARD};
-use clif_opt::{Error, Optimizer, text::ClifFile, text::ClifFunction};
 use cranelift_codegen::ir::Layout;
 use serde::Serialize;
 use std::fmt;
@@ -47,26 +47,14 @@ struct Summary {
     loads_kept: usize,
 }
 
-/// The entries for the functions of `before`, which became those of `after`.
-pub fn entries(
-    team: &mut [worker::Worker<'_>],
-    before: &ClifFile,
-    after: &ClifFile,
-    unit: Option<&'static str>,
-) -> (Vec<Entry>, Vec<Message>) {
-    let entry = |optimizer: &mut Optimizer, input: &ClifFunction, at: usize| {
-        entry(optimizer, before.name(), input, &after.functions()[at])
-    };
-    worker::study_functions(team, before, unit, |_| true, entry)
-}
-
-fn entry(
+/// The entry for `source`, which became `output`.
+pub fn entry(
     optimizer: &mut Optimizer,
-    file: &str,
-    input: &ClifFunction,
+    source: &Source<'_>,
     output: &ClifFunction,
 ) -> Result<Entry, Error> {
-    let findings = explain::findings(input, optimizer.explain(&input.function)?);
+    let input = source.function;
+    let findings = findings(source, optimizer.explain(&input.function)?);
     let (checks, loads): (Vec<_>, Vec<_>) = findings.iter().partition(|finding| finding.is_check);
     let kept_checks = checks.iter().filter(|check| check.stays);
     let size = |layout: &Layout| {
@@ -74,8 +62,8 @@ fn entry(
         blocks.map(|block| layout.block_insts(block).count()).sum()
     };
     let summary = Summary {
-        file: file.to_owned(),
-        name: input.function.name.to_string(),
+        file: source.wasm.unwrap_or(source.file).to_owned(),
+        name: source.name.clone(),
         before: size(&input.function.layout),
         after: size(&output.function.layout),
         checks: checks.len(),

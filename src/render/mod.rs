@@ -1,0 +1,49 @@
+//! Explanations and the report as text, for `clif-opt` and `clif-opt-wasmtime` alike.
+
+mod diagnostic;
+mod explain;
+mod facts;
+mod finding;
+pub mod report;
+
+pub use explain::{ExplainOptions, Explained, Printer};
+pub use facts::learned;
+
+use crate::text::{ClifFile, ClifFunction};
+
+/// A function, and what its reader knows it by.
+pub struct Source<'a> {
+    /// The function, with its text.
+    pub function: &'a ClifFunction,
+    /// Its name.
+    pub name: String,
+    /// The name of the file that holds the text.
+    pub file: &'a str,
+    /// The Wasm file that it was translated from, if its source locations are offsets in that.
+    pub wasm: Option<&'a str>,
+}
+
+impl<'a> Source<'a> {
+    /// One of the functions of `file`.
+    pub fn new(file: &'a ClifFile, function: &'a ClifFunction) -> Self {
+        Self {
+            function,
+            name: function.function.name.to_string(),
+            file: file.name(),
+            wasm: None,
+        }
+    }
+}
+
+/// Escapes control characters, which a file's name may hold.
+pub fn one_line(text: &str) -> String {
+    let mut line = String::new();
+    for c in text.chars() {
+        if c.is_control() {
+            line.extend(c.escape_default());
+        } else {
+            line.push(c);
+        }
+    }
+    line
+}
