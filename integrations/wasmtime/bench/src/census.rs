@@ -7,8 +7,9 @@ use wasmtime_internal_cranelift::{
     TRAP_ARRAY_OUT_OF_BOUNDS, TRAP_NULL_REFERENCE, TRAP_TABLE_OUT_OF_BOUNDS,
 };
 
-/// The code of an access outside the GC heap, which Wasmtime keeps private.
+/// An access outside the GC heap, in CLIF and for the runtime. Wasmtime keeps both private.
 const TRAP_GC_HEAP_CORRUPT: TrapCode = TrapCode::unwrap_user(2);
+const GC_HEAP_CORRUPT: u8 = 0xfe;
 
 /// What a failed check raises.
 const CHECK_CODES: [TrapCode; 4] = [
@@ -19,10 +20,11 @@ const CHECK_CODES: [TrapCode; 4] = [
 ];
 
 /// The same, as the runtime is told without signals.
-const CHECK_TRAPS: [Trap; 3] = [
-    Trap::MemoryOutOfBounds,
-    Trap::NullReference,
-    Trap::ArrayOutOfBounds,
+const CHECK_TRAPS: [u8; 4] = [
+    Trap::MemoryOutOfBounds as u8,
+    GC_HEAP_CORRUPT,
+    Trap::NullReference as u8,
+    Trap::ArrayOutOfBounds as u8,
 ];
 
 /// The forms in which a bound of a memory, the GC heap or an array is tested, or a reference for null.
@@ -244,7 +246,7 @@ fn role(function: &Function, block: Block) -> Role {
         [Opcode::Call, Opcode::Call, Opcode::Trap] => {
             let code = dfg.inst_args(effects[0]).get(1);
             let code = code.and_then(|&code| constant(function, code));
-            CHECK_TRAPS.iter().any(|&trap| code == Some(trap as i64))
+            code.is_some_and(|code| CHECK_TRAPS.contains(&(code as u8)))
         }
         [Opcode::Call, Opcode::Jump] => false,
         _ => return Role::ColdCopy,
