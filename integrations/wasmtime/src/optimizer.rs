@@ -120,6 +120,13 @@ impl ClifOpt {
         self.shared().first_failure.clone()
     }
 
+    /// An optimizer like the one that `function` gets, for the command to question.
+    #[doc(hidden)]
+    pub fn optimizer_for(&self, function: &Function, info: &FunctionInfo<'_>) -> Optimizer {
+        self.setup(contract_of(function, info), info.isa)
+            .optimizer()
+    }
+
     fn shared(&self) -> MutexGuard<'_, Shared> {
         self.shared.lock().unwrap_or_else(PoisonError::into_inner)
     }

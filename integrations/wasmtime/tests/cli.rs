@@ -3,7 +3,9 @@
 use std::{fs, path::Path, process::Command};
 use tempfile::TempDir;
 
-const STYLES: [&str; 5] = ["guard", "trap", "branch", "spectre", "pulley"];
+const STYLES: [&str; 7] = [
+    "guard", "trap", "branch", "spectre", "pulley", "pooled", "memory64",
+];
 
 /// Prints a greeting and exits with the number of its arguments.
 const GREETER: &str = r#"(module
@@ -31,6 +33,34 @@ const TABLE_LOOKUP: &str = r#"(module
     (func $lookup (export "lookup") (param i32) (result i32)
         (i32.load offset=1024 (i32.and (local.get 0) (i32.const 1020)))))"#;
 
+/// The second function's load, whose check must stay, is at offset 0x27.
+const ONE_CHECK_STAYS: &str = r#"(module
+    (memory 1)
+    (func)
+    (func $peek (param i32) (result i32) (i32.load (local.get 0))))"#;
+
+/// A WASI command whose second module loads from `ADDRESS`. It fails unless it finds a zero there.
+const COMPONENT: &str = r#"(component
+    (import "wasi:random/random@0.2.0" (instance $random (export "get-random-u64" (func (result u64)))))
+    (core module $first (func $idle))
+    (core module $second
+        (import "host" "random" (func $random (result i64)))
+        (memory 1)
+        (data (i32.const 1) "\01")
+        (func $main (export "run") (result i32)
+            (drop (call $random))
+            (i32.load8_u (i32.const ADDRESS))))
+    (core func $lowered (canon lower (func $random "get-random-u64")))
+    (core instance (instantiate $first))
+    (core instance $instance (instantiate $second
+        (with "host" (instance (export "random" (func $lowered))))))
+    (func $run (result (result)) (canon lift (core func $instance "run")))
+    (instance $command (export "run" (func $run)))
+    (export "wasi:cli/run@0.2.0" (instance $command)))"#;
+
+/// What `--style pooled` stands for.
+const POOLED: &str = "-O memory-reservation=1073741824,memory-may-move=n,memory-guard-size=65536";
+
 struct Outcome {
     code: i32,
     stdout: String,
@@ -43,7 +73,7 @@ fn folder_with(wat: &str) -> TempDir {
     folder
 }
 
-fn command(folder: impl AsRef<Path>, line: &str) -> Outcome {
+fn command(folder: &TempDir, line: &str) -> Outcome {
     let output = Command::new(env!("CARGO_BIN_EXE_clif-opt-wasmtime"))
         .current_dir(folder)
         .env_remove("RUST_BACKTRACE")
@@ -133,10 +163,219 @@ fn compile_writes_beside_its_input_for_any_pulley_target() {
     }
 }
 
+/// The `.cwasm` for `module.wat`, which must be compiled without a word.
+fn compiled(folder: &TempDir, options: &str) -> Vec<u8> {
+    let compile = command(folder, &format!("compile {options} module.wat"));
+    assert_eq!((compile.code, &*compile.stderr), (0, ""), "{options}");
+    fs::read(folder.path().join("module.cwasm")).unwrap()
+}
+
+#[test]
+fn wasmtimes_options_give_the_code_of_the_style_that_they_describe() {
+    let folder = folder_with(ONE_CHECK_STAYS);
+    let config = "[optimize]\nmemory-reservation = 0\nmemory-guard-size = 65536\n\
+                  [codegen]\ncache = true";
+    fs::write(folder.path().join("engine.toml"), config).unwrap();
+    for (options, style) in [
+        ("-O opt-level=2", "guard"),
+        ("-W simd", "guard"),
+        (POOLED, "pooled"),
+        ("--config engine.toml", "spectre"),
+        (&format!("--config engine.toml {POOLED}"), "pooled"),
+        (&format!("--style spectre {POOLED}"), "pooled"),
+        (
+            "--style pooled -O memory-may-move,static-memory-maximum-size=0",
+            "spectre",
+        ),
+    ] {
+        let code = compiled(&folder, options);
+        for other in ["guard", "pooled", "spectre"] {
+            let is_same = code == compiled(&folder, &format!("--style {other}"));
+            assert_eq!(is_same, other == style, "{options} and {other}");
+        }
+    }
+}
+
+#[test]
+fn wasmtimes_options_bring_a_warning_only_if_they_turn_mitigation_off() {
+    let folder = folder_with(ONE_CHECK_STAYS);
+    let flag = "-C cranelift-enable-heap-access-spectre-mitigation";
+    for (options, is_off) in [
+        ("-O memory-reservation=0", false),
+        (&format!("{POOLED} {flag}=true"), false),
+        (&format!("{POOLED} {flag}=false"), true),
+        ("-O memory-reservation=0,signals-based-traps=n", true),
+        ("--style pooled -O signals-based-traps=n", true),
+    ] {
+        let clif = command(&folder, &format!("clif {options} module.wat"));
+        assert_eq!(clif.code, 0, "{}", clif.stderr);
+        assert_eq!(clif.stderr.contains("mitigation off"), is_off, "{options}");
+        assert_eq!(clif.stdout.contains("spectre_guard"), !is_off, "{options}");
+    }
+}
+
+#[test]
+fn run_keeps_to_the_limits_in_wasmtimes_options() {
+    let spins = r#"(module (memory 2) (func (export "_start") (loop (br 0))))"#;
+    let imports = r#"(module (import "a" "b" (func $b)) (func (export "_start") (call $b)))"#;
+    for (wat, options, code, cause) in [
+        (spins, "-W fuel=1000", 134, "fuel"),
+        (spins, "-W timeout=20ms", 134, "interrupt"),
+        (spins, "-W max-memory-size=65536,fuel=1", 1, "limits"),
+        (GREETER, "-W fuel=1000,epoch-interruption", 1, ""),
+        (
+            GREETER,
+            "-W simd -S inherit-env",
+            1,
+            "WASI options are ignored",
+        ),
+        (imports, "-W simd", 1, "unknown import"),
+        (imports, "-W unknown-imports-default", 0, ""),
+    ] {
+        let run = command(&folder_with(wat), &format!("run {options} module.wat"));
+        assert_eq!(run.code, code, "{options}: {}", run.stderr);
+        assert!(run.stderr.contains(cause), "{options}: {}", run.stderr);
+        assert_eq!(run.stdout == "hello\n", wat == GREETER, "{options}");
+    }
+}
+
+#[test]
+fn a_component_succeeds_fails_or_traps() {
+    for (address, code) in [("0", 0), ("1", 1), ("65536", 134)] {
+        let folder = folder_with(&COMPONENT.replace("ADDRESS", address));
+        for style in STYLES {
+            let run = command(&folder, &format!("run --style {style} module.wat"));
+            assert_eq!(run.code, code, "{style}: {}", run.stderr);
+            assert_eq!(run.stderr.is_empty(), code != 134, "{}", run.stderr);
+        }
+    }
+}
+
+#[test]
+fn a_component_is_compiled_shown_and_explained_module_by_module() {
+    let folder = folder_with(&COMPONENT.replace("ADDRESS", "65536"));
+    let kind = wasmtime::Engine::detect_precompiled(&compiled(&folder, POOLED));
+    assert!(matches!(kind, Some(wasmtime::Precompiled::Component)));
+
+    assert_eq!(command(&folder, "clif -o out module.wat").code, 0);
+    for (file, name) in [("out/f0.clif", "::idle"), ("out/m1-f1.clif", "::main")] {
+        let text = fs::read_to_string(folder.path().join(file)).unwrap();
+        assert!(text.contains(name), "{text}");
+    }
+    let text = command(&folder, "explain --only checks module.wat").stdout;
+    assert!(text.contains("check in main at offset 0x"), "{text}");
+    assert!(text.contains("m1-f1.clif:"), "{text}");
+}
+
+#[test]
+fn explain_names_the_function_the_offset_and_a_line_that_clif_writes() {
+    let folder = folder_with(ONE_CHECK_STAYS);
+    let explain = command(
+        &folder,
+        "explain --style pooled --only kept,checks module.wat",
+    );
+    let (title, rest) = explain.stdout.split_once('\n').unwrap();
+    assert_eq!(title, "kept: check in peek at offset 0x27");
+
+    let line = rest.split_once("f1.clif:").unwrap().1.split(':').next();
+    let line: usize = line.unwrap().parse().unwrap();
+    command(&folder, "clif --style pooled --stage input -o . module.wat");
+    let listing = fs::read_to_string(folder.path().join("f1.clif")).unwrap();
+    let guard = listing.lines().nth(line - 1).unwrap();
+    assert!(guard.starts_with("@0027") && guard.contains("spectre_guard"));
+
+    let json = command(&folder, "explain --json --function 1 module.wat").stdout;
+    for part in [
+        r#""wasm":"module.wat""#,
+        r#""name":"peek""#,
+        r#""offset":39"#,
+    ] {
+        assert!(json.contains(part), "{json}");
+    }
+}
+
+#[test]
+fn explain_knows_the_modules_memory_and_suggests_no_contract() {
+    let explain = |wat: &str, options| {
+        let line = format!("explain --style trap --only checks {options} module.wat");
+        command(&folder_with(wat), &line).stdout
+    };
+    assert!(explain(TABLE_LOOKUP, "").starts_with("removed: check in lookup"));
+    assert!(explain(TABLE_LOOKUP, "--passes gvn").contains("would go with `--passes all`"));
+    let empty = explain(
+        &TABLE_LOOKUP.replace("(memory 1)", "(memory 0)"),
+        "--only kept",
+    );
+    assert!(
+        empty.starts_with("kept: ") && !empty.contains("would go with"),
+        "{empty}"
+    );
+}
+
+#[test]
+fn a_report_names_the_functions_and_changes_no_code() {
+    let folder = folder_with(TABLE_LOOKUP);
+    let plain = compiled(&folder, "--style trap");
+    assert!(compiled(&folder, "--style trap --report r.html") == plain);
+    let page = fs::read_to_string(folder.path().join("r.html")).unwrap();
+    assert!(page.contains(r#""file":"module.wat","name":"lookup""#));
+    assert!(page.contains(r#""checks":1,"checks_kept":0"#));
+
+    let folder = folder_with(RUNS_OFF_THE_END);
+    assert_eq!(command(&folder, "run --report r.html module.wat").code, 134);
+    let page = fs::read_to_string(folder.path().join("r.html")).unwrap();
+    assert!(page.contains(r#""name":"function 0""#));
+}
+
+#[test]
+fn no_output_replaces_an_input() {
+    let folder = folder_with(TABLE_LOOKUP);
+    let path = |name| folder.path().join(name);
+    fs::write(path("engine.toml"), "[wasm]").unwrap();
+    for link in ["link.html", "f1.clif", "module.cwasm"] {
+        fs::hard_link(path("module.wat"), path(link)).unwrap();
+    }
+    for (line, cause) in [
+        ("compile module.wat", "overwrite the input"),
+        (
+            "compile --config engine.toml -o engine.toml module.wat",
+            "overwrite",
+        ),
+        (
+            "run --config engine.toml --report engine.toml module.wat",
+            "overwrite",
+        ),
+        ("run --report link.html module.wat", "overwrite"),
+        ("clif -o . module.wat", "overwrite"),
+        (
+            "run --report other.wasm module.wat",
+            "an HTML file of its own",
+        ),
+        (
+            "compile -o out --report ./out module.wat",
+            "both be written",
+        ),
+    ] {
+        let outcome = command(&folder, line);
+        assert_eq!(outcome.code, 1, "{line}");
+        assert!(outcome.stderr.contains(cause), "{line}: {}", outcome.stderr);
+    }
+    assert_eq!(
+        fs::read_to_string(path("module.wat")).unwrap(),
+        TABLE_LOOKUP
+    );
+    assert_eq!(fs::read_to_string(path("engine.toml")).unwrap(), "[wasm]");
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 5);
+}
+
 #[test]
 fn bad_input_names_the_cause() {
     let folder = folder_with(TABLE_LOOKUP);
     fs::write(folder.path().join("bad.wat"), "(module\n(fun))").unwrap();
+    fs::write(folder.path().join("library.wat"), "(component)").unwrap();
+    let misspelt = "[optimize]\nmemory-reserve = 0";
+    fs::write(folder.path().join("bad.toml"), misspelt).unwrap();
+    assert_eq!(command(&folder, "compile module.wat").code, 0);
     for (line, code, cause) in [
         ("run missing.wasm", 1, "cannot read missing.wasm"),
         ("run module.wat", 1, "_start"),
@@ -155,6 +394,25 @@ fn bad_input_names_the_cause() {
             "clif --function absent module.wat",
             1,
             "no function `absent`",
+        ),
+        ("compile -O nonsense=1 module.wat", 2, "nonsense"),
+        ("compile -O memory-reservation=big module.wat", 2, "big"),
+        ("compile --config absent.toml module.wat", 1, "absent.toml"),
+        ("compile --config bad.toml module.wat", 1, "memory-reserve"),
+        ("compile -C compiler=winch module.wat", 1, "these options"),
+        (
+            "compile --style trap -C cranelift-enable-heap-access-spectre-mitigation module.wat",
+            1,
+            "leave one of them out",
+        ),
+        ("run module.cwasm", 1, "compiled already"),
+        ("run library.wat", 1, "not a WASI command"),
+        ("explain --function 9 module.wat", 1, "no function `9`"),
+        ("explain --only all module.wat", 2, "kept"),
+        (
+            "compile --report absent/r.html module.wat",
+            1,
+            "cannot write",
         ),
         ("clif --passes gnv module.wat", 2, "the choices are gvn"),
     ] {

@@ -1,45 +1,40 @@
 //! The `compile` command.
 
-use crate::settings::Settings;
+use crate::settings::{Settings, serialized};
+use crate::{output, report::Report};
 use std::{fs, path::PathBuf};
 use wasmtime::{Result, ensure, error::Context};
 
 #[derive(clap::Args)]
 pub struct Compile {
-    #[command(flatten)]
-    settings: Settings,
-
-    /// Compile for this target, such as pulley32, and not for this very processor
-    #[arg(long, value_name = "TRIPLE")]
-    target: Option<String>,
-
     /// Where to write [default: MODULE with the extension .cwasm]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
-    /// A .wasm or .wat file
+    #[command(flatten)]
+    report: Report,
+
+    /// A module or a component, as a .wasm or .wat file
     module: PathBuf,
+
+    #[command(flatten)]
+    pub settings: Settings,
 }
 
 impl Compile {
     pub fn execute(self) -> Result<()> {
-        let output = self
+        let path = self
             .output
             .unwrap_or_else(|| self.module.with_extension("cwasm"));
-        let input = fs::canonicalize(&self.module).ok();
-        ensure!(
-            input.is_none() || fs::canonicalize(&output).ok() != input,
-            "{} would overwrite the input",
-            output.display()
-        );
-
-        let clif_opt = self.settings.clif_opt();
-        let engine = clif_opt.engine(&self.settings.config(self.target.as_deref())?)?;
-        let cwasm = self
-            .settings
-            .compile(&self.module, &engine, &clif_opt, |code| {
-                code.compile_module_serialized()
-            })?;
-        fs::write(&output, cwasm).with_context(|| format!("cannot write {}", output.display()))
+        output::spare_inputs(&path, &self.module, &self.settings)?;
+        if let Some(report) = &self.report.path {
+            ensure!(
+                !output::is_same_place(report, &path),
+                "the code and the report would both be written to {}",
+                path.display()
+            );
+        }
+        let cwasm = (self.report).compile(&self.settings, &self.module, serialized)?;
+        fs::write(&path, cwasm).with_context(|| format!("cannot write {}", path.display()))
     }
 }

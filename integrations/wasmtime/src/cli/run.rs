@@ -1,19 +1,16 @@
 //! The `run` command.
 
-use crate::settings::Settings;
+use crate::{guest::Guest, report::Report, settings::Settings};
 use clif_opt_wasmtime::FALSE_FACT;
 use std::{path::Path, process::ExitCode};
-use wasmtime::{Linker, Result, Store, Trap, error::Context};
-use wasmtime_wasi::{FsPerms, I32Exit, WasiCtxBuilder, p1};
+use wasmtime::{Result, Trap, error::Context};
+use wasmtime_wasi::{FsPerms, I32Exit, WasiCtxBuilder};
 
 /// The exit code after a trap, as in Wasmtime's own command: that of `abort`.
 const TRAPPED: u8 = 134;
 
 #[derive(clap::Args)]
 pub struct Run {
-    #[command(flatten)]
-    settings: Settings,
-
     /// Let the module read and write in this folder, under the same name
     #[arg(long, value_name = "FOLDER")]
     dir: Vec<String>,
@@ -22,9 +19,15 @@ pub struct Run {
     #[arg(long, value_name = "NAME=VALUE", value_parser = parse_variable)]
     env: Vec<(String, String)>,
 
-    /// A .wasm or .wat file, then the arguments for it
+    #[command(flatten)]
+    report: Report,
+
+    /// A module or a component, as a .wasm or .wat file, then the arguments for it
     #[arg(value_name = "MODULE", required = true, trailing_var_arg = true)]
     command: Vec<String>,
+
+    #[command(flatten)]
+    pub settings: Settings,
 }
 
 fn parse_variable(text: &str) -> Result<(String, String), &'static str> {
@@ -42,19 +45,11 @@ impl Run {
         }
 
         let path = Path::new(&self.command[0]);
-        let clif_opt = self.settings.clif_opt();
-        let engine = clif_opt.engine(&self.settings.config(None)?)?;
-        let module = self
-            .settings
-            .compile(path, &engine, &clif_opt, |code| code.compile_module())?;
-
-        let mut linker = Linker::new(&engine);
-        p1::add_to_linker_sync(&mut linker, |wasi| wasi)?;
-        let mut store = Store::new(&engine, wasi.build_p1());
-        let outcome = linker
-            .instantiate(&mut store, &module)
-            .and_then(|instance| instance.get_typed_func::<(), ()>(&mut store, "_start"))
-            .and_then(|start| start.call(&mut store, ()));
+        if self.settings.engine.has_wasi_options() {
+            eprintln!("warning: Wasmtime's WASI options are ignored; there are --dir and --env");
+        }
+        let guest = self.report.compile(&self.settings, path, Guest::compile)?;
+        let outcome = guest.run(wasi.build_p1(), self.settings.engine.wasm());
 
         let Err(error) = outcome else {
             return Ok(ExitCode::SUCCESS);

@@ -1,16 +1,13 @@
 //! The options that every command takes.
 
+use crate::engine_options::EngineOptions;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use clif_opt_wasmtime::{CheckStyle, ClifOpt, DomainKind, Passes, Preset};
-use std::{fs, path::Path};
-use wasmtime::{CodeBuilder, Config, Engine, Result, error::Context};
+use clif_opt_wasmtime::{ClifOpt, DomainKind, Hook, Passes, Preset, engine_with_hook};
+use std::{fs, path::Path, sync::Arc};
+use wasmtime::{CodeBuilder, CodeHint, Engine, Result, ensure, error::Context};
 
 #[derive(clap::Args)]
 pub struct Settings {
-    /// How accesses to memory are checked [default: trap, with a warning]
-    #[arg(long, value_enum)]
-    style: Option<CheckStyle>,
-
     /// The passes to run, such as gvn,bounds; or all; or none, which gives stock Wasmtime's code
     /// [default: the preset's]
     #[arg(long, value_name = "LIST")]
@@ -28,20 +25,20 @@ pub struct Settings {
     #[arg(long)]
     assert_facts: bool,
 
-    /// Turn on a proposal that Wasmtime leaves off
-    #[arg(long, value_name = "PROPOSAL", value_enum, value_delimiter = ',')]
-    enable: Vec<Proposal>,
-
     /// Print what clif-opt did to standard error
     #[arg(long)]
     stats: bool,
+
+    #[command(flatten)]
+    pub engine: EngineOptions,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Proposal {
-    CustomPageSizes,
-    SharedMemory,
-    WideArithmetic,
+/// The `.cwasm` of a module or a component.
+pub fn serialized(code: &CodeBuilder<'_>) -> Result<Vec<u8>> {
+    match code.hint() {
+        Some(CodeHint::Component) => code.compile_component_serialized(),
+        _ => code.compile_module_serialized(),
+    }
 }
 
 fn domain_parser() -> impl TypedValueParser<Value = DomainKind> {
@@ -50,35 +47,6 @@ fn domain_parser() -> impl TypedValueParser<Value = DomainKind> {
 }
 
 impl Settings {
-    fn style(&self) -> CheckStyle {
-        if self.style.is_none() {
-            eprintln!(
-                "warning: no --style was given, so it is `trap`, which turns Spectre mitigation \
-                 off; `--style spectre` and `--style guard` keep it on"
-            );
-        }
-        self.style.unwrap_or(CheckStyle::Trap)
-    }
-
-    /// Wasmtime's settings for `target`, or for this host.
-    pub fn config(&self, target: Option<&str>) -> Result<Config> {
-        let mut config = Config::new();
-        self.style().configure(&mut config)?;
-        if let Some(target) = target {
-            config
-                .target(target)
-                .with_context(|| format!("`{target}` is not a target"))?;
-        }
-        for proposal in &self.enable {
-            match proposal {
-                Proposal::CustomPageSizes => config.wasm_custom_page_sizes(true),
-                Proposal::SharedMemory => config.shared_memory(true),
-                Proposal::WideArithmetic => config.wasm_wide_arithmetic(true),
-            };
-        }
-        Ok(config)
-    }
-
     pub fn clif_opt(&self) -> ClifOpt {
         ClifOpt::new()
             .preset(self.preset)
@@ -87,16 +55,25 @@ impl Settings {
             .assert_facts(self.assert_facts)
     }
 
-    /// Reads a `.wasm` or `.wat` file and has `finish` compile it.
+    /// Reads a `.wasm` or `.wat` file and has `finish` compile it, in an engine with `hook`. That
+    /// must leave the optimizing to `clif_opt`.
     pub fn compile<T>(
         &self,
         path: &Path,
-        engine: &Engine,
+        hook: Arc<dyn Hook>,
         clif_opt: &ClifOpt,
         finish: impl FnOnce(&CodeBuilder<'_>) -> Result<T>,
     ) -> Result<T> {
+        let engine = engine_with_hook(&self.engine.config()?, hook)
+            .context("Wasmtime cannot make an engine with these options")?;
+        self.engine.warn_of_mitigation(&engine);
         let bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-        let compiled = CodeBuilder::new(engine)
+        ensure!(
+            Engine::detect_precompiled(&bytes).is_none(),
+            "{} is compiled already; give the .wasm or .wat file",
+            path.display()
+        );
+        let compiled = CodeBuilder::new(&engine)
             .wasm_binary_or_text(&bytes, Some(path))
             .and_then(|builder| finish(builder))
             .with_context(|| format!("cannot compile {}", path.display()))?;
