@@ -1,6 +1,6 @@
 //! Makes the same calls with and without clif-opt.
 
-use clif_opt_wasmtime::{CheckStyle, ClifOpt, DomainKind, Stats};
+use clif_opt_wasmtime::{ClifOpt, DomainKind, Stats};
 use std::{env, iter::Sum, ops::Range};
 use wasmtime::{
     Config, Engine, Extern, Linker, Module, Result, SharedMemory, Store, StoreLimits,
@@ -23,28 +23,6 @@ pub fn seeds(count: u64) -> Range<u64> {
     range.expect("CLIF_OPT_SEEDS should be FROM..TO")
 }
 
-/// Wasmtime in `style`, with every proposal that the tests use.
-pub fn config(style: CheckStyle) -> Config {
-    let mut config = Config::new();
-    style.configure(&mut config).expect("a known style");
-    config
-        .shared_memory(true)
-        .wasm_custom_page_sizes(true)
-        .wasm_wide_arithmetic(true)
-        .wasm_exceptions(true)
-        .wasm_function_references(true)
-        .wasm_gc(true)
-        // The tests run in parallel themselves.
-        .parallel_compilation(false)
-        // So that a memory that grows often moves.
-        .memory_reservation_for_growth(if style == CheckStyle::Guard {
-            1 << 30
-        } else {
-            0
-        });
-    config
-}
-
 /// A call of an exported function.
 #[derive(Debug)]
 pub struct Call {
@@ -63,6 +41,10 @@ pub struct Tally {
     pub stopped_half_way: usize,
     /// All calls that went out of bounds.
     pub out_of_bounds: usize,
+    /// Calls that went beyond an array.
+    pub beyond_an_array: usize,
+    /// Calls that used a null reference.
+    pub null: usize,
 }
 
 impl Sum for Tally {
@@ -71,6 +53,8 @@ impl Sum for Tally {
             returned: a.returned + b.returned,
             stopped_half_way: a.stopped_half_way + b.stopped_half_way,
             out_of_bounds: a.out_of_bounds + b.out_of_bounds,
+            beyond_an_array: a.beyond_an_array + b.beyond_an_array,
+            null: a.null + b.null,
         })
     }
 }
@@ -192,6 +176,8 @@ fn observe(module: &Module, calls: &[Call]) -> Result<(Vec<Observation>, Tally)>
         tally.returned += usize::from(now.outcome.is_ok());
         tally.out_of_bounds += usize::from(out_of_bounds);
         tally.stopped_half_way += usize::from(out_of_bounds && wrote);
+        tally.beyond_an_array += usize::from(now.outcome == Err(Trap::ArrayOutOfBounds));
+        tally.null += usize::from(now.outcome == Err(Trap::NullReference));
         observations.push(now);
     }
     Ok((observations, tally))

@@ -25,6 +25,15 @@ impl Kernel {
     pub fn generate(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
         let ty = if rng.u8(..4) == 0 { "i64" } else { "i32" };
+        Self::with_addresses(ty, rng)
+    }
+
+    /// The same, but always with 64-bit memories.
+    pub fn generate_64(seed: u64) -> Self {
+        Self::with_addresses("i64", Rng::with_seed(seed))
+    }
+
+    fn with_addresses(ty: &'static str, mut rng: Rng) -> Self {
         let count = if rng.u8(..4) == 0 { 2 } else { 1 };
         let memories = (0..count).map(|_| Memory::random(&mut rng, ty)).collect();
         let mut writer = Writer {
@@ -151,8 +160,9 @@ impl Writer {
         match self.rng.u8(..16) {
             0..4 => self.pick(&lengths) - self.rng.i64(0..reach),
             4 => self.rng.i64(0..reach),
+            // A pool's reservation ends at 1 GiB.
             5 => self
-                .pick(&[0, 0, 1 << 31, 1 << 32, i64::MIN])
+                .pick(&[0, 0, 1 << 30, 1 << 31, 1 << 32, i64::MIN])
                 .wrapping_sub(self.rng.i64(0..reach)),
             _ => self.rng.i64(1500..2500),
         }

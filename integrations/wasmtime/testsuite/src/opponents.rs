@@ -1,8 +1,9 @@
 //! Has a racing thread and a misled processor run what clif-opt makes of a module's functions.
 
+use clif_opt::{Contract, RegionContract};
 use clif_opt_testsuite::Validator;
 use clif_opt_wasmtime::{ClifOpt, FunctionInfo, Hook, contract_of, engine_with_hook};
-use cranelift_codegen::Context;
+use cranelift_codegen::{Context, ir::Function};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use wasmtime::{Config, Engine, Result, bail};
@@ -18,6 +19,8 @@ pub struct Opponents {
 struct Judge {
     subject: Box<dyn Hook>,
     inputs: u32,
+    /// The size of the reservation, if no memory can outgrow it.
+    longest: Option<u64>,
     runs: AtomicU64,
 }
 
@@ -31,7 +34,9 @@ impl Opponents {
 
     /// Tries another hook in its place.
     pub fn against(subject: impl Hook + 'static, config: &Config, inputs: u32) -> Result<Self> {
+        let stock = Engine::new(config)?;
         let judge = Arc::new(Judge {
+            longest: (!stock.get_memory_may_move()).then(|| stock.get_memory_reservation()),
             subject: Box::new(subject),
             inputs,
             runs: AtomicU64::new(0),
@@ -60,12 +65,30 @@ impl Opponents {
     }
 }
 
+impl Judge {
+    /// The module's contract, and that memories end within a fixed reservation. Otherwise an input
+    /// could have a memory so long that an access beyond the reservation lands in it.
+    ///
+    /// The guard region needs no mention. Wasmtime has built its size into the original's checks,
+    /// and the result may go no further than those let the original go.
+    fn contract(&self, function: &Function, info: &FunctionInfo<'_>) -> Contract {
+        let mut contract = contract_of(function, info);
+        for memory in info.memories {
+            if let (Some(longest), Some(region)) = (self.longest, memory.length_region) {
+                let lengths = RegionContract::new(&*function.dfg.alias_regions[region].description);
+                contract = contract.with_region(lengths.at_most(longest));
+            }
+        }
+        contract
+    }
+}
+
 impl Hook for Judge {
     fn before_compile(&self, context: &mut Context, info: &FunctionInfo<'_>) -> Result<(), String> {
         let before = context.func.clone();
         self.subject.before_compile(context, info)?;
         let mut validator = Validator::default();
-        validator.contract = contract_of(&before, info);
+        validator.contract = self.contract(&before, info);
         (validator.inputs, validator.native_inputs) = (self.inputs, 0);
         let verdict = validator.compare(&before, &context.func);
         let verdict = verdict.map_err(|error| error.to_string())?;

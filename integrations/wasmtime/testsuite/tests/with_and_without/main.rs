@@ -1,7 +1,9 @@
 //! Wasmtime with clif-opt must do what Wasmtime does without it.
 
+mod arrays;
 mod failure;
 mod kernels;
+mod loosened;
 mod memories;
 mod sandbox;
 mod smith;

@@ -1,7 +1,7 @@
 //! Memories and settings that the generators do not reach.
 
 use clif_opt_wasmtime::{CheckStyle, ClifOpt, DomainKind};
-use clif_opt_wasmtime_testsuite::{Call, Comparison, Kernel, config};
+use clif_opt_wasmtime_testsuite::{Call, Comparison, Kernel, Setting, config};
 use std::thread;
 use wasmtime::{Engine, Instance, MemoryType, Module, SharedMemory, Store, Val};
 
@@ -12,29 +12,43 @@ fn call(arguments: [i32; 2]) -> Call {
     }
 }
 
+/// Runs a loop up to and past `end`, and a page before that, in a memory of so many `pages`.
+fn run_off_the_end(pages: u32, end: i32, setting: Setting) {
+    let wat = format!(
+        r#"(module
+            (memory (export "memory") {pages})
+            (func (export "run") (param $at i32) (param $n i32)
+                (loop $next
+                    (i32.store (local.get $at) (local.get $n))
+                    (i32.store8 offset=3 (i32.add (local.get $at) (i32.const 4)) (local.get $n))
+                    (local.set $at (i32.add (local.get $at) (i32.const 8)))
+                    (br_if $next (local.tee $n (i32.sub (local.get $n) (i32.const 1)))))))"#
+    );
+    let comparison = Comparison::new(&setting.config(), DomainKind::Fast).unwrap();
+    let starts = (-50..-40).chain(-65590..-65580).map(|before| end + before);
+    let calls = starts.flat_map(|at| [call([at, 3]), call([at, 20])]);
+    let tally = comparison.run(wat.as_bytes(), |_| calls.collect()).unwrap();
+    assert!(
+        tally.returned > 0 && tally.stopped_half_way > 0,
+        "{setting}: {tally:?}"
+    );
+}
+
 #[test]
 fn an_index_wraps_within_four_gibibytes() {
-    for pages in [65535, 65536] {
-        let wat = format!(
-            r#"(module
-                (memory (export "memory") {pages})
-                (func (export "run") (param $at i32) (param $n i32)
-                    (loop $next
-                        (i32.store (local.get $at) (local.get $n))
-                        (i32.store8 offset=3 (i32.add (local.get $at) (i32.const 4)) (local.get $n))
-                        (local.set $at (i32.add (local.get $at) (i32.const 8)))
-                        (br_if $next (local.tee $n (i32.sub (local.get $n) (i32.const 1)))))))"#
-        );
-        for &style in CheckStyle::ALL {
-            let comparison = Comparison::new(&config(style), DomainKind::Fast).unwrap();
-            let starts = (-50..-40).chain(-65590..-65580);
-            let calls = starts.flat_map(|at| [call([at, 3]), call([at, 20])]);
-            let tally = comparison.run(wat.as_bytes(), |_| calls.collect()).unwrap();
-            assert!(
-                tally.returned > 0 && tally.stopped_half_way > 0,
-                "{tally:?}"
-            );
+    for setting in Setting::all() {
+        if setting.style != CheckStyle::Pooled {
+            run_off_the_end(65535, 0, setting);
+            run_off_the_end(65536, 0, setting);
         }
+    }
+}
+
+#[test]
+fn a_memory_fills_its_reservation() {
+    for setting in [CheckStyle::Pooled.into(), Setting::POOLED_NO_GUARD] {
+        run_off_the_end(16383, 1 << 30, setting);
+        run_off_the_end(16384, 1 << 30, setting);
     }
 }
 
@@ -77,8 +91,8 @@ fn a_loop_sees_another_thread_grow_the_memory() {
             (loop $wait (br_if $wait (i32.eqz (i32.atomic.load (i32.const 0)))))
             (drop (memory.grow (i32.const 1)))
             (i32.atomic.store (i32.const 0) (i32.const 0))))"#;
-    for style in [CheckStyle::Trap, CheckStyle::Branch, CheckStyle::Spectre] {
-        let mut config = config(style);
+    for setting in Setting::all().into_iter().filter(|it| it.has_threads()) {
+        let mut config = setting.config();
         // A shared memory cannot move.
         config.memory_reservation_for_growth(1 << 20);
         let engine = ClifOpt::new().engine(&config).unwrap();

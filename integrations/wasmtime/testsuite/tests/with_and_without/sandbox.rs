@@ -2,7 +2,7 @@
 
 use clif_opt::{Contract, Optimizer, Options};
 use clif_opt_wasmtime::{CheckStyle, ClifOpt, FunctionInfo, Hook};
-use clif_opt_wasmtime_testsuite::{Kernel, Opponents, config, seeds};
+use clif_opt_wasmtime_testsuite::{Kernel, Opponents, Setting, config, seeds};
 use cranelift_codegen::Context;
 use rayon::prelude::*;
 
@@ -55,12 +55,12 @@ fn the_opponents_escape_from_a_careless_optimizer() {
 
 #[test]
 fn they_do_not_escape_from_ours() {
-    for &style in CheckStyle::ALL {
+    for setting in Setting::all() {
         for passes in ["all", "bounds", "gvn,bounds", "loads"] {
             let ours = ClifOpt::new().passes(passes.parse().unwrap());
-            let opponents = Opponents::new(ours, &config(style), INPUTS).unwrap();
+            let opponents = Opponents::new(ours, &setting.config(), INPUTS).unwrap();
             opponents.check(WIDE_INDEX.as_bytes()).unwrap();
-            if style != CheckStyle::Pulley {
+            if setting.has_threads() {
                 opponents.check(READ_TWICE.as_bytes()).unwrap();
             }
             assert!(opponents.runs() > 0);
@@ -70,14 +70,13 @@ fn they_do_not_escape_from_ours() {
 
 #[test]
 fn nor_from_a_loop_that_was_copied() {
-    for &style in CheckStyle::ALL {
-        let opponents = Opponents::new(ClifOpt::new(), &config(style), 20).unwrap();
+    for setting in Setting::all() {
+        let opponents = Opponents::new(ClifOpt::new(), &setting.config(), 20).unwrap();
         seeds(100).into_par_iter().for_each(|seed| {
-            let wat = Kernel::generate(seed).wat;
-            if (style != CheckStyle::Pulley || !wat.contains("shared"))
+            if let Some(Kernel { wat, .. }) = setting.kernel(seed)
                 && let Err(error) = opponents.check(wat.as_bytes())
             {
-                panic!("seed {seed}, {style}: {error:?}\n{wat}");
+                panic!("seed {seed}, {setting}: {error:?}\n{wat}");
             }
         });
         assert!(opponents.runs() > 0);

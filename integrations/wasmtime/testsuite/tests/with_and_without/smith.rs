@@ -1,8 +1,8 @@
 //! Arbitrary valid modules from `wasm-smith`.
 
 use arbitrary::Unstructured;
-use clif_opt_wasmtime::{CheckStyle, ClifOpt, DomainKind};
-use clif_opt_wasmtime_testsuite::{Call, Comparison, Opponents, Tally, config, seeds};
+use clif_opt_wasmtime::{ClifOpt, DomainKind};
+use clif_opt_wasmtime_testsuite::{Call, Comparison, Opponents, Setting, Tally, seeds};
 use fastrand::Rng;
 use rayon::prelude::*;
 use wasm_smith::{InstructionKind, InstructionKinds, MemoryOffsetChoices};
@@ -84,43 +84,46 @@ fn calls(module: &Module, rng: &mut Rng) -> Vec<Call> {
     calls
 }
 
-fn fail(seed: u64, style: CheckStyle, wasm: &[u8], error: &wasmtime::Error) -> ! {
+fn fail(seed: u64, setting: Setting, wasm: &[u8], error: &wasmtime::Error) -> ! {
     let path = format!("{}/smith-{seed}.wasm", env!("CARGO_TARGET_TMPDIR"));
     std::fs::write(&path, wasm).unwrap();
-    panic!("seed {seed}, {style}, in {path}: {error:?}")
+    panic!("seed {seed}, {setting}, in {path}: {error:?}")
 }
 
 #[test]
 fn same_results_traps_and_memory() {
-    let comparison = |&style| Comparison::new(&config(style), DomainKind::Fast).unwrap();
-    let comparisons: Vec<_> = CheckStyle::ALL.iter().map(comparison).collect();
+    let settings = Setting::all();
+    let comparison =
+        |setting: &Setting| Comparison::new(&setting.config(), DomainKind::Fast).unwrap();
+    let comparisons: Vec<_> = settings.iter().map(comparison).collect();
     let run = |seed| {
         let mut rng = Rng::with_seed(seed);
         // With threads, a call could wait for ever.
         let wasm = generate(&mut rng, false);
         let index = seed as usize % comparisons.len();
         let tally = comparisons[index].run(&wasm, |module| calls(module, &mut rng));
-        tally.unwrap_or_else(|error| fail(seed, CheckStyle::ALL[index], &wasm, &error))
+        tally.unwrap_or_else(|error| fail(seed, settings[index], &wasm, &error))
     };
-    let tally: Tally = seeds(1000).into_par_iter().map(run).sum();
+    let tally: Tally = seeds(2000).into_par_iter().map(run).sum();
     println!("{tally:?}");
     assert!(tally.returned > 0 && tally.out_of_bounds > 0, "{tally:?}");
 }
 
 #[test]
 fn no_opponent_escapes() {
-    let opponents = |style| Opponents::new(ClifOpt::new(), &config(style), 10).unwrap();
-    let with_opponents = |&style| (style, opponents(style));
-    let opponents: Vec<_> = CheckStyle::ALL.iter().map(with_opponents).collect();
-    seeds(1000).into_par_iter().for_each(|seed| {
-        let (style, opponents) = &opponents[seed as usize % opponents.len()];
-        let wasm = generate(&mut Rng::with_seed(seed), *style != CheckStyle::Pulley);
+    let opponents =
+        |setting: Setting| Opponents::new(ClifOpt::new(), &setting.config(), 10).unwrap();
+    let with_opponents = |setting| (setting, opponents(setting));
+    let opponents: Vec<_> = Setting::all().into_iter().map(with_opponents).collect();
+    seeds(2000).into_par_iter().for_each(|seed| {
+        let (setting, opponents) = &opponents[seed as usize % opponents.len()];
+        let wasm = generate(&mut Rng::with_seed(seed), setting.has_threads());
         if let Err(error) = opponents.check(&wasm) {
-            fail(seed, *style, &wasm, &error);
+            fail(seed, *setting, &wasm, &error);
         }
     });
-    for (style, opponents) in &opponents {
-        println!("{style}: {} runs", opponents.runs());
-        assert!(opponents.runs() > 0, "{style}");
+    for (setting, opponents) in &opponents {
+        println!("{setting}: {} runs", opponents.runs());
+        assert!(opponents.runs() > 0, "{setting}");
     }
 }
