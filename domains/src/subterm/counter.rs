@@ -44,6 +44,8 @@ pub struct TripLimit {
     pub limit: Term,
     /// What must hold for that. It does not change in the loop either.
     pub proviso: Cond,
+    /// Up to this limit, the condition is true in every earlier iteration.
+    pub exact_up_to: Option<u64>,
 }
 
 impl TripLimit {
@@ -105,11 +107,15 @@ impl TripLimit {
             }
             Some(_) => return None,
         };
+        // A difference comes back to zero only after a whole period.
+        let exact_up_to =
+            (cond.comparison == Comparison::Ne).then(|| width.mask() >> stride.trailing_zeros());
         let is_invariant = |term| cx.node(term).latest < head;
         (is_invariant(proviso.lhs) && is_invariant(proviso.rhs)).then_some(Self {
             counter,
             limit,
             proviso,
+            exact_up_to,
         })
     }
 }

@@ -98,7 +98,8 @@ impl<'a> Body<'a> {
     }
 
     /// Adds an instruction in front of `before`, with its source location. It can be a load, a
-    /// selection, a conditional trap, or a formula that [can be built](super::Formula::can_be_built).
+    /// selection, a guard, a conditional trap, or a formula that
+    /// [can be built](super::Formula::can_be_built).
     pub fn insert(&mut self, before: Inst, kind: Kind, args: &[Value], results: &[Type]) -> Inst {
         self.push_inst(before, kind, before, args, results)
     }

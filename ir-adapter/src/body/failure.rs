@@ -1,6 +1,6 @@
 //! The forms that a check takes, and whether two checks fail alike.
 
-use super::{Block, Body, Formula, Inst, Kind, TrapCode, Value};
+use super::{Block, Body, Def, Formula, Inst, Kind, TrapCode, Value};
 
 /// A block that does more than this on the way to its trap is not compared.
 const LONGEST_FAILURE: usize = 8;
@@ -97,6 +97,33 @@ impl Body<'_> {
         let width = self.ty(self.results(selection)[0]).width();
         width.is_some_and(|width| width.bits() >= 32)
             && matches!(constants, [Some(0), None] | [None, Some(0)])
+    }
+
+    /// The operands of `inst`, if it adds a constant that is neither negative nor large.
+    #[inline]
+    pub fn constant_addition(&self, inst: Inst) -> Option<(Value, u64)> {
+        let (Kind::Pure(Formula::Add), &[value, step]) = (self.kind(inst), self.args(inst)) else {
+            return None;
+        };
+        let step = self.constant(step)?;
+        (step <= i32::MAX as u64).then_some((value, step))
+    }
+
+    /// The guard whose result `access` goes through, and the trap that the access is sure to raise
+    /// if that is null.
+    pub fn guard_of(&self, access: Inst) -> Option<(Inst, Option<TrapCode>)> {
+        let place = self.kind(access).place()?;
+        let definition = |value| match self.def(self.resolve(value)) {
+            Def::Result(inst) => Some(inst),
+            _ => None,
+        };
+        let (mut inst, mut offset) = (definition(*self.args(access).last()?)?, place.offset.into());
+        if let Some((pointer, step)) = self.constant_addition(inst) {
+            (inst, offset) = (definition(pointer)?, offset + step as i64);
+        }
+        let is_near_null = (0..i64::from(self.null_guard())).contains(&offset);
+        let trap = self.class(place.class).trap.filter(|_| is_near_null);
+        (self.kind(inst) == Kind::Guard).then_some((inst, trap))
     }
 
     /// Whether no observer can tell the two failures apart, but by the source location.

@@ -127,6 +127,15 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// What it accesses, if it is a load or a store.
+    #[inline]
+    pub fn place(self) -> Option<Place> {
+        match self {
+            Self::Load(place) | Self::Store(place) => Some(place),
+            _ => None,
+        }
+    }
+
     /// Whether it only computes its results.
     #[inline]
     pub fn is_pure(self) -> bool {

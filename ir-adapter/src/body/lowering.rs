@@ -4,6 +4,11 @@ use super::{Body, Formula, Inst, Kind};
 use clif_opt_domains::Op;
 
 impl Body<'_> {
+    /// Whether the target compiles a selection or a minimum with a branch.
+    pub fn has_branching_selections(&self) -> bool {
+        self.has_branching_selections
+    }
+
     /// Whether `inst` may give another result than its meaning on a wrong path, since its machine
     /// code has a branch, or a trap that the processor runs past.
     pub fn may_be_mispredicted(&self, inst: Inst) -> bool {

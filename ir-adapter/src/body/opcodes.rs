@@ -243,6 +243,10 @@ pub(super) fn build(
             opcode: Opcode::Select,
             args: [blank; 3],
         },
+        Kind::Guard => InstructionData::Ternary {
+            opcode: Opcode::SelectSpectreGuard,
+            args: [blank; 3],
+        },
         Kind::Pure(Formula::Const(bits)) => InstructionData::UnaryImm {
             opcode: Opcode::Iconst,
             imm: ((bits & result?.term_width().mask()) as i64).into(),

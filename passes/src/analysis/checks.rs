@@ -1,9 +1,14 @@
 //! The checks that are still open, listed along the chains that they lie on.
 //!
 //! A chain is a run of blocks that control goes through from start to end unless a check fails.
+//!
+//! A Spectre guard is listed only where the facts come from data flow. It fails at the access that
+//! goes through it.
 
+use super::Paths;
 use super::facts::{Facts, Verdict};
 use super::frequency::Frequencies;
+use super::guards::{BoundsCheck, NullGuard, Passed, Uses};
 use super::induction::Induction;
 use super::values::Point;
 use clif_opt_domains::collections::{ArenaVec, filled};
@@ -17,6 +22,11 @@ pub(crate) struct OpenCheck<'a> {
     pub(crate) inst: Inst,
     /// There is none for an addition that traps on overflow.
     pub(crate) check: Option<Check>,
+    /// Where it fails: at the access if it is a guard, and else at itself.
+    pub(crate) end: Inst,
+    /// Whether it is a guard that costs nothing anyway: an earlier one can serve for it, or
+    /// Cranelift moves it out of its loop.
+    pub(crate) is_free: Cell<bool>,
     /// The first block of its chain.
     pub(crate) chain: Block,
     /// Between two checks of one stretch nothing can be observed but a failure like theirs.
@@ -27,7 +37,14 @@ pub(crate) struct OpenCheck<'a> {
     pub(crate) distance: u32,
     /// Whether it is gone, or will be.
     pub(crate) is_covered: Cell<bool>,
-    tested: Cell<(Cond, Option<&'a Linear>)>,
+    tested: Cell<Tested<'a>>,
+}
+
+#[derive(Clone, Copy)]
+struct Tested<'a> {
+    condition: Cond,
+    goal: Option<&'a Linear>,
+    bounds: Option<&'a BoundsCheck>,
 }
 
 impl<'a> OpenCheck<'a> {
@@ -35,19 +52,40 @@ impl<'a> OpenCheck<'a> {
         Point::before(self.block, self.inst)
     }
 
+    /// What removing it saves, in checks.
+    pub(crate) fn weight(&self) -> f32 {
+        if self.is_free.get() { 0.0 } else { 1.0 }
+    }
+
     /// What must hold for it to pass.
     pub(crate) fn condition(&self) -> Cond {
-        self.tested.get().0
+        self.tested.get().condition
     }
 
     /// An expression that is at most zero exactly if its condition holds.
     pub(crate) fn goal(&self) -> Option<&'a Linear> {
-        self.tested.get().1
+        self.tested.get().goal
     }
 
-    /// Notes that it now tests what `other` does.
-    pub(crate) fn take_condition_of(&self, other: &Self) {
-        self.tested.set(other.tested.get());
+    /// What it checks, if it is a guard.
+    pub(crate) fn bounds(&self) -> Option<&'a BoundsCheck> {
+        self.tested.get().bounds
+    }
+
+    /// Notes that it now tests what `other` does, unless it would then be no bounds check.
+    pub(crate) fn take_condition_of(
+        &self,
+        body: &Body<'_>,
+        facts: &Facts<'a>,
+        other: &Self,
+    ) -> Option<()> {
+        let mut tested = other.tested.get();
+        if self.bounds().is_some() {
+            let guard = NullGuard::passing_if(body, facts, self.inst, tested.condition)?;
+            tested.bounds = Some(facts.cx.arena().alloc(guard.bounds?));
+        }
+        self.tested.set(tested);
+        Some(())
     }
 }
 
@@ -57,6 +95,8 @@ pub(crate) struct OpenChecks<'a> {
     /// By block, its number of instructions.
     pub(crate) sizes: &'a [u32],
     pub(crate) frequencies: Frequencies<'a>,
+    /// By value. It is empty unless guards are listed.
+    pub(crate) uses: &'a [Uses],
     pub(super) induction: Induction<'a>,
 }
 
@@ -69,11 +109,15 @@ struct Walk<'a> {
     first_stretch: u32,
     /// How everything in the current stretch fails, if anything does.
     failure: Option<Failure>,
+    uses: &'a [Uses],
+    passed: Passed<'a>,
+    /// The last guard, until something else could fail or be observed.
+    pending: Option<NullGuard>,
 }
 
 impl<'a> Walk<'a> {
     fn pass_effect(&mut self) {
-        (self.stretch, self.failure) = (self.stretch + 1, None);
+        (self.stretch, self.failure, self.pending) = (self.stretch + 1, None, None);
     }
 
     fn pass_failure(&mut self, body: &Body<'_>, failure: Failure) {
@@ -88,14 +132,25 @@ impl<'a> Walk<'a> {
             self.distance += 1;
             let is_open = || facts.verdict(inst) == Some(Verdict::Open) && !body.is_cold(block);
             match body.kind(inst) {
+                Kind::Guard if facts.paths == Paths::Speculative && is_open() => {
+                    self.pending = NullGuard::of(body, facts, inst);
+                }
                 kind if kind.is_pure() || kind == Kind::Jump => {}
-                Kind::Load(place) => {
+                kind @ (Kind::Load(place) | Kind::Store(place)) => {
+                    let pending = self.pending.take();
                     if let Some(code) = body.class(place.class).trap {
                         self.pass_failure(body, Failure::Trap(code));
+                    }
+                    if let Some(guard) = pending {
+                        self.add_guard(body, facts, guard, Point::before(block, inst));
+                    }
+                    if matches!(kind, Kind::Store(_)) {
+                        self.pass_effect();
                     }
                 }
                 Kind::TrapIf { .. } | Kind::Branch if let Some(check) = body.check(block, inst) => {
                     self.pass_failure(body, check.failure);
+                    self.pending = None;
                     if is_open() {
                         let cond = facts.passes(body, check);
                         self.add(facts, Point::before(block, inst), cond, Some(check));
@@ -111,25 +166,74 @@ impl<'a> Walk<'a> {
                 _ => self.pass_effect(),
             }
         }
+        self.pending = None;
     }
 
-    fn add(&mut self, facts: &Facts<'a>, point: Point, cond: Cond, check: Option<Check>) {
+    /// Lists `guard`, if it checks the bounds of a guest's memory and `access` faults unless it passes.
+    fn add_guard(
+        &mut self,
+        body: &Body<'_>,
+        facts: &Facts<'a>,
+        guard: NullGuard,
+        access: Point,
+    ) -> Option<()> {
+        let (_, trap) = body
+            .guard_of(access.seen)
+            .filter(|&(own, _)| own == guard.inst)?;
+        let check = Check {
+            flag: body.args(guard.inst)[0],
+            fails_if_set: true,
+            failure: Failure::Trap(trap?),
+        };
+        let (block, bounds) = (access.block, guard.bounds?);
+        let is_implied = self.passed.implying(&guard, block).next().is_some();
+        if !is_implied {
+            self.passed.add(guard, block);
+        }
+        let is_invariant = facts.flow.innermost_loop(block).is_some_and(|id| {
+            facts.is_invariant(guard.pointer, id) && facts.is_invariant(guard.passes.rhs, id)
+        });
+        if !self.uses[body.results(guard.inst)[0].index()].is_for_guest {
+            return None;
+        }
+        let point = Point::before(block, guard.inst);
+        let added = self.add(facts, point, guard.passes, Some(check))?;
+        added.tested.get_mut().bounds = Some(facts.cx.arena().alloc(bounds));
+        added.end = access.seen;
+        added.is_free.set(is_implied || is_invariant);
+        Some(())
+    }
+
+    fn add(
+        &mut self,
+        facts: &Facts<'a>,
+        point: Point,
+        cond: Cond,
+        check: Option<Check>,
+    ) -> Option<&mut OpenCheck<'a>> {
         // Past the budget, no check is worth the search for a test.
         if cond.decided(facts.cx).is_some() || facts.cx.is_over_budget() {
-            return;
+            return None;
         }
         let goal = Linearizer::new(facts.ask(point.seen)).order(cond);
         self.found.push(OpenCheck {
             block: point.block,
             inst: point.seen,
             check,
+            end: point.seen,
+            is_free: Cell::new(false),
             chain: self.chain,
             stretch: self.stretch,
             opens_chain: self.stretch == self.first_stretch,
             distance: self.distance,
             is_covered: Cell::new(false),
-            tested: Cell::new((cond, goal.map(|goal| &*facts.cx.arena().alloc(goal)))),
+            tested: Cell::new(Tested {
+                condition: cond,
+                goal: goal.map(|goal| &*facts.cx.arena().alloc(goal)),
+                bounds: None,
+            }),
         });
+        self.found.last_mut()
     }
 }
 
@@ -144,6 +248,12 @@ impl<'a> OpenChecks<'a> {
             stretch: 0,
             first_stretch: 0,
             failure: None,
+            uses: match facts.paths {
+                Paths::Speculative => Uses::of_all(body, facts),
+                Paths::Architectural => &[],
+            },
+            passed: Passed::new(facts),
+            pending: None,
         };
         let continues = |next: &Block| {
             facts.flow.predecessors(*next).len() == 1 && facts.start(*next).is_some()
@@ -166,6 +276,7 @@ impl<'a> OpenChecks<'a> {
             all: walk.found.into_bump_slice(),
             sizes,
             frequencies: Frequencies::new(body, facts),
+            uses: walk.uses,
             induction: Induction::new(facts),
         }
     }

@@ -4,13 +4,17 @@
 //! test's conditions: their terms can change only on a way that passes the test again. So the state
 //! is told those and the [lemmas](super::induction) that they meet the provisos of, and is asked
 //! once more. Whatever proposed the test has no part in this, and may be wrong.
+//!
+//! A guard must do more than pass: its pointer must follow from one that is guarded at the test. So
+//! it is covered if its index lies in one of the test's [spans](Span).
 
 use super::checks::OpenCheck;
 use super::facts::Facts;
-use super::states::Lemma;
+use super::guards::{Index, Span};
+use super::precondition::Preconditions;
 use super::values::Point;
 use clif_opt_domains::{Cond, Position, Term};
-use clif_opt_ir_adapter::body::{Check, Inst};
+use clif_opt_ir_adapter::body::{Body, Check, Inst};
 use smallvec::SmallVec;
 
 /// A check as it was when it was proved. Later edits can change which side of a branch looks like
@@ -22,21 +26,40 @@ pub(crate) struct Covered {
     condition: Cond,
 }
 
+/// How the pointer of a guard follows from the anchor of a span.
+pub(crate) struct Derivation {
+    pub(crate) guard: Point,
+    /// The place of the span among those of the test.
+    pub(crate) span: usize,
+    pub(crate) base: Term,
+    pub(crate) index: Index,
+    /// The constant that is added.
+    pub(crate) offset: u64,
+}
+
 /// A test, and the checks that cannot fail once it has passed.
 pub(crate) struct Cover {
     point: Point,
     conditions: SmallVec<[Cond; 4]>,
     flags: SmallVec<[Term; 4]>,
     checks: SmallVec<[Covered; 4]>,
+    spans: Vec<Span>,
+    derivations: Vec<Derivation>,
 }
 
 impl Cover {
-    /// A test of `conditions` at `point`, with no check yet. There is none if it is sure to fail.
+    /// A test of `conditions` and `spans` at `point`, with no check yet. There is none if it is sure
+    /// to fail.
     pub(super) fn new(
+        body: &Body<'_>,
         facts: &Facts<'_>,
         point: Point,
-        conditions: SmallVec<[Cond; 4]>,
+        mut conditions: SmallVec<[Cond; 4]>,
+        spans: Vec<Span>,
     ) -> Option<Self> {
+        for span in &spans {
+            span.add_conditions(body, facts, &mut conditions);
+        }
         let mut flags = SmallVec::new();
         for &cond in &conditions {
             let flag = cond.flag(facts.cx);
@@ -51,21 +74,27 @@ impl Cover {
             conditions,
             flags,
             checks: SmallVec::new(),
+            spans,
+            derivations: Vec::new(),
         })
     }
 
-    /// Adds `check`, if the interpreter proves it. Returns whether it did.
+    /// Adds `check`, if it is proved with the help of what it `needs`. Returns whether it was.
     pub(crate) fn prove(
         &mut self,
         facts: &Facts<'_>,
         check: &OpenCheck<'_>,
-        lemmas: &[Lemma],
+        needs: &Preconditions,
     ) -> bool {
         facts.attend_to(check.block);
-        let state = facts.state(check.inst);
-        let behind_test = facts.states.with_lemmas(state, &self.conditions, lemmas);
-        // A check that is never reached behind the test would make the copy buy nothing.
-        let is_proved = behind_test.is_some_and(|q| q.proves(check.condition()));
+        let is_proved = if check.bounds().is_some() {
+            self.derive(facts, check, needs).is_some()
+        } else {
+            let state = facts.state(check.inst);
+            let behind_test = (facts.states).with_lemmas(state, &self.conditions, &needs.lemmas);
+            // A check that is never reached behind the test would make the copy buy nothing.
+            behind_test.is_some_and(|q| q.proves(check.condition()))
+        };
         if is_proved {
             self.checks.push(Covered {
                 inst: check.inst,
@@ -74,6 +103,27 @@ impl Cover {
             });
         }
         is_proved
+    }
+
+    fn derive(
+        &mut self,
+        facts: &Facts<'_>,
+        guard: &OpenCheck<'_>,
+        needs: &Preconditions,
+    ) -> Option<()> {
+        let (bounds, index) = (guard.bounds()?, needs.index?);
+        let (span, distance) = self.spans.iter().enumerate().find_map(|(place, span)| {
+            let distance = span.distance_to(&index.span)?;
+            (bounds.has_limit_from(facts, guard.inst, span.limit)).then_some((place, distance))
+        })?;
+        self.derivations.push(Derivation {
+            guard: guard.point(),
+            span,
+            base: bounds.base,
+            index,
+            offset: bounds.offset.wrapping_add(distance),
+        });
+        Some(())
     }
 
     /// The first of its checks in front of `end` that is sure to fail if control gets there after the
@@ -96,6 +146,14 @@ impl Cover {
     /// What the test must find set. Its other conditions are known to hold.
     pub(crate) fn flags(&self) -> &[Term] {
         &self.flags
+    }
+
+    pub(crate) fn spans(&self) -> &[Span] {
+        &self.spans
+    }
+
+    pub(crate) fn derivations(&self) -> &[Derivation] {
+        &self.derivations
     }
 
     pub(crate) fn checks(&self) -> &[Covered] {

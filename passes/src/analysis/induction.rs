@@ -18,10 +18,12 @@ use clif_opt_ir_adapter::body::{Block, Body, Kind};
 use std::cell::Cell;
 
 /// A branch that every iteration passes, and the iteration in which it leaves at the latest.
-#[derive(Clone, Copy)]
-struct Exit {
-    block: Block,
-    limit: TripLimit,
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Exit {
+    pub(crate) block: Block,
+    pub(crate) limit: TripLimit,
+    /// Whether it stays on a flag that is not zero, or on zero.
+    pub(crate) stays_if_set: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -68,6 +70,15 @@ impl<'a> Induction<'a> {
             proviso: exit.limit.proviso,
             conclusion: Cond::new(comparison, counter, exit.limit.limit),
         })
+    }
+
+    /// The exit of a loop whose limit is the simplest to compute.
+    pub(super) fn exit(&self, body: &Body<'_>, id: LoopId) -> Option<Exit> {
+        let (facts, cx) = (self.facts, self.facts.cx);
+        let head = facts.positions.head(facts.flow.members(id)[0]);
+        (self.summary(body, id).exits.iter().copied())
+            .filter(|exit| cx.node(exit.limit.counter).latest == head)
+            .min_by_key(|exit| cx.node(exit.limit.limit).height)
     }
 
     /// That `cond`, which compares a variable of a loop's head with an invariant, holds throughout
@@ -144,7 +155,11 @@ fn summarize<'a>(body: &Body<'_>, facts: &Facts<'a>, id: LoopId) -> Summary<'a> 
         if latches.clone().all(|edge| flow.dominates(block, edge.from))
             && let Some(limit) = TripLimit::of(facts.ask(last), cond.with_outcome(stays))
         {
-            exits.push(Exit { block, limit });
+            exits.push(Exit {
+                block,
+                limit,
+                stays_if_set: stays,
+            });
         }
     }
     Summary {

@@ -8,6 +8,7 @@
 //! | Which checks are still open, and how often does each run? | [`OpenChecks`] |
 //! | What must hold at an earlier point for this check to pass? | [`precondition`] |
 //! | Which checks pass if that test does? | [`Cover`] |
+//! | Which guard makes sure that this one passes? | [`guards`] |
 //! | What is this value computed from? | [`Sources`] |
 
 mod checks;
@@ -30,7 +31,7 @@ mod tables;
 mod values;
 
 pub(crate) use checks::{OpenCheck, OpenChecks};
-pub(crate) use cover::{Cover, Covered};
+pub(crate) use cover::{Cover, Covered, Derivation};
 pub(crate) use exits::proved_exits;
 pub(crate) use facts::{Facts, Verdict, loaded_from};
 pub(crate) use outline::Outline;

@@ -38,6 +38,8 @@ pub(crate) struct Method {
     pub(crate) paths: Paths,
     /// Whether it attends only to a [slice](super::slice).
     pub(crate) is_sliced: bool,
+    /// Whether its facts are the ones by which tests are added.
+    pub(crate) adds_tests: bool,
 }
 
 impl Method {
@@ -48,6 +50,7 @@ impl Method {
             allowance,
             paths: Paths::Architectural,
             is_sliced: false,
+            adds_tests: true,
         }
     }
 }

@@ -12,15 +12,38 @@ use clif_opt_domains::{Bump, Edge};
 use clif_opt_ir_adapter::body::{Block, Body, Failure, Inst, Kind, Value};
 use smallvec::SmallVec;
 
+/// What takes the place of a guard's result, or of a branch's flag, behind a test.
+#[derive(Clone, Copy)]
+pub(super) struct Substitute {
+    pub(super) inst: Inst,
+    pub(super) value: Value,
+}
+
+/// What is left to do in the code that only a passed test leads to.
+pub(super) struct Hot<'a> {
+    /// The checks that can go, with their blocks.
+    pub(super) checks: ArenaVec<'a, (Block, Covered)>,
+    pub(super) substitutes: ArenaVec<'a, Substitute>,
+}
+
 /// A cover whose flags have been computed.
 pub(crate) struct Test {
     cover: Cover,
     flags: SmallVec<[Value; 4]>,
+    substitutes: Vec<Substitute>,
 }
 
 impl Test {
-    pub(super) fn new(cover: Cover, flags: SmallVec<[Value; 4]>) -> Self {
-        Self { cover, flags }
+    pub(super) fn new(
+        cover: Cover,
+        flags: SmallVec<[Value; 4]>,
+        substitutes: Vec<Substitute>,
+    ) -> Self {
+        Self {
+            cover,
+            flags,
+            substitutes,
+        }
     }
 
     pub(crate) fn cover(&self) -> &Cover {
@@ -75,12 +98,15 @@ impl<'a> Copies<'a> {
         });
     }
 
-    /// Makes them. Returns each covered check that only a passed test now leads to, with its block.
-    pub(super) fn make(&mut self, body: &mut Body<'_>) -> ArenaVec<'a, (Block, Covered)> {
+    /// Makes them.
+    pub(super) fn make(&mut self, body: &mut Body<'_>) -> Hot<'a> {
         let arena = self.arena;
-        let mut covered = ArenaVec::new_in(arena);
+        let mut hot = Hot {
+            checks: ArenaVec::new_in(arena),
+            substitutes: ArenaVec::new_in(arena),
+        };
         if self.loops.is_empty() && self.runs.is_empty() {
-            return covered;
+            return hot;
         }
         let (mut parts, mut entries) = (Parts(ArenaVec::new_in(arena)), ArenaVec::new_in(arena));
         // A split leaves what is above it in its block, so going backwards keeps the points valid.
@@ -128,16 +154,19 @@ impl<'a> Copies<'a> {
             test,
         } in &entries
         {
+            let mut behind_test = |inst| {
+                let block = cold.checks.remove(&inst)?.block;
+                (flow.rank(block).is_some() && flow.dominates(*passed, block)).then_some(block)
+            };
+            let substitutes = test.substitutes.iter();
+            (hot.substitutes).extend(substitutes.filter(|new| behind_test(new.inst).is_some()));
             for &check in test.cover.checks() {
-                if let Some(copied) = cold.checks.remove(&check.inst)
-                    && flow.rank(copied.block).is_some()
-                    && flow.dominates(*passed, copied.block)
-                {
-                    covered.push((copied.block, check));
+                if body.kind(check.inst) != Kind::Guard {
+                    hot.checks.extend(behind_test(check.inst).zip(Some(check)));
                 }
             }
         }
-        covered
+        hot
     }
 }
 
@@ -217,7 +246,7 @@ impl Cold<'_> {
             for (inst, copy) in body.insts(block).zip(body.insts(self.last)) {
                 if matches!(
                     body.kind(inst),
-                    Kind::TrapIf { .. } | Kind::Branch | Kind::Partial(_)
+                    Kind::TrapIf { .. } | Kind::Branch | Kind::Partial(_) | Kind::Guard
                 ) {
                     let copy = (self.last, copy);
                     self.checks.insert(inst, CopiedCheck { block, copy });

@@ -8,13 +8,6 @@ use clif_opt_domains::{LoopId, Mutability, Op, Width};
 use clif_opt_ir_adapter::body::{Def, Formula, Inst, Kind, Place, Type, Value};
 
 impl Editor<'_, '_> {
-    fn place(&self, access: Inst) -> Option<Place> {
-        match self.body.kind(access) {
-            Kind::Load(place) | Kind::Store(place) => Some(place),
-            _ => None,
-        }
-    }
-
     /// Whether any equal value may take the place of the result of `load`.
     fn is_load_free(&self, load: Inst) -> bool {
         let is_free = |class| self.protection.is_free(self.body, load, class);
@@ -66,7 +59,7 @@ impl Editor<'_, '_> {
     /// too, so what stands for a narrow load in an address is as narrow by its own definition.
     pub(super) fn stand_in_for(&mut self, load: Inst, value: Value) {
         let (result, mut value) = (self.body.results(load)[0], self.body.resolve(value));
-        let (Some(place), ty) = (self.place(load), self.body.ty(result)) else {
+        let (Some(place), ty) = (self.body.kind(load).place(), self.body.ty(result)) else {
             return;
         };
         let bytes = self.body.class(place.class).bytes();
@@ -99,7 +92,7 @@ impl Editor<'_, '_> {
     /// Removes a store that changes nothing, if the rules allow. Returns whether it went.
     pub(crate) fn remove_store(&mut self, store: Inst) -> bool {
         let is_needed = |place: Place| self.protection.needs_store(self.body.class(place.class));
-        let goes = !self.place(store).is_some_and(is_needed);
+        let goes = !self.body.kind(store).place().is_some_and(is_needed);
         if goes {
             self.body.remove(store);
         }
@@ -117,7 +110,7 @@ impl Editor<'_, '_> {
 
     /// Moves `load` in front of a loop, where it gives the same and is as safe.
     pub(crate) fn hoist(&mut self, load: Inst, id: LoopId) -> Option<()> {
-        let (end, place) = (self.before_loop(id)?, self.place(load)?);
+        let (end, place) = (self.before_loop(id)?, self.body.kind(load).place()?);
         let (class, result) = (*self.body.class(place.class), self.body.results(load)[0]);
         let may_move = self.is_load_free(load)
             || !self.is_fixed(result) && self.protection.is_unchanged(&class, end.seen, load);

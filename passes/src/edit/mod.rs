@@ -20,6 +20,7 @@ mod control;
 mod copy;
 mod fences;
 mod growth;
+mod guards;
 mod memory;
 mod movable;
 mod outside;
@@ -159,14 +160,17 @@ impl<'a, 'f> Editor<'a, 'f> {
     /// The observer is shown the copies while the checks that their tests cover are still there.
     pub(crate) fn close(mut self, observer: &mut Observer<'_>) {
         let arena = self.facts.cx.arena();
-        let covered = self.make_copies();
-        if let Some(observer) = observer.as_mut().filter(|_| !covered.is_empty()) {
+        let hot = self.make_copies();
+        if let Some(observer) = observer.as_mut().filter(|_| !hot.checks.is_empty()) {
             let mut shown = self.body.clone();
             cleanup::clean(arena, &mut shown, self.movable);
             observer(&Setup::detailed(arena, &shown, self.method));
         }
-        for &(block, gone) in &covered {
+        for &(block, gone) in &hot.checks {
             self.remove_check(block, gone.inst, gone.check);
+        }
+        for &substitute in &hot.substitutes {
+            self.put_in_place(substitute);
         }
         self.record.stats.stores_removed += cleanup::clean(arena, self.body, self.movable);
         self.record.stats.add_work(self.facts.cx);
@@ -286,13 +290,6 @@ impl<'a, 'f> Editor<'a, 'f> {
     pub(crate) fn constant(&mut self, before: Inst, ty: Type, bits: u64) -> Value {
         let constant = Formula::Const(bits & ty.term_width().mask());
         self.body.compute(before, Kind::Pure(constant), &[], ty)
-    }
-
-    /// A copy of `guard` that guards another pointer.
-    pub(crate) fn guard_like(&mut self, guard: Inst, pointer: Value) -> Value {
-        let copy = self.body.insert_copy(guard, guard);
-        self.body.args_mut(copy)[2] = pointer;
-        self.body.results(copy)[0]
     }
 
     /// A value of type `ty` that has `term` at `point`. It adds no access that could stray.

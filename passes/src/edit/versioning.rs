@@ -11,14 +11,15 @@
 //! time only, and a test that proves nothing is never made.
 
 use super::Editor;
-use super::copy::Test;
+use super::copy::{Hot, Test};
 use super::growth::Growth;
 use crate::analysis::precondition::{self, Preconditions, Site, Start};
-use crate::analysis::{Cover, Covered, OpenCheck, OpenChecks, Point};
+use crate::analysis::{Cover, OpenCheck, OpenChecks, Point};
 use crate::policy::limits::Means;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Cond, LoopId, Position, Term};
-use clif_opt_ir_adapter::body::{Block, Body, Failure, Kind, Type, Value};
+use clif_opt_ir_adapter::body::{Body, Failure, Kind, Type, Value};
+use smallvec::SmallVec;
 
 impl Site for Editor<'_, '_> {
     fn body(&self) -> &Body<'_> {
@@ -64,8 +65,9 @@ impl<'a> Editor<'a, '_> {
             return None;
         }
         let build = |&flag| self.build(flag, Type::FLAG, point, Means::FOR_A_TEST);
-        let flags = terms.iter().map(build).collect::<Option<_>>()?;
-        Some(Test::new(cover, flags))
+        let flags: SmallVec<_> = terms.iter().map(build).collect::<Option<_>>()?;
+        let substitutes = self.derive_pointers(&cover, &flags)?;
+        Some(Test::new(cover, flags, substitutes))
     }
 
     /// Asks for a cold copy of a loop, to be taken unless `test` passes in front of it. An outer
@@ -90,30 +92,29 @@ impl<'a> Editor<'a, '_> {
         self.copies.add_run(tests, last, doomed);
     }
 
-    /// Makes the copies. Returns the checks that can now go, with their blocks.
-    pub(super) fn make_copies(&mut self) -> ArenaVec<'a, (Block, Covered)> {
-        let covered = self.copies.make(self.body);
+    pub(super) fn make_copies(&mut self) -> Hot<'a> {
+        let hot = self.copies.make(self.body);
         // Taking the checks' edges away could leave a parameter with one argument.
-        if !covered.is_empty() && self.movable.needs_parameters() {
+        if !hot.checks.is_empty() && self.movable.needs_parameters() {
             self.body.pin_loads();
         }
-        covered
+        hot
     }
 
     /// Makes `check` test the condition of `other`. The caller answers for that making no difference.
     pub(crate) fn widen(&mut self, check: &OpenCheck<'a>, other: &OpenCheck<'a>) -> Option<()> {
         let tested = other.condition().with_outcome(!check.check?.fails_if_set);
         let flag = self.build_flag(tested, check.point())?;
+        check.take_condition_of(self.body, self.facts, other)?;
         self.body.args_mut(check.inst)[0] = flag;
         self.body.touch();
-        check.take_condition_of(other);
         Some(())
     }
 
     /// Makes a conditional trap in front of a loop instead. The caller answers for it being
     /// invariant, and the first thing that the loop does.
     pub(crate) fn hoist_check(&mut self, check: &OpenCheck<'a>, id: LoopId) -> Option<()> {
-        let Failure::Trap(code) = check.check?.failure else {
+        let (Failure::Trap(code), None) = (check.check?.failure, check.bounds()) else {
             return None;
         };
         let point = self.before_loop(id)?;

@@ -136,6 +136,15 @@ pub(crate) const LOOPS_LEFT_BY_A_LOAD: usize = 8;
 /// What a comparison of a test costs, in checks.
 pub(crate) const COMPARISON_COST: f32 = 0.8;
 
+/// What the guard that stays behind a test costs, in guards that go.
+pub(crate) const GUARD_COST: f32 = 0.5;
+
+/// The same for the guard on a loop's counter, if the loop's exit can test that counter.
+pub(crate) const CLAMP_COST: f32 = 0.5;
+
+/// The same if the counter needs a comparison of its own.
+pub(crate) const LONE_CLAMP_COST: f32 = 1.1;
+
 /// A comparison must stand for at least this many runs of checks.
 pub(crate) const LEAST_SUPPORT: f32 = 0.9;
 

@@ -178,6 +178,11 @@ pub(crate) fn affords_second_attempt(profile: &Profile) -> bool {
     profile.checks > 0 && (!is_guest || profile.has_structure)
 }
 
+/// Whether most checks are Spectre guards on a guest's memory.
+pub(crate) fn is_mostly_guarded(profile: &Profile) -> bool {
+    profile.is_sandboxed && 2 * profile.guarded_accesses > profile.checks
+}
+
 /// Whether a just-in-time compiler gains anything. With no check and no loop, Cranelift's own
 /// numbering finds nearly all that ours would.
 pub(crate) fn is_worth_a_jits_time(profile: &Profile) -> bool {

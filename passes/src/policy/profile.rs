@@ -17,6 +17,8 @@ pub(crate) struct Profile {
     /// Those of the input's checks that are still there, in any form.
     pub(crate) checks: u32,
     pub(crate) loads: u32,
+    /// The accesses of a guest's memory that go through a Spectre guard.
+    pub(crate) guarded_accesses: u32,
     /// Whether it addresses memory as Wasm does: by plain offsets from a base that it loads from its
     /// context. A language with arrays scales its indices, and has a base for each array.
     pub(crate) has_flat_memory: bool,
@@ -47,6 +49,13 @@ impl Profile {
         for block in body.blocks() {
             for inst in body.insts(block) {
                 profile.size += 1;
+                if profile.has_guards
+                    && let Some(place) = body.kind(inst).place()
+                {
+                    let is_guarded =
+                        body.class(place.class).is_untrusted && body.guard_of(inst).is_some();
+                    profile.guarded_accesses += u32::from(is_guarded);
+                }
                 match body.kind(inst) {
                     Kind::Load(_) => profile.loads += 1,
                     Kind::Store(_) => stores += 1,

@@ -52,8 +52,15 @@ const EVERY_ROLE: &[Role] = &[
     Role::CopiesRuns,
 ];
 const WITHOUT_COPIES: &[Role] = &[Role::Replaces, Role::Decides];
+const BEFORE_COPIES: &[Role] = &[Role::Replaces, Role::Decides, Role::Outside];
 const DECIDING: &[Role] = &[Role::Decides];
 const ON_GUARDS: &[Role] = &[Role::Replaces, Role::Decides, Role::CopiesRuns];
+const COPYING_GUARDS: &[Role] = &[
+    Role::Replaces,
+    Role::Decides,
+    Role::CopiesLoops,
+    Role::CopiesRuns,
+];
 
 impl Preset {
     /// The passes that it runs.
@@ -224,10 +231,28 @@ impl Planner<'_> {
             });
         }
         stages.extend(early);
-        stages.extend(self.stage(self.main(), EVERY_ROLE, When::Always));
+        let (roles, last) = match self.for_copies_of_guards() {
+            Some(last) => (BEFORE_COPIES, Some(last)),
+            None => (EVERY_ROLE, self.for_guards()),
+        };
+        stages.extend(self.stage(self.main(), roles, When::Always));
         stages.extend(late);
-        stages.extend(self.for_guards());
+        stages.extend(last);
         stages
+    }
+
+    /// The stage that makes the copies, if most checks are guards. Only data flow can cover those.
+    fn for_copies_of_guards(&self) -> Option<Stage> {
+        let passes = self.request.passes;
+        let copies = passes.contains(Pass::Merge) || passes.contains(Pass::Version);
+        if !copies || !passes.contains(Pass::Bounds) || !policy::is_mostly_guarded(self.profile) {
+            return None;
+        }
+        let method = Method {
+            paths: Paths::Speculative,
+            ..self.main()
+        };
+        self.stage(method, COPYING_GUARDS, When::Always)
     }
 
     fn for_guards(&self) -> Option<Stage> {
@@ -236,6 +261,7 @@ impl Planner<'_> {
         }
         let method = Method {
             paths: Paths::Speculative,
+            adds_tests: false,
             ..self.main()
         };
         self.stage(method, ON_GUARDS, When::GuardsMayGo)

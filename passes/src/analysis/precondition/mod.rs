@@ -15,9 +15,10 @@ pub(crate) use search::{Site, Start, find};
 
 use super::cover::Cover;
 use super::facts::Facts;
+use super::guards::{Index, Span};
 use super::states::Lemma;
 use super::values::Point;
-use crate::policy::limits::{PRECONDITIONS_OF_A_TEST, SLACK_OF_A_BOUND, TERM_COST};
+use crate::policy::limits::{GUARD_COST, PRECONDITIONS_OF_A_TEST, SLACK_OF_A_BOUND, TERM_COST};
 use clif_opt_domains::{Atom, Cond, Context, Linear, Linearizer, Shape};
 use clif_opt_ir_adapter::body::Body;
 use compare::compare;
@@ -79,6 +80,8 @@ impl Inequality {
 pub(crate) enum Precondition {
     Exact(Cond),
     AtMostZero(Inequality),
+    /// That of a guard.
+    Within(Span),
 }
 
 /// All that must hold for one check to pass.
@@ -87,18 +90,25 @@ pub(crate) struct Preconditions {
     pub(crate) all: SmallVec<[Precondition; 1]>,
     /// What it takes to prove the check from them.
     pub(crate) lemmas: SmallVec<[Lemma; 1]>,
+    /// The same for a guard.
+    pub(crate) index: Option<Index>,
 }
 
 impl Precondition {
     /// Whether it adds up several values.
-    pub(crate) fn has_sum(&self, cx: &Context<'_>) -> bool {
-        let is_sum = |anchor: Anchor| matches!(cx.shape(anchor.base.term), Shape::Sum(_));
-        matches!(self, Self::AtMostZero(need)
-            if need.rest.parts().len() > 1 || need.anchor.is_some_and(is_sum))
+    pub(crate) fn has_sum(&self, facts: &Facts<'_>) -> bool {
+        let is_sum = |anchor: Anchor| matches!(facts.cx.shape(anchor.base.term), Shape::Sum(_));
+        match self {
+            Self::Exact(_) => false,
+            Self::AtMostZero(need) => {
+                need.rest.parts().len() > 1 || need.anchor.is_some_and(is_sum)
+            }
+            Self::Within(span) => span.has_sum(facts),
+        }
     }
 
     /// Whether one comparison can serve both.
-    pub(crate) fn is_like(&self, other: &Self) -> bool {
+    pub(crate) fn is_like(&self, facts: &Facts<'_>, other: &Self) -> bool {
         match (self, other) {
             (Self::Exact(a), Self::Exact(b)) => a == b,
             (Self::AtMostZero(a), Self::AtMostZero(b)) => {
@@ -106,21 +116,30 @@ impl Precondition {
                     |need: &Inequality| need.anchor.map(|anchor| (anchor.base, anchor.factor));
                 key(a) == key(b) && a.rest.parts() == b.rest.parts()
             }
+            (Self::Within(a), Self::Within(b)) => a.joined(facts, b).is_some(),
             _ => false,
         }
     }
 }
 
 /// The preconditions of the checks that one test is to cover.
-#[derive(Default)]
-pub(crate) struct Test {
+pub(crate) struct Test<'a> {
+    facts: &'a Facts<'a>,
     /// The strongest of each kind, and the weight of the checks that need it.
     needs: SmallVec<[(Precondition, f32); 2]>,
     /// The least offset of each base. Comparing there covers the others even if they wrap.
     anchors: SmallVec<[Anchor; 2]>,
 }
 
-impl Test {
+impl<'a> Test<'a> {
+    pub(crate) fn new(facts: &'a Facts<'a>) -> Self {
+        Self {
+            facts,
+            needs: SmallVec::new(),
+            anchors: SmallVec::new(),
+        }
+    }
+
     /// What its comparisons cost, in checks. One that has to work out a span costs more.
     pub(crate) fn cost(&self) -> f32 {
         let cost = |(need, _): &(Precondition, f32)| match need {
@@ -128,12 +147,15 @@ impl Test {
                 1.0 + need.rest.parts().len().saturating_sub(1) as f32 * TERM_COST
             }
             Precondition::Exact(_) => 1.0,
+            Precondition::Within(span) => 1.0 + GUARD_COST + span.stride.map_or(0.0, |_| TERM_COST),
         };
         self.needs.iter().map(cost).sum()
     }
 
     fn place_of(&self, need: &Precondition) -> Option<usize> {
-        self.needs.iter().position(|(known, _)| known.is_like(need))
+        self.needs
+            .iter()
+            .position(|(known, _)| known.is_like(self.facts, need))
     }
 
     /// The weight of the checks that need what the least popular of `needs` does.
@@ -167,37 +189,39 @@ impl Test {
             };
             let (known, total) = &mut self.needs[at];
             *total += weight;
-            if let (Precondition::AtMostZero(old), Precondition::AtMostZero(new)) = (&*known, need)
-                && new.reach() > old.reach()
-            {
-                *known = need.clone();
+            match (known, need) {
+                (Precondition::AtMostZero(old), Precondition::AtMostZero(new))
+                    if new.reach() > old.reach() =>
+                {
+                    *old = new.clone();
+                }
+                (Precondition::Within(old), Precondition::Within(new)) => {
+                    *old = old.joined(self.facts, new).unwrap_or(*old);
+                }
+                _ => {}
             }
         }
         true
     }
 
     /// The test as comparisons at `point`, unless one is sure to fail.
-    pub(crate) fn at(&self, body: &Body<'_>, facts: &Facts<'_>, point: Point) -> Option<Cover> {
-        let mut conditions = SmallVec::new();
+    pub(crate) fn at(&self, body: &Body<'_>, point: Point) -> Option<Cover> {
+        let (facts, mut conditions, mut spans) = (self.facts, SmallVec::new(), Vec::new());
         for (need, _) in &self.needs {
             match need {
                 Precondition::Exact(cond) => conditions.push(*cond),
                 Precondition::AtMostZero(need) => {
-                    let linear = self.linear(body, facts, need, point)?;
+                    let linear = self.linear(body, need, point)?;
                     compare(facts.ask(point.seen), &linear, &mut conditions)?;
                 }
+                Precondition::Within(span) => spans.push(*span),
             }
         }
-        Cover::new(facts, point, conditions)
+        Cover::new(body, facts, point, conditions, spans)
     }
 
-    fn linear(
-        &self,
-        body: &Body<'_>,
-        facts: &Facts<'_>,
-        need: &Inequality,
-        point: Point,
-    ) -> Option<Linear> {
+    fn linear(&self, body: &Body<'_>, need: &Inequality, point: Point) -> Option<Linear> {
+        let facts = self.facts;
         let mut reader = Linearizer::new(facts.ask(point.seen));
         let (cx, mut linear) = (facts.cx, Linear::default());
         linear.add_constant(need.rest.constant(), 1)?;

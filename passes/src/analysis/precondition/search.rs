@@ -7,6 +7,7 @@
 use super::{Anchor, Inequality, Precondition, Preconditions};
 use crate::analysis::checks::{OpenCheck, OpenChecks};
 use crate::analysis::facts::Facts;
+use crate::analysis::guards::{BoundsCheck, Index, Moving};
 use crate::analysis::induction::Induction;
 use crate::analysis::values::Point;
 use crate::policy::limits::{ATOMS_OF_A_CHECK, LONG_SPAN, SHORT_SPAN};
@@ -51,6 +52,7 @@ pub(crate) fn find<'a>(
         atoms: ATOMS_OF_A_CHECK,
     };
     match (check.goal(), start) {
+        _ if let Some(bounds) = check.bounds() => search.span(check.point(), bounds)?,
         (Some(goal), _) => search.require(Inequality::default(), goal)?,
         (None, Start::Loop(..)) => search.test(check.condition())?,
         (None, _) => return None,
@@ -97,6 +99,33 @@ impl<'s, 'a> Search<'s, 'a> {
         if cond.decided(self.facts.cx) != Some(true) {
             self.found.all.push(Precondition::Exact(cond));
         }
+        Some(())
+    }
+
+    /// Asks for the span of the guard at `point`.
+    fn span(&mut self, point: Point, bounds: &BoundsCheck) -> Option<()> {
+        let (facts, body) = (self.facts, self.site.body());
+        let moving = match self.start {
+            Start::Check => Moving::Nothing,
+            Start::Base => Moving::Short,
+            Start::Loop(id, _) => Moving::In(id, self.induction.exit(body, id)),
+        };
+        let mut index = Index::of(facts, point.seen, bounds, moving)?;
+        if let (Start::Loop(id, start), Some(limit)) = (self.start, bounds.limit)
+            && !facts.is_invariant(limit, id)
+        {
+            index.span.limit = Some(facts.current(body, limit, start.seen)?);
+        }
+        let mut parts = index.span.parts(facts);
+        if !parts.all(|part| self.is_fixed(part))
+            || index
+                .short
+                .is_some_and(|short| !self.site.can_compute(short, point))
+        {
+            return None;
+        }
+        self.found.all.push(Precondition::Within(index.span));
+        self.found.index = Some(index);
         Some(())
     }
 

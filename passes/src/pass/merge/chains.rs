@@ -8,11 +8,11 @@
 //!
 //! Where the checks of several bases interleave, their tests share one copy.
 
-use crate::analysis::OpenCheck;
-use crate::analysis::precondition::{self, Precondition, Start};
+use crate::analysis::precondition::{self, Precondition, Preconditions, Start};
+use crate::analysis::{Facts, OpenCheck, Point};
 use crate::edit::{Editor, Test};
 use crate::policy::limits::{
-    CHAIN_WORTH, LONGEST_GROUP, LONGEST_RUN, REJOIN_COST, TEST_SIZE, WIDEST_GAP,
+    CHAIN_WORTH, GUARD_COST, LONGEST_GROUP, LONGEST_RUN, REJOIN_COST, TEST_SIZE, WIDEST_GAP,
 };
 use clif_opt_domains::collections::{ArenaVec, filled};
 use smallvec::{SmallVec, smallvec};
@@ -47,25 +47,10 @@ impl Group {
         self.members[self.members.len() - 1].place
     }
 
-    /// The test of the very index if all have the same but for an offset, and else the loose one.
-    fn test(&self) -> precondition::Test {
+    /// Whether all have the same index but for an offset.
+    fn is_exact(&self, facts: &Facts<'_>) -> bool {
         let first = &self.members[0].exact;
-        let is_exact = self
-            .members
-            .iter()
-            .all(|member| member.exact.is_like(first));
-        let mut test = precondition::Test::default();
-        for member in &self.members {
-            test.add(
-                from_ref(if is_exact {
-                    &member.exact
-                } else {
-                    member.loose()
-                }),
-                1.0,
-            );
-        }
-        test
+        (self.members.iter()).all(|member| member.exact.is_like(facts, first))
     }
 }
 
@@ -74,11 +59,19 @@ pub(super) fn merge(editor: &mut Editor<'_, '_>) -> u64 {
     let (facts, checks) = (editor.facts, editor.open_checks().all);
     let size = |group: &Group| checks[group.last()].distance - checks[group.first()].distance + 2;
     let mut ranked = ArenaVec::new_in(facts.cx.arena());
-    for group in groups(editor)
-        .into_iter()
-        .filter(|group| group.members.len() > 1)
-    {
-        let gain = gain(editor, &checks[group.first()], group.members.len(), 1);
+    for mut group in groups(editor) {
+        // What is free is not worth a longer copy.
+        while checks[group.last()].is_free.get() {
+            group.members.pop();
+        }
+        if group.members.len() < 2 {
+            continue;
+        }
+        let weights = group
+            .members
+            .iter()
+            .map(|member| checks[member.place].weight());
+        let gain = gain(editor, &checks[group.first()], weights.sum(), 1);
         ranked.push((gain / size(&group) as f32, gain, group));
     }
     ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.2.first().cmp(&b.2.first())));
@@ -127,7 +120,7 @@ pub(super) fn merge(editor: &mut Editor<'_, '_>) -> u64 {
         while let Some((_, test)) = tests.next_if(|&(first, _)| first <= last) {
             run.push(test);
         }
-        editor.version_run(run, checks[last].point());
+        editor.version_run(run, Point::before(checks[last].block, checks[last].end));
     }
     count
 }
@@ -136,10 +129,11 @@ pub(super) fn merge(editor: &mut Editor<'_, '_>) -> u64 {
 fn gain(
     editor: &mut Editor<'_, '_>,
     first: &OpenCheck<'_>,
-    checks: usize,
+    checks: f32,
     comparisons: usize,
 ) -> f32 {
-    let saved = checks as f32 - comparisons as f32 - REJOIN_COST;
+    let guard = first.bounds().map_or(0.0, |_| GUARD_COST);
+    let saved = checks - comparisons as f32 - guard - REJOIN_COST;
     saved * editor.open_checks().frequencies.importance(first.block) * CHAIN_WORTH
 }
 
@@ -147,19 +141,38 @@ fn gain(
 fn make_test(editor: &mut Editor<'_, '_>, group: &Group) -> Option<Test> {
     let (facts, checks) = (editor.facts, editor.open_checks().all);
     let first = &checks[group.first()];
-    let mut cover = group.test().at(editor.body(), facts, first.point())?;
+    let (is_exact, mut test) = (group.is_exact(facts), precondition::Test::new(facts));
     for member in &group.members {
-        cover.prove(facts, &checks[member.place], &[]);
+        let need = if is_exact {
+            &member.exact
+        } else {
+            member.loose()
+        };
+        test.add(from_ref(need), 1.0);
     }
-    if gain(editor, first, cover.checks().len(), cover.flags().len()) <= 0.0 {
+    let (mut cover, mut proved) = (test.at(editor.body(), first.point())?, Vec::new());
+    for check in group.members.iter().map(|member| &checks[member.place]) {
+        let start = if is_exact { Start::Check } else { Start::Base };
+        let needs = match check.bounds() {
+            Some(_) => editor.preconditions(check, start)?,
+            None => Preconditions::default(),
+        };
+        if cover.prove(facts, check, &needs) {
+            proved.push(check);
+        }
+    }
+    let saved = proved.iter().map(|check| check.weight()).sum();
+    if gain(editor, first, saved, cover.flags().len()) <= 0.0 {
         return None;
     }
-    editor.make_test(cover)
+    let test = editor.make_test(cover)?;
+    proved.iter().for_each(|check| check.is_covered.set(true));
+    Some(test)
 }
 
 fn groups<'a>(editor: &mut Editor<'a, '_>) -> ArenaVec<'a, Group> {
-    let (checks, cx) = (editor.open_checks().all, editor.facts.cx);
-    let mut groups: ArenaVec<'a, Group> = ArenaVec::new_in(cx.arena());
+    let (checks, facts) = (editor.open_checks().all, editor.facts);
+    let mut groups: ArenaVec<'a, Group> = ArenaVec::new_in(facts.cx.arena());
     for (place, check) in checks.iter().enumerate() {
         let is_on_chain = |other: usize| {
             checks
@@ -177,7 +190,7 @@ fn groups<'a>(editor: &mut Editor<'a, '_>) -> ArenaVec<'a, Group> {
         let Some(exact) = only_precondition(Start::Check) else {
             continue;
         };
-        let loose = match exact.has_sum(cx) {
+        let loose = match exact.has_sum(facts) {
             true => only_precondition(Start::Base).map(Box::new),
             false => None,
         };
@@ -194,12 +207,13 @@ fn groups<'a>(editor: &mut Editor<'a, '_>) -> ArenaVec<'a, Group> {
             groups.reserve(groups.len());
         }
         let mut recent = groups.iter_mut().rev().take_while(|group| can_grow(group));
-        match recent.find(|group| group.members[0].loose().is_like(member.loose())) {
+        match recent.find(|group| group.members[0].loose().is_like(facts, member.loose())) {
             Some(group)
                 if (check.distance - checks[group.last()].distance) as f32 <= WIDEST_GAP =>
             {
                 group.members.push(member);
             }
+            _ if check.is_free.get() => {}
             _ => groups.push(Group {
                 members: smallvec![member],
             }),

@@ -1,4 +1,4 @@
-//! Lets one guarded pointer serve several accesses.
+//! Lets one guard serve the later ones that it makes sure of.
 //!
 //! ```text
 //! v1 = select_spectre_guard c, 0, p          v1 = select_spectre_guard c, 0, p
@@ -8,177 +8,161 @@
 //!
 //! The first access would have trapped had `c` held, so the two forms differ only on a
 //! mispredicted path. There the new pointer is 8, which the contract promises to be as harmless as
-//! null. No real fault moves. Offsets cannot be negative, so accesses below the first one share a
-//! second guard.
+//! null. No real fault moves.
+//!
+//! That does not serve an access below the first, far above it, or behind a call that may move the
+//! memory. Those share a second guard: on the index if the memory is known to be large enough for
+//! the least one, and else on the lowest pointer.
 
-use crate::analysis::{Facts, guards};
+use crate::analysis::guards::{self, NullGuard, Passed, Uses};
+use crate::analysis::{Facts, OpenCheck, Point};
 use crate::edit::Editor;
 use crate::policy::limits::GUARDS_OF_A_FAMILY;
-use clif_opt_domains::collections::{FastMap, fast_map, filled};
-use clif_opt_domains::{Term, Width};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Place, Value};
+use clif_opt_domains::Term;
+use clif_opt_domains::collections::{FastMap, fast_map};
+use clif_opt_ir_adapter::body::{Block, Inst, Kind, Value};
 use smallvec::SmallVec;
 
-/// The condition, the base and the width that some guards have in common.
-type FamilyKey = (Term, Option<Term>, Width);
-
-struct Family {
-    lowest: i64,
-    /// Pointers that are not null from some place in their block on.
-    sources: SmallVec<[Source; GUARDS_OF_A_FAMILY]>,
-}
-
-#[derive(Clone, Copy)]
-struct Source {
-    pointer: Value,
-    offset: i64,
-    block: Block,
-}
-
-struct Sharing<'s, 'a> {
-    facts: &'s Facts<'a>,
-    families: FastMap<'a, FamilyKey, Family>,
-    /// By value, how many bytes from it on its accesses touch. Any other use counts as endless.
-    reach: &'a [u64],
+struct Sharing<'a> {
+    facts: &'a Facts<'a>,
+    uses: &'a [Uses],
+    listed: FastMap<'a, Inst, &'a OpenCheck<'a>>,
+    /// The guards that stay so far, with their blocks.
+    kept: FastMap<'a, Inst, (NullGuard, Block)>,
+    passed: Passed<'a>,
+    /// By the base of a pointer, the least offset from it that is guarded.
+    lowest: FastMap<'a, Option<Term>, i64>,
+    /// By guard, the second guard on its index.
+    indices: FastMap<'a, Inst, Value>,
+    /// By guard, the second guard on a lower pointer, with that pointer and its own block.
+    lowered: FastMap<'a, Inst, (Value, Term, Block)>,
 }
 
 pub(super) fn share(editor: &mut Editor<'_, '_>) {
-    let (body, facts) = (editor.body(), editor.facts);
+    let (facts, arena) = (editor.facts, editor.facts.cx.arena());
+    let mut listed = fast_map(arena);
+    let uses = if editor.method.adds_tests {
+        let checks = editor.open_checks();
+        listed.extend(checks.all.iter().map(|check| (check.inst, check)));
+        checks.uses
+    } else {
+        Uses::of_all(editor.body(), facts)
+    };
     let mut sharing = Sharing {
         facts,
-        families: fast_map(facts.cx.arena()),
-        reach: reach_of_pointers(body, facts),
+        uses,
+        listed,
+        kept: fast_map(arena),
+        passed: Passed::new(facts),
+        lowest: fast_map(arena),
+        indices: fast_map(arena),
+        lowered: fast_map(arena),
     };
-    let reached = guards::reached(body, facts).into_iter();
-    for (key, offset) in reached.filter_map(|(_, guard)| place_of(body, facts, guard)) {
-        let family = sharing.families.entry(key).or_insert(Family {
-            lowest: offset,
-            sources: SmallVec::new(),
-        });
-        family.lowest = family.lowest.min(offset);
+    for (_, guard) in guards::reached(editor.body(), facts) {
+        let (base, offset) = sharing.split(facts.term(editor.body().args(guard)[2]));
+        let lowest = sharing.lowest.entry(base).or_insert(offset);
+        *lowest = offset.min(*lowest);
     }
     for block in facts.reached_blocks() {
         let mut current = Some(editor.body().first(block));
         while let Some(inst) = current {
-            let body = editor.body();
-            current = body.next(inst);
-            match body.kind(inst) {
-                Kind::Load(place) | Kind::Store(place) => sharing.access(body, block, inst, place),
-                Kind::Guard if !editor.is_fixed(body.results(inst)[0]) => {
-                    sharing.guard(editor, block, inst)
-                }
-                _ => None,
-            };
+            current = editor.body().next(inst);
+            if editor.body().kind(inst) == Kind::Guard {
+                sharing.visit(editor, Point::before(block, inst));
+            } else if let Some((guard, Some(_))) = editor.body().guard_of(inst)
+                && let Some(&(guard, _)) = sharing.kept.get(&guard)
+            {
+                sharing.passed.add(guard, block);
+            }
         }
     }
 }
 
-/// The family and the offset of a guard that the analysis saw, if it gives null.
-fn place_of(body: &Body<'_>, facts: &Facts<'_>, guard: Inst) -> Option<(FamilyKey, i64)> {
-    if facts.verdict(guard).is_none() || body.kind(guard) != Kind::Guard {
-        return None;
+impl Sharing<'_> {
+    fn split(&self, pointer: Term) -> (Option<Term>, i64) {
+        let (base, offset) = self.facts.cx.split_offset(pointer);
+        (base, self.facts.cx.width(pointer).signed(offset))
     }
-    let width = body.ty(body.results(guard)[0]).width()?;
-    let [flag, null, pointer] = [0, 1, 2].map(|at| facts.term(body.args(guard)[at]));
-    let (base, offset) = facts.cx.split_offset(pointer);
-    (facts.cx.as_constant(null) == Some(0)).then_some(((flag, base, width), width.signed(offset)))
-}
 
-impl Family {
-    fn add(&mut self, facts: &Facts<'_>, pointer: Value, offset: i64, block: Block) {
-        let sources = &mut self.sources;
-        sources.retain(|known| facts.flow.dominates(known.block, block));
-        if sources.iter().all(|known| known.pointer != pointer) {
-            sources.truncate(GUARDS_OF_A_FAMILY - 1);
-            sources.push(Source {
-                pointer,
-                offset,
-                block,
-            });
+    fn visit(&mut self, editor: &mut Editor<'_, '_>, point: Point) -> Option<()> {
+        let (body, inst) = (editor.body(), point.seen);
+        let (listed, result) = (self.listed.get(&inst).copied(), body.results(inst)[0]);
+        let guard = match listed {
+            Some(check) => NullGuard::passing_if(body, self.facts, inst, check.condition()),
+            None => NullGuard::of(body, self.facts, inst),
+        }?;
+        let is_covered = listed.is_some_and(|check| check.is_covered.get());
+        let may_go = !is_covered && !editor.is_fixed(result) && body.resolve(result) == result;
+        let shared = may_go.then(|| self.serve(editor, &guard, point)).flatten();
+        if !shared.is_some_and(|pointer| editor.replace(result, pointer)) {
+            self.kept.insert(inst, (guard, point.block));
         }
-    }
-}
-
-impl Sharing<'_, '_> {
-    /// Past an access that faults on null, its guard's condition is false.
-    fn access(&mut self, body: &Body<'_>, block: Block, inst: Inst, place: Place) -> Option<()> {
-        let is_near_null =
-            u32::try_from(place.offset).is_ok_and(|offset| offset < body.null_guard());
-        if body.class(place.class).trap.is_none() || !is_near_null {
-            return None;
-        }
-        let pointer = body.resolve(*body.args(inst).last()?);
-        let Def::Result(guard) = body.def(pointer) else {
-            return None;
-        };
-        let (key, offset) = place_of(body, self.facts, guard)?;
-        let family = self.families.get_mut(&key)?;
-        family.add(self.facts, pointer, offset, block);
         Some(())
     }
 
-    fn guard(&mut self, editor: &mut Editor<'_, '_>, block: Block, guard: Inst) -> Option<()> {
-        let body = editor.body();
-        let (facts, result) = (self.facts, body.results(guard)[0]);
-        let (key, offset) =
-            place_of(body, facts, guard).filter(|_| body.resolve(result) == result)?;
-        let family = self.families.get_mut(&key)?;
-        let slack = u64::from(body.null_guard()).checked_sub(self.reach[result.index()])?;
-        let distance_from = |start: i64| {
-            let distance = u64::try_from(offset.checked_sub(start)?).ok()?;
-            (distance <= slack).then_some(distance)
+    /// What can take the place of the result of `guard`.
+    fn serve(
+        &mut self,
+        editor: &mut Editor<'_, '_>,
+        guard: &NullGuard,
+        point: Point,
+    ) -> Option<Value> {
+        let (facts, body) = (self.facts, editor.body());
+        let sources: SmallVec<[NullGuard; GUARDS_OF_A_FAMILY]> =
+            self.passed.implying(guard, point.block).collect();
+        let (first, uses) = (
+            sources.first()?,
+            self.uses[body.results(guard.inst)[0].index()],
+        );
+        let slack = u64::from(body.null_guard()).checked_sub(uses.reach);
+        let distance_from = |pointer| {
+            let distance = facts.cx.distance(guard.pointer, pointer)?;
+            (distance <= slack?).then_some(distance)
         };
-        let sources = family.sources.iter();
-        let mut sources = sources
-            .filter(|known| facts.flow.dominates(known.block, block))
-            .peekable();
-        sources.peek()?;
-        let serving = sources.find_map(|known| Some((known.pointer, distance_from(known.offset)?)));
-        let (pointer, distance) = serving.or_else(|| {
-            let distance = distance_from(family.lowest).unwrap_or(0);
-            let pointer = match distance {
-                0 => result,
-                _ => lowered(editor, guard, distance),
-            };
-            family.add(facts, pointer, offset - distance as i64, block);
-            (distance > 0).then_some((pointer, distance))
-        })?;
-        let moved = add(editor, guard, pointer, distance);
-        editor.replace(result, moved).then_some(())
-    }
-}
-
-/// A copy of `guard` whose pointer lies `distance` lower.
-fn lowered(editor: &mut Editor<'_, '_>, guard: Inst, distance: u64) -> Value {
-    let pointer = editor.body().args(guard)[2];
-    let pointer = add(editor, guard, pointer, distance.wrapping_neg());
-    editor.guard_like(guard, pointer)
-}
-
-fn add(editor: &mut Editor<'_, '_>, before: Inst, pointer: Value, distance: u64) -> Value {
-    let step = editor.constant(before, editor.body().ty(pointer), distance);
-    editor.compute(before, Formula::Add, &[pointer, step])
-}
-
-fn reach_of_pointers<'a>(body: &Body<'_>, facts: &Facts<'a>) -> &'a [u64] {
-    let reach = filled(facts.cx.arena(), body.value_count(), 0);
-    let mut extend = |value, bytes: u64| {
-        let known = &mut reach[body.resolve(value).index()];
-        *known = bytes.max(*known);
-    };
-    for &block in facts.flow.order() {
-        let passed = body.targets(block).iter().flat_map(|target| &target.args);
-        passed.for_each(|&arg| extend(arg, u64::MAX));
-        for inst in body.insts(block) {
-            let mut args = body.args(inst).iter().copied();
-            if let Kind::Load(place) | Kind::Store(place) = body.kind(inst)
-                && let Ok(offset) = u64::try_from(place.offset)
-                && let Some(address) = args.next_back()
-            {
-                extend(address, offset + u64::from(body.class(place.class).bytes()));
-            }
-            args.for_each(|arg| extend(arg, u64::MAX));
+        let pointers = sources.iter().flat_map(|source| {
+            let lowered = self.lowered.get(&source.inst).copied();
+            let lowered = lowered.filter(|&(.., home)| facts.flow.dominates(home, point.block));
+            let own = (body.results(source.inst)[0], source.pointer);
+            [own]
+                .into_iter()
+                .chain(lowered.map(|(value, term, _)| (value, term)))
+        });
+        let mut near = pointers.filter_map(|(value, term)| Some((value, distance_from(term)?)));
+        if let Some((pointer, distance)) = near.next() {
+            return Some(editor.offset(guard.inst, pointer, distance));
         }
+        if uses.is_for_guest
+            && let Some(bounds) = guard.bounds.filter(|bounds| bounds.lets_floor_pass(facts))
+            && let Some(index) = self.index(editor, &sources, bounds.index)
+        {
+            return editor.pointer_at(point, &bounds, index);
+        }
+        let (base, offset) = self.split(guard.pointer);
+        let below = self.lowest.get(&base)?.wrapping_sub(offset) as u64;
+        let lowest = facts.cx.offset(guard.pointer, below);
+        let distance = distance_from(lowest).filter(|&distance| distance > 0)?;
+        let pointer = editor.offset(guard.inst, editor.body().args(guard.inst)[2], below);
+        let pointer = editor.guard_like(guard.inst, pointer);
+        self.lowered
+            .insert(first.inst, (pointer, lowest, point.block));
+        Some(editor.offset(guard.inst, pointer, distance))
     }
-    reach
+
+    /// `index`, guarded as by one of `sources`.
+    fn index(
+        &mut self,
+        editor: &mut Editor<'_, '_>,
+        sources: &[NullGuard],
+        index: Term,
+    ) -> Option<Value> {
+        let mut sources = (sources.iter())
+            .filter(|source| source.bounds.is_some_and(|bounds| bounds.index == index));
+        if let Some(&known) = (sources.clone()).find_map(|source| self.indices.get(&source.inst)) {
+            return Some(known);
+        }
+        let source = sources.next()?;
+        let made = editor.guard_index(source, self.kept.get(&source.inst)?.1)?;
+        self.indices.insert(source.inst, made);
+        Some(made)
+    }
 }

@@ -4,7 +4,7 @@
 //! | --- | --- | --- |
 //! | On one base, with nothing observable between them | The first, with the widest condition | [`widen`] |
 //! | On one base, or into one table, with stores or calls between | One test, and a cold copy | [`chains`] |
-//! | Spectre guards with one condition | One guard, and offsets from its result | [`guards`] |
+//! | Spectre guards that an earlier one makes sure of | Offsets from its result | [`guards`] |
 
 mod chains;
 mod guards;
@@ -23,12 +23,12 @@ impl Transform for Merge {
     }
 
     fn finish(&mut self, editor: &mut Editor<'_, '_>) {
-        match editor.facts.paths {
-            Paths::Architectural => {
-                let merged = widen::widen(editor) + chains::merge(editor);
-                editor.record.stats.checks_merged += merged;
-            }
-            Paths::Speculative => guards::share(editor),
+        if editor.method.adds_tests {
+            let merged = widen::widen(editor) + chains::merge(editor);
+            editor.record.stats.checks_merged += merged;
+        }
+        if editor.facts.paths == Paths::Speculative {
+            guards::share(editor);
         }
     }
 }

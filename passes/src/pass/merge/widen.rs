@@ -2,6 +2,7 @@
 //!
 //! If the stronger condition is false, the function was going to fail in the same way with the
 //! same memory. If it is true, the interpreter is asked which checks pass, and only those go.
+//! A guard stays for now, and can then be [shared](super::guards).
 
 use crate::analysis::OpenCheck;
 use crate::edit::{Decision, Editor};
@@ -30,11 +31,12 @@ fn widen_one<'a>(
 ) -> Option<()> {
     let (facts, goal) = (editor.facts, first.goal()?);
     let is_open = |check: &OpenCheck<'_>| check.check.is_some() && !check.is_covered.get();
+    let index = |check: &OpenCheck<'_>| check.bounds().map(|bounds| bounds.index);
     // By how much more than `first` a check of the same expression asks.
     let excess = |check: &OpenCheck<'_>| {
-        let own = check
-            .goal()
-            .filter(|own| is_open(check) && own.parts() == goal.parts())?;
+        let own = check.goal().filter(|own| {
+            is_open(check) && index(check) == index(first) && own.parts() == goal.parts()
+        })?;
         Some(own.constant() - goal.constant())
     };
     let stronger = later.iter().filter(|check| excess(check) > Some(0));
@@ -43,12 +45,17 @@ fn widen_one<'a>(
         let (state, premise) = (facts.state(check.inst), widest.condition());
         check.condition() == premise || facts.states.would_prove(state, premise, check.condition())
     };
-    if !is_open(first) || !follows(first) {
+    if !is_open(first) || first.is_free.get() || widest.is_free.get() || !follows(first) {
         return None;
     }
     editor.widen(first, widest)?;
     for check in later {
-        if excess(check).is_some() && follows(check) {
+        if excess(check).is_none() || !follows(check) {
+            continue;
+        }
+        if check.bounds().is_some() {
+            check.is_free.set(true);
+        } else {
             check.is_covered.set(true);
             editor.record.note(Decision::Widened {
                 gone: check.inst,

@@ -13,9 +13,11 @@ mod hoist;
 
 use super::{Interest, Transform};
 use crate::analysis::precondition::{Preconditions, Start, Test};
-use crate::analysis::{Cover, Point};
+use crate::analysis::{Cover, Facts, Point};
 use crate::edit::{Decision, Editor, Refusal};
-use crate::policy::limits::{COMPARISON_COST, LEAST_SUPPORT, LOOPS_LEFT_BY_A_CHECK};
+use crate::policy::limits::{
+    CLAMP_COST, COMPARISON_COST, LEAST_SUPPORT, LONE_CLAMP_COST, LOOPS_LEFT_BY_A_CHECK,
+};
 use clif_opt_domains::LoopId;
 use clif_opt_domains::collections::{ArenaVec, filled};
 use smallvec::SmallVec;
@@ -32,6 +34,8 @@ struct Offer {
     /// How often the check runs for each time the loop is entered.
     weight: f32,
     needs: Preconditions,
+    /// What the loop's counter costs for each such time, if this is a guard that needs one.
+    clamp: Option<f32>,
 }
 
 type Selection<'o> = SmallVec<[&'o Offer; 16]>;
@@ -103,12 +107,19 @@ fn offer(editor: &mut Editor<'_, '_>, place: usize, id: LoopId) -> Result<Offer,
     if !extent.is_manageable() || !growth.has_room_for(extent.size) {
         return Err(Refusal::TooLarge);
     }
+    let needs = (editor.preconditions(check, Start::Loop(id, point))).ok_or(Refusal::NoBound)?;
+    let runs = |block| checks.frequencies.relative(block, point.block);
+    let strided = needs.index.filter(|index| index.span.stride.is_some());
     Ok(Offer {
         id,
         point,
         check: place,
-        weight: checks.frequencies.relative(check.block, point.block),
-        needs: (editor.preconditions(check, Start::Loop(id, point))).ok_or(Refusal::NoBound)?,
+        weight: check.weight() * runs(check.block),
+        needs,
+        clamp: strided.map(|index| match index.span.ends_exactly(facts) {
+            true => CLAMP_COST * runs(facts.flow.members(id)[0]),
+            false => LONE_CLAMP_COST * runs(facts.flow.members(id)[0]),
+        }),
     })
 }
 
@@ -117,14 +128,14 @@ fn choose_loops<'a>(editor: &mut Editor<'a, '_>, offers: &[Offer]) -> &'a [bool]
     let (facts, checks, arena) = (editor.facts, editor.open_checks(), editor.facts.cx.arena());
     let gain = |of_loop: &[Offer], selection: &Selection<'_>| {
         let saved: f32 = selection.iter().map(|offer| offer.weight).sum();
-        let cost = test_for(selection).cost() * COMPARISON_COST;
+        let cost = test_for(facts, selection).cost() * COMPARISON_COST + clamp_cost(selection);
         (saved - cost) * checks.frequencies.importance(of_loop[0].point.block)
     };
     let mut ranked = ArenaVec::new_in(arena);
     for of_loop in offers.chunk_by(|a, b| a.id == b.id) {
         let size = editor.growth().of_loop(facts, of_loop[0].id).size;
         ranked.push((
-            gain(of_loop, &select(of_loop, |_| true)) / size as f32,
+            gain(of_loop, &select(facts, of_loop, |_| true)) / size as f32,
             of_loop,
         ));
     }
@@ -136,10 +147,10 @@ fn choose_loops<'a>(editor: &mut Editor<'a, '_>, offers: &[Offer]) -> &'a [bool]
         let (id, growth) = (of_loop[0].id, editor.growth());
         // Where the copy costs nothing, even a check that has a test further in gains by this one.
         let is_free = growth.covers(facts, facts.flow.members(id)[0]);
-        let selection = select(of_loop, |check| is_free || !is_taken[check]);
+        let selection = select(facts, of_loop, |check| is_free || !is_taken[check]);
         if growth.spend_on_loop(facts, id, gain(of_loop, &selection)) {
             is_chosen[id.index()] = true;
-            for offer in select(of_loop, |_| true) {
+            for offer in select(facts, of_loop, |_| true) {
                 is_taken[offer.check] = true;
             }
         }
@@ -148,17 +159,31 @@ fn choose_loops<'a>(editor: &mut Editor<'a, '_>, offers: &[Offer]) -> &'a [bool]
 }
 
 /// Those of a loop's offers that are open and worth their comparisons.
-fn select(offers: &[Offer], is_open: impl Fn(usize) -> bool) -> Selection<'_> {
+fn select<'o, 'a>(
+    facts: &'a Facts<'a>,
+    offers: &'o [Offer],
+    is_open: impl Fn(usize) -> bool,
+) -> Selection<'o> {
     let mut selection: Selection<'_> = offers.iter().filter(|offer| is_open(offer.check)).collect();
-    let (all, mut test) = (test_for(&selection), Test::default());
+    let (all, mut test) = (test_for(facts, &selection), Test::new(facts));
     selection.retain(|offer| {
         all.support(&offer.needs.all) >= LEAST_SUPPORT && test.add(&offer.needs.all, offer.weight)
     });
+    let strided = selection.iter().filter(|offer| offer.clamp.is_some());
+    if strided.map(|offer| offer.weight).sum::<f32>() <= clamp_cost(&selection) {
+        selection.retain(|offer| offer.clamp.is_none());
+    }
     selection
 }
 
-fn test_for(selection: &[&Offer]) -> Test {
-    let mut test = Test::default();
+/// One counter serves all strides.
+fn clamp_cost(selection: &[&Offer]) -> f32 {
+    let costs = selection.iter().filter_map(|offer| offer.clamp);
+    costs.reduce(f32::min).unwrap_or(0.0)
+}
+
+fn test_for<'a>(facts: &'a Facts<'a>, selection: &[&Offer]) -> Test<'a> {
+    let mut test = Test::new(facts);
     for offer in selection {
         test.add(&offer.needs.all, offer.weight);
     }
@@ -167,7 +192,9 @@ fn test_for(selection: &[&Offer]) -> Test {
 
 fn version(editor: &mut Editor<'_, '_>, of_loop: &[Offer]) {
     let checks = editor.open_checks().all;
-    let mut selection = select(of_loop, |check| !checks[check].is_covered.get());
+    let mut selection = select(editor.facts, of_loop, |check| {
+        !checks[check].is_covered.get()
+    });
     let (tried, mut cover) = (selection.clone(), prove(editor, &mut selection));
     // What was tested only for a check that stays would be tested in vain.
     if selection.len() < tried.len() {
@@ -191,7 +218,7 @@ fn version(editor: &mut Editor<'_, '_>, of_loop: &[Offer]) {
 /// The test for `selection`, which keeps only the offers whose checks that proves.
 fn prove(editor: &mut Editor<'_, '_>, selection: &mut Selection<'_>) -> Option<Cover> {
     let (facts, checks) = (editor.facts, editor.open_checks().all);
-    let mut cover = test_for(selection).at(editor.body(), facts, selection.first()?.point)?;
-    selection.retain(|offer| cover.prove(facts, &checks[offer.check], &offer.needs.lemmas));
+    let mut cover = test_for(facts, selection).at(editor.body(), selection.first()?.point)?;
+    selection.retain(|offer| cover.prove(facts, &checks[offer.check], &offer.needs));
     Some(cover)
 }

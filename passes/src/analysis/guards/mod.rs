@@ -1,7 +1,17 @@
-//! What facts from branches say about Spectre guards.
+//! Spectre guards: which bounds check each one makes, and which others make sure that it passes.
 //!
 //! A guard must give null on a path where no branch and no trap has happened. So the Editor keeps
 //! facts from branches away from it, and a last stage that knows only data flow decides the guards.
+
+mod null;
+mod passed;
+mod span;
+mod uses;
+
+pub(crate) use null::{BoundsCheck, NullGuard};
+pub(crate) use passed::Passed;
+pub(crate) use span::{Index, Moving, Span, Stride};
+pub(crate) use uses::Uses;
 
 use super::facts::{Facts, Verdict};
 use clif_opt_domains::collections::fast_map;
