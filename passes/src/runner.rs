@@ -132,6 +132,9 @@ impl<'r, 'b> Runner<'r, 'b> {
         let earlier_steps = draft.record.stats.steps;
         match stage.method {
             Some(method) => self.run_passes(draft, method, &stage.passes),
+            None if stage.passes[0].is(Pass::Cache) => {
+                edit::cache_fields(self.arena, &mut draft.body, &mut draft.record.stats);
+            }
             None => edit::promote_slots(self.arena, &mut draft.body, &mut draft.record.stats),
         }
         self.work.steps += draft.record.stats.steps - earlier_steps;
@@ -159,7 +162,7 @@ impl<'r, 'b> Runner<'r, 'b> {
         }
         let exits = analysis::proved_exits(body, facts);
         editor.record.stats.note_exits(&exits);
-        let mut passes = Vec::from_iter(passes.iter().map(ScheduledPass::start));
+        let mut passes = Vec::from_iter(passes.iter().filter_map(ScheduledPass::start));
         pass::run(&mut editor, &mut passes);
         editor.close(&mut self.observer);
     }

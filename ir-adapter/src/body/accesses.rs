@@ -50,6 +50,11 @@ pub struct AccessClass {
 }
 
 impl AccessClass {
+    /// The least that the contract promises its locations to hold.
+    pub fn least(&self) -> u64 {
+        self.reading.limits.0
+    }
+
     /// What can change the locations of this class.
     pub fn mutability(&self) -> Mutability {
         self.reading.mutability

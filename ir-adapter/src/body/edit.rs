@@ -244,6 +244,11 @@ impl<'a> Body<'a> {
         block
     }
 
+    /// Says that `block` seldom runs.
+    pub fn mark_cold(&mut self, block: Block) {
+        self.blocks[block.index()].is_cold = true;
+    }
+
     /// The last block in the layout.
     pub fn last_block(&self) -> Block {
         self.blocks().last().unwrap_or(self.entry)

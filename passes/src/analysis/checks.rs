@@ -275,7 +275,7 @@ impl<'a> OpenChecks<'a> {
         Self {
             all: walk.found.into_bump_slice(),
             sizes,
-            frequencies: Frequencies::new(body, facts),
+            frequencies: Frequencies::new(arena, body, &facts.flow, |edge| facts.is_taken(edge)),
             uses: walk.uses,
             induction: Induction::new(facts),
         }

@@ -1,9 +1,8 @@
 //! A guess at how often each block runs, from the shape of the graph alone.
 
-use super::facts::Facts;
 use crate::policy::limits::{CHANCE_OF_STAYING, DEEPEST_LOOP, LEAST_CHANCE, RAREST, TRIPS};
-use clif_opt_domains::Edge;
 use clif_opt_domains::collections::filled;
+use clif_opt_domains::{Bump, Edge, Flow};
 use clif_opt_ir_adapter::body::{Block, Body};
 
 pub(crate) struct Frequencies<'a> {
@@ -12,12 +11,16 @@ pub(crate) struct Frequencies<'a> {
 }
 
 impl<'a> Frequencies<'a> {
-    pub(super) fn new(body: &Body<'_>, facts: &Facts<'a>) -> Self {
-        let (flow, arena) = (&facts.flow, facts.cx.arena());
+    pub(crate) fn new(
+        arena: &'a Bump,
+        body: &Body<'_>,
+        flow: &Flow<'_>,
+        is_taken: impl Fn(Edge) -> bool,
+    ) -> Self {
         let frequencies = filled(arena, flow.node_count(), 0.0f32);
         let depths = filled(arena, flow.node_count(), 0);
         frequencies[body.entry().index()] = 1.0;
-        for block in facts.reached_blocks() {
+        for &block in flow.order() {
             let inside = flow.innermost_loop(block);
             let shape = inside.map(|id| &flow.loops()[id.index()]);
             let incoming = frequencies[block.index()].max(RAREST);
@@ -29,7 +32,9 @@ impl<'a> Frequencies<'a> {
             frequencies[block.index()] = own;
             depths[block.index()] = shape.map_or(0, |shape| shape.depth.min(DEEPEST_LOOP) as u8);
             let likely = (0..).zip(flow.successors(block)).filter(|&(index, &to)| {
-                facts.is_taken(Edge { from: block, index }) && !body.ends_in_trap(to)
+                is_taken(Edge { from: block, index })
+                    && !body.ends_in_trap(to)
+                    && (body.is_cold(block) || !body.is_cold(to))
             });
             let stays = |to| inside.is_none_or(|id| flow.contains(id, to));
             let staying = likely.clone().filter(|&(_, &to)| stays(to)).count();

@@ -34,6 +34,7 @@ pub(crate) use checks::{OpenCheck, OpenChecks};
 pub(crate) use cover::{Cover, Covered, Derivation};
 pub(crate) use exits::proved_exits;
 pub(crate) use facts::{Facts, Verdict, loaded_from};
+pub(crate) use frequency::Frequencies;
 pub(crate) use outline::Outline;
 pub(crate) use setup::{Method, Paths, Reuse, Setup};
 pub(crate) use sources::{Incoming, Sources};

@@ -8,8 +8,8 @@
 use super::ssa::Twins;
 use crate::analysis::{Cover, Covered, Point};
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map, filled};
-use clif_opt_domains::{Bump, Edge};
-use clif_opt_ir_adapter::body::{Block, Body, Failure, Inst, Kind, Value};
+use clif_opt_domains::{Bump, Edge, Op};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Failure, Formula, Inst, Kind, Value};
 use smallvec::SmallVec;
 
 /// What takes the place of a guard's result, or of a branch's flag, behind a test.
@@ -210,12 +210,38 @@ impl Run<'_> {
         }
         while let Some(test) = self.tests.pop() {
             let Point { block, before, .. } = test.cover.point();
-            first = split(body, entries, block, before);
+            let top = recompute_operands(body, before);
+            first = split(body, entries, block, top);
             last = if last == block { first } else { last };
             entries.push(Entry { block, test });
         }
         (first, last)
     }
+}
+
+/// Computes the flag of `check` again just in front of it, and the pointer if it is a guard. So they
+/// are left to the cold side of its test. Returns the first of the instructions from there on.
+fn recompute_operands(body: &mut Body<'_>, check: Inst) -> Inst {
+    let mut top = check;
+    let mut recompute = |body: &mut Body<'_>, user: Inst, place: usize| {
+        let Def::Result(inst) = body.def(body.resolve(*body.args(user).get(place)?)) else {
+            return None;
+        };
+        let Kind::Pure(
+            Formula::Add | Formula::Sub | Formula::Reversed(_) | Formula::Op(Op::Compare(_)),
+        ) = body.kind(inst)
+        else {
+            return None;
+        };
+        top = body.insert_copy(top, inst);
+        body.args_mut(user)[place] = body.results(top)[0];
+        Some(top)
+    };
+    recompute(body, check, 2);
+    if let Some(comparison) = recompute(body, check, 0) {
+        recompute(body, comparison, 1);
+    }
+    top
 }
 
 /// The cold code at the end of the layout.

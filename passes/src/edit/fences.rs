@@ -14,7 +14,7 @@ pub(super) struct Fences<'a>(&'a mut [u32]);
 
 /// Whether it can change what the function has no store to, or what never decreases.
 #[inline]
-fn is_fence(body: &Body<'_>, inst: Inst) -> bool {
+pub(super) fn is_fence(body: &Body<'_>, inst: Inst) -> bool {
     match body.kind(inst) {
         Kind::Store(place) => body.class(place.class).changed_region() == Region::Any,
         kind => kind.is_fence() || matches!(kind, Kind::Leave),

@@ -15,6 +15,7 @@
 
 mod assertions;
 mod build;
+mod cache;
 mod cleanup;
 mod control;
 mod copy;
@@ -34,6 +35,7 @@ mod versioning;
 
 pub use assertions::FALSE_FACT_TRAP;
 pub(crate) use assertions::assert_facts;
+pub(crate) use cache::cache_fields;
 pub(crate) use copy::Test;
 pub(crate) use preheaders::bypass_empty_preheaders;
 pub(crate) use record::{Decision, Record, Refusal};

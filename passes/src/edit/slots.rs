@@ -6,13 +6,13 @@
 
 use super::cleanup;
 use super::movable::Movable;
-use super::ssa::Updater;
+use super::ssa::{Updater, Variable};
 use crate::analysis::{Incoming, Outline};
 use crate::policy::limits::{BASE_SLOT_VISITS, PARAMETERS_FROM_SLOTS, SLOT_VISITS_PER_INSTRUCTION};
 use crate::stats::Stats;
-use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map};
+use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Flow, Format, Region};
-use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind, Type, Value};
+use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind, Type};
 
 #[derive(Clone, Copy)]
 struct Use {
@@ -85,18 +85,6 @@ fn uses<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> ArenaVec<'a, U
     ArenaVec::from_iter_in(uses, arena)
 }
 
-/// One field's values at the edges of blocks.
-struct Field<'f, 'a> {
-    flow: &'f Flow<'f>,
-    /// Some load of the field, to copy for what it holds before any store.
-    load: Inst,
-    at_start: FastMap<'a, Block, Value>,
-    at_end: FastMap<'a, Block, Value>,
-    path: ArenaVec<'a, Block>,
-    /// The most parameters that a block which got one has.
-    most_parameters: usize,
-}
-
 /// Returns how many blocks and edges it has visited, or the most there is if it has filled a block.
 fn promote_field(
     arena: &Bump,
@@ -109,18 +97,11 @@ fn promote_field(
     let Some(load) = uses.iter().find(|access| !is_store(body, access)) else {
         return 0;
     };
-    let mut field = Field {
-        flow,
-        load: load.inst,
-        at_start: fast_map(arena),
-        at_end: fast_map(arena),
-        path: ArenaVec::new_in(arena),
-        most_parameters: 0,
-    };
+    let mut field = Variable::in_slot(arena, body, load.inst);
     for store in uses.iter().filter(|access| is_store(body, access)) {
-        field.at_end.insert(store.block, body.args(store.inst)[0]);
+        field.define(store.block, body.args(store.inst)[0]);
     }
-    let (mut updater, mut edges) = (Updater::new(arena), 0);
+    let mut updater = Updater::new(arena);
     for in_block in uses.chunk_by(|a, b| a.block == b.block) {
         let mut current = None;
         for access in in_block {
@@ -128,7 +109,7 @@ fn promote_field(
                 current = Some(body.args(access.inst)[0]);
                 stats.stores_removed += 1;
             } else {
-                let at_start = || field.value_at_start(&mut updater, body, access.block);
+                let at_start = || field.at_start(&mut updater, body, flow, access.block);
                 let value = *current.get_or_insert_with(at_start);
                 body.replace(body.results(access.inst)[0], value);
                 stats.loads_removed += 1;
@@ -136,45 +117,9 @@ fn promote_field(
             body.remove(access.inst);
         }
     }
-    updater.complete(body, flow, |updater, body, block, _| {
-        edges += 1;
-        match field.at_end.get(&block) {
-            Some(&stored) => stored,
-            None => field.value_at_start(updater, body, block),
-        }
-    });
+    field.complete(&mut updater, body, flow);
     match field.most_parameters < PARAMETERS_FROM_SLOTS {
-        true => edges + field.at_start.len(),
+        true => field.visits,
         false => usize::MAX,
-    }
-}
-
-impl Field<'_, '_> {
-    fn value_at_start(
-        &mut self,
-        updater: &mut Updater<'_>,
-        body: &mut Body<'_>,
-        mut block: Block,
-    ) -> Value {
-        let value = loop {
-            if let Some(&known) = self.at_start.get(&block) {
-                break known;
-            }
-            self.path.push(block);
-            match self.flow.predecessors(block) {
-                [] => break body.load_on_entry(self.load),
-                [edge] if let Some(&stored) = self.at_end.get(&edge.from) => break stored,
-                [edge] => block = edge.from,
-                _ => {
-                    let loaded = body.results(self.load)[0];
-                    self.most_parameters = self.most_parameters.max(body.params(block).len() + 1);
-                    break updater
-                        .parameter(block, loaded, || body.add_param(block, body.ty(loaded)));
-                }
-            }
-        };
-        self.at_start
-            .extend(self.path.drain(..).map(|block| (block, value)));
-        value
     }
 }

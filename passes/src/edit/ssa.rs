@@ -2,7 +2,7 @@
 //!
 //! A use that no one definition reaches gets a parameter, whose arguments are uses like any other.
 //! [`Updater`] adds those. Which definition reaches a use is for its caller to say: the dominator
-//! tree tells that at once for [`Twins`], while a stack slot needs a walk back along the edges.
+//! tree tells that at once for [`Twins`], while a [`Variable`] needs a walk back along the edges.
 //!
 //! A value and its copy lie on alternative paths: each can be reached without passing the other.
 //! So one that dominates a use is the right one. If neither does, take the highest dominator of the
@@ -59,6 +59,103 @@ impl<'a> Updater<'a> {
             }
             self.completed += 1;
         }
+    }
+}
+
+/// A variable whose definitions are found by a walk back along the edges.
+pub(super) struct Variable<'a> {
+    /// One of its values.
+    name: Value,
+    /// The load of a stack slot that it stands for. Other variables are defined before each use.
+    slot_load: Option<Inst>,
+    /// By block, its value at the start.
+    at_start: FastMap<'a, Block, Value>,
+    /// By block that defines it, the last value.
+    at_end: FastMap<'a, Block, Value>,
+    path: ArenaVec<'a, Block>,
+    /// How many blocks and edges have been visited for it.
+    pub(super) visits: usize,
+    /// The most parameters that a block which got one has.
+    pub(super) most_parameters: usize,
+}
+
+impl<'a> Variable<'a> {
+    pub(super) fn new(arena: &'a Bump, name: Value) -> Self {
+        Self {
+            name,
+            slot_load: None,
+            at_start: fast_map(arena),
+            at_end: fast_map(arena),
+            path: ArenaVec::new_in(arena),
+            visits: 0,
+            most_parameters: 0,
+        }
+    }
+
+    /// The part of a stack slot that `load` reads.
+    pub(super) fn in_slot(arena: &'a Bump, body: &Body<'_>, load: Inst) -> Self {
+        Self {
+            slot_load: Some(load),
+            ..Self::new(arena, body.results(load)[0])
+        }
+    }
+
+    /// Says what it is at the end of `block`.
+    pub(super) fn define(&mut self, block: Block, value: Value) {
+        self.at_end.insert(block, value);
+    }
+
+    pub(super) fn is_defined_in(&self, block: Block) -> bool {
+        self.at_end.contains_key(&block)
+    }
+
+    pub(super) fn is_known_at_start(&self, block: Block) -> bool {
+        self.at_start.contains_key(&block)
+    }
+
+    /// Its value at the start of `block`. A new parameter still has to be [completed](Self::complete).
+    pub(super) fn at_start(
+        &mut self,
+        updater: &mut Updater<'_>,
+        body: &mut Body<'_>,
+        flow: &Flow<'_>,
+        mut block: Block,
+    ) -> Value {
+        let name = self.name;
+        let value = loop {
+            if let Some(&known) = self.at_start.get(&block) {
+                break known;
+            }
+            self.path.push(block);
+            match flow.predecessors(block) {
+                [] => break self.slot_load.map_or(name, |load| body.load_on_entry(load)),
+                [edge] if let Some(&defined) = self.at_end.get(&edge.from) => break defined,
+                [edge] => block = edge.from,
+                _ => {
+                    self.most_parameters = self.most_parameters.max(body.params(block).len() + 1);
+                    break updater.parameter(block, name, || body.add_param(block, body.ty(name)));
+                }
+            }
+        };
+        self.visits += self.path.len();
+        (self.at_start).extend(self.path.drain(..).map(|block| (block, value)));
+        value
+    }
+
+    /// Gives its new parameters their arguments. The updater must have no others that lack theirs.
+    pub(super) fn complete(
+        &mut self,
+        updater: &mut Updater<'_>,
+        body: &mut Body<'_>,
+        flow: &Flow<'_>,
+    ) {
+        updater.complete(body, flow, |updater, body, block, _| {
+            self.visits += 1;
+            match self.at_end.get(&block) {
+                Some(&defined) => defined,
+                None => self.at_start(updater, body, flow, block),
+            }
+        });
     }
 }
 

@@ -172,6 +172,31 @@ pub(crate) const LONGEST_RUN: usize = 192;
 /// How many earlier pointers of a family are tried.
 pub(crate) const GUARDS_OF_A_FAMILY: usize = 4;
 
+/// How many fields of the context are kept in values, and how many limits in one loop.
+pub(crate) const CACHED_FIELDS: usize = 4;
+
+/// How many edges back an earlier load of a field is looked for.
+pub(crate) const EDGES_OF_A_RELOAD: usize = 48;
+
+/// The loads that take the place of one may together run this often for each run of it.
+pub(crate) const SHARE_OF_RELOADS: f32 = 0.75;
+
+/// A check gets a cold path for saving at least this many instructions, weighted by importance.
+pub(crate) const LEAST_SAVING: f32 = 1.0;
+
+/// This many checks of a function may get one, and a share of its instructions that have an effect.
+pub(crate) const BASE_CACHED_CHECKS: f32 = 1000.0;
+
+/// That share.
+pub(crate) const SHARE_OF_CACHED_CHECKS: f32 = 0.1;
+
+/// What a limit costs each time that its loop is entered, in instructions: making it, and its register.
+pub(crate) const LIMIT_COST: f32 = 6.0;
+
+pub(crate) fn k(name: &str, default: f32) -> f32 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}
+
 // Building the value of a term
 
 /// What building may use.

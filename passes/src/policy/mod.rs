@@ -183,6 +183,11 @@ pub(crate) fn is_mostly_guarded(profile: &Profile) -> bool {
     profile.is_sandboxed && 2 * profile.guarded_accesses > profile.checks
 }
 
+/// Whether a function may check against a bound that is loaded again and again.
+pub(crate) fn may_cache(profile: &Profile) -> bool {
+    profile.has_promises && profile.checks > 0
+}
+
 /// Whether a just-in-time compiler gains anything. With no check and no loop, Cranelift's own
 /// numbering finds nearly all that ours would.
 pub(crate) fn is_worth_a_jits_time(profile: &Profile) -> bool {

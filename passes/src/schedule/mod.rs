@@ -29,6 +29,7 @@ passes::table! {
     Fold "fold" pass::fold::Fold, Decides, "Fold constants and decided branches";
     Merge "merge" pass::merge::Merge, CopiesRuns, "Let one test stand for several checks on one base";
     Version "version" pass::version::Version, CopiesLoops, "Test before a loop what its checks would test in every iteration";
+    Cache "cache", Finishes, "Keep a memory's base and bound in values, and load them again only where needed";
 }
 
 /// What a pass does. That settles which stages run it, and they run passes in this order.
@@ -42,6 +43,8 @@ enum Role {
     /// Loops have the first claim on the room for copies, and a copied loop needs no test inside.
     CopiesLoops,
     CopiesRuns,
+    /// It hides what the others would need to know.
+    Finishes,
 }
 
 const EVERY_ROLE: &[Role] = &[
@@ -101,7 +104,7 @@ pub(crate) enum When {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Stage {
-    /// There is none for the stage that turns private stack slots into values.
+    /// There is none for the stages that turn private stack slots, or fields, into values.
     pub(crate) method: Option<Method>,
     pub(crate) passes: Vec<ScheduledPass>,
     pub(crate) when: When,
@@ -109,7 +112,7 @@ pub(crate) struct Stage {
     pub(crate) uses_promises: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Attempt {
     pub(crate) stages: Vec<Stage>,
     /// What runs on the result of the next attempt, if that wins. It makes no copy, so it brings
@@ -121,11 +124,23 @@ pub(crate) struct Attempt {
 pub(crate) fn schedule(request: &Request, profile: &Profile) -> Vec<Attempt> {
     let planner = Planner { request, profile };
     let is_jit = request.preset == Preset::Jit;
-    let attempt = |stages, refinement| Attempt { stages, refinement };
     if is_jit && request.outside_passes.is_empty() && !policy::is_worth_a_jits_time(profile) {
-        return vec![attempt(Vec::new(), Vec::new())];
+        return vec![Attempt::default()];
     }
-    let tries_twice = !is_jit && policy::affords_second_attempt(profile);
+    let mut attempts =
+        proving_attempts(&planner, !is_jit && policy::affords_second_attempt(profile));
+    // Every result ends with the stages of the first attempt, or with its refinement.
+    let has_rival = attempts.len() > 1;
+    attempts[0].stages.extend(planner.for_fields());
+    attempts[0]
+        .refinement
+        .extend(planner.for_fields().filter(|_| has_rival));
+    attempts
+}
+
+fn proving_attempts(planner: &Planner<'_>, tries_twice: bool) -> Vec<Attempt> {
+    let attempt = |stages, refinement| Attempt { stages, refinement };
+    let profile = planner.profile;
     let mut attempts = Vec::new();
     let mut usual = planner.around_main(planner.for_structures(DomainKind::Quantified), Vec::new());
     if planner.is_domain(DomainKind::Precise) {
@@ -223,12 +238,7 @@ impl Planner<'_> {
     fn around_main(&self, early: Vec<Stage>, late: Vec<Stage>) -> Vec<Stage> {
         let mut stages = Vec::new();
         if self.profile.has_private_slots && self.request.passes.contains(Pass::Loads) {
-            stages.push(Stage {
-                method: None,
-                passes: vec![ScheduledPass::BuiltIn(Pass::Loads)],
-                when: When::Always,
-                uses_promises: true,
-            });
+            stages.push(Stage::without_analysis(Pass::Loads));
         }
         stages.extend(early);
         let (roles, last) = match self.for_copies_of_guards() {
@@ -253,6 +263,11 @@ impl Planner<'_> {
             ..self.main()
         };
         self.stage(method, COPYING_GUARDS, When::Always)
+    }
+
+    fn for_fields(&self) -> Option<Stage> {
+        let is_due = self.request.passes.contains(Pass::Cache) && policy::may_cache(self.profile);
+        is_due.then(|| Stage::without_analysis(Pass::Cache))
     }
 
     fn for_guards(&self) -> Option<Stage> {
@@ -292,12 +307,24 @@ impl Planner<'_> {
     }
 }
 
+impl Stage {
+    fn without_analysis(pass: Pass) -> Self {
+        Self {
+            method: None,
+            passes: vec![ScheduledPass::BuiltIn(pass)],
+            when: When::Always,
+            uses_promises: true,
+        }
+    }
+}
+
 impl fmt::Display for Stage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let names = Vec::from_iter(self.passes.iter().map(ScheduledPass::name));
         write!(f, "{} on ", names.join(","))?;
         let Some(method) = self.method else {
-            return f.write_str("private slots");
+            let is_cache = self.passes[0].is(Pass::Cache);
+            return f.write_str(if is_cache { "fields" } else { "private slots" });
         };
         write!(f, "{}, {} effort", method.stack.name, method.allowance.name)?;
         let remarks = [

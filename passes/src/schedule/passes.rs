@@ -7,9 +7,10 @@ use std::panic::RefUnwindSafe;
 use std::str::FromStr;
 use std::sync::Arc;
 
-/// Defines [`Pass`] from lines of: variant, name, type, role and summary.
+/// Defines [`Pass`] from lines of: variant, name, type, role and summary. A pass with no type
+/// needs no analysis.
 macro_rules! table {
-    ($($variant:ident $name:literal $type:ty, $role:ident, $summary:literal;)*) => {
+    ($($variant:ident $name:literal $($type:ty)?, $role:ident, $summary:literal;)*) => {
         crate::choices::choices! {
             /// One transformation.
             Pass { $($variant $name $summary,)* }
@@ -22,9 +23,9 @@ macro_rules! table {
                 }
             }
 
-            fn start(self) -> Box<dyn crate::pass::Transform> {
+            fn start(self) -> Option<Box<dyn crate::pass::Transform>> {
                 match self {
-                    $(Self::$variant => Box::new(<$type>::default()),)*
+                    $(Self::$variant => None $(.or(Some(Box::new(<$type>::default()) as _)))?,)*
                 }
             }
         }
@@ -82,11 +83,11 @@ impl ScheduledPass {
         }
     }
 
-    /// The pass, ready for one stage.
-    pub(crate) fn start(&self) -> Box<dyn Transform> {
+    /// The pass, ready for one stage, if it works on facts.
+    pub(crate) fn start(&self) -> Option<Box<dyn Transform>> {
         match self {
             Self::BuiltIn(pass) => pass.start(),
-            Self::Outside(pass) => (pass.start)(),
+            Self::Outside(pass) => Some((pass.start)()),
         }
     }
 }

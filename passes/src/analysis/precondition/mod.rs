@@ -144,10 +144,16 @@ impl<'a> Test<'a> {
     pub(crate) fn cost(&self) -> f32 {
         let cost = |(need, _): &(Precondition, f32)| match need {
             Precondition::AtMostZero(need) => {
-                1.0 + need.rest.parts().len().saturating_sub(1) as f32 * TERM_COST
+                1.0 + need.rest.parts().len().saturating_sub(1) as f32
+                    * crate::policy::limits::k("TERM_COST", TERM_COST)
             }
             Precondition::Exact(_) => 1.0,
-            Precondition::Within(span) => 1.0 + GUARD_COST + span.stride.map_or(0.0, |_| TERM_COST),
+            Precondition::Within(span) => {
+                1.0 + GUARD_COST
+                    + span
+                        .stride
+                        .map_or(0.0, |_| crate::policy::limits::k("TERM_COST", TERM_COST))
+            }
         };
         self.needs.iter().map(cost).sum()
     }

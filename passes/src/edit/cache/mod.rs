@@ -1,0 +1,100 @@
+//! Keeps the fields of the context that checks and addresses read in values, from block to block.
+//!
+//! | What | Saves | In |
+//! | --- | --- | --- |
+//! | A field that only a call can change, such as a memory's base | Its load on the paths with no call | [`fields`] |
+//! | A limit some way below a bound that never decreases | The bound's load and a subtraction, at each check | [`limits`] |
+//!
+//! Both hold on every path of the graph, so they need no analysis. They come last, since what a
+//! check has shown is lost where its cold path rejoins.
+
+mod fields;
+mod limits;
+
+use super::cleanup;
+use super::movable::Movable;
+use crate::analysis::{Frequencies, Incoming, Outline};
+use crate::stats::Stats;
+use clif_opt_domains::{Bump, Flow, Mutability};
+use clif_opt_ir_adapter::body::{Body, Def, Inst, Kind, Place, Type, Value};
+
+/// What is known of a body before anything is cached.
+struct Survey<'a> {
+    arena: &'a Bump,
+    flow: Flow<'a>,
+    outline: Outline<'a>,
+    frequencies: Frequencies<'a>,
+    movable: Movable<'a>,
+}
+
+pub(crate) fn cache_fields(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats) {
+    // A load would be made for a part of the function that may never run.
+    if body.is_metered() {
+        return;
+    }
+    let flow = body.flow(arena);
+    let outline = Outline::new(arena, body, &flow);
+    let incoming = Incoming::new(arena, body, flow.order());
+    let survey = Survey {
+        arena,
+        frequencies: Frequencies::new(arena, body, &flow, |_| true),
+        movable: Movable::new(arena, body, outline.effects, incoming),
+        flow,
+        outline,
+    };
+    let (size, values) = (body.inst_count(), body.value_count());
+    let choice = limits::choose(&survey, body);
+    let has_limit = |field: &Field| choice.limits.iter().any(|limit| limit.bound == *field);
+    limits::hoist(arena, body, &choice.hoisted);
+    fields::carry(&survey, body, |field| !has_limit(field), stats);
+    limits::cache(arena, body, &choice);
+    if (size, values) != (body.inst_count(), body.value_count()) {
+        cleanup::clean(arena, body, survey.movable);
+    }
+}
+
+/// A location that can be read anywhere in the function, and that only a fence can change.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Field {
+    parameter: Value,
+    /// The constant location with its address, unless the parameter is that.
+    holder: Option<(Place, Type)>,
+    place: Place,
+    ty: Type,
+}
+
+impl Field {
+    /// What `inst` loads, if that is a field.
+    #[inline]
+    fn read_by(body: &Body<'_>, inst: Inst) -> Option<Self> {
+        let safe_load = |inst, kinds: &[Mutability]| {
+            let Kind::Load(place) = body.kind(inst) else {
+                return None;
+            };
+            let class = body.class(place.class);
+            let is_safe = class.is_always_safe && !class.is_untrusted;
+            (is_safe && kinds.contains(&class.mutability()))
+                .then(|| (place, body.ty(body.results(inst)[0])))
+        };
+        let (place, ty) = safe_load(inst, &[Mutability::Fenced, Mutability::Rising])?;
+        let (mut parameter, mut holder) = (body.resolve(body.args(inst)[0]), None);
+        if let Def::Result(outer) = body.def(parameter) {
+            holder = Some(safe_load(outer, &[Mutability::Constant])?);
+            parameter = body.resolve(body.args(outer)[0]);
+        }
+        (body.def(parameter) == Def::Param(body.entry())).then_some(Self {
+            parameter,
+            holder,
+            place,
+            ty,
+        })
+    }
+
+    /// A new load of it.
+    fn load(self, body: &mut Body<'_>, before: Inst) -> Value {
+        let chain = self.holder.into_iter().chain([(self.place, self.ty)]);
+        chain.fold(self.parameter, |address, (place, ty)| {
+            body.compute(before, Kind::Load(place), &[address], ty)
+        })
+    }
+}
