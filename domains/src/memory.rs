@@ -87,6 +87,8 @@ pub struct Access {
     pub symbol: Symbol,
     /// The least and the greatest unsigned value that a load is promised to give.
     pub limits: (u64, u64),
+    /// Whether it is a load of something that the program's own stores are promised to leave alone.
+    pub is_readonly: bool,
 }
 
 impl Access {
@@ -102,6 +104,7 @@ impl Access {
             mutability: Mutability::Mutable,
             symbol,
             limits: (0, u64::MAX),
+            is_readonly: false,
         }
     }
 

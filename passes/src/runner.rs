@@ -3,7 +3,7 @@
 use crate::analysis::{self, Method, Paths, Setup, guards};
 use crate::edit::{self, Editor, Observer, Record};
 use crate::pass;
-use crate::schedule::{Attempt, Pass, ScheduledPass, Stage, When};
+use crate::schedule::{Attempt, Pass, ScheduledPass, Stage, When, Work};
 use crate::stats::Stats;
 use clif_opt_domains::Bump;
 use clif_opt_ir_adapter::body::{Body, Inst};
@@ -130,12 +130,12 @@ impl<'r, 'b> Runner<'r, 'b> {
             return false;
         }
         let earlier_steps = draft.record.stats.steps;
-        match stage.method {
-            Some(method) => self.run_passes(draft, method, &stage.passes),
-            None if stage.passes[0].is(Pass::Cache) => {
-                edit::cache_fields(self.arena, &mut draft.body, &mut draft.record.stats);
-            }
-            None => edit::promote_slots(self.arena, &mut draft.body, &mut draft.record.stats),
+        let (body, stats) = (&mut draft.body, &mut draft.record.stats);
+        match stage.work {
+            Work::Analysis(method) => self.run_passes(draft, method, &stage.passes),
+            Work::Slots => edit::promote_slots(self.arena, body, stats),
+            Work::Peeling => edit::peel_loops(self.arena, body),
+            Work::Fields => edit::cache_fields(self.arena, body, stats),
         }
         self.work.steps += draft.record.stats.steps - earlier_steps;
         self.work.over_budget |= draft.record.stats.over_budget;

@@ -142,7 +142,9 @@ impl<'a, D: Domain<'a>> Memory<'a> for Heap<'a, D> {
         let cells = self.cells[list_index(access.region)];
         cx.spend(cells.len());
         let q = Query::new(cx, &self);
-        let survivors = cells.retain(cx.arena(), |cell| alias::are_apart(q, &cell.access, access));
+        let survivors = cells.retain(cx.arena(), |cell| {
+            cell.access.is_readonly || alias::are_apart(q, &cell.access, access)
+        });
         self.cells[list_index(access.region)] = survivors;
         self.versions = self
             .versions
@@ -154,7 +156,8 @@ impl<'a, D: Domain<'a>> Memory<'a> for Heap<'a, D> {
     fn clobber(mut self, cx: &Context<'a>, effects: Effects<'_>, at: Position) -> Self {
         self = self.anticipate(cx, effects, at);
         if !matches!(effects.stores, Some([])) {
-            let is_safe = |cell: &Cell| effects.spares(cell.access.region);
+            let is_safe =
+                |cell: &Cell| cell.access.is_readonly || effects.spares(cell.access.region);
             self.cells = self.cells.map(|cells| cells.retain(cx.arena(), is_safe));
         }
         self

@@ -67,6 +67,7 @@ impl AccessClass {
         let mut access = Access::new(address, reading.bytes, self.symbol);
         (access.region, access.format) = (reading.region, reading.format);
         (access.mutability, access.limits) = (reading.mutability, reading.limits);
+        access.is_readonly = self.is_readonly && self.is_shared();
         access
     }
 

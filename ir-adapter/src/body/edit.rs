@@ -329,7 +329,7 @@ impl<'a> Body<'a> {
         self.remove_block(tail);
     }
 
-    /// Adds a cold copy of `block` after `after`, and reports each value that it defines with its
+    /// Adds a copy of `block` after `after`, and reports each value that it defines with its
     /// copy and the new block. The copy's operands and edges are still those of the original.
     pub fn copy_block(
         &mut self,
@@ -337,7 +337,7 @@ impl<'a> Body<'a> {
         after: Block,
         mut copied: impl FnMut(Value, (Value, Block)),
     ) -> Block {
-        let copy = self.add_block(after, true);
+        let copy = self.add_block(after, self.is_cold(block));
         for at in 0..self.params(block).len() {
             let param = self.params(block)[at];
             copied(param, (self.add_param_like(copy, param), copy));

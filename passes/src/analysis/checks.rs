@@ -54,7 +54,11 @@ impl<'a> OpenCheck<'a> {
 
     /// What removing it saves, in checks.
     pub(crate) fn weight(&self) -> f32 {
-        if self.is_free.get() { 0.0 } else { 1.0 }
+        match self.bounds() {
+            _ if self.is_free.get() => 0.0,
+            Some(bounds) if !bounds.is_extended => crate::policy::limits::k("WIDE", 0.7),
+            _ => 1.0,
+        }
     }
 
     /// What must hold for it to pass.

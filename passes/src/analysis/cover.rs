@@ -57,9 +57,7 @@ impl Cover {
         mut conditions: SmallVec<[Cond; 4]>,
         spans: Vec<Span>,
     ) -> Option<Self> {
-        for span in &spans {
-            span.add_conditions(body, facts, &mut conditions);
-        }
+        Span::add_conditions(&spans, body, facts, &mut conditions);
         let mut flags = SmallVec::new();
         for &cond in &conditions {
             let flag = cond.flag(facts.cx);

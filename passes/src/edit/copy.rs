@@ -8,7 +8,7 @@
 use super::ssa::Twins;
 use crate::analysis::{Cover, Covered, Point};
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map, filled};
-use clif_opt_domains::{Bump, Edge, Op};
+use clif_opt_domains::{Bump, Edge, Flow, Op};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Failure, Formula, Inst, Kind, Value};
 use smallvec::SmallVec;
 
@@ -113,12 +113,7 @@ impl<'a> Copies<'a> {
         let runs = self.runs.iter_mut().rev();
         let ends = runs.map(|run| run.cut(body, &mut parts, &mut entries));
         let ends = ArenaVec::from_iter_in(ends, arena);
-        let mut cold = Cold {
-            last: body.last_block(),
-            copies: filled(arena, body.block_count(), None),
-            twins: Twins::new(arena, body),
-            checks: fast_map(arena),
-        };
+        let mut cold = Copier::new(arena, body);
         let mut blocks = ArenaVec::new_in(arena);
         for (members, test) in self.loops.drain(..) {
             if cold.copies[members[0].index()].is_none() {
@@ -148,7 +143,7 @@ impl<'a> Copies<'a> {
             entry.block = cold.divert(body, entry);
         }
         let flow = body.flow(arena);
-        cold.twins.repair(body, &flow);
+        cold.repair(body, &flow);
         for Entry {
             block: passed,
             test,
@@ -244,8 +239,9 @@ fn recompute_operands(body: &mut Body<'_>, check: Inst) -> Inst {
     top
 }
 
-/// The cold code at the end of the layout.
-struct Cold<'a> {
+/// Makes copies of blocks. They are cold and go at the end of the layout, unless they are in line.
+pub(super) struct Copier<'a> {
+    is_cold: bool,
     last: Block,
     /// By block, its copy.
     copies: &'a mut [Option<Block>],
@@ -260,7 +256,32 @@ struct CopiedCheck {
     copy: (Block, Inst),
 }
 
-impl Cold<'_> {
+impl<'a> Copier<'a> {
+    pub(super) fn new(arena: &'a Bump, body: &Body<'_>) -> Self {
+        Self {
+            is_cold: true,
+            last: body.last_block(),
+            copies: filled(arena, body.block_count(), None),
+            twins: Twins::new(arena, body),
+            checks: fast_map(arena),
+        }
+    }
+
+    pub(super) fn copy_of(&self, block: Block) -> Option<Block> {
+        self.copies[block.index()]
+    }
+
+    /// Copies `blocks` to just behind `after`. The copies are no colder than they are.
+    pub(super) fn copy_in_line(&mut self, body: &mut Body<'_>, blocks: &[Block], after: Block) {
+        (self.last, self.is_cold) = (after, false);
+        self.copy(body, blocks);
+    }
+
+    /// Restores SSA form, once every edge is in place.
+    pub(super) fn repair(&self, body: &mut Body<'_>, flow: &Flow<'_>) {
+        self.twins.repair(body, flow);
+    }
+
     /// Copies `blocks` with the edges between them.
     fn copy(&mut self, body: &mut Body<'_>, blocks: &[Block]) {
         let first_new = body.block_count();
@@ -268,6 +289,9 @@ impl Cold<'_> {
             self.last = body.copy_block(block, self.last, |value, copy| {
                 self.twins.add([(value, block), copy])
             });
+            if self.is_cold {
+                body.mark_cold(self.last);
+            }
             self.copies[block.index()] = Some(self.last);
             for (inst, copy) in body.insts(block).zip(body.insts(self.last)) {
                 if matches!(

@@ -3,7 +3,7 @@
 use crate::analysis::{Facts, OpenChecks};
 use crate::policy::limits::{
     ARGUMENTS_FROM_A_COPY, BASE_GROWTH, CREDITED_LOOPS, GROWTH_PER_REMOVED_CHECK, LEAST_GAIN,
-    SHARE_OF_GROWTH, TEST_SIZE,
+    SHARE_OF_GROWTH,
 };
 use clif_opt_domains::LoopId;
 use clif_opt_domains::collections::filled;
@@ -113,13 +113,19 @@ impl<'a> Growth<'a> {
     }
 
     /// Like `spend`, for what has not been paid for of a loop.
-    pub(crate) fn spend_on_loop(&mut self, facts: &Facts<'_>, id: LoopId, gain: f32) -> bool {
+    pub(crate) fn spend_on_loop(
+        &mut self,
+        facts: &Facts<'_>,
+        id: LoopId,
+        test: u32,
+        gain: f32,
+    ) -> bool {
         if self.is_covered[id.index()] {
-            return self.spend(TEST_SIZE, gain);
+            return self.spend(test, gain);
         }
         let whole = self.of_loop(facts, id).size;
         let size = whole.saturating_sub(self.copied[id.index()]);
-        let is_granted = self.spend(size + TEST_SIZE, gain);
+        let is_granted = self.spend(size + test, gain);
         if is_granted {
             let flow = &facts.flow;
             for outer in facts.loops_around(flow.members(id)[0]).take(CREDITED_LOOPS) {

@@ -79,18 +79,13 @@ impl Editor<'_, '_> {
         self.build(wide, Type::integer(Width::W64)?, point, Means::FOR_A_TEST)
     }
 
-    /// Makes what can stand for the guards of `cover` once all of `flags` are set. Nothing uses it yet.
+    /// Makes what can stand for the guards of `cover` if its test `holds`. Nothing uses it yet.
     pub(super) fn derive_pointers(
         &mut self,
         cover: &Cover,
-        flags: &[Value],
+        holds: Value,
     ) -> Option<Vec<Substitute>> {
         let (point, mut substitutes) = (cover.point(), Vec::new());
-        if cover.derivations().is_empty() {
-            return Some(substitutes);
-        }
-        let both = |all, flag| self.compute(point.before, Formula::Op(Op::And), &[all, flag]);
-        let holds = flags.iter().copied().reduce(both)?;
         let mut anchors = SmallVec::<[Value; 4]>::new();
         for span in cover.spans() {
             let anchor = self.build_wide(span.anchor(self.facts), point)?;

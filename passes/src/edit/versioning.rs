@@ -17,8 +17,8 @@ use crate::analysis::precondition::{self, Preconditions, Site, Start};
 use crate::analysis::{Cover, OpenCheck, OpenChecks, Point};
 use crate::policy::limits::Means;
 use clif_opt_domains::collections::ArenaVec;
-use clif_opt_domains::{Cond, LoopId, Position, Term};
-use clif_opt_ir_adapter::body::{Body, Failure, Kind, Type, Value};
+use clif_opt_domains::{Cond, LoopId, Op, Position, Term};
+use clif_opt_ir_adapter::body::{Body, Failure, Formula, Kind, Type, Value};
 use smallvec::SmallVec;
 
 impl Site for Editor<'_, '_> {
@@ -66,8 +66,14 @@ impl<'a> Editor<'a, '_> {
         }
         let build = |&flag| self.build(flag, Type::FLAG, point, Means::FOR_A_TEST);
         let flags: SmallVec<_> = terms.iter().map(build).collect::<Option<_>>()?;
-        let substitutes = self.derive_pointers(&cover, &flags)?;
-        Some(Test::new(cover, flags, substitutes))
+        if cover.derivations().is_empty() {
+            return Some(Test::new(cover, flags, Vec::new()));
+        }
+        // A guard needs them as one flag, and then one branch is enough.
+        let both = |all, flag| self.compute(point.before, Formula::Op(Op::And), &[all, flag]);
+        let holds = flags.into_iter().reduce(both)?;
+        let substitutes = self.derive_pointers(&cover, holds)?;
+        Some(Test::new(cover, SmallVec::from_elem(holds, 1), substitutes))
     }
 
     /// Asks for a cold copy of a loop, to be taken unless `test` passes in front of it. An outer

@@ -32,7 +32,9 @@ impl Transform for Bounds {
                 _ => {}
             },
             Some(Verdict::Chooses(holds)) if editor.body().is_check(editor.block, inst) => {
-                editor.choose(inst, holds);
+                if !editor.body().is_fused_check(inst) {
+                    editor.choose(inst, holds);
+                }
             }
             _ => {}
         }

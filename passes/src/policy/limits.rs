@@ -72,6 +72,10 @@ pub(crate) const SLACK_OF_A_BOUND: i128 = 256;
 /// A wide number is tested to be below this, so that a sum of a few multiples cannot wrap.
 pub(crate) const MODEST: i128 = 1 << 58;
 
+/// A wide anchor or count of iterations is tested to be at most this, so that no stride up to
+/// [`LONG_SPAN`] makes their sum wrap.
+pub(crate) const MODEST_INDEX: i128 = (1 << 44) - 1;
+
 // Edits
 
 /// How many of a merge's last variables can become a parameter.
@@ -124,6 +128,9 @@ pub(crate) const ARGUMENTS_FROM_A_COPY: u64 = 1 << 20;
 
 /// About how many instructions a test adds.
 pub(crate) const TEST_SIZE: u32 = 4;
+
+/// The largest loop whose first iteration is copied.
+pub(crate) const PEELED_LOOP: u32 = 400;
 
 /// How many loops around a copied one get credit for it.
 pub(crate) const CREDITED_LOOPS: usize = 8;

@@ -188,6 +188,11 @@ pub(crate) fn may_cache(profile: &Profile) -> bool {
     profile.has_promises && profile.checks > 0
 }
 
+/// Whether a loop may repeat a load that no test in front of it could make.
+pub(crate) fn may_peel(profile: &Profile) -> bool {
+    profile.has_trapping_constants && profile.has_loop && profile.checks > 0
+}
+
 /// Whether a just-in-time compiler gains anything. With no check and no loop, Cranelift's own
 /// numbering finds nearly all that ours would.
 pub(crate) fn is_worth_a_jits_time(profile: &Profile) -> bool {

@@ -26,6 +26,8 @@ pub(crate) struct Profile {
     pub(crate) has_loop: bool,
     pub(crate) has_guards: bool,
     pub(crate) has_private_slots: bool,
+    /// Whether a `readonly` load of untrusted memory can trap, as that of a GC array's length does.
+    pub(crate) has_trapping_constants: bool,
     /// Whether the contract promises something of a region that it accesses.
     pub(crate) has_promises: bool,
     /// Whether the contract protects a region.
@@ -57,7 +59,12 @@ impl Profile {
                     profile.guarded_accesses += u32::from(is_guarded);
                 }
                 match body.kind(inst) {
-                    Kind::Load(_) => profile.loads += 1,
+                    Kind::Load(place) => {
+                        let class = body.class(place.class);
+                        profile.loads += 1;
+                        profile.has_trapping_constants |=
+                            class.is_readonly && class.is_untrusted && class.trap.is_some();
+                    }
                     Kind::Store(_) => stores += 1,
                     Kind::Pure(Formula::Add) => offsets += u32::from(offsets_a_base(body, inst)),
                     Kind::Pure(_) => {}

@@ -102,10 +102,21 @@ pub(crate) enum When {
     GuardsMayGo,
 }
 
+/// What a stage does. Most analyse the function. The others need only its graph.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Work {
+    Analysis(Method),
+    /// Turns private stack slots into values.
+    Slots,
+    /// Copies the first iterations of loops.
+    Peeling,
+    /// Keeps fields of the context in values.
+    Fields,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Stage {
-    /// There is none for the stages that turn private stack slots, or fields, into values.
-    pub(crate) method: Option<Method>,
+    pub(crate) work: Work,
     pub(crate) passes: Vec<ScheduledPass>,
     pub(crate) when: When,
     /// Whether it knows what the contract promises of regions.
@@ -227,7 +238,7 @@ impl Planner<'_> {
             return None;
         }
         Some(Stage {
-            method: Some(method),
+            work: Work::Analysis(method),
             passes,
             when,
             uses_promises: true,
@@ -238,7 +249,14 @@ impl Planner<'_> {
     fn around_main(&self, early: Vec<Stage>, late: Vec<Stage>) -> Vec<Stage> {
         let mut stages = Vec::new();
         if self.profile.has_private_slots && self.request.passes.contains(Pass::Loads) {
-            stages.push(Stage::without_analysis(Pass::Loads));
+            stages.push(Stage::without_analysis(Work::Slots, Pass::Loads));
+        }
+        let passes = self.request.passes;
+        if passes.contains(Pass::Version)
+            && passes.contains(Pass::Loads)
+            && policy::may_peel(self.profile)
+        {
+            stages.push(Stage::without_analysis(Work::Peeling, Pass::Version));
         }
         stages.extend(early);
         let (roles, last) = match self.for_copies_of_guards() {
@@ -267,7 +285,7 @@ impl Planner<'_> {
 
     fn for_fields(&self) -> Option<Stage> {
         let is_due = self.request.passes.contains(Pass::Cache) && policy::may_cache(self.profile);
-        is_due.then(|| Stage::without_analysis(Pass::Cache))
+        is_due.then(|| Stage::without_analysis(Work::Fields, Pass::Cache))
     }
 
     fn for_guards(&self) -> Option<Stage> {
@@ -308,9 +326,9 @@ impl Planner<'_> {
 }
 
 impl Stage {
-    fn without_analysis(pass: Pass) -> Self {
+    fn without_analysis(work: Work, pass: Pass) -> Self {
         Self {
-            method: None,
+            work,
             passes: vec![ScheduledPass::BuiltIn(pass)],
             when: When::Always,
             uses_promises: true,
@@ -322,9 +340,11 @@ impl fmt::Display for Stage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let names = Vec::from_iter(self.passes.iter().map(ScheduledPass::name));
         write!(f, "{} on ", names.join(","))?;
-        let Some(method) = self.method else {
-            let is_cache = self.passes[0].is(Pass::Cache);
-            return f.write_str(if is_cache { "fields" } else { "private slots" });
+        let method = match self.work {
+            Work::Analysis(method) => method,
+            Work::Slots => return f.write_str("private slots"),
+            Work::Peeling => return f.write_str("first iterations"),
+            Work::Fields => return f.write_str("fields"),
         };
         write!(f, "{}, {} effort", method.stack.name, method.allowance.name)?;
         let remarks = [

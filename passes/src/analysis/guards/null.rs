@@ -24,6 +24,8 @@ pub(crate) struct BoundsCheck {
     pub(crate) excess: i128,
     /// Whether the pointer is given only then. A sum that wraps passes too.
     is_exact: bool,
+    /// Whether the index is added up in fewer bits, and then extended.
+    pub(crate) is_extended: bool,
     /// The least that the index can be.
     pub(crate) floor: u64,
 }
@@ -97,6 +99,7 @@ impl BoundsCheck {
             limit,
             excess: i128::from(added) + gap - allowance,
             is_exact: greatest + i128::from(added) <= u64::MAX.into(),
+            is_extended: matches!(cx.shape(index), Shape::Apply(Op::Extend(Sign::Unsigned), _)),
             floor: floor as u64,
         })
     }

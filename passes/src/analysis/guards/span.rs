@@ -12,7 +12,7 @@
 use super::null::{BoundsCheck, limit_bounds};
 use crate::analysis::Facts;
 use crate::analysis::induction::Exit;
-use crate::policy::limits::{EXPANSIONS_OF_AN_INDEX, LONG_SPAN, SHORT_SPAN};
+use crate::policy::limits::{EXPANSIONS_OF_AN_INDEX, LONG_SPAN, MODEST_INDEX, SHORT_SPAN};
 use clif_opt_domains::{
     Comparison, Cond, LoopId, Op, Position, Shape, Sign, Sum, Term, TripLimit, Width,
 };
@@ -172,7 +172,7 @@ impl Span {
     pub(crate) fn ends_exactly(&self, facts: &Facts<'_>) -> bool {
         self.stride.is_some_and(|Stride { bytes, exit }| {
             let range = facts.cx.node(exit.limit.limit).range;
-            let most = (range.bounds(Sign::Unsigned).1.min(u32::MAX.into()))
+            let most = (range.bounds(Sign::Unsigned).1.min(MODEST_INDEX))
                 .min(self.last_index(facts) / i128::from(bytes.abs()));
             Some(most as u64) <= exit.limit.exact_up_to
         })
@@ -209,43 +209,50 @@ impl Span {
             .filter(|_| is_inside)
     }
 
-    /// Adds conditions under which its guards pass in every iteration up to the last, and no index
-    /// wraps. None of them wraps itself if those before it hold.
+    /// Adds conditions under which the guards of `spans` pass in every iteration up to the last, and
+    /// no index wraps. Together they also make sure that none of them wraps itself.
     pub(crate) fn add_conditions(
-        &self,
+        spans: &[Self],
         body: &Body<'_>,
         facts: &Facts<'_>,
         out: &mut SmallVec<[Cond; 4]>,
     ) {
-        let (cx, anchor) = (facts.cx, self.anchor(facts));
+        let cx = facts.cx;
         let at_most = |lhs, rhs| Cond::new(Comparison::ULE, lhs, rhs);
-        let mut rise = None;
-        if let Some(Stride { bytes, exit }) = self.stride {
-            let trips = cx.resize(exit.limit.limit, Sign::Unsigned, Width::W64);
-            out.push(exit.limit.proviso);
-            out.push(at_most(trips, cx.constant(Width::W64, u32::MAX.into())));
-            let travel = cx.scale(trips, bytes.unsigned_abs());
-            match bytes > 0 {
-                true => rise = Some(travel),
-                false => out.push(at_most(travel, anchor)),
+        let mut wide = SmallVec::<[Term; 4]>::new();
+        let mut keep_modest = |term| {
+            if cx.node(term).range.bounds(Sign::Unsigned).1 > MODEST_INDEX && !wide.contains(&term)
+            {
+                wide.push(term);
             }
+        };
+        for span in spans {
+            let anchor = span.anchor(facts);
+            let mut greatest = anchor;
+            if let Some(Stride { bytes, exit }) = span.stride {
+                let trips = cx.resize(exit.limit.limit, Sign::Unsigned, Width::W64);
+                let travel = cx.scale(trips, bytes.unsigned_abs());
+                out.push(exit.limit.proviso);
+                keep_modest(trips);
+                if bytes > 0 {
+                    keep_modest(anchor);
+                    greatest = cx.add(anchor, travel);
+                } else {
+                    out.push(at_most(travel, anchor));
+                }
+            }
+            let ceilings = span.ceilings(body, facts).into_iter();
+            out.extend(ceilings.map(|ceiling| at_most(greatest, ceiling)));
         }
-        for ceiling in self.ceilings(body, facts, rise.is_some()) {
-            match rise {
-                None => out.push(at_most(anchor, ceiling)),
-                Some(rise) if cx.width(self.fixed) < Width::W64 => {
-                    out.push(at_most(cx.add(anchor, rise), ceiling));
-                }
-                Some(rise) => {
-                    out.push(at_most(anchor, ceiling));
-                    out.push(at_most(rise, cx.sub(ceiling, anchor)));
-                }
-            }
+        // One comparison of all their bits shows that none of the wide numbers is too large.
+        let any = |all, term| cx.apply(Op::Or, Width::W64, &[all, term]);
+        if let Some(all) = wide.into_iter().reduce(any) {
+            out.push(at_most(all, cx.constant(Width::W64, MODEST_INDEX as u64)));
         }
     }
 
     /// What the anchor must never rise above. That the span has a fallback keeps them from wrapping.
-    fn ceilings(&self, body: &Body<'_>, facts: &Facts<'_>, rises: bool) -> SmallVec<[Term; 2]> {
+    fn ceilings(&self, body: &Body<'_>, facts: &Facts<'_>) -> SmallVec<[Term; 2]> {
         let cx = facts.cx;
         let number = |value: i128| cx.constant(Width::W64, value as u64);
         let unwrapped = self.last_index(facts) - (self.top - self.low);
@@ -253,6 +260,7 @@ impl Span {
         let Some(limit) = self.limit else {
             return SmallVec::from_elem(number(below.min(unwrapped)), 1);
         };
+        let rises = self.stride.is_some_and(|stride| stride.bytes > 0);
         let is_spread = rises || self.top > self.low;
         let may_wrap = is_spread && limit_bounds(facts, self.limit).1 + below > unwrapped;
         let less = |limit| cx.offset(limit, below as u64);

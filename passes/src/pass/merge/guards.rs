@@ -92,8 +92,10 @@ impl Sharing<'_> {
             None => NullGuard::of(body, self.facts, inst),
         }?;
         let is_covered = listed.is_some_and(|check| check.is_covered.get());
-        let may_go = !is_covered && !editor.is_fixed(result) && body.resolve(result) == result;
-        let shared = may_go.then(|| self.serve(editor, &guard, point)).flatten();
+        let may_go = !editor.is_fixed(result) && body.resolve(result) == result;
+        let shared = may_go
+            .then(|| self.serve(editor, &guard, point, is_covered))
+            .flatten();
         if !shared.is_some_and(|pointer| editor.replace(result, pointer)) {
             self.kept.insert(inst, (guard, point.block));
         }
@@ -106,6 +108,7 @@ impl Sharing<'_> {
         editor: &mut Editor<'_, '_>,
         guard: &NullGuard,
         point: Point,
+        is_covered: bool,
     ) -> Option<Value> {
         let (facts, body) = (self.facts, editor.body());
         let sources: SmallVec<[NullGuard; GUARDS_OF_A_FAMILY]> =
@@ -130,6 +133,10 @@ impl Sharing<'_> {
         let mut near = pointers.filter_map(|(value, term)| Some((value, distance_from(term)?)));
         if let Some((pointer, distance)) = near.next() {
             return Some(editor.offset(guard.inst, pointer, distance));
+        }
+        // A test does more for it than a second guard would.
+        if is_covered {
+            return None;
         }
         if uses.is_for_guest
             && let Some(bounds) = guard.bounds.filter(|bounds| bounds.lets_floor_pass(facts))

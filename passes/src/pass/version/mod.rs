@@ -155,7 +155,12 @@ fn choose_loops<'a>(editor: &mut Editor<'a, '_>, offers: &[Offer]) -> &'a [bool]
         // Where the copy costs nothing, even a check that has a test further in gains by this one.
         let is_free = growth.covers(facts, facts.flow.members(id)[0]);
         let selection = select(facts, of_loop, |check| is_free || !is_taken[check]);
-        if growth.spend_on_loop(facts, id, gain(of_loop, &selection)) {
+        if growth.spend_on_loop(
+            facts,
+            id,
+            (test_for(facts, &selection).cost() * crate::policy::limits::k("TS", 4.0)) as u32,
+            gain(of_loop, &selection),
+        ) {
             is_chosen[id.index()] = true;
             for offer in select(facts, of_loop, |_| true) {
                 is_taken[offer.check] = true;
