@@ -66,6 +66,8 @@ pub(super) struct Layout {
     pub guard: Guard,
     /// Whether a 32-bit index into a Wasm memory needs no check.
     pub has_guard_pages: bool,
+    /// Whether such an index is compared with the least length, as a constant.
+    pub has_constant_bound: bool,
     /// The type of an index into a Wasm memory.
     pub index: Type,
     pub heap_min: u64,
@@ -101,10 +103,12 @@ impl Layout {
             }],
             guard: match rng.u8(..10) {
                 0 | 1 => Guard::Null(SelectSpectreGuard),
+                3..6 if is_wasm => Guard::Null(SelectSpectreGuard),
                 2 => Guard::Null(Select),
                 _ => Guard::Trap,
             },
             has_guard_pages: rng.u8(..5) == 0,
+            has_constant_bound: rng.u8(..4) == 0,
             index: if rng.u8(..5) == 0 { I64 } else { I32 },
             heap_min: promises.heap_min.unwrap_or(0),
             slots: if spaces.contains(&Slot(1)) {

@@ -7,6 +7,7 @@ mod loops;
 mod memory;
 mod movable;
 mod sandbox;
+mod sweeps;
 mod tables;
 mod values;
 mod wasm;
@@ -30,7 +31,7 @@ const MAX_NESTING: usize = 3;
 type Recipe = fn(&mut Composer, &mut Vec<Stmt>);
 
 /// Each kind of statement, its weight, and whether it holds other statements.
-const RECIPES: [(Recipe, u32, bool); 32] = [
+const RECIPES: [(Recipe, u32, bool); 34] = [
     (Composer::check_variation, 10, false),
     (Composer::check_identity, 3, false),
     (Composer::assume, 4, false),
@@ -63,10 +64,12 @@ const RECIPES: [(Recipe, u32, bool); 32] = [
     (Composer::movable_load, 1, true),
     (Composer::clamped_in_a_loop, 1, true),
     (Composer::clamped_index, 1, false),
+    (Composer::fields, 2, false),
+    (Composer::sweep, 3, true),
 ];
 
 /// So many of the last recipes are those that tempt an optimizer to open a sandbox.
-const SANDBOX_RECIPES: usize = 9;
+const SANDBOX_RECIPES: usize = 11;
 
 struct Composer {
     rng: Rng,

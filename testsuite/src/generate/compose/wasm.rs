@@ -47,7 +47,10 @@ impl Composer {
             return address;
         }
         let is_trap = self.layout.guard == Guard::Trap;
-        let in_bounds = if reach == 1 {
+        let room = self.layout.heap_min as i64 - reach;
+        let in_bounds = if self.layout.has_constant_bound && room >= 0 {
+            index.is(ULE, &Expr::constant(I64, room))
+        } else if reach == 1 {
             index.is(ULT, &bound)
         } else if !is_trap && self.rng.bool() {
             // Guard pages take care of the rest.
