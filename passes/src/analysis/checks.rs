@@ -11,6 +11,7 @@ use super::frequency::Frequencies;
 use super::guards::{BoundsCheck, NullGuard, Passed, Uses};
 use super::induction::Induction;
 use super::values::Point;
+use crate::policy::limits::WIDE_GUARD;
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Cond, Linear, Linearizer};
 use clif_opt_ir_adapter::body::{Block, Body, Check, Failure, Formula, Inst, Kind};
@@ -56,7 +57,7 @@ impl<'a> OpenCheck<'a> {
     pub(crate) fn weight(&self) -> f32 {
         match self.bounds() {
             _ if self.is_free.get() => 0.0,
-            Some(bounds) if !bounds.is_extended => crate::policy::limits::k("WIDE", 0.7),
+            Some(bounds) if !bounds.is_extended => WIDE_GUARD,
             _ => 1.0,
         }
     }

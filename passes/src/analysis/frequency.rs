@@ -25,9 +25,7 @@ impl<'a> Frequencies<'a> {
             let shape = inside.map(|id| &flow.loops()[id.index()]);
             let incoming = frequencies[block.index()].max(RAREST);
             let own = match shape {
-                Some(shape) if shape.head == block => {
-                    (incoming * crate::policy::limits::k("TRIPS", TRIPS)).min(1.0 / RAREST)
-                }
+                Some(shape) if shape.head == block => (incoming * TRIPS).min(1.0 / RAREST),
                 Some(shape) => incoming.min(frequencies[shape.head.index()].max(RAREST)),
                 None => incoming.min(1.0),
             };
@@ -42,15 +40,11 @@ impl<'a> Frequencies<'a> {
             let staying = likely.clone().filter(|&(_, &to)| stays(to)).count();
             let mut share = own / staying.max(1) as f32;
             if staying < likely.clone().count() {
-                share *= crate::policy::limits::k("CHANCE_OF_STAYING", CHANCE_OF_STAYING);
+                share *= CHANCE_OF_STAYING;
             }
             for (index, &to) in likely {
                 if !flow.is_back_edge(Edge { from: block, index }) {
-                    frequencies[to.index()] += if stays(to) {
-                        share
-                    } else {
-                        own / crate::policy::limits::k("TRIPS", TRIPS)
-                    };
+                    frequencies[to.index()] += if stays(to) { share } else { own / TRIPS };
                 }
             }
         }
@@ -68,10 +62,8 @@ impl<'a> Frequencies<'a> {
     /// What saving one check in `block` is worth. Branches count for less than they do in a
     /// frequency, since the code that is hot in a large function lies behind many of them.
     pub(crate) fn importance(&self, block: Block) -> f32 {
-        let most = (0..self.depths[block.index()])
-            .fold(1.0, |all, _| all * crate::policy::limits::k("TRIPS", TRIPS));
-        let chance = (self.frequencies[block.index()] / most)
-            .clamp(crate::policy::limits::k("LEAST_CHANCE", LEAST_CHANCE), 1.0);
+        let most = (0..self.depths[block.index()]).fold(1.0, |all, _| all * TRIPS);
+        let chance = (self.frequencies[block.index()] / most).clamp(LEAST_CHANCE, 1.0);
         most.sqrt() * chance
     }
 }

@@ -65,13 +65,9 @@ impl<'a> Growth<'a> {
             };
         }
         Self {
-            room: (warm as f32 * crate::policy::limits::k("SHARE_OF_GROWTH", SHARE_OF_GROWTH)
-                + removed as f32
-                    * crate::policy::limits::k(
-                        "GROWTH_PER_REMOVED_CHECK",
-                        GROWTH_PER_REMOVED_CHECK,
-                    )
-                + crate::policy::limits::k("BASE_GROWTH", BASE_GROWTH)) as u32,
+            room: (warm as f32 * SHARE_OF_GROWTH
+                + removed as f32 * GROWTH_PER_REMOVED_CHECK
+                + BASE_GROWTH) as u32,
             totals,
             copied: filled(arena, flow.loops().len(), 0),
             is_covered: filled(arena, flow.loops().len(), false),
@@ -102,8 +98,7 @@ impl<'a> Growth<'a> {
 
     /// Takes `size` from the budget, if there is room and `gain` makes it worth it.
     pub(crate) fn spend(&mut self, size: u32, gain: f32) -> bool {
-        let is_granted = self.has_room_for(size)
-            && gain > size as f32 * crate::policy::limits::k("LEAST_GAIN", LEAST_GAIN);
+        let is_granted = self.has_room_for(size) && gain > size as f32 * LEAST_GAIN;
         self.room -= if is_granted { size } else { 0 };
         is_granted
     }

@@ -23,7 +23,7 @@ pub(crate) const COMPARISONS_OF_A_VALUE: u8 = 6;
 pub(crate) const SWEEPS_FOR_TABLES: usize = 3;
 
 /// The least that branches leave of a block's importance.
-pub(crate) const LEAST_CHANCE: f32 = 0.25;
+pub(crate) const LEAST_CHANCE: f32 = 0.1;
 
 /// How often a loop is taken to go round.
 pub(crate) const TRIPS: f32 = 8.0;
@@ -111,7 +111,7 @@ pub(crate) const ASSERTIONS_AT_A_POINT: usize = 48;
 pub(crate) const ASSERTIONS_OF_AN_ELEMENT: usize = 8;
 
 /// A function may grow by this many instructions, and by a share of its size.
-pub(crate) const BASE_GROWTH: f32 = 300.0;
+pub(crate) const BASE_GROWTH: f32 = 550.0;
 
 /// That share.
 pub(crate) const SHARE_OF_GROWTH: f32 = 0.35;
@@ -120,14 +120,17 @@ pub(crate) const SHARE_OF_GROWTH: f32 = 0.35;
 pub(crate) const GROWTH_PER_REMOVED_CHECK: f32 = 3.0;
 
 /// The least gain for which one instruction is copied.
-pub(crate) const LEAST_GAIN: f32 = 0.02;
+pub(crate) const LEAST_GAIN: f32 = 0.01;
 
 /// A copy's size times the edges on which its values may have to be passed. This keeps the repair
 /// of SSA form linear in the function.
 pub(crate) const ARGUMENTS_FROM_A_COPY: u64 = 1 << 20;
 
-/// About how many instructions a test adds.
+/// About how many instructions a test along a chain adds.
 pub(crate) const TEST_SIZE: u32 = 4;
+
+/// The same for each comparison in front of a loop, with what it takes to get its operands.
+pub(crate) const SIZE_OF_A_COMPARISON: f32 = 10.0;
 
 /// The largest loop whose first iteration is copied.
 pub(crate) const PEELED_LOOP: u32 = 400;
@@ -141,7 +144,10 @@ pub(crate) const CREDITED_LOOPS: usize = 8;
 pub(crate) const LOOPS_LEFT_BY_A_LOAD: usize = 8;
 
 /// What a comparison of a test costs, in checks.
-pub(crate) const COMPARISON_COST: f32 = 0.8;
+pub(crate) const COMPARISON_COST: f32 = 1.3;
+
+/// What a guard on a 64-bit index is worth. One on a narrower index takes an extension with it.
+pub(crate) const WIDE_GUARD: f32 = 0.7;
 
 /// What the guard that stays behind a test costs, in guards that go.
 pub(crate) const GUARD_COST: f32 = 0.5;
@@ -186,23 +192,16 @@ pub(crate) const CACHED_FIELDS: usize = 4;
 pub(crate) const EDGES_OF_A_RELOAD: usize = 48;
 
 /// The loads that take the place of one may together run this often for each run of it.
-pub(crate) const SHARE_OF_RELOADS: f32 = 0.75;
+pub(crate) const SHARE_OF_RELOADS: f32 = 1.0;
 
 /// A check gets a cold path for saving at least this many instructions, weighted by importance.
 pub(crate) const LEAST_SAVING: f32 = 1.0;
 
-/// This many checks of a function may get one, and a share of its instructions that have an effect.
-pub(crate) const BASE_CACHED_CHECKS: f32 = 1000.0;
-
-/// That share.
-pub(crate) const SHARE_OF_CACHED_CHECKS: f32 = 0.1;
+/// How many differences from a bound a loop keeps. Each takes a register.
+pub(crate) const DIFFERENCES_OF_A_LOOP: usize = 3;
 
 /// What a limit costs each time that its loop is entered, in instructions: making it, and its register.
 pub(crate) const LIMIT_COST: f32 = 6.0;
-
-pub(crate) fn k(name: &str, default: f32) -> f32 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
 
 // Building the value of a term
 

@@ -18,7 +18,9 @@ use super::facts::Facts;
 use super::guards::{Index, Span};
 use super::states::Lemma;
 use super::values::Point;
-use crate::policy::limits::{GUARD_COST, PRECONDITIONS_OF_A_TEST, SLACK_OF_A_BOUND, TERM_COST};
+use crate::policy::limits::{
+    GUARD_COST, PRECONDITIONS_OF_A_TEST, SIZE_OF_A_COMPARISON, SLACK_OF_A_BOUND, TERM_COST,
+};
 use clif_opt_domains::{Atom, Cond, Context, Linear, Linearizer, Shape};
 use clif_opt_ir_adapter::body::Body;
 use compare::compare;
@@ -144,18 +146,17 @@ impl<'a> Test<'a> {
     pub(crate) fn cost(&self) -> f32 {
         let cost = |(need, _): &(Precondition, f32)| match need {
             Precondition::AtMostZero(need) => {
-                1.0 + need.rest.parts().len().saturating_sub(1) as f32
-                    * crate::policy::limits::k("TERM_COST", TERM_COST)
+                1.0 + need.rest.parts().len().saturating_sub(1) as f32 * TERM_COST
             }
             Precondition::Exact(_) => 1.0,
-            Precondition::Within(span) => {
-                1.0 + GUARD_COST
-                    + span
-                        .stride
-                        .map_or(0.0, |_| crate::policy::limits::k("TERM_COST", TERM_COST))
-            }
+            Precondition::Within(span) => 1.0 + GUARD_COST + span.stride.map_or(0.0, |_| TERM_COST),
         };
         self.needs.iter().map(cost).sum()
+    }
+
+    /// About how many instructions it adds.
+    pub(crate) fn size(&self) -> u32 {
+        (self.cost() * SIZE_OF_A_COMPARISON) as u32
     }
 
     fn place_of(&self, need: &Precondition) -> Option<usize> {

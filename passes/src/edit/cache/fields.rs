@@ -145,8 +145,7 @@ impl Search<'_, '_> {
             next += 1;
         }
         let runs = |&block: &Block| self.survey.frequencies.relative(block, home);
-        let is_worth_it = lacking.iter().map(runs).sum::<f32>()
-            <= crate::policy::limits::k("SHARE_OF_RELOADS", SHARE_OF_RELOADS);
+        let is_worth_it = lacking.iter().map(runs).sum::<f32>() <= SHARE_OF_RELOADS;
         let ends_in_call = |&block: &Block| is_fence(body, body.terminator(block));
         (is_worth_it && !lacking.iter().any(ends_in_call)).then_some(lacking)
     }

@@ -3,17 +3,21 @@
 //! | What | Saves | In |
 //! | --- | --- | --- |
 //! | A field that only a call can change, such as a memory's base | Its load on the paths with no call | [`fields`] |
+//! | The bound less the size of an access | A subtraction in each iteration | [`differences`] |
 //! | A limit some way below a bound that never decreases | The bound's load and a subtraction, at each check | [`limits`] |
 //!
-//! Both hold on every path of the graph, so they need no analysis. They come last, since what a
+//! All hold on every path of the graph, so they need no analysis. They come last, since what a
 //! check has shown is lost where its cold path rejoins.
 
+mod checks;
+mod differences;
 mod fields;
 mod limits;
 
 use super::cleanup;
 use super::movable::Movable;
 use crate::analysis::{Frequencies, Incoming, Outline};
+use crate::policy::limits::CACHED_FIELDS;
 use crate::stats::Stats;
 use clif_opt_domains::{Bump, Flow, Mutability};
 use clif_opt_ir_adapter::body::{Body, Def, Inst, Kind, Place, Type, Value};
@@ -43,10 +47,14 @@ pub(crate) fn cache_fields(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats)
         outline,
     };
     let (size, values) = (body.inst_count(), body.value_count());
-    let choice = limits::choose(&survey, body);
-    let has_limit = |field: &Field| choice.limits.iter().any(|limit| limit.bound == *field);
-    limits::hoist(arena, body, &choice.hoisted);
-    fields::carry(&survey, body, |field| !has_limit(field), stats);
+    let mut checks = checks::find(&survey, body);
+    differences::keep_in_loops(&survey, body, &mut checks);
+    differences::add_instead(body, &checks);
+    let choice = limits::choose(&survey, &checks);
+    // Most loads of a bound are about to go if it has a limit.
+    let limited =
+        Vec::from_iter((choice.limits.iter().take(CACHED_FIELDS)).map(|limit| limit.bound));
+    fields::carry(&survey, body, |field| !limited.contains(field), stats);
     limits::cache(arena, body, &choice);
     if (size, values) != (body.inst_count(), body.value_count()) {
         cleanup::clean(arena, body, survey.movable);

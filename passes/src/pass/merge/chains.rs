@@ -132,14 +132,9 @@ fn gain(
     checks: f32,
     comparisons: usize,
 ) -> f32 {
-    let guard = first
-        .bounds()
-        .map_or(0.0, |_| crate::policy::limits::k("GUARD_COST", GUARD_COST));
-    let saved =
-        checks - comparisons as f32 - guard - crate::policy::limits::k("REJOIN_COST", REJOIN_COST);
-    saved
-        * editor.open_checks().frequencies.importance(first.block)
-        * crate::policy::limits::k("CHAIN_WORTH", CHAIN_WORTH)
+    let guard = first.bounds().map_or(0.0, |_| GUARD_COST);
+    let saved = checks - comparisons as f32 - guard - REJOIN_COST;
+    saved * editor.open_checks().frequencies.importance(first.block) * CHAIN_WORTH
 }
 
 /// The test for `group`, if it proves more checks than it has comparisons.
@@ -214,8 +209,7 @@ fn groups<'a>(editor: &mut Editor<'a, '_>) -> ArenaVec<'a, Group> {
         let mut recent = groups.iter_mut().rev().take_while(|group| can_grow(group));
         match recent.find(|group| group.members[0].loose().is_like(facts, member.loose())) {
             Some(group)
-                if (check.distance - checks[group.last()].distance) as f32
-                    <= crate::policy::limits::k("WIDEST_GAP", WIDEST_GAP) =>
+                if (check.distance - checks[group.last()].distance) as f32 <= WIDEST_GAP =>
             {
                 group.members.push(member);
             }

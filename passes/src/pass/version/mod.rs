@@ -117,13 +117,8 @@ fn offer(editor: &mut Editor<'_, '_>, place: usize, id: LoopId) -> Result<Offer,
         weight: check.weight() * runs(check.block),
         needs,
         clamp: strided.map(|index| match index.span.ends_exactly(facts) {
-            true => {
-                crate::policy::limits::k("CLAMP_COST", CLAMP_COST) * runs(facts.flow.members(id)[0])
-            }
-            false => {
-                crate::policy::limits::k("LONE_CLAMP_COST", LONE_CLAMP_COST)
-                    * runs(facts.flow.members(id)[0])
-            }
+            true => CLAMP_COST * runs(facts.flow.members(id)[0]),
+            false => LONE_CLAMP_COST * runs(facts.flow.members(id)[0]),
         }),
     })
 }
@@ -133,9 +128,7 @@ fn choose_loops<'a>(editor: &mut Editor<'a, '_>, offers: &[Offer]) -> &'a [bool]
     let (facts, checks, arena) = (editor.facts, editor.open_checks(), editor.facts.cx.arena());
     let gain = |of_loop: &[Offer], selection: &Selection<'_>| {
         let saved: f32 = selection.iter().map(|offer| offer.weight).sum();
-        let cost = test_for(facts, selection).cost()
-            * crate::policy::limits::k("COMPARISON_COST", COMPARISON_COST)
-            + clamp_cost(selection);
+        let cost = test_for(facts, selection).cost() * COMPARISON_COST + clamp_cost(selection);
         (saved - cost) * checks.frequencies.importance(of_loop[0].point.block)
     };
     let mut ranked = ArenaVec::new_in(arena);
@@ -158,7 +151,7 @@ fn choose_loops<'a>(editor: &mut Editor<'a, '_>, offers: &[Offer]) -> &'a [bool]
         if growth.spend_on_loop(
             facts,
             id,
-            (test_for(facts, &selection).cost() * crate::policy::limits::k("TS", 4.0)) as u32,
+            test_for(facts, &selection).size(),
             gain(of_loop, &selection),
         ) {
             is_chosen[id.index()] = true;
@@ -179,8 +172,7 @@ fn select<'o, 'a>(
     let mut selection: Selection<'_> = offers.iter().filter(|offer| is_open(offer.check)).collect();
     let (all, mut test) = (test_for(facts, &selection), Test::new(facts));
     selection.retain(|offer| {
-        all.support(&offer.needs.all) >= crate::policy::limits::k("LEAST_SUPPORT", LEAST_SUPPORT)
-            && test.add(&offer.needs.all, offer.weight)
+        all.support(&offer.needs.all) >= LEAST_SUPPORT && test.add(&offer.needs.all, offer.weight)
     });
     let strided = selection.iter().filter(|offer| offer.clamp.is_some());
     if strided.map(|offer| offer.weight).sum::<f32>() <= clamp_cost(&selection) {

@@ -1,8 +1,8 @@
 //! Accesses as a compiler to Wasm leaves them: many from each base, so that one test can serve them.
 
+use super::Composer;
 use super::checks::{SLT, ULT};
 use super::memory::{Space, Spot};
-use super::Composer;
 use crate::generate::syntax::{Expr, Stmt, TestAt};
 use cranelift_codegen::ir::Opcode::Band;
 use cranelift_codegen::ir::condcodes::IntCC::NotEqual;
@@ -14,7 +14,11 @@ impl Composer {
         for _ in 0..self.rng.usize(1..=4) {
             let mut index = base.plus(self.pick(&[0, 0, 0, 1, 4, 8, -4]));
             if self.one_in(4) {
-                let entry = self.variable(self.ty).get().to(ty).imm(Band, self.pick(&[1, 3]));
+                let entry = self
+                    .variable(self.ty)
+                    .get()
+                    .to(ty)
+                    .imm(Band, self.pick(&[1, 3]));
                 index = index.add(&entry.times(self.pick(&[1, 4, -2])));
             }
             let mut spot = Spot::start_of(Space::Heap(false), self.ty).at(&index);

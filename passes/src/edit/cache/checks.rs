@@ -1,0 +1,126 @@
+//! Finds the checks that compare an index with a bound that never decreases.
+
+use super::{Field, Survey};
+use crate::edit::fences::Fences;
+use clif_opt_domains::collections::{ArenaVec, filled};
+use clif_opt_domains::{LoopId, Mutability, Op, Sign};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Value};
+
+/// A conditional trap or a branch that goes its usual way if what is `tested` holds.
+#[derive(Clone, Copy)]
+pub(super) struct BoundCheck {
+    pub(super) block: Block,
+    pub(super) inst: Inst,
+    pub(super) tested: Tested,
+    /// Whether its flag is set then.
+    pub(super) passes_if_set: bool,
+    pub(super) bound: Field,
+    /// Its innermost loop, unless it is cold or has none, or its bound may have changed.
+    pub(super) inside: Option<LoopId>,
+    /// Whether that loop loads the bound.
+    pub(super) is_reloaded: bool,
+}
+
+/// All of them, in the order of the blocks.
+pub(super) fn find<'a>(survey: &Survey<'a>, body: &Body<'_>) -> ArenaVec<'a, BoundCheck> {
+    let (flow, mut all) = (&survey.flow, ArenaVec::new_in(survey.arena));
+    let fences = match flow.loops() {
+        [] => Fences::default(),
+        _ => Fences::new(survey.arena, body, flow, survey.outline),
+    };
+    let homes = filled(survey.arena, body.inst_count(), body.entry());
+    for &block in flow.order() {
+        let innermost = flow.innermost_loop(block).filter(|_| !body.is_cold(block));
+        for &inst in survey.outline.effects_of(block) {
+            homes[inst.index()] = block;
+            if let Some(passes_if_set) = usual_outcome(body, block, inst)
+                && let Some(tested) = Tested::by(body, body.args(inst)[0], passes_if_set)
+                && let Some(bound) = Field::read_by(body, tested.load)
+                && let class = body.class(bound.place.class)
+                && class.mutability() == Mutability::Rising
+                && tested.excess <= class.least()
+                && !survey
+                    .movable
+                    .contains(body.args(tested.operand.0)[tested.operand.1])
+            {
+                // A check against an older bound could fail for an index within a newer limit.
+                let inside = innermost.filter(|_| fences.are_absent(tested.load, inst));
+                all.push(BoundCheck {
+                    block,
+                    inst,
+                    tested,
+                    passes_if_set,
+                    bound,
+                    inside,
+                    is_reloaded: inside
+                        .is_some_and(|id| flow.contains(id, homes[tested.load.index()])),
+                });
+            }
+        }
+    }
+    all
+}
+
+/// Whether the flag of `inst` is usually set, if it is a check or has one cold side.
+fn usual_outcome(body: &Body<'_>, block: Block, inst: Inst) -> Option<bool> {
+    if let Some(check) = body.check(block, inst) {
+        return Some(!check.fails_if_set);
+    }
+    let (Kind::Branch, [yes, no]) = (body.kind(inst), body.targets(block)) else {
+        return None;
+    };
+    (body.is_cold(yes.block) != body.is_cold(no.block)).then(|| body.is_cold(no.block))
+}
+
+/// That `index + excess` is at most what `load` gives, if that is at least the excess.
+#[derive(Clone, Copy)]
+pub(super) struct Tested {
+    pub(super) index: Value,
+    pub(super) excess: u64,
+    pub(super) load: Inst,
+    /// What is taken off that for the comparison.
+    pub(super) taken: u64,
+    /// The comparison, and the place of the operand that is not the index.
+    pub(super) operand: (Inst, usize),
+}
+
+impl Tested {
+    /// What holds exactly if `flag` is set, or else exactly if it is not.
+    fn by(body: &Body<'_>, flag: Value, is_set: bool) -> Option<Self> {
+        let definition = |value| match body.def(body.resolve(value)) {
+            Def::Result(inst) => Some(inst),
+            _ => None,
+        };
+        let compare = definition(flag)?;
+        let (comparison, lhs, rhs) = match (body.kind(compare), body.args(compare)) {
+            (Kind::Pure(Formula::Op(Op::Compare(comparison))), &[lhs, rhs])
+            | (Kind::Pure(Formula::Reversed(comparison)), &[rhs, lhs]) => (comparison, lhs, rhs),
+            _ => return None,
+        };
+        let (Sign::Unsigned, gap) = comparison.order()? else {
+            return None;
+        };
+        let (index, limit, gap) = if is_set {
+            (lhs, rhs, gap)
+        } else {
+            (rhs, lhs, 1 - gap)
+        };
+        let (last, width) = (definition(limit)?, body.ty(limit).width()?);
+        let (load, taken) = match (body.kind(last), body.args(last)) {
+            (Kind::Pure(Formula::Sub), &[bound, step]) => {
+                (definition(bound)?, body.constant(step)?)
+            }
+            (Kind::Pure(Formula::Add), &[bound, step]) => {
+                (definition(bound)?, body.constant(step)?.wrapping_neg())
+            }
+            _ => (last, 0),
+        };
+        Some(Self {
+            index,
+            excess: (taken & width.mask()).checked_add(gap as u64)?,
+            load,
+            taken: taken & width.mask(),
+            operand: (compare, usize::from(body.args(compare)[1] == limit)),
+        })
+    }
+}
