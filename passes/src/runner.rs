@@ -130,12 +130,12 @@ impl<'r, 'b> Runner<'r, 'b> {
             return false;
         }
         let earlier_steps = draft.record.stats.steps;
-        let (body, stats) = (&mut draft.body, &mut draft.record.stats);
+        let (body, record) = (&mut draft.body, &mut draft.record);
         match stage.work {
             Work::Analysis(method) => self.run_passes(draft, method, &stage.passes),
-            Work::Slots => edit::promote_slots(self.arena, body, stats),
+            Work::Slots => edit::promote_slots(self.arena, body, &mut record.stats),
             Work::Peeling => edit::peel_loops(self.arena, body),
-            Work::Fields => edit::cache_fields(self.arena, body, stats),
+            Work::Fields => edit::cache_fields(self.arena, body, record),
         }
         self.work.steps += draft.record.stats.steps - earlier_steps;
         self.work.over_budget |= draft.record.stats.over_budget;

@@ -66,6 +66,12 @@ pub(crate) const PRECONDITIONS_OF_A_TEST: usize = 32;
 /// What one more term of a comparison costs, in checks.
 pub(crate) const TERM_COST: f32 = 2.0;
 
+/// What a span costs beside a comparison, since its flag also goes into a guard.
+pub(crate) const SPAN_COST: f32 = 2.4;
+
+/// The same for one with a stride.
+pub(crate) const STRIDED_SPAN_COST: f32 = 5.6;
+
 /// How much more than is needed a test against a bound may ask for.
 pub(crate) const SLACK_OF_A_BOUND: i128 = 256;
 
@@ -144,7 +150,7 @@ pub(crate) const CREDITED_LOOPS: usize = 8;
 pub(crate) const LOOPS_LEFT_BY_A_LOAD: usize = 8;
 
 /// What a comparison of a test costs, in checks.
-pub(crate) const COMPARISON_COST: f32 = 1.3;
+pub(crate) const COMPARISON_COST: f32 = 0.8;
 
 /// What a guard on a 64-bit index is worth. One on a narrower index takes an extension with it.
 pub(crate) const WIDE_GUARD: f32 = 0.7;
@@ -194,8 +200,20 @@ pub(crate) const EDGES_OF_A_RELOAD: usize = 48;
 /// The loads that take the place of one may together run this often for each run of it.
 pub(crate) const SHARE_OF_RELOADS: f32 = 1.0;
 
-/// A check gets a cold path for saving at least this many instructions, weighted by importance.
-pub(crate) const LEAST_SAVING: f32 = 1.0;
+/// A check gets a cold path for saving this many instructions, weighted by importance.
+pub(crate) const SAVING_WORTH_GROWTH: f32 = 2.0;
+
+/// One that saves at least this many gets it as far as removed checks have left room.
+pub(crate) const LEAST_SAVING: f32 = 0.15;
+
+/// What a saving outside loops is worth beside that. Most functions seldom run.
+pub(crate) const WORTH_OUTSIDE_LOOPS: f32 = 0.3;
+
+/// About how many instructions such a cold path adds.
+pub(crate) const SIZE_OF_A_DETOUR: f32 = 6.0;
+
+/// The room that a removed check leaves if its failure was a block with a call.
+pub(crate) const GROWTH_PER_REMOVED_BRANCH: f32 = 24.0;
 
 /// How many differences from a bound a loop keeps. Each takes a register.
 pub(crate) const DIFFERENCES_OF_A_LOOP: usize = 3;

@@ -19,7 +19,8 @@ use super::guards::{Index, Span};
 use super::states::Lemma;
 use super::values::Point;
 use crate::policy::limits::{
-    GUARD_COST, PRECONDITIONS_OF_A_TEST, SIZE_OF_A_COMPARISON, SLACK_OF_A_BOUND, TERM_COST,
+    PRECONDITIONS_OF_A_TEST, SIZE_OF_A_COMPARISON, SLACK_OF_A_BOUND, SPAN_COST, STRIDED_SPAN_COST,
+    TERM_COST,
 };
 use clif_opt_domains::{Atom, Cond, Context, Linear, Linearizer, Shape};
 use clif_opt_ir_adapter::body::Body;
@@ -149,7 +150,7 @@ impl<'a> Test<'a> {
                 1.0 + need.rest.parts().len().saturating_sub(1) as f32 * TERM_COST
             }
             Precondition::Exact(_) => 1.0,
-            Precondition::Within(span) => 1.0 + GUARD_COST + span.stride.map_or(0.0, |_| TERM_COST),
+            Precondition::Within(span) => span.stride.map_or(SPAN_COST, |_| STRIDED_SPAN_COST),
         };
         self.needs.iter().map(cost).sum()
     }

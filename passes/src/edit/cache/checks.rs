@@ -1,33 +1,52 @@
 //! Finds the checks that compare an index with a bound that never decreases.
 
-use super::{Field, Survey};
+use super::{Field, Survey, less};
 use crate::edit::fences::Fences;
 use clif_opt_domains::collections::{ArenaVec, filled};
-use clif_opt_domains::{LoopId, Mutability, Op, Sign};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Value};
+use clif_opt_domains::{Comparison, LoopId, Mutability, Op, Sign};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Type, Value};
 
 /// A conditional trap or a branch that goes its usual way if what is `tested` holds.
 #[derive(Clone, Copy)]
 pub(super) struct BoundCheck {
+    /// Its place among all of them.
+    pub(super) rank: usize,
     pub(super) block: Block,
     pub(super) inst: Inst,
     pub(super) tested: Tested,
     /// Whether its flag is set then.
     pub(super) passes_if_set: bool,
     pub(super) bound: Field,
-    /// Its innermost loop, unless it is cold or has none, or its bound may have changed.
+    /// Whether it is warm, and its bound cannot have changed since it was loaded.
+    pub(super) is_current: bool,
+    /// Its innermost loop, if that is so.
     pub(super) inside: Option<LoopId>,
+    /// Whether it is cold, and the bound that it uses is current but was loaded in warm code.
+    pub(super) keeps_warm_load: bool,
     /// Whether that loop loads the bound.
     pub(super) is_reloaded: bool,
+}
+
+impl BoundCheck {
+    /// Makes it load the bound for itself. Returns that, and the greatest index that passes.
+    pub(super) fn reload(&self, body: &mut Body<'_>) -> (Value, Value) {
+        let (inst, index) = (self.inst, self.tested.index);
+        let bound = self.bound.load(body, inst);
+        let greatest = less(body, inst, bound, self.tested.excess);
+        let (comparison, operands) = match self.passes_if_set {
+            true => (Comparison::ULE, [index, greatest]),
+            false => (Comparison::ULT, [greatest, index]),
+        };
+        let compare = Kind::Pure(Formula::Op(Op::Compare(comparison)));
+        body.args_mut(inst)[0] = body.compute(inst, compare, &operands, Type::FLAG);
+        (bound, greatest)
+    }
 }
 
 /// All of them, in the order of the blocks.
 pub(super) fn find<'a>(survey: &Survey<'a>, body: &Body<'_>) -> ArenaVec<'a, BoundCheck> {
     let (flow, mut all) = (&survey.flow, ArenaVec::new_in(survey.arena));
-    let fences = match flow.loops() {
-        [] => Fences::default(),
-        _ => Fences::new(survey.arena, body, flow, survey.outline),
-    };
+    let fences = Fences::new(survey.arena, body, flow, survey.outline);
     let homes = filled(survey.arena, body.inst_count(), body.entry());
     for &block in flow.order() {
         let innermost = flow.innermost_loop(block).filter(|_| !body.is_cold(block));
@@ -44,16 +63,19 @@ pub(super) fn find<'a>(survey: &Survey<'a>, body: &Body<'_>) -> ArenaVec<'a, Bou
                     .contains(body.args(tested.operand.0)[tested.operand.1])
             {
                 // A check against an older bound could fail for an index within a newer limit.
-                let inside = innermost.filter(|_| fences.are_absent(tested.load, inst));
+                let is_current = fences.are_absent(tested.load, inst);
+                let (inside, home) = (innermost.filter(|_| is_current), homes[tested.load.index()]);
                 all.push(BoundCheck {
+                    rank: all.len(),
                     block,
                     inst,
                     tested,
                     passes_if_set,
                     bound,
+                    is_current: is_current && !body.is_cold(block),
                     inside,
-                    is_reloaded: inside
-                        .is_some_and(|id| flow.contains(id, homes[tested.load.index()])),
+                    keeps_warm_load: is_current && body.is_cold(block) && !body.is_cold(home),
+                    is_reloaded: inside.is_some_and(|id| flow.contains(id, home)),
                 });
             }
         }

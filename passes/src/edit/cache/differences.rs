@@ -4,21 +4,13 @@
 //! as well. Adding the negative needs no move. And a difference that has been through a minimum is
 //! left where it is, so a loop that does not load the bound can keep a few in registers.
 
-use super::Survey;
 use super::checks::BoundCheck;
+use super::{Survey, less};
 use crate::policy::limits::DIFFERENCES_OF_A_LOOP;
 use clif_opt_domains::collections::{ArenaVec, fast_map};
 use clif_opt_domains::{Op, Sign};
-use clif_opt_ir_adapter::body::{Body, Def, Formula, Inst, Kind, Value};
+use clif_opt_ir_adapter::body::{Body, Def, Formula, Kind};
 use std::collections::BTreeMap;
-
-/// `bound - bytes`.
-pub(super) fn less(body: &mut Body<'_>, before: Inst, bound: Value, bytes: u64) -> Value {
-    let ty = body.ty(bound);
-    let step = Formula::Const(bytes.wrapping_neg() & ty.term_width().mask());
-    let step = body.compute(before, Kind::Pure(step), &[], ty);
-    body.compute(before, Kind::Pure(Formula::Add), &[bound, step], ty)
-}
 
 /// Turns the subtraction of each check into an addition.
 pub(super) fn add_instead(body: &mut Body<'_>, checks: &[BoundCheck]) {

@@ -1,4 +1,4 @@
-//! Lets the checks in a loop compare with one limit that it keeps, and not with the bound.
+//! Lets the checks of a loop or a function compare with one limit that it keeps, and not with the bound.
 //!
 //! ```text
 //! v1 = load bound                       brif (icmp ule index, limit), block2(limit), block1
@@ -10,16 +10,18 @@
 //! it had, which also brings the limit up to date.
 
 use super::checks::BoundCheck;
-use super::differences::less;
-use super::{Field, Survey};
+use super::{Field, Survey, less};
 use crate::edit::ssa::{Updater, Variable};
-use crate::policy::limits::{CACHED_FIELDS, LEAST_SAVING, LIMIT_COST, SHORT_SPAN, TRIPS};
+use crate::policy::limits::{
+    CACHED_FIELDS, GROWTH_PER_REMOVED_BRANCH, GROWTH_PER_REMOVED_CHECK, LEAST_SAVING, LIMIT_COST,
+    SAVING_WORTH_GROWTH, SHORT_SPAN, SIZE_OF_A_DETOUR, TRIPS, WORTH_OUTSIDE_LOOPS,
+};
 use clif_opt_domains::collections::filled;
-use clif_opt_domains::{Bump, Comparison, Flow, LoopId, Op};
+use clif_opt_domains::{Bump, Comparison, Flow, Op};
 use clif_opt_ir_adapter::body::{Block, Body, Formula, Inst, Kind, Type, Value};
 use smallvec::SmallVec;
 
-/// One value that a loop keeps.
+/// One value that is kept from `head` on.
 pub(super) struct Limit {
     pub(super) bound: Field,
     head: Block,
@@ -36,49 +38,98 @@ pub(super) struct Choice {
 
 /// In instructions, what a limit saves each time that `check` runs.
 fn saving(check: &BoundCheck) -> f32 {
-    f32::from(u8::from(check.is_reloaded) + 2 * u8::from(check.tested.taken > 0))
+    let loads = check.is_reloaded || check.inside.is_none();
+    f32::from(u8::from(loads) + 2 * u8::from(check.tested.taken > 0))
 }
 
 /// By loop, the head of the outermost around it that has just one way in.
 fn outermost_heads(flow: &Flow<'_>) -> Vec<Option<Block>> {
     let mut heads = Vec::<Option<Block>>::new();
     for shape in flow.loops() {
-        let entries = flow.predecessors(shape.head).iter();
-        let is_plain =
-            shape.is_reducible && entries.filter(|&&edge| !flow.is_back_edge(edge)).count() == 1;
-        let around = shape
-            .parent
-            .and_then(|LoopId(parent)| heads[parent as usize]);
-        heads.push(around.or(is_plain.then_some(shape.head)));
+        let edges = flow.predecessors(shape.head).iter();
+        let entries = edges.filter(|&&edge| !flow.is_back_edge(edge)).count();
+        let around = shape.parent.and_then(|parent| heads[parent.index()]);
+        heads.push(around.or((shape.is_reducible && entries == 1).then_some(shape.head)));
     }
     heads
 }
 
-/// Those of `checks` that are worth a cold path, and the limits for them.
-pub(super) fn choose(survey: &Survey<'_>, checks: &[BoundCheck]) -> Choice {
-    let (heads, frequencies) = (outermost_heads(&survey.flow), &survey.frequencies);
-    let worthy = checks.iter().filter(|check| {
-        i128::from(check.tested.excess) <= SHORT_SPAN
-            && saving(check) * frequencies.importance(check.block) >= LEAST_SAVING
-    });
-    let worthy =
-        Vec::from_iter(worthy.filter_map(|check| Some((heads[check.inside?.index()]?, check))));
+/// How many instructions the `removed` checks have left room for, less what copies have taken.
+fn room(survey: &Survey<'_>, body: &Body<'_>, checks: &[BoundCheck], removed: u32) -> f32 {
+    let is_branch = |check: &BoundCheck| {
+        body.kind(check.inst) == Kind::Branch && body.is_input_check(check.block, check.inst)
+    };
+    let each = match checks.iter().any(is_branch) {
+        true => GROWTH_PER_REMOVED_BRANCH,
+        false => GROWTH_PER_REMOVED_CHECK,
+    };
+    let blocks = survey.flow.order().iter();
+    let copies = blocks.filter(|&&block| body.is_cold(block) && !body.is_from_input(block));
+    removed as f32 * each
+        - copies
+            .map(|&block| survey.outline.length(block))
+            .sum::<u32>() as f32
+}
+
+/// The checks that are worth a cold path, each with the head of the loop that would keep its limit.
+/// Outside loops that is the entry.
+fn worthy<'c>(
+    survey: &Survey<'_>,
+    entry: Block,
+    checks: &'c [BoundCheck],
+    room: f32,
+) -> Vec<(Block, &'c BoundCheck)> {
+    let heads = outermost_heads(&survey.flow);
+    let mut all = Vec::new();
+    for check in checks {
+        let (head, share) = match check.inside {
+            Some(id) => (heads[id.index()], 1.0),
+            None => (check.is_current.then_some(entry), WORTH_OUTSIDE_LOOPS),
+        };
+        let worth = saving(check) * share * survey.frequencies.importance(check.block);
+        if worth >= LEAST_SAVING && i128::from(check.tested.excess) <= SHORT_SPAN {
+            all.extend(head.map(|head| (worth, head, check)));
+        }
+    }
+    all.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let sure = all.partition_point(|&(worth, ..)| worth >= SAVING_WORTH_GROWTH);
+    all.truncate(sure.saturating_add((room / SIZE_OF_A_DETOUR) as usize));
+    all.sort_by_key(|&(_, head, _)| head);
+    Vec::from_iter(all.into_iter().map(|(_, head, check)| (head, check)))
+}
+
+/// The limits that pay, and those of `checks` that they serve. The function has lost `removed` others.
+pub(super) fn choose(
+    survey: &Survey<'_>,
+    body: &Body<'_>,
+    checks: &[BoundCheck],
+    removed: u32,
+) -> Choice {
+    let worthy = worthy(
+        survey,
+        body.entry(),
+        checks,
+        room(survey, body, checks, removed),
+    );
     let mut choice = Choice::default();
-    for of_loop in worthy.chunk_by(|a, b| a.0 == b.0) {
-        let (head, first) = (of_loop[0].0, choice.limits.len());
-        let checks = || of_loop.iter().map(|&(_, check)| check);
-        let mut bounds = SmallVec::<[Field; CACHED_FIELDS]>::new();
-        for check in checks() {
+    for of_head in worthy.chunk_by(|a, b| a.0 == b.0) {
+        let (head, mut bounds) = (of_head[0].0, SmallVec::<[Field; CACHED_FIELDS]>::new());
+        for (_, check) in of_head {
             if bounds.len() < CACHED_FIELDS && !bounds.contains(&check.bound) {
                 bounds.push(check.bound);
             }
         }
+        let runs = if head == body.entry() { 1.0 } else { TRIPS };
+        let saved = |check: &BoundCheck| {
+            saving(check) * runs * survey.frequencies.relative(check.block, head)
+        };
         for bound in bounds {
-            let own = || checks().filter(|check| check.bound == bound);
-            let saved =
-                |check: &BoundCheck| saving(check) * frequencies.relative(check.block, head);
-            if own().map(saved).sum::<f32>() * TRIPS > LIMIT_COST {
+            let own =
+                || (of_head.iter().map(|&(_, check)| check)).filter(|check| check.bound == bound);
+            if own().map(saved).sum::<f32>() > LIMIT_COST {
                 let margin = own().map(|check| check.tested.excess).max().unwrap_or(0);
+                let place = choice.limits.len();
+                choice.checks.extend(own().map(|&check| (check, place)));
                 choice.limits.push(Limit {
                     bound,
                     head,
@@ -86,12 +137,8 @@ pub(super) fn choose(survey: &Survey<'_>, checks: &[BoundCheck]) -> Choice {
                 });
             }
         }
-        for check in checks() {
-            let own =
-                (first..choice.limits.len()).find(|&at| choice.limits[at].bound == check.bound);
-            choice.checks.extend(own.map(|at| (*check, at)));
-        }
     }
+    choice.checks.sort_by_key(|(check, _)| check.rank);
     choice
 }
 
@@ -113,11 +160,12 @@ pub(super) fn cache(arena: &Bump, body: &mut Body<'_>, choice: &Choice) {
     let (flow, mut updater) = (body.flow(arena), Updater::new(arena));
     for of_limit in detours.chunk_by(|a, b| a.0 == b.0) {
         let limit = &choice.limits[of_limit[0].0];
-        let start = flow.immediate_dominator(limit.head).unwrap_or(body.entry());
-        let bound = limit.bound.load(body, body.terminator(start));
-        let first = less(body, body.terminator(start), bound, limit.margin);
+        let start = flow.immediate_dominator(limit.head);
+        let before = start.map_or(body.first(limit.head), |start| body.terminator(start));
+        let bound = limit.bound.load(body, before);
+        let first = less(body, before, bound, limit.margin);
         let mut variable = Variable::new(arena, first);
-        variable.define(start, first);
+        variable.define(start.unwrap_or(limit.head), first);
         for (_, detour) in of_limit {
             variable.define(detour.cold, detour.refreshed);
         }
@@ -155,12 +203,7 @@ fn detour(body: &mut Body<'_>, block: Block, check: &BoundCheck, limit: &Limit) 
     let targets = [body.targets(cold)[usual].clone(), body.edge_to(cold, &[])];
     body.terminate(block, Kind::Branch, &[body.results(comparison)[0]], targets);
 
-    let bound = limit.bound.load(body, inst);
-    let exact = less(body, inst, bound, check.tested.excess);
-    body.args_mut(inst)[0] = match check.passes_if_set {
-        true => body.compute(inst, compare(Comparison::ULE), &[index, exact], Type::FLAG),
-        false => body.compute(inst, compare(Comparison::ULT), &[exact, index], Type::FLAG),
-    };
+    let (bound, exact) = check.reload(body);
     Detour {
         block,
         comparison,

@@ -14,13 +14,12 @@ mod differences;
 mod fields;
 mod limits;
 
-use super::cleanup;
 use super::movable::Movable;
+use super::{Record, cleanup};
 use crate::analysis::{Frequencies, Incoming, Outline};
 use crate::policy::limits::CACHED_FIELDS;
-use crate::stats::Stats;
 use clif_opt_domains::{Bump, Flow, Mutability};
-use clif_opt_ir_adapter::body::{Body, Def, Inst, Kind, Place, Type, Value};
+use clif_opt_ir_adapter::body::{Body, Def, Formula, Inst, Kind, Place, Type, Value};
 
 /// What is known of a body before anything is cached.
 struct Survey<'a> {
@@ -31,7 +30,7 @@ struct Survey<'a> {
     movable: Movable<'a>,
 }
 
-pub(crate) fn cache_fields(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats) {
+pub(crate) fn cache_fields(arena: &Bump, body: &mut Body<'_>, record: &mut Record) {
     // A load would be made for a part of the function that may never run.
     if body.is_metered() {
         return;
@@ -50,11 +49,23 @@ pub(crate) fn cache_fields(arena: &Bump, body: &mut Body<'_>, stats: &mut Stats)
     let mut checks = checks::find(&survey, body);
     differences::keep_in_loops(&survey, body, &mut checks);
     differences::add_instead(body, &checks);
-    let choice = limits::choose(&survey, &checks);
+    let choice = limits::choose(&survey, body, &checks, record.checks_proved);
     // Most loads of a bound are about to go if it has a limit.
     let limited =
         Vec::from_iter((choice.limits.iter().take(CACHED_FIELDS)).map(|limit| limit.bound));
-    fields::carry(&survey, body, |field| !limited.contains(field), stats);
+    fields::carry(
+        &survey,
+        body,
+        |field| !limited.contains(field),
+        &mut record.stats,
+    );
+    // A cold copy is not to keep one of them alive.
+    for check in checks
+        .iter()
+        .filter(|check| check.keeps_warm_load && limited.contains(&check.bound))
+    {
+        check.reload(body);
+    }
     limits::cache(arena, body, &choice);
     if (size, values) != (body.inst_count(), body.value_count()) {
         cleanup::clean(arena, body, survey.movable);
@@ -105,4 +116,12 @@ impl Field {
             body.compute(before, Kind::Load(place), &[address], ty)
         })
     }
+}
+
+/// `bound - bytes`.
+fn less(body: &mut Body<'_>, before: Inst, bound: Value, bytes: u64) -> Value {
+    let ty = body.ty(bound);
+    let step = Formula::Const(bytes.wrapping_neg() & ty.term_width().mask());
+    let step = body.compute(before, Kind::Pure(step), &[], ty);
+    body.compute(before, Kind::Pure(Formula::Add), &[bound, step], ty)
 }
