@@ -135,7 +135,7 @@ impl<'r, 'b> Runner<'r, 'b> {
             Work::Analysis(method) => self.run_passes(draft, method, &stage.passes),
             Work::Slots => edit::promote_slots(self.arena, body, &mut record.stats),
             Work::Peeling => edit::peel_loops(self.arena, body),
-            Work::Fields => edit::cache_fields(self.arena, body, record),
+            Work::Fields => pass::cache::run(self.arena, body, record),
         }
         self.work.steps += draft.record.stats.steps - earlier_steps;
         self.work.over_budget |= draft.record.stats.over_budget;

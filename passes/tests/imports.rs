@@ -106,8 +106,6 @@ fn each_pass_has_the_file_of_its_name_and_there_is_no_other() {
     let mut found = Vec::from_iter(folder.map(stem));
     let mut names = Vec::from_iter(clif_opt_passes::Pass::ALL.iter().map(|pass| pass.name()));
     names.push("mod");
-    // This one needs no facts, so all of it is an edit.
-    names.retain(|&name| name != "cache");
     found.sort();
     names.sort_unstable();
     assert_eq!(found, names);

@@ -350,7 +350,7 @@ fn a_check_in_a_loop_is_told_why_no_test_in_front_covers_it() {
         "",
         "to bound it in every iteration",
     );
-    checking_in_a_loop(&format!("{} v6 = iadd v4, v3", stores(800)))
+    checking_in_a_loop(&format!("{} v6 = iadd v4, v3", stores(950)))
         .is(Fate::Kept)
         .says(ReasonKind::Unversioned, "", "would be too large");
     checking_in_a_loop(&format!("{} v6 = iadd v4, v3", stores(1500))).says(

@@ -15,7 +15,7 @@
 
 mod assertions;
 mod build;
-mod cache;
+pub(crate) mod cache;
 mod cleanup;
 mod control;
 mod copy;
@@ -36,7 +36,6 @@ mod versioning;
 
 pub use assertions::FALSE_FACT_TRAP;
 pub(crate) use assertions::assert_facts;
-pub(crate) use cache::cache_fields;
 pub(crate) use copy::Test;
 pub(crate) use peeling::peel_loops;
 pub(crate) use preheaders::bypass_empty_preheaders;

@@ -3,6 +3,7 @@
 //! A pass asks the analysis and edits through the Editor. None knows of another.
 
 pub(crate) mod bounds;
+pub(crate) mod cache;
 pub(crate) mod fold;
 pub(crate) mod gvn;
 pub(crate) mod loads;

@@ -59,6 +59,14 @@ fn the_table() {
         has_guards: true,
         ..WASM
     };
+    let mostly_guarded = Profile {
+        guarded_accesses: 50,
+        ..guarded
+    };
+    let collected = Profile {
+        has_trapping_constants: true,
+        ..WASM
+    };
     let unchecked = Profile { checks: 0, ..WASM };
     let promised = Profile {
         has_promises: true,
@@ -88,7 +96,10 @@ fn the_table() {
         (
             "default - -",
             WASM,
-            &["1 gvn,loads,bounds,fold,version,merge on fast, low effort"],
+            &[
+                "1 gvn,loads,bounds,fold,version,merge on fast, low effort",
+                "1 cache on fields",
+            ],
         ),
         (
             "default merge,bounds range",
@@ -109,6 +120,32 @@ fn the_table() {
             &[
                 "1 gvn,loads,bounds,fold,version,merge on fast, low effort",
                 "1 gvn,loads,bounds,fold,merge on fast, low effort, data flow only, if a guard may go",
+                "1 cache on fields",
+            ],
+        ),
+        (
+            "default - -",
+            mostly_guarded,
+            &[
+                "1 gvn,loads,bounds,fold on fast, low effort",
+                "1 gvn,loads,bounds,fold,version,merge on fast, low effort, data flow only",
+                "1 cache on fields",
+            ],
+        ),
+        (
+            "jit - -",
+            mostly_guarded,
+            &[
+                "1 gvn,loads,bounds,fold on fast, minimal effort",
+                "1 gvn,loads,bounds,fold on fast, minimal effort, data flow only, if a guard may go",
+            ],
+        ),
+        (
+            "default loads,version -",
+            collected,
+            &[
+                "1 version on first iterations",
+                "1 loads,version on fast, low effort",
             ],
         ),
         (
@@ -116,7 +153,9 @@ fn the_table() {
             promised,
             &[
                 "1 gvn,loads,bounds,fold,version,merge on fast, standard effort",
+                "1 cache on fields",
                 "1 or refine: gvn,loads,bounds,fold on fast, standard effort",
+                "1 or refine: cache on fields",
                 "2 gvn,loads,bounds,fold,version,merge on fast, standard effort, without promises",
             ],
         ),
@@ -135,6 +174,7 @@ fn the_table() {
                 "1 gvn,loads,bounds,fold,version,merge on fast, low effort",
                 "1 bounds,fold on arrays, high effort, if a table is read back",
                 "1 gvn,loads,bounds,fold on relational, high effort, open questions only",
+                "1 cache on fields",
             ],
         ),
         (

@@ -2,29 +2,29 @@
 
 use super::{Field, Survey, less};
 use crate::edit::fences::Fences;
-use clif_opt_domains::collections::{ArenaVec, filled};
+use clif_opt_domains::collections::filled;
 use clif_opt_domains::{Comparison, LoopId, Mutability, Op, Sign};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Type, Value};
 
 /// A conditional trap or a branch that goes its usual way if what is `tested` holds.
 #[derive(Clone, Copy)]
-pub(super) struct BoundCheck {
+pub(crate) struct BoundCheck {
     /// Its place among all of them.
     pub(super) rank: usize,
-    pub(super) block: Block,
-    pub(super) inst: Inst,
-    pub(super) tested: Tested,
+    pub(crate) block: Block,
+    pub(crate) inst: Inst,
+    pub(crate) tested: Tested,
     /// Whether its flag is set then.
     pub(super) passes_if_set: bool,
-    pub(super) bound: Field,
+    pub(crate) bound: Field,
     /// Whether it is warm, and its bound cannot have changed since it was loaded.
-    pub(super) is_current: bool,
+    pub(crate) is_current: bool,
     /// Its innermost loop, if that is so.
-    pub(super) inside: Option<LoopId>,
+    pub(crate) inside: Option<LoopId>,
     /// Whether it is cold, and the bound that it uses is current but was loaded in warm code.
     pub(super) keeps_warm_load: bool,
     /// Whether that loop loads the bound.
-    pub(super) is_reloaded: bool,
+    pub(crate) is_reloaded: bool,
 }
 
 impl BoundCheck {
@@ -44,8 +44,8 @@ impl BoundCheck {
 }
 
 /// All of them, in the order of the blocks.
-pub(super) fn find<'a>(survey: &Survey<'a>, body: &Body<'_>) -> ArenaVec<'a, BoundCheck> {
-    let (flow, mut all) = (&survey.flow, ArenaVec::new_in(survey.arena));
+pub(super) fn find(survey: &Survey<'_>, body: &Body<'_>) -> Vec<BoundCheck> {
+    let (flow, mut all) = (&survey.flow, Vec::new());
     let fences = Fences::new(survey.arena, body, flow, survey.outline);
     let homes = filled(survey.arena, body.inst_count(), body.entry());
     for &block in flow.order() {
@@ -96,12 +96,12 @@ fn usual_outcome(body: &Body<'_>, block: Block, inst: Inst) -> Option<bool> {
 
 /// That `index + excess` is at most what `load` gives, if that is at least the excess.
 #[derive(Clone, Copy)]
-pub(super) struct Tested {
+pub(crate) struct Tested {
     pub(super) index: Value,
-    pub(super) excess: u64,
-    pub(super) load: Inst,
+    pub(crate) excess: u64,
+    pub(crate) load: Inst,
     /// What is taken off that for the comparison.
-    pub(super) taken: u64,
+    pub(crate) taken: u64,
     /// The comparison, and the place of the operand that is not the index.
     pub(super) operand: (Inst, usize),
 }

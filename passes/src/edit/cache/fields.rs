@@ -13,7 +13,6 @@ use super::{Field, Survey};
 use crate::edit::fences::is_fence;
 use crate::edit::ssa::{Updater, Variable};
 use crate::policy::limits::{CACHED_FIELDS, EDGES_OF_A_RELOAD, SHARE_OF_RELOADS};
-use crate::stats::Stats;
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_ir_adapter::body::{Block, Body, Inst};
 use smallvec::SmallVec;
@@ -29,8 +28,8 @@ pub(super) fn carry(
     survey: &Survey<'_>,
     body: &mut Body<'_>,
     is_wanted: impl Fn(&Field) -> bool,
-    stats: &mut Stats,
-) {
+) -> u64 {
+    let mut removed = 0;
     let has_fence = filled(survey.arena, body.block_count(), false);
     let mut updater = Updater::new(survey.arena);
     for mut carried in find_loads(survey, body, has_fence, is_wanted) {
@@ -51,9 +50,10 @@ pub(super) fn carry(
             variable.complete(&mut updater, body, &survey.flow);
             body.replace(body.results(load)[0], value);
             body.remove(load);
-            stats.loads_removed += u64::from(body.original(load).is_some());
+            removed += u64::from(body.original(load).is_some());
         }
     }
+    removed
 }
 
 fn find_loads<'a>(
@@ -150,7 +150,7 @@ impl Search<'_, '_> {
         (is_worth_it && !lacking.iter().any(ends_in_call)).then_some(lacking)
     }
 
-    /// Those of `home` and the blocks shortly before it that some warm path brings a value to.
+    /// Those of `home` and the blocks shortly before it that some path brings a value to.
     fn partly_served(&self, home: Block) -> Blocks {
         let (mut seen, mut next, mut room) = (Blocks::from_elem(home, 1), 0, EDGES_OF_A_RELOAD);
         while let Some(&block) = seen.get(next)

@@ -6,75 +6,102 @@
 //! | The bound less the size of an access | A subtraction in each iteration | [`differences`] |
 //! | A limit some way below a bound that never decreases | The bound's load and a subtraction, at each check | [`limits`] |
 //!
-//! All hold on every path of the graph, so they need no analysis. They come last, since what a
-//! check has shown is lost where its cold path rejoins.
+//! All hold on every path of the graph, so they need no analysis.
 
 mod checks;
 mod differences;
 mod fields;
 mod limits;
 
+pub(crate) use checks::BoundCheck;
+pub(crate) use limits::Limits;
+
+use super::cleanup;
 use super::movable::Movable;
-use super::{Record, cleanup};
 use crate::analysis::{Frequencies, Incoming, Outline};
-use crate::policy::limits::CACHED_FIELDS;
 use clif_opt_domains::{Bump, Flow, Mutability};
 use clif_opt_ir_adapter::body::{Body, Def, Formula, Inst, Kind, Place, Type, Value};
 
 /// What is known of a body before anything is cached.
-struct Survey<'a> {
+pub(crate) struct Survey<'a> {
     arena: &'a Bump,
-    flow: Flow<'a>,
-    outline: Outline<'a>,
-    frequencies: Frequencies<'a>,
+    pub(crate) flow: Flow<'a>,
+    pub(crate) outline: Outline<'a>,
+    pub(crate) frequencies: Frequencies<'a>,
     movable: Movable<'a>,
 }
 
-pub(crate) fn cache_fields(arena: &Bump, body: &mut Body<'_>, record: &mut Record) {
-    // A load would be made for a part of the function that may never run.
-    if body.is_metered() {
-        return;
+/// The Editor for a body that has not been analysed. Its graph stays as it is until the end.
+pub(crate) struct Cache<'a, 'f> {
+    body: &'a mut Body<'f>,
+    pub(crate) survey: Survey<'a>,
+    /// How many instructions and values there were.
+    counts: (usize, usize),
+}
+
+impl<'a, 'f> Cache<'a, 'f> {
+    /// There is none if work is metered, since a load could be made for a part that never runs.
+    pub(crate) fn open(arena: &'a Bump, body: &'a mut Body<'f>) -> Option<Self> {
+        if body.is_metered() {
+            return None;
+        }
+        let flow = body.flow(arena);
+        let outline = Outline::new(arena, body, &flow);
+        let incoming = Incoming::new(arena, body, flow.order());
+        let survey = Survey {
+            arena,
+            frequencies: Frequencies::new(arena, body, &flow, |_| true),
+            movable: Movable::new(arena, body, outline.effects, incoming),
+            flow,
+            outline,
+        };
+        let counts = (body.inst_count(), body.value_count());
+        Some(Self {
+            body,
+            survey,
+            counts,
+        })
     }
-    let flow = body.flow(arena);
-    let outline = Outline::new(arena, body, &flow);
-    let incoming = Incoming::new(arena, body, flow.order());
-    let survey = Survey {
-        arena,
-        frequencies: Frequencies::new(arena, body, &flow, |_| true),
-        movable: Movable::new(arena, body, outline.effects, incoming),
-        flow,
-        outline,
-    };
-    let (size, values) = (body.inst_count(), body.value_count());
-    let mut checks = checks::find(&survey, body);
-    differences::keep_in_loops(&survey, body, &mut checks);
-    differences::add_instead(body, &checks);
-    let choice = limits::choose(&survey, body, &checks, record.checks_proved);
-    // Most loads of a bound are about to go if it has a limit.
-    let limited =
-        Vec::from_iter((choice.limits.iter().take(CACHED_FIELDS)).map(|limit| limit.bound));
-    fields::carry(
-        &survey,
-        body,
-        |field| !limited.contains(field),
-        &mut record.stats,
-    );
-    // A cold copy is not to keep one of them alive.
-    for check in checks
-        .iter()
-        .filter(|check| check.keeps_warm_load && limited.contains(&check.bound))
-    {
-        check.reload(body);
+
+    pub(crate) fn body(&self) -> &Body<'f> {
+        self.body
     }
-    limits::cache(arena, body, &choice);
-    if (size, values) != (body.inst_count(), body.value_count()) {
-        cleanup::clean(arena, body, survey.movable);
+
+    /// The checks against a bound, in the order of the blocks.
+    pub(crate) fn checks(&self) -> Vec<BoundCheck> {
+        checks::find(&self.survey, self.body)
+    }
+
+    /// Lets the checks that are `kept` share their differences, and makes those of the `others` cheap.
+    pub(crate) fn keep_differences(&mut self, kept: &[BoundCheck], others: &[BoundCheck]) {
+        differences::keep(self.survey.arena, self.body, kept);
+        differences::add_instead(self.body, others);
+    }
+
+    /// Passes fields from block to block. Returns how many of the input's loads that has replaced.
+    pub(crate) fn carry_fields(&mut self, is_wanted: impl Fn(&Field) -> bool) -> u64 {
+        fields::carry(&self.survey, self.body, is_wanted)
+    }
+
+    /// Makes those of `checks` that are cold load the bound for themselves.
+    pub(crate) fn reload_in_cold_code(&mut self, checks: &[BoundCheck]) {
+        for check in checks.iter().filter(|check| check.keeps_warm_load) {
+            check.reload(self.body);
+        }
+    }
+
+    /// Adds `limits`, and removes what the edits have left dead.
+    pub(crate) fn close(self, limits: Limits) {
+        limits::cache(self.survey.arena, self.body, limits);
+        if self.counts != (self.body.inst_count(), self.body.value_count()) {
+            cleanup::clean(self.survey.arena, self.body, self.survey.movable);
+        }
     }
 }
 
 /// A location that can be read anywhere in the function, and that only a fence can change.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Field {
+pub(crate) struct Field {
     parameter: Value,
     /// The constant location with its address, unless the parameter is that.
     holder: Option<(Place, Type)>,
