@@ -216,6 +216,8 @@ impl Walk<'_> {
             Def::Result(inst)
                 if matches!(body.kind(inst), Kind::Select)
                     && body.may_give_null(inst)
+                    // This one is cheapest as it is, with all that it is computed from.
+                    && !body.is_fused_check(inst)
                     && is_near() =>
             {
                 self.levels[address.index()] = Level::NullCheck;

@@ -12,7 +12,9 @@ use clif_opt_domains::{Cond, Region};
 use clif_opt_ir_adapter::Function;
 use clif_opt_ir_adapter::body::{Block, Inst, Kind};
 
-const GUARD: &str = "a guard also protects mispredicted paths, on which no branch or trap has happened: only data flow, such as a mask or `umin`, can remove it";
+const GUARD: &str = "a guard also protects mispredicted paths, on which no branch or trap has happened: only data flow can remove it, as from a mask or from another guard";
+const FUSED: &str =
+    "Pulley makes it in the one bytecode of its access, which would take three without it";
 const PROTECTED_CHECK: &str = "it feeds a protected address, a guard, or a load that Cranelift may move, so facts from branches must leave it alone";
 const PROTECTED_LOAD: &str = "the known value cannot take its place: the load could trap, feeds a protected address, a guard or a movable load, or costs less than making that value";
 const HOISTED_CHECK: &str =
@@ -37,6 +39,7 @@ pub(super) struct Evidence {
     added_tests: Vec<Reason>,
     always_fails: bool,
     is_guard: bool,
+    is_fused: bool,
     is_in_private_slot: bool,
     /// The stronger condition that a pass gave it, or the check that stands for it.
     pub(super) widened_to: Option<String>,
@@ -71,6 +74,7 @@ impl Evidence {
             added_tests: Vec::new(),
             always_fails: false,
             is_guard: body.kind(inst) == Kind::Guard,
+            is_fused: body.is_fused_check(inst),
             is_in_private_slot: false,
             widened_to: None,
             was_analysed: false,
@@ -167,8 +171,12 @@ impl Evidence {
                 (Removed, vec![SameValue.note(PROMOTED)])
             }
             Remains::Replaced(Some(other)) if is_check && !has_proof => {
-                let text = "this one has the same condition, and its result serves for both";
+                let text = "this guard makes sure that it passes, and serves for both";
                 (Merged, vec![SameValue.at(Site::Inst(other), text)])
+            }
+            Remains::Replaced(_) if self.is_guard && !has_proof => {
+                let text = "an earlier guard makes sure that it passes, and its pointer comes from one that they share";
+                (Merged, vec![SameValue.note(text)])
             }
             Remains::Replaced(_) if !has_proof => {
                 let text = "an equal value was there already";
@@ -208,6 +216,8 @@ impl Evidence {
             reasons.push(Options.note(format!("the `{pass}` pass is off")));
         } else if self.is_guard {
             reasons.push(Speculation.note(GUARD));
+        } else if self.is_proved && self.is_fused {
+            reasons.push(Options.note(FUSED));
         } else if self.is_proved {
             reasons.push(protected);
         }

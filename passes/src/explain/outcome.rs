@@ -99,7 +99,12 @@ pub(super) fn remains(
     for (block, inst) in body.insts_of(body.blocks()) {
         if let Some(original) = body.copied_from(inst) {
             let of_loop = loop_head(&after, block).is_some_and(|head| !body.is_from_input(head));
-            all.insert(original, Remains::Copy { of_loop });
+            // A copy that is not cold is that of a loop's first iteration.
+            if !body.is_cold(block) {
+                all.insert(original, Remains::Moved);
+            } else if !matches!(all.get(&original), Some(Remains::Moved)) {
+                all.insert(original, Remains::Copy { of_loop });
+            }
         }
     }
     for (block, inst) in body.insts_of(body.blocks()) {

@@ -32,9 +32,7 @@ impl Transform for Bounds {
                 _ => {}
             },
             Some(Verdict::Chooses(holds)) if editor.body().is_check(editor.block, inst) => {
-                if !editor.body().is_fused_check(inst) {
-                    editor.choose(inst, holds);
-                }
+                editor.choose(inst, holds);
             }
             _ => {}
         }

@@ -4,8 +4,8 @@ use super::Composer;
 use super::checks::{SLT, ULT};
 use super::memory::{Space, Spot};
 use crate::generate::syntax::{Expr, Stmt, TestAt};
-use cranelift_codegen::ir::Opcode::Band;
-use cranelift_codegen::ir::condcodes::IntCC::NotEqual;
+use cranelift_codegen::ir::Opcode::{Band, Select};
+use cranelift_codegen::ir::condcodes::IntCC::{Equal, NotEqual};
 
 impl Composer {
     /// A few accesses near `base`: at offsets, at sums that may wrap, and into a small table.
@@ -48,9 +48,15 @@ impl Composer {
     }
 
     fn base(&mut self, out: &mut Vec<Stmt>) -> Expr {
-        let base = match self.one_in(8) {
-            true => self.one_of(&[0, 16, 40]),
-            false => self.variable(self.ty).get(),
+        let any = self.variable(self.ty).get();
+        let base = match self.rng.u8(..8) {
+            0 => self.one_of(&[4, 16, 40]),
+            1 => any,
+            // It is nearly always inside the memory, but data flow does not show that.
+            _ => {
+                let is_rare = any.is(Equal, &self.one_of(&[-1, -8, 60])).flag();
+                is_rare.choose(Select, &any, &any.imm(Band, 15).plus(self.pick(&[4, 16])))
+            }
         };
         self.define(base.to(self.layout.index), out).get()
     }
