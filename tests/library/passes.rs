@@ -126,7 +126,6 @@ fn a_contract_gets_a_second_attempt_only_if_a_check_is_left() {
             stages
                 .unwrap()
                 .iter()
-                .filter(|stage| !stage.description.starts_with("cache"))
                 .map(|stage| (stage.outcome, stage.checks_removed)),
         )
     };

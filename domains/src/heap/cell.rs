@@ -24,6 +24,10 @@ impl Cell {
         if own.region != access.region || cx.width(own.address) != cx.width(access.address) {
             return None;
         }
+        // It may have outlived a store, which only a load with the same promise can ignore.
+        if own.is_readonly && !access.is_readonly {
+            return None;
+        }
         let after = u64::from(own.bytes.checked_sub(access.bytes)?).checked_sub(start)?;
         let is_whole = own.bytes == access.bytes;
         let value = match (own.format, access.format) {

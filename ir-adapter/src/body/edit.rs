@@ -55,6 +55,7 @@ impl<'a> Body<'a> {
 
     #[inline]
     fn link(&mut self, inst: Inst, before: Inst) {
+        debug_assert!(!self.is_removed(before));
         self.connect(self.insts[before.index()].previous, inst);
         self.connect(inst, before);
     }
@@ -302,6 +303,7 @@ impl<'a> Body<'a> {
 
     /// Moves `inst` and the rest of `block` to a new block, to which `block` then jumps.
     pub fn split(&mut self, block: Block, inst: Inst) -> Block {
+        debug_assert!(!self.is_removed(inst));
         let tail = self.add_block(block, self.is_cold(block));
         let (sentinel, tail_sentinel) = (self.sentinel(block), self.sentinel(tail));
         let (before, last) = (self.insts[inst.index()].previous, self.terminator(block));

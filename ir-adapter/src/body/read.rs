@@ -39,7 +39,7 @@ impl<'a> Body<'a> {
         }
         let regions = Regions::new(arena, function, contract);
         let context = function.special_param(ir::ArgumentPurpose::VMContext);
-        let with_room = |count: usize| count + count / 4 + 16;
+        let with_room = |count: usize| count + count / 2 + 64;
         let mut body = Self {
             arena,
             values: ArenaVec::with_capacity_in(with_room(dfg.num_values()), arena),

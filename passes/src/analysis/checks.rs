@@ -38,6 +38,8 @@ pub(crate) struct OpenCheck<'a> {
     pub(crate) distance: u32,
     /// Whether it is gone, or will be.
     pub(crate) is_covered: Cell<bool>,
+    /// Whether a test goes in front of it. It marks the place, and so must stay until the copy is made.
+    pub(crate) has_test: Cell<bool>,
     tested: Cell<Tested<'a>>,
 }
 
@@ -232,6 +234,7 @@ impl<'a> Walk<'a> {
             opens_chain: self.stretch == self.first_stretch,
             distance: self.distance,
             is_covered: Cell::new(false),
+            has_test: Cell::new(false),
             tested: Cell::new(Tested {
                 condition: cond,
                 goal: goal.map(|goal| &*facts.cx.arena().alloc(goal)),

@@ -44,6 +44,8 @@ pub(crate) struct Allowance {
     pub(crate) aliases: Effort,
     /// Whether the condition of a branch that is no check is assumed on its edges.
     pub(crate) learns_from_branches: bool,
+    /// Whether it asks if a Spectre guard can fire.
+    pub(crate) decides_guards: bool,
     /// Whether a value may give way to one that only a branch has made equal.
     pub(crate) replaces_by_equalities: bool,
     /// Whether every value is asked if it is a constant, and not just conditions.
@@ -81,6 +83,7 @@ const STANDARD: Allowance = Allowance {
     proofs: Effort::Thorough,
     aliases: Effort::Thorough,
     learns_from_branches: true,
+    decides_guards: true,
     replaces_by_equalities: true,
     folds_by_ranges: false,
     narrows_to_slice: false,
@@ -160,6 +163,15 @@ impl Allowance {
         self
     }
 
+    /// This allowance for the analysis before the one that decides guards and adds the tests.
+    pub(crate) fn before_guards(self) -> Self {
+        let base = if self == LOW { MINIMAL } else { self };
+        Self {
+            decides_guards: false,
+            ..base
+        }
+    }
+
     /// The steps after which an analysis of `size` instructions falls back to cheap facts.
     pub(crate) fn budget(&self, size: u32) -> u64 {
         self.budget[0] + self.budget[1] * u64::from(size)
@@ -183,9 +195,11 @@ pub(crate) fn is_mostly_guarded(profile: &Profile) -> bool {
     profile.is_sandboxed && 2 * profile.guarded_accesses > profile.checks
 }
 
-/// Whether a function may check against a bound that is loaded again and again.
+/// Whether a function is worth a last walk for its fields. Without a loop, that takes the room which
+/// checks with a block of their own leave.
 pub(crate) fn may_cache(profile: &Profile) -> bool {
-    profile.has_promises && profile.checks > 0
+    let has_room = 2 * profile.branch_checks > profile.checks;
+    profile.has_promises && profile.checks > 0 && (profile.has_loop || has_room)
 }
 
 /// Whether a loop may repeat a load that no test in front of it could make.

@@ -16,6 +16,8 @@ pub(crate) struct Profile {
     pub(crate) size: u32,
     /// Those of the input's checks that are still there, in any form.
     pub(crate) checks: u32,
+    /// Those of them that are branches.
+    pub(crate) branch_checks: u32,
     pub(crate) loads: u32,
     /// The accesses of a guest's memory that go through a Spectre guard.
     pub(crate) guarded_accesses: u32,
@@ -68,7 +70,11 @@ impl Profile {
                     Kind::Store(_) => stores += 1,
                     Kind::Pure(Formula::Add) => offsets += u32::from(offsets_a_base(body, inst)),
                     Kind::Pure(_) => {}
-                    _ => profile.checks += u32::from(body.is_input_check(block, inst)),
+                    kind if body.is_input_check(block, inst) => {
+                        profile.checks += 1;
+                        profile.branch_checks += u32::from(kind == Kind::Branch);
+                    }
+                    _ => {}
                 }
             }
         }

@@ -259,11 +259,15 @@ impl Planner<'_> {
             stages.push(Stage::without_analysis(Work::Peeling, Pass::Version));
         }
         stages.extend(early);
+        let mut main = self.main();
         let (roles, last) = match self.for_copies_of_guards() {
-            Some(last) => (BEFORE_COPIES, Some(last)),
+            Some(last) => {
+                main.allowance = main.allowance.before_guards();
+                (BEFORE_COPIES, Some(last))
+            }
             None => (EVERY_ROLE, self.for_guards()),
         };
-        stages.extend(self.stage(self.main(), roles, When::Always));
+        stages.extend(self.stage(main, roles, When::Always));
         stages.extend(late);
         stages.extend(last);
         stages

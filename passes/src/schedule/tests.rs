@@ -3,6 +3,7 @@ use super::*;
 const WASM: Profile = Profile {
     size: 1000,
     checks: 60,
+    branch_checks: 0,
     loads: 200,
     guarded_accesses: 0,
     has_flat_memory: true,
@@ -127,7 +128,7 @@ fn the_table() {
             "default - -",
             mostly_guarded,
             &[
-                "1 gvn,loads,bounds,fold on fast, low effort",
+                "1 gvn,loads,bounds,fold on fast, minimal effort",
                 "1 gvn,loads,bounds,fold,version,merge on fast, low effort, data flow only",
                 "1 cache on fields",
             ],

@@ -119,9 +119,9 @@ impl BoundsCheck {
         }
     }
 
-    /// Whether the least index passes, whatever the limit is now.
-    pub(crate) fn lets_floor_pass(&self, facts: &Facts<'_>) -> bool {
-        i128::from(self.floor) + self.excess <= limit_bounds(facts, self.limit).0
+    /// Whether `index` passes, whatever the limit is now.
+    pub(crate) fn always_lets_pass(&self, facts: &Facts<'_>, index: u64) -> bool {
+        i128::from(index) + self.excess <= limit_bounds(facts, self.limit).0
     }
 }
 

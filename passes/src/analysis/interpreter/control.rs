@@ -120,6 +120,13 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         let (cond, result) = (self.is_set(body.args(inst)[0]), body.results(inst)[0]);
         let (q, width) = (Query::new(cx, &cursor.state), body.ty(result).term_width());
         let outcome = match cursor.effort {
+            _ if is_guard && !self.allowance.decides_guards => None,
+            // A guard is too unlikely to fire every time to try proving that.
+            Effort::Cheap if is_guard && body.may_give_null(inst) => {
+                let passes = body.constant(body.args(inst)[2]).is_some();
+                self.proves(cursor, inst, cond.with_outcome(passes))
+                    .then_some(passes)
+            }
             Effort::Cheap if !body.is_check(cursor.visit.node, inst) => q.decide_by_ranges(cond),
             _ => q.decide(cond),
         };

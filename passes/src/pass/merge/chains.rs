@@ -166,6 +166,7 @@ fn make_test(editor: &mut Editor<'_, '_>, group: &Group) -> Option<Test> {
         return None;
     }
     let test = editor.make_test(cover)?;
+    first.has_test.set(true);
     proved.iter().for_each(|check| check.is_covered.set(true));
     Some(test)
 }

@@ -14,7 +14,7 @@
 //! memory. Those share a second guard: on the index if the memory is known to be large enough for
 //! the least one, and else on the lowest pointer.
 
-use crate::analysis::guards::{self, NullGuard, Passed, Uses};
+use crate::analysis::guards::{self, BoundsCheck, NullGuard, Passed, Uses};
 use crate::analysis::{Facts, OpenCheck, Point};
 use crate::edit::Editor;
 use crate::policy::limits::GUARDS_OF_A_FAMILY;
@@ -34,8 +34,16 @@ struct Sharing<'a> {
     lowest: FastMap<'a, Option<Term>, i64>,
     /// By guard, the second guard on its index.
     indices: FastMap<'a, Inst, Value>,
-    /// By guard, the second guard on a lower pointer, with that pointer and its own block.
-    lowered: FastMap<'a, Inst, (Value, Term, Block)>,
+    /// By guard, the second guard on a lower pointer.
+    lowered: FastMap<'a, Inst, Lowered>,
+}
+
+#[derive(Clone, Copy)]
+struct Lowered {
+    value: Value,
+    /// It has the condition of the guard that it was made for, which may be weaker than the first.
+    guard: NullGuard,
+    block: Block,
 }
 
 pub(super) fn share(editor: &mut Editor<'_, '_>) {
@@ -92,7 +100,8 @@ impl Sharing<'_> {
             None => NullGuard::of(body, self.facts, inst),
         }?;
         let is_covered = listed.is_some_and(|check| check.is_covered.get());
-        let may_go = !editor.is_fixed(result) && body.resolve(result) == result;
+        let has_test = listed.is_some_and(|check| check.has_test.get());
+        let may_go = !has_test && !editor.is_fixed(result) && body.resolve(result) == result;
         let shared = may_go
             .then(|| self.serve(editor, &guard, point, is_covered))
             .flatten();
@@ -123,12 +132,14 @@ impl Sharing<'_> {
             (distance <= slack?).then_some(distance)
         };
         let pointers = sources.iter().flat_map(|source| {
-            let lowered = self.lowered.get(&source.inst).copied();
-            let lowered = lowered.filter(|&(.., home)| facts.flow.dominates(home, point.block));
+            let lowered = self.lowered.get(&source.inst).filter(|lowered| {
+                facts.flow.dominates(lowered.block, point.block)
+                    && lowered.guard.implies(facts, guard)
+            });
             let own = (body.results(source.inst)[0], source.pointer);
             [own]
                 .into_iter()
-                .chain(lowered.map(|(value, term, _)| (value, term)))
+                .chain(lowered.map(|lowered| (lowered.value, lowered.guard.pointer)))
         });
         let mut near = pointers.filter_map(|(value, term)| Some((value, distance_from(term)?)));
         if let Some((pointer, distance)) = near.next() {
@@ -139,8 +150,8 @@ impl Sharing<'_> {
             return None;
         }
         if uses.is_for_guest
-            && let Some(bounds) = guard.bounds.filter(|bounds| bounds.lets_floor_pass(facts))
-            && let Some(index) = self.index(editor, &sources, bounds.index)
+            && let Some(bounds) = guard.bounds
+            && let Some(index) = self.index(editor, &sources, &bounds)
         {
             return editor.pointer_at(point, &bounds, index);
         }
@@ -149,21 +160,31 @@ impl Sharing<'_> {
         let lowest = facts.cx.offset(guard.pointer, below);
         let distance = distance_from(lowest).filter(|&distance| distance > 0)?;
         let pointer = editor.offset(guard.inst, editor.body().args(guard.inst)[2], below);
-        let pointer = editor.guard_like(guard.inst, pointer);
-        self.lowered
-            .insert(first.inst, (pointer, lowest, point.block));
-        Some(editor.offset(guard.inst, pointer, distance))
+        let lowered = Lowered {
+            value: editor.guard_like(guard.inst, pointer),
+            guard: NullGuard {
+                pointer: lowest,
+                ..*guard
+            },
+            block: point.block,
+        };
+        self.lowered.insert(first.inst, lowered);
+        Some(editor.offset(guard.inst, lowered.value, distance))
     }
 
-    /// `index`, guarded as by one of `sources`.
+    /// The index of `bounds`, guarded as by one of `sources`.
     fn index(
         &mut self,
         editor: &mut Editor<'_, '_>,
         sources: &[NullGuard],
-        index: Term,
+        bounds: &BoundsCheck,
     ) -> Option<Value> {
-        let mut sources = (sources.iter())
-            .filter(|source| source.bounds.is_some_and(|bounds| bounds.index == index));
+        let facts = self.facts;
+        let mut sources = (sources.iter()).filter(|source| {
+            source.bounds.is_some_and(|own| {
+                own.index == bounds.index && bounds.always_lets_pass(facts, own.floor)
+            })
+        });
         if let Some(&known) = (sources.clone()).find_map(|source| self.indices.get(&source.inst)) {
             return Some(known);
         }
