@@ -26,7 +26,12 @@ const VARIANTS: [(&str, Variant); 3] = [
     ("unchecked", Variant::Unchecked),
 ];
 
-const PAIRED_ROUNDS: usize = 2000;
+const PAIRED_ROUNDS: usize = 500;
+
+/// How far into a cache line each copy of a function starts. Cranelift does not align loops, and where
+/// one lands can matter more than the checks in it.
+const PLACEMENTS: [usize; 4] = [0, 16, 32, 48];
+const CACHE_LINE: u64 = 64;
 
 type Arrays = [Vec<i64>; 3];
 
@@ -43,6 +48,7 @@ fn compile(
     module: &mut JITModule,
     kernel: &Kernel,
     variant: Variant,
+    placement: usize,
 ) -> impl Fn(&mut Arrays) -> i64 + use<> {
     let mut context = module.make_context();
     language::build(
@@ -60,17 +66,26 @@ fn compile(
         let stats = Optimizer::new(Options::new().byte_order(Some(order)))
             .optimize(&mut context.func)
             .unwrap();
-        println!(
-            "{}: {} of {} checks removed, {} loops versioned",
-            kernel.name, stats.checks_removed, stats.checks, stats.loops_versioned
-        );
+        if placement == 0 {
+            println!(
+                "{}: {} of {} checks removed, {} loops versioned",
+                kernel.name, stats.checks_removed, stats.checks, stats.loops_versioned
+            );
+        }
     }
-    let id = module
-        .declare_anonymous_function(&context.func.signature)
+    let [filler, id] = [(); 2].map(|()| {
+        module
+            .declare_anonymous_function(&context.func.signature)
+            .unwrap()
+    });
+    let bytes = vec![0; CACHE_LINE as usize + placement];
+    module
+        .define_function_bytes(filler, CACHE_LINE, &bytes, &[])
         .unwrap();
     module.define_function(id, &mut context).unwrap();
     module.finalize_definitions().unwrap();
     let (code, n) = (module.get_finalized_function(id), kernel.n);
+    assert_eq!(code.addr() % CACHE_LINE as usize, placement);
     move |arrays| {
         let slices = arrays
             .each_mut()
@@ -87,8 +102,7 @@ fn compile(
 }
 
 fn kernels(criterion: &mut Criterion) {
-    // Each function starts at a cache line, so that the variants differ only in their code.
-    let flags = [("opt_level", "speed"), ("log2_min_function_alignment", "6")];
+    let flags = [("opt_level", "speed")];
     let mut module =
         JITModule::new(JITBuilder::with_flags(&flags, default_libcall_names()).unwrap());
     for kernel in &KERNELS {
@@ -97,7 +111,9 @@ fn kernels(criterion: &mut Criterion) {
             .warm_up_time(Duration::from_millis(200))
             .measurement_time(Duration::from_secs(1));
         let input = arrays(kernel.len);
-        let runs = VARIANTS.map(|(_, variant)| compile(&mut module, kernel, variant));
+        let placed = PLACEMENTS
+            .map(|at| VARIANTS.map(|(_, variant)| compile(&mut module, kernel, variant, at)));
+        let runs = &placed[0];
         let outcomes = runs.each_ref().map(|run| {
             let mut memory = input.clone();
             (run(&mut memory), memory)
@@ -107,7 +123,7 @@ fn kernels(criterion: &mut Criterion) {
             "{} differs",
             kernel.name
         );
-        for ((name, _), run) in VARIANTS.into_iter().zip(&runs) {
+        for ((name, _), run) in VARIANTS.into_iter().zip(runs) {
             group.bench_function(name, |bencher| {
                 bencher.iter_custom(|count| (0..count).map(|_| timed(run, &input)).sum());
             });
@@ -115,11 +131,15 @@ fn kernels(criterion: &mut Criterion) {
         group.finish();
 
         // Criterion takes the variants one after another, so a slow spell can hit just one.
-        let mut best = [Duration::MAX; 3];
-        for _ in 0..PAIRED_ROUNDS {
-            best = std::array::from_fn(|at| best[at].min(timed(&runs[at], &input)));
+        let mut total = [Duration::ZERO; 3];
+        for runs in &placed {
+            let mut best = [Duration::MAX; 3];
+            for _ in 0..PAIRED_ROUNDS {
+                best = std::array::from_fn(|at| best[at].min(timed(&runs[at], &input)));
+            }
+            total = std::array::from_fn(|at| total[at] + best[at]);
         }
-        let [checked, ours, _] = best.map(|it| it.div_duration_f64(best[2]));
+        let [checked, ours, _] = total.map(|it| it.div_duration_f64(total[2]));
         println!(
             "{}, in turn: checked {checked:.2}, clif-opt {ours:.2} times unchecked",
             kernel.name

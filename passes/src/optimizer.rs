@@ -88,9 +88,11 @@ impl Optimizer {
 
 fn count_output(body: &Body<'_>, stats: &mut Stats) {
     let mut checks = 0;
-    for (block, inst) in body.insts_of(body.blocks()) {
-        stats.instructions_after += 1;
-        checks += u64::from(body.is_input_check(block, inst));
+    for block in body.blocks() {
+        for inst in body.insts(block) {
+            stats.instructions_after += 1;
+            checks += u64::from(body.is_input_check(block, inst));
+        }
     }
     stats.checks_removed = stats.checks.saturating_sub(checks);
 }

@@ -4,7 +4,7 @@ use super::movable::Movable;
 use crate::analysis::{Incoming, Sources};
 use clif_opt_domains::collections::{ArenaVec, fast_map, filled};
 use clif_opt_domains::{Bump, Region};
-use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Inst, Kind, Value};
 
 /// Cleans `body`, and leaves every operand resolved. Returns how many stores went.
 pub(super) fn clean(arena: &Bump, body: &mut Body<'_>, movable: Movable<'_>) -> u64 {
@@ -32,6 +32,36 @@ pub(super) fn clean(arena: &Bump, body: &mut Body<'_>, movable: Movable<'_>) -> 
         body.resolve_edges(block);
     }
     dead_stores
+}
+
+/// Removes those of `suspects` that nothing uses, and then what only they did. It is for a body that was
+/// clean before a few edits, and costs a fraction of [`clean`].
+pub(super) fn remove_unused(arena: &Bump, body: &mut Body<'_>, mut suspects: Vec<Value>) {
+    let uses = filled(arena, body.value_count(), 0u32);
+    for block in body.blocks() {
+        let mut count = |args: &[Value]| {
+            args.iter()
+                .for_each(|&arg| uses[body.resolve(arg).index()] += 1)
+        };
+        body.insts(block).for_each(|inst| count(body.args(inst)));
+        body.targets(block)
+            .iter()
+            .for_each(|target| count(&target.args));
+    }
+    while let Some(value) = suspects.pop() {
+        if uses[value.index()] == 0
+            && let Def::Result(inst) = body.def(value)
+            && body.results(inst).len() == 1
+            && !body.is_removed(inst)
+            && !has_effect(body, inst)
+        {
+            for &arg in body.resolve_args(inst) {
+                uses[arg.index()] -= 1;
+                suspects.push(arg);
+            }
+            body.remove(inst);
+        }
+    }
 }
 
 /// Removes the blocks that no path reaches. Returns, for each block, how many edges enter it. The

@@ -1,7 +1,7 @@
 //! The shape of a function, as far as effort depends on it.
 
 use clif_opt_domains::Op;
-use clif_opt_ir_adapter::body::{Body, Def, Formula, Inst, Kind, Value};
+use clif_opt_ir_adapter::body::{AccessClass, Body, Def, Formula, Inst, Kind, Value};
 
 /// A function up to this size is cheap at any effort, so its shape does not matter.
 const TINY_FUNCTION: u32 = 80;
@@ -50,24 +50,24 @@ impl Profile {
             ..Self::default()
         };
         let (mut stores, mut offsets) = (0, 0);
+        let is_guarded = |class: &AccessClass, access| {
+            u32::from(body.has_guards() && class.is_untrusted && body.guard_of(access).is_some())
+        };
         for block in body.blocks() {
             for inst in body.insts(block) {
                 profile.size += 1;
-                if profile.has_guards
-                    && let Some(place) = body.kind(inst).place()
-                {
-                    let is_guarded =
-                        body.class(place.class).is_untrusted && body.guard_of(inst).is_some();
-                    profile.guarded_accesses += u32::from(is_guarded);
-                }
                 match body.kind(inst) {
                     Kind::Load(place) => {
                         let class = body.class(place.class);
                         profile.loads += 1;
+                        profile.guarded_accesses += is_guarded(class, inst);
                         profile.has_trapping_constants |=
                             class.is_readonly && class.is_untrusted && class.trap.is_some();
                     }
-                    Kind::Store(_) => stores += 1,
+                    Kind::Store(place) => {
+                        stores += 1;
+                        profile.guarded_accesses += is_guarded(body.class(place.class), inst);
+                    }
                     Kind::Pure(Formula::Add) => offsets += u32::from(offsets_a_base(body, inst)),
                     Kind::Pure(_) => {}
                     kind if body.is_input_check(block, inst) => {

@@ -29,8 +29,10 @@ pub(crate) struct BoundCheck {
 
 impl BoundCheck {
     /// Makes it load the bound for itself. Returns that, and the greatest index that passes.
-    pub(super) fn reload(&self, body: &mut Body<'_>) -> (Value, Value) {
+    /// Its old flag is added to `unused`.
+    pub(super) fn reload(&self, body: &mut Body<'_>, unused: &mut Vec<Value>) -> (Value, Value) {
         let (inst, index) = (self.inst, self.tested.index);
+        unused.push(body.resolve(body.args(inst)[0]));
         let bound = self.bound.load(body, inst);
         let greatest = less(body, inst, bound, self.tested.excess);
         let (comparison, operands) = match self.passes_if_set {

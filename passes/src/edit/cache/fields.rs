@@ -14,7 +14,7 @@ use crate::edit::fences::is_fence;
 use crate::edit::ssa::{Updater, Variable};
 use crate::policy::limits::{CACHED_FIELDS, EDGES_OF_A_RELOAD, SHARE_OF_RELOADS};
 use clif_opt_domains::collections::{ArenaVec, filled};
-use clif_opt_ir_adapter::body::{Block, Body, Inst};
+use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
 use smallvec::SmallVec;
 
 struct Carried<'a> {
@@ -66,8 +66,11 @@ fn find_loads<'a>(
     let mut loaded = [None; CACHED_FIELDS];
     for &block in survey.flow.order() {
         for &inst in survey.outline.effects_of(block) {
-            if is_fence(body, inst) {
-                (has_fence[block.index()], loaded) = (true, [None; CACHED_FIELDS]);
+            if !matches!(body.kind(inst), Kind::Load(_)) {
+                if is_fence(body, inst) {
+                    (has_fence[block.index()], loaded) = (true, [None; CACHED_FIELDS]);
+                }
+                continue;
             }
             let Some(field) = Field::read_by(body, inst).filter(&is_wanted) else {
                 continue;

@@ -58,7 +58,8 @@ impl Limits {
     }
 }
 
-pub(super) fn cache(arena: &Bump, body: &mut Body<'_>, mut asked: Limits) {
+/// Adds the limits. Values that may then be `unused` are added to that.
+pub(super) fn cache(arena: &Bump, body: &mut Body<'_>, mut asked: Limits, unused: &mut Vec<Value>) {
     if asked.checks.is_empty() {
         return;
     }
@@ -71,7 +72,10 @@ pub(super) fn cache(arena: &Bump, body: &mut Body<'_>, mut asked: Limits) {
         if let Some(next) = body.next(check.inst) {
             rests[check.block.index()] = Some(body.split(block, next));
         }
-        detours.push((*limit, detour(body, block, check, &asked.limits[*limit])));
+        detours.push((
+            *limit,
+            detour(body, block, check, &asked.limits[*limit], unused),
+        ));
     }
     detours.sort_by_key(|&(limit, _)| limit);
     let (flow, mut updater) = (body.flow(arena), Updater::new(arena));
@@ -85,6 +89,7 @@ pub(super) fn cache(arena: &Bump, body: &mut Body<'_>, mut asked: Limits) {
         variable.define(start.unwrap_or(limit.head), first);
         for (_, detour) in of_limit {
             variable.define(detour.cold, detour.refreshed);
+            unused.push(detour.refreshed);
         }
         for (_, detour) in of_limit {
             let current = variable.at_start(&mut updater, body, &flow, detour.block);
@@ -105,7 +110,13 @@ struct Detour {
 }
 
 /// Moves `check`, which is all that is left to do in `block`, out of the way.
-fn detour(body: &mut Body<'_>, block: Block, check: &BoundCheck, limit: &Limit) -> Detour {
+fn detour(
+    body: &mut Body<'_>,
+    block: Block,
+    check: &BoundCheck,
+    limit: &Limit,
+    unused: &mut Vec<Value>,
+) -> Detour {
     let compare = |comparison| Kind::Pure(Formula::Op(Op::Compare(comparison)));
     let (inst, index) = (check.inst, check.tested.index);
     let comparison = body.insert(
@@ -120,7 +131,7 @@ fn detour(body: &mut Body<'_>, block: Block, check: &BoundCheck, limit: &Limit) 
     let targets = [body.targets(cold)[usual].clone(), body.edge_to(cold, &[])];
     body.terminate(block, Kind::Branch, &[body.results(comparison)[0]], targets);
 
-    let (bound, exact) = check.reload(body);
+    let (bound, exact) = check.reload(body, unused);
     Detour {
         block,
         comparison,

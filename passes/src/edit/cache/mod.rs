@@ -35,8 +35,8 @@ pub(crate) struct Survey<'a> {
 pub(crate) struct Cache<'a, 'f> {
     body: &'a mut Body<'f>,
     pub(crate) survey: Survey<'a>,
-    /// How many instructions and values there were.
-    counts: (usize, usize),
+    /// The values that may have lost their last use.
+    suspects: Vec<Value>,
 }
 
 impl<'a, 'f> Cache<'a, 'f> {
@@ -46,6 +46,10 @@ impl<'a, 'f> Cache<'a, 'f> {
             return None;
         }
         let flow = body.flow(arena);
+        // An edge from a block that is never reached would get no argument for a new parameter.
+        if body.blocks().count() > flow.order().len() {
+            cleanup::drop_unreachable(arena, body);
+        }
         let outline = Outline::new(arena, body, &flow);
         let incoming = Incoming::new(arena, body, flow.order());
         let survey = Survey {
@@ -55,11 +59,10 @@ impl<'a, 'f> Cache<'a, 'f> {
             flow,
             outline,
         };
-        let counts = (body.inst_count(), body.value_count());
         Some(Self {
             body,
             survey,
-            counts,
+            suspects: Vec::new(),
         })
     }
 
@@ -74,6 +77,10 @@ impl<'a, 'f> Cache<'a, 'f> {
 
     /// Lets the checks that are `kept` share their differences, and makes those of the `others` cheap.
     pub(crate) fn keep_differences(&mut self, kept: &[BoundCheck], others: &[BoundCheck]) {
+        for (comparison, place) in kept.iter().chain(others).map(|check| check.tested.operand) {
+            let difference = self.body.resolve(self.body.args(comparison)[place]);
+            self.suspects.push(difference);
+        }
         differences::keep(self.survey.arena, self.body, kept);
         differences::add_instead(self.body, others);
     }
@@ -86,15 +93,15 @@ impl<'a, 'f> Cache<'a, 'f> {
     /// Makes those of `checks` that are cold load the bound for themselves.
     pub(crate) fn reload_in_cold_code(&mut self, checks: &[BoundCheck]) {
         for check in checks.iter().filter(|check| check.keeps_warm_load) {
-            check.reload(self.body);
+            check.reload(self.body, &mut self.suspects);
         }
     }
 
     /// Adds `limits`, and removes what the edits have left dead.
-    pub(crate) fn close(self, limits: Limits) {
-        limits::cache(self.survey.arena, self.body, limits);
-        if self.counts != (self.body.inst_count(), self.body.value_count()) {
-            cleanup::clean(self.survey.arena, self.body, self.survey.movable);
+    pub(crate) fn close(mut self, limits: Limits) {
+        limits::cache(self.survey.arena, self.body, limits, &mut self.suspects);
+        if !self.suspects.is_empty() {
+            cleanup::remove_unused(self.survey.arena, self.body, self.suspects);
         }
     }
 }

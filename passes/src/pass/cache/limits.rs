@@ -2,8 +2,8 @@
 
 use crate::edit::cache::{BoundCheck, Field, Limits, Survey};
 use crate::policy::limits::{
-    CACHED_FIELDS, GROWTH_PER_REMOVED_BRANCH, GROWTH_PER_REMOVED_CHECK, LEAST_SAVING, LIMIT_COST,
-    SAVING_WORTH_GROWTH, SHORT_SPAN, SIZE_OF_A_DETOUR, TRIPS, WORTH_OUTSIDE_LOOPS,
+    CACHED_FIELDS, GROWTH_PER_REMOVED_BRANCH, LEAST_SAVING, LIMIT_COST, SAVING_WORTH_GROWTH,
+    SHORT_SPAN, SIZE_OF_A_DETOUR, TRIPS, WORTH_OUTSIDE_LOOPS,
 };
 use clif_opt_domains::Flow;
 use clif_opt_ir_adapter::body::{Block, Body, Kind};
@@ -27,18 +27,18 @@ fn outermost_heads(flow: &Flow<'_>) -> Vec<Option<Block>> {
     heads
 }
 
-/// How many instructions the `removed` checks have left room for, less what copies have taken.
+/// How many instructions the `removed` checks have left room for, less what copies have taken. A
+/// conditional trap leaves next to none.
 fn room(survey: &Survey<'_>, body: &Body<'_>, checks: &[BoundCheck], removed: u32) -> f32 {
     let is_branch = |check: &BoundCheck| {
         body.kind(check.inst) == Kind::Branch && body.is_input_check(check.block, check.inst)
     };
-    let each = match checks.iter().any(is_branch) {
-        true => GROWTH_PER_REMOVED_BRANCH,
-        false => GROWTH_PER_REMOVED_CHECK,
-    };
+    if !checks.iter().any(is_branch) {
+        return 0.0;
+    }
     let blocks = survey.flow.order().iter();
     let copies = blocks.filter(|&&block| body.is_cold(block) && !body.is_from_input(block));
-    removed as f32 * each
+    removed as f32 * GROWTH_PER_REMOVED_BRANCH
         - copies
             .map(|&block| survey.outline.length(block))
             .sum::<u32>() as f32
