@@ -90,6 +90,16 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
             self.add_cell(cx, cell(alias));
         }
         self.add_cell(cx, cell(*access));
+        // Other loads can have the value too, but only until a store may have changed it.
+        if access.is_readonly {
+            self.add_cell(
+                cx,
+                cell(Access {
+                    is_readonly: false,
+                    ..*access
+                }),
+            );
+        }
     }
 
     /// What a rising location holds after a merge, if `args` are what it holds on each side.
