@@ -20,7 +20,8 @@
 //! untrusted memory return. Those may return anything as it is, so any value of their size may
 //! stand for one. The facts are still used to remove checks, which never stopped this opponent.
 //!
-//! A stage whose facts come from data flow alone protects nothing. Only there can a guard go.
+//! A stage whose facts come from data flow alone protects nothing. Only there can a
+//! [guard](super::guards) go.
 
 use super::fences::Fences;
 use crate::analysis::{Incoming, Outline, Sources};

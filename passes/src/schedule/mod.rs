@@ -104,6 +104,7 @@ pub(crate) enum When {
 
 /// What a stage does. Most analyse the function. The others need only its graph.
 #[derive(Clone, Copy, Debug)]
+#[expect(clippy::large_enum_variant, reason = "nearly all are the large one")]
 pub(crate) enum Work {
     Analysis(Method),
     /// Turns private stack slots into values.

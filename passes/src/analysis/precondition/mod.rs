@@ -79,7 +79,6 @@ impl Inequality {
 
 /// One thing that must hold for a check to pass.
 #[derive(Clone)]
-#[expect(clippy::large_enum_variant, reason = "nearly all are the large one")]
 pub(crate) enum Precondition {
     Exact(Cond),
     AtMostZero(Inequality),

@@ -5,6 +5,8 @@
 //! | On one base, with nothing observable between them | The first, with the widest condition | [`widen`] |
 //! | On one base, or into one table, with stores or calls between | One test, and a cold copy | [`chains`] |
 //! | Spectre guards that an earlier one makes sure of | Offsets from its result | [`guards`] |
+//!
+//! The first two apply to guards as well, where the facts come from data flow alone.
 
 mod chains;
 mod guards;
