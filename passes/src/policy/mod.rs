@@ -97,7 +97,7 @@ const STANDARD: Allowance = Allowance {
 const LOW: Allowance = Allowance {
     name: "low",
     iterated_loop: 1800,
-    iterated_loop_with_calls: 900,
+    iterated_loop_with_calls: 450,
     small_function: 0,
     small_loop: 0,
     proofs: Effort::Cheap,
