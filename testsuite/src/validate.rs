@@ -10,6 +10,7 @@ use crate::memory::mix;
 use crate::native::{self, Native};
 use crate::opponents;
 use crate::trace::{Outcome, Trace};
+use crate::world::Promises;
 use clif_opt_ir_adapter::{ByteOrder, Contract};
 use cranelift_codegen::ir::{Endianness, Function, TrapCode};
 use std::collections::BTreeMap;
@@ -153,7 +154,7 @@ impl Validator {
     /// Runs the original once, so that several versions can be compared with it.
     pub(crate) fn baseline(&self, function: &Function, inputs: Vec<Input>) -> Baseline {
         let mut interpreter = Interpreter {
-            rules: Some(&self.contract),
+            rules: Some(Promises::OfRealPaths(&self.contract)),
             ..Interpreter::with_fuel(self.fuel)
         };
         let mut baseline = Baseline::default();

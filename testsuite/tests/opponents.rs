@@ -13,6 +13,7 @@ function %f(i64 vmctx, i64, i32) -> i32 {
     region2 = 2 "PublicMemory"
     region3 = 3 "EpochCounter+0x0"
     region4 = 4 "VMStoreContext+0x0"
+    region5 = 5 "length"
 block0(v0: i64, v1: i64, v2: i32):
     v3 = load.i64 notrap aligned can_move region0 v0+56
     v4 = load.i64 notrap aligned region1 v0+64
@@ -187,6 +188,27 @@ fn a_misled_processor_hands_on_what_other_code_will_trust() {
     let body = GUARD_PAGES.replace("return v8", "store little region2 v5, v3\nreturn v2");
     let widened = ("region2 v5", "region2 v1");
     assert_eq!(objector(wasmtime(), &body, &[widened]), None);
+}
+
+#[test]
+fn a_promised_maximum_is_trusted_on_a_wrong_path() {
+    let body = "
+        v5 = iconst.i64 100
+        v6 = icmp ule v1, v5
+        trapz v6, user2
+        store notrap aligned region5 v1, v0+96
+        v7 = load.i64 notrap aligned region5 v0+96
+        v8 = ireduce.i8 v7
+        v9 = uextend.i32 v8
+        return v9";
+    let objector_at = |max: u64| {
+        let text = format!("version = 1\n[[region]]\nname = 'length'\nmax = {max}");
+        let text = text + "\n[[region]]\nname = 'PublicMemory'\nprotected = true";
+        let contract = Contract::parse("contract", text.as_bytes()).unwrap();
+        objector(contract, body, &[("uextend.i32 v8", "ireduce.i32 v7")])
+    };
+    assert_eq!(objector_at(255), None);
+    assert_eq!(objector_at(1 << 32), Some(Executor::MisledProcessor));
 }
 
 /// Who notices that the guard is gone from an access at `v21`, which `index` computes.

@@ -11,8 +11,8 @@ pub(crate) use opponent::{Attempt, Opponent, Referee, Stray};
 
 use crate::input::Input;
 use crate::trace::{Bits, Outcome, Trace};
-use crate::world::{Rules, World, symbol, symbol_address};
-use clif_opt_ir_adapter::{Contract, panics};
+use crate::world::{Promises, Rules, World, symbol, symbol_address};
+use clif_opt_ir_adapter::panics;
 use cranelift_codegen::data_value::DataValue;
 use cranelift_codegen::ir::{
     Block, BlockArg, BlockCall, Function, GlobalValueData, Inst, InstructionData, Opcode, TrapCode,
@@ -34,8 +34,8 @@ pub(crate) struct Interpreter<'a> {
     pub linked: &'a [Function],
     /// How many instructions may run.
     pub fuel: u64,
-    /// If given, a run that breaks this or the rules of memory flags ends as undefined.
-    pub rules: Option<&'a Contract>,
+    /// If given, a run that breaks these ends as undefined.
+    pub rules: Option<Promises<'a>>,
 }
 
 impl<'a> Interpreter<'a> {

@@ -18,6 +18,7 @@ use crate::interpret::{Attempt, Interpreter, Opponent, Referee, Stray};
 use crate::memory::Memory;
 use crate::origin;
 use crate::trace::NULL_PAGE;
+use crate::world::Promises;
 use clif_opt_ir_adapter::Contract;
 use cranelift_codegen::ir::{Function, Inst, Opcode, Value};
 use fastrand::Rng;
@@ -137,16 +138,26 @@ impl<'a> Judge<'a> {
         input: &Input,
         runs: &mut u64,
     ) -> Option<Difference> {
-        let contest = |function| Contest {
+        let contest = |function, promises| Contest {
             judge: self,
             function,
             sandbox: Sandbox::new(function, self.contract),
             opponent,
             input,
+            promises,
         };
-        let stray = contest(version).search(RUNS, self.fuel, runs)?;
+        // Any wrong path of the original excuses, as the version may lack the load that breaks a promise.
+        let (of_version, of_original) = match opponent {
+            Opponent::RacingThread => {
+                let all = Promises::OfRealPaths(self.contract);
+                (all, Some(all))
+            }
+            _ => (Promises::OfWrongPaths(self.contract), None),
+        };
+        let stray = contest(version, Some(of_version)).search(RUNS, self.fuel, runs)?;
         let fuel = self.fuel * EXCUSING_FUEL_FACTOR;
-        if (contest(self.original).search(EXCUSING_RUNS, fuel, &mut 0)).is_some() {
+        let original = contest(self.original, of_original);
+        if original.search(EXCUSING_RUNS, fuel, &mut 0).is_some() {
             return None;
         }
         let executor = match opponent {
@@ -184,6 +195,8 @@ struct Contest<'c> {
     sandbox: Sandbox<'c>,
     opponent: Opponent,
     input: &'c Input,
+    /// What a run must keep to for a stray in it to count.
+    promises: Option<Promises<'c>>,
 }
 
 impl Contest<'_> {
@@ -194,8 +207,7 @@ impl Contest<'_> {
     /// Something that the function does in so many `tries`, and that the original cannot.
     fn search(&self, tries: u32, fuel: u64, runs: &mut u64) -> Option<Stray> {
         let interpreter = Interpreter {
-            // Flags and promises are about the paths that really happen.
-            rules: self.races().then_some(self.judge.contract),
+            rules: self.promises,
             ..Interpreter::with_fuel(fuel)
         };
         let mut rng = Rng::with_seed(self.input.seed);

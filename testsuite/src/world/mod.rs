@@ -6,7 +6,7 @@
 mod rules;
 
 pub(crate) use crate::memory::mix;
-pub(crate) use rules::{Access, Rules};
+pub(crate) use rules::{Access, Promises, Rules};
 
 use crate::input::{CellRole, Input, numbers};
 use crate::memory::{AreaKind, Memory};

@@ -25,24 +25,40 @@ struct ByteHistory {
     read_as_constant: bool,
 }
 
+/// What a run must keep to.
+#[derive(Clone, Copy)]
+pub(crate) enum Promises<'a> {
+    /// Its memory flags and the whole contract.
+    OfRealPaths(&'a Contract),
+    /// Only that each load gives a value between the contract's `min` and `max`.
+    OfWrongPaths(&'a Contract),
+}
+
 /// The history of every byte that a run has touched.
 pub(crate) struct Rules<'a> {
-    contract: &'a Contract,
+    promises: Promises<'a>,
     words: BTreeMap<(usize, u64), [ByteHistory; 8]>,
 }
 
 impl<'a> Rules<'a> {
-    pub fn new(contract: &'a Contract) -> Self {
+    pub fn new(promises: Promises<'a>) -> Self {
         Self {
-            contract,
+            promises,
             words: BTreeMap::new(),
         }
     }
 
     /// Checks an access that is about to happen, and names the rule that it breaks.
     pub fn check(&mut self, world: &World, access: &Access) -> Result<(), &'static str> {
-        self.check_bytes(world, access)?;
-        if access.size <= 8 && !self.keeps_contract(world, access) {
+        let contract = match self.promises {
+            Promises::OfRealPaths(contract) => {
+                self.check_bytes(world, access)?;
+                contract
+            }
+            Promises::OfWrongPaths(_) if access.stored.is_some() => return Ok(()),
+            Promises::OfWrongPaths(contract) => contract,
+        };
+        if access.size <= 8 && !keeps_contract(contract, world, access) {
             return Err("memory breaks the contract");
         }
         Ok(())
@@ -84,23 +100,23 @@ impl<'a> Rules<'a> {
         }
         Ok(())
     }
+}
 
-    fn keeps_contract(&self, world: &World, access: &Access) -> bool {
-        let old = || world.memory.get(access.place, access.size);
-        let keeps = |promise: Promise| match access.stored {
-            Some(new) => promise.admits(new) && !(promise.never_decreases && new < old()),
-            None => promise.admits(old()),
-        };
-        let by_region = access.region.and_then(|region| {
-            Promise::find(self.contract, &region.description, None, access.size)
-        });
-        let mut cells = world.input.cells.iter();
-        by_region.is_none_or(keeps)
-            && cells.all(|cell| match cell.role {
-                CellRole::Promised(promise) | CellRole::HeapLength(promise, _) => {
-                    cell.place != access.place || cell.size != access.size || keeps(promise)
-                }
-                _ => true,
-            })
-    }
+fn keeps_contract(contract: &Contract, world: &World, access: &Access) -> bool {
+    let old = || world.memory.get(access.place, access.size);
+    let keeps = |promise: Promise| match access.stored {
+        Some(new) => promise.admits(new) && !(promise.never_decreases && new < old()),
+        None => promise.admits(old()),
+    };
+    let by_region = access
+        .region
+        .and_then(|region| Promise::find(contract, &region.description, None, access.size));
+    let mut cells = world.input.cells.iter();
+    by_region.is_none_or(keeps)
+        && cells.all(|cell| match cell.role {
+            CellRole::Promised(promise) | CellRole::HeapLength(promise, _) => {
+                cell.place != access.place || cell.size != access.size || keeps(promise)
+            }
+            _ => true,
+        })
 }
