@@ -211,6 +211,33 @@ fn a_promised_maximum_is_trusted_on_a_wrong_path() {
     assert_eq!(objector_at(1 << 32), Some(Executor::MisledProcessor));
 }
 
+/// Who notices that a wrong path gets `fallback` for an index of 40 in `region`.
+fn objector_to_fallback(region: &str, fallback: i64) -> Option<Executor> {
+    let body = format!(
+        "v5 = iconst.i64 40
+        v6 = icmp ugt v5, v4
+        v7 = iadd v3, v5
+        v8 = iconst.i64 0
+        v9 = select_spectre_guard v6, v8, v7
+        brif v8, block1, block2
+        block1:
+        v10 = load.i32 little {region} v9+0x20000
+        return v10
+        block2:
+        return v2"
+    );
+    let derived = format!("v11 = iconst.i64 {fallback}\nv12 = iadd v3, v11\nv10 =");
+    objector(wasmtime(), &body, &[("v10 =", &derived), ("v9+", "v12+")])
+}
+
+#[test]
+fn a_guard_of_guest_memory_lets_every_smaller_index_pass() {
+    let escapes = Some(Executor::MisledProcessor);
+    assert_eq!(objector_to_fallback("region2", 0), None);
+    assert_eq!(objector_to_fallback("region2", -8), escapes);
+    assert_eq!(objector_to_fallback("region5", 0), escapes);
+}
+
 /// Who notices that the guard is gone from an access at `v21`, which `index` computes.
 fn objector_to_unguarded(contract: Contract, index: &str) -> Option<Executor> {
     let body = GUARDED
@@ -271,6 +298,39 @@ fn code_motion_takes_a_load_up_to_its_address() {
         objector(Contract::wasmtime_unshared(1 << 16), MOVABLE, &[folded]),
         Some(Executor::CodeMotion)
     );
+}
+
+#[test]
+fn code_motion_is_not_blamed_where_the_original_breaks_its_flags() {
+    let objector_with = |flags: &str| {
+        let detour = format!(
+            "brif v5, block3, block4
+            block4:
+            v10 = iconst.i64 0
+            v9 = uload8.i32 {flags} v10
+            jump block3
+            block3:
+            brif"
+        );
+        let body = MOVABLE.replace("brif", &detour);
+        let edits = [("iadd v3, v6", "iadd v3, v1")];
+        objector(Contract::wasmtime_unshared(1 << 16), &body, &edits)
+    };
+    assert_eq!(objector_with("notrap"), None);
+    assert_eq!(objector_with(""), Some(Executor::CodeMotion));
+
+    // Cranelift drops this load as dead, but it has promised that the address is safe.
+    let dead = "v20 = iadd v3, v1
+        v21 = load.i8 notrap readonly can_move v20
+        brif v2, block1, block2
+        block1:
+        v23 = load.i8 notrap readonly v20
+        v24 = uextend.i32 v23
+        return v24
+        block2:
+        return v2";
+    let reused = ("v23 = load.i8 notrap readonly v20", "v23 -> v21");
+    assert_eq!(objector(Contract::new(), dead, &[reused]), None);
 }
 
 #[test]

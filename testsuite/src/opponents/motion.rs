@@ -14,7 +14,7 @@ use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value};
 use cranelift_codegen::traversals::Dfs;
 use fastrand::Rng;
 
-/// Looks for an input on which such a load faults in `after`, and none does in `before`.
+/// Looks for an input on which such a load faults in `after`, and no `notrap` access does in `before`.
 pub(super) fn compare(
     before: &Function,
     after: &Function,
@@ -25,30 +25,35 @@ pub(super) fn compare(
     if !is_held_back {
         return None;
     }
-    compare_moved(&moved, &eager(after).0, inputs, fuel).or_else(|| {
-        let moved = |function| Some(eager(&simplify::after_mid_end(function)?).0);
-        compare_moved(&moved(before)?, &moved(after)?, inputs, fuel)
+    compare_moved(&[&moved], &eager(after).0, inputs, fuel).or_else(|| {
+        let later = |function| Some(eager(&simplify::after_mid_end(function)?).0);
+        // The mid-end drops a dead load, whose promise holds all the same.
+        compare_moved(&[&moved, &later(before)?], &later(after)?, inputs, fuel)
     })
 }
 
-/// The same, for two functions whose loads have been moved.
+/// The same, for forms of the two whose loads have been moved.
 fn compare_moved(
-    before: &Function,
+    originals: &[&Function],
     after: &Function,
     inputs: &[Input],
     fuel: u64,
 ) -> Option<Difference> {
-    let stray = |function: &Function, input, fuel| {
+    let stray = |function: &Function, counts, input, fuel| {
         let (interpreter, rng) = (Interpreter::with_fuel(fuel), &mut Rng::with_seed(0));
-        match interpreter.oppose(function, input, Opponent::None, rng, &Movable(function)) {
+        let referee = Faults { function, counts };
+        match interpreter.oppose(function, input, Opponent::None, rng, &referee) {
             Attempt::Escapes(stray) => Some(stray),
             _ => None,
         }
     };
     inputs.iter().find_map(|input| {
-        let escape = stray(after, input, fuel)?;
-        let is_excused = stray(before, input, fuel * super::EXCUSING_FUEL_FACTOR).is_some();
-        if is_excused {
+        let escape = stray(after, is_movable, input, fuel)?;
+        // An original that faults at any `notrap` access promises nothing for this input.
+        let is_notrap = |function: &Function, inst| flags(function, inst).notrap();
+        let fuel = fuel * super::EXCUSING_FUEL_FACTOR;
+        let faults = |original: &&Function| stray(original, is_notrap, input, fuel).is_some();
+        if originals.iter().any(faults) {
             return None;
         }
         let (load, address) = (after.dfg.display_inst(escape.inst), escape.value);
@@ -59,12 +64,15 @@ fn compare_moved(
     })
 }
 
-/// Only a load that was moved can escape.
-struct Movable<'f>(&'f Function);
+/// Takes a fault for an escape if its access `counts`.
+struct Faults<'f> {
+    function: &'f Function,
+    counts: fn(&Function, Inst) -> bool,
+}
 
-impl Referee for Movable<'_> {
+impl Referee for Faults<'_> {
     fn is_escape(&self, stray: Stray, _: &Memory) -> bool {
-        is_movable(self.0, stray.inst)
+        (self.counts)(self.function, stray.inst)
     }
 }
 

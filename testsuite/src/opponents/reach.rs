@@ -145,12 +145,15 @@ impl<'a> Reach<'a> {
             traps_stop,
             checks: Vec::new(),
             is_limit: false,
+            has_bounds_checks: false,
         };
         if let Some(place) = stray.operand {
             return evaluation.may_hand_on(stray.inst, place, stray.value);
         }
         if traps_stop {
             evaluation.add_checks_before(access);
+        } else {
+            evaluation.has_bounds_checks = self.sandbox.is_untrusted(access);
         }
         let Some(mut span) = evaluation.address(access, EFFORT) else {
             return true;
@@ -172,6 +175,8 @@ struct Evaluation<'e> {
     /// Whether numbers are those of the run, as pointers always are. An index that happens to be
     /// small protects nothing, but a limit is what it is.
     is_limit: bool,
+    /// Whether a guard that holds an index to a length shows each smaller index to be as harmless.
+    has_bounds_checks: bool,
 }
 
 impl Evaluation<'_> {
@@ -294,6 +299,10 @@ impl Evaluation<'_> {
                     .saturating_sub(check.is_strict.into());
                 if high < span.high {
                     (span.low, span.high, span.is_checked) = (span.low.min(high), high, true);
+                }
+                let is_length = self.memory.areas.iter().all(|area| limit < area.start);
+                if self.has_bounds_checks && is_length {
+                    span.low = 0;
                 }
             }
         }
