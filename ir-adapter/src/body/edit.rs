@@ -159,11 +159,15 @@ impl<'a> Body<'a> {
     }
 
     /// Makes every use of `value` a use of `replacement`, as [`resolve`](Self::resolve) shows.
+    ///
+    /// A value that has been replaced has no uses. Operands that still name it stand for its first
+    /// replacement, and may by now lie in a copy that a second one would not reach.
     #[inline]
     pub fn replace(&mut self, value: Value, replacement: Value) {
-        self.values[value.index()]
-            .forward
-            .set(self.resolve(replacement));
+        let forward = &self.values[value.index()].forward;
+        if forward.get() == value {
+            forward.set(self.resolve(replacement));
+        }
         self.is_changed = true;
     }
 
