@@ -331,6 +331,19 @@ fn code_motion_is_not_blamed_where_the_original_breaks_its_flags() {
         return v2";
     let reused = ("v23 = load.i8 notrap readonly v20", "v23 -> v21");
     assert_eq!(objector(Contract::new(), dead, &[reused]), None);
+
+    // Cranelift trades this parameter for its argument before it finds that the code is dead.
+    let unreached = "v20 = iconst.i8 0
+        v21 = iconst.i64 1
+        brif v20, block1(v21), block2
+        block1(v22: i64):
+        v23 = load.i32 notrap readonly can_move v22
+        return v23
+        block2:
+        return v2";
+    let never = "v24 = popcnt v2\nv25 = iconst.i32 33\nv26 = icmp eq v24, v25\nbrif v26,";
+    let hidden = ("brif v20,", never);
+    assert_eq!(objector(Contract::new(), unreached, &[hidden]), None);
 }
 
 #[test]

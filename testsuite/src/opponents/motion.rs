@@ -27,8 +27,9 @@ pub(super) fn compare(
     }
     compare_moved(&[&moved], &eager(after).0, inputs, fuel).or_else(|| {
         let later = |function| Some(eager(&simplify::after_mid_end(function)?).0);
-        // The mid-end drops a dead load, whose promise holds all the same.
-        compare_moved(&[&moved, &later(before)?], &later(after)?, inputs, fuel)
+        // The mid-end drops a load that is unused or unreached, whose promise holds all the same.
+        let unfolded = eager(&simplify::without_constant_parameters(before).func).0;
+        compare_moved(&[&unfolded, &later(before)?], &later(after)?, inputs, fuel)
     })
 }
 
