@@ -26,9 +26,10 @@ pub(super) fn compare(
         return None;
     }
     compare_moved(&[&moved], &eager(after).0, inputs, fuel).or_else(|| {
-        let later = |function| Some(eager(&simplify::after_mid_end(function)?).0);
+        let [before, after] = [before, after].map(simplify::without_constant_parameters);
+        let later = |context| Some(eager(&simplify::after_mid_end(context)?).0);
         // The mid-end drops a load that is unused or unreached, whose promise holds all the same.
-        let unfolded = eager(&simplify::without_constant_parameters(before).func).0;
+        let unfolded = eager(&before.func).0;
         compare_moved(&[&unfolded, &later(before)?], &later(after)?, inputs, fuel)
     })
 }

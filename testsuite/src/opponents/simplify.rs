@@ -24,10 +24,9 @@ pub(super) fn without_constant_parameters(function: &Function) -> Context {
     context
 }
 
-/// The same, and then the rest of the mid-end, which forwards loads and merges what is repeated.
-/// There is no result if Cranelift panics.
-pub(super) fn after_mid_end(function: &Function) -> Option<Function> {
-    let mut context = without_constant_parameters(function);
+/// Runs the rest of the mid-end on what [`without_constant_parameters`] gave. That forwards loads and
+/// merges what is repeated. There is no result if Cranelift panics.
+pub(super) fn after_mid_end(mut context: Context) -> Option<Function> {
     context.func.dfg.resolve_all_aliases();
     let result = panics::catch(|| context.egraph_pass(&flags(), &mut ControlPlane::default()));
     matches!(result, Ok(Ok(()))).then_some(context.func)
