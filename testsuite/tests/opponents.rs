@@ -1,7 +1,7 @@
 //! Each opponent must see its kind of escape, and only where the original has none.
 
-use clif_opt_ir_adapter::Contract;
 use clif_opt_ir_adapter::text::ClifFile;
+use clif_opt_ir_adapter::{Contract, RegionContract};
 use clif_opt_passes::{DomainKind, Optimizer, Options, Pass};
 use clif_opt_testsuite::{Executor, Validator, filetest};
 use std::path::Path;
@@ -202,9 +202,9 @@ fn a_promised_maximum_is_trusted_on_a_wrong_path() {
         v9 = uextend.i32 v8
         return v9";
     let objector_at = |max: u64| {
-        let text = format!("version = 1\n[[region]]\nname = 'length'\nmax = {max}");
-        let text = text + "\n[[region]]\nname = 'PublicMemory'\nprotected = true";
-        let contract = Contract::parse("contract", text.as_bytes()).unwrap();
+        let contract = Contract::new()
+            .with_region(RegionContract::new("length").at_most(max))
+            .with_region(RegionContract::new("PublicMemory").protected());
         objector(contract, body, &[("uextend.i32 v8", "ireduce.i32 v7")])
     };
     assert_eq!(objector_at(255), None);
