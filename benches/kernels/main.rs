@@ -1,14 +1,18 @@
 //! The run time of bounds-checked kernels that Cranelift compiles at `opt_level=speed`: as they
 //! are, after clif-opt, and with no checks at all.
 
+#[path = "../shared/code.rs"]
+mod code;
+#[path = "../shared/harness.rs"]
+mod harness;
 mod language;
 mod programs;
 
-use clif_opt::{ByteOrder, Optimizer, Options};
 use cpu_time::ThreadTime;
-use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{Module, default_libcall_names};
+use cranelift_jit::JITModule;
+use cranelift_module::Module;
 use criterion::Criterion;
+use harness::PLACEMENTS;
 use programs::{KERNELS, Kernel};
 use std::hint::black_box;
 use std::time::Duration;
@@ -27,11 +31,6 @@ const VARIANTS: [(&str, Variant); 3] = [
 ];
 
 const PAIRED_ROUNDS: usize = 500;
-
-/// How far into a cache line each copy of a function starts. Cranelift does not align loops, and where
-/// one lands can matter more than the checks in it.
-const PLACEMENTS: [usize; 4] = [0, 16, 32, 48];
-const CACHE_LINE: u64 = 64;
 
 type Arrays = [Vec<i64>; 3];
 
@@ -58,14 +57,7 @@ fn compile(
         kernel.body,
     );
     if variant == Variant::Optimized {
-        let order = if cfg!(target_endian = "big") {
-            ByteOrder::Big
-        } else {
-            ByteOrder::Little
-        };
-        let stats = Optimizer::new(Options::new().byte_order(Some(order)))
-            .optimize(&mut context.func)
-            .unwrap();
+        let stats = harness::optimizer().optimize(&mut context.func).unwrap();
         if placement == 0 {
             println!(
                 "{}: {} of {} checks removed, {} loops versioned",
@@ -73,19 +65,7 @@ fn compile(
             );
         }
     }
-    let [filler, id] = [(); 2].map(|()| {
-        module
-            .declare_anonymous_function(&context.func.signature)
-            .unwrap()
-    });
-    let bytes = vec![0; CACHE_LINE as usize + placement];
-    module
-        .define_function_bytes(filler, CACHE_LINE, &bytes, &[])
-        .unwrap();
-    module.define_function(id, &mut context).unwrap();
-    module.finalize_definitions().unwrap();
-    let (code, n) = (module.get_finalized_function(id), kernel.n);
-    assert_eq!(code.addr() % CACHE_LINE as usize, placement);
+    let (code, n) = (harness::place(module, &mut context, placement), kernel.n);
     move |arrays| {
         let slices = arrays
             .each_mut()
@@ -102,14 +82,9 @@ fn compile(
 }
 
 fn kernels(criterion: &mut Criterion) {
-    let flags = [("opt_level", "speed")];
-    let mut module =
-        JITModule::new(JITBuilder::with_flags(&flags, default_libcall_names()).unwrap());
+    let mut module = JITModule::new(harness::jit());
     for kernel in &KERNELS {
-        let mut group = criterion.benchmark_group(kernel.name);
-        group
-            .warm_up_time(Duration::from_millis(200))
-            .measurement_time(Duration::from_secs(1));
+        let mut group = harness::group(criterion, kernel.name);
         let input = arrays(kernel.len);
         let placed = PLACEMENTS
             .map(|at| VARIANTS.map(|(_, variant)| compile(&mut module, kernel, variant, at)));
@@ -130,15 +105,7 @@ fn kernels(criterion: &mut Criterion) {
         }
         group.finish();
 
-        // Criterion takes the variants one after another, so a slow spell can hit just one.
-        let mut total = [Duration::ZERO; 3];
-        for runs in &placed {
-            let mut best = [Duration::MAX; 3];
-            for _ in 0..PAIRED_ROUNDS {
-                best = std::array::from_fn(|at| best[at].min(timed(&runs[at], &input)));
-            }
-            total = std::array::from_fn(|at| total[at] + best[at]);
-        }
+        let total = harness::in_turn(&placed, PAIRED_ROUNDS, |run| timed(run, &input));
         let [checked, ours, _] = total.map(|it| it.div_duration_f64(total[2]));
         println!(
             "{}, in turn: checked {checked:.2}, clif-opt {ours:.2} times unchecked",
