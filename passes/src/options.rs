@@ -127,6 +127,8 @@ impl Options {
 
     /// The body of an admitted function, unless it is one that is left alone.
     pub(crate) fn read<'a>(&'a self, arena: &'a Bump, function: &Function) -> Option<Body<'a>> {
-        Body::read(arena, function, &self.contract, self.byte_order)
+        let mut body = Body::read(arena, function, &self.contract, self.byte_order)?;
+        crate::policy::find_checks(&mut body);
+        Some(body)
     }
 }

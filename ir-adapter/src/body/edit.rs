@@ -34,6 +34,7 @@ impl<'a> Body<'a> {
             origin,
             opcode: None,
             is_removed: false,
+            purpose: Default::default(),
         });
         let (params, targets) = (ArenaVec::new_in(self.arena), ArenaVec::new_in(self.arena));
         self.blocks.push(BlockData {
@@ -92,6 +93,7 @@ impl<'a> Body<'a> {
             is_pure: kind.is_pure(),
             is_terminator: kind.is_terminator(),
             is_removed: false,
+            purpose: Default::default(),
         });
         self.link(inst, before);
         self.is_changed = true;

@@ -5,12 +5,25 @@ use super::{Block, Body, Def, Formula, Inst, Kind, TrapCode, Value};
 /// A block that does more than this on the way to its trap is not compared.
 const LONGEST_FAILURE: usize = 8;
 
+/// What an instruction is for, where its kind does not say.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Purpose {
+    #[default]
+    Plain,
+    /// A branch to a [failure exit](super::exits).
+    Check { fails_if_set: bool },
+    /// A selection between null and an address that is accessed.
+    NullCheck,
+    /// No path of the input gets here.
+    Unreachable,
+}
+
 /// What happens when a check fails.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Failure {
     /// A trap, at once.
     Trap(TrapCode),
-    /// A branch to a block that ends in a trap.
+    /// A branch to a failure exit.
     Block(Block),
 }
 
@@ -26,17 +39,28 @@ pub struct Check {
 }
 
 impl Body<'_> {
+    #[inline]
+    pub(super) fn purpose(&self, inst: Inst) -> Purpose {
+        self.insts[inst.index()].purpose
+    }
+
     /// Whether `block` ends in a trap.
     #[inline]
     pub fn ends_in_trap(&self, block: Block) -> bool {
         self.targets(block).is_empty() && matches!(self.kind(self.terminator(block)), Kind::Trap(_))
     }
 
-    /// `inst` of `block` as a check: a conditional trap, or a branch with one side that traps.
+    /// `inst` of `block` as a check: a conditional trap, or a branch to a failure exit.
     #[inline]
     pub fn check(&self, block: Block, inst: Inst) -> Option<Check> {
         let (fails_if_set, failure) = match self.kind(inst) {
             Kind::TrapIf { nonzero, code } => (nonzero, Failure::Trap(code)),
+            Kind::Branch
+                if let Purpose::Check { fails_if_set } = self.purpose(inst)
+                    && let Some(exit) = self.targets(block).get(usize::from(!fails_if_set)) =>
+            {
+                (fails_if_set, Failure::Block(exit.block))
+            }
             Kind::Branch if let [yes, no] = self.targets(block) => {
                 let is_failure = |block, other| {
                     self.ends_in_trap(block)
@@ -69,21 +93,25 @@ impl Body<'_> {
         Some(self.targets(block)[index].block)
     }
 
-    /// Whether `inst` of `block` is a check in any form. A selection is one if it can give null.
+    /// Whether `inst` of `block` is a check in any form. A selection is one if it can give null
+    /// for the address of an access.
     #[inline(always)]
     pub fn is_check(&self, block: Block, inst: Inst) -> bool {
         match self.kind(inst) {
             Kind::Guard | Kind::Partial(Formula::Add) | Kind::TrapIf { .. } => true,
-            Kind::Select => self.may_give_null(inst),
+            Kind::Select => self.purpose(inst) == Purpose::NullCheck,
             Kind::Branch => self.check(block, inst).is_some(),
             _ => false,
         }
     }
 
-    /// Whether `inst` of `block` is a check of the input, and neither a copy nor a new test.
+    /// Whether `inst` of `block` is a check of the input, and neither a copy nor a new test, nor
+    /// in code that the input never reaches.
     #[inline(always)]
     pub fn is_input_check(&self, block: Block, inst: Inst) -> bool {
-        self.is_check(block, inst) && self.original(inst).is_some()
+        self.is_check(block, inst)
+            && self.original(inst).is_some()
+            && self.purpose(inst) != Purpose::Unreachable
     }
 
     /// Whether `inst` is a check that facts from branches could remove: any but a Spectre guard.
@@ -109,20 +137,28 @@ impl Body<'_> {
         (step <= i32::MAX as u64).then_some((value, step))
     }
 
-    /// The guard whose result `access` goes through, and the trap that the access is sure to raise
-    /// if that is null.
-    pub fn guard_of(&self, access: Inst) -> Option<(Inst, Option<TrapCode>)> {
+    /// The instruction whose result `access` goes through, and how far from that it starts.
+    #[inline]
+    pub(super) fn pointer_of(&self, access: Inst) -> Option<(Inst, i64)> {
         let place = self.kind(access).place()?;
         let definition = |value| match self.def(self.resolve(value)) {
             Def::Result(inst) => Some(inst),
             _ => None,
         };
-        let (mut inst, mut offset) = (definition(*self.args(access).last()?)?, place.offset.into());
-        if let Some((pointer, step)) = self.constant_addition(inst) {
-            (inst, offset) = (definition(pointer)?, offset + step as i64);
+        let (inst, offset) = (definition(*self.args(access).last()?)?, place.offset.into());
+        match self.constant_addition(inst) {
+            Some((pointer, step)) => Some((definition(pointer)?, offset + step as i64)),
+            None => Some((inst, offset)),
         }
+    }
+
+    /// The guard whose result `access` goes through, and the trap that the access is sure to raise
+    /// if that is null.
+    pub fn guard_of(&self, access: Inst) -> Option<(Inst, Option<TrapCode>)> {
+        let (inst, offset) = self.pointer_of(access)?;
+        let class = self.class(self.kind(access).place()?.class);
         let is_near_null = (0..i64::from(self.null_guard())).contains(&offset);
-        let trap = self.class(place.class).trap.filter(|_| is_near_null);
+        let trap = class.trap.filter(|_| is_near_null);
         (self.kind(inst) == Kind::Guard).then_some((inst, trap))
     }
 

@@ -6,6 +6,7 @@
 
 mod accesses;
 mod edit;
+mod exits;
 mod failure;
 mod formula;
 mod input;
@@ -122,6 +123,7 @@ struct InstData {
     is_pure: bool,
     is_terminator: bool,
     is_removed: bool,
+    purpose: failure::Purpose,
 }
 
 /// Where an edge goes, and what it passes.

@@ -200,6 +200,7 @@ impl<'a> Body<'a> {
             is_pure: kind.is_pure(),
             is_terminator: kind.is_terminator(),
             is_removed: false,
+            purpose: Default::default(),
         });
         Some(())
     }

@@ -53,7 +53,7 @@ impl Evidence {
         let (Examiner { body, view, .. }, (block, inst)) = (examiner, at);
         let subject = match body.kind(inst) {
             Kind::Load(_) => Subject::Load,
-            _ if body.is_check(block, inst) => Subject::Check,
+            _ if body.is_input_check(block, inst) => Subject::Check,
             _ => return None,
         };
         let (flow, point) = (&examiner.facts.flow, view.point(inst));

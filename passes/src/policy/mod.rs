@@ -6,7 +6,7 @@
 pub(crate) mod limits;
 mod profile;
 
-pub(crate) use profile::Profile;
+pub(crate) use profile::{Profile, find_checks};
 
 use clif_opt_domains::{Effort, Limits};
 

@@ -85,6 +85,14 @@ impl Profile {
     }
 }
 
+/// Finds the checks that only their use shows to be such. A guest's own exits are none of them: in
+/// flat memory and in a sandbox a check fails by a trap.
+pub(crate) fn find_checks(body: &mut Body<'_>) {
+    let is_guest =
+        body.is_sandboxed() || body.context().is_some() && Profile::of(body).has_flat_memory;
+    body.find_checks(!is_guest);
+}
+
 /// Whether `sum` adds a number that is not scaled to a base from the context. That of an imported
 /// memory is one load further away.
 fn offsets_a_base(body: &Body<'_>, sum: Inst) -> bool {
