@@ -174,6 +174,16 @@ impl Linearizer<'_, '_> {
             .collect()
     }
 
+    /// The bounds from below of `product`: if it is exact, it is at least one factor unless the other is zero.
+    pub(crate) fn factor_bounds(&mut self, product: Atom, [a, b]: [Term; 2]) -> [Option<Bound>; 2] {
+        [(a, b), (b, a)].map(|(own, other)| {
+            let holds = product.sign == Unsigned
+                && !self.range(other).contains(0)
+                && self.is_exact_product(a, b);
+            holds.then_some(Bound::at(Atom::new(own, Unsigned)))
+        })
+    }
+
     /// Whether the unsigned product of `a` and `b` cannot wrap.
     pub(crate) fn is_exact_product(&mut self, a: Term, b: Term) -> bool {
         let cx = self.q.cx;
@@ -181,11 +191,14 @@ impl Linearizer<'_, '_> {
         let divides = |quotient, by| matches!(cx.shape(quotient), Shape::Apply(Op::Div(Unsigned), &[_, divisor]) if divisor == by);
         let most = [a, b].map(|factor| self.range(factor).bounds(Unsigned).1);
         let fits = most[0].saturating_mul(most[1]) < cx.width(a).modulus();
+        let are_natural = most
+            .iter()
+            .all(|&most| most <= cx.width(a).limits(Signed).1);
         let is_checked = || {
-            let flag = cx.apply(Op::MulOverflows(Unsigned), Width::W8, &[a, b]);
+            let flag = |sign| cx.apply(Op::MulOverflows(sign), Width::W8, &[a, b]);
             let high = cx.apply(Op::MulHigh(Unsigned), cx.width(a), &[a, b]);
             let is_zero = |excess| self.q.range(excess).as_constant() == Some(0);
-            is_zero(flag) || is_zero(high)
+            is_zero(flag(Unsigned)) || is_zero(high) || are_natural && is_zero(flag(Signed))
         };
         fits || divides(a, b) || divides(b, a) || is_checked()
     }

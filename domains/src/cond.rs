@@ -38,6 +38,17 @@ impl Cond {
         }
     }
 
+    /// That the unsigned sum of `a` and `b` does not wrap.
+    #[doc(hidden)]
+    pub fn no_carry(cx: &Context<'_>, a: Term, b: Term) -> Self {
+        let (a, b) = match cx.as_constant(a) {
+            Some(_) => (b, a),
+            None => (a, b),
+        };
+        let room = cx.sub(cx.constant(cx.width(a), u64::MAX), b);
+        Self::new(Comparison::ULE, a, room)
+    }
+
     /// A term that is one if this holds, and else zero.
     pub fn flag(self, cx: &Context<'_>) -> Term {
         let op = Op::Compare(self.comparison);
@@ -149,6 +160,9 @@ impl Cond {
             },
             (Shape::Sum(&[(a, 1), (b, minus)] | &[(b, minus), (a, 1)]), Shape::Const(0)) => {
                 (minus == cx.width(a).mask()).then(|| with(a, b))
+            }
+            (Shape::Sum(&[(a, minus)]), Shape::Const(0)) => {
+                (minus == cx.width(a).mask()).then(|| with(a, self.rhs))
             }
             _ => None,
         }

@@ -63,6 +63,7 @@ mod logic;
 mod memory;
 mod merge;
 mod op;
+mod overflow;
 mod pair;
 mod phase;
 mod polyhedra;
@@ -117,7 +118,7 @@ pub use {
     logic::choose,
     polyhedra::{Constraint, Dim, Polyhedron},
     reserved::ReservedSymbol,
-    solver::sample,
+    solver::{Cases, sample},
     subterm::TripLimit,
     uninterpreted::Encoding,
 };

@@ -40,6 +40,22 @@ pub struct Limits {
     pub(crate) recent_conditions: usize,
     /// Hints that a loop's head takes from the start of the loop, and as many from the end.
     pub(crate) loop_hints: usize,
+    /// Levels of a condition made of `and` and `or` that are taken apart, at thorough effort.
+    pub(crate) connective_depth: u32,
+    /// Sums and differences of which one condition may be an overflow test.
+    pub(crate) tested_operations: usize,
+    /// Terms that one evaluation of such a test visits.
+    pub(crate) test_visits: u32,
+    /// Cases that one proof looks at, in all its splits.
+    pub(crate) cases: u32,
+    /// Facts that a case takes over from the state that was split.
+    pub(crate) case_facts: usize,
+    /// Open checks of one loop that are tried by induction, and the premises of each.
+    pub(crate) inductions: usize,
+    /// Selections inside one address that are followed.
+    pub(crate) selected_addresses: u32,
+    /// Cells of one side that a merge tries to carry to a merged address.
+    pub(crate) merged_addresses: usize,
     /// Whether the subterm domain closes its definitions under each assumed equality.
     pub(crate) meets_equalities: bool,
 }
@@ -65,6 +81,14 @@ impl Limits {
         cell_sides: 16,
         recent_conditions: 4,
         loop_hints: 12,
+        connective_depth: 6,
+        tested_operations: 3,
+        test_visits: 48,
+        cases: 8,
+        case_facts: 24,
+        inductions: 3,
+        selected_addresses: 2,
+        merged_addresses: 8,
         meets_equalities: false,
     };
 
@@ -81,6 +105,9 @@ impl Limits {
         guessing_steps: 1_000_000,
         nested_definitions: 8,
         compared_nodes: 2048,
+        cases: 24,
+        case_facts: 64,
+        selected_addresses: 3,
         meets_equalities: true,
         ..Self::FAST
     };
@@ -99,6 +126,12 @@ impl Limits {
         nested_definitions: 1,
         compared_nodes: 48,
         retested_sides: 0,
+        connective_depth: 3,
+        tested_operations: 0,
+        cases: 0,
+        inductions: 0,
+        selected_addresses: 0,
+        merged_addresses: 0,
         ..Self::FAST
     };
 }

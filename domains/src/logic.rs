@@ -1,12 +1,19 @@
 //! Operations on whole states, written once for every domain.
 
-use crate::query::{CONNECTIVE_DEPTH, Connective};
-use crate::{Comparison, Cond, Context, Domain, Fact, Hints, Merge, Position, Query, Sum, Term};
+use crate::overflow::Exact;
+use crate::query::{Connective, connective_depth};
+use crate::{
+    Comparison, Cond, Context, Domain, Effort, Fact, Hints, Merge, Position, Query, Sum, Term,
+};
+use smallvec::SmallVec;
 
 /// `state` with `cond` added, or `None` if it cannot hold.
 pub fn assume<'a, D: Domain<'a>>(cx: &Context<'a>, state: D, cond: Cond) -> Option<D> {
-    assume_within(cx, state, cond.simplified(cx), CONNECTIVE_DEPTH)
+    assume_within(cx, state, cond.simplified(cx), connective_depth(cx))
 }
+
+/// Conditions of which one holds, and how much deeper they may be taken apart.
+type Alternatives = SmallVec<[([Cond; 2], u32); 2]>;
 
 fn assume_within<'a, D: Domain<'a>>(
     cx: &Context<'a>,
@@ -14,24 +21,87 @@ fn assume_within<'a, D: Domain<'a>>(
     cond: Cond,
     depth: u32,
 ) -> Option<D> {
+    // Alternatives come last, when most is known against them.
+    let mut alternatives = Alternatives::new();
+    let mut state = assume_conjuncts(cx, state, cond, depth, &mut alternatives)?;
+    for &(parts, depth) in &alternatives {
+        let add = |part| assume_within(cx, state, part, depth);
+        state = match parts.map(|part| is_refuted(cx, &state, part)) {
+            [true, true] => return None,
+            [true, false] => add(parts[1])?,
+            [false, true] => add(parts[0])?,
+            _ if cx.effort() == Effort::Cheap => state,
+            _ => match parts.map(add) {
+                [None, only] | [only, None] => only?,
+                _ => state,
+            },
+        };
+    }
+    Some(state)
+}
+
+fn assume_conjuncts<'a, D: Domain<'a>>(
+    cx: &Context<'a>,
+    state: D,
+    cond: Cond,
+    depth: u32,
+    alternatives: &mut Alternatives,
+) -> Option<D> {
     if let Some(holds) = cond.decided(cx) {
         return holds.then_some(state);
     }
     cx.spend(1);
-    let state = state.assume(Query::new(cx, &state), cond)?;
-    let add = |state, part| assume_within(cx, state, part, depth - 1);
+    let mut state = state.assume(Query::new(cx, &state), cond)?;
+    if cx.effort() == Effort::Thorough {
+        state = assume_exactness(cx, state, cond)?;
+    }
     match Connective::of(cx, cond).filter(|_| depth > 0) {
-        Some(Connective::Both([first, second])) => add(add(state, first)?, second),
-        Some(Connective::Either([first, second])) => {
-            let fails = |part| Query::new(cx, &state).decide_by_ranges(part) == Some(false);
-            match (fails(first), fails(second)) {
-                (true, _) => add(state, second),
-                (_, true) => add(state, first),
-                _ => Some(state),
+        Some(Connective::Both(parts)) => {
+            for part in parts {
+                // Relations that contradict each other go unnoticed unless they are asked about.
+                if cx.effort() == Effort::Thorough
+                    && Connective::of(cx, part).is_none()
+                    && is_refuted(cx, &state, part)
+                {
+                    return None;
+                }
+                state = assume_conjuncts(cx, state, part, depth - 1, alternatives)?;
             }
         }
-        None => Some(state),
+        Some(Connective::Either(parts)) => alternatives.push((parts, depth - 1)),
+        None => {}
     }
+    Some(state)
+}
+
+fn is_refuted<'a>(cx: &Context<'a>, state: &impl Domain<'a>, cond: Cond) -> bool {
+    let q = Query::new(cx, state);
+    match cx.effort() {
+        Effort::Cheap => q.decide_by_ranges(cond) == Some(false),
+        Effort::Thorough => q.proves(cond.negated()),
+    }
+}
+
+/// `state`, which has assumed `cond`, with what follows if that is an overflow test.
+#[inline(never)]
+fn assume_exactness<'a, D: Domain<'a>>(cx: &Context<'a>, mut state: D, cond: Cond) -> Option<D> {
+    let stated = Exact::stated_by(cx, cond);
+    let all = match stated {
+        Some(exact) => SmallVec::from_slice(&[exact]),
+        None => Exact::implied_by(Query::new(cx, &state), cond),
+    };
+    for exact in all {
+        if stated.is_none() {
+            let own = exact.cond(cx);
+            state = match own.decided(cx) {
+                Some(holds) => holds.then_some(state)?,
+                None => state.assume(Query::new(cx, &state), own)?,
+            };
+        }
+        let (q, result) = (Query::new(cx, &state), exact.result(cx));
+        state = state.restrict(q, result, &exact.range(q)?)?;
+    }
+    Some(state)
 }
 
 /// `state` with what follows for `name`, which is `arms[0]` if `cond` holds and else `arms[1]`.
@@ -54,7 +124,7 @@ pub fn choose<'a, D: Domain<'a>>(
     D::join(&[yes, no], None, &mut merge)
 }
 
-fn add_fact<'a, D: Domain<'a>>(
+pub(crate) fn add_fact<'a, D: Domain<'a>>(
     cx: &Context<'a>,
     state: D,
     fact: &Fact<'_>,

@@ -1,6 +1,10 @@
 //! Questions to a state whose type is not known.
 
-use crate::{Comparison, Cond, Context, Domain, Fact, Op, Position, Range, Shape, Sum, Term, Var};
+use crate::overflow::Exact;
+use crate::{
+    Comparison, Cond, Context, Domain, Effort, Fact, Limits, Op, Position, Range, Shape, Sign, Sum,
+    Term, Var,
+};
 
 /// The part of [`Domain`] that only answers.
 trait Oracle<'a> {
@@ -37,7 +41,13 @@ pub struct Query<'q, 'a> {
 }
 
 /// How deep a condition made of `and` and `or` is taken apart.
-pub(crate) const CONNECTIVE_DEPTH: u32 = 3;
+#[inline]
+pub(crate) fn connective_depth(cx: &Context<'_>) -> u32 {
+    match cx.effort() {
+        Effort::Cheap => Limits::SPENT.connective_depth,
+        Effort::Thorough => cx.limits().connective_depth,
+    }
+}
 
 impl<'q, 'a> Query<'q, 'a> {
     /// Asks `state`.
@@ -63,14 +73,16 @@ impl<'q, 'a> Query<'q, 'a> {
     /// Whether `cond` is sure to hold.
     #[inline]
     pub fn proves(self, cond: Cond) -> bool {
-        self.proves_within(cond.simplified(self.cx), CONNECTIVE_DEPTH)
+        self.proves_within(cond.simplified(self.cx), connective_depth(self.cx))
     }
 
     /// The outcome of `cond`, if it is known.
     pub fn decide(self, cond: Cond) -> Option<bool> {
         let cond = cond.simplified(self.cx);
         self.decide_by_ranges(cond).or_else(|| {
-            let holds = |&outcome: &bool| self.argues(cond.with_outcome(outcome), CONNECTIVE_DEPTH);
+            let holds = |&outcome: &bool| {
+                self.argues(cond.with_outcome(outcome), connective_depth(self.cx))
+            };
             [true, false].into_iter().find(holds)
         })
     }
@@ -95,7 +107,28 @@ impl<'q, 'a> Query<'q, 'a> {
             Some(Connective::Either([first, second])) => holds(first) || holds(second),
             None => false,
         };
-        self.whole.entails(self.cx, cond) || by_parts()
+        self.whole.entails(self.cx, cond)
+            || by_parts()
+            || self.cx.effort() == Effort::Thorough && self.passes_overflow_test(cond)
+    }
+
+    #[inline(never)]
+    fn passes_overflow_test(self, cond: Cond) -> bool {
+        let mut reasons = Exact::implying(self, cond).into_iter();
+        reasons.any(|exact| {
+            let cond = exact.cond(self.cx);
+            (self.decide_by_ranges(cond)).unwrap_or_else(|| self.whole.entails(self.cx, cond))
+        })
+    }
+
+    /// The range of `term` without its negative numbers, if it has some and a proof rules them out.
+    pub(crate) fn proved_natural(self, term: Term) -> Option<Range> {
+        let range = self.range(term);
+        let is_natural = Cond::new(Comparison::SLE, self.cx.constant(range.width(), 0), term);
+        if range.is_non_negative() || !self.proves(is_natural) {
+            return None;
+        }
+        range.within(Sign::Signed, 0, i128::MAX)
     }
 
     /// See [`Domain::canonical`].

@@ -67,6 +67,10 @@ impl<'a> Domain<'a> for Ranges<'a> {
         let mut state = Self(common);
         for binding in merge.bindings() {
             let own = &cx.node(binding.name).range;
+            if let Some(natural) = natural_range(merge, binding) {
+                state = state.set(cx, binding.name, own.tightened(&natural));
+                continue;
+            }
             let mut ranges = (binding.args.iter().zip(merge.sides)).map(|(&arg, q)| q.range(arg));
             let first = ranges.next().unwrap_or(*own);
             let joined = ranges.try_fold(first, |all, next| {
@@ -137,6 +141,31 @@ impl<'a> Domain<'a> for Ranges<'a> {
 }
 
 impl<'a> Memory<'a> for Ranges<'a> {}
+
+/// The range of `binding`, if some arguments are plainly not negative and relations show that of the
+/// others. Signed code loses most of its relations without that: `middle + 1` is at most `high`.
+#[inline]
+fn natural_range(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> Option<Range> {
+    let is_signed = |cond: &Cond| cond.comparison.sign() == Sign::Signed;
+    if merge.effort == Effort::Cheap
+        || !binding.relevant
+        || binding.is_auxiliary
+        || !merge.hints.conditions.iter().any(is_signed)
+    {
+        return None;
+    }
+    let sides = binding.args.iter().copied().zip(merge.sides);
+    let is_plain = |(arg, q): (Term, &Query<'_, '_>)| q.range(arg).is_non_negative();
+    if !sides.clone().any(is_plain) {
+        return None;
+    }
+    let mut ranges = sides.map(|(arg, q)| match q.range(arg) {
+        range if range.is_non_negative() => Some(range),
+        _ => q.proved_natural(arg),
+    });
+    let first = ranges.next()??;
+    ranges.try_fold(first, |all, next| Some(all.join(&next?)))
+}
 
 /// The values at which the loop's own conditions could stop `binding`.
 fn thresholds(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> SmallVec<[u64; 16]> {

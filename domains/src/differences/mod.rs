@@ -9,11 +9,12 @@ mod prover;
 mod rules;
 
 use crate::collections::{List, Map, gather};
+use crate::overflow::Exact;
 use crate::subterm::RangeStamp;
 use crate::term::Mark;
 use crate::{
-    Atom, Comparison, Cond, Context, Domain, Effort, Fact, Linear, Linearizer, Merge, Query, Shape,
-    Sign, Term,
+    Atom, Comparison, Cond, Context, Domain, Effort, Fact, Linear, Linearizer, Merge, Op, Query,
+    Shape, Sign, Term,
 };
 use prover::Prover;
 
@@ -64,8 +65,18 @@ impl<'a> Differences<'a> {
         self.0.get(key).copied().unwrap_or_default()
     }
 
-    fn file(self, cx: &Context<'a>, term: Term, relation: Relation<'a>) -> Self {
+    fn file(mut self, cx: &Context<'a>, term: Term, relation: Relation<'a>) -> Self {
         let key = key(cx, term);
+        // Once its sign is known, an extension is read as what it extends.
+        if let Shape::Apply(Op::Extend(Sign::Signed), &[small]) = cx.shape(key)
+            && cx.effort() == Effort::Thorough
+        {
+            self = self.file_under(cx, self::key(cx, small), relation);
+        }
+        self.file_under(cx, key, relation)
+    }
+
+    fn file_under(self, cx: &Context<'a>, key: Term, relation: Relation<'a>) -> Self {
         let covers = |strong: &Relation<'_>, weak: &Relation<'_>| match (strong, weak) {
             (Relation::AtMostZero(a), Relation::AtMostZero(b)) => {
                 a.parts == b.parts && a.constant >= b.constant
@@ -109,15 +120,37 @@ impl<'a> Differences<'a> {
     fn with_order(self, q: Query<'_, 'a>, cond: Cond) -> Self {
         let mut reader = Linearizer::new(q);
         let linear = &mut Linear::default();
+        match reader.add_order(linear, cond) {
+            Some(()) => self.with_news(&mut reader, linear),
+            None => self,
+        }
+    }
+
+    /// Adds `linear <= 0`, unless ranges say as much.
+    #[inline]
+    fn with_news(self, reader: &mut Linearizer<'_, 'a>, linear: &mut Linear) -> Self {
         // A bound on one term is a range.
-        if reader.add_order(linear, cond).is_none()
-            || linear.parts().len() < 2
-            || reader.bounds(linear).1 <= 0
-        {
+        if linear.parts().len() < 2 || reader.bounds(linear).1 <= 0 {
             return self;
         }
         reader.round(linear);
-        self.with(q.cx, linear)
+        self.with(reader.q.cx, linear)
+    }
+
+    /// Adds that the machine's result is the true one. Its own term then links a chain of such sums.
+    fn with_exact(self, q: Query<'_, 'a>, exact: Exact) -> Option<Self> {
+        let is_constant = |&operand: &Term| q.cx.as_constant(operand).is_some();
+        if exact.operands.iter().any(is_constant) {
+            return None;
+        }
+        let reader = &mut Linearizer::new(q);
+        let mut excess = exact.linear(reader)?;
+        reader.add(&mut excess, Atom::new(exact.result(q.cx), exact.sign), -1)?;
+        let mut shortfall = excess.scaled(-1)?;
+        Some(
+            self.with_news(reader, &mut excess)
+                .with_news(reader, &mut shortfall),
+        )
     }
 
     fn proves_order(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
@@ -168,6 +201,15 @@ impl<'a> Domain<'a> for Differences<'a> {
     }
 
     fn assume(self, q: Query<'_, 'a>, cond: Cond) -> Option<Self> {
+        if q.cx.effort() == Effort::Thorough
+            && let Some(exact) = Exact::stated_by(q.cx, cond)
+            && let Some(state) = self.with_exact(q, exact)
+        {
+            return Some(match cond.comparison.order() {
+                Some(_) => state.with_order(q, cond),
+                None => state,
+            });
+        }
         if is_about_one_term(q.cx, cond) && q.cx.extended_from(key(q.cx, cond.lhs)).is_none() {
             return Some(self);
         }
@@ -218,6 +260,11 @@ impl<'a> Domain<'a> for Differences<'a> {
                 || cx.is_rising(key(cx, lhs))
                 || key(cx, lhs) == key(cx, rhs);
             return may_know && self.proves_order(q, cond);
+        }
+        if cx.effort() == Effort::Thorough
+            && let Some(exact) = Exact::stated_by(cx, cond)
+        {
+            return Prover::new(q, *self).shows_exact(exact);
         }
         if is_about_one_term(cx, cond) || !(self.knows_of(cx, lhs) || self.knows_of(cx, rhs)) {
             return false;

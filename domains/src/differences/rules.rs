@@ -2,13 +2,17 @@
 
 use super::prover::Prover;
 use crate::bounds::{Bound, Bounds};
-use crate::{Atom, Effort, Linear, Op, Shape, Sign, Sum, Term};
+use crate::overflow::{Exact, Operation};
+use crate::{Atom, Comparison, Cond, Effort, Linear, Op, Shape, Sign, Sum, Term};
 use smallvec::SmallVec;
 
 impl Prover<'_, '_> {
     /// Tries each bound of `atom`, from above if `upper` and else from below.
     pub(super) fn by_structure(&mut self, goal: &Linear, atom: Atom, upper: bool) -> bool {
         let cx = self.reader.q.cx;
+        let is_added_product = |part: &(Atom, i64)| {
+            part.1 > 0 && matches!(cx.shape(part.0.term), Shape::Apply(Op::Mul, _))
+        };
         match cx.shape(atom.term) {
             Shape::Const(_) | Shape::Var(_) => false,
             _ if !upper && cx.effort() == Effort::Cheap => false,
@@ -22,7 +26,16 @@ impl Prover<'_, '_> {
                 let bound = self.sum_bound(atom, None, &Sum::of(cx, atom.term), upper);
                 matches!(&bound, Some(bound) if self.using(goal, atom, bound))
             }
-            Shape::Apply(Op::Mul, _) => upper && self.by_product(goal, atom),
+            Shape::Apply(Op::Mul, _) if upper => self.by_product(goal, atom),
+            // Against another product, a factor is too weak a bound to be worth the steps.
+            Shape::Apply(Op::Mul, _) if goal.parts().iter().any(is_added_product) => false,
+            Shape::Apply(Op::Mul, &[a, b]) => {
+                let bounds = self.reader.factor_bounds(atom, [a, b]);
+                bounds
+                    .into_iter()
+                    .flatten()
+                    .any(|bound| self.by_bound(goal, atom, false, bound))
+            }
             Shape::Apply(..) => {
                 let bounds = self.reader.operation_bounds(atom, upper);
                 let by = |bound| self.by_bound(goal, atom, upper, bound);
@@ -96,6 +109,50 @@ impl Prover<'_, '_> {
         self.reader
             .add_unwrapped(&mut relation, unwrapped, wraps, -direction)?;
         Some(relation)
+    }
+
+    /// Whether an operation cannot wrap.
+    pub(super) fn shows_exact(&mut self, exact: Exact) -> bool {
+        let ([a, b], cx) = (exact.operands, self.reader.q.cx);
+        if exact.operation == Operation::Mul {
+            return self.has_larger_product(exact.sign, a, b)
+                || self.has_larger_product(exact.sign, b, a);
+        }
+        let (min, max) = cx.width(a).limits(exact.sign);
+        let Some(result) = exact.linear(&mut self.reader) else {
+            return false;
+        };
+        [(1, max), (-1, min)].into_iter().all(|(direction, end)| {
+            let mut beyond = Linear::from_parts(&[], -direction * end);
+            beyond.add_scaled(&result, direction).is_some() && self.search(&beyond)
+        })
+    }
+
+    /// Whether `own` is at most a number whose product with `shared` is known to be exact.
+    fn has_larger_product(&mut self, sign: Sign, own: Term, shared: Term) -> bool {
+        let q = self.reader.q;
+        if sign == Sign::Signed
+            && !(q.range(own).is_non_negative() && q.range(shared).is_non_negative())
+        {
+            return false;
+        }
+        let base = q.cx.split_offset(own).0.unwrap_or(own);
+        let limits = self
+            .limits_of(base)
+            .filter(|&limit| q.cx.width(limit) == q.cx.width(own));
+        limits.take(2).any(|limit| {
+            let larger = Exact {
+                operation: Operation::Mul,
+                sign,
+                operands: [limit, shared],
+            };
+            let order = Cond::new(Comparison::Le(sign), own, limit);
+            q.decide_by_ranges(larger.cond(q.cx)) == Some(true)
+                && self
+                    .reader
+                    .order(order)
+                    .is_some_and(|order| self.search(&order))
+        })
     }
 
     /// Bounds `a * c` by a product `b * c` that the goal subtracts, or in which `b` is a limit of `a`.

@@ -8,6 +8,7 @@
 
 mod alias;
 mod cell;
+mod compose;
 mod join;
 mod versions;
 
@@ -15,8 +16,8 @@ use crate::collections::List;
 use crate::domain::layers;
 use crate::layer::{forward_to_base, join_layer};
 use crate::{
-    Access, Comparison, Cond, Context, Domain, Effects, Fact, Loaded, Memory, Merge, Position,
-    Query, Region, Term,
+    Access, Comparison, Cond, Context, Domain, Effects, Effort, Fact, Loaded, Memory, Merge,
+    Mutability, Position, Query, Region, Term,
 };
 pub(crate) use alias::{are_apart, object};
 use cell::Cell;
@@ -37,6 +38,14 @@ fn list_index(region: Region) -> usize {
     usize::from(matches!(region, Region::Private(_)))
 }
 
+/// Whether locations of this kind get cells. What no store changes has its term without one, so there a
+/// cell serves only an address that is selected or merged.
+#[inline]
+fn has_cells(cx: &Context<'_>, access: &Access) -> bool {
+    access.mutability.is_tracked()
+        || access.mutability == Mutability::Fenced && cx.effort() == Effort::Thorough
+}
+
 impl<'a, D: Domain<'a>> Heap<'a, D> {
     /// The base domain's state.
     pub fn base(&self) -> &D {
@@ -44,14 +53,28 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
     }
 
     /// What the cells say that `access` reads.
+    #[inline]
     fn find(&self, cx: &Context<'a>, access: &Access) -> Option<Loaded> {
+        self.find_within(cx, access, 0)
+    }
+
+    /// The same for an address that `selections` have led to.
+    fn find_within(&self, cx: &Context<'a>, access: &Access, selections: u32) -> Option<Loaded> {
         let cells = self.cells[list_index(access.region)];
-        if cells.is_empty() || !access.mutability.is_tracked() {
+        if cells.is_empty() || !has_cells(cx, access) {
             return None;
         }
         cx.spend(1);
         let read = |access: &Access| cells.iter().find_map(|cell| cell.read(cx, access));
-        read(access).or_else(|| read(&self.canonical_access(cx, access)?))
+        let found = read(access).or_else(|| read(&self.canonical_access(cx, access)?));
+        if found.is_some() || cx.effort() == Effort::Cheap {
+            return found;
+        }
+        compose::assembled(cx, cells, access).or_else(|| {
+            let has_room = selections < cx.limits().selected_addresses;
+            let find = |arm: &Access| self.find_within(cx, arm, selections + 1);
+            has_room.then(|| compose::selected(cx, access, find))?
+        })
     }
 
     /// `access` with the representative of its address, if that is another term.
@@ -78,7 +101,7 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
 
     /// Notes that `access` has been made and holds `value`.
     fn remember(&mut self, cx: &Context<'a>, access: &Access, value: Term) {
-        if !access.mutability.is_tracked() {
+        if !has_cells(cx, access) {
             return;
         }
         let cell = |access| Cell {
@@ -128,7 +151,7 @@ impl<'a, D: Domain<'a>> Heap<'a, D> {
 impl<'a, D: Domain<'a>> Memory<'a> for Heap<'a, D> {
     #[inline(always)]
     fn load(mut self, cx: &Context<'a>, access: &Access, _at: Position) -> (Self, Loaded) {
-        if !access.mutability.is_tracked() {
+        if !has_cells(cx, access) {
             return (self, self.unknown(cx, access));
         }
         let loaded = self.read(cx, access);

@@ -9,7 +9,7 @@ use super::effort::MOST_EXPLAINED;
 use super::search::{Case, Clause};
 use super::simplex::Simplex;
 use super::slice::{Entry, Statement, is_transparent};
-use crate::query::{CONNECTIVE_DEPTH, Connective};
+use crate::query::{Connective, connective_depth};
 use crate::{
     Atom, Comparison, Cond, Context, Linear, Linearizer, Query, Range, Shape, Sign, Sum, Term,
 };
@@ -117,7 +117,7 @@ impl<'q, 'a> System<'q, 'a> {
     }
 
     pub fn condition(&mut self, cond: Cond) -> Option<Clause> {
-        self.connected(cond, CONNECTIVE_DEPTH)
+        self.connected(cond, connective_depth(self.reader.q.cx))
     }
 
     fn connected(&mut self, cond: Cond, depth: u32) -> Option<Clause> {

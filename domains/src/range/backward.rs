@@ -1,7 +1,7 @@
 //! The ranges of an operation's operands, from the range of its result.
 
 use super::Range;
-use super::forward::{distances, product};
+use super::forward::distances;
 use crate::Sign::{Signed, Unsigned};
 use crate::width::low_mask;
 use crate::{Op, Sign};
@@ -174,7 +174,10 @@ impl Range {
         }
         for sign in Sign::BOTH {
             let (min, max) = self.width.limits(sign);
-            if !product(sign, &own, &other).is_some_and(|(low, high)| min <= low && high <= max) {
+            if !own
+                .product(sign, &other)
+                .is_some_and(|(low, high)| min <= low && high <= max)
+            {
                 continue;
             }
             // The product does not wrap, so it can be divided by a factor of one sign.

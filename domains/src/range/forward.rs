@@ -15,10 +15,6 @@ fn corners(
     Some((values.into_iter().min()?, values.into_iter().max()?))
 }
 
-pub(super) fn product(sign: Sign, a: &Range, b: &Range) -> Option<(i128, i128)> {
-    corners(a.bounds(sign), b.bounds(sign), i128::checked_mul)
-}
-
 /// The least and greatest distance of a shift of `width` bits by `amount`.
 pub(super) fn distances(width: Width, amount: &Range) -> (u32, u32) {
     let bits = u64::from(width.bits());
@@ -71,6 +67,11 @@ impl Range {
         // A number and its negation have one square, also modulo 2^w.
         let size = Self::unary(Op::Abs, width, a);
         range.tightened(&Self::binary(op, width, &size, &size, false))
+    }
+
+    /// The least and the greatest product with a member of `other`, over the integers.
+    pub(crate) fn product(&self, sign: Sign, other: &Self) -> Option<(i128, i128)> {
+        corners(self.bounds(sign), other.bounds(sign), i128::checked_mul)
     }
 
     /// The known bits, moved by an operation that only moves bits.
@@ -142,7 +143,7 @@ fn binary(op: Op, width: Width, a: &Range, b: &Range) -> Option<Range> {
     match op {
         Op::Mul => multiply(width, a, b),
         Op::MulHigh(sign) => {
-            let (low, high) = product(sign, a, b)?;
+            let (low, high) = a.product(sign, b)?;
             Some(between((low >> width.bits(), high >> width.bits())))
         }
         Op::Div(sign) => divide(width, sign, a, b),
@@ -207,13 +208,13 @@ fn binary(op: Op, width: Width, a: &Range, b: &Range) -> Option<Range> {
         }
         Op::AddOverflows => overflows(Signed, signed(i128::checked_add)),
         Op::SubOverflows => overflows(Signed, signed(i128::checked_sub)),
-        Op::MulOverflows(sign) => overflows(sign, product(sign, a, b)),
+        Op::MulOverflows(sign) => overflows(sign, a.product(sign, b)),
         _ => None,
     }
 }
 
 fn multiply(width: Width, a: &Range, b: &Range) -> Option<Range> {
-    let [unsigned, signed] = Sign::BOTH.map(|sign| match product(sign, a, b) {
+    let [unsigned, signed] = Sign::BOTH.map(|sign| match a.product(sign, b) {
         Some((low, high)) => Range::between(width, low, high),
         None => Range::full(width),
     });

@@ -63,6 +63,7 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
     ) -> Option<Iteration<'a, D>> {
         let (cx, shape) = (self.cx, &self.flow.loops()[id.index()]);
         let node = shape.head;
+        self.history.restart(self.positions.head(node));
         if !shape.is_reducible {
             // Control can get here without passing any entry edge, but not without the dominator.
             let dominator = self.flow.immediate_dominator(node);
@@ -192,7 +193,13 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
             && self.program.strategy(pass.id) == Strategy::Narrow
             && !cx.is_over_budget()
             && !pass.head.implies(Query::new(cx, &pass.head), &joined);
-        if is_stable && !should_narrow {
+        let has_invariants =
+            is_stable && !pass.is_narrowed && merge.effort == Effort::Thorough && {
+                let nodes = std::iter::once(node).chain(back_edges.iter().map(|edge| edge.from));
+                let sides: SmallVec<[_; 4]> = gather(nodes.zip(states.iter().copied()));
+                self.history.induce(self.flow, &sides, &merge)
+            };
+        if is_stable && !should_narrow && !has_invariants {
             if let [entry_edge] = self.taken(node, false).0[..] {
                 let edges: super::Edges = std::iter::once(entry_edge).chain(back_edges).collect();
                 self.program.merged(node, &edges, merge.bindings());
@@ -211,10 +218,10 @@ impl<'a, D: Memory<'a>, P: Program<'a, D>> Solver<'_, 'a, D, P> {
             return Some(pass);
         }
         pass.is_narrowed = is_stable;
-        pass.head = if is_stable {
-            joined
-        } else {
-            pass.head.widen(joined, &merge)
+        pass.head = match is_stable {
+            true if should_narrow => joined,
+            true => pass.head,
+            false => pass.head.widen(joined, &merge),
         };
         pass.names = cx.arena().alloc_slice_copy(&names);
         pass.bindings = self.keep(merge.bindings());

@@ -6,18 +6,21 @@
 //! A loop that does not settle, or is not worth iterating, gets one pass from a state that assumes
 //! nothing about what the loop changes.
 
+mod cases;
 mod head;
 mod program;
 mod sample;
 
+pub use cases::Cases;
 pub use program::{Parameter, Program, Strategy, Visit};
 pub use sample::sample;
 
 use crate::collections::{ArenaVec, filled, gather};
 use crate::{
-    Access, Args, Binding, Cond, Context, Edge, Flow, Hints, Memory, Merge, NodeId, Position,
-    Query, Term, Var,
+    Access, Args, Binding, Cond, Context, Edge, Effort, Flow, Hints, Memory, Merge, NodeId,
+    Position, Query, Term, Var,
 };
+use cases::History;
 use head::Iteration;
 use smallvec::SmallVec;
 
@@ -70,6 +73,7 @@ struct Solver<'s, 'a, D, P> {
     starts: &'a mut [Option<D>],
     conditions: ArenaVec<'a, Cond>,
     loads: ArenaVec<'a, Access>,
+    history: History<'a, D>,
 }
 
 impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
@@ -97,6 +101,7 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
             starts: filled(arena, kept_starts, None),
             conditions: ArenaVec::new_in(arena),
             loads: ArenaVec::new_in(arena),
+            history: History::new(cx, is_reducible),
         }
     }
 
@@ -135,6 +140,7 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
         exits.fill(None);
         self.cx.spend(1 + names.len() + exits.len());
         let start = Position(self.positions.head(node).0 + 1);
+        self.history.rewind(start);
         let visit = Visit {
             node,
             start,
@@ -142,6 +148,11 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
             exits: &mut *exits,
             conditions: &mut self.conditions,
             loads: &mut self.loads,
+            cases: Cases {
+                history: &mut self.history,
+                flow: self.flow,
+                node,
+            },
         };
         self.program.run(visit, state);
         // What a node defines after it has stopped has no term, so nothing below it may run.
@@ -218,6 +229,9 @@ impl<'s, 'a, D: Memory<'a>, P: Program<'a, D>> Solver<'s, 'a, D, P> {
         let names = self.name_parameters(node, &states, &mut merge, argument, |_| false);
         let state = D::join(&states, None, &mut merge);
         self.program.merged(node, &edges, merge.bindings());
+        if merge.effort == Effort::Thorough {
+            self.history.note_merge(node, &edges, &states, &merge);
+        }
         Some((state, names))
     }
 

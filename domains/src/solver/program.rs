@@ -1,5 +1,6 @@
 //! What the solver needs to know of a program.
 
+use super::Cases;
 use crate::collections::ArenaVec;
 use crate::{Access, Binding, Cond, Edge, Effects, Effort, LoopId, NodeId, Position, Term, Width};
 
@@ -51,6 +52,9 @@ pub struct Visit<'v, 'a, D> {
     pub conditions: &'v mut ArenaVec<'a, Cond>,
     /// The same for loads.
     pub loads: &'v mut ArenaVec<'a, Access>,
+    /// Proves what the node's state alone does not.
+    #[doc(hidden)]
+    pub cases: Cases<'v, 'a, D>,
 }
 
 /// A program in SSA form, whose graph is a [`Flow`](crate::Flow).

@@ -25,7 +25,8 @@ use crate::domain::layers;
 use crate::layer::join_layer;
 use crate::term::Mark;
 use crate::{
-    Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Query, Range, Shape, Term,
+    Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Op, Query, Range, Shape, Sign,
+    Term,
 };
 
 /// A range is stored at every this many levels of a term, so that a query need not go deeper.
@@ -72,6 +73,13 @@ impl<'a, D: Domain<'a>> Subterm<'a, D> {
     #[inline(never)]
     fn checkpoint(&self, q: Query<'_, 'a>, term: Term) -> Option<D> {
         self.base.restrict(q, term, &self.range(q, term)?)
+    }
+
+    /// This state with the range of `term` cut off at zero, if only a relation shows that it is not
+    /// negative. That is so of `high - low`, and the bounds of a quotient depend on it.
+    #[inline(never)]
+    fn with_sign_of(self, q: Query<'_, 'a>, term: Term) -> Option<Self> {
+        self.restrict(q, term, &q.proved_natural(term)?)
     }
 
     /// Takes `a == b` as the definition of a variable that has none.
@@ -186,6 +194,14 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
     #[inline(always)]
     fn define(mut self, q: Query<'_, 'a>, term: Term) -> Self {
         let node = q.cx.node(term);
+        if let Shape::Apply(
+            Op::Div(Sign::Signed) | Op::Rem(Sign::Signed) | Op::Shr(Sign::Signed),
+            &[dividend, _],
+        ) = node.shape
+            && q.cx.effort() == Effort::Thorough
+        {
+            self = self.with_sign_of(q, dividend).unwrap_or(self);
+        }
         if node.height.is_multiple_of(CHECKPOINT_HEIGHT) && node.is_computed {
             self.base = { self }.checkpoint(q, term).unwrap_or(self.base);
         }

@@ -83,6 +83,42 @@ impl Context<'_> {
         self.apply(op, width, &[term])
     }
 
+    /// The high half of `term` extended to twice its width.
+    #[doc(hidden)]
+    pub fn high_half(&self, term: Term, sign: Sign) -> Term {
+        let width = self.width(term);
+        let top = self.constant(Width::W8, (width.bits() - 1).into());
+        match sign {
+            Sign::Unsigned => self.constant(width, 0),
+            Sign::Signed => self.apply(Op::Shr(sign), width, &[term, top]),
+        }
+    }
+
+    /// `a - b` as a remainder, if `b` is `a / n * n`. That holds for a divisor of zero too.
+    #[doc(hidden)]
+    #[inline]
+    pub fn as_remainder(&self, a: Term, b: Term) -> Option<Term> {
+        if self.node(b).height <= self.node(a).height {
+            return None;
+        }
+        let width = self.width(a);
+        let by_quotient = |quotient| match self.shape(quotient) {
+            Shape::Apply(Op::Div(sign), &[dividend, n])
+                if dividend == a && self.apply(Op::Mul, width, &[quotient, n]) == b =>
+            {
+                Some(self.apply(Op::Rem(sign), width, &[a, n]))
+            }
+            _ => None,
+        };
+        self.split_sum(b)
+            .0
+            .iter()
+            .find_map(|&(addend, _)| match self.shape(addend) {
+                Shape::Apply(Op::Mul, &[x, y]) => by_quotient(x).or_else(|| by_quotient(y)),
+                _ => by_quotient(addend),
+            })
+    }
+
     fn simplify_unary(&self, op: Op, width: Width, a: Term) -> Option<Term> {
         let node = self.node(a);
         match (op, node.shape) {
@@ -107,6 +143,12 @@ impl Context<'_> {
                     narrow.add(self, self.truncate_leaf(addend, width), factor);
                 }
                 Some(narrow.finish(self))
+            }
+            (Op::Truncate, Shape::Apply(Op::Mul, &[x, y]))
+                if let (Some(x), Some(y)) = (self.extended_from(x), self.extended_from(y))
+                    && (self.width(x), self.width(y)) == (width, width) =>
+            {
+                Some(self.multiply(width, x, y))
             }
             (Op::Truncate, _) => Some(self.truncate_leaf(a, width)),
             (Op::Abs, _) if node.range.is_non_negative() => Some(a),
@@ -157,6 +199,7 @@ impl Context<'_> {
             Op::And if possible(right) & !left.ones() == 0 => Some(b),
             // With no bit in common there is no carry.
             Op::Or | Op::Xor if possible(left) & possible(right) == 0 => Some(self.add(a, b)),
+            Op::Or => self.on_either_outcome(a, b),
             Op::Xor if constant == Some(width.mask()) => Some(self.sub(b, a)),
             Op::Min(sign) | Op::Max(sign) => {
                 let ordered = |x, y| Range::always(Comparison::Le(sign), x, y);
@@ -169,6 +212,25 @@ impl Context<'_> {
             }
             _ => None,
         }
+    }
+
+    /// `x`, if `a` is `x & c` and `b` is `x & !c` for flags `x` and `c`.
+    fn on_either_outcome(&self, a: Term, b: Term) -> Option<Term> {
+        let (Shape::Apply(Op::And, &[p, q]), Shape::Apply(Op::And, &[r, s])) =
+            (self.shape(a), self.shape(b))
+        else {
+            return None;
+        };
+        let tested = |term| match self.shape(term) {
+            Shape::Apply(Op::Compare(comparison), &[lhs, rhs]) => {
+                Some(Cond::new(comparison, lhs, rhs))
+            }
+            _ => None,
+        };
+        let mut pairings = [[p, q, r, s], [p, q, s, r], [q, p, r, s], [q, p, s, r]].into_iter();
+        pairings.find_map(|[x, c, y, d]| {
+            (x == y && tested(x).is_some() && tested(c)?.negated() == tested(d)?).then_some(x)
+        })
     }
 
     /// Multiplies out constant offsets and factors: `(2x + 1) * y` is `2(x * y) + y`.

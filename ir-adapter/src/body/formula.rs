@@ -1,5 +1,6 @@
 //! The results of computing instructions, as terms.
 
+use super::wide;
 use clif_opt_domains::{Comparison, Cond, Context, Op, Range, Sign, Symbol, Term, Width};
 
 /// How results follow from operands.
@@ -46,6 +47,8 @@ pub enum Formula {
         /// The distance from its start.
         offset: i32,
     },
+    /// The low and the high half of a 128-bit integer.
+    Halves,
 }
 
 impl Formula {
@@ -54,6 +57,8 @@ impl Formula {
     pub fn value(self, cx: &Context<'_>, width: Width, args: &[Term]) -> Term {
         match self {
             Self::Add => cx.add(args[0], args[1]),
+            Self::Op(Op::Function(symbol)) => wide::value(cx, symbol, width, args)
+                .unwrap_or_else(|| cx.apply(Op::Function(symbol), width, args)),
             Self::Op(op) => cx.apply(op, width, args),
             _ => self.rarer_value(cx, width, args),
         }
@@ -68,7 +73,10 @@ impl Formula {
         match self {
             Self::Const(bits) => cx.constant(width, bits),
             Self::Add | Self::AddWithFlag(_) => cx.add(args[0], args[1]),
-            Self::Sub | Self::SubWithFlag(_) => cx.sub(args[0], args[1]),
+            Self::Sub | Self::SubWithFlag(_) => {
+                (cx.as_remainder(args[0], args[1])).unwrap_or_else(|| cx.sub(args[0], args[1]))
+            }
+            Self::Halves => wide::halves(cx, args[0]).low,
             Self::Neg => cx.scale(args[0], u64::MAX),
             Self::Not => cx.sub(ones(), args[0]),
             Self::Op(op) => cx.apply(op, width, args),
@@ -97,11 +105,14 @@ impl Formula {
     pub fn flag(self, cx: &Context<'_>, args: &[Term]) -> Option<Term> {
         let flag = |op, args: &[Term]| Some(cx.apply(op, Width::W8, args));
         match self {
-            Self::AddWithFlag(Sign::Unsigned) => Some(no_carry(cx, args).negated().flag(cx)),
+            Self::AddWithFlag(Sign::Unsigned) => {
+                Some(Cond::no_carry(cx, args[0], args[1]).negated().flag(cx))
+            }
             Self::AddWithFlag(Sign::Signed) => flag(Op::AddOverflows, args),
             Self::SubWithFlag(Sign::Unsigned) => flag(Op::Compare(Comparison::ULT), args),
             Self::SubWithFlag(Sign::Signed) => flag(Op::SubOverflows, args),
             Self::MulWithFlag(sign) => flag(Op::MulOverflows(sign), args),
+            Self::Halves => Some(wide::halves(cx, args[0]).high),
             Self::Carrying { flag: symbol, .. } => flag(Op::Function(symbol), args),
             _ => None,
         }
@@ -110,7 +121,7 @@ impl Formula {
     /// For a [partial](super::Kind::Partial) instruction, a condition without which it traps.
     pub fn requirement(self, cx: &Context<'_>, args: &[Term]) -> Option<Cond> {
         match self {
-            Self::Add => Some(no_carry(cx, args)),
+            Self::Add => Some(Cond::no_carry(cx, args[0], args[1])),
             Self::Op(Op::Div(_) | Op::Rem(_)) => Some(Cond::is_true(cx, args[1])),
             _ => None,
         }
@@ -123,13 +134,4 @@ impl Formula {
             Self::Add | Self::Op(Op::Div(Sign::Unsigned) | Op::Rem(_))
         )
     }
-}
-
-fn no_carry(cx: &Context<'_>, args: &[Term]) -> Cond {
-    let (a, b) = match cx.as_constant(args[0]) {
-        Some(_) => (args[1], args[0]),
-        None => (args[0], args[1]),
-    };
-    let room = cx.sub(cx.constant(cx.width(a), u64::MAX), b);
-    Cond::new(Comparison::ULE, a, room)
 }

@@ -11,7 +11,7 @@ pub struct Type(pub(super) ir::Type);
 impl Type {
     /// The type of a comparison's result.
     pub const FLAG: Self = Self(ir::types::I8);
-    /// The 128-bit integer, which can be computed with but is not analysed.
+    /// The 128-bit integer, which is analysed only as two halves.
     pub const WIDE: Self = Self(ir::types::I128);
 
     /// The integer type of `width`, if the machine has one.

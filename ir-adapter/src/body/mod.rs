@@ -18,6 +18,7 @@ mod read;
 mod regions;
 mod slots;
 mod structure;
+mod wide;
 mod write;
 
 pub use accesses::{AccessClass, ClassId};

@@ -70,7 +70,7 @@ same_meaning! {
 }
 
 #[inline]
-fn comparison(cond: IntCC) -> Formula {
+pub(super) fn comparison(cond: IntCC) -> Formula {
     let direct = |comparison| Formula::Op(Op::Compare(comparison));
     match cond {
         IntCC::Equal => direct(Comparison::Eq),
@@ -112,6 +112,10 @@ pub(super) fn kind_of(
         }
         _ if opcode == Opcode::Select => return Kind::Select,
         _ if opcode == Opcode::SelectSpectreGuard => return Kind::Guard,
+        InstructionData::Unary {
+            opcode: Opcode::Isplit,
+            arg,
+        } if function.dfg.value_type(arg) == ir::types::I128 => Some(Formula::Halves),
         _ if !all_integers => None,
         InstructionData::UnaryImm { imm, .. } if opcode == Opcode::Iconst => {
             Some(Formula::Const(imm.bits() as u64))
@@ -141,8 +145,19 @@ pub(super) fn kind_of(
 
 /// Names what `inst` computes by its opcode, the type of its result and one `detail`.
 fn symbol(dfg: &ir::DataFlowGraph, inst: ir::Inst, detail: u8) -> Symbol {
-    let result = dfg.value_type(dfg.first_result(inst)).index() as u32;
-    Symbol(result << 16 | u32::from(detail) << 8 | dfg.insts[inst].opcode() as u32)
+    let result = dfg.value_type(dfg.first_result(inst));
+    symbol_for(dfg.insts[inst].opcode(), result, detail)
+}
+
+#[inline]
+pub(super) fn symbol_for(opcode: Opcode, result: ir::Type, detail: u8) -> Symbol {
+    Symbol((result.index() as u32) << 16 | u32::from(detail) << 8 | opcode as u32)
+}
+
+/// Whether `symbol` names an instruction with a result of this type.
+#[inline]
+pub(super) fn gives(symbol: Symbol, result: ir::Type) -> bool {
+    symbol.0 >> 16 == result.index() as u32
 }
 
 #[inline(never)]

@@ -136,7 +136,14 @@ impl<'b, 'v, 'a, 'f> Builder<'b, 'v, 'a, 'f> {
                 None => self.truncated(term, ty, point)?,
             },
             Shape::Apply(op, _) if !op.is_interpreted() => {
-                (self.truncated(term, ty, point)).or_else(|| self.reload(term, ty, point))?
+                match (self.truncated(term, ty, point)).or_else(|| self.reload(term, ty, point)) {
+                    Some(made) => made,
+                    // A merge of two loads can be named as the load of a merged address.
+                    None => {
+                        let (block, binding) = self.binding(term, point)?;
+                        return self.parameter(block, binding, ty);
+                    }
+                }
             }
             _ => self.computed(term, ty, point)?,
         };

@@ -5,7 +5,8 @@ use crate::analysis::facts::is_about_bound;
 use crate::analysis::{Paths, Verdict};
 use crate::policy::limits::LARGEST_INFORMATIVE_TABLE;
 use clif_opt_domains::{
-    Comparison, Cond, Effort, Memory, Op, Query, Range, ReservedSymbol, Shape, Sign, assume, choose,
+    Comparison, Cond, Effort, Memory, Op, Query, Range, ReservedSymbol, Shape, Sign, Visit, assume,
+    choose,
 };
 use clif_opt_ir_adapter::body::Inst;
 
@@ -24,6 +25,32 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             && Query::new(self.cx, &cursor.state).proves(cond)
     }
 
+    /// Whether `cond`, which the state has not proved, holds in each case of an earlier choice. The state
+    /// is then told, since it may need that for what follows.
+    #[inline]
+    fn holds_by_cases(&self, cursor: &mut Cursor<'_, 'a, D>, cond: Cond) -> bool {
+        let Visit {
+            cases, conditions, ..
+        } = &cursor.visit;
+        let holds = cursor.effort == Effort::Thorough
+            && cases.prove(self.cx, cursor.state, cond, conditions);
+        if holds {
+            cursor.state = assume(self.cx, cursor.state, cond).unwrap_or(cursor.state);
+            cursor.is_stale = true;
+        }
+        holds
+    }
+
+    /// The same for the condition under which a check passes.
+    #[inline]
+    fn passes_by_cases(&self, cursor: &mut Cursor<'_, 'a, D>, cond: Cond) -> bool {
+        let passes = self.holds_by_cases(cursor, cond);
+        if !passes && cursor.effort == Effort::Thorough {
+            (cursor.visit.cases).leave_open(cursor.state, cond, cursor.at);
+        }
+        passes
+    }
+
     /// Goes on only if `cond` holds.
     pub(super) fn require(
         &mut self,
@@ -35,7 +62,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             return Verdict::Open;
         }
         self.hint(cursor, cond);
-        if self.proves(cursor, inst, cond) {
+        if self.proves(cursor, inst, cond) || self.passes_by_cases(cursor, cond) {
             return Verdict::Redundant;
         }
         let Some(state) = assume(self.cx, cursor.state, cond) else {
@@ -64,9 +91,16 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         self.hint(cursor, cond.with_outcome(usual));
         let outcome = match cx.effort() {
             // A check is too unlikely to fail to try proving that.
-            _ if check.is_some() => q.proves(cond.with_outcome(usual)).then_some(usual),
+            _ if check.is_some() => {
+                let passes = cond.with_outcome(usual);
+                (q.proves(passes) || self.passes_by_cases(cursor, passes)).then_some(usual)
+            }
             Effort::Cheap => q.decide_by_ranges(cond),
-            _ => q.decide(cond),
+            _ => q.decide(cond).or_else(|| {
+                let holds =
+                    |&outcome: &bool| self.holds_by_cases(cursor, cond.with_outcome(outcome));
+                [true, false].into_iter().find(holds)
+            }),
         };
         let is_worth_knowing = |holds: bool| match check {
             // Nothing is left to gain on the way to a trap.
@@ -83,7 +117,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         let knows = [true, false].map(is_worth_knowing);
         for (exit, holds) in cursor.visit.exits.iter_mut().zip([true, false]) {
             *exit = match outcome {
-                Some(outcome) => (outcome == holds).then_some(state),
+                Some(outcome) => (outcome == holds).then_some(cursor.state),
                 None if knows[usize::from(!holds)] => assume(cx, state, cond.with_outcome(holds)),
                 None => Some(state),
             };

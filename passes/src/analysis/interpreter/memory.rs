@@ -22,11 +22,19 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         } else if access.mutability == Mutability::Shared {
             self.load_shared(cursor, inst, &access)
         } else {
+            // A value put together from other loads can take a selection, which may be mispredicted.
+            let effort = cx.effort();
+            if self.paths == Paths::Speculative {
+                cx.set_effort(Effort::Cheap);
+            }
             let (state, loaded) = cursor.state.load(cx, &access, cursor.at);
+            cx.set_effort(effort);
             (cursor.state, cursor.is_stale) = (state, cursor.is_stale || is_mutable);
             (loaded.value, loaded.accessed)
         };
-        if is_mutable && cursor.effort == Effort::Thorough {
+        if cursor.effort == Effort::Thorough
+            && (is_mutable || access.mutability == Mutability::Fenced)
+        {
             cursor.visit.loads.push(access);
         }
         let width = body.ty(result).term_width();
