@@ -31,6 +31,7 @@
 //! | Trade compile time against gain | [`Preset`] |
 //! | Choose passes and domains | [`Options`] |
 //! | Say what you know of memory | [`Contract`] |
+//! | Let calls keep what is known | [`Optimizer::link`], [`Summary`] |
 //! | Learn why a check stays | [`Optimizer::explain`] |
 //! | Add a pass to the schedule | [`transform`] |
 //! | Ask the analysis from your own code | [`Optimizer::analyze`] |
@@ -40,7 +41,10 @@
 //! The default feature `cli` builds the command. Without it, this crate needs neither `clap` nor a JIT.
 
 pub use clif_opt_domains as domains;
-pub use clif_opt_ir_adapter::{ByteOrder, Contract, RegionContract, StructureContract, text};
+pub use clif_opt_ir_adapter::{
+    Bounds, ByteOrder, Contract, FieldContract, FunctionContract, Length, RegionContract, Returns,
+    Source, StructureContract, Summaries, Summary, Write, text,
+};
 pub use clif_opt_passes::{
     Analysis, CustomDomain, DomainKind, Error, ExitCondition, Explanation, FALSE_FACT_TRAP, Fate,
     Operand, Optimizer, Options, Pass, Passes, Preset, Reason, ReasonKind, Remedy, Site,

@@ -7,7 +7,7 @@ use crate::pass::Transform;
 use crate::schedule::{OutsidePass, Passes, Request};
 use clif_opt_domains::Bump;
 use clif_opt_ir_adapter::body::Body;
-use clif_opt_ir_adapter::{ByteOrder, Contract, Function, verify};
+use clif_opt_ir_adapter::{ByteOrder, Contract, Function, Summaries, verify};
 use std::panic::RefUnwindSafe;
 
 /// How an [`Optimizer`](crate::Optimizer) works. The default runs every pass with the `fast`
@@ -16,6 +16,7 @@ use std::panic::RefUnwindSafe;
 pub struct Options {
     pub(crate) request: Request,
     pub(crate) contract: Contract,
+    pub(crate) summaries: Summaries,
     pub(crate) byte_order: Option<ByteOrder>,
     pub(crate) assert_facts: bool,
     trusts_input: bool,
@@ -80,6 +81,14 @@ impl Options {
         self
     }
 
+    /// Sets what is known of the functions that others call. [`Optimizer::link`](crate::Optimizer::link)
+    /// finds that out.
+    #[must_use]
+    pub fn summaries(mut self, summaries: Summaries) -> Self {
+        self.summaries = summaries;
+        self
+    }
+
     /// States the target's byte order. Without it, a load with neither `little` nor `big` is
     /// served only from an access of the same size.
     #[must_use]
@@ -117,6 +126,9 @@ impl Options {
         if !self.trusts_input {
             verify(function).map_err(Error::InvalidInput)?;
         }
+        if let Some(misfit) = self.contract.misfit_in(function) {
+            return Err(Error::PromiseMismatch(misfit));
+        }
         match self.contract.structure_for(function) {
             Some(promise) if !promise.fits(function) => {
                 Err(Error::ContractMismatch(function.signature.to_string()))
@@ -127,7 +139,13 @@ impl Options {
 
     /// The body of an admitted function, unless it is one that is left alone.
     pub(crate) fn read<'a>(&'a self, arena: &'a Bump, function: &Function) -> Option<Body<'a>> {
-        let mut body = Body::read(arena, function, &self.contract, self.byte_order)?;
+        let mut body = Body::read_with(
+            arena,
+            function,
+            &self.contract,
+            &self.summaries,
+            self.byte_order,
+        )?;
         crate::policy::find_checks(&mut body);
         Some(body)
     }

@@ -2,12 +2,21 @@
 
 use crate::messages::{Message, Stop, report};
 use crate::plan::Plan;
-use clif_opt::text::ClifFile;
+use clif_opt::text::{ClifFile, Target};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 /// A missing file with a name like one of these may be a misspelling of it.
 pub const SUBCOMMANDS: [&str; 5] = ["explain", "analyze", "test", "validate", "completions"];
+
+/// The argument of `--target`. It holds for every file that any subcommand reads.
+static TARGET: OnceLock<Target> = OnceLock::new();
+
+/// Makes [`read`] take each file that names no target to be for `target`.
+pub fn assume_target(target: Target) {
+    TARGET.get_or_init(|| target);
+}
 
 /// What messages call the file at `path`, or else standard input.
 pub fn name(path: Option<&Path>) -> String {
@@ -17,8 +26,8 @@ pub fn name(path: Option<&Path>) -> String {
 /// Reads the file at `path`, or else standard input.
 pub fn read(path: Option<&Path>) -> Result<ClifFile, Message> {
     let file = match path {
-        Some(path) => ClifFile::read(path),
-        None => ClifFile::from_reader(&name(None), io::stdin().lock()),
+        Some(path) => ClifFile::read_for(path, TARGET.get()),
+        None => ClifFile::from_reader_for(&name(None), io::stdin().lock(), TARGET.get()),
     };
     file.map_err(|error| {
         let message = Message::from(&error);

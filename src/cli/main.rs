@@ -20,6 +20,7 @@ mod validate;
 mod worker;
 
 use clap::{CommandFactory, Parser, Subcommand, error::ErrorKind};
+use clif_opt::text::Target;
 use messages::Stop;
 use std::process::ExitCode;
 
@@ -46,6 +47,9 @@ Exit codes: 0 success, 1 bad input or a failed test, 2 bad usage.";
 struct Arguments {
     #[command(subcommand)]
     command: Option<Command>,
+    /// The byte order and the pointer width of files with no `target` line, as in x86_64
+    #[arg(long, value_name = "TRIPLE", global = true)]
+    target: Option<Target>,
     #[command(flatten)]
     optimize: optimize::OptimizeArguments,
 }
@@ -78,7 +82,11 @@ fn version() -> &'static str {
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
+    let has_target = arguments.target.map(input::assume_target).is_some();
     let result = match arguments.command {
+        Some(Command::Test(_)) if has_target => Err(Stop::usage(
+            "a filetest names its own target, on a `target` line",
+        )),
         None => optimize::run(&arguments.optimize),
         Some(Command::Explain(arguments)) => explain::run(&arguments),
         Some(Command::Analyze(arguments)) => analyze::run(&arguments),

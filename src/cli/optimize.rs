@@ -89,7 +89,7 @@ struct Log {
     failed: bool,
     files: Vec<FileStatistics>,
     entries: Vec<report::Entry>,
-    /// The names of all alias regions, and of the functions that are promised a structure.
+    /// The names of all alias regions, and of the functions that a contract may speak of.
     regions: BTreeSet<String>,
     functions: BTreeSet<String>,
 }
@@ -122,6 +122,9 @@ impl Log {
             Message::warning(text).print();
         }
         let names = (promised.structures().iter()).map(|structure| structure.function.clone());
+        let unseen = (promised.functions().iter())
+            .filter(|function| !self.functions.iter().any(|name| function.covers(name)));
+        let names = names.chain(unseen.map(|function| function.name.clone()));
         for name in BTreeSet::from_iter(names).difference(&self.functions) {
             Message::warning(format!("{path}: there is no function named {name}")).print();
         }
@@ -195,7 +198,14 @@ fn process(
         }
         let structure = promised.structure_for(function);
         (outcome.functions).extend(structure.map(|structure| structure.function.clone()));
+        if !promised.functions().is_empty() {
+            let declared = function.dfg.ext_funcs.values();
+            let declared =
+                declared.map(|callee| callee.name.display(Some(&function.params)).to_string());
+            (outcome.functions).extend(declared.chain([function.name.to_string()]));
+        }
     }
+    let unlinked = worker::link(team, &file);
     let unproved = unproved_exits(team, &file, promised);
     let (trace, untraced) = arguments.trace.render(team, &file);
     let before = arguments.report.is_some().then(|| file.clone());
@@ -211,7 +221,7 @@ fn process(
         outcome.entries = entries;
         messages.extend(failures);
     }
-    messages.extend(unproved.into_iter().chain(untraced));
+    messages.extend(unlinked.into_iter().chain(unproved).chain(untraced));
     messages.extend(input::warnings(&file));
     if let Some(path) = &job.output {
         let error = output::replace(path, &file).err();

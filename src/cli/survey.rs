@@ -51,10 +51,11 @@ impl SurveyArguments {
                 Ok(file) => file,
                 Err(message) => return (None, vec![message]),
             };
+            let unlinked = worker::link(team, &file);
             let study = |optimizer: &mut _, entry: &_, _| study(optimizer, &file, entry);
             let (results, mut messages) =
                 worker::study_functions(team, &file, unit, |each| self.chooses(each), study);
-            messages.extend(input::warnings(&file));
+            messages.extend(unlinked.into_iter().chain(input::warnings(&file)));
             (Some((file, results)), messages)
         };
         let (threads, jobs) = (self.input.jobs.threads(), &plan.jobs);

@@ -2,7 +2,7 @@
 
 use crate::{messages::Message, ordered, plan::Job, progress::Progress};
 use clif_opt::{
-    ByteOrder, Error, Optimizer, Options, Stats,
+    ByteOrder, Error, Optimizer, Options, Stats, Summaries,
     text::{ClifFile, ClifFunction},
 };
 use cranelift_codegen::ir::Function;
@@ -17,6 +17,8 @@ const READABLE_BLOCKS: u32 = 100_000;
 pub struct Worker<'a> {
     options: &'a Options,
     optimizers: HashMap<Option<ByteOrder>, Optimizer>,
+    /// Those of the current file.
+    summaries: Summaries,
 }
 
 impl Worker<'_> {
@@ -29,6 +31,7 @@ impl Worker<'_> {
         let new = || Optimizer::new(self.options.clone().byte_order(order).verify(false));
         // Taken out while it works, so that one that panics is not used again.
         let mut optimizer = self.optimizers.remove(&order).unwrap_or_else(new);
+        optimizer.summaries_mut().clone_from(&self.summaries);
         let result = work(&mut optimizer);
         self.optimizers.insert(order, optimizer);
         result
@@ -47,6 +50,7 @@ pub fn for_each_file<T: Send>(
     let worker = |_| Worker {
         options,
         optimizers: HashMap::new(),
+        summaries: Summaries::new(),
     };
     let size = if jobs.len() == 1 { threads } else { 1 };
     let team = |_| Vec::from_iter((0..size).map(worker));
@@ -78,6 +82,26 @@ fn map<W: Send, Item: Send, T: Send>(
         ControlFlow::Continue(())
     });
     results
+}
+
+/// Tells `workers` what the functions of `file` do when they call each other. One of them finds that
+/// out, so it is the same for any number.
+pub fn link(workers: &mut [Worker<'_>], file: &ClifFile) -> Option<Message> {
+    let functions = file.functions().iter().map(|entry| &entry.function);
+    let linked = survive(|| {
+        workers[0].with_optimizer(file.byte_order(), |optimizer| {
+            *optimizer.summaries_mut() = Summaries::new();
+            // A function that is refused is reported where it is worked on.
+            _ = optimizer.link(functions);
+            Ok(optimizer.summaries().clone())
+        })
+    });
+    for worker in workers {
+        worker.summaries = linked.as_ref().cloned().unwrap_or_default();
+    }
+    let mut message = linked.err()?;
+    message.text = format!("{}: {}", file.name(), message.text);
+    Some(message)
 }
 
 /// The results of `study` for each function that `chooses` takes, with its place in `file`, and a

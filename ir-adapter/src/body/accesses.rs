@@ -2,12 +2,23 @@
 
 use super::regions::Regions;
 use super::{Body, Kind, Place, TrapCode, Type, opcodes};
-use crate::RegionContract;
+use crate::summary::expression::Fetch;
+use crate::{FieldContract, RegionContract};
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map};
 use clif_opt_domains::{
     Access, Bump, ByteOrder, Context, Format, Mutability, Region, Symbol, Term,
 };
-use cranelift_codegen::ir::{self, Function, InstructionData, Opcode};
+use cranelift_codegen::ir::{self, Function, InstructionData, MemFlagsData, Opcode};
+use smallvec::SmallVec;
+
+/// The format of every ghost, which no load has.
+const GHOST: Format = Format::Opaque(u32::MAX);
+
+/// Stands for all the alias regions that a function does not access by name.
+const FOREIGN: Region = Region::Named(u32::MAX);
+
+/// A function with more kinds of access is not searched for its regions at each call.
+const KEYS_SEARCHED: usize = 256;
 
 /// Names an [`AccessClass`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -46,7 +57,7 @@ pub struct AccessClass {
     is_aligned: bool,
     reading: Reading,
     symbol: Symbol,
-    pub(super) flags: ir::MemFlags,
+    pub(super) flags: MemFlagsData,
 }
 
 impl AccessClass {
@@ -105,10 +116,90 @@ impl AccessClass {
 struct Key {
     opcode: Opcode,
     ty: ir::Type,
-    flags: ir::MemFlags,
-    private_slot: Option<u32>,
+    flags: MemFlagsData,
+    /// Where it is, if not where its flags say.
+    region: Option<Region>,
+    /// For a [ghost](Body::is_ghost), its number of bytes.
+    ghost: Option<u8>,
     /// A bit for each region contract that applies, among the first 64 that name the region.
     promises: u64,
+    /// The same for the function's fields.
+    fields: u64,
+}
+
+impl Key {
+    fn plain(opcode: Opcode, ty: ir::Type, flags: MemFlagsData) -> Self {
+        Self {
+            opcode,
+            ty,
+            flags,
+            region: None,
+            ghost: None,
+            promises: 0,
+            fields: 0,
+        }
+    }
+
+    fn region(&self) -> Region {
+        let named = self.flags.alias_region();
+        (self.region).unwrap_or(named.map_or(Region::Any, |region| Region::Named(region.as_u32())))
+    }
+
+    fn is_private(&self) -> bool {
+        matches!(self.region, Some(Region::Private(_)))
+    }
+}
+
+/// The type in memory, and the byte order if one is stated.
+pub(super) type Shape = (ir::Type, Option<ir::Endianness>);
+
+/// What one clause of the contract promises of a load.
+#[derive(Clone, Copy)]
+struct Promise {
+    limits: (u64, u64),
+    is_constant: bool,
+    never_decreases: bool,
+    always_readable: bool,
+}
+
+impl Promise {
+    const NONE: Self = Self {
+        limits: (0, u64::MAX),
+        is_constant: false,
+        never_decreases: false,
+        always_readable: false,
+    };
+
+    fn of_region(clause: &RegionContract) -> Self {
+        Self {
+            limits: (clause.min, clause.max),
+            is_constant: false,
+            never_decreases: clause.never_decreases,
+            always_readable: clause.always_readable,
+        }
+    }
+
+    /// A store that names a region is not seen to change what never decreases, unless the region says so.
+    fn of_field(field: &FieldContract, has_regions: bool) -> Self {
+        Self {
+            limits: (field.min, field.max),
+            is_constant: field.constant,
+            never_decreases: field.never_decreases && !has_regions,
+            always_readable: field.always_readable,
+        }
+    }
+
+    fn and(self, other: Self) -> Self {
+        Self {
+            limits: (
+                self.limits.0.max(other.limits.0),
+                self.limits.1.min(other.limits.1),
+            ),
+            is_constant: self.is_constant || other.is_constant,
+            never_decreases: self.never_decreases || other.never_decreases,
+            always_readable: self.always_readable || other.always_readable,
+        }
+    }
 }
 
 /// Sorts a function's accesses into classes.
@@ -142,8 +233,7 @@ impl<'c, 'a> Classifier<'c, 'a> {
         }
     }
 
-    fn promises(&self, flags: ir::MemFlags) -> impl Iterator<Item = &'a RegionContract> + use<'a> {
-        let flags = self.function.dfg.mem_flags[flags];
+    fn promises(&self, flags: MemFlagsData) -> impl Iterator<Item = &'a RegionContract> + use<'a> {
         self.regions.promises(flags).iter().copied()
     }
 
@@ -201,20 +291,20 @@ impl<'c, 'a> Classifier<'c, 'a> {
             return None;
         }
         let (_, extension) = opcodes::transfer(opcode, ty)?;
-        let (mut promises, mut has_path) = (0, false);
-        for (at, promise) in self.promises(flags).enumerate() {
-            let applies =
-                opcode == Opcode::Load && ty.is_int() && self.is_at_path(inst, &promise.path);
-            promises |= u64::from(applies) << at;
+        let (mut key, is_plain) = (
+            Key::plain(opcode, ty, data),
+            opcode == Opcode::Load && ty.is_int(),
+        );
+        let mut has_path = !self.regions.fields.is_empty();
+        for (at, promise) in self.promises(data).enumerate() {
+            key.promises |= u64::from(is_plain && self.is_at_path(inst, &promise.path)) << at;
             has_path |= !promise.path.is_empty();
         }
-        let class = self.intern(Key {
-            opcode,
-            ty,
-            flags,
-            private_slot: None,
-            promises,
-        });
+        for (at, field) in self.regions.fields.iter().enumerate() {
+            let is_whole = is_plain && ty.bytes() == u32::from(field.bytes);
+            key.fields |= u64::from(is_whole && self.is_field(inst, field)) << at;
+        }
+        let class = self.intern(key);
         let place = Place {
             class,
             offset: 0,
@@ -246,6 +336,32 @@ impl<'c, 'a> Classifier<'c, 'a> {
         path.is_empty() || source.1 == self.function.special_param(ir::ArgumentPurpose::VMContext)
     }
 
+    /// Whether `load` ends the chain of loads of `field`. Here an offset may also be added apart.
+    fn is_field(&self, load: ir::Inst, field: &FieldContract) -> bool {
+        let dfg = &self.function.dfg;
+        let mut pointer = dfg.first_result(load);
+        for &expected in field.path.iter().rev() {
+            let Some(InstructionData::Load {
+                opcode: Opcode::Load,
+                arg,
+                offset,
+                ..
+            }) = dfg.value_def(pointer).inst().map(|inst| dfg.insts[inst])
+            else {
+                return false;
+            };
+            let (base, added) = without_constant(dfg, arg).unwrap_or((arg, 0));
+            if added.wrapping_add(offset.into()) != i64::from(expected) {
+                return false;
+            }
+            pointer = dfg.resolve_aliases(base);
+        }
+        let entry = self.function.layout.entry_block();
+        let parameter =
+            entry.and_then(|entry| dfg.block_params(entry).get(field.parameter as usize));
+        parameter == Some(&pointer)
+    }
+
     fn intern(&mut self, key: Key) -> ClassId {
         *self.ids.entry(key).or_insert_with(|| {
             self.keys.push(key);
@@ -256,18 +372,131 @@ impl<'c, 'a> Classifier<'c, 'a> {
     /// The class like `id` whose accesses go to a slot that no other code can reach.
     pub(super) fn in_private_slot(&mut self, id: ClassId, slot: u32) -> ClassId {
         self.intern(Key {
-            private_slot: Some(slot),
+            region: Some(Region::Private(slot)),
             ..self.keys[id.index()]
         })
     }
 
-    fn region(&self, key: &Key) -> Region {
-        let named = self.function.dfg.mem_flags[key.flags].alias_region();
-        match (key.private_slot, named) {
-            (Some(slot), _) => Region::Private(slot),
-            (None, Some(region)) => Region::Named(region.as_u32()),
-            (None, None) => Region::Any,
+    pub(super) fn is_private(&self, id: ClassId) -> bool {
+        self.keys[id.index()].is_private()
+    }
+
+    /// Whether a load of this class may be made elsewhere than where it is, by us or by Cranelift.
+    pub(super) fn may_move(&self, id: ClassId) -> bool {
+        let key = &self.keys[id.index()];
+        key.flags.can_move() || key.flags.readonly() || self.promise(key).always_readable
+    }
+
+    /// The shape of an access, unless it widens a vector.
+    pub(super) fn shape(&self, id: ClassId) -> Option<Shape> {
+        let key = &self.keys[id.index()];
+        let ty = match key.opcode {
+            Opcode::Load | Opcode::Store => key.ty,
+            _ if key.ty.is_vector() => return None,
+            opcode => ir::Type::int_with_byte_size(opcodes::transfer(opcode, key.ty)?.0.into())?,
+        };
+        Some((ty, key.flags.explicit_endianness()))
+    }
+
+    /// The class of an access that a callee makes. It is in the private `slot`, or else in the alias
+    /// region of `like`.
+    pub(super) fn plain(
+        &mut self,
+        (ty, order): Shape,
+        like: Option<ClassId>,
+        slot: Option<u32>,
+        is_store: bool,
+    ) -> ClassId {
+        let region = like.and_then(|like| self.keys[like.index()].flags.alias_region());
+        let mut flags = MemFlagsData::new().with_notrap().with_alias_region(region);
+        if let Some(order) = order {
+            flags.set_endianness(order);
         }
+        let opcode = if is_store {
+            Opcode::Store
+        } else {
+            Opcode::Load
+        };
+        self.intern(Key {
+            region: slot.map(Region::Private),
+            ..Key::plain(opcode, ty, flags)
+        })
+    }
+
+    /// The place of a callee's load, which may be in a private `slot`.
+    pub(super) fn place_of(&mut self, fetch: Fetch, slot: Option<u32>) -> Place {
+        Place {
+            class: self.plain((fetch.ty, fetch.order), None, slot, false),
+            offset: fetch.offset,
+            extension: fetch.extension,
+        }
+    }
+
+    fn ghost_in(&mut self, bytes: u8, flags: MemFlagsData, region: Option<Region>) -> ClassId {
+        self.intern(Key {
+            region,
+            ghost: Some(bytes),
+            ..Key::plain(Opcode::Store, ir::types::I8, flags.with_notrap())
+        })
+    }
+
+    /// The class of a ghost in a private `slot`, or else in any region.
+    pub(super) fn ghost(&mut self, bytes: u8, slot: Option<u32>) -> ClassId {
+        self.ghost_in(bytes, MemFlagsData::new(), slot.map(Region::Private))
+    }
+
+    /// The ghosts of a call that writes the alias regions whose descriptions `is_written` takes, and
+    /// perhaps some that the function does not name. There are none if a fence is the better account.
+    pub(super) fn ghosts_of_regions(
+        &mut self,
+        is_written: impl Fn(&str) -> bool,
+        most: usize,
+    ) -> Option<SmallVec<[ClassId; 8]>> {
+        let (all, mut regions) = (&self.function.dfg.alias_regions, SmallVec::<[_; 8]>::new());
+        if all.len() == 0 || self.keys.len() > KEYS_SEARCHED {
+            return None;
+        }
+        let may_change =
+            |key: &&Key| !key.flags.readonly() || self.regions.may_be_shared(key.flags);
+        for region in self
+            .keys
+            .iter()
+            .filter(may_change)
+            .filter_map(|key| key.flags.alias_region())
+        {
+            if !regions.contains(&region) && is_written(&all[region].description) {
+                regions.push(region);
+            }
+        }
+        if regions.len() >= most {
+            return None;
+        }
+        let mut ghosts = SmallVec::new();
+        for region in regions {
+            ghosts.push(self.ghost_in(
+                1,
+                MemFlagsData::new().with_alias_region(Some(region)),
+                None,
+            ));
+        }
+        // An access that names no region is changed by a store to any.
+        if ghosts.is_empty() {
+            ghosts.push(self.ghost_in(1, MemFlagsData::new(), Some(FOREIGN)));
+        }
+        Some(ghosts)
+    }
+
+    /// All that the contract promises of the loads with this key.
+    fn promise(&self, key: &Key) -> Promise {
+        let applies = |bits: u64, at: usize| bits >> at & 1 != 0;
+        let clauses = self.promises(key.flags).enumerate();
+        let clauses = clauses.filter(|&(at, _)| applies(key.promises, at));
+        let fields = self.regions.fields.iter().enumerate();
+        let fields = fields.filter(|&(at, _)| applies(key.fields, at));
+        let has_regions = self.function.dfg.alias_regions.len() > 0;
+        (clauses.map(|(_, clause)| Promise::of_region(clause)))
+            .chain(fields.map(|(_, field)| Promise::of_field(field, has_regions)))
+            .fold(Promise::NONE, Promise::and)
     }
 
     /// Whether the contract promises something of a location that is accessed.
@@ -277,7 +506,7 @@ impl<'c, 'a> Classifier<'c, 'a> {
                 || clause.never_decreases
                 || clause.always_readable
         };
-        (self.keys.iter()).any(|key| self.promises(key.flags).any(is_promise))
+        (self.keys.iter()).any(|key| key.fields != 0 || self.promises(key.flags).any(is_promise))
     }
 
     /// Every class, in order of id. Who else uses a region is no promise, and always counts.
@@ -288,7 +517,7 @@ impl<'c, 'a> Classifier<'c, 'a> {
     ) -> ArenaVec<'a, AccessClass> {
         let mut stored = fast_map(arena);
         for key in self.keys.iter().filter(|key| key.opcode.can_store()) {
-            stored.insert(self.region(key), ());
+            stored.insert(key.region(), ());
         }
         let is_stored = |region| match region {
             Region::Any => !stored.is_empty(),
@@ -296,31 +525,27 @@ impl<'c, 'a> Classifier<'c, 'a> {
         };
         let mut symbols = fast_map(arena);
         let classes = self.keys.iter().map(|key| {
-            let flags = self.function.dfg.mem_flags[key.flags];
-            let region = self.region(key);
-            let applies = |at: usize| with_promises && key.promises >> at & 1 != 0;
-            let promises = || {
-                let all = self.promises(key.flags).enumerate();
-                all.filter_map(|(at, clause)| applies(at).then_some(clause))
+            let (flags, region) = (key.flags, key.region());
+            let promise = match with_promises {
+                true => self.promise(key),
+                false => Promise::NONE,
             };
             let never_decreases =
                 || (self.promises(key.flags)).any(|clause| clause.never_decreases);
-            let is_public = key.private_slot.is_none();
+            let is_public = !key.is_private();
             let mutability = match key.opcode.can_store() {
                 _ if is_public && self.regions.may_be_shared(flags) => Mutability::Shared,
                 true if is_public && with_promises && never_decreases() => Mutability::Rising,
-                false if flags.readonly() => Mutability::Constant,
-                false if is_public && promises().any(|own| own.never_decreases) => {
-                    Mutability::Rising
-                }
+                false if flags.readonly() || promise.is_constant => Mutability::Constant,
+                false if is_public && promise.never_decreases => Mutability::Rising,
                 false if is_public && !is_stored(region) => Mutability::Fenced,
                 _ => Mutability::Mutable,
             };
-            let mut limits = (0, u64::MAX);
-            for clause in promises().filter(|_| Type(key.ty).width().is_some()) {
-                limits = (limits.0.max(clause.min), limits.1.min(clause.max));
-            }
-            let bytes = opcodes::transfer(key.opcode, key.ty).map_or(0, |(bytes, _)| bytes);
+            let limits = Type(key.ty)
+                .width()
+                .map_or(Promise::NONE.limits, |_| promise.limits);
+            let moved = || opcodes::transfer(key.opcode, key.ty).map_or(0, |(bytes, _)| bytes);
+            let bytes = key.ghost.unwrap_or_else(moved);
             let reading = Reading {
                 bytes,
                 region,
@@ -328,8 +553,7 @@ impl<'c, 'a> Classifier<'c, 'a> {
                 mutability,
                 limits,
             };
-            let is_always_safe = flags.notrap()
-                && (flags.can_move() || promises().any(|clause| clause.always_readable));
+            let is_always_safe = flags.notrap() && (flags.can_move() || promise.always_readable);
             let next_symbol = Symbol(symbols.len() as u32);
             let symbol = *symbols.entry(reading).or_insert(next_symbol);
             let stated = self.regions.stated(flags);
@@ -342,14 +566,17 @@ impl<'c, 'a> Classifier<'c, 'a> {
                 is_aligned: flags.aligned(),
                 reading,
                 symbol,
-                flags: key.flags,
+                flags,
             }
         });
         ArenaVec::from_iter_in(classes, arena)
     }
 
     fn format(&self, key: &Key) -> Format {
-        let order = match self.function.dfg.mem_flags[key.flags].explicit_endianness() {
+        if key.ghost.is_some() {
+            return GHOST;
+        }
+        let order = match key.flags.explicit_endianness() {
             Some(ir::Endianness::Little) => Some(ByteOrder::Little),
             Some(ir::Endianness::Big) => Some(ByteOrder::Big),
             None => self.byte_order,
@@ -364,6 +591,27 @@ impl<'c, 'a> Classifier<'c, 'a> {
         let order = order.map_or(0, |order| order as u32 + 1);
         Format::Opaque((key.ty.index() as u32) << 16 | widening << 8 | order)
     }
+}
+
+/// The operands of the instruction that makes `sum`, if it adds a constant.
+fn without_constant(dfg: &ir::DataFlowGraph, sum: ir::Value) -> Option<(ir::Value, i64)> {
+    let data = |value| Some(dfg.insts[dfg.value_def(value).inst()?]);
+    let constant = |value| match data(value)? {
+        InstructionData::UnaryImm { imm, .. } => Some(
+            Type(dfg.value_type(value))
+                .width()?
+                .signed(imm.bits() as u64),
+        ),
+        _ => None,
+    };
+    let InstructionData::Binary {
+        opcode: Opcode::Iadd,
+        args: [a, b],
+    } = data(sum)?
+    else {
+        return None;
+    };
+    (constant(b).map(|step| (a, step))).or_else(|| Some((b, constant(a)?)))
 }
 
 impl Body<'_> {

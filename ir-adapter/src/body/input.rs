@@ -36,7 +36,7 @@ impl Body<'_> {
 
     /// The description of the alias region that accesses of the class `id` name.
     pub fn region_name<'f>(&self, function: &'f Function, id: ClassId) -> Option<&'f str> {
-        let region = function.dfg.mem_flags[self.class(id).flags].alias_region()?;
+        let region = self.class(id).flags.alias_region()?;
         Some(&function.dfg.alias_regions[region].description)
     }
 }

@@ -5,6 +5,8 @@
 //! remembers which one there it stands for.
 
 mod accesses;
+mod calls;
+mod contents;
 mod edit;
 mod exits;
 mod failure;
@@ -14,18 +16,25 @@ mod kind;
 mod labels;
 mod lowering;
 mod opcodes;
+mod pointers;
 mod read;
 mod regions;
 mod slots;
 mod structure;
+mod summarize;
+mod symbolic;
 mod wide;
 mod write;
 
+pub use crate::summary::expression::{Operation, Step};
 pub use accesses::{AccessClass, ClassId};
+pub use calls::{Call, FALSE_FACT_TRAP};
+pub use contents::Transfer;
 pub use failure::{Check, Failure};
 pub use formula::Formula;
 pub use kind::{Impact, Kind, Place, TrapCode, Type};
 
+use crate::Bounds;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, Edge, Flow, NodeId};
 use cranelift_codegen::ir;
@@ -62,6 +71,12 @@ impl Inst {
     #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
+    }
+}
+
+impl From<ir::Type> for Type {
+    fn from(ty: ir::Type) -> Self {
+        Self(ty)
     }
 }
 
@@ -161,6 +176,12 @@ pub struct Body<'a> {
     plain_classes: ArenaVec<'a, AccessClass>,
     /// Each copy of a value of the input, with that value, so that labels can follow.
     copies: ArenaVec<'a, (Value, Value)>,
+    callees: calls::Callees<'a>,
+    /// By instruction of the input. It is empty if no callee has a summary.
+    calls: &'a [Option<&'a Call<'a>>],
+    /// By stack slot, whether it [is observed](Self::is_observed).
+    observed_slots: &'a [bool],
+    parameter_bounds: &'a [Bounds],
     entry: Block,
     input_values: usize,
     input_blocks: usize,
@@ -200,6 +221,11 @@ impl<'a> Body<'a> {
     #[inline]
     pub fn block_count(&self) -> usize {
         self.blocks.len()
+    }
+
+    /// The ranges that the contract promises of the function's parameters.
+    pub fn parameter_bounds(&self) -> &'a [Bounds] {
+        self.parameter_bounds
     }
 
     /// The `vmctx` parameter.
@@ -358,6 +384,11 @@ impl<'a> Body<'a> {
     #[inline]
     pub fn is_removed(&self, inst: Inst) -> bool {
         self.insts[inst.index()].is_removed
+    }
+
+    /// Whether it has been edited since it was read.
+    pub fn is_changed(&self) -> bool {
+        self.is_changed
     }
 
     /// Whether the input had a Spectre guard.

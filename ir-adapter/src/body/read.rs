@@ -1,18 +1,21 @@
 //! From a `Function` to a body.
 
 use super::accesses::Classifier;
+use super::calls::Callees;
 use super::regions::Regions;
+use super::slots::Privacy;
 use super::structure::Promised;
 use super::{
     Block, Body, Def, Inst, InstData, Kind, Origin, Outcome, Target, Type, Value, ValueData,
-    opcodes, slots,
+    opcodes,
 };
-use crate::Contract;
+use crate::{Contract, Summaries};
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::{Bump, ByteOrder, NodeId};
 use cranelift_codegen::ir::{
     self, BlockArg, DataFlowGraph, ExceptionTableItem, Function, InstructionData,
 };
+use std::sync::LazyLock;
 
 fn block_of(block: ir::Block) -> Block {
     NodeId(block.as_u32())
@@ -30,6 +33,18 @@ impl<'a> Body<'a> {
         contract: &'a Contract,
         byte_order: Option<ByteOrder>,
     ) -> Option<Self> {
+        static NONE: LazyLock<Summaries> = LazyLock::new(Summaries::new);
+        Self::read_with(arena, function, contract, &NONE, byte_order)
+    }
+
+    /// Like [`read`](Self::read), knowing what some of its callees do.
+    pub fn read_with(
+        arena: &'a Bump,
+        function: &Function,
+        contract: &'a Contract,
+        summaries: &'a Summaries,
+        byte_order: Option<ByteOrder>,
+    ) -> Option<Self> {
         let (dfg, layout) = (&function.dfg, &function.layout);
         let entry = layout.entry_block()?;
         let near = layout.first_inst(entry)?;
@@ -39,6 +54,8 @@ impl<'a> Body<'a> {
         }
         let regions = Regions::new(arena, function, contract);
         let context = function.special_param(ir::ArgumentPurpose::VMContext);
+        let promises = contract.functions_for(function);
+        let bounds = promises.flat_map(|own| own.parameters.iter().copied());
         let with_room = |count: usize| count + count / 2 + 64;
         let mut body = Self {
             arena,
@@ -49,6 +66,10 @@ impl<'a> Body<'a> {
             classes: ArenaVec::new_in(arena),
             plain_classes: ArenaVec::new_in(arena),
             copies: ArenaVec::new_in(arena),
+            callees: Callees::default(),
+            calls: &[],
+            observed_slots: &[],
+            parameter_bounds: ArenaVec::from_iter_in(bounds, arena).into_bump_slice(),
             entry: block_of(entry),
             input_values: dfg.num_values(),
             input_blocks: dfg.num_blocks(),
@@ -77,14 +98,31 @@ impl<'a> Body<'a> {
         for block in layout.blocks() {
             body.read_block(function, block, &mut classifier)?;
         }
-        if !function.sized_stack_slots.is_empty() {
-            slots::privatize(&mut body, function, &mut classifier);
+        // A linked structure has its own account of what calls do.
+        if body.promised.is_none() {
+            body.callees = Callees::new(arena, function, contract, summaries);
+        }
+        let callees = body.callees;
+        if !callees.is_empty() {
+            body.cut_after_final_calls();
+        }
+        let privacy = match function.sized_stack_slots.is_empty() {
+            true => Privacy::default(),
+            false => Privacy::establish(&mut body, function, &callees, &mut classifier),
+        };
+        if !callees.is_empty() {
+            body.describe_calls(function, &privacy, &mut classifier);
         }
         body.is_metered = classifier.is_metered;
         body.classes = classifier.classes(arena, true);
         if classifier.has_promises() {
             body.plain_classes = classifier.classes(arena, false);
         }
+        let may_restate = !body.is_sandboxed && !body.has_guards && dfg.alias_regions.len() == 0;
+        if !callees.is_empty() && body.has_backward_edge && may_restate {
+            body.restate_results();
+        }
+        body.is_changed = false;
         Some(body)
     }
 

@@ -1,11 +1,11 @@
-//! What the contract says of each alias region of a function.
+//! What the contract says of each alias region of a function, and of its fields.
 
-use crate::{Contract, RegionContract};
+use crate::{Contract, FieldContract, RegionContract};
 use clif_opt_domains::Bump;
 use clif_opt_domains::collections::ArenaVec;
 use cranelift_codegen::ir::{Function, MemFlagsData};
 
-/// No more promises than this apply to one region.
+/// No more promises than this apply to one region, or to the fields of one function.
 const MOST_PROMISES: usize = 64;
 
 /// Who besides the function has a hand in a region. Each is a key of [`RegionContract`].
@@ -34,6 +34,7 @@ pub(super) struct Regions<'a> {
     of_any: Traits,
     /// By alias region.
     named: &'a [(Traits, &'a [&'a RegionContract])],
+    pub(super) fields: &'a [&'a FieldContract],
 }
 
 impl<'a> Regions<'a> {
@@ -45,8 +46,10 @@ impl<'a> Regions<'a> {
             let promises = &clauses[..clauses.len().min(MOST_PROMISES)];
             (Traits::of(clauses.iter().copied()), promises)
         });
+        let fields = contract.functions_for(function).flat_map(|own| &own.fields);
         Self {
             contract,
+            fields: ArenaVec::from_iter_in(fields.take(MOST_PROMISES), arena).into_bump_slice(),
             of_any: Traits::of(contract.regions.iter()),
             named: ArenaVec::from_iter_in(named, arena).into_bump_slice(),
         }

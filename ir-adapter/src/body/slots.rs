@@ -1,48 +1,133 @@
-//! Finds the stack slots whose address only this function's loads and stores ever see.
+//! Finds the accesses to stack slots that no other pointer can reach yet.
+//!
+//! ```text
+//! store v1, ss0               private
+//! call length(ss0)            the callee only borrows it
+//! v2 = load ss0               private
+//! call drop(ss0)              it escapes
+//! v3 = load ss0               not private
+//! ```
+//!
+//! An access is private if no path leads to it from an [escape](super::pointers) of its slot. So on
+//! every path all private accesses to a slot come before all others, and the two kinds can be
+//! analysed as if they went to different memory. The later kind then knows nothing of the earlier,
+//! which is true as long as the earlier's stores stay and no later load moves up among them.
 
 use super::accesses::Classifier;
-use super::{Body, Def, Formula, Inst, Kind, Value};
+use super::calls::Callees;
+use super::pointers::{Base, Pointers, Root};
+use super::{Block, Body, Def, Formula, Inst, Kind, Value};
 use crate::text::slots_in_metadata;
 use clif_opt_domains::Region;
-use clif_opt_domains::collections::filled;
+use clif_opt_domains::collections::{ArenaVec, filled};
 use cranelift_codegen::ir::Function;
 
-/// Moves the accesses of each such slot into a private region.
-pub(super) fn privatize(
-    body: &mut Body<'_>,
-    function: &Function,
-    classifier: &mut Classifier<'_, '_>,
-) {
-    let declared = function.sized_stack_slots.values();
-    let escaped = (body.arena).alloc_slice_fill_iter(declared.map(|slot| slot.key.is_some()));
-    let slots: &mut [Option<u32>] = filled(body.arena, body.value_count(), None);
-    // A pointer that is derived above its source in the layout gets no slot, so its source escapes.
-    for (_, inst) in body.insts_of(body.blocks()) {
-        let of = |at: usize| slots[body.args(inst)[at].index()];
-        let slot = match body.kind(inst) {
-            Kind::Pure(Formula::Slot { id, .. }) => Some(id),
-            Kind::Pure(Formula::Add) => of(0).xor(of(1)),
-            Kind::Pure(Formula::Sub) => of(0).filter(|_| of(1).is_none()),
-            _ => continue,
+#[derive(Clone, Copy, Default)]
+struct Slot {
+    /// Whether none of its accesses is private.
+    is_public: bool,
+    /// Its bit in a set of escaped slots, if it escapes. Only so many slots get one.
+    bit: u64,
+    /// Whether it escapes by something that leaves the contents of other memory known.
+    escapes_quietly: bool,
+    is_lent: bool,
+    has_movable_load: bool,
+    has_private_load: bool,
+    has_public_load: bool,
+}
+
+/// Where each slot is private.
+#[derive(Default)]
+pub(super) struct Privacy<'a> {
+    pointers: Pointers<'a>,
+    slots: &'a mut [Slot],
+    /// By instruction, the slots that may have escaped once it has run.
+    escaped: &'a mut [u64],
+}
+
+impl<'a> Privacy<'a> {
+    /// Also moves each private access into the private region of its slot.
+    pub(super) fn establish(
+        body: &mut Body<'a>,
+        function: &Function,
+        callees: &Callees<'_>,
+        classifier: &mut Classifier<'_, '_>,
+    ) -> Self {
+        let declared = function.sized_stack_slots.values().map(|slot| Slot {
+            is_public: slot.key.is_some(),
+            ..Slot::default()
+        });
+        let mut privacy = Self {
+            pointers: Pointers::new(body, callees, false),
+            slots: body.arena.alloc_slice_fill_iter(declared),
+            escaped: filled(body.arena, body.inst_count(), 0),
         };
-        slots[body.results(inst)[0].index()] = slot;
-    }
-    let mut escape = |slot: u32| escaped[slot as usize] = true;
-    let slot_of = |value: &Value| slots[value.index()];
-    for block in body.blocks() {
-        let passed = body.targets(block).iter().flat_map(|target| &target.args);
-        passed.filter_map(slot_of).for_each(&mut escape);
-        for inst in body.insts(block) {
-            let pointers = body.args(inst).iter().filter_map(slot_of);
-            let derived = || slot_of(&body.results(inst)[0]);
-            match body.kind(inst) {
-                Kind::Load(_) => {}
-                Kind::Store(_) => slot_of(&body.args(inst)[0])
-                    .into_iter()
-                    .for_each(&mut escape),
-                Kind::Pure(Formula::Add | Formula::Sub) if pointers.clone().eq(derived()) => {}
-                _ => pointers.for_each(&mut escape),
+        if privacy.find_escapes(body, function, callees) {
+            privacy.spread_escapes(body);
+            privacy.choose_slots(body, classifier);
+        }
+        for inst in (0..body.insts.len() as u32).map(Inst) {
+            let address = body.args(inst).last().copied();
+            if let Kind::Load(place) | Kind::Store(place) = &mut body.insts[inst.index()].kind
+                && let Some(slot) = address.and_then(|address| privacy.slot_at(inst, address))
+            {
+                place.class = classifier.in_private_slot(place.class, slot);
             }
+        }
+        let observed = privacy
+            .slots
+            .iter()
+            .map(|slot| slot.is_lent || slot.bit != 0);
+        body.observed_slots = body.arena.alloc_slice_fill_iter(observed);
+        privacy
+    }
+
+    fn slot_of(&self, pointer: Value) -> Option<usize> {
+        match self.pointers.root(pointer)? {
+            Root::Slot(slot) => Some(slot as usize),
+            Root::Parameter(_) => None,
+        }
+    }
+
+    /// The slot that `pointer` is into, if that is private at `inst`.
+    pub(super) fn slot_at(&self, inst: Inst, pointer: Value) -> Option<u32> {
+        let at = self.slot_of(pointer)?;
+        let slot = self.slots[at];
+        (!slot.is_public && self.escaped[inst.index()] & slot.bit == 0).then_some(at as u32)
+    }
+
+    /// Notes each escape at its own instruction. Returns whether there is one.
+    fn find_escapes(
+        &mut self,
+        body: &Body<'_>,
+        function: &Function,
+        callees: &Callees<'_>,
+    ) -> bool {
+        let mut next_bit = 1u64;
+        for (block, inst) in body.insts_of(body.blocks()) {
+            let kind = body.kind(inst);
+            self.pointers.escapes(body, callees, (block, inst), |root| {
+                let Root::Slot(slot) = root else {
+                    return;
+                };
+                let slot = &mut self.slots[slot as usize];
+                if slot.bit == 0 && !slot.is_public {
+                    (slot.bit, slot.is_public) = (next_bit, next_bit == 0);
+                    next_bit <<= 1;
+                }
+                slot.escapes_quietly |= !kind.is_fence() && kind != Kind::Leave;
+                self.escaped[inst.index()] |= slot.bit;
+            });
+            let (Kind::Unknown { .. } | Kind::Leave) = kind else {
+                continue;
+            };
+            for &arg in body.args(inst) {
+                if let Some(slot) = self.slot_of(arg) {
+                    self.slots[slot].is_lent = true;
+                }
+            }
+        }
+        for (_, inst) in body.insts_of(body.blocks()) {
             let Some(original) = body.original(inst) else {
                 continue;
             };
@@ -51,23 +136,60 @@ pub(super) fn privatize(
                 _ => None,
             };
             for slot in slots_in_metadata(function, original).chain(named) {
-                escape(slot.as_u32());
+                self.slots[slot.as_u32() as usize].is_public = true;
+            }
+        }
+        next_bit != 1
+    }
+
+    /// A block is visited again only for a new bit, so at most once for each.
+    fn spread_escapes(&mut self, body: &Body<'_>) {
+        let at_end = filled(body.arena, body.block_count(), 0u64);
+        let at_start = filled(body.arena, body.block_count(), 0u64);
+        for (block, inst) in body.insts_of(body.blocks()) {
+            at_end[block.index()] |= self.escaped[inst.index()];
+        }
+        let escapes = |block: &Block| at_end[block.index()] != 0;
+        let mut work = ArenaVec::from_iter_in(body.blocks().filter(escapes), body.arena);
+        while let Some(block) = work.pop() {
+            let escaped = at_end[block.index()];
+            for to in body.targets(block).iter().map(|target| target.block) {
+                at_start[to.index()] |= escaped;
+                if escaped & !at_end[to.index()] != 0 {
+                    at_end[to.index()] |= escaped;
+                    work.push(to);
+                }
+            }
+        }
+        for block in body.blocks() {
+            let mut escaped = at_start[block.index()];
+            for inst in body.insts(block) {
+                escaped |= self.escaped[inst.index()];
+                self.escaped[inst.index()] = escaped;
             }
         }
     }
-    for data in &mut body.insts {
-        let (Kind::Load(place) | Kind::Store(place)) = &mut data.kind else {
-            continue;
-        };
-        let address = body.operands[data.operands[1] as usize - 1];
-        if let Some(slot) = slot_of(&address).filter(|&slot| !escaped[slot as usize]) {
-            place.class = classifier.in_private_slot(place.class, slot);
+
+    /// Makes public throughout each escaping slot with a load that may move, and each that would only
+    /// lose what its first stores tell of its later loads.
+    fn choose_slots(&mut self, body: &Body<'_>, classifier: &Classifier<'_, '_>) {
+        for (_, inst) in body.insts_of(body.blocks()) {
+            if let Kind::Load(place) = body.kind(inst)
+                && let Some(at) = self.slot_of(body.args(inst)[0])
+            {
+                let is_private = self.slot_at(inst, body.args(inst)[0]).is_some();
+                let slot = &mut self.slots[at];
+                slot.has_private_load |= is_private;
+                slot.has_public_load |= !is_private;
+                slot.has_movable_load |= classifier.may_move(place.class);
+            }
+        }
+        for slot in self.slots.iter_mut().filter(|slot| slot.bit != 0) {
+            let only_loses = slot.escapes_quietly && slot.has_public_load && !slot.has_private_load;
+            slot.is_public |= slot.has_movable_load || only_loses;
         }
     }
 }
-
-/// How many additions of constants are followed from an address back to its slot.
-const ADDITIONS: usize = 8;
 
 impl Body<'_> {
     /// Whether any access goes to a private slot.
@@ -75,45 +197,31 @@ impl Body<'_> {
         (self.classes.iter()).any(|class| matches!(class.region(), Region::Private(_)))
     }
 
-    /// The instruction that takes the address of the slot that `access` plainly stays inside, and
-    /// where in the slot the access starts.
-    fn place_in_slot(&self, access: Inst) -> Option<(Inst, u32)> {
-        let (Kind::Load(place) | Kind::Store(place)) = self.kind(access) else {
-            return None;
-        };
-        let (mut address, mut start) = (*self.args(access).last()?, i128::from(place.offset));
-        for _ in 0..ADDITIONS {
-            let Def::Result(inst) = self.def(self.resolve(address)) else {
-                return None;
-            };
-            match (self.kind(inst), self.args(inst)) {
-                (Kind::Pure(Formula::Slot { size, offset, .. }), _) => {
-                    let start = u32::try_from(start + i128::from(offset)).ok()?;
-                    let end = start.checked_add(self.class(place.class).bytes().into())?;
-                    return (end <= size).then_some((inst, start));
-                }
-                (Kind::Pure(Formula::Add), &[a, b]) => {
-                    let step = self.constant(b).or(self.constant(a))?;
-                    address = if self.constant(b).is_some() { a } else { b };
-                    start += i128::from(self.ty(address).term_width().signed(step));
-                }
-                _ => return None,
-            }
-        }
-        None
+    /// Whether more than its private loads may read what is stored in `slot`: a callee that borrows
+    /// it, or anything once it has escaped.
+    pub fn is_observed(&self, slot: u32) -> bool {
+        self.observed_slots[slot as usize]
     }
 
     /// Where in its slot a load or a store starts, if it plainly stays inside one.
     pub fn offset_in_slot(&self, access: Inst) -> Option<u32> {
-        self.place_in_slot(access).map(|place| place.1)
+        let place = self.kind(access).place()?;
+        let (Base::Slot { size, .. }, start) = self.split_address(*self.args(access).last()?)
+        else {
+            return None;
+        };
+        let start = u32::try_from(start + i128::from(place.offset)).ok()?;
+        let end = start.checked_add(self.class(place.class).bytes().into())?;
+        (end <= size).then_some(start)
     }
 
     /// What `load`, which has an [offset in its slot](Self::offset_in_slot), would read when the
     /// function starts. Nothing says what that is, but two such loads agree.
     pub fn load_on_entry(&mut self, load: Inst) -> Value {
         let (result, before) = (self.results(load)[0], self.first(self.entry));
-        if let Some((slot, start)) = self.place_in_slot(load)
+        if let Some(start) = self.offset_in_slot(load)
             && let Kind::Load(mut place) = self.kind(load)
+            && let Def::Result(slot) = self.def(self.without_additions(self.args(load)[0]).0)
             && let Kind::Pure(Formula::Slot { offset, .. }) = self.kind(slot)
         {
             place.offset = (start as i32).wrapping_sub(offset);

@@ -113,6 +113,7 @@ impl Writer<'_, '_> {
         for inst in body.insts(block) {
             let made = match body.insts[inst.index()].origin {
                 Origin::Original(original) => original,
+                _ if body.is_ghost(inst) => continue,
                 _ => self.make(inst),
             };
             self.function.layout.append_inst(made, target);
@@ -176,8 +177,8 @@ impl Writer<'_, '_> {
         let result = body.results(inst).first().map(|&result| body.ty(result));
         let data = match kind {
             Kind::Load(place) => {
-                let flags = body.class(place.class).flags;
-                Some(InstructionData::Load {
+                let flags = dfg.mem_flags.insert(body.class(place.class).flags);
+                flags.ok().map(|flags| InstructionData::Load {
                     opcode: Opcode::Load,
                     arg: blank,
                     flags,

@@ -3,6 +3,7 @@
 //! The format has types of its own, so that it can stay as it is when [`Contract`] changes. A new
 //! kind of promise is a new optional key of [`Document`].
 
+use super::function_table::FunctionTable;
 use super::structure::StructureTable;
 use super::{Contract, RegionContract};
 use crate::text::{Fault, ReadError, decode, open, read_bounded};
@@ -14,6 +15,9 @@ use toml::Spanned;
 const VERSION: u32 = 1;
 
 const FILE_BYTES: usize = 1 << 20;
+
+/// Where in the text a fault starts, and its cause.
+pub(super) type Refusal = (usize, String);
 
 /// Read first and alone, so that a newer file is not refused for a key that we do not know.
 #[derive(Deserialize)]
@@ -31,6 +35,7 @@ struct Document {
     branching_selections: bool,
     region: Vec<Spanned<Region>>,
     structure: Vec<StructureTable>,
+    function: Vec<FunctionTable>,
 }
 
 #[derive(Default, Deserialize)]
@@ -97,6 +102,11 @@ fn contract(text: &str) -> Result<Contract, Fault> {
     for table in &document.structure {
         let read = table.read(&mut contract.structures);
         read.map_err(|(start, cause)| fault_at(text, start, cause))?;
+    }
+    for table in &document.function {
+        let read = table.read();
+        contract =
+            contract.with_function(read.map_err(|(start, cause)| fault_at(text, start, cause))?);
     }
     Ok(contract)
 }

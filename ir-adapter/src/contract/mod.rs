@@ -2,19 +2,36 @@
 //!
 //! A contract is trusted. One that is false makes the optimizer remove checks that can fail.
 
+/// For each of these fields, a method of the same name that sets it.
+macro_rules! setters {
+    ($($flag:ident)*) => {$(
+        #[doc = concat!("Sets [`", stringify!($flag), "`](field@Self::", stringify!($flag), ").")]
+        #[must_use]
+        pub fn $flag(mut self) -> Self {
+            self.$flag = true;
+            self
+        }
+    )*};
+}
+
 mod file;
+mod function;
+mod function_table;
 mod structure;
 mod wasmtime;
 
+pub use function::{FieldContract, FunctionContract};
 pub use structure::StructureContract;
 
-use cranelift_codegen::ir::Function;
+use crate::Summary;
+use cranelift_codegen::ir::{FuncRef, Function};
 
 /// Promises about the memory that a function works on.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Contract {
     pub(crate) regions: Vec<RegionContract>,
     structures: Vec<StructureContract>,
+    functions: Vec<FunctionContract>,
     pub(crate) null_guard: u32,
     shares_all_memory: bool,
     has_branching_selections: bool,
@@ -69,11 +86,20 @@ impl Contract {
         self
     }
 
+    /// Adds promises about a function. Where several apply, all that they say of parameters and fields
+    /// holds, and the first summary counts.
+    #[must_use]
+    pub fn with_function(mut self, function: FunctionContract) -> Self {
+        self.functions.push(function);
+        self
+    }
+
     /// Adds the promises of `other`.
     #[must_use]
     pub fn and(mut self, other: &Self) -> Self {
         self.regions.extend_from_slice(&other.regions);
         self.structures.extend_from_slice(&other.structures);
+        self.functions.extend_from_slice(&other.functions);
         self.null_guard = self.null_guard.max(other.null_guard);
         self.shares_all_memory |= other.shares_all_memory;
         self.has_branching_selections |= other.has_branching_selections;
@@ -88,6 +114,53 @@ impl Contract {
     /// The promises about linked structures.
     pub fn structures(&self) -> &[StructureContract] {
         &self.structures
+    }
+
+    /// The promises about functions.
+    pub fn functions(&self) -> &[FunctionContract] {
+        &self.functions
+    }
+
+    /// The promises about `function` that fit its signature.
+    pub fn functions_for(&self, function: &Function) -> impl Iterator<Item = &FunctionContract> {
+        let named = self.functions_named(|| function.name.to_string());
+        named.filter(|promises| promises.fits(&function.signature))
+    }
+
+    /// What is promised of the calls that `caller` makes of `callee`.
+    pub fn summary_for(&self, caller: &Function, callee: FuncRef) -> Option<&Summary> {
+        let declaration = &caller.dfg.ext_funcs[callee];
+        let signature = &caller.dfg.signatures[declaration.signature];
+        self.functions_named(|| declaration.name.display(Some(&caller.params)).to_string())
+            .filter(|promises| !declaration.patchable && promises.fits(signature))
+            .find_map(|promises| promises.summary.as_ref())
+    }
+
+    /// A function that `function` is or declares, as `%name(i64) -> i32`, if it has the very name of
+    /// some promises that do not fit it.
+    pub fn misfit_in(&self, function: &Function) -> Option<String> {
+        if self.functions.is_empty() {
+            return None;
+        }
+        let declared = function.dfg.ext_funcs.values().map(|callee| {
+            let name = callee.name.display(Some(&function.params)).to_string();
+            (name, &function.dfg.signatures[callee.signature])
+        });
+        let mut all = declared.chain([(function.name.to_string(), &function.signature)]);
+        let (name, signature) = all.find(|(name, signature)| {
+            (self.functions.iter())
+                .any(|own| !own.prefix && own.name == *name && !own.fits(signature))
+        })?;
+        Some(format!("{name}{signature}"))
+    }
+
+    /// Most contracts name no function, and then no name is spelt out.
+    fn functions_named<Name: FnOnce() -> String>(
+        &self,
+        name: Name,
+    ) -> impl Iterator<Item = &FunctionContract> + use<'_, Name> {
+        let name = (!self.functions.is_empty()).then(name).unwrap_or_default();
+        (self.functions.iter()).filter(move |promises| promises.covers(&name))
     }
 
     /// The linked structure that `function` is promised.
@@ -141,18 +214,6 @@ pub struct RegionContract {
     pub polled: bool,
     /// It counts the work done, as fuel does. Nothing leaves a loop of a function that accesses it.
     pub meters: bool,
-}
-
-/// For each of these fields, a method of the same name that sets it.
-macro_rules! setters {
-    ($($flag:ident)*) => {$(
-        #[doc = concat!("Sets [`", stringify!($flag), "`](field@Self::", stringify!($flag), ").")]
-        #[must_use]
-        pub fn $flag(mut self) -> Self {
-            self.$flag = true;
-            self
-        }
-    )*};
 }
 
 impl RegionContract {

@@ -1,5 +1,6 @@
 //! Promises about a linked structure. `docs/domains/quantified.md` describes the keys.
 
+use super::file::Refusal;
 use clif_opt_domains::Width;
 use clif_opt_domains::quantified::{FieldType, Specification, SpecificationError, Structure};
 use cranelift_codegen::ir::{AbiParam, Function};
@@ -90,9 +91,6 @@ struct FunctionTable {
     #[serde(default)]
     exit: Vec<Spanned<String>>,
 }
-
-/// Where in the text a fault starts, and its cause.
-type Refusal = (usize, String);
 
 fn at<T>(place: &Spanned<T>) -> impl FnOnce(SpecificationError) -> Refusal {
     let start = place.span().start;

@@ -4,7 +4,7 @@ use super::{
     decode::{decode, open, read_bounded},
     error::{Fault, ReadError},
     function::{ClifFunction, Comment},
-    header::{Directive, Header},
+    header::{Directive, Header, Target},
     limits::FILE_BYTES,
     parse::Parser,
     screen::screen,
@@ -34,29 +34,49 @@ pub struct ClifFile {
 impl ClifFile {
     /// Reads the file at `path`.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, ReadError> {
+        Self::read_for(path, None)
+    }
+
+    /// Like [`read`](Self::read). A file with no `target` line gets the byte order and the pointer width
+    /// of `target`. No such line is added to it.
+    pub fn read_for(path: impl AsRef<Path>, target: Option<&Target>) -> Result<Self, ReadError> {
         let name = path.as_ref().display().to_string();
         let file = open(path.as_ref()).map_err(|fault| fault.in_file(&name, ""))?;
-        Self::from_reader(&name, file)
+        Self::from_reader_for(&name, file, target)
     }
 
     /// Reads a stream to its end. Errors call it `name`.
     pub fn from_reader(name: &str, reader: impl Read) -> Result<Self, ReadError> {
+        Self::from_reader_for(name, reader, None)
+    }
+
+    /// Like [`from_reader`](Self::from_reader), with a target as [`read_for`](Self::read_for) takes it.
+    pub fn from_reader_for(
+        name: &str,
+        reader: impl Read,
+        target: Option<&Target>,
+    ) -> Result<Self, ReadError> {
         let source = read_bounded(reader, FILE_BYTES).and_then(|bytes| decode(&bytes, FILE_BYTES));
-        Self::from_source(name, source)
+        Self::from_source(name, source, target)
     }
 
     /// Reads UTF-8 or UTF-16 text. Errors call it `name`.
     pub fn parse(name: &str, bytes: &[u8]) -> Result<Self, ReadError> {
-        Self::from_source(name, decode(bytes, FILE_BYTES))
+        Self::from_source(name, decode(bytes, FILE_BYTES), None)
     }
 
-    fn from_source(name: &str, source: Result<String, Fault>) -> Result<Self, ReadError> {
+    fn from_source(
+        name: &str,
+        source: Result<String, Fault>,
+        target: Option<&Target>,
+    ) -> Result<Self, ReadError> {
         let source: Arc<str> = source.map_err(|fault| fault.in_file(name, ""))?.into();
-        Self::from_text(name, &source).map_err(|fault| fault.in_file(name, &source))
+        Self::from_text(name, &source, target).map_err(|fault| fault.in_file(name, &source))
     }
 
-    fn from_text(name: &str, source: &Arc<str>) -> Result<Self, Fault> {
-        let header = Header::parse(source)?;
+    fn from_text(name: &str, source: &Arc<str>, target: Option<&Target>) -> Result<Self, Fault> {
+        let mut header = Header::parse(source)?;
+        header.assume(target);
         let mut parser = Parser::new(&header);
         let mut functions = Vec::new();
         for extent in screen(source, header.length, header.lines + 1)? {

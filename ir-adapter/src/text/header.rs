@@ -7,7 +7,7 @@ use super::{error::Fault, upgrade::is_retired_setting};
 use crate::ByteOrder;
 use cranelift_codegen::{ir::Type, isa::CallConv, settings};
 use cranelift_reader::{Location, ParseError};
-use std::fmt;
+use std::{fmt, str::FromStr};
 use target_lexicon::{Endianness, Triple};
 
 /// The word that a [`Directive`] starts with.
@@ -64,6 +64,19 @@ impl fmt::Display for Directive {
     }
 }
 
+/// A machine that CLIF is for, as a `target` line names it: `x86_64` or `s390x-unknown-linux-gnu`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Target(Triple);
+
+impl FromStr for Target {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        let unknown = |error| format!("unknown target `{name}`: {error}");
+        name.parse().map(Self).map_err(unknown)
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Header {
     pub directives: Vec<Directive>,
@@ -116,10 +129,7 @@ impl Header {
         match kind {
             DirectiveKind::Test => {}
             DirectiveKind::Set => arguments = current_settings(&arguments)?,
-            DirectiveKind::Target => {
-                let unknown = |error| format!("unknown target `{first}`: {error}");
-                self.targets.push(first.parse().map_err(unknown)?);
-            }
+            DirectiveKind::Target => self.targets.push(first.parse::<Target>()?.0),
             DirectiveKind::Feature => check_feature(&arguments)?,
         }
         if !arguments.is_empty() {
@@ -130,6 +140,13 @@ impl Header {
             });
         }
         Ok(())
+    }
+
+    /// Takes the file to be for `target`, unless it names any.
+    pub fn assume(&mut self, target: Option<&Target>) {
+        if self.targets.is_empty() {
+            self.targets.extend(target.map(|target| target.0.clone()));
+        }
     }
 
     pub fn byte_order(&self) -> Option<ByteOrder> {

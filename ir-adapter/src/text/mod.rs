@@ -42,7 +42,7 @@ mod write;
 pub use error::ReadError;
 pub use file::ClifFile;
 pub use function::{ClifFunction, Comment};
-pub use header::{Directive, DirectiveKind};
+pub use header::{Directive, DirectiveKind, Target};
 pub use listing::{Line, listing};
 pub use write::display;
 

@@ -1,9 +1,10 @@
 //! Removes what nothing reaches or uses, and joins blocks that only jump to each other.
 
 use super::movable::Movable;
+use super::slots::remove_dead_stores;
 use crate::analysis::{Incoming, Sources};
-use clif_opt_domains::collections::{ArenaVec, fast_map, filled};
-use clif_opt_domains::{Bump, Region};
+use clif_opt_domains::Bump;
+use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Inst, Kind, Value};
 
 /// Cleans `body`, and leaves every operand resolved. Returns how many stores went.
@@ -153,27 +154,4 @@ fn has_effect(body: &Body<'_>, inst: Inst) -> bool {
         && body
             .class_of_load(inst)
             .is_none_or(|class| class.trap.is_some())
-}
-
-/// Removes the stores to private slots that no load reads, and returns how many. Within its slot
-/// such a store cannot trap.
-fn remove_dead_stores(arena: &Bump, body: &mut Body<'_>, blocks: &[Block]) -> u64 {
-    if !body.has_private_slots() {
-        return 0;
-    }
-    let (mut stores, mut read) = (ArenaVec::new_in(arena), fast_map(arena));
-    for (_, inst) in body.insts_of(blocks.iter().copied()) {
-        if let kind @ (Kind::Load(place) | Kind::Store(place)) = body.kind(inst)
-            && let Region::Private(slot) = body.class(place.class).region()
-        {
-            match kind {
-                Kind::Store(_) => stores.push((inst, slot)),
-                _ => _ = read.insert(slot, ()),
-            }
-        }
-    }
-    stores
-        .retain(|(store, slot)| !read.contains_key(slot) && body.offset_in_slot(*store).is_some());
-    stores.iter().for_each(|&(store, _)| body.remove(store));
-    stores.len() as u64
 }

@@ -2,7 +2,8 @@
 //!
 //! A field that is always accessed whole, at a constant offset and with one type, is a variable,
 //! and this is SSA construction for it. No fact is needed, so it takes far more fields than the
-//! heap domain, which deals with the other accesses to slots.
+//! heap domain, which deals with the other accesses to slots. The stores stay where a callee, or code
+//! that gets the address later, may read them.
 
 use super::cleanup;
 use super::movable::Movable;
@@ -10,7 +11,7 @@ use super::ssa::{Updater, Variable};
 use crate::analysis::{Incoming, Outline};
 use crate::policy::limits::{BASE_SLOT_VISITS, PARAMETERS_FROM_SLOTS, SLOT_VISITS_PER_INSTRUCTION};
 use crate::stats::Stats;
-use clif_opt_domains::collections::ArenaVec;
+use clif_opt_domains::collections::{ArenaVec, fast_map};
 use clif_opt_domains::{Bump, Flow, Format, Region};
 use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind, Type};
 
@@ -71,11 +72,11 @@ fn uses<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> ArenaVec<'a, U
         let Region::Private(slot) = class.region() else {
             return None;
         };
-        let is_whole = ty.bytes() == class.bytes().into();
+        let is_whole = ty.bytes() == class.bytes().into() || body.is_ghost(inst);
         let start = body.offset_in_slot(inst).filter(|_| is_whole);
         Some(Use {
             slot,
-            bytes: start.map(|start| (start, start + ty.bytes())),
+            bytes: start.map(|start| (start, start + u32::from(class.bytes()))),
             shape: (ty, class.format()),
             rank,
             block,
@@ -107,12 +108,15 @@ fn promote_field(
         for access in in_block {
             if is_store(body, access) {
                 current = Some(body.args(access.inst)[0]);
+                if body.is_observed(access.slot) {
+                    continue;
+                }
                 stats.stores_removed += 1;
             } else {
                 let at_start = || field.at_start(&mut updater, body, flow, access.block);
                 let value = *current.get_or_insert_with(at_start);
                 body.replace(body.results(access.inst)[0], value);
-                stats.loads_removed += 1;
+                stats.loads_removed += u64::from(body.original(access.inst).is_some());
             }
             body.remove(access.inst);
         }
@@ -122,4 +126,28 @@ fn promote_field(
         true => field.visits,
         false => usize::MAX,
     }
+}
+
+/// Removes the stores to private slots that nothing reads, and returns how many. Within its slot
+/// such a store cannot trap.
+pub(super) fn remove_dead_stores(arena: &Bump, body: &mut Body<'_>, blocks: &[Block]) -> u64 {
+    if !body.has_private_slots() {
+        return 0;
+    }
+    let (mut stores, mut read) = (ArenaVec::new_in(arena), fast_map(arena));
+    for (_, inst) in body.insts_of(blocks.iter().copied()) {
+        if let kind @ (Kind::Load(place) | Kind::Store(place)) = body.kind(inst)
+            && let Region::Private(slot) = body.class(place.class).region()
+            && !body.is_observed(slot)
+        {
+            match kind {
+                Kind::Store(_) => stores.push((inst, slot)),
+                _ => _ = read.insert(slot, ()),
+            }
+        }
+    }
+    stores
+        .retain(|(store, slot)| !read.contains_key(slot) && body.offset_in_slot(*store).is_some());
+    stores.iter().for_each(|&(store, _)| body.remove(store));
+    stores.len() as u64
 }

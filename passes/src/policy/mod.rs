@@ -5,6 +5,7 @@
 
 pub(crate) mod limits;
 mod profile;
+pub(crate) mod summaries;
 
 pub(crate) use profile::{Profile, find_checks};
 

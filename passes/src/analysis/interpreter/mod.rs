@@ -1,5 +1,6 @@
 //! The meaning of each kind of instruction, for any stack of domains.
 
+mod calls;
 mod control;
 mod memory;
 
@@ -123,11 +124,16 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
         for (param, &name) in body.params(block).iter().zip(visit.names) {
             self.tables.terms[param.index()] = name;
         }
-        let state = match body.nodes() {
+        let mut state = match body.nodes() {
             #[expect(deprecated, reason = "the stack may be any")]
             Some(nodes) if block == body.entry() => state.enter(self.cx, nodes, visit.names),
             _ => state,
         };
+        if block == body.entry() && self.paths == Paths::Architectural {
+            for bounds in body.parameter_bounds() {
+                state = calls::within(self.cx, state, visit.names[bounds.index as usize], bounds);
+            }
+        }
         self.cx.spend(self.outline.length(block) as usize);
         let (id, effort) = (self.kept.keep(state), self.effort(block));
         self.cx.set_effort(self.plan.proof_effort(effort));
@@ -294,6 +300,8 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
                 return self.require(cursor, inst, passes);
             }
             Kind::Load(place) => return self.load(cursor, inst, place),
+            // Its call has done what it stands for.
+            Kind::Store(_) if body.is_ghost(inst) => {}
             Kind::Store(place) => return self.store(cursor, inst, place),
             Kind::Jump => cursor.visit.exits[0] = Some(cursor.state),
             Kind::Branch => self.branch(cursor, inst),
@@ -328,7 +336,9 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         for (slot, &result) in body.results(inst).iter().enumerate() {
             self.define_unknown(result, cursor.at, slot);
         }
-        if let Some(allocation) = body.allocation(inst, |value| self.term(value)) {
+        if let Some(call) = body.call(inst) {
+            self.call(cursor, inst, call);
+        } else if let Some(allocation) = body.allocation(inst, |value| self.term(value)) {
             cursor.state = cursor.state.allocate(self.cx, allocation, cursor.at);
             cursor.is_stale = true;
         } else if !matches!(kind, Kind::Unknown { impact, .. } if impact != Impact::Fence) {

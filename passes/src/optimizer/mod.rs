@@ -1,5 +1,8 @@
 //! The front door: options in, statistics out.
 
+mod call_graph;
+mod summaries;
+
 use crate::edit;
 use crate::error::Error;
 use crate::options::Options;
@@ -62,6 +65,9 @@ impl Optimizer {
         let profile = Profile::of(&body);
         stats.instructions_before = profile.size.into();
         (stats.checks, stats.loads) = (profile.checks.into(), profile.loads.into());
+        if body.has_summarized_calls() {
+            recount_input(&body, function, &mut stats);
+        }
         if options.assert_facts {
             // Each analysis must see the input, not the assertions of another.
             let all = runner::analyze(arena, &body, &analyses(&options.request, &profile));
@@ -81,8 +87,22 @@ impl Optimizer {
             return stats.given_up();
         }
         count_output(&body, &mut stats);
+        if !body.is_changed() {
+            stats.instructions_after = stats.instructions_before;
+        }
         body.write(function);
         stats
+    }
+}
+
+/// Summaries add instructions to a body as it is read, and cut off others.
+fn recount_input(body: &Body<'_>, function: &Function, stats: &mut Stats) {
+    let layout = &function.layout;
+    let insts = layout.blocks().flat_map(|block| layout.block_insts(block));
+    stats.instructions_before = insts.count() as u64;
+    for (_, inst) in body.insts_of(body.blocks()) {
+        stats.loads -=
+            u64::from(body.class_of_load(inst).is_some() && body.original(inst).is_none());
     }
 }
 
@@ -90,7 +110,7 @@ fn count_output(body: &Body<'_>, stats: &mut Stats) {
     let mut checks = 0;
     for block in body.blocks() {
         for inst in body.insts(block) {
-            stats.instructions_after += 1;
+            stats.instructions_after += u64::from(!body.is_ghost(inst));
             checks += u64::from(body.is_input_check(block, inst));
         }
     }

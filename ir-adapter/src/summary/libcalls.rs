@@ -1,0 +1,49 @@
+//! The summaries of Cranelift's libcalls for memory, which are C's functions of the same names.
+
+use super::{Length, Source, Summary, Write};
+use cranelift_codegen::ir::{LibCall, Signature};
+use std::sync::LazyLock;
+
+/// What a call puts into the bytes that it writes through its first argument.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Contents {
+    /// What those at its second argument held.
+    Copied,
+    /// The low byte of its second argument.
+    Filled,
+}
+
+/// The summary of a writer that borrows so many arguments, without a result and with one.
+fn writer(borrowed: u32) -> [Summary; 2] {
+    let mut plain = Summary::new().writing_only([Write::through(0, 0, Length::Argument(2))]);
+    plain.borrows.extend(0..borrowed);
+    [plain.clone(), plain.with_source(Source::new(0, 0, []))]
+}
+
+static COPY: LazyLock<[Summary; 2]> = LazyLock::new(|| writer(2));
+static FILL: LazyLock<[Summary; 2]> = LazyLock::new(|| writer(1));
+static COMPARE: LazyLock<Summary> =
+    LazyLock::new(|| Summary::new().writing_only([]).borrowing(0).borrowing(1));
+
+/// What `libcall` does, if it is declared as C has it. A declaration may leave out the result.
+pub(crate) fn summary_of(
+    libcall: LibCall,
+    signature: &Signature,
+) -> Option<(&'static Summary, Option<Contents>)> {
+    let [first, second, size] = &signature.params[..] else {
+        return None;
+    };
+    let results = signature.returns.len();
+    let has_two_pointers = first.value_type == second.value_type;
+    match libcall {
+        _ if first.value_type != size.value_type => None,
+        LibCall::Memcpy | LibCall::Memmove if has_two_pointers => {
+            Some((COPY.get(results)?, Some(Contents::Copied)))
+        }
+        LibCall::Memset if second.value_type.is_int() && second.value_type.bits() <= 64 => {
+            Some((FILL.get(results)?, Some(Contents::Filled)))
+        }
+        LibCall::Memcmp if has_two_pointers => Some((&COMPARE, None)),
+        _ => None,
+    }
+}
