@@ -6,7 +6,7 @@ use crate::summary::expression::Fetch;
 use crate::{FieldContract, RegionContract};
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map};
 use clif_opt_domains::{
-    Access, Bump, ByteOrder, Context, Format, Mutability, Region, Symbol, Term,
+    Access, Bump, ByteOrder, Context, Format, Mutability, Region, Sign, Symbol, Term,
 };
 use cranelift_codegen::ir::{self, Function, InstructionData, MemFlagsData, Opcode};
 use smallvec::SmallVec;
@@ -27,6 +27,17 @@ pub struct ClassId(u32);
 impl ClassId {
     pub(super) fn index(self) -> usize {
         self.0 as usize
+    }
+}
+
+impl Place {
+    /// The place of an access that widens nothing.
+    pub(super) fn whole(class: ClassId, offset: i32) -> Self {
+        Self {
+            class,
+            offset,
+            extension: Sign::Unsigned,
+        }
     }
 }
 

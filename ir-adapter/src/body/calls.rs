@@ -19,7 +19,7 @@ use crate::summary::expression::{Expression, Operation, Step};
 use crate::summary::libcalls::{self, Contents};
 use crate::{Bounds, Contract, Length, Returns, Summaries, Summary, Write};
 use clif_opt_domains::collections::{ArenaVec, filled};
-use clif_opt_domains::{Bump, Op, Sign};
+use clif_opt_domains::{Bump, Op};
 use cranelift_codegen::ir::{self, ExternalName, Function, InstructionData};
 use smallvec::SmallVec;
 
@@ -144,7 +144,8 @@ impl<'a> Body<'a> {
         self.next(inst).is_some() && self.callees.summary(self, inst).is_some_and(is_harmless)
     }
 
-    /// Whether `inst` only stands for a write that the call before it may make, or for its address. It
+    /// Whether `inst` only stands for a write that the call before it may make, for its address, or for the
+    /// [end of a private region](Self::ended_region). It
     /// is not written out, and a store's first operand is not what it stores.
     #[inline]
     pub fn is_ghost(&self, inst: Inst) -> bool {
@@ -339,13 +340,7 @@ impl<'a> Site<'_, '_, 'a> {
     }
 
     fn add(&mut self, argument: Option<usize>, class: ClassId, offset: i32) {
-        let extension = Sign::Unsigned;
-        let place = Place {
-            class,
-            offset,
-            extension,
-        };
-        self.writes.push((argument, place));
+        self.writes.push((argument, Place::whole(class, offset)));
     }
 
     fn add_writes(&mut self, summary: &Summary) {

@@ -9,7 +9,6 @@ use super::pointers::Base;
 use super::slots::Privacy;
 use super::{Body, ClassId, Inst, Place};
 use crate::summary::libcalls::Contents;
-use clif_opt_domains::Sign;
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map};
 
 /// No more fields are noted of one base.
@@ -99,10 +98,9 @@ impl<'a> Fields<'a> {
             let is_there = |own: &&Field| own.offset == field.offset;
             let [written, read] =
                 [&written, &read].map(|all| Some(all.iter().find(is_there)?.class));
-            let mut place = |like, pointer, is_store| Place {
-                class: classifier.plain(shape, like, privacy.slot_at(call, pointer), is_store),
-                offset,
-                extension: Sign::Unsigned,
+            let mut place = |like, pointer, is_store| {
+                let slot = privacy.slot_at(call, pointer);
+                Place::whole(classifier.plain(shape, like, slot, is_store), offset)
             };
             let to = place(written, to, true);
             if transfers.len() < FIELDS_OF_A_CALL && transfers.iter().all(|own| own.to != to) {

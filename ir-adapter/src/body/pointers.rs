@@ -59,18 +59,23 @@ impl<'a> Pointers<'a> {
         *self.0.get(value.index())?
     }
 
-    /// Shows `escape` each root that escapes at `inst` of `block`, or on an edge that it takes.
+    /// Shows `escape` each root, and the pointer by which it escapes at `inst` of `block`, or on an edge that it takes.
     pub(super) fn escapes(
         &self,
         body: &Body<'_>,
         callees: &Callees<'_>,
         (block, inst): (Block, Inst),
-        mut escape: impl FnMut(Root),
+        mut escape: impl FnMut(Root, Value),
     ) {
         let (args, root) = (body.args(inst), |value: &Value| self.root(*value));
+        let mut escape = |value: &Value| {
+            root(value)
+                .into_iter()
+                .for_each(|root| escape(root, *value))
+        };
         if body.next(inst).is_none() {
             let passed = body.targets(block).iter().flat_map(|target| &target.args);
-            passed.filter_map(root).for_each(&mut escape);
+            passed.for_each(&mut escape);
         }
         let roots = args.iter().filter_map(root);
         if roots.clone().next().is_none() {
@@ -80,7 +85,7 @@ impl<'a> Pointers<'a> {
         match body.kind(inst) {
             Kind::Load(_) | Kind::Branch | Kind::TrapIf { .. } => {}
             Kind::Store(_) if body.is_ghost(inst) => {}
-            Kind::Store(_) => root(&args[0]).into_iter().for_each(escape),
+            Kind::Store(_) => escape(&args[0]),
             Kind::Pure(Formula::Add | Formula::Sub)
                 if roots.clone().eq(root(&body.results(inst)[0])) => {}
             // A test for null, or of two places in one object, tells nothing of where that is.
@@ -88,10 +93,8 @@ impl<'a> Pointers<'a> {
                 if args.iter().any(is_null) || root(&args[0]) == root(&args[1]) => {}
             _ => {
                 for (at, arg) in args.iter().enumerate() {
-                    if let Some(root) = root(arg)
-                        && !self.is_lent(body, callees, inst, at)
-                    {
-                        escape(root);
+                    if root(arg).is_some() && !self.is_lent(body, callees, inst, at) {
+                        escape(arg);
                     }
                 }
             }

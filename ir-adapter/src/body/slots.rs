@@ -11,12 +11,13 @@
 //! An access is private if no path leads to it from an [escape](super::pointers) of its slot. So on
 //! every path all private accesses to a slot come before all others, and the two kinds can be
 //! analysed as if they went to different memory. The later kind then knows nothing of the earlier,
-//! which is true as long as the earlier's stores stay and no later load moves up among them.
+//! which is true as long as the earlier's stores stay and no later load moves up among them. In
+//! front of each escape, a ghost of no bytes ends what is known of the private region.
 
 use super::accesses::Classifier;
 use super::calls::Callees;
 use super::pointers::{Base, Pointers, Root};
-use super::{Block, Body, Def, Formula, Inst, Kind, Value};
+use super::{Block, Body, Def, Formula, Inst, Kind, Place, Value};
 use crate::text::slots_in_metadata;
 use clif_opt_domains::Region;
 use clif_opt_domains::collections::{ArenaVec, filled};
@@ -30,7 +31,10 @@ struct Slot {
     bit: u64,
     /// Whether it escapes by something that leaves the contents of other memory known.
     escapes_quietly: bool,
+    last_escape: Option<Block>,
     is_lent: bool,
+    /// Whether it has a private load or store.
+    is_accessed: bool,
     has_movable_load: bool,
     has_private_load: bool,
     has_public_load: bool,
@@ -62,7 +66,8 @@ impl<'a> Privacy<'a> {
             slots: body.arena.alloc_slice_fill_iter(declared),
             escaped: filled(body.arena, body.inst_count(), 0),
         };
-        if privacy.find_escapes(body, function, callees) {
+        let escapes = privacy.find_escapes(body, function, callees);
+        if !escapes.is_empty() {
             privacy.spread_escapes(body);
             privacy.choose_slots(body, classifier);
         }
@@ -72,6 +77,17 @@ impl<'a> Privacy<'a> {
                 && let Some(slot) = address.and_then(|address| privacy.slot_at(inst, address))
             {
                 place.class = classifier.in_private_slot(place.class, slot);
+                privacy.slots[slot as usize].is_accessed = true;
+            }
+        }
+        for (inst, pointer) in escapes {
+            if let Some(at) = privacy.slot_of(pointer)
+                && let slot = privacy.slots[at]
+                && !slot.is_public
+                && (slot.is_accessed || slot.is_lent)
+            {
+                let place = Place::whole(classifier.ghost(0, Some(at as u32)), 0);
+                body.insert(inst, Kind::Store(place), &[pointer, pointer], &[]);
             }
         }
         let observed = privacy
@@ -96,31 +112,35 @@ impl<'a> Privacy<'a> {
         (!slot.is_public && self.escaped[inst.index()] & slot.bit == 0).then_some(at as u32)
     }
 
-    /// Notes each escape at its own instruction. Returns whether there is one.
+    /// Notes each escape at its own instruction. Returns the first of each slot in each block.
     fn find_escapes(
         &mut self,
-        body: &Body<'_>,
+        body: &Body<'a>,
         function: &Function,
         callees: &Callees<'_>,
-    ) -> bool {
-        let mut next_bit = 1u64;
+    ) -> ArenaVec<'a, (Inst, Value)> {
+        let (mut escapes, mut next_bit) = (ArenaVec::new_in(body.arena), 1u64);
         for (block, inst) in body.insts_of(body.blocks()) {
             let kind = body.kind(inst);
-            self.pointers.escapes(body, callees, (block, inst), |root| {
-                let Root::Slot(slot) = root else {
-                    return;
-                };
-                let slot = &mut self.slots[slot as usize];
-                if slot.bit == 0 && !slot.is_public {
-                    (slot.bit, slot.is_public) = (next_bit, next_bit == 0);
-                    next_bit <<= 1;
-                }
-                slot.escapes_quietly |= !kind.is_fence() && kind != Kind::Leave;
-                self.escaped[inst.index()] |= slot.bit;
-            });
-            let (Kind::Unknown { .. } | Kind::Leave) = kind else {
+            self.pointers
+                .escapes(body, callees, (block, inst), |root, pointer| {
+                    let Root::Slot(slot) = root else {
+                        return;
+                    };
+                    let slot = &mut self.slots[slot as usize];
+                    if slot.bit == 0 && !slot.is_public {
+                        (slot.bit, slot.is_public) = (next_bit, next_bit == 0);
+                        next_bit <<= 1;
+                    }
+                    slot.escapes_quietly |= !kind.is_fence() && kind != Kind::Leave;
+                    self.escaped[inst.index()] |= slot.bit;
+                    if std::mem::replace(&mut slot.last_escape, Some(block)) != Some(block) {
+                        escapes.push((inst, pointer));
+                    }
+                });
+            if callees.summary(body, inst).is_none() {
                 continue;
-            };
+            }
             for &arg in body.args(inst) {
                 if let Some(slot) = self.slot_of(arg) {
                     self.slots[slot].is_lent = true;
@@ -139,7 +159,7 @@ impl<'a> Privacy<'a> {
                 self.slots[slot.as_u32() as usize].is_public = true;
             }
         }
-        next_bit != 1
+        escapes
     }
 
     /// A block is visited again only for a new bit, so at most once for each.
@@ -201,6 +221,12 @@ impl Body<'_> {
     /// it, or anything once it has escaped.
     pub fn is_observed(&self, slot: u32) -> bool {
         self.observed_slots[slot as usize]
+    }
+
+    /// The private region that ends at `inst`, if that is the ghost in front of an escape.
+    pub fn ended_region(&self, inst: Inst) -> Option<Region> {
+        let class = self.class(self.kind(inst).place()?.class);
+        (class.bytes() == 0).then_some(class.region())
     }
 
     /// Where in its slot a load or a store starts, if it plainly stays inside one.

@@ -133,7 +133,7 @@ impl Body<'_> {
         let mut may_stop = !flow.loops().is_empty() || function.stack_limit.is_some();
         let mut may_return = false;
         for (block, inst) in self.insts_of(flow.order().iter().copied()) {
-            (writes.pointers).escapes(self, &self.callees, (block, inst), |root| {
+            (writes.pointers).escapes(self, &self.callees, (block, inst), |root, _| {
                 if let Root::Parameter(at) = root {
                     has_escaped[at as usize] = true;
                 }

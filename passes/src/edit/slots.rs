@@ -69,7 +69,7 @@ fn uses<'a>(arena: &'a Bump, body: &Body<'_>, flow: &Flow<'_>) -> ArenaVec<'a, U
             _ => return None,
         };
         let (class, ty) = (body.class(place.class), body.ty(value));
-        let Region::Private(slot) = class.region() else {
+        let (Region::Private(slot), None) = (class.region(), body.ended_region(inst)) else {
             return None;
         };
         let is_whole = ty.bytes() == class.bytes().into() || body.is_ghost(inst);

@@ -65,7 +65,7 @@ impl Optimizer {
         let profile = Profile::of(&body);
         stats.instructions_before = profile.size.into();
         (stats.checks, stats.loads) = (profile.checks.into(), profile.loads.into());
-        if body.has_summarized_calls() {
+        if body.has_summarized_calls() || profile.has_private_slots {
             recount_input(&body, function, &mut stats);
         }
         if options.assert_facts {
@@ -95,7 +95,7 @@ impl Optimizer {
     }
 }
 
-/// Summaries add instructions to a body as it is read, and cut off others.
+/// Reading adds instructions for summaries and slots, and cuts off others.
 fn recount_input(body: &Body<'_>, function: &Function, stats: &mut Stats) {
     let layout = &function.layout;
     let insts = layout.blocks().flat_map(|block| layout.block_insts(block));

@@ -70,6 +70,17 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         self.keep(cursor, cursor.state);
     }
 
+    /// A ghost of a call has nothing left to do.
+    #[inline(never)]
+    pub(super) fn ghost(&self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst) {
+        if let Some(region) = self.body.ended_region(inst) {
+            let regions = [region];
+            let effects = Effects::new(false, Some(&regions));
+            (cursor.state, cursor.is_stale) =
+                (cursor.state.clobber(self.cx, effects, cursor.at), true);
+        }
+    }
+
     fn access(&self, place: Place, address: Term) -> Access {
         self.body
             .class(place.class)

@@ -300,8 +300,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
                 return self.require(cursor, inst, passes);
             }
             Kind::Load(place) => return self.load(cursor, inst, place),
-            // Its call has done what it stands for.
-            Kind::Store(_) if body.is_ghost(inst) => {}
+            Kind::Store(_) if body.is_ghost(inst) => self.ghost(cursor, inst),
             Kind::Store(place) => return self.store(cursor, inst, place),
             Kind::Jump => cursor.visit.exits[0] = Some(cursor.state),
             Kind::Branch => self.branch(cursor, inst),
