@@ -15,6 +15,7 @@ use super::contents::{Fields, Transfer};
 use super::pointers::Base;
 use super::slots::Privacy;
 use super::{Block, Body, ClassId, Formula, Impact, Inst, Kind, Place, TrapCode, Type, Value};
+use crate::summary::declared_signature;
 use crate::summary::expression::{Expression, Operation, Step};
 use crate::summary::libcalls::{self, Contents};
 use crate::{Bounds, Contract, Length, Returns, Summaries, Summary, Write};
@@ -55,7 +56,7 @@ impl<'a> Callees<'a> {
     ) -> Self {
         let dfg = &function.dfg;
         let describe = |(declaration, data): (_, &ir::ExtFuncData)| {
-            let signature = &dfg.signatures[data.signature];
+            let signature = declared_signature(function, declaration)?;
             let known = summaries.of_callee(function, declaration);
             let stated = || known.or_else(|| contract.summary_for(function, declaration));
             let (summary, contents) = match data.name {

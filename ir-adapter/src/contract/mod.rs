@@ -23,7 +23,7 @@ mod wasmtime;
 pub use function::{FieldContract, FunctionContract};
 pub use structure::StructureContract;
 
-use crate::Summary;
+use crate::summary::{Summary, declared_signature};
 use cranelift_codegen::ir::{FuncRef, Function};
 
 /// Promises about the memory that a function works on.
@@ -130,7 +130,7 @@ impl Contract {
     /// What is promised of the calls that `caller` makes of `callee`.
     pub fn summary_for(&self, caller: &Function, callee: FuncRef) -> Option<&Summary> {
         let declaration = &caller.dfg.ext_funcs[callee];
-        let signature = &caller.dfg.signatures[declaration.signature];
+        let signature = declared_signature(caller, callee)?;
         self.functions_named(|| declaration.name.display(Some(&caller.params)).to_string())
             .filter(|promises| !declaration.patchable && promises.fits(signature))
             .find_map(|promises| promises.summary.as_ref())
@@ -142,9 +142,9 @@ impl Contract {
         if self.functions.is_empty() {
             return None;
         }
-        let declared = function.dfg.ext_funcs.values().map(|callee| {
+        let declared = function.dfg.ext_funcs.values().filter_map(|callee| {
             let name = callee.name.display(Some(&function.params)).to_string();
-            (name, &function.dfg.signatures[callee.signature])
+            Some((name, function.dfg.signatures.get(callee.signature)?))
         });
         let mut all = declared.chain([(function.name.to_string(), &function.signature)]);
         let (name, signature) = all.find(|(name, signature)| {

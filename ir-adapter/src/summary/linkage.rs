@@ -20,8 +20,9 @@ fn declared_name(caller: &Function, callee: FuncRef) -> Option<UserFuncName> {
     }
 }
 
-fn declared_signature(caller: &Function, callee: FuncRef) -> &Signature {
-    &caller.dfg.signatures[caller.dfg.ext_funcs[callee].signature]
+/// The reader fills the gaps between the numbers of declarations with ones that have none.
+pub(crate) fn declared_signature(caller: &Function, callee: FuncRef) -> Option<&Signature> {
+    (caller.dfg.signatures).get(caller.dfg.ext_funcs[callee].signature)
 }
 
 /// The name of the definition that a call of `callee` is sure to run.
@@ -60,7 +61,7 @@ impl<'f> Linkage<'f> {
             for callee in caller.dfg.ext_funcs.keys() {
                 if let Some(name @ UserFuncName::User(_)) = declared_name(caller, callee)
                     && let Some(&(_, signature)) = definitions.get(&name)
-                    && signature != declared_signature(caller, callee)
+                    && Some(signature) != declared_signature(caller, callee)
                 {
                     confused.extend(name.get_user().map(|name| name.namespace));
                 }
@@ -78,7 +79,7 @@ impl<'f> Linkage<'f> {
     /// The place in the set of the function that `caller` means by `callee`.
     pub fn resolve(&self, caller: &Function, callee: FuncRef) -> Option<usize> {
         let &(at, signature) = self.definitions.get(&bound_name(caller, callee)?)?;
-        (signature == declared_signature(caller, callee)).then_some(at)
+        (signature == declared_signature(caller, callee)?).then_some(at)
     }
 }
 
@@ -121,6 +122,6 @@ impl Summaries {
             return None;
         }
         let (signature, summary) = self.0.get(&bound_name(caller, callee)?)?;
-        (signature == declared_signature(caller, callee)).then_some(summary)
+        (signature == declared_signature(caller, callee)?).then_some(summary)
     }
 }

@@ -7,6 +7,7 @@ pub(crate) mod expression;
 pub(crate) mod libcalls;
 mod linkage;
 
+pub(crate) use linkage::declared_signature;
 pub use linkage::{Linkage, Summaries};
 
 use clif_opt_domains::{Sign, Width};
