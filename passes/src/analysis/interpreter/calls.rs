@@ -197,7 +197,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             };
             let mut access = self.access(place, self.term(body.args(inst)[argument]));
             // The call need not write these bytes, so no layer may remember them as accessed.
-            access.mutability = Mutability::Fenced;
+            access.mutability = Mutability::Constant;
             let slot = (body.results(inst).len() + number) as u32;
             let value = cx.var(access.width(), Var { at, slot });
             cursor.state = cursor.state.store(cx, &access, value, at);
