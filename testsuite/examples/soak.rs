@@ -2,7 +2,7 @@
 
 use clap::Parser;
 use clif_opt_passes::DomainKind;
-use clif_opt_testsuite::soak::{BATCH, Finding, Soak, Summary};
+use clif_opt_testsuite::soak::{BATCH, Finding, Soak, Style, Summary};
 use std::num::{NonZeroU64, NonZeroUsize};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -32,6 +32,12 @@ struct Arguments {
     /// cheap ones more often]
     #[arg(long, value_delimiter = ',')]
     domain: Vec<DomainKind>,
+    /// Make only functions like those of a front end with slices [default: one in three]
+    #[arg(long)]
+    front_end: bool,
+    /// Make only the others
+    #[arg(long, conflicts_with = "front_end")]
+    general: bool,
     /// The most statements in a usual function
     #[arg(long, default_value_t = Soak::default().statements)]
     statements: u8,
@@ -71,6 +77,11 @@ fn main() -> io::Result<ExitCode> {
     soak.native_period = arguments.native_period.get();
     if !arguments.domain.is_empty() {
         soak.domains.clone_from(&arguments.domain);
+    }
+    if arguments.front_end {
+        soak.styles = vec![Style::FrontEnd];
+    } else if arguments.general {
+        soak.styles = vec![Style::General];
     }
     if arguments.show {
         return save(&soak.show(arguments.seed), &arguments.out).map(|()| ExitCode::SUCCESS);

@@ -21,6 +21,24 @@ pub(crate) fn copies(before: &Function, after: &Function) -> (Function, Function
     (before, after, names)
 }
 
+/// The same for the callees of two functions, which are paired by name.
+pub(crate) fn callees(before: Vec<&Function>, after: Vec<&Function>) -> [Vec<Function>; 2] {
+    let mut after = BTreeMap::from_iter(after.into_iter().map(|new| (new.name.to_string(), new)));
+    let alone = |function| Copier::run(function, Names::default()).0;
+    let (mut olds, mut news) = (Vec::new(), Vec::new());
+    for old in before {
+        let Some(new) = after.remove(&old.name.to_string()) else {
+            olds.push(alone(old));
+            continue;
+        };
+        let (old, new, _) = copies(old, new);
+        olds.push(old);
+        news.push(new);
+    }
+    news.extend(after.into_values().map(alone));
+    [olds, news]
+}
+
 /// Numbers entities in the order in which they are first asked for.
 struct Numbering<E> {
     new: BTreeMap<E, E>,

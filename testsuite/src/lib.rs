@@ -25,6 +25,7 @@
 //! assert!(validator.compare(before, after).unwrap().difference.is_some());
 //! ```
 
+mod callees;
 mod dense;
 mod difference;
 pub mod filetest;
@@ -45,6 +46,7 @@ mod world;
 
 use clif_opt_ir_adapter::panics;
 
+pub use callees::Callees;
 pub use difference::{Difference, Executor};
 #[doc(hidden)]
 pub use native::host_isa;

@@ -3,9 +3,13 @@
 //! An area's contents are a function of its seed, its *background*, plus the words written
 //! since. So a 4 GiB heap costs no more than a small one, and a snapshot lists only changes.
 
-use crate::trace::{Snapshot, mask};
+use crate::trace::{NULL_PAGE, Snapshot, mask};
 use cranelift_codegen::ir::{Endianness, Type};
 use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// What a process can map is aligned to this, on every host.
+const PAGE: u64 = 1 << 16;
 
 /// Who can see and change an area.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +38,8 @@ pub(crate) struct Area {
     pub kind: AreaKind,
     /// Whether a callee has overwritten it.
     pub scribbled: bool,
+    /// Whether it lies where the code says, and not in its window.
+    pub is_absolute: bool,
     seed: u64,
     written: BTreeMap<u64, u64>,
 }
@@ -64,6 +70,11 @@ impl Area {
     pub fn word(&self, index: u64) -> u64 {
         let written = self.written.get(&index).copied();
         written.unwrap_or_else(|| self.background(index))
+    }
+
+    /// The index of the first word that differs from the background.
+    pub fn first_written(&self) -> Option<u64> {
+        self.written.keys().next().copied()
     }
 
     pub fn set_word(&mut self, index: u64, word: u64) {
@@ -111,7 +122,22 @@ pub(crate) struct Place {
     pub offset: u64,
 }
 
-/// Areas, each in the middle of a large window of addresses that holds nothing else.
+impl Place {
+    pub fn moved(self, by: i64) -> Self {
+        let offset = self.offset.wrapping_add_signed(by);
+        Self { offset, ..self }
+    }
+
+    /// Whether `size` bytes here have one in common with `other_size` bytes at `other`.
+    pub fn overlaps(self, size: u32, other: Self, other_size: u32) -> bool {
+        self.area == other.area
+            && other.offset < self.offset + u64::from(size)
+            && self.offset < other.offset + u64::from(other_size)
+    }
+}
+
+/// Areas, each in the middle of a large window of addresses that holds nothing else, unless
+/// the code has its address as a constant.
 #[derive(Clone, Debug)]
 pub(crate) struct Memory {
     pub areas: Vec<Area>,
@@ -167,9 +193,33 @@ impl Memory {
             len,
             kind,
             scribbled: false,
+            is_absolute: false,
             seed,
             written: BTreeMap::new(),
         });
+        Some(index)
+    }
+
+    /// Makes the pages with these addresses exist, unless they lie among the windows in use. If
+    /// they touch the last area that was made so, that one grows.
+    pub fn add_at(&mut self, bytes: Range<u64>, seed: u64) -> Option<usize> {
+        let start = (bytes.start - bytes.start % PAGE).max(NULL_PAGE);
+        let end = bytes.end.checked_next_multiple_of(PAGE)?;
+        if self.nearest(start).is_some() || end - 1 > self.last_address() {
+            return None;
+        }
+        let last = self.areas.iter().rposition(|area| area.is_absolute);
+        let is_near = |&last: &usize| start <= self.areas[last].start + self.areas[last].len;
+        let index = match last.filter(is_near) {
+            Some(last) => last,
+            None => {
+                let index = self.add(AreaKind::Shared, 0, seed)?;
+                (self.areas[index].start, self.areas[index].is_absolute) = (start, true);
+                index
+            }
+        };
+        let area = &mut self.areas[index];
+        area.len = area.len.max(end.saturating_sub(area.start));
         Some(index)
     }
 
@@ -189,9 +239,12 @@ impl Memory {
 
     /// Where the `size` bytes at `address` are, if all of them exist.
     pub fn locate(&self, address: u64, size: u64) -> Option<Place> {
-        let area = self.nearest(address)?;
-        let offset = address.checked_sub(self.areas[area].start)?;
-        (offset + size <= self.areas[area].len).then_some(Place { area, offset })
+        let inside = |area: usize| {
+            let offset = address.checked_sub(self.areas[area].start)?;
+            (offset.checked_add(size)? <= self.areas[area].len).then_some(Place { area, offset })
+        };
+        let mut absolute = (0..self.areas.len()).filter(|&area| self.areas[area].is_absolute);
+        (self.nearest(address).and_then(inside)).or_else(|| absolute.find_map(inside))
     }
 
     /// Converts between this memory's byte order and little-endian.
@@ -221,6 +274,7 @@ impl Memory {
             let written = area.written.iter();
             words.extend(written.map(|(index, &word)| (area.start + index * 8, word)));
         }
+        words.sort_unstable();
         words
     }
 }

@@ -18,6 +18,36 @@ pub(crate) fn opcode_of(function: &Function, value: Value) -> Option<Opcode> {
     Some(function.dfg.insts[function.dfg.value_def(value).inst()?].opcode())
 }
 
+/// The address operand of a load, a store or an atomic.
+pub(crate) fn address_of(function: &Function, inst: Inst) -> Option<Value> {
+    let data = &function.dfg.insts[inst];
+    let opcode = data.opcode();
+    data.memflags()?;
+    let position = match (opcode.can_load(), opcode.can_store()) {
+        (true, _) => 0,
+        (false, true) => 1,
+        (false, false) => return None,
+    };
+    function.dfg.inst_args(inst).get(position).copied()
+}
+
+/// How many bytes such an instruction accesses.
+pub(crate) fn access_size(function: &Function, inst: Inst) -> Option<u32> {
+    let dfg = &function.dfg;
+    Some(match dfg.insts[inst].opcode() {
+        Opcode::Uload8 | Opcode::Sload8 | Opcode::Istore8 => 1,
+        Opcode::Uload16 | Opcode::Sload16 | Opcode::Istore16 => 2,
+        Opcode::Uload32 | Opcode::Sload32 | Opcode::Istore32 => 4,
+        Opcode::Uload8x8 | Opcode::Uload16x4 | Opcode::Uload32x2 => 8,
+        Opcode::Sload8x8 | Opcode::Sload16x4 | Opcode::Sload32x2 => 8,
+        _ => {
+            let moved = dfg.inst_results(inst).first();
+            dfg.value_type(*moved.or(dfg.inst_args(inst).first())?)
+                .bytes()
+        }
+    })
+}
+
 /// Gives each instruction a source location of its own.
 pub(crate) fn mark(function: &mut Function) {
     let base = function.params.ensure_base_srcloc(SourceLoc::new(0)).bits();

@@ -1,6 +1,7 @@
 //! Puts one function through the optimizer and looks for any way in which the result is wrong.
 //! Filetests and generated functions share this, so each gets every check.
 
+use crate::callees::Callees;
 use crate::difference::Difference;
 use crate::input::Input;
 use crate::trace::Outcome;
@@ -15,6 +16,8 @@ use std::fmt;
 
 /// Inputs that the opponents get.
 const OPPOSED_INPUTS: usize = 48;
+/// How many further sets of inputs are searched for one that makes a check fire.
+const MORE_SEEDS: u64 = 30;
 
 /// What the optimizer is asked to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,17 +79,19 @@ impl fmt::Display for Fault {
     }
 }
 
-/// Optimizes a copy of `function`.
-pub(crate) fn optimized(
-    optimizer: &mut Optimizer,
-    function: &Function,
-) -> Result<(Function, Stats), Fault> {
-    let mut result = function.clone();
-    let stats = panics::catch(|| optimizer.optimize(&mut result)).map_err(Fault::Failed)?;
-    Ok((
-        result,
-        stats.map_err(|error| Fault::Failed(error.to_string()))?,
-    ))
+pub(crate) type Optimized = Result<(Function, Stats), Fault>;
+
+/// Optimizes copies of the functions of one file.
+pub(crate) fn optimized(optimizer: &mut Optimizer, functions: &[Function]) -> Vec<Optimized> {
+    let optimize = |function: &Function| {
+        let mut result = function.clone();
+        let stats = panics::catch(|| optimizer.optimize(&mut result)).map_err(Fault::Failed)?;
+        Ok((
+            result,
+            stats.map_err(|error| Fault::Failed(error.to_string()))?,
+        ))
+    };
+    functions.iter().map(optimize).collect()
 }
 
 /// A function, and what it does on some inputs.
@@ -99,23 +104,50 @@ pub(crate) struct Trial {
     /// How many runs an opponent had.
     pub opposed: u64,
     validator: Validator,
+    /// What the original really calls. Other versions call the same, since each callee has its own trial.
+    callees: Vec<Function>,
     opposed_inputs: Vec<Input>,
     /// The versions that passed. Domains often agree.
     passed: Vec<Function>,
 }
 
 impl Trial {
-    pub fn new(mut original: Function, validator: &Validator, inputs: Vec<Input>) -> Self {
+    /// Without `inputs`, it makes its own.
+    pub fn new(
+        mut original: Function,
+        file: &Callees,
+        validator: &Validator,
+        inputs: Option<Vec<Input>>,
+    ) -> Self {
         origin::mark(&mut original);
+        let callees = Vec::from_iter(file.reached_from(&original).into_iter().cloned());
+        let inputs = inputs.unwrap_or_else(|| validator.make_inputs(&original, &callees));
         Self {
             opposed: 0,
             validator: validator.clone(),
             opposed_inputs: inputs.iter().take(OPPOSED_INPUTS).cloned().collect(),
-            baseline: validator.baseline(&original, inputs),
+            baseline: validator.baseline(&original, &callees, inputs),
+            callees,
             original,
             comparisons: 0,
             passed: Vec::new(),
         }
+    }
+
+    /// Whether some input makes a check of the original trap with `code`. It tries more than the
+    /// baseline has, so that no test hangs on the luck of a few.
+    pub fn can_fire(&self, code: TrapCode) -> bool {
+        let mut more = (1..=MORE_SEEDS).map(|step| {
+            let validator = Validator {
+                seed: self.validator.seed.wrapping_add(step),
+                native_inputs: 0,
+                ..self.validator.clone()
+            };
+            let inputs = validator.make_inputs(&self.original, &self.callees);
+            validator.baseline(&self.original, &self.callees, inputs)
+        });
+        let fires = |baseline: &Baseline| baseline.fired().any(|fired| fired == code);
+        fires(&self.baseline) || more.any(|baseline| fires(&baseline))
     }
 
     /// Checks a version made from [`original`](Self::original). `effort` bounds the runs.
@@ -124,15 +156,18 @@ impl Trial {
             return Ok(());
         }
         self.check_locations(version)?;
-        let verdict = self.baseline.compare(version, effort);
+        // A fact about memory is asserted by a load.
+        let is_confined = mode == Mode::Optimize;
+        let verdict = self
+            .baseline
+            .compare(version, &self.callees, is_confined, effort);
         self.comparisons += verdict.interpreted + verdict.native;
         if let Some(difference) = verdict.difference {
             return Err(Fault::Differs(difference.into()));
         }
         if mode == Mode::Optimize {
-            let Validator { contract, fuel, .. } = &self.validator;
-            let inputs = &self.opposed_inputs;
-            let outcome = opponents::compare(&self.original, version, contract, inputs, *fuel);
+            let arena = self.validator.arena(&self.callees, &self.opposed_inputs);
+            let outcome = opponents::compare(&self.original, version, arena);
             self.opposed += outcome.runs;
             if let Some(escape) = outcome.escape {
                 return Err(Fault::Escapes(escape.into()));
@@ -142,12 +177,11 @@ impl Trial {
         Ok(())
     }
 
-    /// Checks that `version` has none of the original's checks that `lesser` removes.
-    pub fn check_beside(&self, version: &Function, lesser: &mut Optimizer) -> Result<(), Fault> {
+    /// Checks that `version` has none of the original's checks that are gone from `plain`.
+    pub fn check_beside(&self, version: &Function, plain: &Function) -> Result<(), Fault> {
         let (arena, contract) = (Bump::new(), Contract::new());
-        let (plain, _) = optimized(lesser, &self.original)?;
         let [Some(before), Some(ours), Some(theirs)] =
-            [&self.original, version, &plain].map(|function| {
+            [&self.original, version, plain].map(|function| {
                 let body = Body::read(&arena, function, &contract, None)?;
                 let checks = body
                     .insts_of(body.blocks())

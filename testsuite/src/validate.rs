@@ -2,18 +2,20 @@
 
 pub(crate) use crate::difference::Executor;
 
+use crate::callees::{Callees, have_same_types};
 use crate::dense;
 use crate::difference::Difference;
 use crate::input::{Input, Shape, Structures};
 use crate::interpret::Interpreter;
 use crate::memory::mix;
 use crate::native::{self, Native};
-use crate::opponents;
+use crate::opponents::{self, Arena};
 use crate::trace::{Outcome, Trace};
-use crate::world::Promises;
+use crate::world::{Footprint, FreeLoads, Promises};
 use clif_opt_ir_adapter::{ByteOrder, Contract};
 use cranelift_codegen::ir::{Endianness, Function, TrapCode};
-use std::collections::BTreeMap;
+use cranelift_codegen::traversals::Dfs;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// How many instructions the other version gets for each that the original ran. Asserting facts
 /// is costly.
@@ -33,6 +35,10 @@ pub struct Verdict {
     pub opposed: u64,
     /// Inputs that were compared and on which the original traps.
     pub trapped: u64,
+    /// The blocks of the original that its entry leads to.
+    pub blocks: u64,
+    /// Those of them that a run in the interpreter came to, and was compared.
+    pub blocks_reached: u64,
     /// How often an executor had to leave out an input, by reason.
     pub skipped: BTreeMap<(Executor, String), u64>,
     /// The first difference. The comparison stops there.
@@ -69,8 +75,8 @@ pub struct SignatureMismatch;
 /// Compares functions on generated inputs.
 ///
 /// Both must make the same calls with the same arguments, return the same values or trap with
-/// the same code, and leave the same memory at each call, return and trap. They must pass
-/// Cranelift's verifier.
+/// the same code, and leave the same memory at each call, return and trap. The second may access
+/// only bytes that the first does. Both must pass Cranelift's verifier.
 ///
 /// If the contract has a sandbox, or the first has a Spectre guard, the second must also stay
 /// inside its memory against a racing thread and a misled processor, wherever the first does.
@@ -111,20 +117,31 @@ impl Validator {
         before: &Function,
         after: &Function,
     ) -> Result<Verdict, SignatureMismatch> {
-        let types = |function: &Function| {
-            let signature = &function.signature;
-            [&signature.params, &signature.returns]
-                .map(|list| Vec::from_iter(list.iter().map(|param| param.value_type)))
-        };
-        if types(before) != types(after) {
+        let none = Callees::default();
+        self.compare_with_callees(before, &none, after, &none)
+    }
+
+    /// The same, but each really calls the functions of its own file.
+    pub fn compare_with_callees(
+        &self,
+        before: &Function,
+        callees_before: &Callees,
+        after: &Function,
+        callees_after: &Callees,
+    ) -> Result<Verdict, SignatureMismatch> {
+        if !have_same_types(&before.signature, &after.signature) {
             return Err(SignatureMismatch);
         }
+        let [callees, callees_after] = dense::callees(
+            callees_before.reached_from(before),
+            callees_after.reached_from(after),
+        );
         let (before, after, names) = &dense::copies(before, after);
-        let inputs = self.make_inputs(before);
-        let baseline = self.baseline(before, inputs.clone());
-        let mut verdict = baseline.compare(after, u64::MAX);
+        let inputs = &self.make_inputs(before, &callees);
+        let baseline = self.baseline(before, &callees, inputs.clone());
+        let mut verdict = baseline.compare(after, &callees_after, true, u64::MAX);
         if verdict.difference.is_none() {
-            let outcome = opponents::compare(before, after, &self.contract, &inputs, self.fuel);
+            let outcome = opponents::compare(before, after, self.arena(&callees, inputs));
             (verdict.opposed, verdict.difference) = (outcome.runs, outcome.escape);
             if let Some(escape) = &mut verdict.difference {
                 escape.what = names.restore(&escape.what);
@@ -140,8 +157,17 @@ impl Validator {
         }
     }
 
-    pub(crate) fn make_inputs(&self, function: &Function) -> Vec<Input> {
-        let shape = Shape::of(function, &self.contract);
+    pub(crate) fn arena<'a>(&'a self, callees: &'a [Function], inputs: &'a [Input]) -> Arena<'a> {
+        Arena {
+            contract: &self.contract,
+            callees,
+            inputs,
+            fuel: self.fuel,
+        }
+    }
+
+    pub(crate) fn make_inputs(&self, function: &Function, callees: &[Function]) -> Vec<Input> {
+        let shape = Shape::of(function, callees, &self.contract);
         let seeds = (0..self.inputs).map(|index| mix(mix(self.seed) ^ u64::from(index)));
         let inputs = seeds.map(|seed| Input::generate(&shape, self.endianness(), seed));
         let Some(promise) = self.contract.structure_for(function) else {
@@ -152,20 +178,32 @@ impl Validator {
     }
 
     /// Runs the original once, so that several versions can be compared with it.
-    pub(crate) fn baseline(&self, function: &Function, inputs: Vec<Input>) -> Baseline {
+    pub(crate) fn baseline(
+        &self,
+        function: &Function,
+        callees: &[Function],
+        inputs: Vec<Input>,
+    ) -> Baseline {
         let mut interpreter = Interpreter {
             rules: Some(Promises::OfRealPaths(&self.contract)),
-            ..Interpreter::with_fuel(self.fuel)
+            ..Interpreter::with_fuel(self.fuel).linking(callees)
         };
-        let mut baseline = Baseline::default();
+        let mut baseline = Baseline {
+            free_loads: FreeLoads::of(function, &self.contract),
+            ..Baseline::default()
+        };
         if inputs.is_empty() {
             let why = "no input that keeps the contract was found".to_owned();
             baseline.summary.skip(Executor::Interpreter, why);
         }
         let mut unfinished = 0;
         let mut for_native = Vec::new();
+        let mut reached = BTreeSet::new();
         for input in inputs {
-            let trace = interpreter.run(function, &input);
+            let mut path = Vec::new();
+            let note =
+                |inst| path.extend(function.layout.prev_inst(inst).is_none().then_some(inst));
+            let (trace, footprint) = interpreter.follow(function, &input, note);
             unfinished += u32::from(trace.is_unfinished());
             if unfinished == PATIENCE {
                 interpreter.fuel = self.fuel / 10;
@@ -180,14 +218,19 @@ impl Validator {
                 for_native.push(baseline.runs.len());
             }
             let interpreted = baseline.keep(Executor::Interpreter, trace);
+            reached.extend(path.into_iter().filter(|_| interpreted.is_some()));
             baseline.runs.push(Run {
                 input,
+                footprint,
                 interpreted,
                 native: None,
             });
         }
         let inputs = Vec::from_iter(for_native.iter().map(|&index| &baseline.runs[index].input));
-        for (trace, index) in run_native(function, &inputs).into_iter().zip(for_native) {
+        for (trace, index) in run_native(function, callees, &inputs)
+            .into_iter()
+            .zip(for_native)
+        {
             baseline.runs[index].native = baseline.keep(Executor::Native, trace);
         }
         baseline.runs.retain(|run| run.trace().is_some());
@@ -196,18 +239,21 @@ impl Validator {
             .iter()
             .filter_map(|run| run.trace()?.outcome.trap_code());
         baseline.summary.trapped = traps.count() as u64;
+        baseline.summary.blocks = Dfs::new().pre_order_iter(function).count() as u64;
+        baseline.summary.blocks_reached = reached.len() as u64;
         baseline
     }
 }
 
-fn run_native(function: &Function, inputs: &[&Input]) -> Vec<Trace> {
-    // The code has the addresses of its stack slots built in, and they follow the input's areas.
-    let areas = |input: &Input| input.memory.areas.len();
+fn run_native(function: &Function, callees: &[Function], inputs: &[&Input]) -> Vec<Trace> {
+    // The code has the addresses of its symbols built in, and those of its stack slots, which follow
+    // the input's areas.
+    let layout = |input: &Input| (input.memory.areas.len(), input.symbols.clone());
     let (mut codes, mut traces) = (BTreeMap::new(), Vec::<Trace>::new());
-    for alike in inputs.chunk_by(|a, b| areas(a) == areas(b)) {
+    for alike in inputs.chunk_by(|a, b| layout(a) == layout(b)) {
         let code = codes
-            .entry(areas(alike[0]))
-            .or_insert_with(|| Native::alone(function, alike[0]));
+            .entry(layout(alike[0]))
+            .or_insert_with(|| Native::alone(function, callees, alike[0]));
         traces.extend(Native::run_if_compiled(code, alike));
         // Each further run that does not end would cost seconds more.
         if traces.last().is_some_and(Trace::is_unfinished) {
@@ -220,6 +266,7 @@ fn run_native(function: &Function, inputs: &[&Input]) -> Vec<Trace> {
 
 struct Run {
     input: Input,
+    footprint: Footprint,
     interpreted: Option<Trace>,
     native: Option<Trace>,
 }
@@ -233,6 +280,7 @@ impl Run {
 /// What the original does on the inputs that give it a meaning.
 #[derive(Default)]
 pub(crate) struct Baseline {
+    free_loads: FreeLoads,
     runs: Vec<Run>,
     summary: Verdict,
 }
@@ -261,8 +309,15 @@ impl Baseline {
     }
 
     /// Runs `after` on the inputs, leaving out those that would take the original's
-    /// instructions, added up, past `effort`.
-    pub fn compare(&self, after: &Function, mut effort: u64) -> Verdict {
+    /// instructions, added up, past `effort`. If it `is_confined`, it may access only what the
+    /// original does.
+    pub fn compare(
+        &self,
+        after: &Function,
+        callees: &[Function],
+        is_confined: bool,
+        mut effort: u64,
+    ) -> Verdict {
         let mut verdict = self.summary.clone();
         for (index, run) in self.runs.iter().enumerate() {
             let Some(expected) = &run.interpreted else {
@@ -273,7 +328,17 @@ impl Baseline {
             }
             effort = effort.saturating_sub(expected.cost);
             let fuel = (expected.cost + 10).saturating_mul(FUEL_FACTOR);
-            let trace = Interpreter::with_fuel(fuel).run(after, &run.input);
+            let free = Interpreter::with_fuel(fuel).linking(callees);
+            let rules =
+                is_confined.then_some(Promises::OfVersion(&self.free_loads, &run.footprint));
+            let mut trace = Interpreter { rules, ..free }.run(after, &run.input);
+            if matches!(trace.outcome, Outcome::Undefined(_)) {
+                // What comes of a stray access says more than that there is one.
+                let onward = free.run(after, &run.input);
+                if expected.difference(&onward).is_some() {
+                    trace = onward;
+                }
+            }
             if !verdict.agrees(Executor::Interpreter, &run.input, expected, &trace) {
                 return verdict;
             }
@@ -283,7 +348,7 @@ impl Baseline {
             .iter()
             .filter_map(|run| Some((&run.input, run.native.as_ref()?)));
         let (inputs, expected): (Vec<_>, Vec<_>) = native.unzip();
-        for (index, trace) in run_native(after, &inputs).iter().enumerate() {
+        for (index, trace) in run_native(after, callees, &inputs).iter().enumerate() {
             if !verdict.agrees(Executor::Native, inputs[index], expected[index], trace) {
                 break;
             }

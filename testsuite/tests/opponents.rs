@@ -119,7 +119,7 @@ fn a_guest_must_poll_as_often_as_it_did() {
 
 #[test]
 fn a_guest_must_pay_for_each_load() {
-    let load = "@0010 v6 = load.i32 notrap v0+96";
+    let load = "@0010 v6 = load.i32 notrap can_move v0+96";
     let body = format!(
         "v5 = load.i64 notrap aligned region4 v0+184
         brif v2, block1, block2

@@ -4,7 +4,7 @@ use super::Failure;
 use super::directive::{Claim, Directive, Fate};
 use super::output::{self, Blessing};
 use crate::origin;
-use crate::validate::Baseline;
+use crate::trial::Trial;
 use clif_opt_ir_adapter::text::ClifFunction;
 use clif_opt_passes::{Analysis, Stats};
 use cranelift_codegen::flowgraph::ControlFlowGraph;
@@ -120,7 +120,7 @@ fn select(function: &Function, only_hot: bool) -> Vec<Inst> {
 /// A function before and after one configuration's work.
 pub(super) struct Subject<'a> {
     pub source: &'a ClifFunction,
-    pub baseline: &'a Baseline,
+    pub trial: &'a Trial,
     /// Its source locations are [origins](origin).
     pub result: &'a Function,
     pub text: &'a str,
@@ -182,7 +182,7 @@ impl Subject<'_> {
                 figures.try_for_each(|(_, value)| relation.require(value))
             }
             Claim::Fires(code) => {
-                let fires = self.baseline.fired().any(|fired| fired == code);
+                let fires = self.trial.can_fire(code);
                 require(fires, || {
                     format!("no generated input traps with {code}; `traps:` can name one")
                 })

@@ -12,7 +12,8 @@ mod run_line;
 
 pub use report::{Failure, Report};
 
-use crate::trial::{self, Mode, Trial};
+use crate::callees::Callees;
+use crate::trial::{self, Mode, Optimized, Trial};
 use crate::validate::Validator;
 use clif_opt_ir_adapter::ByteOrder;
 use clif_opt_ir_adapter::text::{self, ClifFile};
@@ -131,9 +132,9 @@ impl<'a> Round<'a> {
             ..Validator::default()
         };
         let mut trials = Vec::new();
+        let callees = Callees::from_iter(file.functions().iter().map(|source| &source.function));
         for source in file.functions() {
-            let inputs = validator.make_inputs(&source.function);
-            let trial = Trial::new(source.function.clone(), &validator, inputs);
+            let trial = Trial::new(source.function.clone(), &callees, &validator, None);
             if let Some(why) = trial.baseline.obstacle() {
                 let counts = &mut report.functions_not_compared;
                 *counts.entry(why.to_owned()).or_default() += 1;
@@ -157,11 +158,28 @@ impl<'a> Round<'a> {
         report: &mut Report,
     ) -> Vec<Function> {
         let mut functions = Vec::from_iter(self.trials.iter().map(|trial| trial.original.clone()));
-        for (index, function) in functions.iter_mut().enumerate() {
+        let sources = Vec::from_iter(
+            self.file
+                .functions()
+                .iter()
+                .map(|source| source.function.clone()),
+        );
+        let options = config.options().byte_order(self.file.byte_order());
+        let optimizer = &mut Optimizer::new(options.assert_facts(mode == Mode::AssertFacts));
+        let [marked, plain] = [&functions, &sources].map(|file| trial::optimized(optimizer, file));
+        for (index, results) in marked.into_iter().zip(plain).enumerate() {
+            let function = &mut functions[index];
             if self.failed[index] {
                 continue;
             }
-            match self.check(index, config, mode, blessing.as_deref_mut()) {
+            match self.check(
+                index,
+                results,
+                optimizer,
+                config,
+                mode,
+                blessing.as_deref_mut(),
+            ) {
                 Ok(checked) => *function = checked,
                 Err(mut failure) => {
                     let (name, label) = (&function.name, &config.label);
@@ -177,18 +195,15 @@ impl<'a> Round<'a> {
     fn check(
         &mut self,
         index: usize,
+        (marked, plain): (Optimized, Optimized),
+        optimizer: &mut Optimizer,
         config: &Config,
         mode: Mode,
         blessing: Option<&mut Blessing>,
     ) -> Result<Function, Failure> {
         let (source, trial) = (&self.file.functions()[index], &mut self.trials[index]);
-        let options = config.options().byte_order(self.file.byte_order());
-        let optimizer = &mut Optimizer::new(options.assert_facts(mode == Mode::AssertFacts));
-        let mut optimize = |function| {
-            trial::optimized(optimizer, function).map_err(|fault| Failure::at(source.line(), fault))
-        };
-        let (marked, stats) = optimize(&trial.original)?;
-        let (plain, _) = optimize(&source.function)?;
+        let located = |fault| Failure::at(source.line(), fault);
+        let ((marked, stats), (plain, _)) = (marked.map_err(located)?, plain.map_err(located)?);
         let text = text::display(&plain).to_string();
 
         let is_asked = config.is_asked && mode == Mode::Optimize;
@@ -201,7 +216,7 @@ impl<'a> Round<'a> {
             let subject = Subject {
                 analysis: analysis.and_then(Result::ok).flatten(),
                 source,
-                baseline: &trial.baseline,
+                trial,
                 result: &marked,
                 text: &text,
                 stats,

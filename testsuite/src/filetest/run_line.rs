@@ -3,10 +3,10 @@
 
 use super::directive::{Claim, Directives};
 use super::{Failure, Report};
-use crate::input::{Input, address_of};
+use crate::input::Input;
 use crate::interpret::Interpreter;
 use crate::native::Native;
-use crate::origin;
+use crate::origin::{self, address_of};
 use crate::panics;
 use crate::trace::{Bits, Outcome, Trace, is_representable, list};
 use crate::validate::Executor;
@@ -64,8 +64,8 @@ fn run(executor: Executor, linked: &[Function], lines: &[&RunLine]) -> Vec<Trace
             let code = Native::linked(linked, function);
             traces.extend(Native::run_if_compiled(&code, &inputs));
         } else {
-            let mut interpreter = Interpreter::with_fuel(FUEL);
-            interpreter.linked = linked;
+            let mut interpreter = Interpreter::with_fuel(FUEL).linking(linked);
+            interpreter.links_every_call = true;
             for input in inputs {
                 traces.push(interpreter.run(&linked[function], input));
             }

@@ -77,6 +77,12 @@ pub(crate) struct Promises {
 }
 
 impl Promises {
+    pub const NONE: Self = Self {
+        heap_min: None,
+        is_unshared: false,
+        file: None,
+    };
+
     pub fn pick(rng: &mut Rng) -> Self {
         Self {
             heap_min: [None, Some(0), Some(16), Some(64), Some(64), Some(256)][rng.usize(..6)],
@@ -104,52 +110,103 @@ impl Promises {
     }
 }
 
-/// The function for `seed`. It has up to so many statements, or now and then three times as many.
-pub(crate) fn function(seed: u64, promises: Promises, statements: usize) -> Function {
-    let program = compose::program(Rng::with_seed(seed), promises, statements);
-    emit::function(&program)
+/// The kind of code that a generated function is like.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Style {
+    /// Arithmetic, arrays and Wasmtime's accesses, with checks that trap.
+    General,
+    /// What the front end of a language with slices emits, with small callees in the same file.
+    FrontEnd,
+}
+
+impl Style {
+    /// Most front ends have no contract.
+    pub(crate) fn promises(self, rng: &mut Rng) -> Promises {
+        match self {
+            Self::FrontEnd if rng.u8(..3) > 0 => Promises::NONE,
+            _ => Promises::pick(rng),
+        }
+    }
+
+    /// The function for `seed`, and then its callees. It has up to so many statements, or now and
+    /// then three times as many.
+    pub(crate) fn functions(
+        self,
+        seed: u64,
+        promises: Promises,
+        statements: usize,
+    ) -> Vec<Function> {
+        let rng = Rng::with_seed(seed);
+        let programs = match self {
+            Self::General => vec![compose::program(rng, promises, statements)],
+            Self::FrontEnd => compose::front::programs(rng, promises, statements),
+        };
+        programs.iter().map(emit::function).collect()
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Validator;
+    use crate::{Callees, Validator, Verdict};
     use clif_opt_ir_adapter::text::{self, ClifFile};
-    use std::collections::BTreeMap;
 
     /// Each is compared with the function that its text reads back as.
-    #[test]
-    fn functions_are_valid_and_most_runs_have_a_meaning() {
-        let (mut compared, mut trapped, mut native) = (0, 0, 0);
-        let mut skipped = BTreeMap::<_, u64>::new();
-        for seed in 0..2000 {
-            let promises = Promises::pick(&mut Rng::with_seed(seed));
-            let made = function(seed, promises, 9);
-            let text = text::display(&made).to_string();
+    fn tally(style: Style, count: u64) -> Verdict {
+        let mut total = Verdict::default();
+        for seed in 0..count {
+            let promises = style.promises(&mut Rng::with_seed(seed));
+            let made = style.functions(seed, promises, 9);
+            let text: String = made
+                .iter()
+                .map(|function| text::display(function).to_string())
+                .collect();
             let file = ClifFile::parse("generated", text.as_bytes())
                 .unwrap_or_else(|error| panic!("{error}\n{text}"));
+            let read = Vec::from_iter(file.functions().iter().map(|source| &source.function));
             let validator = Validator {
                 contract: promises.contract(),
                 inputs: 4,
                 native_inputs: u32::from(seed % 20 == 0),
-                fuel: 1500,
+                fuel: 4000,
                 seed,
                 ..Validator::default()
             };
-            let verdict = validator
-                .compare(&made, &file.functions()[0].function)
-                .unwrap();
+            let callees = [Callees::from_iter(&made), read.iter().copied().collect()];
+            let verdict =
+                validator.compare_with_callees(&made[0], &callees[0], read[0], &callees[1]);
+            let verdict = verdict.unwrap();
             assert!(verdict.difference.is_none(), "{verdict:?}\n{text}");
-            compared += verdict.interpreted;
-            trapped += verdict.trapped;
-            native += verdict.native;
-            verdict
-                .skipped
-                .into_iter()
-                .for_each(|(why, count)| *skipped.entry(why).or_default() += count);
+            total.interpreted += verdict.interpreted;
+            total.trapped += verdict.trapped;
+            total.native += verdict.native;
+            total.blocks += verdict.blocks;
+            total.blocks_reached += verdict.blocks_reached;
+            for (why, count) in verdict.skipped {
+                *total.skipped.entry(why).or_default() += count;
+            }
         }
-        println!("{compared} compared, {trapped} trap, {native} native, {skipped:#?}");
-        assert!(compared > 7000 && native > 80);
-        assert!(trapped > compared / 5 && trapped < compared * 2 / 3);
+        println!("{total:#?}");
+        total
+    }
+
+    #[test]
+    fn functions_are_valid_and_most_runs_have_a_meaning() {
+        let Verdict {
+            interpreted,
+            trapped,
+            native,
+            ..
+        } = tally(Style::General, 2000);
+        assert!(interpreted > 7000 && native > 80);
+        assert!(trapped > interpreted / 5 && trapped < interpreted * 2 / 3);
+    }
+
+    #[test]
+    fn inputs_get_far_into_the_functions_of_front_ends() {
+        let total = tally(Style::FrontEnd, 1000);
+        assert!(total.interpreted > 3200 && total.native > 30);
+        assert!(total.blocks_reached > total.blocks * 2 / 5);
     }
 }

@@ -3,7 +3,7 @@
 
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{I8, I64};
-use cranelift_codegen::ir::{MemFlagsData, Opcode, TrapCode, Type};
+use cranelift_codegen::ir::{LibCall, MemFlagsData, Opcode, TrapCode, Type};
 use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,8 +30,22 @@ pub(super) enum Operator {
     Compare(IntCC),
     AddOrTrap(TrapCode),
     Load(Opcode, MemFlagsData, i32),
-    /// Traps unless the first operand is true, and then gives the second.
+    /// Fails unless the first operand is true, and then gives the second.
     Checked(CheckForm, TrapCode),
+    /// Branches on the first operand, and computes only the second or the third.
+    Diamond,
+    Call(Callee),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Callee {
+    Library(LibCall),
+    /// A function of the same file. A call that `is_tried` gives what is thrown, if anything is.
+    Helper {
+        number: usize,
+        is_colocated: bool,
+        is_tried: bool,
+    },
 }
 
 /// The ways to write a check.
@@ -44,6 +58,15 @@ pub(super) enum CheckForm {
     SharedBranch,
     /// Wasmtime's form without signals: a cold block that calls out and traps.
     BranchAndCall,
+    ErrorCode,
+    /// One block returns the code that each check passes it.
+    SharedErrorCode,
+    CallAndReturn,
+    /// Stores the variables in the context, and returns.
+    Deoptimize,
+    TailCall,
+    /// A `try_call` whose handler cleans up.
+    Throw,
 }
 
 #[derive(Clone, Debug)]
@@ -58,6 +81,8 @@ pub(super) struct Cond {
 pub(super) enum TestAt {
     Top,
     Bottom,
+    /// Only a `break` ends it.
+    Never,
 }
 
 /// Where a statement may leave to.
@@ -99,6 +124,9 @@ pub(super) enum Stmt {
     Evaluate(Expr),
     Store(Opcode, Access, Expr),
     Fence,
+    /// Marks the block that it is in.
+    Cold,
+    Trap(TrapCode),
     Call {
         result: Var,
         argument: Expr,
@@ -125,6 +153,7 @@ pub(super) enum Stmt {
 
 #[derive(Debug)]
 pub(super) struct Program {
+    pub name: String,
     /// The first few are the parameters.
     pub variables: Vec<Var>,
     pub parameters: usize,
@@ -132,6 +161,10 @@ pub(super) struct Program {
     pub is_context_passed_on: bool,
     pub results: Vec<Var>,
     pub slots: Vec<u32>,
+    /// Whether the blocks that failed checks lead to are cold.
+    pub has_cold_marks: bool,
+    /// The flags of the stores in those blocks.
+    pub context_flags: MemFlagsData,
     pub body: Vec<Stmt>,
 }
 
@@ -173,6 +206,10 @@ impl Expr {
 
     pub fn apply<const N: usize>(ty: Type, operator: Operator, args: [&Self; N]) -> Self {
         Self::new(ty, Node::Apply(operator, args.map(Self::clone).into()))
+    }
+
+    pub fn call(ty: Type, callee: Callee, args: Vec<Self>) -> Self {
+        Self::new(ty, Node::Apply(Operator::Call(callee), args))
     }
 
     pub fn plain<const N: usize>(ty: Type, opcode: Opcode, args: [&Self; N]) -> Self {

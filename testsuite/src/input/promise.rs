@@ -2,7 +2,16 @@
 
 use crate::trace::mask;
 use clif_opt_ir_adapter::Contract;
+use cranelift_codegen::ir::AliasRegionData;
 use fastrand::Rng;
+
+/// Whether a load from `region` cannot fault, wherever its address is available.
+pub(crate) fn is_always_readable(contract: &Contract, region: Option<&AliasRegionData>) -> bool {
+    let mut clauses = contract.regions().iter();
+    region.is_some_and(|region| {
+        clauses.any(|clause| clause.always_readable && clause.covers(&region.description))
+    })
+}
 
 /// The values that a location may hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -11,7 +11,7 @@ pub(crate) use opponent::{Attempt, Opponent, Referee, Stray};
 
 use crate::input::Input;
 use crate::trace::{Bits, Outcome, Trace};
-use crate::world::{Promises, Rules, World, symbol, symbol_address};
+use crate::world::{Footprint, Promises, Rules, World, symbol};
 use clif_opt_ir_adapter::panics;
 use cranelift_codegen::data_value::DataValue;
 use cranelift_codegen::ir::{
@@ -32,6 +32,8 @@ const STACK_POINTER: u64 = 0x7fff_ffff_fff0;
 pub(crate) struct Interpreter<'a> {
     /// The functions that calls really enter. The world plays every other callee.
     pub linked: &'a [Function],
+    /// Whether a call enters them even if it is indirect, or its callee is not `colocated`.
+    pub links_every_call: bool,
     /// How many instructions may run.
     pub fuel: u64,
     /// If given, a run that breaks these ends as undefined.
@@ -42,22 +44,39 @@ impl<'a> Interpreter<'a> {
     pub fn with_fuel(fuel: u64) -> Self {
         Self {
             linked: &[],
+            links_every_call: false,
             fuel,
             rules: None,
         }
     }
 
+    pub fn linking(self, linked: &'a [Function]) -> Self {
+        Self { linked, ..self }
+    }
+
     pub fn run(self, function: &'a Function, input: &'a Input) -> Trace {
-        self.attempt(function, input, Run::step)
+        self.attempt(function, input, Run::step).0
+    }
+
+    /// Runs the function, and shows `visit` each of its own instructions that runs.
+    pub fn follow(
+        self,
+        function: &'a Function,
+        input: &'a Input,
+        mut visit: impl FnMut(Inst),
+    ) -> (Trace, Footprint) {
+        self.attempt(function, input, |run| {
+            if std::ptr::eq(run.function(), function) {
+                visit(run.machine.current.inst);
+            }
+            run.step()
+        })
     }
 
     /// The instructions that are run, in order, if the function returns.
     pub fn path(self, function: &'a Function, input: &'a Input) -> Option<Vec<Inst>> {
         let mut path = Vec::new();
-        let trace = self.attempt(function, input, |run| {
-            path.push(run.machine.current.inst);
-            run.step()
-        });
+        let (trace, _) = self.follow(function, input, |inst| path.push(inst));
         matches!(trace.outcome, Outcome::Return(_)).then_some(path)
     }
 
@@ -67,11 +86,11 @@ impl<'a> Interpreter<'a> {
         function: &'a Function,
         input: &'a Input,
         mut step: impl FnMut(&mut Run<'a>) -> Step,
-    ) -> Trace {
+    ) -> (Trace, Footprint) {
         let mut world = World::new(input);
         let current = match activate(&mut world, function, &input.args) {
             Ok(current) => current,
-            Err(outcome) => return Trace::ending(outcome),
+            Err(outcome) => return (Trace::ending(outcome), Footprint::default()),
         };
         let mut run = Run {
             machine: Machine {
@@ -83,6 +102,7 @@ impl<'a> Interpreter<'a> {
             },
             callers: Vec::new(),
             linked: self.linked,
+            links_every_call: self.links_every_call,
             fuel: self.fuel,
         };
         let until_end = || loop {
@@ -92,10 +112,12 @@ impl<'a> Interpreter<'a> {
         };
         // Cranelift's interpreter panics on what it does not implement.
         let outcome = panics::catch(until_end).unwrap_or_else(|_| run.not_implemented());
-        Trace {
+        let trace = Trace {
             cost: self.fuel - run.fuel,
             ..run.machine.world.finish(outcome)
-        }
+        };
+        let footprint = run.machine.rules.map(|rules| rules.into_inner().footprint);
+        (trace, footprint.unwrap_or_default())
     }
 }
 
@@ -129,6 +151,7 @@ struct Run<'a> {
     machine: Machine<'a>,
     callers: Vec<Activation<'a>>,
     linked: &'a [Function],
+    links_every_call: bool,
     fuel: u64,
 }
 
@@ -171,7 +194,7 @@ impl<'a> Run<'a> {
             }
             InstructionData::FuncAddr { func_ref, .. } => {
                 let name = symbol(function, &dfg.ext_funcs[func_ref].name);
-                return self.assign([number(symbol_address(&name))]);
+                return self.assign([number(self.machine.world.input.address_of_symbol(&name))]);
             }
             InstructionData::UnaryGlobalValue { global_value, .. } => {
                 let GlobalValueData::Symbol { name, offset, .. } =
@@ -179,7 +202,7 @@ impl<'a> Run<'a> {
                 else {
                     return Err(unsupported("a global value that is not a symbol"));
                 };
-                let address = symbol_address(&symbol(function, name));
+                let address = (self.machine.world.input).address_of_symbol(&symbol(function, name));
                 return self.assign([number(address.wrapping_add_signed(offset.bits()))]);
             }
             _ => {}

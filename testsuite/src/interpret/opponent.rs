@@ -1,9 +1,9 @@
 //! Runs in which an opponent of the sandbox has a hand.
 
 use super::{Interpreter, Run, Step};
-use crate::input::{Input, address_of, numbers};
+use crate::input::{CellRole, Input, numbers};
 use crate::memory::{Memory, Place};
-use crate::origin::{ends_in_trap, opcode_of};
+use crate::origin::{access_size, address_of, ends_in_trap, opcode_of};
 use crate::trace::{Bits, Outcome, mask};
 use cranelift_codegen::ir::{BlockCall, Function, Inst, Opcode, Value};
 use fastrand::Rng;
@@ -38,8 +38,8 @@ pub(crate) struct Stray {
 
 /// What an opponent may do, and what counts as its success.
 pub(crate) trait Referee {
-    /// Whether the opponent picks the value of `load`.
-    fn chooses(&self, _load: Inst) -> bool {
+    /// Whether the opponent picks the value of `load`, which may be in a callee.
+    fn chooses(&self, _function: &Function, _load: Inst) -> bool {
         false
     }
 
@@ -79,7 +79,14 @@ impl<'a> Interpreter<'a> {
         let step = |run: &mut Run<'a>| {
             let inst = run.machine.current.inst;
             let memory = &run.machine.world.memory;
-            for (place, &operand) in referee.handed_on(inst).iter().enumerate() {
+            // The opponent has a hand in callees too, but each is judged in a run of its own.
+            let is_judged = std::ptr::eq(run.function(), function);
+            let handed_on = if is_judged {
+                referee.handed_on(inst)
+            } else {
+                &[]
+            };
+            for (place, &operand) in handed_on.iter().enumerate() {
                 let stray = Stray {
                     inst,
                     operand: Some(place),
@@ -103,7 +110,7 @@ impl<'a> Interpreter<'a> {
                     operand: None,
                     value: address,
                 };
-                escape = Some(stray).filter(|&stray| referee.is_escape(stray, memory));
+                escape = Some(stray).filter(|&stray| is_judged && referee.is_escape(stray, memory));
                 return match is_misled && escape.is_none() {
                     true => run.assign_all(0),
                     false => Err(Outcome::OutOfFuel),
@@ -113,15 +120,15 @@ impl<'a> Interpreter<'a> {
                 true => OVERWRITTEN_AT_FIRST,
                 false => OVERWRITTEN_AGAIN,
             };
-            if function.dfg.insts[inst].opcode().can_load()
+            if run.function().dfg.insts[inst].opcode().can_load()
                 && rng.u32(..odds) == 0
-                && referee.chooses(inst)
+                && referee.chooses(run.function(), inst)
             {
                 run.overwrite(place, size.min(8), rng);
             }
             run.step()
         };
-        let trace = self.attempt(function, input, step);
+        let (trace, _) = self.attempt(function, input, step);
         match (escape, trace.outcome) {
             (Some(stray), _) => Attempt::Escapes(stray),
             (None, Outcome::Unsupported(_)) => Attempt::Unsupported,
@@ -138,21 +145,10 @@ impl Run<'_> {
     /// The address and the size of what the current instruction accesses.
     fn access(&self) -> Option<(u64, u32)> {
         let (function, current) = (self.function(), &self.machine.current);
-        let (dfg, data) = (&function.dfg, &function.dfg.insts[current.inst]);
         let pointer = self.bits(address_of(function, current.inst)?) as u64;
-        let address = pointer.wrapping_add_signed(data.load_store_offset().unwrap_or(0).into());
-        let size = match data.opcode() {
-            Opcode::Uload8 | Opcode::Sload8 | Opcode::Istore8 => 1,
-            Opcode::Uload16 | Opcode::Sload16 | Opcode::Istore16 => 2,
-            Opcode::Uload32 | Opcode::Sload32 | Opcode::Istore32 => 4,
-            Opcode::Uload8x8 | Opcode::Uload16x4 | Opcode::Uload32x2 => 8,
-            Opcode::Sload8x8 | Opcode::Sload16x4 | Opcode::Sload32x2 => 8,
-            _ => {
-                let moved = dfg.inst_results(current.inst).first();
-                dfg.value_type(*moved.or(dfg.inst_args(current.inst).first())?)
-                    .bytes()
-            }
-        };
+        let offset = function.dfg.insts[current.inst].load_store_offset();
+        let address = pointer.wrapping_add_signed(offset.unwrap_or(0).into());
+        let size = access_size(function, current.inst)?;
         Some((address & self.machine.world.memory.last_address(), size))
     }
 
@@ -161,9 +157,7 @@ impl Run<'_> {
         let world = &mut self.machine.world;
         let area = &world.memory.areas[place.area];
         let is_kept = world.input.cells.iter().any(|cell| {
-            cell.place.area == place.area
-                && cell.place.offset < place.offset + u64::from(size)
-                && place.offset < cell.place.offset + u64::from(cell.size)
+            !matches!(cell.role, CellRole::Either(_)) && cell.place.overlaps(cell.size, place, size)
         });
         if is_kept || area.kind.is_slot() {
             return;

@@ -83,8 +83,11 @@ impl Machine<'_> {
             return Err(undefined("an aligned access is misaligned"));
         }
         if let Some(rules) = &self.rules {
-            let regions = &self.current.frame.function().dfg.alias_regions;
+            let function = self.current.frame.function();
+            let regions = &function.dfg.alias_regions;
             let access = Access {
+                function,
+                inst: self.current.inst,
                 place,
                 size,
                 flags,

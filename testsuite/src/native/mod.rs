@@ -37,7 +37,7 @@ use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module, default_libcall_names};
-use redirect::Redirect;
+use redirect::{Redirect, Setting};
 use std::collections::BTreeMap;
 use std::error::Error;
 use std::sync::OnceLock;
@@ -91,14 +91,26 @@ pub(crate) struct Native {
 }
 
 impl Native {
-    /// Compiles a function whose callees the world plays. Its stack slots are put where the
-    /// interpreter has them for `input`, so that their addresses can be compared.
-    pub fn alone(function: &Function, input: &Input) -> Result<Self, String> {
+    /// Compiles a function with `callees`. The world plays any other. The function's stack slots and
+    /// the symbols are put where the interpreter has them for `input`, so that their addresses can
+    /// be compared.
+    pub fn alone(function: &Function, callees: &[Function], input: &Input) -> Result<Self, String> {
+        if callees
+            .iter()
+            .any(|callee| !callee.sized_stack_slots.is_empty())
+        {
+            return Err("a callee has stack slots".to_owned());
+        }
         let mut world = World::new(input);
         let first = world.push_slots(function).map_err(|end| end.to_string())?;
         let slots = world.memory.areas[first..].iter();
-        let slots: Vec<_> = slots.map(|area| area.start).collect();
-        let mut native = Self::guarded(&[function], Some(&slots))?;
+        let setting = Setting {
+            slots: slots.map(|area| area.start).collect(),
+            input,
+            callees,
+        };
+        let functions = Vec::from_iter([function].into_iter().chain(callees));
+        let mut native = Self::guarded(&functions, Some(&setting))?;
         native.slot_owner = Some(function.clone());
         Ok(native)
     }
@@ -120,8 +132,8 @@ impl Native {
         Self::guarded(&needed, None)
     }
 
-    fn guarded(functions: &[&Function], slots: Option<&[u64]>) -> Result<Self, String> {
-        let compiled = panics::catch(|| Self::compile(functions, slots));
+    fn guarded(functions: &[&Function], setting: Option<&Setting>) -> Result<Self, String> {
+        let compiled = panics::catch(|| Self::compile(functions, setting));
         let compiled = compiled.unwrap_or_else(|_| Err("it panics".into()));
         compiled.map_err(|error| {
             let error = error.to_string();
@@ -135,7 +147,7 @@ impl Native {
         })
     }
 
-    fn compile(functions: &[&Function], slots: Option<&[u64]>) -> Result<Self, Box<dyn Error>> {
+    fn compile(functions: &[&Function], setting: Option<&Setting>) -> Result<Self, Box<dyn Error>> {
         let signature = &functions[0].signature;
         let mut interface = signature.params.iter().chain(&signature.returns);
         if !interface.all(|param| is_representable(param.value_type)) {
@@ -150,11 +162,9 @@ impl Native {
         }
         let names = functions.iter().map(|function| function.name.to_string());
         let mut redirect = Redirect {
-            linked: match slots {
-                Some(_) => BTreeMap::new(),
-                None => names.zip(ids.iter().copied()).collect(),
-            },
-            slots,
+            // In a setting, a function that calls itself is among its own callees, which come later.
+            linked: names.zip(ids.iter().copied()).collect(),
+            setting,
             host_convention: module.isa().default_call_conv(),
             host_callee: process::callee_address(),
             sites: Vec::new(),

@@ -9,7 +9,7 @@
 use super::Native;
 use crate::input::Input;
 use crate::trace::{Bits, Outcome, Trace};
-use crate::world::World;
+use crate::world::{Reply, World};
 use cranelift_codegen::ir::Endianness;
 use std::ffi::{c_int, c_void};
 use std::io::{self, PipeWriter, Read, Write};
@@ -183,7 +183,14 @@ unsafe extern "C" fn callee(site: u64, cells: *mut u128) -> u32 {
     let args = types.iter().enumerate();
     let args = Vec::from_iter(args.map(|(index, &ty)| Bits::truncated(cell(index), ty)));
     child.read_areas();
-    let reply = child.world.call(site, child.first_slot, args);
+    child.world.expose(site, child.first_slot);
+    let reply = match site.routine {
+        None => child.world.call(site, args),
+        Some(routine) => match routine.transfer(&args, &child.world.memory) {
+            Ok(transfer) => Reply::of(vec![routine.run(&args, transfer, &mut child.world.memory)]),
+            Err(outcome) => child.end(outcome),
+        },
+    };
     child.map_areas();
     let values = match reply.handler {
         Some(_) => &reply.payload[..],

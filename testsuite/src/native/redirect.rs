@@ -6,14 +6,16 @@
 //!                            v2 = load buffer
 //! ```
 
+use crate::callees;
+use crate::input::Input;
 use crate::trace::is_representable;
 use crate::world::{CallSite, direct_callee, symbol, symbol_address};
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{
-    AbiParam, BlockArg, Endianness, ExtFuncData, ExternalName, Function, Inst, InstBuilder,
-    InstructionData, JumpTableData, MemFlagsData, Signature, StackSlotData, StackSlotKind, Type,
-    UserExternalName, Value,
+    AbiParam, BlockArg, Endianness, ExtFuncData, ExternalName, FuncRef, Function, GlobalValueData,
+    Inst, InstBuilder, InstructionData, JumpTableData, MemFlagsData, Signature, StackSlotData,
+    StackSlotKind, Type, UserExternalName, Value,
 };
 use cranelift_codegen::isa::CallConv;
 use cranelift_module::FuncId;
@@ -22,11 +24,21 @@ use std::collections::BTreeMap;
 /// Values cross to and from the host in cells of this many bytes.
 const CELL: usize = 16;
 
-pub(super) struct Redirect<'a> {
-    /// The functions that are compiled together, by name. Calls to them stay.
-    pub linked: BTreeMap<String, FuncId>,
+/// The world of a run on a generated input.
+pub(super) struct Setting<'a> {
     /// Fixed addresses for the stack slots.
-    pub slots: Option<&'a [u64]>,
+    pub slots: Vec<u64>,
+    /// Says where the symbols are.
+    pub input: &'a Input,
+    /// The only functions that calls enter.
+    pub callees: &'a [Function],
+}
+
+pub(super) struct Redirect<'a> {
+    /// The functions that are compiled together, by name.
+    pub linked: BTreeMap<String, FuncId>,
+    /// Without one, every call to those functions or to the library stays, and every indirect one.
+    pub setting: Option<&'a Setting<'a>>,
     pub host_convention: CallConv,
     /// The address of `fn(site: u64, buffer: *mut u128) -> u32`, which gives the edge to take.
     pub host_callee: u64,
@@ -59,28 +71,39 @@ impl Redirect<'_> {
     pub fn function(&mut self, original: &Function) -> Result<Function, &'static str> {
         let mut function = original.clone();
         function.stack_limit = None;
-        let alone = self.linked.is_empty();
-        let stays = |linked: &BTreeMap<String, FuncId>, callee| {
-            let name = &original.dfg.ext_funcs[callee].name;
-            linked.contains_key(&symbol(original, name))
-                || !alone && matches!(name, ExternalName::LibCall(_))
-        };
         for inst in crate::origin::instructions(original) {
             let data = original.dfg.insts[inst];
-            let address = match data {
-                InstructionData::StackAddr {
-                    stack_slot, offset, ..
-                } if let Some(slots) = self.slots => {
-                    slots[stack_slot.as_u32() as usize].wrapping_add_signed(offset.into())
+            let address = match (data, self.setting) {
+                (
+                    InstructionData::StackAddr {
+                        stack_slot, offset, ..
+                    },
+                    Some(Setting { slots, .. }),
+                ) => slots[stack_slot.as_u32() as usize].wrapping_add_signed(offset.into()),
+                (InstructionData::FuncAddr { func_ref, .. }, setting) => {
+                    let name = symbol(original, &original.dfg.ext_funcs[func_ref].name);
+                    match setting {
+                        Some(setting) => setting.input.address_of_symbol(&name),
+                        None if self.stays(original, func_ref) => continue,
+                        None => symbol_address(&name),
+                    }
                 }
-                InstructionData::FuncAddr { func_ref, .. } if !stays(&self.linked, func_ref) => {
-                    symbol_address(&symbol(original, &original.dfg.ext_funcs[func_ref].name))
+                (InstructionData::UnaryGlobalValue { global_value, .. }, setting) => {
+                    let (GlobalValueData::Symbol { name, offset, .. }, Some(setting)) =
+                        (&original.global_values[global_value], setting)
+                    else {
+                        return Err("it uses a symbol");
+                    };
+                    let address = setting.input.address_of_symbol(&symbol(original, name));
+                    address.wrapping_add_signed(offset.bits())
                 }
-                InstructionData::UnaryGlobalValue { .. } => return Err("it uses a symbol"),
                 _ => {
-                    let leaves = direct_callee(&data).map_or(alone, |to| !stays(&self.linked, to));
-                    if original.dfg.call_signature(inst).is_some() && leaves {
+                    let stays = |callee| self.stays(original, callee);
+                    let stays = direct_callee(&data).map_or(self.setting.is_none(), stays);
+                    if original.dfg.call_signature(inst).is_some() && !stays {
                         self.call(&mut function, CallSite::of(original, inst), inst)?;
+                    } else if data.exception_table().is_some() && self.setting.is_some() {
+                        return Err("an exception would have to leave a callee");
                     }
                     continue;
                 }
@@ -95,6 +118,15 @@ impl Redirect<'_> {
             function.dfg.ext_funcs[callee].colocated = false;
         }
         Ok(function)
+    }
+
+    /// Whether a call to `callee` is left as it is.
+    fn stays(&self, caller: &Function, callee: FuncRef) -> bool {
+        if let Some(setting) = self.setting {
+            return callees::position(caller, callee, setting.callees).is_some();
+        }
+        let name = &caller.dfg.ext_funcs[callee].name;
+        self.linked.contains_key(&symbol(caller, name)) || matches!(name, ExternalName::LibCall(_))
     }
 
     fn call(

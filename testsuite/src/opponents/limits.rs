@@ -1,22 +1,15 @@
 //! Looks for a way round the host's limits on how long a guest runs: interrupts and metering.
 
+use super::Arena;
 use super::sandbox::Sandbox;
 use crate::difference::{Difference, Executor};
-use crate::input::Input;
-use crate::interpret::Interpreter;
 use crate::origin;
-use clif_opt_ir_adapter::Contract;
 use cranelift_codegen::ir::{Function, Inst};
 use std::collections::BTreeSet;
 
 /// Compares the paths that the two take, on each input on which both return.
-pub(super) fn compare(
-    before: &Function,
-    after: &Function,
-    contract: &Contract,
-    inputs: &[Input],
-    fuel: u64,
-) -> Option<Difference> {
+pub(super) fn compare(before: &Function, after: &Function, arena: Arena) -> Option<Difference> {
+    let contract = arena.contract;
     let sandbox = Sandbox::new(before, contract);
     let polls = origin::instructions(before).any(|inst| sandbox.polls(inst));
     let meters = origin::instructions(before).any(|inst| sandbox.meters(inst));
@@ -27,8 +20,8 @@ pub(super) fn compare(
         let sandbox = Sandbox::new(function, contract);
         path.iter().filter(|&&inst| sandbox.polls(inst)).count()
     };
-    inputs.iter().find_map(|input| {
-        let path = |function| Interpreter::with_fuel(fuel).path(function, input);
+    arena.inputs.iter().find_map(|input| {
+        let path = |function| arena.interpreter(arena.fuel).path(function, input);
         let (old_path, new_path) = (path(before)?, path(after)?);
         // A guest that polls less often may never see that it must stop.
         let old = count_polls(before, &old_path);

@@ -13,10 +13,10 @@ mod sandbox;
 mod simplify;
 
 use crate::difference::{Difference, Executor};
-use crate::input::{Input, address_of};
+use crate::input::Input;
 use crate::interpret::{Attempt, Interpreter, Opponent, Referee, Stray};
 use crate::memory::Memory;
-use crate::origin;
+use crate::origin::{self, address_of};
 use crate::trace::NULL_PAGE;
 use crate::world::Promises;
 use clif_opt_ir_adapter::Contract;
@@ -40,15 +40,27 @@ pub(crate) struct Outcome {
     pub escape: Option<Difference>,
 }
 
-/// Has each opponent that the contract or a guard of `before` calls for run `after` on `inputs`.
-pub(crate) fn compare(
-    before: &Function,
-    after: &Function,
-    contract: &Contract,
-    inputs: &[Input],
-    fuel: u64,
-) -> Outcome {
-    let (sandbox, fuel) = (Sandbox::new(before, contract), fuel.min(MOST_FUEL));
+/// What the runs of two versions have in common.
+#[derive(Clone, Copy)]
+pub(crate) struct Arena<'a> {
+    pub contract: &'a Contract,
+    /// The original's callees, which serve both versions.
+    pub callees: &'a [Function],
+    pub inputs: &'a [Input],
+    pub fuel: u64,
+}
+
+impl<'a> Arena<'a> {
+    fn interpreter(self, fuel: u64) -> Interpreter<'a> {
+        Interpreter::with_fuel(fuel).linking(self.callees)
+    }
+}
+
+/// Has each opponent that the contract or a guard of `before` calls for run `after`.
+pub(crate) fn compare(before: &Function, after: &Function, mut arena: Arena) -> Outcome {
+    arena.fuel = arena.fuel.min(MOST_FUEL);
+    let (contract, inputs) = (arena.contract, arena.inputs);
+    let sandbox = Sandbox::new(before, contract);
     let is_shared = |inst| address_of(before, inst).is_some() && sandbox.may_be_shared(inst);
     let is_guard = |inst| before.dfg.insts[inst].opcode() == Opcode::SelectSpectreGuard;
     let mut opponents = Vec::new();
@@ -66,7 +78,7 @@ pub(crate) fn compare(
         }
         // A pointer that is passed round a loop would have no bound.
         let original = simplify::without_constant_parameters(before).func;
-        let judge = Judge::new(&original, contract, fuel);
+        let judge = Judge::new(&original, arena);
         opponents.iter().find_map(|&opponent| {
             (inputs.iter()).find_map(|input| judge.escape(after, opponent, input, &mut runs))
         })
@@ -78,8 +90,8 @@ pub(crate) fn compare(
             let before = repeated.as_ref().unwrap_or(before);
             oppose(before, &after, &[Opponent::RacingThread])
         })
-        .or_else(|| motion::compare(before, after, inputs, fuel))
-        .or_else(|| limits::compare(before, after, contract, inputs, fuel));
+        .or_else(|| motion::compare(before, after, arena))
+        .or_else(|| limits::compare(before, after, arena));
     Outcome { runs, escape }
 }
 
@@ -105,15 +117,14 @@ impl<'a> Role<'a> {
 
 struct Judge<'a> {
     original: &'a Function,
-    contract: &'a Contract,
-    fuel: u64,
+    arena: Arena<'a>,
     reach: Reach<'a>,
     /// The original's instructions, by role and by source location.
     instructions: BTreeMap<Role<'a>, BTreeMap<u32, Vec<Inst>>>,
 }
 
 impl<'a> Judge<'a> {
-    fn new(original: &'a Function, contract: &'a Contract, fuel: u64) -> Self {
+    fn new(original: &'a Function, arena: Arena<'a>) -> Self {
         let mut instructions = BTreeMap::<_, BTreeMap<_, Vec<_>>>::new();
         for inst in origin::instructions(original) {
             if let Some(role) = Role::of(original, inst) {
@@ -123,9 +134,8 @@ impl<'a> Judge<'a> {
         }
         Self {
             original,
-            contract,
-            fuel,
-            reach: Reach::new(original, contract),
+            arena,
+            reach: Reach::new(original, arena.callees, arena.contract),
             instructions,
         }
     }
@@ -141,7 +151,7 @@ impl<'a> Judge<'a> {
         let contest = |function, promises| Contest {
             judge: self,
             function,
-            sandbox: Sandbox::new(function, self.contract),
+            sandbox: Sandbox::new(function, self.arena.contract),
             opponent,
             input,
             promises,
@@ -149,13 +159,13 @@ impl<'a> Judge<'a> {
         // Any wrong path of the original excuses, as the version may lack the load that breaks a promise.
         let (of_version, of_original) = match opponent {
             Opponent::RacingThread => {
-                let all = Promises::OfRealPaths(self.contract);
+                let all = Promises::OfRealPaths(self.arena.contract);
                 (all, Some(all))
             }
-            _ => (Promises::OfWrongPaths(self.contract), None),
+            _ => (Promises::OfWrongPaths(self.arena.contract), None),
         };
-        let stray = contest(version, Some(of_version)).search(RUNS, self.fuel, runs)?;
-        let fuel = self.fuel * EXCUSING_FUEL_FACTOR;
+        let stray = contest(version, Some(of_version)).search(RUNS, self.arena.fuel, runs)?;
+        let fuel = self.arena.fuel * EXCUSING_FUEL_FACTOR;
         let original = contest(self.original, of_original);
         if original.search(EXCUSING_RUNS, fuel, &mut 0).is_some() {
             return None;
@@ -208,7 +218,7 @@ impl Contest<'_> {
     fn search(&self, tries: u32, fuel: u64, runs: &mut u64) -> Option<Stray> {
         let interpreter = Interpreter {
             rules: self.promises,
-            ..Interpreter::with_fuel(fuel)
+            ..self.judge.arena.interpreter(fuel)
         };
         let mut rng = Rng::with_seed(self.input.seed);
         for _ in 0..tries {
@@ -223,10 +233,11 @@ impl Contest<'_> {
 }
 
 impl Referee for Contest<'_> {
-    fn chooses(&self, load: Inst) -> bool {
+    fn chooses(&self, function: &Function, load: Inst) -> bool {
+        let sandbox = Sandbox::new(function, self.judge.arena.contract);
         match self.races() {
-            true => self.sandbox.may_be_shared(load),
-            false => self.sandbox.is_untrusted(load),
+            true => sandbox.may_be_shared(load),
+            false => sandbox.is_untrusted(load),
         }
     }
 
@@ -242,10 +253,8 @@ impl Referee for Contest<'_> {
     }
 
     fn is_escape(&self, stray: Stray, memory: &Memory) -> bool {
-        let Judge {
-            reach, contract, ..
-        } = self.judge;
-        let null_page = NULL_PAGE.max(contract.null_guard().into());
+        let Judge { reach, arena, .. } = self.judge;
+        let null_page = NULL_PAGE.max(arena.contract.null_guard().into());
         if stray.operand.is_none() && stray.value < null_page {
             return false;
         }

@@ -2,10 +2,9 @@
 //! or makes it once for each use.
 
 use super::sandbox::{Sandbox, flags};
-use super::simplify;
+use super::{Arena, simplify};
 use crate::difference::{Difference, Executor};
-use crate::input::Input;
-use crate::interpret::{Attempt, Interpreter, Opponent, Referee, Stray};
+use crate::interpret::{Attempt, Opponent, Referee, Stray};
 use crate::memory::Memory;
 use crate::origin;
 use clif_opt_ir_adapter::Contract;
@@ -15,45 +14,35 @@ use cranelift_codegen::traversals::Dfs;
 use fastrand::Rng;
 
 /// Looks for an input on which such a load faults in `after`, and no `notrap` access does in `before`.
-pub(super) fn compare(
-    before: &Function,
-    after: &Function,
-    inputs: &[Input],
-    fuel: u64,
-) -> Option<Difference> {
+pub(super) fn compare(before: &Function, after: &Function, arena: Arena) -> Option<Difference> {
     let (moved, is_held_back) = eager(before);
     if !is_held_back {
         return None;
     }
-    compare_moved(&[&moved], &eager(after).0, inputs, fuel).or_else(|| {
+    compare_moved(&[&moved], &eager(after).0, arena).or_else(|| {
         let [before, after] = [before, after].map(simplify::without_constant_parameters);
         let later = |context| Some(eager(&simplify::after_mid_end(context)?).0);
         // The mid-end drops a load that is unused or unreached, whose promise holds all the same.
         let unfolded = eager(&before.func).0;
-        compare_moved(&[&unfolded, &later(before)?], &later(after)?, inputs, fuel)
+        compare_moved(&[&unfolded, &later(before)?], &later(after)?, arena)
     })
 }
 
 /// The same, for forms of the two whose loads have been moved.
-fn compare_moved(
-    originals: &[&Function],
-    after: &Function,
-    inputs: &[Input],
-    fuel: u64,
-) -> Option<Difference> {
+fn compare_moved(originals: &[&Function], after: &Function, arena: Arena) -> Option<Difference> {
     let stray = |function: &Function, counts, input, fuel| {
-        let (interpreter, rng) = (Interpreter::with_fuel(fuel), &mut Rng::with_seed(0));
+        let (interpreter, rng) = (arena.interpreter(fuel), &mut Rng::with_seed(0));
         let referee = Faults { function, counts };
         match interpreter.oppose(function, input, Opponent::None, rng, &referee) {
             Attempt::Escapes(stray) => Some(stray),
             _ => None,
         }
     };
-    inputs.iter().find_map(|input| {
-        let escape = stray(after, is_movable, input, fuel)?;
+    arena.inputs.iter().find_map(|input| {
+        let escape = stray(after, is_movable, input, arena.fuel)?;
         // An original that faults at any `notrap` access promises nothing for this input.
         let is_notrap = |function: &Function, inst| flags(function, inst).notrap();
-        let fuel = fuel * super::EXCUSING_FUEL_FACTOR;
+        let fuel = arena.fuel * super::EXCUSING_FUEL_FACTOR;
         let faults = |original: &&Function| stray(original, is_notrap, input, fuel).is_some();
         if originals.iter().any(faults) {
             return None;

@@ -7,11 +7,12 @@
 //! that is too wide hides an escape, and never invents one.
 
 use super::sandbox::{self, Sandbox};
-use crate::input::{CellRole, Input, address_of};
+use crate::input::{CellRole, Input};
 use crate::interpret::{Opponent, Stray};
 use crate::memory::Memory;
-use crate::origin;
+use crate::origin::{self, address_of};
 use crate::trace::mask;
+use crate::world::{Routine, direct_callee};
 use clif_opt_ir_adapter::Contract;
 use cranelift_codegen::dominator_tree::DominatorTree;
 use cranelift_codegen::flowgraph::ControlFlowGraph;
@@ -115,22 +116,30 @@ pub(super) struct Reach<'a> {
     sandbox: Sandbox<'a>,
     graph: ControlFlowGraph,
     dominators: DominatorTree,
-    /// The regions that the function stores to.
+    /// The regions that the function and its callees store to.
     stored: BTreeSet<Option<&'a str>>,
 }
 
 impl<'a> Reach<'a> {
-    pub fn new(function: &'a Function, contract: &'a Contract) -> Self {
+    pub fn new(function: &'a Function, callees: &'a [Function], contract: &'a Contract) -> Self {
         let graph = ControlFlowGraph::with_function(function);
-        let stores = origin::instructions(function).filter(|&inst| {
-            function.dfg.insts[inst].opcode().can_store() && address_of(function, inst).is_some()
-        });
+        let mut stored = BTreeSet::new();
+        for function in callees.iter().chain([function]) {
+            for inst in origin::instructions(function) {
+                let data = &function.dfg.insts[inst];
+                let routine = direct_callee(data).and_then(|callee| Routine::of(function, callee));
+                let is_store = data.opcode().can_store() && address_of(function, inst).is_some();
+                if is_store || routine.is_some() {
+                    stored.insert(sandbox::region(function, inst));
+                }
+            }
+        }
         Self {
             function,
             sandbox: Sandbox::new(function, contract),
             dominators: DominatorTree::with_function(function, &graph),
             graph,
-            stored: stores.map(|at| sandbox::region(function, at)).collect(),
+            stored,
         }
     }
 
@@ -436,6 +445,9 @@ impl Evaluation<'_> {
             Some(CellRole::HeapBase(_)) => Some(Span::exactly(now)),
             Some(CellRole::Fixed) if self.is_limit || self.memory.locate(now, 0).is_some() => {
                 Some(Span::exactly(now))
+            }
+            Some(CellRole::Either(_)) if !is_raced && self.memory.locate(now, 0).is_some() => {
+                (self.memory.calls == 0).then(|| Span::exactly(now))
             }
             Some(CellRole::HeapLength(promise, _) | CellRole::Promised(promise))
                 if promise.never_decreases =>

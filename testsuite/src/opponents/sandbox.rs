@@ -1,6 +1,6 @@
 //! What a contract says of the memory that an instruction accesses.
 
-use crate::input::address_of;
+use crate::origin::address_of;
 use clif_opt_ir_adapter::{Contract, RegionContract};
 use cranelift_codegen::ir::{Function, Inst, MemFlagsData, Value};
 

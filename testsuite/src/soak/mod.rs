@@ -2,7 +2,10 @@
 
 mod shrink;
 
-use crate::generate::{self, Promises};
+pub use crate::generate::Style;
+
+use crate::callees::Callees;
+use crate::generate::Promises;
 use crate::input::Input;
 use crate::trial::{self, Fault, Mode, Trial};
 use crate::validate::{Executor, Validator};
@@ -20,6 +23,9 @@ use std::ops::{AddAssign, Range};
 /// This many seeds in a row share their options and their optimizers.
 pub const BATCH: u64 = 16;
 const FUEL: u64 = 1500;
+/// A front end's function gets this many times the inputs and the fuel. What is wrong with it often
+/// shows only if a pointer is nil, or if two objects overlap.
+const FRONT_END_FACTOR: u32 = 4;
 /// How many of the original's instructions are replayed, for each input asked for.
 const EFFORT: u64 = 150;
 
@@ -29,6 +35,8 @@ const EFFORT: u64 = 150;
 pub struct Soak {
     /// Each batch of seeds takes the next of these. There must be one at least.
     pub domains: Vec<DomainKind>,
+    /// Each batch takes any of these. There must be one at least.
+    pub styles: Vec<Style>,
     /// The most statements in a usual function. A loop or a run of accesses is one statement.
     pub statements: u8,
     /// How many inputs each function runs on.
@@ -51,6 +59,7 @@ impl Default for Soak {
         let in_turn = |&domain: &DomainKind| repeat_n(domain, turns(domain));
         Self {
             domains: DomainKind::ALL.iter().flat_map(in_turn).collect(),
+            styles: vec![Style::General, Style::General, Style::FrontEnd],
             statements: 9,
             inputs: 8,
             native_period: 256,
@@ -100,6 +109,17 @@ pub struct Summary {
     pub opposed: u64,
     /// What went wrong.
     pub findings: Vec<Finding>,
+}
+
+impl Summary {
+    fn count(&mut self, stats: Stats) {
+        self.with_check_removed += u64::from(stats.checks_removed > 0);
+        self.with_checks_merged += u64::from(stats.checks_merged > 0);
+        self.with_loop_versioned += u64::from(stats.loops_versioned > 0);
+        self.with_load_removed += u64::from(stats.loads_removed > 0);
+        self.with_store_removed += u64::from(stats.stores_removed > 0);
+        self.stats += stats;
+    }
 }
 
 impl AddAssign for Summary {
@@ -194,6 +214,7 @@ struct Batch {
     domain: DomainKind,
     passes: Passes,
     byte_order: Option<ByteOrder>,
+    style: Style,
     promises: Promises,
     statements: u8,
     validator: Validator,
@@ -204,7 +225,13 @@ struct Batch {
 impl Batch {
     fn new(soak: &Soak, number: u64) -> Self {
         let rng = &mut Rng::with_seed(mix(number));
-        let promises = Promises::pick(rng);
+        let style = soak.styles[rng.usize(..soak.styles.len())];
+        let factor = if style == Style::FrontEnd {
+            FRONT_END_FACTOR
+        } else {
+            1
+        };
+        let promises = style.promises(rng);
         let is_partial = rng.u8(..5) == 0;
         let byte_order = [None, Some(ByteOrder::Big)]
             .get(rng.usize(..8))
@@ -218,13 +245,14 @@ impl Batch {
                 .filter(|_| !is_partial || rng.bool())
                 .collect(),
             byte_order,
+            style,
             promises,
             statements: soak.statements,
             validator: Validator {
                 contract: promises.contract(),
                 byte_order: byte_order.unwrap_or(ByteOrder::Little),
-                inputs: soak.inputs,
-                fuel: FUEL,
+                inputs: soak.inputs.saturating_mul(factor),
+                fuel: FUEL * u64::from(factor),
                 ..Validator::default()
             },
             optimizers: Default::default(),
@@ -264,18 +292,24 @@ impl Batch {
         &self,
         trial: &mut Trial,
         version: &Function,
+        originals: &[Function],
+        place: usize,
         mode: Mode,
         effort: u64,
     ) -> Result<(), Fault> {
         trial.check(version, mode, effort)?;
         match self.lesser() {
-            Some(mut lesser) if mode == Mode::Optimize => trial.check_beside(version, &mut lesser),
+            Some(mut lesser) if mode == Mode::Optimize => {
+                let (plain, _) = trial::optimized(&mut lesser, originals).swap_remove(place)?;
+                trial.check_beside(version, &plain)
+            }
             _ => Ok(()),
         }
     }
 
-    fn generate(&self, seed: u64) -> Function {
-        generate::function(mix(seed), self.promises, self.statements.into())
+    fn generate(&self, seed: u64) -> Vec<Function> {
+        self.style
+            .functions(mix(seed), self.promises, self.statements.into())
     }
 
     fn try_seed(&mut self, seed: u64, soak: &Soak, summary: &mut Summary) -> Result<(), Finding> {
@@ -285,60 +319,82 @@ impl Batch {
         } else {
             0
         };
-        let function = self.generate(seed);
-        let inputs = self.validator.make_inputs(&function);
-        let mut trial = Trial::new(function, &self.validator, inputs);
+        let functions = self.generate(seed);
+        let callees = Callees::from_iter(&functions);
+        let start =
+            |function: &Function| Trial::new(function.clone(), &callees, &self.validator, None);
+        let mut trials = Vec::from_iter(functions.iter().map(start));
+        let originals = Vec::from_iter(trials.iter().map(|trial| trial.original.clone()));
         summary.functions += 1;
         *summary.by_domain.entry(self.domain.name()).or_default() += 1;
-        summary.with_check_fired += u64::from(trial.baseline.fired().next().is_some());
-        summary.not_compared += u64::from(trial.baseline.obstacle().is_some());
+        summary.with_check_fired += u64::from(trials[0].baseline.fired().next().is_some());
+        summary.not_compared += u64::from(trials[0].baseline.obstacle().is_some());
+        let effort = EFFORT * u64::from(self.validator.inputs) * self.validator.fuel / FUEL;
         for mode in Mode::BOTH {
-            let optimized = trial::optimized(&mut self.optimizers[mode as usize], &trial.original);
-            let checked = optimized.and_then(|(version, stats)| {
-                verify(&version).map_err(|error| Fault::Failed(error.to_string()))?;
-                if mode == Mode::Optimize {
-                    summary.with_checks_merged += u64::from(stats.checks_merged > 0);
-                    summary.with_loop_versioned += u64::from(stats.loops_versioned > 0);
-                    summary.with_load_removed += u64::from(stats.loads_removed > 0);
-                    summary.with_store_removed += u64::from(stats.stores_removed > 0);
-                    summary.stats += stats;
-                    summary.with_check_removed += u64::from(stats.checks_removed > 0);
-                }
-                self.check(&mut trial, &version, mode, EFFORT * u64::from(soak.inputs))
-            });
-            checked.map_err(|fault| self.investigate(seed, mode, fault))?;
+            let optimized = trial::optimized(&mut self.optimizers[mode as usize], &originals);
+            for (place, (trial, optimized)) in trials.iter_mut().zip(optimized).enumerate() {
+                let checked = optimized.and_then(|(version, stats)| {
+                    verify(&version).map_err(|error| Fault::Failed(error.to_string()))?;
+                    if mode == Mode::Optimize && place == 0 {
+                        summary.count(stats);
+                    }
+                    self.check(trial, &version, &originals, place, mode, effort)
+                });
+                checked.map_err(|fault| self.investigate(seed, place, mode, fault))?;
+            }
         }
-        summary.opposed += trial.opposed;
-        summary.comparisons += trial.comparisons;
+        for trial in trials {
+            summary.opposed += trial.opposed;
+            summary.comparisons += trial.comparisons;
+        }
         Ok(())
     }
 
-    fn fault(&self, function: &Function, mode: Mode, input: Option<&Input>) -> Option<Fault> {
-        let mut trial = Trial::new(
-            function.clone(),
-            &self.validator,
+    /// What goes wrong with the function at `place`.
+    fn fault(
+        &self,
+        functions: &[Function],
+        place: usize,
+        mode: Mode,
+        input: Option<&Input>,
+    ) -> Option<Fault> {
+        let (callees, inputs) = (
+            Callees::from_iter(functions),
             Vec::from_iter(input.cloned()),
         );
-        let optimized = trial::optimized(&mut self.optimizer(mode, true), &trial.original);
+        let mut trial = Trial::new(
+            functions[place].clone(),
+            &callees,
+            &self.validator,
+            Some(inputs),
+        );
+        let mut originals = functions.to_vec();
+        originals[place] = trial.original.clone();
+        let optimized =
+            trial::optimized(&mut self.optimizer(mode, true), &originals).swap_remove(place);
         optimized
-            .and_then(|(version, _)| self.check(&mut trial, &version, mode, u64::MAX))
+            .and_then(|(version, _)| {
+                self.check(&mut trial, &version, &originals, place, mode, u64::MAX)
+            })
             .err()
     }
 
-    fn investigate(&mut self, seed: u64, mode: Mode, first: Fault) -> Finding {
+    fn investigate(&mut self, seed: u64, place: usize, mode: Mode, first: Fault) -> Finding {
         let is_native =
             matches!(&first, Fault::Differs(difference) if difference.executor == Executor::Native);
         self.validator.native_inputs = is_native.into();
-        let again = |function: &Function| {
-            self.fault(function, mode, first.input())
+        let again = |functions: &[Function]| {
+            self.fault(functions, 0, mode, first.input())
                 .filter(|fault| discriminant(fault) == discriminant(&first))
         };
-        let shrunk = shrink::shrink(self.generate(seed), |function| again(function).is_some());
-        let fault = again(&shrunk).unwrap_or_else(|| first.clone());
-        self.finding(seed, &shrunk, &format!("{mode}: {fault}"))
+        let mut functions = self.generate(seed);
+        functions.swap(0, place);
+        let functions = shrink::shrink_file(functions, |functions| again(functions).is_some());
+        let fault = again(&functions).unwrap_or_else(|| first.clone());
+        self.finding(seed, &functions, &format!("{mode}: {fault}"))
     }
 
-    fn finding(&self, seed: u64, function: &Function, comment: &str) -> Finding {
+    fn finding(&self, seed: u64, functions: &[Function], comment: &str) -> Finding {
         let mut filetest: String = comment.lines().map(|line| format!("; {line}\n")).collect();
         filetest += &format!("test clif-opt domain={}", self.domain);
         if self.passes != Passes::all() {
@@ -362,7 +418,10 @@ impl Batch {
             Some(ByteOrder::Big) => "\ntarget s390x",
             None => "",
         };
-        filetest += &format!("\n\n{}", text::display(function));
+        filetest += "\n";
+        for function in functions {
+            filetest += &format!("\n{}", text::display(function));
+        }
         Finding {
             seed,
             filetest,

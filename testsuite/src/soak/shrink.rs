@@ -1,5 +1,6 @@
 //! Makes a function as small as it can be while something stays true of it.
 
+use crate::callees::Callees;
 use crate::origin::instructions;
 use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::{
@@ -26,11 +27,35 @@ enum Edit {
     Absorb(Block),
 }
 
+/// Shrinks the first function and then its callees, and leaves out those that are no longer called.
+pub(super) fn shrink_file(
+    mut functions: Vec<Function>,
+    mut interesting: impl FnMut(&[Function]) -> bool,
+) -> Vec<Function> {
+    for place in 0..functions.len() {
+        let Some(function) = functions.get(place).cloned() else {
+            break;
+        };
+        let mut candidates = functions.clone();
+        functions[place] = shrink(function, |candidate| {
+            candidates[place] = candidate.clone();
+            interesting(&candidates)
+        });
+        let called = Callees::from_iter(&functions).reached_from(&functions[0]);
+        let is_needed = |function: &&Function| {
+            function.name == functions[0].name
+                || called.iter().any(|callee| callee.name == function.name)
+        };
+        let needed = Vec::from_iter(functions.iter().filter(is_needed).cloned());
+        if needed.len() < functions.len() && interesting(&needed) {
+            functions = needed;
+        }
+    }
+    functions
+}
+
 /// Applies edits for as long as one of them gives a valid function that is `interesting`.
-pub(super) fn shrink(
-    mut function: Function,
-    mut interesting: impl FnMut(&Function) -> bool,
-) -> Function {
+fn shrink(mut function: Function, mut interesting: impl FnMut(&Function) -> bool) -> Function {
     let flags = settings::Flags::new(settings::builder());
     let mut attempt = |function: &mut Function, edit: Option<Edit>| {
         let mut candidate = function.clone();
@@ -216,19 +241,14 @@ fn clean(function: &mut Function) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::generate::{self, Promises};
+    use crate::generate::{Promises, Style};
 
     #[test]
     fn a_function_shrinks_to_what_is_interesting() {
         let divides = |function: &Function| {
             instructions(function).any(|inst| function.dfg.insts[inst].opcode() == Opcode::Srem)
         };
-        let promises = Promises {
-            heap_min: None,
-            is_unshared: false,
-            file: None,
-        };
-        let functions = (0..).map(|seed| generate::function(seed, promises, 9));
+        let functions = (0..).flat_map(|seed| Style::General.functions(seed, Promises::NONE, 9));
         for function in functions
             .filter(|function| divides(function) && instructions(function).count() > 60)
             .take(5)

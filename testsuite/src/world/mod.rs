@@ -3,13 +3,15 @@
 //! Both executors share this. What a callee does depends only on the input's seed and on how
 //! many calls came before, so two runs that agree so far get the same answer.
 
+mod library;
 mod rules;
 
 pub(crate) use crate::memory::mix;
-pub(crate) use rules::{Access, Promises, Rules};
+pub(crate) use library::{Routine, Transfer};
+pub(crate) use rules::{Access, Footprint, FreeLoads, Promises, Rules};
 
 use crate::input::{CellRole, Input, numbers};
-use crate::memory::{AreaKind, Memory};
+use crate::memory::{Area, AreaKind, Memory, Place};
 use crate::trace::{Bits, Call, Outcome, Trace};
 use cranelift_codegen::ir::{
     DebugTag, ExternalName, FuncRef, Function, Inst, InstructionData, StackSlot, Type,
@@ -21,6 +23,8 @@ use fastrand::Rng;
 pub(crate) struct CallSite {
     /// The name of the callee. For an indirect call, its address is the first argument.
     pub callee: String,
+    /// What it is, if it is one of the library's routines on memory.
+    pub routine: Option<Routine>,
     pub returns: Vec<Type>,
     /// How many exception handlers it may leave through.
     pub handlers: usize,
@@ -41,19 +45,25 @@ impl CallSite {
         }
         let signature = dfg.call_signature(inst).map(|sig| &dfg.signatures[sig]);
         let returns = signature.into_iter().flat_map(|sig| &sig.returns);
-        let table = data.exception_table();
         Self {
             callee: match direct_callee(data) {
                 Some(callee) => symbol(function, &dfg.ext_funcs[callee].name),
                 None => "indirectly".to_owned(),
             },
+            routine: direct_callee(data).and_then(|callee| Routine::of(function, callee)),
             returns: returns.map(|result| result.value_type).collect(),
-            handlers: table.map_or(0, |table| {
-                dfg.exception_tables[table].all_branches().len() - 1
-            }),
+            handlers: handlers(function, inst),
             exposed,
         }
     }
+}
+
+/// How many exception handlers the call `inst` may leave through.
+pub(crate) fn handlers(function: &Function, inst: Inst) -> usize {
+    let table = function.dfg.insts[inst].exception_table();
+    table.map_or(0, |table| {
+        function.dfg.exception_tables[table].all_branches().len() - 1
+    })
 }
 
 pub(crate) fn direct_callee(data: &InstructionData) -> Option<FuncRef> {
@@ -86,6 +96,16 @@ pub(crate) struct Reply {
     pub payload: [Bits; 2],
 }
 
+impl Reply {
+    pub fn of(results: Vec<Bits>) -> Self {
+        Self {
+            handler: None,
+            results,
+            payload: [Bits(0); 2],
+        }
+    }
+}
+
 /// The state of one run.
 pub(crate) struct World<'a> {
     pub input: &'a Input,
@@ -116,14 +136,18 @@ impl<'a> World<'a> {
         Ok(first)
     }
 
-    /// Records a call from the frame whose slots start at area `first_slot`, and plays the callee.
-    pub fn call(&mut self, site: &CallSite, first_slot: usize, args: Vec<Bits>) -> Reply {
+    /// Lets callees at the slots that `site` names, in the frame whose slots start at area `first_slot`.
+    pub fn expose(&mut self, site: &CallSite, first_slot: usize) {
         for slot in &site.exposed {
             let index = first_slot + slot.as_u32() as usize;
             if let Some(area) = self.memory.areas.get_mut(index) {
                 area.kind = AreaKind::EscapedSlot;
             }
         }
+    }
+
+    /// Records a call, and plays the callee.
+    pub fn call(&mut self, site: &CallSite, args: Vec<Bits>) -> Reply {
         for arg in &args {
             self.escape(arg.0 as u64);
         }
@@ -140,20 +164,57 @@ impl<'a> World<'a> {
             memory,
         });
         if let Some(pointer) = self.input.allocator.answer(&self.calls) {
-            return Reply {
-                handler: None,
-                results: vec![pointer; site.returns.len()],
-                payload: [Bits(0); 2],
-            };
+            return Reply::of(vec![pointer; site.returns.len()]);
         }
         self.memory.calls += 1;
         self.scribble();
         self.grow();
+        self.fill_slots();
         let rng = &mut self.rng;
+        let result = |(place, &ty)| match self.input.results.get(&(site.callee.clone(), place)) {
+            Some(&usual) if rng.u8(..8) > 0 => Bits::truncated(usual.into(), ty),
+            _ => numbers::any(rng, ty),
+        };
         Reply {
+            results: Vec::from_iter(site.returns.iter().enumerate().map(result)),
             handler: (site.handlers > 0 && rng.bool()).then(|| rng.usize(..site.handlers)),
-            results: Vec::from_iter(site.returns.iter().map(|&ty| numbers::any(rng, ty))),
             payload: [Bits(rng.u128(..32)), Bits(rng.u128(..32))],
+        }
+    }
+
+    /// Gives the pointers that a slot should hold to each that a callee has had its way with.
+    fn fill_slots(&mut self) {
+        for &(slot, model) in &self.input.fillings {
+            let area = self.input.memory.areas.len() + slot;
+            let is_open = |area: &&Area| area.kind == AreaKind::EscapedSlot;
+            let Some(len) = self
+                .memory
+                .areas
+                .get(area)
+                .filter(is_open)
+                .map(|area| area.len)
+            else {
+                continue;
+            };
+            // One that has been overwritten once would be left with noise.
+            if !self.memory.areas[area].scribbled {
+                if self.rng.bool() {
+                    continue;
+                }
+                self.memory.areas[area].scribble(self.rng.u64(..));
+            }
+            for cell in self
+                .input
+                .cells
+                .iter()
+                .filter(|cell| cell.place.area == model.area)
+            {
+                let offset = cell.place.offset.wrapping_sub(model.offset);
+                if offset.saturating_add(cell.size.into()) <= len {
+                    let value = self.memory.get(cell.place, cell.size);
+                    self.memory.set(Place { area, offset }, cell.size, value);
+                }
+            }
         }
     }
 
@@ -187,7 +248,7 @@ impl<'a> World<'a> {
         }
     }
 
-    /// Changes the cells that a contract covers as far as it allows, and grows and moves heaps.
+    /// Changes the cells as far as their roles allow, and grows and moves heaps.
     fn grow(&mut self) {
         for cell in &self.input.cells {
             if self.rng.bool() {
@@ -196,6 +257,7 @@ impl<'a> World<'a> {
             let old = self.memory.get(cell.place, cell.size);
             let new = match cell.role {
                 CellRole::Fixed => continue,
+                CellRole::Either(values) => values[usize::from(self.rng.u8(..3) == 0)],
                 CellRole::Promised(promise) => promise.next(&mut self.rng, old),
                 CellRole::HeapLength(promise, heap) => {
                     let new = promise.next(&mut self.rng, old);

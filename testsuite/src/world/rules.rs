@@ -1,15 +1,21 @@
 //! Notices when a run breaks a promise that its memory flags or the contract make.
 //! An optimizer may do anything to such a run, so comparing it would prove nothing.
+//!
+//! What the original leaves untouched need not exist. So a run of another version breaks a rule if
+//! it loads such a byte, although the input happens to have it.
 
-use super::World;
-use crate::input::{CellRole, Promise};
+use super::{Routine, Transfer, World};
+use crate::input::{CellRole, Promise, is_always_readable};
 use crate::memory::{AreaKind, Place};
+use crate::origin;
 use clif_opt_ir_adapter::Contract;
-use cranelift_codegen::ir::{AliasRegionData, MemFlagsData};
-use std::collections::BTreeMap;
+use cranelift_codegen::ir::{AliasRegionData, Function, Inst, MemFlagsData};
+use std::collections::{BTreeMap, BTreeSet};
 
 /// One load or store that lies inside an area.
 pub(crate) struct Access<'a> {
+    pub function: &'a Function,
+    pub inst: Inst,
     pub place: Place,
     pub size: u32,
     pub flags: MemFlagsData,
@@ -20,9 +26,73 @@ pub(crate) struct Access<'a> {
 
 #[derive(Clone, Copy, Default)]
 struct ByteHistory {
-    region: Option<u32>,
+    /// How many calls came before its first access. A callee may make memory exist.
+    first_access: Option<u32>,
     written: bool,
     read_as_constant: bool,
+}
+
+/// The history of every byte that a run has touched, by area and word.
+#[derive(Default)]
+pub(crate) struct Footprint(BTreeMap<(usize, u64), [ByteHistory; 8]>);
+
+/// The words that `size` bytes at `place` lie in, each with the bytes of it.
+fn words(place: Place, size: u32) -> impl Iterator<Item = ((usize, u64), std::ops::Range<usize>)> {
+    let (start, end) = (place.offset, place.offset + u64::from(size));
+    (start / 8..end.div_ceil(8)).map(move |index| {
+        let [low, high] = [start, end].map(|at| at.saturating_sub(index * 8).min(8) as usize);
+        ((place.area, index), low..high)
+    })
+}
+
+impl Footprint {
+    fn byte(&mut self, place: Place) -> &mut ByteHistory {
+        &mut self.0.entry((place.area, place.offset / 8)).or_default()[place.offset as usize % 8]
+    }
+
+    fn covers(&self, place: Place, size: u32, calls: u32) -> bool {
+        let is_touched = |byte: &ByteHistory| byte.first_access.is_some_and(|first| first <= calls);
+        words(place, size).all(|(key, bytes)| {
+            (self.0.get(&key)).is_some_and(|word| word[bytes].iter().all(is_touched))
+        })
+    }
+}
+
+/// The loads that may run wherever their address is available.
+#[derive(Default)]
+pub(crate) struct FreeLoads {
+    contract: Contract,
+    /// The region and the offset of each that has `can_move` in the original, and may have lost it
+    /// since. The executor for code motion judges these.
+    movable: BTreeSet<(Option<u32>, Option<i32>)>,
+}
+
+impl FreeLoads {
+    pub fn of(original: &Function, contract: &Contract) -> Self {
+        let movable = origin::instructions(original).filter_map(|inst| {
+            let flags = original.dfg.mem_flags[original.dfg.insts[inst].memflags()?];
+            flags.can_move().then(|| Self::key(original, inst, flags))
+        });
+        Self {
+            contract: contract.clone(),
+            movable: movable.collect(),
+        }
+    }
+
+    fn key(function: &Function, load: Inst, flags: MemFlagsData) -> (Option<u32>, Option<i32>) {
+        let region = flags
+            .alias_region()
+            .map(|region| function.dfg.alias_regions[region].user_id);
+        (region, function.dfg.insts[load].load_store_offset())
+    }
+
+    fn admit(&self, access: &Access) -> bool {
+        access.flags.can_move()
+            || self
+                .movable
+                .contains(&Self::key(access.function, access.inst, access.flags))
+            || is_always_readable(&self.contract, access.region)
+    }
 }
 
 /// What a run must keep to.
@@ -32,19 +102,27 @@ pub(crate) enum Promises<'a> {
     OfRealPaths(&'a Contract),
     /// Only that each load gives a value between the contract's `min` and `max`.
     OfWrongPaths(&'a Contract),
+    /// Only that it accesses what the original did, or what is known to be there.
+    OfVersion(&'a FreeLoads, &'a Footprint),
 }
 
-/// The history of every byte that a run has touched.
+const UNWRITTEN: &str = "a stack slot is read before it is written";
+const BROKEN_CONTRACT: &str = "memory breaks the contract";
+
+/// Holds one run to its promises.
 pub(crate) struct Rules<'a> {
     promises: Promises<'a>,
-    words: BTreeMap<(usize, u64), [ByteHistory; 8]>,
+    pub footprint: Footprint,
+    /// The alias region of each byte, by word and by function. No function knows another's regions.
+    regions: BTreeMap<((usize, u64), *const Function), [Option<u32>; 8]>,
 }
 
 impl<'a> Rules<'a> {
     pub fn new(promises: Promises<'a>) -> Self {
         Self {
             promises,
-            words: BTreeMap::new(),
+            footprint: Footprint::default(),
+            regions: BTreeMap::new(),
         }
     }
 
@@ -52,45 +130,119 @@ impl<'a> Rules<'a> {
     pub fn check(&mut self, world: &World, access: &Access) -> Result<(), &'static str> {
         let contract = match self.promises {
             Promises::OfRealPaths(contract) => {
+                self.check_regions(access)?;
                 self.check_bytes(world, access)?;
                 contract
             }
             Promises::OfWrongPaths(_) if access.stored.is_some() => return Ok(()),
             Promises::OfWrongPaths(contract) => contract,
+            Promises::OfVersion(free, _) if free.admit(access) => return Ok(()),
+            Promises::OfVersion(..) => {
+                return self.check_presence(world, access.place, access.size);
+            }
         };
         if access.size <= 8 && !keeps_contract(contract, world, access) {
-            return Err("memory breaks the contract");
+            return Err(BROKEN_CONTRACT);
+        }
+        Ok(())
+    }
+
+    /// The same for a library call. Like any call, it is in no alias region.
+    pub fn check_transfer(&mut self, world: &World, call: &Transfer) -> Result<(), &'static str> {
+        for place in call.second.into_iter().chain([call.first]) {
+            self.check_presence(world, place, call.size)?;
+        }
+        if !matches!(self.promises, Promises::OfRealPaths(_)) {
+            return Ok(());
+        }
+        let (areas, calls) = (&world.memory.areas, world.memory.calls);
+        let mut has_value = |place: Place| {
+            let (area, byte) = (&areas[place.area], self.footprint.byte(place));
+            byte.first_access.get_or_insert(calls);
+            byte.written || area.scribbled || !area.kind.is_slot()
+        };
+        let offsets = 0..i64::from(call.size);
+        let source = |offset| {
+            call.second
+                .is_none_or(|second| has_value(second.moved(offset)))
+        };
+        let source = Vec::from_iter(offsets.clone().map(source));
+        if call.routine == Routine::Compare {
+            let mut first = offsets.map(|offset| has_value(call.first.moved(offset)));
+            let is_known = first.all(|known| known) && !source.contains(&false);
+            return if is_known { Ok(()) } else { Err(UNWRITTEN) };
+        }
+        if overwrites_promise(world, call.first, call.size) {
+            return Err(BROKEN_CONTRACT);
+        }
+        // From one slot to another, padding may be copied too.
+        let target = &areas[call.first.area];
+        for (offset, has_value) in offsets.zip(source) {
+            let byte = self.footprint.byte(call.first.moved(offset));
+            if byte.read_as_constant {
+                return Err("a readonly location is written");
+            }
+            if !has_value && (target.scribbled || !target.kind.is_slot()) {
+                return Err(UNWRITTEN);
+            }
+            byte.first_access.get_or_insert(calls);
+            byte.written = has_value;
+        }
+        Ok(())
+    }
+
+    /// Forgets the areas from `first` on, which were the slots of a callee that has returned.
+    pub fn free(&mut self, first: usize) {
+        self.footprint.0.split_off(&(first, 0));
+        self.regions.split_off(&((first, 0), std::ptr::null()));
+    }
+
+    fn check_presence(&self, world: &World, place: Place, size: u32) -> Result<(), &'static str> {
+        match self.promises {
+            Promises::OfVersion(_, original)
+                if !world.memory.areas[place.area].kind.is_slot()
+                    && !original.covers(place, size, world.memory.calls) =>
+            {
+                Err("it accesses memory that the original does not, and that need not exist")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn check_regions(&mut self, access: &Access) -> Result<(), &'static str> {
+        let region = access.region.map(|region| region.user_id);
+        // Cranelift lets a store without a region clobber every region, but does not let a load
+        // without one see a region's stores.
+        if region.is_none() && (access.stored.is_some() || self.regions.is_empty()) {
+            return Ok(());
+        }
+        for (word, bytes) in words(access.place, access.size) {
+            for known in &mut self.regions.entry((word, access.function)).or_default()[bytes] {
+                if known.is_some() && *known != region {
+                    return Err("one address is reached through two alias regions");
+                }
+                *known = region;
+            }
         }
         Ok(())
     }
 
     fn check_bytes(&mut self, world: &World, access: &Access) -> Result<(), &'static str> {
-        let (Place { area, offset }, areas) = (access.place, &world.memory.areas);
-        let (kind, scribbled) = (areas[area].kind, areas[area].scribbled);
+        let area = &world.memory.areas[access.place.area];
         let is_store = access.stored.is_some();
         let readonly = access.flags.readonly() && !is_store;
-        if readonly && kind != AreaKind::Constant {
+        if readonly && area.kind != AreaKind::Constant {
             let mut cells = world.input.cells.iter();
             if !cells.any(|cell| cell.place == access.place && cell.role == CellRole::Fixed) {
                 return Err("a readonly load reads what may be written");
             }
         }
-        let region = access.region.map(|region| region.user_id);
-        let end = offset + u64::from(access.size);
-        for index in offset / 8..end.div_ceil(8) {
-            let word = self.words.entry((area, index)).or_default();
-            for at in offset.max(index * 8)..end.min(index * 8 + 8) {
-                let byte = &mut word[(at % 8) as usize];
-                // Cranelift lets a store without a region clobber every region, but does not
-                // let a load without one see a region's stores.
-                if byte.region.is_some() && byte.region != region && (region.is_some() || !is_store)
-                {
-                    return Err("one address is reached through two alias regions");
+        for (word, bytes) in words(access.place, access.size) {
+            for byte in &mut self.footprint.0.entry(word).or_default()[bytes] {
+                if area.kind.is_slot() && !is_store && !byte.written && !area.scribbled {
+                    return Err(UNWRITTEN);
                 }
-                if kind.is_slot() && !is_store && !byte.written && !scribbled {
-                    return Err("a stack slot is read before it is written");
-                }
-                byte.region = region.or(byte.region);
+                byte.first_access.get_or_insert(world.memory.calls);
                 byte.written |= is_store;
                 byte.read_as_constant |= readonly;
                 if byte.written && byte.read_as_constant {
@@ -100,6 +252,13 @@ impl<'a> Rules<'a> {
         }
         Ok(())
     }
+}
+
+fn overwrites_promise(world: &World, place: Place, size: u32) -> bool {
+    world.input.cells.iter().any(|cell| {
+        matches!(cell.role, CellRole::Promised(_) | CellRole::HeapLength(..))
+            && cell.place.overlaps(cell.size, place, size)
+    })
 }
 
 fn keeps_contract(contract: &Contract, world: &World, access: &Access) -> bool {
@@ -115,7 +274,11 @@ fn keeps_contract(contract: &Contract, world: &World, access: &Access) -> bool {
     by_region.is_none_or(keeps)
         && cells.all(|cell| match cell.role {
             CellRole::Promised(promise) | CellRole::HeapLength(promise, _) => {
-                cell.place != access.place || cell.size != access.size || keeps(promise)
+                if (cell.place, cell.size) == (access.place, access.size) {
+                    return keeps(promise);
+                }
+                access.stored.is_none()
+                    || !cell.place.overlaps(cell.size, access.place, access.size)
             }
             _ => true,
         })

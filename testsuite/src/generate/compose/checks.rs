@@ -51,7 +51,7 @@ fn other_sign(cc: IntCC) -> IntCC {
 impl Composer {
     /// `value`, once `test` has been checked.
     pub(super) fn checked(&mut self, test: &Expr, code: TrapCode, value: &Expr) -> Expr {
-        let form = self.usually(self.form, 12, &FORMS);
+        let form = self.usually(self.form, 12, self.forms);
         Expr::apply(value.ty, Operator::Checked(form, code), [test, value])
     }
 

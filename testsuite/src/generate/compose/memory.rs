@@ -72,6 +72,8 @@ pub(super) struct Layout {
     pub index: Type,
     pub heap_min: u64,
     pub slots: Vec<u32>,
+    /// Whether the context's fields are in no region.
+    is_bare: bool,
     /// The variable for [`Space::Anywhere`], once that is used.
     pointer: Option<Var>,
     /// What indices into a checked array are compared with.
@@ -116,10 +118,21 @@ impl Layout {
             } else {
                 Vec::new()
             },
+            is_bare: false,
             pointer: None,
             limit: None,
             spaces,
         }
+    }
+
+    /// Leaves only one space: a Wasm memory for a guest, and else the context's fields.
+    pub fn confine(&mut self, is_guest: bool, is_bare: bool) {
+        self.spaces = vec![if is_guest {
+            Space::Heap(false)
+        } else {
+            Space::Fields
+        }];
+        self.is_bare = is_bare;
     }
 
     pub fn is_wasm(&self) -> bool {
@@ -326,6 +339,7 @@ impl Composer {
                 offset.min(16),
                 trusted,
             ),
+            Space::Fields if self.layout.is_bare => at(VMCTX.get(), OTHER_FIELDS + offset, trusted),
             Space::Fields => field(OTHER_FIELDS + offset, Region::Fields),
             Space::Length(which) => field(LENGTH_FIELDS[which], Region::Length),
             Space::Heap(is_imported) => checked(self.heap_address(spot, is_imported), Region::Heap),

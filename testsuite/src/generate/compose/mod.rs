@@ -3,6 +3,7 @@
 mod checks;
 mod control;
 mod effects;
+pub(super) mod front;
 mod loops;
 mod memory;
 mod movable;
@@ -18,6 +19,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I16, I32, I64};
 use cranelift_codegen::ir::{Opcode, Type};
 use fastrand::Rng;
+use front::FrontEnd;
 use memory::{Layout, Spot};
 
 const VMCTX: Var = Var(0, I64);
@@ -76,8 +78,12 @@ struct Composer {
     /// The type of most values. Narrow ones wrap often.
     ty: Type,
     /// Each function leaves out many recipes, so that the others meet more often.
-    weights: [u32; RECIPES.len()],
+    weights: Vec<u32>,
+    recipes: &'static [(Recipe, u32, bool)],
+    /// The usual form of a check, and the others.
     form: CheckForm,
+    forms: &'static [CheckForm],
+    front: FrontEnd,
     layout: Layout,
     variables: Vec<Var>,
     /// The variables that hold numbers.
@@ -103,34 +109,18 @@ pub(super) fn program(mut rng: Rng, promises: Promises, statements: usize) -> Pr
     } else {
         [I8, I8, I16, I32, I32, I64, I64, I64][rng.usize(..8)]
     };
-    let types = [I64, I64, I64, ty, ty, ty, ty, INTEGERS[rng.usize(..4)], I64];
-    let variables = Vec::from_iter((0..).zip(types).map(|(index, ty)| Var(index, ty)));
-    let mut weights = RECIPES.map(|(_, weight, _)| weight * [0, 1, 1, 3][rng.usize(..4)]);
-    weights[0] = weights[0].max(5);
+    let mut composer = Composer::new(rng, layout, ty, &RECIPES);
+    composer.weights[0] = composer.weights[0].max(5);
     if is_guest {
-        let sandbox = weights.iter_mut().rev().take(SANDBOX_RECIPES);
+        let sandbox = composer.weights.iter_mut().rev().take(SANDBOX_RECIPES);
         sandbox.for_each(|weight| *weight *= 40);
     }
-    let mut composer = Composer {
-        ty,
-        weights,
-        form: checks::FORMS[rng.usize(..checks::FORMS.len())],
-        layout,
-        numbers: variables[3..PARAMETERS].to_vec(),
-        variables,
-        counters: Vec::new(),
-        facts: Vec::new(),
-        used: Vec::new(),
-        spots: Vec::new(),
-        nesting: 0,
-        budget: if is_guest {
-            rng.usize(2..=3).min(statements)
-        } else if rng.u8(..16) == 0 {
-            statements.saturating_mul(3)
-        } else {
-            rng.usize(statements / 3..=statements)
-        },
-        rng,
+    composer.budget = if is_guest {
+        composer.rng.usize(2..=3).min(statements)
+    } else if composer.one_in(16) {
+        statements.saturating_mul(3)
+    } else {
+        composer.rng.usize(statements / 3..=statements)
     };
     let mut body = Vec::new();
     while composer.budget > 0 {
@@ -138,17 +128,54 @@ pub(super) fn program(mut rng: Rng, promises: Promises, statements: usize) -> Pr
     }
     composer.check_variation(&mut body);
     body.splice(..0, composer.prologue());
-    Program {
-        parameters: PARAMETERS,
-        is_context_passed_on: composer.one_in(4),
-        results: vec![DIGEST, composer.variable(ty)],
-        slots: composer.layout.slots,
-        variables: composer.variables,
-        body,
-    }
+    let results = vec![DIGEST, composer.variable(ty)];
+    composer.program("generated".to_owned(), results, body)
 }
 
 impl Composer {
+    fn new(
+        mut rng: Rng,
+        layout: Layout,
+        ty: Type,
+        recipes: &'static [(Recipe, u32, bool)],
+    ) -> Self {
+        let types = [I64, I64, I64, ty, ty, ty, ty, INTEGERS[rng.usize(..4)], I64];
+        let variables = Vec::from_iter((0..).zip(types).map(|(index, ty)| Var(index, ty)));
+        let weigh = |&(_, weight, _): &(_, u32, _)| weight * [0, 1, 1, 3][rng.usize(..4)];
+        Self {
+            ty,
+            weights: recipes.iter().map(weigh).collect(),
+            recipes,
+            form: checks::FORMS[rng.usize(..checks::FORMS.len())],
+            forms: &checks::FORMS,
+            front: FrontEnd::default(),
+            layout,
+            numbers: variables[3..PARAMETERS].to_vec(),
+            variables,
+            counters: Vec::new(),
+            facts: Vec::new(),
+            used: Vec::new(),
+            spots: Vec::new(),
+            nesting: 0,
+            budget: 0,
+            rng,
+        }
+    }
+
+    fn program(&mut self, name: String, results: Vec<Var>, body: Vec<Stmt>) -> Program {
+        Program {
+            name,
+            parameters: PARAMETERS,
+            is_context_passed_on: self.one_in(4),
+            results,
+            slots: self.layout.slots.clone(),
+            has_cold_marks: self.front.has_cold_marks(),
+            context_flags: self.front.context_flags(),
+            variables: self.variables.clone(),
+            body,
+        }
+    }
+
     fn one_in(&mut self, count: u32) -> bool {
         self.rng.u32(..count) == 0
     }
@@ -198,11 +225,13 @@ impl Composer {
     fn statement(&mut self, out: &mut Vec<Stmt>) {
         self.budget = self.budget.saturating_sub(1);
         let may_nest = self.nesting < MAX_NESTING && self.budget > 0;
-        let weights: [u32; RECIPES.len()] = std::array::from_fn(|index| {
-            self.weights[index] * u32::from(may_nest || !RECIPES[index].2)
-        });
-        let mut ticket = self.rng.u32(..weights.iter().sum::<u32>());
-        for (weight, (recipe, ..)) in weights.into_iter().zip(RECIPES) {
+        let choices = self.recipes.iter().zip(&self.weights);
+        let choices = choices.filter(|((_, _, nests), _)| may_nest || !nests);
+        let choices = Vec::from_iter(choices.map(|(&(recipe, ..), &weight)| (weight, recipe)));
+        let mut ticket = self
+            .rng
+            .u32(..choices.iter().map(|choice| choice.0).sum::<u32>());
+        for (weight, recipe) in choices {
             if ticket < weight {
                 return recipe(self, out);
             }
@@ -213,6 +242,7 @@ impl Composer {
     /// Up to `most` statements, under `facts`.
     fn block(&mut self, facts: impl IntoIterator<Item = Cond>, most: usize) -> Vec<Stmt> {
         let (outer, numbers) = (self.facts.clone(), self.numbers.len());
+        let scope = self.front.scope.clone();
         self.facts.extend(facts);
         self.nesting += 1;
         let mut body = Vec::new();
@@ -225,6 +255,7 @@ impl Composer {
         self.facts = outer;
         self.facts.extend(leaked);
         self.numbers.truncate(numbers);
+        self.front.scope = scope;
         body
     }
 

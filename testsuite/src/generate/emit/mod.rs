@@ -1,18 +1,17 @@
 //! Turns a [`Program`] into CLIF with `cranelift-frontend`.
 
+mod calls;
+mod checks;
+
 use super::Region;
-use super::syntax::{
-    Access, CheckForm, Exit, Exposure, Expr, Knot, Node, Operator, Program, Stmt, TestAt, Var,
-};
+use super::syntax::{Access, Exit, Expr, Knot, Node, Operator, Program, Stmt, TestAt, Var};
 use crate::trace::mask;
 use cranelift_codegen::ir::Opcode::{Bitcast, Isplit};
-use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
-use cranelift_codegen::ir::types::{I8, I64};
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{
-    AbiParam, AliasRegionData, ArgumentPurpose, AtomicRmwOp, Block, BlockArg, DebugTag,
-    ExceptionTableData, ExceptionTableItem, ExtFuncData, ExternalName, FuncRef, Function,
-    InstBuilder, JumpTableData, MemFlagsData, Opcode, Signature, StackSlot, StackSlotData,
-    StackSlotKind, TrapCode, Type, UserFuncName, UserStackMapEntry, Value,
+    AbiParam, AliasRegionData, ArgumentPurpose, AtomicRmwOp, Block, FuncRef, Function, InstBuilder,
+    JumpTableData, MemFlagsData, Opcode, Signature, StackSlot, StackSlotData, StackSlotKind,
+    TrapCode, Type, UserFuncName, Value,
 };
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
@@ -25,7 +24,7 @@ pub(super) fn function(program: &Program) -> Function {
     (signature.params, signature.returns) = (types(parameters), types(&program.results));
     signature.params[0].purpose = ArgumentPurpose::VMContext;
     let mut function =
-        Function::with_name_signature(UserFuncName::testcase("generated"), signature);
+        Function::with_name_signature(UserFuncName::testcase(&program.name), signature);
     for (user_id, name) in (0..).zip(Region::NAMES) {
         let description = name.into();
         function.dfg.alias_regions.insert(AliasRegionData {
@@ -51,8 +50,9 @@ pub(super) fn function(program: &Program) -> Function {
     let mut emitter = Emitter {
         context: (!program.is_context_passed_on).then(|| builder.block_params(entry)[0]),
         builder,
-        results: &program.results,
-        callee: None,
+        program,
+        imports: Vec::new(),
+        error_block: None,
         loops: Vec::new(),
         trap_blocks: Vec::new(),
         computed: Vec::new(),
@@ -75,8 +75,10 @@ struct Emitter<'a> {
     builder: FunctionBuilder<'a>,
     /// The first parameter, if each use names it directly.
     context: Option<Value>,
-    results: &'a [Var],
-    callee: Option<FuncRef>,
+    program: &'a Program,
+    imports: Vec<FuncRef>,
+    /// The block for [`CheckForm::SharedErrorCode`](super::syntax::CheckForm).
+    error_block: Option<Block>,
     /// The latch and the exit of each loop around.
     loops: Vec<(Block, Block)>,
     trap_blocks: Vec<(TrapCode, Block)>,
@@ -108,7 +110,7 @@ impl Emitter<'_> {
 
     fn leave(&mut self) {
         let read = |&var| self.builder.use_var(variable(var));
-        let results = Vec::from_iter(self.results.iter().map(read));
+        let results = Vec::from_iter(self.program.results.iter().map(read));
         self.builder.ins().return_(&results);
     }
 
@@ -130,6 +132,17 @@ impl Emitter<'_> {
             Stmt::Evaluate(expr) => _ = self.value(expr),
             Stmt::Store(opcode, access, value) => self.store(*opcode, access, value),
             Stmt::Fence => _ = self.builder.ins().fence(),
+            Stmt::Cold => {
+                let block = self.builder.current_block();
+                block
+                    .into_iter()
+                    .for_each(|block| self.builder.set_cold_block(block));
+            }
+            Stmt::Trap(code) => {
+                let [unreached] = self.blocks();
+                self.builder.ins().trap(*code);
+                self.enter(unreached);
+            }
             Stmt::Call {
                 result,
                 argument,
@@ -207,7 +220,7 @@ impl Emitter<'_> {
         self.statements(latch);
         match at {
             TestAt::Bottom => self.branch(test, head, after),
-            TestAt::Top => _ = self.builder.ins().jump(head, &[]),
+            TestAt::Top | TestAt::Never => _ = self.builder.ins().jump(head, &[]),
         }
         self.enter(after);
     }
@@ -243,69 +256,6 @@ impl Emitter<'_> {
             self.branch(&knot.test, starts[knot.next[0]], starts[knot.next[1]]);
         }
         self.enter(after);
-    }
-
-    fn callee(&mut self) -> FuncRef {
-        *self.callee.get_or_insert_with(|| {
-            let mut signature = Signature::new(CallConv::Tail);
-            signature.params.push(AbiParam::new(I64));
-            signature.returns.push(AbiParam::new(I64));
-            let signature = self.builder.import_signature(signature);
-            let name = ExternalName::testcase("callee");
-            self.builder.import_function(ExtFuncData {
-                name,
-                signature,
-                colocated: false,
-                patchable: false,
-            })
-        })
-    }
-
-    fn call(
-        &mut self,
-        result: Var,
-        argument: &Expr,
-        exposure: Option<Exposure>,
-        handler: Option<&[Stmt]>,
-    ) {
-        let (callee, argument) = (self.callee(), self.value(argument));
-        let [thrown, returned, join] = self.blocks();
-        let call = if handler.is_some() {
-            let dfg = &mut self.builder.func.dfg;
-            let normal = dfg.block_call(returned, &[BlockArg::TryCallRet(0)]);
-            let catch =
-                ExceptionTableItem::Default(dfg.block_call(thrown, &[BlockArg::TryCallExn(0)]));
-            let table = ExceptionTableData::new(dfg.ext_funcs[callee].signature, normal, [catch]);
-            let table = dfg.exception_tables.push(table);
-            self.builder.ins().try_call(callee, &[argument], table)
-        } else {
-            self.builder.ins().call(callee, &[argument])
-        };
-        let function = &mut self.builder.func;
-        match exposure {
-            Some(Exposure::StackMap(index)) => {
-                let (ty, slot, offset) = (I64, slot(index), 0);
-                let entry = UserStackMapEntry { ty, slot, offset };
-                function.dfg.append_user_stack_map_entry(call, entry);
-            }
-            Some(Exposure::DebugTag(index)) => {
-                let tag = DebugTag::StackSlot(slot(index));
-                function.debug_tags.set(call, [tag]);
-            }
-            None => {}
-        }
-        let Some(handler) = handler else {
-            let value = function.dfg.first_result(call);
-            return self.builder.def_var(variable(result), value);
-        };
-        for (block, body) in [(thrown, handler), (returned, &[])] {
-            let value = self.builder.append_block_param(block, I64);
-            self.enter(block);
-            self.builder.def_var(variable(result), value);
-            self.statements(body);
-            self.builder.ins().jump(join, &[]);
-        }
-        self.enter(join);
     }
 
     fn store(&mut self, opcode: Opcode, access: &Access, value: &Expr) {
@@ -347,7 +297,13 @@ impl Emitter<'_> {
             self.check(&args[0], form, code);
             return self.value(&args[args.len() - 1]);
         }
+        if let Operator::Diamond = operator {
+            return self.diamond(ty, args);
+        }
         let values = Vec::from_iter(args.iter().map(|arg| self.value(arg)));
+        if let Operator::Call(callee) = operator {
+            return self.call_for_value(ty, callee, &values);
+        }
         if let Operator::Load(opcode, flags, offset) = operator
             && opcode != Opcode::AtomicLoad
         {
@@ -373,51 +329,19 @@ impl Emitter<'_> {
         dfg.inst_results(inst)[result]
     }
 
-    /// A flag that is true where `test` is false.
-    fn negation(&mut self, test: &Expr) -> Value {
-        if let Node::Apply(Operator::Compare(cc), args) = &*test.node {
-            return self.apply(I8, Operator::Compare(cc.complement()), args);
+    /// What one side computes is not there for the other, or afterwards.
+    fn diamond(&mut self, ty: Type, args: &[Expr]) -> Value {
+        let [yes, no, join] = self.blocks();
+        let merged = self.builder.append_block_param(join, ty);
+        self.branch(&args[0], yes, no);
+        let known = self.computed.len();
+        for (block, side) in [yes, no].into_iter().zip(&args[1..]) {
+            self.builder.switch_to_block(block);
+            let value = self.value(side);
+            self.builder.ins().jump(join, &[value.into()]);
+            self.computed.truncate(known);
         }
-        let test = self.value(test);
-        self.builder.ins().icmp_imm_u(IntCC::Equal, test, 0)
-    }
-
-    fn check(&mut self, test: &Expr, form: CheckForm, code: TrapCode) {
-        if form == CheckForm::Trapz {
-            let holds = self.value(test);
-            self.builder.ins().trapz(holds, code);
-            return;
-        }
-        if form == CheckForm::Trapnz {
-            let fails = self.negation(test);
-            self.builder.ins().trapnz(fails, code);
-            return;
-        }
-        let [fresh, next] = self.blocks();
-        let mut blocks = self.trap_blocks.iter();
-        let shared = blocks.find(|entry| form == CheckForm::SharedBranch && entry.0 == code);
-        let failure = shared.map_or(fresh, |entry| entry.1);
-        if form == CheckForm::BranchAndCall {
-            let fails = self.negation(test);
-            let fails = self.builder.ins().icmp_imm_u(IntCC::NotEqual, fails, 0);
-            self.builder.ins().brif(fails, failure, &[], next, &[]);
-        } else {
-            self.branch(test, next, failure);
-        }
-        if failure == fresh {
-            self.builder.switch_to_block(failure);
-            if form == CheckForm::BranchAndCall {
-                self.builder.set_cold_block(failure);
-                let (callee, reason) = (self.callee(), i64::from(code.as_raw().get()));
-                let reason = self.builder.ins().iconst(I64, reason);
-                self.builder.ins().call(callee, &[reason]);
-                // As in Wasmtime, only the call's argument tells the checks apart.
-                self.builder.ins().trap(TrapCode::unwrap_user(9));
-            } else {
-                self.builder.ins().trap(code);
-                self.trap_blocks.push((code, failure));
-            }
-        }
-        self.builder.switch_to_block(next);
+        self.builder.switch_to_block(join);
+        merged
     }
 }
