@@ -49,6 +49,7 @@ mod bounds;
 pub mod collections;
 mod cond;
 mod congruence;
+mod conjuncts;
 mod context;
 mod differences;
 mod domain;

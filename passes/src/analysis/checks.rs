@@ -36,6 +36,8 @@ pub(crate) struct OpenCheck<'a> {
     pub(crate) opens_chain: bool,
     /// The size of its chain up to and including it.
     pub(crate) distance: u32,
+    /// Whether it is no check, but a way out of a loop. Only a test in front of that can be for it.
+    pub(crate) is_exit: bool,
     /// Whether it is gone, or will be.
     pub(crate) is_covered: Cell<bool>,
     /// Whether a test goes in front of it. It marks the place, and so must stay until the copy is made.
@@ -120,6 +122,7 @@ struct Walk<'a> {
     passed: Passed<'a>,
     /// The last guard, until something else could fail or be observed.
     pending: Option<NullGuard>,
+    with_exits: bool,
 }
 
 impl<'a> Walk<'a> {
@@ -163,6 +166,10 @@ impl<'a> Walk<'a> {
                         self.add(facts, Point::before(block, inst), cond, Some(check));
                     }
                 }
+                Kind::Branch if self.with_exits && is_open() => {
+                    self.pass_effect();
+                    self.add_exit(body, facts, Point::before(block, inst));
+                }
                 Kind::Partial(formula @ Formula::Add) if is_open() => {
                     self.pass_effect();
                     let args = [0, 1].map(|at| facts.term(body.args(inst)[at]));
@@ -174,6 +181,26 @@ impl<'a> Walk<'a> {
             }
         }
         self.pending = None;
+    }
+
+    /// Lists the branch at `point`, if just one of its ways leaves its loop.
+    fn add_exit(&mut self, body: &Body<'_>, facts: &Facts<'a>, point: Point) -> Option<()> {
+        let id = facts.flow.innermost_loop(point.block)?;
+        let mut ways = (0..).zip(body.targets(point.block));
+        let mut leaving = ways
+            .by_ref()
+            .filter(|way| !facts.flow.contains(id, way.1.block));
+        let ((index, exit), None) = (leaving.next()?, leaving.next()) else {
+            return None;
+        };
+        let check = Check {
+            flag: body.args(point.seen)[0],
+            fails_if_set: index == 0,
+            failure: Failure::Block(exit.block),
+        };
+        self.add(facts, point, facts.passes(body, check), Some(check))?
+            .is_exit = true;
+        Some(())
     }
 
     /// Lists `guard`, if it checks the bounds of a guest's memory and `access` faults unless it passes.
@@ -233,6 +260,7 @@ impl<'a> Walk<'a> {
             stretch: self.stretch,
             opens_chain: self.stretch == self.first_stretch,
             distance: self.distance,
+            is_exit: false,
             is_covered: Cell::new(false),
             has_test: Cell::new(false),
             tested: Cell::new(Tested {
@@ -246,7 +274,8 @@ impl<'a> Walk<'a> {
 }
 
 impl<'a> OpenChecks<'a> {
-    pub(crate) fn new(body: &Body<'_>, facts: &'a Facts<'a>) -> Self {
+    /// With `with_exits`, every way out of a loop is listed.
+    pub(crate) fn new(body: &Body<'_>, facts: &'a Facts<'a>, with_exits: bool) -> Self {
         let arena = facts.cx.arena();
         let sizes = filled(arena, body.block_count(), 0);
         let mut walk = Walk {
@@ -262,6 +291,7 @@ impl<'a> OpenChecks<'a> {
             },
             passed: Passed::new(facts),
             pending: None,
+            with_exits,
         };
         let continues = |next: &Block| {
             facts.flow.predecessors(*next).len() == 1 && facts.start(*next).is_some()
@@ -285,7 +315,7 @@ impl<'a> OpenChecks<'a> {
             sizes,
             frequencies: Frequencies::new(arena, body, &facts.flow, |edge| facts.is_taken(edge)),
             uses: walk.uses,
-            induction: Induction::new(facts),
+            induction: Induction::new(facts, with_exits),
         }
     }
 }

@@ -31,8 +31,11 @@ impl<'a> Frequencies<'a> {
             };
             frequencies[block.index()] = own;
             depths[block.index()] = shape.map_or(0, |shape| shape.depth.min(DEEPEST_LOOP) as u8);
+            let check = body.check(block, body.terminator(block));
+            let failing = check.map(|check| u32::from(!check.fails_if_set));
             let likely = (0..).zip(flow.successors(block)).filter(|&(index, &to)| {
                 is_taken(Edge { from: block, index })
+                    && Some(index) != failing
                     && !body.ends_in_trap(to)
                     && (body.is_cold(block) || !body.is_cold(to))
             });

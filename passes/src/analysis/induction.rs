@@ -11,10 +11,11 @@
 
 use super::facts::{Facts, is_about_bound};
 use super::states::Lemma;
+use super::values::Point;
 use crate::policy::limits::{BINDINGS_OF_A_HEAD, COMPARISONS_OF_A_LOOP};
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Comparison, Cond, LoopId, Term, TripLimit};
-use clif_opt_ir_adapter::body::{Block, Body, Kind};
+use clif_opt_ir_adapter::body::{Block, Body, Failure, Kind};
 use std::cell::Cell;
 
 /// A branch that every iteration passes, and the iteration in which it leaves at the latest.
@@ -30,19 +31,27 @@ pub(crate) struct Exit {
 struct Summary<'a> {
     exits: &'a [Exit],
     comparisons: &'a [Cond],
+    /// What it stores at a fixed address, less any constant.
+    tallies: &'a [Term],
 }
 
 /// Finds lemmas. It summarizes each loop when it is first asked about it.
 pub(super) struct Induction<'a> {
     facts: &'a Facts<'a>,
     summaries: &'a [Cell<Option<Summary<'a>>>],
+    /// Whether a loop has just one end, and its other exits are there to be ruled out.
+    has_one_end: bool,
 }
 
 impl<'a> Induction<'a> {
-    pub(super) fn new(facts: &'a Facts<'a>) -> Self {
+    pub(super) fn new(facts: &'a Facts<'a>, has_one_end: bool) -> Self {
         let summaries = filled(facts.cx.arena(), facts.flow.loops().len(), None);
         let summaries = Cell::from_mut(summaries).as_slice_of_cells();
-        Self { facts, summaries }
+        Self {
+            facts,
+            summaries,
+            has_one_end,
+        }
     }
 
     /// That `counter`, the count `K` of a loop's iterations, is at most some `L` in `block`.
@@ -104,6 +113,20 @@ impl<'a> Induction<'a> {
         Some(bindings.find(|binding| binding.name == variable)?.args)
     }
 
+    /// Whether a test in front of a loop should rule out that `cond` fails at `check`.
+    ///
+    /// That is not so for its end. Nor is it for a count in memory that runs out, as fuel does: that is
+    /// meant to happen, and a test that fails would cost the loop all that it has gained.
+    pub(super) fn is_worth_ruling_out(&self, body: &Body<'_>, check: Point, cond: Cond) -> bool {
+        let innermost = self.facts.flow.innermost_loop(check.block);
+        let Some(id) = innermost.filter(|_| self.has_one_end) else {
+            return true;
+        };
+        let summary = self.summary(body, id);
+        let is_end = |exit: &Exit| self.facts.terminator(exit.block) == check.seen;
+        !summary.exits.iter().any(is_end) && !is_tally(self.facts, summary.tallies, cond)
+    }
+
     /// The comparisons that a loop branches on.
     pub(super) fn comparisons(&self, body: &Body<'_>, id: LoopId) -> &'a [Cond] {
         self.summary(body, id).comparisons
@@ -111,59 +134,140 @@ impl<'a> Induction<'a> {
 
     fn summary(&self, body: &Body<'_>, id: LoopId) -> Summary<'a> {
         let known = &self.summaries[id.index()];
-        let summary = known
-            .get()
-            .unwrap_or_else(|| summarize(body, self.facts, id));
+        let summary = known.get().unwrap_or_else(|| self.summarize(body, id));
         known.set(Some(summary));
         summary
     }
-}
 
-fn summarize<'a>(body: &Body<'_>, facts: &Facts<'a>, id: LoopId) -> Summary<'a> {
-    let (cx, flow) = (facts.cx, &facts.flow);
-    let (mut exits, mut comparisons) = (ArenaVec::new_in(cx.arena()), ArenaVec::new_in(cx.arena()));
-    let entries = flow.predecessors(flow.loops()[id.index()].head);
-    let latches = (entries.iter()).filter(|&&edge| flow.is_back_edge(edge) && facts.is_taken(edge));
-    for &block in flow.members(id) {
-        if cx.is_over_budget() {
-            break;
-        }
-        cx.spend(1);
-        let last = body.terminator(block);
-        if facts.start(block).is_none() || last != facts.terminator(block) {
-            continue;
-        }
-        let (Kind::Branch, [yes, no]) = (body.kind(last), body.targets(block)) else {
-            continue;
+    fn summarize(&self, body: &Body<'_>, id: LoopId) -> Summary<'a> {
+        let (facts, cx, flow) = (self.facts, self.facts.cx, &self.facts.flow);
+        let tallies = if self.has_one_end {
+            tallies(body, facts, id)
+        } else {
+            &[]
         };
-        let stays = flow.contains(id, yes.block);
-        // A check may have been given another flag since the analysis.
-        if !facts.knows(body.args(last)[0]) {
-            continue;
+        let (mut exits, mut comparisons) =
+            (ArenaVec::new_in(cx.arena()), ArenaVec::new_in(cx.arena()));
+        let entries = flow.predecessors(flow.loops()[id.index()].head);
+        let latches =
+            (entries.iter()).filter(|&&edge| flow.is_back_edge(edge) && facts.is_taken(edge));
+        let mut ends = 0;
+        for &block in flow.members(id) {
+            if cx.is_over_budget() {
+                break;
+            }
+            cx.spend(1);
+            let last = body.terminator(block);
+            if facts.start(block).is_none() || last != facts.terminator(block) {
+                continue;
+            }
+            let (Kind::Branch, [yes, no]) = (body.kind(last), body.targets(block)) else {
+                continue;
+            };
+            let stays = flow.contains(id, yes.block);
+            // A check may have been given another flag since the analysis.
+            if !facts.knows(body.args(last)[0]) {
+                continue;
+            }
+            let cond = facts.is_set(body, body.args(last)[0]);
+            if is_about_bound(cx, cond) {
+                continue;
+            }
+            let staying = cond.with_outcome(stays);
+            let is_exit = stays != flow.contains(id, no.block);
+            let failure = body.check(block, last).map(|check| check.failure);
+            // A search that finds nothing returns an error, so its end can look like a check.
+            let may_end = is_exit
+                && match failure {
+                    Some(Failure::Block(exit)) => {
+                        self.has_one_end && !body.ends_in_trap(exit) && !body.is_cold(exit)
+                    }
+                    _ => true,
+                };
+            let is_check = failure.is_some() || [yes, no].iter().any(|way| body.is_cold(way.block));
+            let mut note = |cond: Cond| {
+                if comparisons.len() < COMPARISONS_OF_A_LOOP && cx.as_constant(cond.rhs).is_none() {
+                    // What another check compares an index with may be far more than the loop needs.
+                    let is_first = self.has_one_end && !is_check;
+                    comparisons.insert(if is_first { ends } else { comparisons.len() }, cond);
+                    ends += usize::from(is_first);
+                }
+            };
+            match is_exit && self.has_one_end {
+                true => staying.for_each_conjunct(cx, &mut note),
+                false => note(cond),
+            }
+            if !may_end {
+                continue;
+            }
+            cx.spend(entries.len());
+            if latches.clone().all(|edge| flow.dominates(block, edge.from)) {
+                let mut add_exit = |part: Cond| {
+                    let Some(mut limit) = TripLimit::of(facts.ask(last), part) else {
+                        return;
+                    };
+                    // Another part can end the loop sooner.
+                    limit.exact_up_to.take_if(|_| part != staying);
+                    if !is_tally(facts, tallies, part) {
+                        exits.push(Exit {
+                            block,
+                            limit,
+                            stays_if_set: stays,
+                        });
+                    }
+                };
+                match self.has_one_end {
+                    true => staying.for_each_conjunct(cx, &mut add_exit),
+                    false => add_exit(staying),
+                }
+            }
         }
-        let cond = facts.is_set(body, body.args(last)[0]);
-        if is_about_bound(cx, cond) {
-            continue;
+        if self.has_one_end {
+            let gravity = |exit: &Exit| {
+                let (last, way) = (body.terminator(exit.block), usize::from(exit.stays_if_set));
+                (
+                    body.is_cold(body.targets(exit.block)[way].block),
+                    body.check(exit.block, last).is_some(),
+                )
+            };
+            let end = exits.iter().copied().min_by_key(gravity);
+            exits.retain(|&exit| Some(exit) == end);
         }
-        if comparisons.len() < COMPARISONS_OF_A_LOOP && cx.as_constant(cond.rhs).is_none() {
-            comparisons.push(cond);
-        }
-        if stays == flow.contains(id, no.block) || body.check(block, last).is_some() {
-            continue;
-        }
-        cx.spend(entries.len());
-        if latches.clone().all(|edge| flow.dominates(block, edge.from))
-            && let Some(limit) = TripLimit::of(facts.ask(last), cond.with_outcome(stays))
-        {
-            exits.push(Exit {
-                block,
-                limit,
-                stays_if_set: stays,
-            });
+        Summary {
+            exits: exits.into_bump_slice(),
+            comparisons: comparisons.into_bump_slice(),
+            tallies,
         }
     }
-    Summary {
-        exits: exits.into_bump_slice(),
-        comparisons: comparisons.into_bump_slice(),
+}
+
+fn tallies<'a>(body: &Body<'_>, facts: &Facts<'a>, id: LoopId) -> &'a [Term] {
+    let mut found = ArenaVec::new_in(facts.cx.arena());
+    let reached = facts
+        .flow
+        .members(id)
+        .iter()
+        .filter(|&&block| facts.start(block).is_some());
+    for &inst in reached.flat_map(|&block| facts.outline.effects_of(block)) {
+        facts.cx.spend(1);
+        if found.len() == COMPARISONS_OF_A_LOOP || facts.cx.is_over_budget() {
+            break;
+        }
+        if let (Kind::Store(_), &[value, address]) = (body.kind(inst), body.args(inst))
+            && facts.knows(value)
+            && facts.knows(address)
+            && facts.is_invariant(facts.term(address), id)
+        {
+            found.extend(facts.cx.split_offset(facts.term(value)).0);
+        }
+    }
+    found.into_bump_slice()
+}
+
+/// Whether `cond` compares one of `tallies` with a constant.
+fn is_tally(facts: &Facts<'_>, tallies: &[Term], cond: Cond) -> bool {
+    match [cond.lhs, cond.rhs].map(|side| facts.cx.split_offset(side).0) {
+        [Some(count), None] | [None, Some(count)] => tallies.contains(&count),
+        _ => false,
     }
 }

@@ -37,8 +37,13 @@ impl<'a> Editor<'a, '_> {
     /// The checks that were open when a pass first asked.
     pub(crate) fn open_checks(&mut self) -> &'a OpenChecks<'a> {
         let (body, facts) = (&*self.body, self.facts);
-        (self.open_checks)
-            .get_or_insert_with(|| facts.cx.arena().alloc(OpenChecks::new(body, facts)))
+        let with_exits = self.method.allowance.rules_out_exits;
+        (self.open_checks).get_or_insert_with(|| {
+            facts
+                .cx
+                .arena()
+                .alloc(OpenChecks::new(body, facts, with_exits))
+        })
     }
 
     /// The budget for copies, which all passes share.

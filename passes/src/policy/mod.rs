@@ -51,6 +51,8 @@ pub(crate) struct Allowance {
     pub(crate) replaces_by_equalities: bool,
     /// Whether every value is asked if it is a constant, and not just conditions.
     pub(crate) folds_by_ranges: bool,
+    /// Whether any exit of a loop but its end is worth a test in front, and not just a check.
+    pub(crate) rules_out_exits: bool,
     /// Whether an analysis that is meant for a slice keeps to it. A small function is taken whole.
     pub(crate) narrows_to_slice: bool,
     /// The bounds on single operations of the domains.
@@ -87,6 +89,7 @@ const STANDARD: Allowance = Allowance {
     decides_guards: true,
     replaces_by_equalities: true,
     folds_by_ranges: false,
+    rules_out_exits: false,
     narrows_to_slice: false,
     limits: Limits::FAST,
     budget: USUAL_BUDGET,
@@ -137,6 +140,7 @@ impl Allowance {
             Tier::Default if is_flat => LOW,
             Tier::Jit | Tier::Default => Self {
                 folds_by_ranges: profile.size <= FOLDED_FUNCTION,
+                rules_out_exits: !profile.is_sandboxed,
                 ..STANDARD
             },
             _ if is_flat && profile.size > LONG_PROOFS_ON_FLAT_MEMORY => Self {

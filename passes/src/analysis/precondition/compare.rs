@@ -49,6 +49,13 @@ pub(super) fn compare(
     let constant = linear.constant();
     let shares = match constant {
         0.. if constant > on_side(-1).map(|part| unsigned(part)[0]).sum() => [constant, 0],
+        // Adding to a limit that can be any number could wrap. Taking from the index wraps only if the loop never runs.
+        ..0 if on_side(-1).map(|part| unsigned(part)[1]).sum::<i128>() - constant
+            > u64::MAX.into()
+            && on_side(1).count() == 1 =>
+        {
+            [constant, 0]
+        }
         _ => [0, -constant],
     };
     if constant.abs() >= MODEST {

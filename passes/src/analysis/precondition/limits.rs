@@ -15,7 +15,7 @@ impl Search<'_, '_> {
         most: i128,
     ) -> Option<()> {
         let (low, high) = self.reader.range(atom.term).bounds(atom.sign);
-        if (high - low).saturating_mul(factor.abs()) > most {
+        if !self.is_check || (high - low).saturating_mul(factor.abs()) > most {
             return None;
         }
         need.rest
@@ -121,7 +121,7 @@ impl Search<'_, '_> {
             for (own, other) in [(cond.lhs, cond.rhs), (cond.rhs, cond.lhs)] {
                 let is_own = cx.width(own) == cx.width(term)
                     && (cx.distance(own, term).is_some() || Some(own) == next);
-                if is_own && limits.len() < LIMITS_OF_AN_INDEX {
+                if is_own && other != self.own_limit && limits.len() < LIMITS_OF_AN_INDEX {
                     limits.push(other);
                 }
             }

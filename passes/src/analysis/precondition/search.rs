@@ -12,7 +12,8 @@ use crate::analysis::induction::Induction;
 use crate::analysis::values::Point;
 use crate::policy::limits::{ATOMS_OF_A_CHECK, LONG_SPAN, SHORT_SPAN};
 use clif_opt_domains::{Atom, Cond, Linear, Linearizer, LoopId, Position, Query, Shape, Term};
-use clif_opt_ir_adapter::body::{Block, Body};
+use clif_opt_ir_adapter::body::{Block, Body, Failure};
+use smallvec::SmallVec;
 
 /// Where the test would be made.
 #[derive(Clone, Copy)]
@@ -41,20 +42,30 @@ pub(crate) fn find<'a>(
     check: &OpenCheck<'a>,
     start: Start,
 ) -> Option<Preconditions> {
+    if let Start::Loop(..) = start
+        && !(checks.induction).is_worth_ruling_out(site.body(), check.point(), check.condition())
+    {
+        return None;
+    }
     let mut search = Search {
-        site,
         facts,
         induction: &checks.induction,
         block: check.block,
+        own_limit: check.condition().rhs,
+        is_check: !check.is_exit
+            || check.check.is_some_and(
+                |check| matches!(check.failure, Failure::Block(exit) if site.body().is_cold(exit)),
+            ),
         start,
         reader: Linearizer::new(facts.ask(check.inst)),
         found: Preconditions::default(),
         atoms: ATOMS_OF_A_CHECK,
+        site,
     };
     match (check.goal(), start) {
         _ if let Some(bounds) = check.bounds() => search.span(check.point(), bounds)?,
         (Some(goal), _) => search.require(Inequality::default(), goal)?,
-        (None, Start::Loop(..)) => search.test(check.condition())?,
+        (None, Start::Loop(..)) => search.require_each(check.condition())?,
         (None, _) => return None,
     }
     Some(search.found)
@@ -66,6 +77,10 @@ pub(super) struct Search<'s, 'a> {
     pub(super) induction: &'s Induction<'a>,
     /// That of the check.
     pub(super) block: Block,
+    /// What the check compares with. As a limit of its index, that would prove nothing.
+    pub(super) own_limit: Term,
+    /// Whether it is a check, and so unlikely to fail for any value in an operand's range.
+    pub(super) is_check: bool,
     pub(super) start: Start,
     /// Reads with what is known at the check.
     pub(super) reader: Linearizer<'a, 'a>,
@@ -98,6 +113,23 @@ impl<'s, 'a> Search<'s, 'a> {
         }
         if cond.decided(self.facts.cx) != Some(true) {
             self.found.all.push(Precondition::Exact(cond));
+        }
+        Some(())
+    }
+
+    /// Asks for each part of `cond` that is not known to hold.
+    fn require_each(&mut self, cond: Cond) -> Option<()> {
+        if self.test(cond).is_some() {
+            return Some(());
+        }
+        let mut parts = SmallVec::<[Cond; 4]>::new();
+        cond.for_each_conjunct(self.facts.cx, &mut |part| parts.push(part));
+        for &part in &parts {
+            match self.reader.order(part) {
+                _ if parts.len() > 1 && self.q().proves(part) => {}
+                Some(goal) => self.require(Inequality::default(), &goal)?,
+                None => self.test(part)?,
+            }
         }
         Some(())
     }

@@ -180,7 +180,9 @@ fn groups<'a>(editor: &mut Editor<'a, '_>) -> ArenaVec<'a, Group> {
                 .get(other)
                 .is_some_and(|other| other.chain == check.chain)
         };
-        if check.is_covered.get() || !is_on_chain(place + 1) && !is_on_chain(place.wrapping_sub(1))
+        if check.is_covered.get()
+            || check.is_exit
+            || !is_on_chain(place + 1) && !is_on_chain(place.wrapping_sub(1))
         {
             continue;
         }

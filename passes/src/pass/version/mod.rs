@@ -108,6 +108,13 @@ fn offer(editor: &mut Editor<'_, '_>, place: usize, id: LoopId) -> Result<Offer,
         return Err(Refusal::TooLarge);
     }
     let needs = (editor.preconditions(check, Start::Loop(id, point))).ok_or(Refusal::NoBound)?;
+    // One that is sure to fail would take the whole test with it.
+    let mut alone = Test::new(facts);
+    if editor.method.allowance.rules_out_exits
+        && !(alone.add(&needs.all, 1.0) && alone.at(editor.body(), point).is_some())
+    {
+        return Err(Refusal::NoBound);
+    }
     let runs = |block| checks.frequencies.relative(block, point.block);
     let strided = needs.index.filter(|index| index.span.stride.is_some());
     Ok(Offer {
