@@ -9,6 +9,7 @@
 //! | What must hold at an earlier point for this check to pass? | [`precondition`] |
 //! | Which checks pass if that test does? | [`Cover`] |
 //! | Which guard makes sure that this one passes? | [`guards`] |
+//! | Which way does an iteration usually go, and what does it read again? | [`usual`] |
 //! | What is this value computed from? | [`Sources`] |
 
 mod checks;
@@ -28,6 +29,7 @@ mod sources;
 pub(crate) mod stacks;
 mod states;
 mod tables;
+pub(crate) mod usual;
 mod values;
 
 pub(crate) use checks::{OpenCheck, OpenChecks};

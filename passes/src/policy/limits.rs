@@ -37,6 +37,33 @@ pub(crate) const DEEPEST_LOOP: u32 = 3;
 /// Keeps a long run of branches from bringing a frequency to zero.
 pub(crate) const RAREST: f32 = 1e-9;
 
+// The usual iteration of a loop
+
+/// The largest whose paths are searched for locations.
+pub(crate) const SPECIALIZED_LOOP: u32 = 1000;
+
+/// How many locations it keeps in values, and how many stores it may have.
+pub(crate) const LOCATIONS_OF_A_LOOP: usize = 48;
+pub(crate) const STORES_OF_A_LOOP: usize = 32;
+
+/// How often the search for them starts again, since one has turned out to change.
+pub(crate) const ROUNDS_FOR_LOCATIONS: usize = 5;
+
+/// How many instructions deep a fixed address may be. It also bounds the recursion.
+pub(crate) const DEPTH_OF_AN_INVARIANT: u8 = 6;
+
+/// Locations that are less than this many bytes apart are tested as one.
+pub(crate) const GAP_IN_A_HEADER: i64 = 64;
+
+/// The most pairs of a store and a group of locations that are tested.
+pub(crate) const OVERLAP_TESTS_OF_A_LOOP: usize = 32;
+
+/// What such a test costs in the loop, in loads.
+pub(crate) const OVERLAP_TEST_COST: f32 = 3.0;
+
+/// The same for all tests of a store into an array, which can mostly be made in front of the loop.
+pub(crate) const BOUNDED_STORE_COST: f32 = 0.5;
+
 // Preconditions
 
 /// How many variables of a loop's head are searched for one.
@@ -144,7 +171,17 @@ pub(crate) const PEELED_LOOP: u32 = 400;
 /// How many loops around a copied one get credit for it.
 pub(crate) const CREDITED_LOOPS: usize = 8;
 
+/// How often the parameters are searched for those with one value. Each level of loops takes two.
+pub(crate) const SWEEPS_FOR_PARAMETERS: usize = 8;
+
+/// A function above this size loses its unused code before it is analysed.
+pub(crate) const PRUNED_FUNCTION: usize = 250;
+
 // Passes
+
+/// How many instructions are copied from a merge to the branch that an edge decides, and the most edges into it.
+pub(crate) const THREADED_CHAIN: usize = 24;
+pub(crate) const EDGES_OF_A_THREADED_MERGE: usize = 16;
 
 /// How many loops a load may leave.
 pub(crate) const LOOPS_LEFT_BY_A_LOAD: usize = 8;
