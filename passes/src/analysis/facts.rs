@@ -2,6 +2,7 @@
 
 use super::states::{StateId, States};
 use super::{Outline, Paths};
+use crate::policy::limits::BINDINGS_OF_A_MERGE;
 use clif_opt_domains::{
     Access, Binding, Cond, Context, Edge, Effort, Flow, LoopId, Op, Position, Positions, Query,
     Range, ReservedSymbol, Shape, Symbol, Term, Width,
@@ -132,6 +133,37 @@ impl<'a> Facts<'a> {
             }
             _ => self.ask(last).proves(cond),
         }
+    }
+
+    /// The edges into `merge`, which is no loop's head, that decide `branch`. Each has the outcome.
+    /// Control gets from the merge to the branch through no other merge.
+    pub(crate) fn outcomes_by_edge(
+        &self,
+        body: &Body<'_>,
+        merge: Block,
+        branch: Inst,
+    ) -> Vec<(Edge, bool)> {
+        let (cx, merged) = (self.cx, self.merged(merge));
+        let cond = self.is_set(body, body.args(branch)[0]);
+        let outcome = |edge: Edge| {
+            let side = merged.edges.iter().position(|&own| own == edge);
+            // What else is defined from there on is unknown on the edge.
+            let mut passed = |part| {
+                let mut bindings = merged.bindings.iter().take(BINDINGS_OF_A_MERGE);
+                Some(bindings.find(|binding| binding.name == part)?.args[side?])
+            };
+            let lhs = cx.rewrite(cond.lhs, &mut passed)?;
+            let cond = Cond::new(cond.comparison, lhs, cx.rewrite(cond.rhs, &mut passed)?);
+            let holds = |&holds: &bool| self.holds_on(body, edge, cond.with_outcome(holds));
+            Some((edge, [true, false].into_iter().find(holds)?))
+        };
+        self.taken_into(merge).filter_map(outcome).collect()
+    }
+
+    /// The edges into `block` that some execution may take.
+    pub(crate) fn taken_into(&self, block: Block) -> impl Iterator<Item = Edge> + '_ {
+        let edges = self.flow.predecessors(block).iter().copied();
+        edges.filter(|&edge| self.is_taken(edge))
     }
 
     /// What a load or a store at `address` accesses.

@@ -1,0 +1,72 @@
+//! Gives some edges into a merge a copy of the blocks from there to a branch, which goes just one way.
+//!
+//! The copy does all that those blocks do but take that branch. Every path is one that the graph had,
+//! so neither opponent gains any.
+
+use super::Editor;
+use super::copy::Copier;
+use clif_opt_domains::Edge;
+use clif_opt_ir_adapter::body::{Block, Kind};
+use smallvec::SmallVec;
+
+/// Control that enters `chain` by one of `sources` and gets to its end leaves by the edge `way_out`.
+pub(crate) struct Shortcut {
+    /// These are edges as they were analysed.
+    pub(crate) sources: SmallVec<[Edge; 4]>,
+    /// It starts at a merge that is no loop's head. Each later block has just the one before it.
+    pub(crate) chain: SmallVec<[Block; 4]>,
+    pub(crate) way_out: Edge,
+}
+
+impl Editor<'_, '_> {
+    /// Asks for `shortcut`, and returns whether it will be made. Merges come in order. Every loop must be
+    /// reducible, or a block and its copy might not lie on alternative paths.
+    pub(crate) fn thread(&mut self, shortcut: Shortcut) -> bool {
+        if shortcut.sources.len() == self.facts.taken_into(shortcut.chain[0]).count() {
+            self.keep_only(shortcut.way_out);
+            return true;
+        }
+        let size = self.body.insts_of(shortcut.chain.iter().copied()).count() as u32;
+        let growth = self.growth();
+        let is_manageable = |&block: &Block| growth.of_run(size, block).is_manageable();
+        let is_granted = shortcut.chain.iter().all(is_manageable) && growth.spend(size, f32::MAX);
+        if is_granted {
+            self.shortcuts.push(shortcut);
+        }
+        is_granted
+    }
+
+    pub(super) fn make_shortcuts(&mut self) {
+        if self.shortcuts.is_empty() {
+            return;
+        }
+        let (arena, body) = (self.facts.cx.arena(), &mut *self.body);
+        if self.movable.needs_parameters() {
+            body.pin_loads();
+        }
+        let mut copier = Copier::new(arena, body);
+        // Going backwards, the copy of a block takes over the shortcuts of its edges.
+        for Shortcut {
+            sources,
+            chain,
+            way_out,
+        } in self.shortcuts.iter().rev()
+        {
+            copier.copy_in_line(body, chain, sources[0].from);
+            let [first, last] =
+                [chain[0], way_out.from].map(|block| copier.copy_of(block).unwrap_or(block));
+            let target = body.target(*way_out).clone();
+            body.terminate(last, Kind::Jump, &[], [target]);
+            for &source in sources {
+                // A block that has lost its branch has one edge at most.
+                let is_intact = self.facts.terminator(source.from) == body.terminator(source.from);
+                let index = if is_intact { source.index } else { 0 };
+                let target = body.targets(source.from).get(index as usize);
+                if target.is_some_and(|target| target.block == chain[0]) {
+                    body.target_mut(Edge { index, ..source }).block = first;
+                }
+            }
+        }
+        copier.repair(body, &body.flow(arena));
+    }
+}
