@@ -54,6 +54,10 @@ stats! {
     checks_merged,
     /// Loops given a test in front and a cold fallback.
     loops_versioned,
+    /// Edges led past a merge whose branch they decide.
+    jumps_threaded,
+    /// Loops whose usual iteration was given a loop of its own.
+    loops_specialized,
     /// Exit conditions that the contract states for linked structures.
     exit_conditions,
     /// Those that hold at every return. Only `quantified` and `precise` prove any.

@@ -368,6 +368,15 @@ impl<'a> Body<'a> {
         copy
     }
 
+    /// Makes `load` one that is not modelled: it stays where it is, and gives a new unknown each time.
+    pub fn keep_in_place(&mut self, load: Inst) {
+        let data = &mut self.insts[load.index()];
+        if !matches!(data.origin, Origin::Near(_)) {
+            let (impact, callee) = (super::Impact::Effect, None);
+            data.kind = Kind::Unknown { impact, callee };
+        }
+    }
+
     /// Notes a change made through [`args_mut`](Self::args_mut) or [`target_mut`](Self::target_mut) alone.
     pub fn touch(&mut self) {
         self.is_changed = true;

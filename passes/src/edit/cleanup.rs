@@ -35,6 +35,16 @@ pub(super) fn clean(arena: &Bump, body: &mut Body<'_>, movable: Movable<'_>) -> 
     dead_stores
 }
 
+/// Resolves every operand, as an analysis needs, and removes nothing.
+pub(super) fn resolve(arena: &Bump, body: &mut Body<'_>) {
+    for (block, inst) in ArenaVec::from_iter_in(body.insts_of(body.blocks()), arena) {
+        body.resolve_args(inst);
+        if body.next(inst).is_none() {
+            body.resolve_edges(block);
+        }
+    }
+}
+
 /// Removes those of `suspects` that nothing uses, and then what only they did. It is for a body that was
 /// clean before a few edits, and costs a fraction of [`clean`].
 pub(super) fn remove_unused(arena: &Bump, body: &mut Body<'_>, mut suspects: Vec<Value>) {

@@ -55,6 +55,8 @@ impl Test {
 struct Entry {
     block: Block,
     test: Test,
+    /// The way into a copy that was there before.
+    fallback: Option<Edge>,
 }
 
 /// A part of a chain, from its first test to its last check.
@@ -68,7 +70,7 @@ struct Run<'a> {
 /// The copies that have been asked for.
 pub(super) struct Copies<'a> {
     arena: &'a Bump,
-    loops: ArenaVec<'a, (&'a [Block], Test)>,
+    loops: ArenaVec<'a, (&'a [Block], Test, Option<Edge>)>,
     runs: ArenaVec<'a, Run<'a>>,
 }
 
@@ -81,8 +83,8 @@ impl<'a> Copies<'a> {
         }
     }
 
-    pub(super) fn add_loop(&mut self, members: &'a [Block], test: Test) {
-        self.loops.push((members, test));
+    pub(super) fn add_loop(&mut self, members: &'a [Block], test: Test, fallback: Option<Edge>) {
+        self.loops.push((members, test, fallback));
     }
 
     pub(super) fn add_run(
@@ -115,15 +117,22 @@ impl<'a> Copies<'a> {
         let ends = ArenaVec::from_iter_in(ends, arena);
         let mut cold = Copier::new(arena, body);
         let mut blocks = ArenaVec::new_in(arena);
-        for (members, test) in self.loops.drain(..) {
+        for (members, test, fallback) in self.loops.drain(..) {
             if cold.copies[members[0].index()].is_none() {
                 blocks.clear();
                 blocks.extend(members.iter().flat_map(|&member| parts.of(member)));
-                cold.copy(body, &blocks);
+                match fallback {
+                    Some(_) => cold.note_checks(body, &blocks),
+                    None => cold.copy(body, &blocks),
+                }
             }
             let preheader = test.cover.point().block;
             let block = parts.of(preheader).last().unwrap_or(preheader);
-            entries.push(Entry { block, test });
+            entries.push(Entry {
+                block,
+                test,
+                fallback,
+            });
         }
         for (run, &(first, last)) in self.runs.iter().zip(ends.iter().rev()) {
             if cold.copies[first.index()].is_none() {
@@ -147,6 +156,7 @@ impl<'a> Copies<'a> {
         for Entry {
             block: passed,
             test,
+            ..
         } in &entries
         {
             let mut behind_test = |inst| {
@@ -208,7 +218,11 @@ impl Run<'_> {
             let top = recompute_operands(body, before);
             first = split(body, entries, block, top);
             last = if last == block { first } else { last };
-            entries.push(Entry { block, test });
+            entries.push(Entry {
+                block,
+                test,
+                fallback: None,
+            });
         }
         (first, last)
     }
@@ -239,6 +253,13 @@ fn recompute_operands(body: &mut Body<'_>, check: Inst) -> Inst {
     top
 }
 
+fn may_be_covered(kind: Kind) -> bool {
+    matches!(
+        kind,
+        Kind::TrapIf { .. } | Kind::Branch | Kind::Partial(_) | Kind::Guard
+    )
+}
+
 /// Makes copies of blocks. They are cold and go at the end of the layout, unless they are in line.
 pub(super) struct Copier<'a> {
     is_cold: bool,
@@ -253,7 +274,7 @@ pub(super) struct Copier<'a> {
 struct CopiedCheck {
     /// Where the check itself is.
     block: Block,
-    copy: (Block, Inst),
+    copy: Option<(Block, Inst)>,
 }
 
 impl<'a> Copier<'a> {
@@ -283,7 +304,7 @@ impl<'a> Copier<'a> {
     }
 
     /// Copies `blocks` with the edges between them.
-    fn copy(&mut self, body: &mut Body<'_>, blocks: &[Block]) {
+    pub(super) fn copy(&mut self, body: &mut Body<'_>, blocks: &[Block]) {
         let first_new = body.block_count();
         for &block in blocks {
             self.last = body.copy_block(block, self.last, |value, copy| {
@@ -294,11 +315,8 @@ impl<'a> Copier<'a> {
             }
             self.copies[block.index()] = Some(self.last);
             for (inst, copy) in body.insts(block).zip(body.insts(self.last)) {
-                if matches!(
-                    body.kind(inst),
-                    Kind::TrapIf { .. } | Kind::Branch | Kind::Partial(_) | Kind::Guard
-                ) {
-                    let copy = (self.last, copy);
+                if may_be_covered(body.kind(inst)) {
+                    let copy = Some((self.last, copy));
                     self.checks.insert(inst, CopiedCheck { block, copy });
                 }
             }
@@ -313,9 +331,18 @@ impl<'a> Copier<'a> {
         }
     }
 
+    /// Notes where the checks of `blocks` are, which have a copy already.
+    fn note_checks(&mut self, body: &Body<'_>, blocks: &[Block]) {
+        for (block, inst) in body.insts_of(blocks.iter().copied()) {
+            if may_be_covered(body.kind(inst)) {
+                self.checks.insert(inst, CopiedCheck { block, copy: None });
+            }
+        }
+    }
+
     /// Makes the copy of a check fail, so that the cold code need not lead back.
     fn fail_at(&self, body: &mut Body<'_>, doomed: Covered) -> Option<()> {
-        let ((block, copy), check) = (self.checks.get(&doomed.inst)?.copy, doomed.check?);
+        let ((block, copy), check) = (self.checks.get(&doomed.inst)?.copy?, doomed.check?);
         match check.failure {
             Failure::Trap(code) => body.trap_at(block, copy, code),
             Failure::Block(_) => {
@@ -332,7 +359,9 @@ impl<'a> Copier<'a> {
         let fast = body.targets(entry.block)[0].clone();
         let mut slow = fast.clone();
         slow.block = self.copies[fast.block.index()].unwrap_or(fast.block);
-        if entry.test.flags.len() > 1 {
+        if let Some(edge) = entry.fallback {
+            slow = body.target(edge).clone();
+        } else if entry.test.flags.len() > 1 {
             self.last = body.add_block(self.last, true);
             body.terminate(self.last, Kind::Jump, &[], [slow]);
             slow = body.edge_to(self.last, &[]);

@@ -1,5 +1,6 @@
 //! The budget for code growth.
 
+use super::Record;
 use crate::analysis::{Facts, OpenChecks};
 use crate::policy::limits::{
     ARGUMENTS_FROM_A_COPY, BASE_GROWTH, CREDITED_LOOPS, GROWTH_PER_REMOVED_CHECK, LEAST_GAIN,
@@ -20,6 +21,18 @@ pub(crate) struct Growth<'a> {
     is_covered: &'a mut [bool],
     /// By block, the edges into the blocks that it immediately dominates.
     joins: &'a [u32],
+    /// By loop.
+    earlier: &'a [EarlierCopy],
+}
+
+/// What an earlier stage has copied of a loop.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum EarlierCopy {
+    Nothing,
+    /// All of it. This block chooses between the two.
+    Whole(Block),
+    /// A loop inside it. No block is copied twice.
+    Part,
 }
 
 /// How much there is to copy.
@@ -40,7 +53,7 @@ impl<'a> Growth<'a> {
         body: &Body<'_>,
         facts: &Facts<'a>,
         checks: &OpenChecks<'_>,
-        removed: u32,
+        record: &Record,
     ) -> Self {
         let (flow, arena) = (&facts.flow, facts.cx.arena());
         let joins = filled(arena, flow.node_count(), 0);
@@ -64,9 +77,26 @@ impl<'a> Growth<'a> {
                 joins: totals[rank].joins + joins[block.index()],
             };
         }
+        let earlier = filled(arena, flow.loops().len(), EarlierCopy::Nothing);
+        for fallback in &record.fallbacks {
+            if flow.rank(fallback.head).is_some()
+                && let Some(id) = flow.loop_headed_by(fallback.head)
+            {
+                earlier[id.index()] = EarlierCopy::Whole(fallback.choice);
+            }
+        }
+        for (index, shape) in flow.loops().iter().enumerate().rev() {
+            if let Some(parent) = shape
+                .parent
+                .filter(|_| earlier[index] != EarlierCopy::Nothing)
+            {
+                earlier[parent.index()] = EarlierCopy::Part;
+            }
+        }
         Self {
+            earlier,
             room: (warm as f32 * SHARE_OF_GROWTH
-                + removed as f32 * GROWTH_PER_REMOVED_CHECK
+                + record.checks_proved as f32 * GROWTH_PER_REMOVED_CHECK
                 + BASE_GROWTH) as u32,
             totals,
             copied: filled(arena, flow.loops().len(), 0),
@@ -75,7 +105,25 @@ impl<'a> Growth<'a> {
         }
     }
 
+    /// The block that chooses between a loop and the copy that it has already.
+    pub(crate) fn fallback(&self, id: LoopId) -> Option<Block> {
+        match self.earlier[id.index()] {
+            EarlierCopy::Whole(choice) => Some(choice),
+            _ => None,
+        }
+    }
+
     pub(crate) fn of_loop(&self, facts: &Facts<'_>, id: LoopId) -> Extent {
+        match self.earlier[id.index()] {
+            EarlierCopy::Nothing => {}
+            EarlierCopy::Whole(_) => return Extent { size: 1, joins: 0 },
+            EarlierCopy::Part => {
+                return Extent {
+                    size: u32::MAX,
+                    joins: u32::MAX,
+                };
+            }
+        }
         let ranks = &facts.flow.loops()[id.index()].ranks;
         let [start, end] = [ranks.start, ranks.end].map(|rank| self.totals[rank as usize]);
         Extent {
@@ -115,7 +163,7 @@ impl<'a> Growth<'a> {
         test: u32,
         gain: f32,
     ) -> bool {
-        if self.is_covered[id.index()] {
+        if self.is_covered[id.index()] || self.fallback(id).is_some() {
             return self.spend(test, gain);
         }
         let whole = self.of_loop(facts, id).size;

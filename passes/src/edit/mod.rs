@@ -25,22 +25,28 @@ mod guards;
 mod memory;
 mod movable;
 mod outside;
+mod parameters;
 mod peeling;
 mod preheaders;
 mod protection;
 mod racing;
 mod record;
 mod slots;
+mod specialize;
 mod ssa;
+mod threading;
 mod versioning;
 
 pub use assertions::FALSE_FACT_TRAP;
 pub(crate) use assertions::assert_facts;
 pub(crate) use copy::Test;
+pub(crate) use parameters::prune;
 pub(crate) use peeling::peel_loops;
 pub(crate) use preheaders::bypass_empty_preheaders;
 pub(crate) use record::{Decision, Record, Refusal};
 pub(crate) use slots::promote_slots;
+pub(crate) use specialize::{may_specialize, specialize_loops};
+pub(crate) use threading::Shortcut;
 
 use crate::analysis::{Facts, Incoming, Method, OpenChecks, Outline, Paths, Point, Setup, Values};
 use crate::policy::limits::Means;
@@ -72,6 +78,7 @@ pub struct Editor<'a, 'f> {
     open_checks: Option<&'a OpenChecks<'a>>,
     growth: Option<Growth<'a>>,
     copies: Copies<'a>,
+    shortcuts: Vec<Shortcut>,
 }
 
 /// A replacement that the rules allow.
@@ -153,6 +160,7 @@ impl<'a, 'f> Editor<'a, 'f> {
             open_checks: None,
             growth: None,
             copies: Copies::new(arena),
+            shortcuts: Vec::new(),
         };
         editor.reuse(reused);
         Some(editor)
@@ -163,7 +171,9 @@ impl<'a, 'f> Editor<'a, 'f> {
     /// The observer is shown the copies while the checks that their tests cover are still there.
     pub(crate) fn close(mut self, observer: &mut Observer<'_>) {
         let arena = self.facts.cx.arena();
+        self.make_shortcuts();
         let hot = self.make_copies();
+        self.record.close_fallbacks(self.body);
         if let Some(observer) = observer.as_mut().filter(|_| !hot.checks.is_empty()) {
             let mut shown = self.body.clone();
             cleanup::clean(arena, &mut shown, self.movable);

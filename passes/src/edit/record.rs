@@ -1,7 +1,7 @@
 //! What the passes have done to one function.
 
 use crate::stats::Stats;
-use clif_opt_ir_adapter::body::Inst;
+use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
 
 #[derive(Clone, Default)]
 pub(crate) struct Record {
@@ -10,9 +10,29 @@ pub(crate) struct Record {
     pub(crate) checks_proved: u32,
     /// They are kept only if the function is to be explained.
     pub(crate) decisions: Option<Vec<Decision>>,
+    /// They last from the stage that makes them to the end of the next.
+    pub(super) fallbacks: Vec<Fallback>,
+}
+
+/// A loop that has a cold copy already, and the branch in front at which control may pass to that.
+///
+/// The branch's flag is unknown, so the facts about the copy hold whatever is tested there in the end.
+#[derive(Clone, Copy)]
+pub(super) struct Fallback {
+    pub(super) head: Block,
+    pub(super) choice: Block,
 }
 
 impl Record {
+    /// Makes each open choice one for the usual loop.
+    pub(super) fn close_fallbacks(&mut self, body: &mut Body<'_>) {
+        for Fallback { choice, .. } in self.fallbacks.drain(..) {
+            if let [usual, _] = body.targets(choice) {
+                body.terminate(choice, Kind::Jump, &[], [usual.clone()]);
+            }
+        }
+    }
+
     pub(crate) fn note(&mut self, decision: Decision) {
         if let Some(decisions) = &mut self.decisions {
             decisions.push(decision);
@@ -31,6 +51,8 @@ pub(crate) enum Decision {
     },
     /// The check is made in front of its loop instead.
     Hoisted(Inst),
+    /// The load gave way to a value that is loaded in front of its loop, which has a cold copy.
+    LoadedInFront(Inst),
     /// The check got no test in front of its innermost loop. Of several, the first counts.
     LeftInLoop(Inst, Refusal),
 }

@@ -142,6 +142,35 @@ impl<'a> Variable<'a> {
         value
     }
 
+    /// Makes each of `accesses` that is a load give what the last that is a store has written. Those of
+    /// one block are consecutive and in order. All stay in their places.
+    pub(super) fn forward_stores(
+        &mut self,
+        updater: &mut Updater<'_>,
+        body: &mut Body<'_>,
+        flow: &Flow<'_>,
+        accesses: impl Iterator<Item = (Block, Inst)> + Clone,
+    ) {
+        for (block, inst) in accesses.clone() {
+            if let Kind::Store(_) = body.kind(inst) {
+                self.define(block, body.args(inst)[0]);
+            }
+        }
+        let mut latest = None;
+        for (block, inst) in accesses {
+            let value = match (body.kind(inst), latest) {
+                (Kind::Store(_), _) => body.args(inst)[0],
+                (_, Some((home, value))) if home == block => value,
+                _ => self.at_start(updater, body, flow, block),
+            };
+            if let &[result] = body.results(inst) {
+                body.replace(result, value);
+            }
+            latest = Some((block, value));
+        }
+        self.complete(updater, body, flow);
+    }
+
     /// Gives its new parameters their arguments. The updater must have no others that lack theirs.
     pub(super) fn complete(
         &mut self,

@@ -17,7 +17,7 @@ use crate::analysis::precondition::{self, Preconditions, Site, Start};
 use crate::analysis::{Cover, OpenCheck, OpenChecks, Point};
 use crate::policy::limits::Means;
 use clif_opt_domains::collections::ArenaVec;
-use clif_opt_domains::{Cond, LoopId, Op, Position, Term};
+use clif_opt_domains::{Cond, Edge, LoopId, Op, Position, Term};
 use clif_opt_ir_adapter::body::{Body, Failure, Formula, Kind, Type, Value};
 use smallvec::SmallVec;
 
@@ -48,8 +48,8 @@ impl<'a> Editor<'a, '_> {
 
     /// The budget for copies, which all passes share.
     pub(crate) fn growth(&mut self) -> &mut Growth<'a> {
-        let (checks, removed) = (self.open_checks(), self.record.checks_proved);
-        (self.growth).get_or_insert_with(|| Growth::new(self.body, self.facts, checks, removed))
+        let checks = self.open_checks();
+        (self.growth).get_or_insert_with(|| Growth::new(self.body, self.facts, checks, self.record))
     }
 
     /// What a test at `start` must establish for `check` to pass, if a test can.
@@ -84,7 +84,11 @@ impl<'a> Editor<'a, '_> {
     /// Asks for a cold copy of a loop, to be taken unless `test` passes in front of it. An outer
     /// loop comes before those inside it.
     pub(crate) fn version_loop(&mut self, id: LoopId, test: Test) {
-        self.copies.add_loop(self.facts.flow.members(id), test);
+        let fallback = self
+            .growth()
+            .fallback(id)
+            .map(|from| Edge { from, index: 1 });
+        (self.copies).add_loop(self.facts.flow.members(id), test, fallback);
     }
 
     /// Asks for a cold copy of a chain from the first of `tests` up to and including `last`, to be
