@@ -134,6 +134,10 @@ impl<'r, 'b> Runner<'r, 'b> {
         match stage.work {
             Work::Analysis(method) => self.run_passes(draft, method, &stage.passes),
             Work::Slots => edit::promote_slots(self.arena, body, &mut record.stats),
+            Work::Pruning => edit::prune(self.arena, body, &mut record.stats),
+            Work::Specializing { is_followed } => {
+                pass::specialize::run(self.arena, body, record, is_followed)
+            }
             Work::Peeling => edit::peel_loops(self.arena, body),
             Work::Fields => pass::cache::run(self.arena, body, record),
         }
@@ -170,7 +174,17 @@ impl<'r, 'b> Runner<'r, 'b> {
 
 /// Whether `body` meets a condition that does not depend on an earlier analysis.
 fn is_due(when: When, arena: &Bump, body: &Body<'_>) -> bool {
-    when != When::TableIsReadBack || analysis::reads_back_a_table(arena, body)
+    match when {
+        When::TableIsReadBack => analysis::reads_back_a_table(arena, body),
+        When::MayRestructure {
+            threads,
+            specializes,
+        } => {
+            threads && pass::thread::may_apply(arena, body)
+                || specializes && pass::specialize::may_apply(arena, body)
+        }
+        When::Always | When::GuardsMayGo => true,
+    }
 }
 
 /// The facts about `body` as it is, by each of `methods` that is due.

@@ -17,7 +17,8 @@ fn case(file: &str, name: &str) -> ClifFunction {
 }
 
 fn without_copies() -> Options {
-    Options::new().passes(Passes::all().without(Pass::Merge).without(Pass::Version))
+    let copying = [Pass::Merge, Pass::Version, Pass::Specialize];
+    Options::new().passes(copying.into_iter().fold(Passes::all(), Passes::without))
 }
 
 fn source(function: &ClifFunction, site: Site) -> &str {

@@ -20,6 +20,7 @@ const PROTECTED_LOAD: &str = "the known value cannot take its place: the load co
 const HOISTED_CHECK: &str =
     "nothing in the loop can change its outcome, so it is made once in front";
 const HOISTED_LOAD: &str = "nothing in the loop can change it, and it is safe to load in front";
+const LOADED_IN_FRONT: &str = "it is loaded once in front of the loop, which goes on in a cold copy if it makes a call or a store may hit these bytes";
 const PROMOTED: &str =
     "no other code has the address of this stack slot, so it became a plain value";
 const IN_COPY_OF_LOOP: &str =
@@ -165,6 +166,7 @@ impl Evidence {
                 let widened = AddedTest.at(Site::Inst(by), text);
                 (Merged, self.with_obstacle(vec![widened]))
             }
+            Remains::InFront => (Versioned, vec![AddedTest.note(LOADED_IN_FRONT)]),
             Remains::Moved if is_check => (Hoisted, vec![Invariant.note(HOISTED_CHECK)]),
             Remains::Moved => (Hoisted, vec![Invariant.note(HOISTED_LOAD)]),
             Remains::Replaced(_) if self.is_in_private_slot && !self.was_analysed => {

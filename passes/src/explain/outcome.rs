@@ -17,6 +17,8 @@ pub(super) enum Remains {
     Itself(Option<Refusal>),
     /// It is in fewer loops.
     Moved,
+    /// It is a load that is made once in front of its loop, and in a cold copy of that.
+    InFront,
     /// It is gone, but for a copy. That is in a copy of its loop, or of a part of a block.
     Copy { of_loop: bool },
     /// Another value stands for its result. For a guard, that may come from this other guard.
@@ -81,7 +83,7 @@ pub(super) fn remains(
         };
         all.insert(body.nearest_input(inst), remains);
     }
-    let mut refusals = HashMap::new();
+    let (mut refusals, mut in_front) = (HashMap::new(), Vec::new());
     for decision in record.decisions.unwrap_or_default() {
         match decision {
             Decision::Widened {
@@ -93,20 +95,26 @@ pub(super) fn remains(
                 all.insert(gone, Remains::Covered { by, like });
             }
             Decision::Hoisted(check) => _ = all.insert(body.nearest_input(check), Remains::Moved),
+            Decision::LoadedInFront(load) => in_front.push(body.nearest_input(load)),
             Decision::LeftInLoop(check, why) => _ = refusals.entry(check).or_insert(why),
         }
     }
     for (block, inst) in body.insts_of(body.blocks()) {
         if let Some(original) = body.copied_from(inst) {
             let of_loop = loop_head(&after, block).is_some_and(|head| !body.is_from_input(head));
-            // A copy that is not cold is that of a loop's first iteration.
-            if !body.is_cold(block) {
+            // A copy that is not cold is that of a loop's first iteration, or lies on a shortcut.
+            if !body.is_cold(block)
+                && body
+                    .class_of_load(inst)
+                    .is_none_or(|class| class.trap.is_some())
+            {
                 all.insert(original, Remains::Moved);
             } else if !matches!(all.get(&original), Some(Remains::Moved)) {
                 all.insert(original, Remains::Copy { of_loop });
             }
         }
     }
+    all.extend(in_front.into_iter().map(|load| (load, Remains::InFront)));
     for (block, inst) in body.insts_of(body.blocks()) {
         if let (Some(original), Some(&home)) = (body.original(inst), homes.get(&inst)) {
             // A loop that was found never to repeat is gone, and nothing has moved out of it.

@@ -8,6 +8,8 @@ pub(crate) mod fold;
 pub(crate) mod gvn;
 pub(crate) mod loads;
 pub(crate) mod merge;
+pub(crate) mod specialize;
+pub(crate) mod thread;
 pub(crate) mod version;
 
 use crate::analysis::Verdict;

@@ -177,6 +177,23 @@ impl Allowance {
         }
     }
 
+    /// This allowance for the analysis before the code is restructured. In a small function it proves all
+    /// that it can, since a check that is still there gets a cold copy. In a large one the next does that.
+    pub(crate) fn before_restructuring(self, profile: &Profile) -> Self {
+        if profile.size <= self.small_function {
+            return self;
+        }
+        Self {
+            name: "low",
+            iterated_loop: 0,
+            iterated_loop_with_calls: 0,
+            small_function: 0,
+            folds_by_ranges: false,
+            replaces_by_equalities: false,
+            ..self
+        }
+    }
+
     /// The steps after which an analysis of `size` instructions falls back to cheap facts.
     pub(crate) fn budget(&self, size: u32) -> u64 {
         self.budget[0] + self.budget[1] * u64::from(size)
@@ -210,6 +227,21 @@ pub(crate) fn may_cache(profile: &Profile) -> bool {
 /// Whether a loop may repeat a load that no test in front of it could make.
 pub(crate) fn may_peel(profile: &Profile) -> bool {
     profile.has_trapping_constants && profile.has_loop && profile.checks > 0
+}
+
+/// Whether a function comes straight from a front end. A guest's code has been through an optimizer.
+fn is_raw(profile: &Profile) -> bool {
+    !profile.has_flat_memory && !profile.is_sandboxed
+}
+
+/// Whether an edge may decide a branch. Promoting slots makes parameters.
+pub(crate) fn may_thread(profile: &Profile) -> bool {
+    is_raw(profile) && (profile.has_branching_merge || profile.has_private_slots)
+}
+
+/// Whether a loop may read something again and again.
+pub(crate) fn may_specialize(profile: &Profile) -> bool {
+    is_raw(profile) && profile.has_loop && profile.loads > 0
 }
 
 /// Whether a just-in-time compiler gains anything. With no check and no loop, Cranelift's own

@@ -26,6 +26,8 @@ pub(crate) struct Profile {
     pub(crate) has_flat_memory: bool,
     /// Whether an edge leads to a block that is no later in the layout.
     pub(crate) has_loop: bool,
+    /// Whether a block with parameters ends in a branch.
+    pub(crate) has_branching_merge: bool,
     pub(crate) has_guards: bool,
     pub(crate) has_private_slots: bool,
     /// Whether a `readonly` load of untrusted memory can trap, as that of a GC array's length does.
@@ -54,6 +56,9 @@ impl Profile {
             u32::from(body.has_guards() && class.is_untrusted && body.guard_of(access).is_some())
         };
         for block in body.blocks() {
+            profile.has_branching_merge |= block != body.entry()
+                && !body.params(block).is_empty()
+                && body.targets(block).len() == 2;
             for inst in body.insts(block) {
                 profile.size += 1;
                 match body.kind(inst) {

@@ -30,6 +30,8 @@ passes::table! {
     Merge "merge" pass::merge::Merge, CopiesRuns, "Let one test stand for several checks on one base";
     Version "version" pass::version::Version, CopiesLoops, "Test before a loop what its checks would test in every iteration";
     Cache "cache", Finishes, "Keep a memory's base and bound in values, and load them again only where needed";
+    Thread "thread" pass::thread::Thread, Threads, "Lead an edge past a merge whose branch it decides";
+    Specialize "specialize", Specializes, "Give a loop's usual iteration a loop of its own, with what it rereads in values";
 }
 
 /// What a pass does. That settles which stages run it, and they run passes in this order.
@@ -39,6 +41,10 @@ enum Role {
     Replaces,
     /// It acts on conditions that are decided. Only what is still open then is worth a copy.
     Decides,
+    /// It changes the graph for the next analysis.
+    Threads,
+    /// The same, with no analysis of its own.
+    Specializes,
     Outside,
     /// Loops have the first claim on the room for copies, and a copied loop needs no test inside.
     CopiesLoops,
@@ -56,6 +62,7 @@ const EVERY_ROLE: &[Role] = &[
 ];
 const WITHOUT_COPIES: &[Role] = &[Role::Replaces, Role::Decides];
 const BEFORE_COPIES: &[Role] = &[Role::Replaces, Role::Decides, Role::Outside];
+const RESTRUCTURING: &[Role] = &[Role::Replaces, Role::Decides, Role::Threads];
 const DECIDING: &[Role] = &[Role::Decides];
 const ON_GUARDS: &[Role] = &[Role::Replaces, Role::Decides, Role::CopiesRuns];
 const COPYING_GUARDS: &[Role] = &[
@@ -100,6 +107,11 @@ pub(crate) enum When {
     TableIsReadBack,
     /// An earlier analysis found a Spectre guard that data flow alone may decide.
     GuardsMayGo,
+    /// An edge seems to decide a branch, if `threads`, or a loop seems worth specializing, if `specializes`.
+    MayRestructure {
+        threads: bool,
+        specializes: bool,
+    },
 }
 
 /// What a stage does. Most analyse the function. The others need only its graph.
@@ -109,6 +121,12 @@ pub(crate) enum Work {
     Analysis(Method),
     /// Turns private stack slots into values.
     Slots,
+    /// Removes unused code and needless parameters.
+    Pruning,
+    /// Specializes loops. If `is_followed`, the next stage has `version`, whose tests share their copies.
+    Specializing {
+        is_followed: bool,
+    },
     /// Copies the first iterations of loops.
     Peeling,
     /// Keeps fields of the context in values.
@@ -260,6 +278,7 @@ impl Planner<'_> {
             stages.push(Stage::without_analysis(Work::Peeling, Pass::Version));
         }
         stages.extend(early);
+        stages.extend(self.restructuring());
         let mut main = self.main();
         let (roles, last) = match self.for_copies_of_guards() {
             Some(last) => {
@@ -271,6 +290,38 @@ impl Planner<'_> {
         stages.extend(self.stage(main, roles, When::Always));
         stages.extend(late);
         stages.extend(last);
+        stages
+    }
+
+    /// The stages that change the graph so that the main one can prove more.
+    fn restructuring(&self) -> Vec<Stage> {
+        let passes = self.request.passes;
+        let threads = passes.contains(Pass::Thread) && policy::may_thread(self.profile);
+        let specializes = passes.contains(Pass::Specialize) && policy::may_specialize(self.profile);
+        if !threads && !specializes {
+            return Vec::new();
+        }
+        let mut stages = Vec::new();
+        if passes.contains(Pass::Gvn) && specializes {
+            stages.push(Stage::without_analysis(Work::Pruning, Pass::Gvn));
+        }
+        let mut first = self.main();
+        first.allowance = first.allowance.before_restructuring(self.profile);
+        stages.extend(self.stage(
+            first,
+            RESTRUCTURING,
+            When::MayRestructure {
+                threads,
+                specializes,
+            },
+        ));
+        if specializes {
+            let is_followed = passes.contains(Pass::Version);
+            stages.push(Stage::without_analysis(
+                Work::Specializing { is_followed },
+                Pass::Specialize,
+            ));
+        }
         stages
     }
 
@@ -348,6 +399,8 @@ impl fmt::Display for Stage {
         let method = match self.work {
             Work::Analysis(method) => method,
             Work::Slots => return f.write_str("private slots"),
+            Work::Pruning => return f.write_str("unused code"),
+            Work::Specializing { .. } => return f.write_str("usual iterations"),
             Work::Peeling => return f.write_str("first iterations"),
             Work::Fields => return f.write_str("fields"),
         };
@@ -361,6 +414,10 @@ impl fmt::Display for Stage {
                 ", if a table is read back",
             ),
             (self.when == When::GuardsMayGo, ", if a guard may go"),
+            (
+                matches!(self.when, When::MayRestructure { .. }),
+                ", if there is something to restructure",
+            ),
         ];
         for (applies, remark) in remarks {
             if applies {

@@ -8,6 +8,7 @@ const WASM: Profile = Profile {
     guarded_accesses: 0,
     has_flat_memory: true,
     has_loop: true,
+    has_branching_merge: true,
     has_guards: false,
     has_private_slots: false,
     has_trapping_constants: false,
@@ -18,6 +19,8 @@ const WASM: Profile = Profile {
 const ARRAY_LOOP: Profile = Profile {
     size: 40,
     checks: 2,
+    loads: 0,
+    has_branching_merge: false,
     has_flat_memory: false,
     has_promises: false,
     is_sandboxed: false,
@@ -73,6 +76,11 @@ fn the_table() {
         has_promises: true,
         ..ARRAY_LOOP
     };
+    let sliced = Profile {
+        loads: 4,
+        has_branching_merge: true,
+        ..ARRAY_LOOP
+    };
     let slotted = Profile {
         has_private_slots: true,
         ..ARRAY_LOOP
@@ -101,6 +109,24 @@ fn the_table() {
                 "1 gvn,loads,bounds,fold,version,merge on fast, low effort",
                 "1 cache on fields",
             ],
+        ),
+        (
+            "default - -",
+            sliced,
+            &[
+                "1 gvn on unused code",
+                "1 gvn,loads,bounds,fold,thread on fast, standard effort, if there is something to restructure",
+                "1 specialize on usual iterations",
+                "1 gvn,loads,bounds,fold,version,merge on fast, standard effort",
+            ],
+        ),
+        (
+            "default thread -",
+            Profile {
+                size: 1000,
+                ..sliced
+            },
+            &["1 thread on fast, low effort, if there is something to restructure"],
         ),
         (
             "default merge,bounds range",
