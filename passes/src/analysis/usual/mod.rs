@@ -143,6 +143,9 @@ impl<'a> Survey<'a> {
                     !may_trap(body, inst) && (is_on_spine || self.invariants.is_fixed(id, address))
                 }
                 Kind::Partial(_) => !(has_skipped && may_trap(body, inst)),
+                Kind::Unknown { .. } if body.is_harmless_call(inst) => {
+                    (body.results(inst).iter()).all(|&result| body.resolve(result) != result)
+                }
                 Kind::Unknown { impact, .. } => impact == Impact::None,
                 Kind::Switch => false,
                 _ => true,

@@ -1,6 +1,6 @@
 //! The paths that an iteration usually takes.
 //!
-//! A block is rare if it is cold or makes a call, and so is the way taken when a pointer that the
+//! A block is rare if it is cold or makes a call that may write, and so is the way taken when a pointer that the
 //! other way reads through is null. All of this is a guess: a rare path still does what it did.
 
 use clif_opt_domains::collections::{ArenaVec, filled};
@@ -78,14 +78,15 @@ impl<'a> UsualPaths<'a> {
         usual.into_bump_slice()
     }
 
-    /// Notes what moves in `block`, and its test of a pointer. Returns whether it makes no call.
+    /// Notes what moves in `block`, and its test of a pointer. Returns whether it makes no such call.
     fn scan(&mut self, body: &Body<'_>, id: LoopId, block: Block) -> bool {
         let mut makes_no_call = true;
         for param in body.params(block) {
             self.moves_in[param.index()] = Some(id);
         }
         for inst in body.insts(block) {
-            makes_no_call &= !body.kind(inst).is_fence() && body.kind(inst) != Kind::Leave;
+            let kind = body.kind(inst);
+            makes_no_call &= !kind.is_fence() && kind != Kind::Leave && !body.is_ghost(inst);
             if (body.args(inst).iter()).any(|arg| self.moves_in[arg.index()] == Some(id)) {
                 for result in body.results(inst) {
                     self.moves_in[result.index()] = Some(id);
