@@ -2,7 +2,7 @@
 
 use crate::origin;
 use crate::world::{direct_callee, symbol};
-use cranelift_codegen::ir::{FuncRef, Function, Signature};
+use cranelift_codegen::ir::{FuncRef, Function, Signature, UserFuncName};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Whether the two take and return the same types.
@@ -51,6 +51,10 @@ impl<'a> FromIterator<&'a Function> for Callees<'a> {
                 .entry(function.name.to_string())
                 .and_modify(|entry| *entry = None)
                 .or_insert(function.layout.entry_block().map(|_| function));
+        }
+        // A function that was never given a name has the default.
+        if by_name.len() == 1 {
+            by_name.remove(&UserFuncName::default().to_string());
         }
         Self { by_name }
     }

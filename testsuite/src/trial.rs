@@ -8,7 +8,7 @@ use crate::trace::Outcome;
 use crate::validate::{Baseline, Validator};
 use crate::{opponents, origin};
 use clif_opt_domains::Bump;
-use clif_opt_ir_adapter::{Contract, body::Body, panics};
+use clif_opt_ir_adapter::{Contract, Summaries, body::Body, panics};
 use clif_opt_passes::{FALSE_FACT_TRAP, Optimizer, Stats};
 use cranelift_codegen::ir::{Function, Opcode, TrapCode};
 use std::collections::BTreeSet;
@@ -81,8 +81,13 @@ impl fmt::Display for Fault {
 
 pub(crate) type Optimized = Result<(Function, Stats), Fault>;
 
-/// Optimizes copies of the functions of one file.
+/// Optimizes copies of the functions of one file together, as the command does.
 pub(crate) fn optimized(optimizer: &mut Optimizer, functions: &[Function]) -> Vec<Optimized> {
+    *optimizer.summaries_mut() = Summaries::new();
+    // A function that it refuses gives the same error again below.
+    if let Err(why) = panics::catch(|| _ = optimizer.link(functions)) {
+        return vec![Err(Fault::Failed(why)); functions.len()];
+    }
     let optimize = |function: &Function| {
         let mut result = function.clone();
         let stats = panics::catch(|| optimizer.optimize(&mut result)).map_err(Fault::Failed)?;
