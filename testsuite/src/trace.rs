@@ -73,6 +73,8 @@ pub(crate) enum Outcome {
         code: NonZeroU8,
         address: u64,
     },
+    /// It has called a function that never returns.
+    Stops,
     /// CLIF gives the run no meaning, or it broke the contract.
     Undefined(String),
     OutOfFuel,
@@ -100,7 +102,7 @@ impl Outcome {
     /// Why nothing can be concluded from this run, if that is so.
     pub fn inconclusive(&self) -> Option<String> {
         match self {
-            Self::Return(_) | Self::Trap(_) | Self::Fault { .. } => None,
+            Self::Return(_) | Self::Trap(_) | Self::Fault { .. } | Self::Stops => None,
             _ => Some(self.to_string()),
         }
     }
@@ -127,6 +129,7 @@ impl fmt::Display for Outcome {
                 let code = TrapCode::from_raw(*code);
                 write!(f, "faults at {address:#x} with {code}")
             }
+            Self::Stops => write!(f, "stays in a callee"),
             Self::Undefined(why) => write!(f, "is undefined: {why}"),
             Self::OutOfFuel => write!(f, "does not end within its fuel"),
             Self::Unsupported(why) => write!(f, "cannot be run: {why}"),

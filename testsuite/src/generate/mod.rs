@@ -65,6 +65,78 @@ const CONTRACT_FILES: [&str; 6] = [
     "version = 1\nbranching_selections = true\n",
 ];
 
+/// Contract files about the functions and the callees of a front end. A length has either size.
+const FUNCTION_FILES: [&str; 6] = [
+    r#"version = 1
+[[function]]
+name = "%generated"
+parameters = [{ index = 3, min = 1, max = 6 }, { index = 4, min = -2, max = 3 }, { index = 1, min = 1 }]
+fields = [
+    { parameter = 1, path = [16], constant = true },
+    { parameter = 1, path = [16], bytes = 4, constant = true },
+    { parameter = 2, path = [16], min = 2, max = 9 },
+    { parameter = 0, path = [232, 16], bytes = 4, min = 1, max = 9 },
+]
+"#,
+    r#"version = 1
+[[function]]
+name = "%generated"
+fields = [
+    { parameter = 1, path = [16], min = 1, never_decreases = true, always_readable = true },
+    { parameter = 2, path = [16], bytes = 4, never_decreases = true },
+    { parameter = 2, path = [8], constant = true },
+]
+[[function]]
+name = "%helper"
+prefix = true
+parameters = [{ index = 3, max = 100 }]
+"#,
+    r#"version = 1
+[[function]]
+name = "%callee"
+writes = []
+returns = "always"
+results = [{ max = 3 }]
+[[function]]
+name = "%panic"
+returns = "never"
+[[function]]
+name = "%length"
+results = [{ argument = 0, path = [16] }]
+"#,
+    r#"version = 1
+[[function]]
+name = "%callee"
+writes = [{ argument = 0, offset = 16, bytes = 8 }]
+borrows = [0]
+results = [{ min = -1, max = 4 }]
+[[function]]
+name = "%length"
+writes = []
+borrows = [0]
+returns = "always"
+results = [{ argument = 0, path = [16] }]
+"#,
+    r#"version = 1
+[[function]]
+name = "%callee"
+borrows = [0]
+[[function]]
+name = "%length"
+writes = [{ argument = 0 }]
+borrows = [0]
+results = [{ argument = 0, path = [16] }]
+"#,
+    r#"version = 1
+[[function]]
+name = "%callee"
+writes = [{ all_but = ["length"] }]
+[[function]]
+name = "%length"
+writes = [{ region = "length" }]
+"#,
+];
+
 /// What the optimizer is told of a generated function's memory.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Promises {
@@ -97,6 +169,14 @@ impl Promises {
         self.heap_min.is_none() && self.file.is_some_and(only_promises)
     }
 
+    /// Whether it means nothing to a function with no alias regions.
+    pub fn needs_regions(self) -> bool {
+        self.heap_min.is_some()
+            || self
+                .file
+                .is_some_and(|file| !FUNCTION_FILES[..5].contains(&file))
+    }
+
     pub fn contract(self) -> Contract {
         let parse = |text: &str| {
             Contract::parse("generated", text.as_bytes()).expect("the text is a constant")
@@ -123,8 +203,12 @@ pub enum Style {
 impl Style {
     /// Most front ends have no contract.
     pub(crate) fn promises(self, rng: &mut Rng) -> Promises {
-        match self {
-            Self::FrontEnd if rng.u8(..3) > 0 => Promises::NONE,
+        match (self, rng.u8(..8)) {
+            (Self::FrontEnd, 0..4) => Promises::NONE,
+            (Self::FrontEnd, 4 | 5) => Promises {
+                file: rng.choice(FUNCTION_FILES),
+                ..Promises::NONE
+            },
             _ => Promises::pick(rng),
         }
     }

@@ -40,6 +40,8 @@ pub(super) enum Operator {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Callee {
     Library(LibCall),
+    /// A function of another file that is given a header. A contract may say that it gives the length.
+    Length,
     /// A function of the same file. A call that `is_tried` gives what is thrown, if anything is.
     Helper {
         number: usize,

@@ -3,11 +3,11 @@
 //! Numbers that are picked one by one would end most runs at the first check. So many inputs are
 //! *regular*: their lengths agree, their fuel is ample, and their flags are clear, but for a few.
 
-use super::numbers::Picker;
+use super::numbers::{Picker, Range};
 use super::offset::Offset;
 use super::shape::{Node, Shape};
 use super::survey::Root;
-use super::{Cell, CellRole, Input};
+use super::{Cell, CellRole, Extent, Input};
 use crate::memory::{AreaKind, Place};
 use crate::trace::{Bits, mask};
 use cranelift_codegen::ir::{Endianness, Type, types};
@@ -51,6 +51,7 @@ impl<'a> Builder<'a> {
         let mut rng = Rng::with_seed(seed);
         let mut input = Input::plain(Vec::new(), shape.pointer, order);
         input.seed = rng.u64(..);
+        input.summaries = shape.summaries.clone();
         let is_header = |field: &Node| field.uses.is_compared || field.uses.is_counted_down;
         let regular_share = match &shape.nodes {
             nodes if nodes.iter().any(|node| node.heap.is_some()) => 0,
@@ -90,6 +91,9 @@ impl<'a> Builder<'a> {
             self.overlap();
         }
         self.fill_objects();
+        if !self.input.summaries.is_empty() {
+            self.input.extents = self.extents();
+        }
         for (node, object) in roots.into_iter().enumerate() {
             self.fill_root(node, object);
         }
@@ -172,7 +176,7 @@ impl<'a> Builder<'a> {
 
     /// Whether a callee may make the field `node` point elsewhere.
     fn may_move(&self, node: &Node) -> bool {
-        !self.shape.is_sandboxed && !node.readonly && node.heap.is_none()
+        !self.shape.is_sandboxed && !node.readonly && node.heap.is_none() && node.promise.is_none()
     }
 
     fn place_targets(&mut self, holder: usize) -> Vec<Vec<usize>> {
@@ -280,6 +284,32 @@ impl<'a> Builder<'a> {
         }
     }
 
+    fn extents(&self) -> Vec<Extent> {
+        let mut extents = Vec::new();
+        for &Object { node, place, .. } in &self.objects {
+            let mut add = |place, size, region: &Option<String>| {
+                let region = region.clone();
+                extents.push(Extent {
+                    place,
+                    size,
+                    region,
+                })
+            };
+            let holder = &self.shape.nodes[node];
+            if holder.heap.is_some() {
+                add(place, ARRAY_BYTES as u32, &holder.region);
+            }
+            for &(offset, field) in &holder.fields {
+                let field = &self.shape.nodes[field];
+                match offset.constant() {
+                    Some(offset) => add(place.moved(offset), field.size, &field.home),
+                    None => add(place, room(holder) as u32, &field.home),
+                }
+            }
+        }
+        extents
+    }
+
     fn fill_elements(&mut self, node: &Node, start: Place, at: Offset, targets: &[usize]) {
         let area = &mut self.input.memory.areas[start.area];
         let bytes = ARRAY_BYTES.min(area.len.saturating_sub(start.offset));
@@ -330,9 +360,23 @@ impl<'a> Builder<'a> {
                 let values = [first, second].map(|target| self.pointer(node, target));
                 (values[0], Some(CellRole::Either(values)))
             }
+            (&[target, ..], _, Some(promise)) => {
+                let pointer =
+                    Some(self.pointer(node, target)).filter(|&pointer| promise.admits(pointer));
+                let pointer = pointer.unwrap_or(self.address(target));
+                (
+                    pointer,
+                    Some(if promise.is_constant {
+                        CellRole::Promised(promise)
+                    } else {
+                        CellRole::Fixed
+                    }),
+                )
+            }
             (&[target, ..], ..) => (self.pointer(node, target), Some(CellRole::Fixed)),
             (_, _, Some(promise)) => {
-                let value = promise.first(&mut self.rng);
+                let length = self.length().filter(|&length| promise.admits(length));
+                let value = length.unwrap_or_else(|| promise.first(&mut self.rng));
                 self.picker.limits.push(value);
                 (value, Some(CellRole::Promised(promise)))
             }
@@ -396,12 +440,23 @@ impl<'a> Builder<'a> {
     fn fill_root(&mut self, index: usize, object: Option<usize>) {
         let node = &self.shape.nodes[index];
         match (&self.shape.roots[index], object) {
-            (Root::Parameter(_), Some(object)) => {
-                let address = self.pointer(node, object);
-                self.input.args.push(Bits(address.into()));
-            }
-            (&Root::Parameter(place), None) => {
-                let argument = self.argument(node, self.shape.params[place]);
+            (&Root::Parameter(place), _) => {
+                let ty = self.shape.params[place];
+                let range = Range::of(&self.shape.bounds, place, ty);
+                let argument = match object {
+                    Some(object) => {
+                        let pointer = Bits(self.pointer(node, object).into());
+                        if range.contains(pointer) {
+                            pointer
+                        } else {
+                            Bits(self.address(object).into())
+                        }
+                    }
+                    None => {
+                        let wanted = self.argument(node, ty);
+                        range.pick(&mut self.rng, wanted)
+                    }
+                };
                 self.input.args.push(argument);
             }
             (Root::Symbol(name), Some(object)) => {

@@ -15,9 +15,11 @@ pub(crate) use structure::{Allocator, Structures};
 use crate::memory::{Memory, Place};
 use crate::trace::{Bits, list};
 use crate::world::symbol_address;
+use clif_opt_ir_adapter::Summary;
 use cranelift_codegen::ir::{Endianness, Type};
 use std::collections::BTreeMap;
 use std::fmt;
+use std::sync::Arc;
 
 /// What callees may do to a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,6 +44,14 @@ pub(crate) struct Cell {
     pub role: CellRole,
 }
 
+/// Bytes that the function loads, and the alias region that it names for them.
+#[derive(Clone, Debug)]
+pub(crate) struct Extent {
+    pub place: Place,
+    pub size: u32,
+    pub region: Option<String>,
+}
+
 /// All that decides a run.
 #[derive(Clone, Debug)]
 pub(crate) struct Input {
@@ -58,6 +68,9 @@ pub(crate) struct Input {
     pub results: BTreeMap<(String, usize), u64>,
     /// Stack slots that should hold pointers, each with what a callee fills it from.
     pub fillings: Vec<(usize, Place)>,
+    /// What the contract says of callees, by name, and if it says anything, where each region is.
+    pub summaries: Arc<BTreeMap<String, Summary>>,
+    pub extents: Vec<Extent>,
 }
 
 impl Input {
@@ -72,6 +85,8 @@ impl Input {
             symbols: BTreeMap::new(),
             results: BTreeMap::new(),
             fillings: Vec::new(),
+            summaries: Arc::default(),
+            extents: Vec::new(),
         }
     }
 

@@ -1,6 +1,7 @@
 //! Numbers that sit where comparisons change their minds.
 
 use crate::trace::{Bits, mask};
+use clif_opt_ir_adapter::Bounds;
 use cranelift_codegen::ir::Type;
 use fastrand::Rng;
 
@@ -22,6 +23,61 @@ pub(crate) fn any(rng: &mut Rng, ty: Type) -> Bits {
         _ => rng.u128(..24),
     };
     Bits::truncated(bits, ty)
+}
+
+/// What a contract allows of one parameter or result.
+pub(crate) struct Range {
+    bounds: Vec<Bounds>,
+    ty: Type,
+}
+
+impl Range {
+    /// Those of `all` that are about the value at `place`.
+    pub fn of<'b>(all: impl IntoIterator<Item = &'b Bounds>, place: usize, ty: Type) -> Self {
+        let own = all
+            .into_iter()
+            .filter(|bounds| bounds.index as usize == place);
+        Self {
+            bounds: own.copied().collect(),
+            ty,
+        }
+    }
+
+    pub fn contains(&self, value: Bits) -> bool {
+        let unused = 128u32.saturating_sub(self.ty.bits());
+        let (signed, unsigned) = ((value.0 << unused) as i128 >> unused, value.0 as i128);
+        self.bounds.iter().all(|bounds| {
+            (bounds.min..=bounds.max).contains(if bounds.min < 0 { &signed } else { &unsigned })
+        })
+    }
+
+    /// Most often `wanted`, if that is allowed. Otherwise a value at or near an end.
+    pub fn pick(&self, rng: &mut Rng, wanted: Bits) -> Bits {
+        const TRIES: usize = 16;
+        if self.bounds.is_empty() || self.contains(wanted) && rng.u8(..4) > 0 {
+            return wanted;
+        }
+        let most = i128::from(mask(self.ty.bits()));
+        let near_an_end = |_| {
+            let Bounds { min, max, .. } = self.bounds[rng.usize(..self.bounds.len())];
+            let (least, most) = if min < 0 {
+                (!(most >> 1), most >> 1)
+            } else {
+                (0, most)
+            };
+            let step = [0, 0, 1, 2, 5][rng.usize(..5)];
+            let value = if rng.bool() {
+                min.max(least) + step
+            } else {
+                max.min(most) - step
+            };
+            Bits::truncated(value as u128, self.ty)
+        };
+        let mut candidates = (0..TRIES).map(near_an_end);
+        candidates
+            .find(|&value| self.contains(value))
+            .unwrap_or(wanted)
+    }
 }
 
 /// Picks the numbers of one input so that they lie near each other and near landmarks.

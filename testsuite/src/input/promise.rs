@@ -1,7 +1,7 @@
 //! What a contract says about one location.
 
 use crate::trace::mask;
-use clif_opt_ir_adapter::Contract;
+use clif_opt_ir_adapter::{Contract, FieldContract};
 use cranelift_codegen::ir::AliasRegionData;
 use fastrand::Rng;
 
@@ -19,6 +19,8 @@ pub(crate) struct Promise {
     pub min: u64,
     pub max: u64,
     pub never_decreases: bool,
+    /// Whether it keeps its first value.
+    pub is_constant: bool,
 }
 
 impl Promise {
@@ -28,6 +30,7 @@ impl Promise {
             min: 0,
             max: mask(size * 8),
             never_decreases: false,
+            is_constant: false,
         }
     }
 
@@ -50,6 +53,30 @@ impl Promise {
         found
     }
 
+    /// This, and what `field` says.
+    pub fn and(self, field: &FieldContract) -> Self {
+        Self {
+            min: self.min.max(field.min),
+            max: self.max.min(field.max),
+            never_decreases: self.never_decreases || field.never_decreases,
+            is_constant: self.is_constant || field.constant,
+        }
+    }
+
+    /// What is left of it once the location has been seen to hold `value`.
+    pub fn after(self, value: u64) -> Self {
+        let rises = self.never_decreases || self.is_constant;
+        Self {
+            min: if rises { self.min.max(value) } else { self.min },
+            max: if self.is_constant {
+                self.max.min(value)
+            } else {
+                self.max
+            },
+            ..self
+        }
+    }
+
     pub fn admits(self, value: u64) -> bool {
         (self.min..=self.max).contains(&value)
     }
@@ -68,7 +95,9 @@ impl Promise {
 
     /// A value that may follow `old`.
     pub fn next(self, rng: &mut Rng, old: u64) -> u64 {
-        if self.never_decreases {
+        if self.is_constant {
+            old
+        } else if self.never_decreases {
             old.saturating_add(rng.u64(1..40)).min(self.max)
         } else {
             self.first(rng)

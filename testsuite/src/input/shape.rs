@@ -6,9 +6,11 @@
 use super::offset::Offset;
 use super::survey::{Access, Graph, HEAP_BASE_REGION, Root, Uses};
 use super::{Promise, is_always_readable};
-use clif_opt_ir_adapter::Contract;
+use crate::world::symbol;
+use clif_opt_ir_adapter::{Bounds, Contract, FieldContract, Summary};
 use cranelift_codegen::ir::{ArgumentPurpose, Function, Type};
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 
 /// Longer chains of loads are not followed, and larger offsets count as variable.
 const MAX_DEPTH: usize = 6;
@@ -44,12 +46,14 @@ pub(super) struct Node {
     /// Whether the contract says so of a field, so that it cannot be nil.
     pub is_always_readable: bool,
     /// The alias region of an access through it.
-    pub region: Option<u32>,
+    pub region: Option<String>,
+    /// The one that it is loaded from.
+    pub home: Option<String>,
     /// The nodes that are loaded through it, and from where.
     pub fields: Vec<(Offset, usize)>,
     depth: usize,
-    /// The offsets that lead to it from `vmctx`.
-    path: Option<Vec<i32>>,
+    /// The parameter and the offsets that lead to it.
+    path: Option<(usize, Vec<i32>)>,
 }
 
 /// The data that a function expects.
@@ -61,6 +65,9 @@ pub(crate) struct Shape {
     pub(super) nodes: Vec<Node>,
     pub(super) constants: Vec<u64>,
     pub(super) pointer: Type,
+    /// What the contract says of the parameters, and of callees by name.
+    pub(super) bounds: Vec<Bounds>,
+    pub(super) summaries: Arc<BTreeMap<String, Summary>>,
     /// Whether opponents will run, which need to know where each pointer leads.
     pub(super) is_sandboxed: bool,
 }
@@ -71,14 +78,23 @@ impl Shape {
         let mut unfolding = Unfolding {
             graph: &graph,
             contract,
+            context: params
+                .iter()
+                .position(|param| param.purpose == ArgumentPurpose::VMContext),
+            promised: contract
+                .functions_for(function)
+                .flat_map(|own| &own.fields)
+                .collect(),
             nodes: Vec::new(),
             pending: VecDeque::new(),
             visits: 0,
         };
         for (root, &vertex) in &graph.roots {
-            let is_context = matches!(*root, Root::Parameter(place) if params[place].purpose == ArgumentPurpose::VMContext);
             let node = Node {
-                path: is_context.then(Vec::new),
+                path: match *root {
+                    Root::Parameter(place) => Some((place, Vec::new())),
+                    _ => None,
+                },
                 ..Node::default()
             };
             unfolding.add(node, vec![vertex]);
@@ -86,8 +102,21 @@ impl Shape {
         while let Some((node, vertices)) = unfolding.pending.pop_front() {
             unfolding.describe(node, vertices);
         }
+        let mut summaries = BTreeMap::new();
+        for caller in callees.iter().chain([function]) {
+            for (callee, data) in &caller.dfg.ext_funcs {
+                let summary = contract.summary_for(caller, callee);
+                summaries
+                    .extend(summary.map(|summary| (symbol(caller, &data.name), summary.clone())));
+            }
+        }
+        let bounds = contract
+            .functions_for(function)
+            .flat_map(|own| &own.parameters);
         let mut clauses = contract.regions().iter();
         Self {
+            bounds: bounds.copied().collect(),
+            summaries: summaries.into(),
             params: params.iter().map(|param| param.value_type).collect(),
             roots: graph.roots.keys().cloned().collect(),
             nodes: unfolding.nodes,
@@ -113,6 +142,9 @@ impl Shape {
 struct Unfolding<'u> {
     graph: &'u Graph<'u>,
     contract: &'u Contract,
+    /// The place of `vmctx` among the parameters, and the promises about fields of any.
+    context: Option<usize>,
+    promised: Vec<&'u FieldContract>,
     nodes: Vec<Node>,
     /// The nodes that are yet to be described, each with the vertices that it is.
     pending: VecDeque<(usize, Vec<usize>)>,
@@ -158,7 +190,12 @@ impl Unfolding<'_> {
     fn describe(&mut self, index: usize, vertices: Vec<usize>) {
         let mut fields = BTreeMap::<Offset, Vec<Access>>::new();
         let views = self.views(vertices);
+        let behind = self.fields_behind(self.nodes[index].path.as_ref());
+        let leads_to_readable = behind
+            .iter()
+            .any(|(field, rest)| field.always_readable && !rest.is_empty());
         let node = &mut self.nodes[index];
+        node.is_always_readable = leads_to_readable;
         for (vertex, distance) in views {
             let vertex = &self.graph.vertices[vertex];
             node.uses |= vertex.uses;
@@ -190,17 +227,44 @@ impl Unfolding<'_> {
         let Access { size, region, .. } = *accesses.iter().find(|access| access.size > 0)?;
         let name = region.map(|region| &*region.description);
         let path = holder.path.clone().zip(offset.constant());
-        let path = path.map(|(path, offset)| [path, vec![offset as i32]].concat());
+        let path = path.map(|((root, path), offset)| (root, [path, vec![offset as i32]].concat()));
+        let from_context = path
+            .clone()
+            .filter(|path| Some(path.0) == self.context)
+            .map(|path| path.1);
+        let mut promise =
+            name.and_then(|name| Promise::find(self.contract, name, from_context.as_deref(), size));
+        for (field, rest) in self.fields_behind(path.as_ref()) {
+            let known = promise.unwrap_or(Promise::none(size));
+            promise = match rest {
+                [] if u32::from(field.bytes) != size => promise,
+                [] => Some(known.and(field)),
+                // The promise is about what this leads to at first.
+                _ => Some(Promise {
+                    is_constant: true,
+                    ..known
+                }),
+            };
+        }
         Some(Node {
             size,
             readonly: accesses.iter().any(|access| access.readonly),
-            promise: name
-                .and_then(|name| Promise::find(self.contract, name, path.as_deref(), size)),
+            promise,
+            home: name.map(str::to_owned),
             depth: holder.depth + 1,
-            heap: (name == Some(HEAP_BASE_REGION)).then(|| self.heap_length(path.clone(), size)),
+            heap: (name == Some(HEAP_BASE_REGION)).then(|| self.heap_length(from_context, size)),
             path,
             ..Node::default()
         })
+    }
+
+    /// The promises about what lies at `path` or is reached from there, each with the rest of its path.
+    fn fields_behind(&self, path: Option<&(usize, Vec<i32>)>) -> Vec<(&FieldContract, &[i32])> {
+        let behind = self.promised.iter().filter_map(|&field| {
+            let (_, path) = path.filter(|path| path.0 == field.parameter as usize)?;
+            Some((field, field.path.strip_prefix(&path[..])?))
+        });
+        behind.collect()
     }
 
     /// What the contract says of the length that follows the base at `path`.
@@ -219,7 +283,9 @@ impl Node {
         self.is_constant_heap |= self.heap.is_some() && access.readonly;
         self.is_aligned |= access.is_aligned;
         self.is_written |= access.is_written;
-        self.region = access.region.map(|region| region.user_id).or(self.region);
+        if let Some(region) = access.region {
+            self.region = Some(region.description.to_string());
+        }
         let first = Some(offset.first).filter(|first| first.unsigned_abs() < MAX_OFFSET);
         let end = first.unwrap_or(0).max(0) as u64 + ACCESS_BYTES;
         self.extent = self.extent.max(end);

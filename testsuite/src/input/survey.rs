@@ -395,6 +395,14 @@ impl Survey<'_, '_> {
         Some(origin.plus(self.addend(addend)))
     }
 
+    /// If addresses have two widths, memory must lie where the narrower reaches.
+    fn note_width(&mut self, address: Value) {
+        let ty = self.function.dfg.value_type(address);
+        if ty.bits() < self.graph.pointer.bits() {
+            self.graph.pointer = ty;
+        }
+    }
+
     /// The origin of a value that is sure to be an address. Even a low constant is one then.
     fn address(&mut self, value: Value) -> Option<Origin> {
         if let Some(origin) = self.origin(value) {
@@ -438,6 +446,7 @@ impl Survey<'_, '_> {
     }
 
     fn visit_routine(&mut self, routine: Routine, args: &[Value]) -> Option<Origin> {
+        self.note_width(args[0]);
         let first = self.address(args[0]);
         let second = self.address(args[1]).filter(|_| routine != Routine::Set);
         let is_comparison = routine == Routine::Compare;
@@ -477,10 +486,7 @@ impl<'a> Survey<'_, 'a> {
         let (Some(address), Some(flags)) = (address_of(function, inst), data.memflags()) else {
             return;
         };
-        // If addresses have two widths, memory must lie where the narrower reaches.
-        if dfg.value_type(address).bits() < self.graph.pointer.bits() {
-            self.graph.pointer = dfg.value_type(address);
-        }
+        self.note_width(address);
         let Some(origin) = self.address(address) else {
             return;
         };

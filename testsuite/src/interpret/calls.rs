@@ -54,7 +54,16 @@ impl<'a> Run<'a> {
             let caller = &self.callers[catcher];
             site.handlers = handlers(caller.frame.function(), caller.inst);
         }
-        let reply = self.machine.world.call(&site, args);
+        let world = &mut self.machine.world;
+        if let Some(rules) = &mut self.machine.rules {
+            for (place, size) in world.copies(&site, &args)?.loads {
+                rules
+                    .get_mut()
+                    .footprint
+                    .touch(place, size, world.memory.calls);
+            }
+        }
+        let reply = world.call(&site, args)?;
         let Some(handler) = reply.handler else {
             return self.finish_call(reply.results);
         };
@@ -105,7 +114,20 @@ impl<'a> Run<'a> {
         if !is_tail_call {
             self.callers.push(caller);
         }
+        self.begin(args)?;
         self.burn()
+    }
+
+    /// Holds the function that has just been entered to what the contract says of it.
+    pub(super) fn begin(&mut self, args: &[Bits]) -> Step {
+        let (function, depth) = (self.function(), self.callers.len());
+        let Some(rules) = &mut self.machine.rules else {
+            return Ok(());
+        };
+        let verdict = rules
+            .get_mut()
+            .enter(&self.machine.world, function, args, depth);
+        verdict.map_err(|why| Outcome::Undefined(why.to_owned()))
     }
 
     /// Returns from the current function.
@@ -118,8 +140,8 @@ impl<'a> Run<'a> {
     }
 
     fn pop_frame(&mut self) {
+        self.free_slots();
         if let Some(caller) = self.callers.pop() {
-            self.free_slots();
             self.machine.current = caller;
         }
     }
@@ -128,7 +150,7 @@ impl<'a> Run<'a> {
         let first = self.machine.current.first_slot;
         self.machine.world.memory.areas.truncate(first);
         if let Some(rules) = &mut self.machine.rules {
-            rules.get_mut().free(first);
+            rules.get_mut().leave(first, self.callers.len());
         }
     }
 

@@ -105,9 +105,13 @@ impl<'a> Interpreter<'a> {
             links_every_call: self.links_every_call,
             fuel: self.fuel,
         };
-        let until_end = || loop {
-            if let Err(outcome) = step(&mut run) {
-                return outcome;
+        let until_end = || {
+            let mut state = run.begin(&input.args);
+            loop {
+                match state {
+                    Ok(()) => state = step(&mut run),
+                    Err(outcome) => return outcome,
+                }
             }
         };
         // Cranelift's interpreter panics on what it does not implement.

@@ -186,11 +186,10 @@ unsafe extern "C" fn callee(site: u64, cells: *mut u128) -> u32 {
     child.world.expose(site, child.first_slot);
     let reply = match site.routine {
         None => child.world.call(site, args),
-        Some(routine) => match routine.transfer(&args, &child.world.memory) {
-            Ok(transfer) => Reply::of(vec![routine.run(&args, transfer, &mut child.world.memory)]),
-            Err(outcome) => child.end(outcome),
-        },
+        Some(routine) => (routine.transfer(&args, &child.world.memory))
+            .map(|transfer| Reply::of(vec![routine.run(&args, transfer, &mut child.world.memory)])),
     };
+    let reply = reply.unwrap_or_else(|outcome| child.end(outcome));
     child.map_areas();
     let values = match reply.handler {
         Some(_) => &reply.payload[..],

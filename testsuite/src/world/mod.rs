@@ -5,14 +5,15 @@
 
 mod library;
 mod rules;
+mod summary;
 
 pub(crate) use crate::memory::mix;
 pub(crate) use library::{Routine, Transfer};
 pub(crate) use rules::{Access, Footprint, FreeLoads, Promises, Rules};
 
-use crate::input::{CellRole, Input, numbers};
+use crate::input::{Cell, CellRole, Input, numbers};
 use crate::memory::{Area, AreaKind, Memory, Place};
-use crate::trace::{Bits, Call, Outcome, Trace};
+use crate::trace::{Bits, Call, Outcome, Snapshot, Trace};
 use cranelift_codegen::ir::{
     DebugTag, ExternalName, FuncRef, Function, Inst, InstructionData, StackSlot, Type,
 };
@@ -25,6 +26,8 @@ pub(crate) struct CallSite {
     pub callee: String,
     /// What it is, if it is one of the library's routines on memory.
     pub routine: Option<Routine>,
+    /// Whether it may be patched away, so that no summary holds of it.
+    is_patchable: bool,
     pub returns: Vec<Type>,
     /// How many exception handlers it may leave through.
     pub handlers: usize,
@@ -51,6 +54,7 @@ impl CallSite {
                 None => "indirectly".to_owned(),
             },
             routine: direct_callee(data).and_then(|callee| Routine::of(function, callee)),
+            is_patchable: direct_callee(data).is_some_and(|callee| dfg.ext_funcs[callee].patchable),
             returns: returns.map(|result| result.value_type).collect(),
             handlers: handlers(function, inst),
             exposed,
@@ -147,39 +151,88 @@ impl<'a> World<'a> {
     }
 
     /// Records a call, and plays the callee.
-    pub fn call(&mut self, site: &CallSite, args: Vec<Bits>) -> Reply {
-        for arg in &args {
-            self.escape(arg.0 as u64);
-        }
-        let memory = loop {
-            let visible = self.memory.snapshot(|kind| kind != AreaKind::PrivateSlot);
-            if !visible.iter().any(|&(_, word)| self.escape(word)) {
-                break visible;
-            }
-        };
-        let callee = site.callee.clone();
-        self.calls.push(Call {
-            callee,
-            args,
-            memory,
-        });
+    pub fn call(&mut self, site: &CallSite, args: Vec<Bits>) -> Result<Reply, Outcome> {
+        let (summary, copies) = (self.summary_of(site), self.copies(site, &args)?);
+        let borrowed = self.record(site, &args, summary.map_or(&[], |summary| &summary.borrows));
         if let Some(pointer) = self.input.allocator.answer(&self.calls) {
-            return Reply::of(vec![pointer; site.returns.len()]);
+            return Ok(Reply::of(vec![pointer; site.returns.len()]));
         }
         self.memory.calls += 1;
-        self.scribble();
-        self.grow();
-        self.fill_slots();
+        match summary.and_then(|summary| summary.writes.as_ref()) {
+            Some(writes) => self.write_only(writes, &args, &borrowed),
+            None => self.write_anything(),
+        }
+        self.set_kinds(&borrowed, AreaKind::PrivateSlot);
         let rng = &mut self.rng;
         let result = |(place, &ty)| match self.input.results.get(&(site.callee.clone(), place)) {
             Some(&usual) if rng.u8(..8) > 0 => Bits::truncated(usual.into(), ty),
             _ => numbers::any(rng, ty),
         };
-        Reply {
+        let reply = Reply {
             results: Vec::from_iter(site.returns.iter().enumerate().map(result)),
             handler: (site.handlers > 0 && rng.bool()).then(|| rng.usize(..site.handlers)),
             payload: [Bits(rng.u128(..32)), Bits(rng.u128(..32))],
+        };
+        match summary {
+            Some(summary) => self.restrict(reply, summary, &site.returns, copies),
+            None => Ok(reply),
         }
+    }
+
+    /// Notes the call with all that its callee can see. Gives the slots that are open to it only
+    /// because it `borrows` an argument.
+    fn record(&mut self, site: &CallSite, args: &[Bits], borrows: &[u32]) -> Vec<usize> {
+        let (lent, given): (Vec<_>, Vec<_>) = (0..)
+            .zip(args)
+            .partition(|(place, _)| borrows.contains(place));
+        for (_, arg) in given {
+            self.escape(arg.0 as u64);
+        }
+        let mut memory = self.follow_pointers();
+        let mut borrowed =
+            Vec::from_iter(lent.iter().filter_map(|(_, arg)| self.escape(arg.0 as u64)));
+        if !borrowed.is_empty() {
+            memory = self.follow_pointers();
+            // A slot that holds its own address gives that away.
+            let holds = |word: u64, area| {
+                self.memory
+                    .locate(word, 0)
+                    .is_some_and(|place| place.area == area)
+            };
+            borrowed.retain(|&area| !memory.iter().any(|&(_, word)| holds(word, area)));
+        }
+        self.calls.push(Call {
+            callee: site.callee.clone(),
+            args: args.to_vec(),
+            memory,
+        });
+        borrowed
+    }
+
+    /// Lets callees at each slot whose address they can load, and gives what they can see.
+    fn follow_pointers(&mut self) -> Snapshot {
+        loop {
+            let visible = self.memory.snapshot(|kind| kind != AreaKind::PrivateSlot);
+            if !visible.iter().any(|&(_, word)| self.escape(word).is_some()) {
+                return visible;
+            }
+        }
+    }
+
+    fn set_kinds(&mut self, areas: &[usize], kind: AreaKind) {
+        areas
+            .iter()
+            .for_each(|&area| self.memory.areas[area].kind = kind);
+    }
+
+    fn write_anything(&mut self) {
+        self.scribble();
+        for cell in &self.input.cells {
+            if self.rng.bool() {
+                self.change(cell);
+            }
+        }
+        self.fill_slots();
     }
 
     /// Gives the pointers that a slot should hold to each that a callee has had its way with.
@@ -218,17 +271,14 @@ impl<'a> World<'a> {
         }
     }
 
-    /// Lets callees at the slot that `address` points into. Tells whether that is news.
-    fn escape(&mut self, address: u64) -> bool {
-        let Some(place) = self.memory.locate(address, 0) else {
-            return false;
-        };
-        let kind = &mut self.memory.areas[place.area].kind;
-        let private = *kind == AreaKind::PrivateSlot;
-        if private {
-            *kind = AreaKind::EscapedSlot;
+    /// Lets callees at the slot that `address` points into. Gives its area if that is news.
+    fn escape(&mut self, address: u64) -> Option<usize> {
+        let area = self.memory.locate(address, 0)?.area;
+        if self.memory.areas[area].kind != AreaKind::PrivateSlot {
+            return None;
         }
-        private
+        self.memory.areas[area].kind = AreaKind::EscapedSlot;
+        Some(area)
     }
 
     fn scribble(&mut self) {
@@ -248,29 +298,24 @@ impl<'a> World<'a> {
         }
     }
 
-    /// Changes the cells as far as their roles allow, and grows and moves heaps.
-    fn grow(&mut self) {
-        for cell in &self.input.cells {
-            if self.rng.bool() {
-                continue;
+    /// Changes a cell as far as its role allows. That may grow or move a heap.
+    fn change(&mut self, cell: &Cell) {
+        let old = self.memory.get(cell.place, cell.size);
+        let new = match cell.role {
+            CellRole::Fixed => return,
+            CellRole::Either(values) => values[usize::from(self.rng.u8(..3) == 0)],
+            CellRole::Promised(promise) => promise.next(&mut self.rng, old),
+            CellRole::HeapLength(promise, heap) => {
+                let new = promise.next(&mut self.rng, old);
+                self.memory.areas[heap].len = new.min(self.memory.max_area_len());
+                new
             }
-            let old = self.memory.get(cell.place, cell.size);
-            let new = match cell.role {
-                CellRole::Fixed => continue,
-                CellRole::Either(values) => values[usize::from(self.rng.u8(..3) == 0)],
-                CellRole::Promised(promise) => promise.next(&mut self.rng, old),
-                CellRole::HeapLength(promise, heap) => {
-                    let new = promise.next(&mut self.rng, old);
-                    self.memory.areas[heap].len = new.min(self.memory.max_area_len());
-                    new
-                }
-                CellRole::HeapBase(heap) => {
-                    self.memory.relocate(heap);
-                    self.memory.areas[heap].start
-                }
-            };
-            self.memory.set(cell.place, cell.size, new);
-        }
+            CellRole::HeapBase(heap) => {
+                self.memory.relocate(heap);
+                self.memory.areas[heap].start
+            }
+        };
+        self.memory.set(cell.place, cell.size, new);
     }
 
     /// Ends the run. The stack dies with it, so slots are not part of the last snapshot.

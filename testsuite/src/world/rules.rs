@@ -5,10 +5,12 @@
 //! it loads such a byte, although the input happens to have it.
 
 use super::{Routine, Transfer, World};
+use crate::input::numbers::Range;
 use crate::input::{CellRole, Promise, is_always_readable};
 use crate::memory::{AreaKind, Place};
 use crate::origin;
-use clif_opt_ir_adapter::Contract;
+use crate::trace::Bits;
+use clif_opt_ir_adapter::{Contract, FieldContract};
 use cranelift_codegen::ir::{AliasRegionData, Function, Inst, MemFlagsData};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -48,6 +50,14 @@ fn words(place: Place, size: u32) -> impl Iterator<Item = ((usize, u64), std::op
 impl Footprint {
     fn byte(&mut self, place: Place) -> &mut ByteHistory {
         &mut self.0.entry((place.area, place.offset / 8)).or_default()[place.offset as usize % 8]
+    }
+
+    pub fn touch(&mut self, place: Place, size: u32, calls: u32) {
+        for offset in 0..size {
+            self.byte(place.moved(offset.into()))
+                .first_access
+                .get_or_insert(calls);
+        }
     }
 
     fn covers(&self, place: Place, size: u32, calls: u32) -> bool {
@@ -109,10 +119,19 @@ pub(crate) enum Promises<'a> {
 const UNWRITTEN: &str = "a stack slot is read before it is written";
 const BROKEN_CONTRACT: &str = "memory breaks the contract";
 
+/// A location that the contract has a promise about, while the function at this depth of calls runs.
+struct Watch {
+    depth: usize,
+    place: Place,
+    size: u32,
+    promise: Promise,
+}
+
 /// Holds one run to its promises.
 pub(crate) struct Rules<'a> {
     promises: Promises<'a>,
     pub footprint: Footprint,
+    watches: Vec<Watch>,
     /// The alias region of each byte, by word and by function. No function knows another's regions.
     regions: BTreeMap<((usize, u64), *const Function), [Option<u32>; 8]>,
 }
@@ -122,6 +141,7 @@ impl<'a> Rules<'a> {
         Self {
             promises,
             footprint: Footprint::default(),
+            watches: Vec::new(),
             regions: BTreeMap::new(),
         }
     }
@@ -141,7 +161,9 @@ impl<'a> Rules<'a> {
                 return self.check_presence(world, access.place, access.size);
             }
         };
-        if access.size <= 8 && !keeps_contract(contract, world, access) {
+        if !self.keeps_watches(world, access)
+            || access.size <= 8 && !keeps_contract(contract, world, access)
+        {
             return Err(BROKEN_CONTRACT);
         }
         Ok(())
@@ -172,7 +194,8 @@ impl<'a> Rules<'a> {
             let is_known = first.all(|known| known) && !source.contains(&false);
             return if is_known { Ok(()) } else { Err(UNWRITTEN) };
         }
-        if overwrites_promise(world, call.first, call.size) {
+        let is_watched = |watch: &Watch| watch.place.overlaps(watch.size, call.first, call.size);
+        if overwrites_promise(world, call.first, call.size) || self.watches.iter().any(is_watched) {
             return Err(BROKEN_CONTRACT);
         }
         // From one slot to another, padding may be copied too.
@@ -191,8 +214,90 @@ impl<'a> Rules<'a> {
         Ok(())
     }
 
-    /// Forgets the areas from `first` on, which were the slots of a callee that has returned.
-    pub fn free(&mut self, first: usize) {
+    /// Checks the arguments of a function, and starts to watch the fields that they lead to.
+    pub fn enter(
+        &mut self,
+        world: &World,
+        function: &Function,
+        args: &[Bits],
+        depth: usize,
+    ) -> Result<(), &'static str> {
+        let (Promises::OfRealPaths(contract) | Promises::OfWrongPaths(contract)) = self.promises
+        else {
+            return Ok(());
+        };
+        for own in contract.functions_for(function) {
+            for (place, (param, &arg)) in function.signature.params.iter().zip(args).enumerate() {
+                if !Range::of(&own.parameters, place, param.value_type).contains(arg) {
+                    return Err("an argument breaks the contract");
+                }
+            }
+            for field in &own.fields {
+                let is_there = self.watch(world, field, args, depth).is_some();
+                if field.always_readable && !is_there {
+                    return Err(BROKEN_CONTRACT);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The pointers on the way must stay, or the promise would come to be about other bytes.
+    fn watch(
+        &mut self,
+        world: &World,
+        field: &FieldContract,
+        args: &[Bits],
+        depth: usize,
+    ) -> Option<()> {
+        let (memory, mut value) = (&world.memory, args.get(field.parameter as usize)?.0 as u64);
+        for (step, &offset) in field.path.iter().enumerate() {
+            let is_last = step + 1 == field.path.len();
+            let size = if is_last {
+                field.bytes.into()
+            } else {
+                memory.pointer.bytes()
+            }
+            .clamp(1, 8);
+            let place = memory.locate(value.wrapping_add_signed(offset.into()), size.into())?;
+            value = memory.get(place, size);
+            if field.always_readable {
+                self.footprint.touch(place, size, memory.calls);
+            }
+            let promise = match is_last {
+                true => Promise::none(size).and(field),
+                false => Promise {
+                    is_constant: true,
+                    ..Promise::none(size)
+                },
+            };
+            let promise = promise.after(value);
+            self.watches.push(Watch {
+                depth,
+                place,
+                size,
+                promise,
+            });
+        }
+        Some(())
+    }
+
+    fn keeps_watches(&mut self, world: &World, access: &Access) -> bool {
+        self.watches.iter_mut().all(|watch| {
+            if (watch.place, watch.size) != (access.place, access.size) {
+                return access.stored.is_none()
+                    || !watch.place.overlaps(watch.size, access.place, access.size);
+            }
+            let old = world.memory.get(watch.place, watch.size);
+            let (promise, new) = (watch.promise.after(old), access.stored.unwrap_or(old));
+            watch.promise = promise.after(new);
+            promise.admits(new)
+        })
+    }
+
+    /// Forgets the function at `depth`, and the areas from `first` on, which were its slots.
+    pub fn leave(&mut self, first: usize, depth: usize) {
+        self.watches.retain(|watch| watch.depth < depth);
         self.footprint.0.split_off(&(first, 0));
         self.regions.split_off(&((first, 0), std::ptr::null()));
     }

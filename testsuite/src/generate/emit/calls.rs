@@ -77,6 +77,7 @@ impl Emitter<'_> {
                     false,
                 )
             }
+            Callee::Length => (self.external("length", &[I64], &[ty]), false),
             Callee::Helper {
                 number,
                 is_colocated,

@@ -76,12 +76,20 @@ impl Composer {
     }
 
     pub(super) fn length_by_helper(&mut self, slice: &Slice) -> Option<Expr> {
+        if slice.has_header() && self.one_in(3) {
+            return Some(self.length_from_outside(slice));
+        }
         let number = self.helper(
             Some(slice).filter(|slice| slice.has_header())?,
             Self::getter,
         )?;
         let x = self.argument();
         Some(self.call_of(number, slice, &x))
+    }
+
+    fn length_from_outside(&mut self, slice: &Slice) -> Expr {
+        let header = self.live_header(slice);
+        Expr::call(self.front.length_type, Callee::Length, vec![header]).to(self.ty)
     }
 
     /// Returns a length. It may also change it, before or after it has read it.
@@ -192,10 +200,11 @@ impl Composer {
             Self::general,
         ];
         let kind = self.rng.usize(..bodies.len());
-        let Some(number) = self.helper(&slice, bodies[kind]) else {
-            return self.use_element(out);
+        let number = (!self.one_in(8)).then(|| self.helper(&slice, bodies[kind]));
+        let call = match number.flatten() {
+            Some(number) => self.call_of(number, &slice, &index),
+            None => self.length_from_outside(&slice),
         };
-        let call = self.call_of(number, &slice, &index);
         if kind == 0 {
             let fails = self.is_inside(&slice, &index).negated();
             self.when(&fails, vec![Stmt::Evaluate(call)], out);

@@ -126,7 +126,7 @@ pub(in crate::generate) fn programs(
     let home = match rng.u8(..8) {
         0..6 if promises.heap_min >= Some(64) => Home::Guest,
         0 => Home::Regions,
-        1..7 if promises.file.is_some() || promises.heap_min.is_some() => Home::Regions,
+        1..7 if promises.needs_regions() => Home::Regions,
         _ => Home::Bare,
     };
     let mut layout = Layout::pick(&mut rng, promises, true);
