@@ -81,6 +81,14 @@ impl<'a> Induction<'a> {
         })
     }
 
+    /// Whether the one end of the loop whose iterations `counter` counts is a test for equality.
+    pub(super) fn ends_on_equality(&self, body: &Body<'_>, counter: Term) -> bool {
+        let head = self.facts.block_at(self.facts.cx.node(counter).latest);
+        let id = head.and_then(|head| self.facts.flow.loop_headed_by(head));
+        let exit = id.filter(|_| self.has_one_end).and_then(|id| self.exit(body, id));
+        exit.is_some_and(|exit| exit.limit.exact_up_to.is_some())
+    }
+
     /// The exit of a loop whose limit is the simplest to compute.
     pub(super) fn exit(&self, body: &Body<'_>, id: LoopId) -> Option<Exit> {
         let (facts, cx) = (self.facts, self.facts.cx);

@@ -282,19 +282,19 @@ impl<'r, 'a, 'f> DryRun<'r, 'a, 'f> {
     pub(super) fn room(&mut self, written: Bytes, read: Bytes) -> Value {
         let operands =
             Self::room_below(self.body, self.body.terminator(self.current), written, read);
-        let are_apart = self.compute(Op::Compare(Comparison::ULE), operands, Type::FLAG);
+        let are_apart = self.compute(Op::Compare(Comparison::ULE), &operands, Type::FLAG);
         self.go_on_if(are_apart, true);
         operands[0]
     }
 
     /// A new value. A division must be by something that is not zero.
-    pub(super) fn compute(&mut self, op: Op, args: [Value; 2], ty: Type) -> Value {
+    pub(super) fn compute(&mut self, op: Op, args: &[Value], ty: Type) -> Value {
         let kind = match op {
             Op::Div(_) => Kind::Partial(Formula::Op(op)),
             _ => Kind::Pure(Formula::Op(op)),
         };
         self.body
-            .compute(self.body.terminator(self.current), kind, &args, ty)
+            .compute(self.body.terminator(self.current), kind, args, ty)
     }
 
     pub(super) fn constant(&mut self, bits: u64, ty: Type) -> Value {

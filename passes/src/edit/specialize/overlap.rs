@@ -13,7 +13,7 @@ use super::dry_run::{Bytes, DryRun};
 use crate::analysis::usual::{Origin, Stride, Use};
 use crate::edit::copy::Copier;
 use clif_opt_domains::{Comparison, Op, Sign};
-use clif_opt_ir_adapter::body::{Block, Body, Formula, Inst, Kind, Type, Value};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Type, Value};
 
 /// The test in front of a store that moves.
 pub(super) struct Limit {
@@ -108,7 +108,7 @@ fn measure_room(run: &mut DryRun<'_, '_, '_>, store: &Use, origin: Origin, read:
     let mut room = run.room(written, read[0]);
     for &read in &read[1..] {
         let both = [room, run.room(written, read)];
-        room = run.compute(Op::Min(Sign::Unsigned), both, run.body.ty(origin));
+        room = run.compute(Op::Min(Sign::Unsigned), &both, run.body.ty(origin));
     }
     let Some((index, stride)) = element.filter(|_| shift == 0) else {
         return Test::Room {
@@ -122,15 +122,30 @@ fn measure_room(run: &mut DryRun<'_, '_, '_>, store: &Use, origin: Origin, read:
     let last = match stride {
         Stride::Shift(amount) => {
             let amount = run.fixed(amount);
-            run.compute(Op::Shr(Sign::Unsigned), [room, amount], ty)
+            run.compute(Op::Shr(Sign::Unsigned), &[room, amount], ty)
         }
         Stride::Factor(factor) => {
             let both = [run.fixed(factor), run.constant(1, ty)];
-            let divisor = run.compute(Op::Max(Sign::Unsigned), both, ty);
-            run.compute(Op::Div(Sign::Unsigned), [room, divisor], ty)
+            let divisor = run.compute(Op::Max(Sign::Unsigned), &both, ty);
+            run.compute(Op::Div(Sign::Unsigned), &[room, divisor], ty)
         }
     };
+    let (index, last) = narrowed(run, index, last).unwrap_or((index, last));
     Test::Index { index, last }
+}
+
+/// The same test on what `index` is an extension of, as that is what the loop's own checks compare.
+fn narrowed(run: &mut DryRun<'_, '_, '_>, index: Value, last: Value) -> Option<(Value, Value)> {
+    let Def::Result(inst) = run.body.def(index) else {
+        return None;
+    };
+    let Kind::Pure(Formula::Op(Op::Extend(sign))) = run.body.kind(inst) else {
+        return None;
+    };
+    let (small, wide) = (run.body.args(inst)[0], run.body.ty(index));
+    let most = run.constant(run.body.ty(small).width()?.limits(sign).1 as u64, wide);
+    let last = run.compute(Op::Min(Sign::Unsigned), &[last, most], wide);
+    Some((small, run.compute(Op::Truncate, &[last], run.body.ty(small))))
 }
 
 impl Limit {
