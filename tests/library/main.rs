@@ -2,6 +2,7 @@
 
 mod analysis;
 mod explanations;
+mod front_ends;
 #[cfg(feature = "cli")]
 mod gaps;
 mod passes;

@@ -85,7 +85,9 @@ impl<'a> Induction<'a> {
     pub(super) fn ends_on_equality(&self, body: &Body<'_>, counter: Term) -> bool {
         let head = self.facts.block_at(self.facts.cx.node(counter).latest);
         let id = head.and_then(|head| self.facts.flow.loop_headed_by(head));
-        let exit = id.filter(|_| self.has_one_end).and_then(|id| self.exit(body, id));
+        let exit = id
+            .filter(|_| self.has_one_end)
+            .and_then(|id| self.exit(body, id));
         exit.is_some_and(|exit| exit.limit.exact_up_to.is_some())
     }
 

@@ -74,7 +74,14 @@ impl Search<'_, '_> {
             self.test(lemma.proviso)?;
         }
         // A count up to `n` from `i` is `n - i` only if that does not wrap, which an exit on `!=` leaves open.
-        if let Shape::Sum(&[(end, 1), (start, minus)] | &[(start, minus), (end, 1)]) = self.q().cx.shape(self.q().cx.split_offset(lemma.conclusion.rhs).0.unwrap_or(counter))
+        if let Shape::Sum(&[(end, 1), (start, minus)] | &[(start, minus), (end, 1)]) =
+            self.q().cx.shape(
+                self.q()
+                    .cx
+                    .split_offset(lemma.conclusion.rhs)
+                    .0
+                    .unwrap_or(counter),
+            )
             && minus == self.q().cx.width(end).mask()
             && self.induction.ends_on_equality(self.site.body(), counter)
         {

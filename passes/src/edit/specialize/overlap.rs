@@ -145,7 +145,10 @@ fn narrowed(run: &mut DryRun<'_, '_, '_>, index: Value, last: Value) -> Option<(
     let (small, wide) = (run.body.args(inst)[0], run.body.ty(index));
     let most = run.constant(run.body.ty(small).width()?.limits(sign).1 as u64, wide);
     let last = run.compute(Op::Min(Sign::Unsigned), &[last, most], wide);
-    Some((small, run.compute(Op::Truncate, &[last], run.body.ty(small))))
+    Some((
+        small,
+        run.compute(Op::Truncate, &[last], run.body.ty(small)),
+    ))
 }
 
 impl Limit {
