@@ -36,11 +36,8 @@ fn hot_counts(function: &Function) -> [usize; 2] {
 
 fn optimized(functions: &[Function]) -> Vec<Function> {
     let mut optimizer = Optimizer::new(Options::new().byte_order(Some(ByteOrder::Little)));
-    optimizer.link(functions);
     let mut results = functions.to_vec();
-    for function in &mut results {
-        optimizer.optimize(function).unwrap();
-    }
+    optimizer.optimize_all(&mut results).unwrap();
     results
 }
 
