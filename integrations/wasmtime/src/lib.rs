@@ -18,6 +18,7 @@
 //! Wasmtime has no place for a pass, so this crate needs a patched copy of its compiler:
 //! see `docs/wasmtime.md`.
 
+mod calls;
 mod contract;
 mod engine;
 mod false_fact;
@@ -25,11 +26,12 @@ mod optimizer;
 mod style;
 
 pub use clif_opt::{DomainKind, Pass, Passes, Preset, Stats};
-// For the tests, whose inputs must keep it.
-#[doc(hidden)]
-pub use contract::contract_of;
 pub use engine::engine_with_hook;
 pub use false_fact::FALSE_FACT;
 pub use optimizer::ClifOpt;
 pub use style::CheckStyle;
 pub use wasmtime_internal_cranelift::hook::{FunctionInfo, Hook};
+
+// For the tests, whose inputs and callees must keep them.
+#[doc(hidden)]
+pub use {calls::summaries_of, contract::contract_of};

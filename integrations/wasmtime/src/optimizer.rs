@@ -1,5 +1,6 @@
 //! The hook that optimizes.
 
+use crate::calls::{check_seal, summaries_of};
 use crate::{contract_of, engine_with_hook, false_fact};
 use clif_opt::{ByteOrder, Contract, DomainKind, Optimizer, Options, Passes, Preset, Stats};
 use cranelift_codegen::ir::{Endianness, Function};
@@ -123,8 +124,11 @@ impl ClifOpt {
     /// An optimizer like the one that `function` gets, for the command to question.
     #[doc(hidden)]
     pub fn optimizer_for(&self, function: &Function, info: &FunctionInfo<'_>) -> Optimizer {
-        self.setup(contract_of(function, info), info.isa)
-            .optimizer()
+        let mut optimizer = self
+            .setup(contract_of(function, info), info.isa)
+            .optimizer();
+        *optimizer.summaries_mut() = summaries_of(function, info);
+        optimizer
     }
 
     fn shared(&self) -> MutexGuard<'_, Shared> {
@@ -147,12 +151,14 @@ impl ClifOpt {
     }
 
     /// On an error, `function` is as it was.
-    fn optimize(&self, function: &mut Function, setup: Setup) -> Result<(), String> {
+    fn optimize(&self, function: &mut Function, info: &FunctionInfo<'_>) -> Result<(), String> {
+        let setup = self.setup(contract_of(function, info), info.isa);
         let idle = self.shared().idle.pop();
         let mut optimizer = match idle {
             Some((made_for, optimizer)) if made_for == setup => optimizer,
             _ => setup.optimizer(),
         };
+        *optimizer.summaries_mut() = summaries_of(function, info);
         // An optimizer that verifies works on a copy of its own.
         let original = self.skip_verifier.then(|| function.clone());
         let stats = match panic::catch_unwind(AssertUnwindSafe(|| optimizer.optimize(function))) {
@@ -192,8 +198,8 @@ impl Setup {
 
 impl Hook for ClifOpt {
     fn before_compile(&self, context: &mut Context, info: &FunctionInfo<'_>) -> Result<(), String> {
-        let setup = self.setup(contract_of(&context.func, info), info.isa);
-        if let Err(cause) = self.optimize(&mut context.func, setup) {
+        check_seal(&context.func, info)?;
+        if let Err(cause) = self.optimize(&mut context.func, info) {
             let failure = format!("{}: {cause}", info.symbol.escape_debug());
             log::warn!("compiling a function without clif-opt, which failed on {failure}");
             let mut shared = self.shared();

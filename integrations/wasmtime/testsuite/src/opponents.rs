@@ -1,9 +1,11 @@
 //! Has a racing thread and a misled processor run what clif-opt makes of a module's functions.
 
 use clif_opt::{Contract, RegionContract};
-use clif_opt_testsuite::Validator;
-use clif_opt_wasmtime::{ClifOpt, FunctionInfo, Hook, contract_of, engine_with_hook};
-use cranelift_codegen::{Context, ir::Function};
+use clif_opt_testsuite::{Callees, Validator};
+use clif_opt_wasmtime::{ClifOpt, FunctionInfo, Hook, contract_of, engine_with_hook, summaries_of};
+use cranelift_codegen::Context;
+use cranelift_codegen::cursor::{Cursor, FuncCursor};
+use cranelift_codegen::ir::{ExternalName, Function, InstBuilder, Signature, UserFuncName, types};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use wasmtime::{Config, Engine, Result, bail};
@@ -83,6 +85,47 @@ impl Judge {
     }
 }
 
+/// Stand-ins for the callees that cannot grow a memory. The validator's own would.
+fn sealed_callees(function: &Function, info: &FunctionInfo<'_>) -> Vec<Function> {
+    let (summaries, dfg) = (summaries_of(function, info), &function.dfg);
+    let mut all = Vec::new();
+    for declaration in dfg.ext_funcs.values() {
+        if let ExternalName::User(name) = declaration.name
+            && let name = UserFuncName::User(function.params.user_named_funcs()[name].clone())
+            && summaries.get(&name).is_some()
+        {
+            all.push(returning_zeros(
+                name,
+                &dfg.signatures[declaration.signature],
+            ));
+        }
+    }
+    all
+}
+
+fn returning_zeros(name: UserFuncName, signature: &Signature) -> Function {
+    let mut function = Function::with_name_signature(name, signature.clone());
+    let block = function.dfg.make_block();
+    for parameter in &signature.params {
+        function.dfg.append_block_param(block, parameter.value_type);
+    }
+    let vector = function.dfg.constants.insert(vec![0; 16].into());
+    let mut cursor = FuncCursor::new(&mut function);
+    cursor.insert_block(block);
+    let zeros = signature
+        .returns
+        .iter()
+        .map(|result| match result.value_type {
+            types::F32 => cursor.ins().f32const(0.0),
+            types::F64 => cursor.ins().f64const(0.0),
+            ty if ty.is_vector() => cursor.ins().vconst(ty, vector),
+            ty => cursor.ins().iconst(ty, 0),
+        });
+    let zeros = Vec::from_iter(zeros);
+    cursor.ins().return_(&zeros);
+    function
+}
+
 impl Hook for Judge {
     fn before_compile(&self, context: &mut Context, info: &FunctionInfo<'_>) -> Result<(), String> {
         let before = context.func.clone();
@@ -90,7 +133,9 @@ impl Hook for Judge {
         let mut validator = Validator::default();
         validator.contract = self.contract(&before, info);
         (validator.inputs, validator.native_inputs) = (self.inputs, 0);
-        let verdict = validator.compare(&before, &context.func);
+        let sealed = sealed_callees(&before, info);
+        let callees = Callees::from_iter(&sealed);
+        let verdict = validator.compare_with_callees(&before, &callees, &context.func, &callees);
         let verdict = verdict.map_err(|error| error.to_string())?;
         self.runs.fetch_add(verdict.opposed, Relaxed);
         match verdict.difference {

@@ -1,6 +1,7 @@
 //! Wasmtime with clif-opt must do what Wasmtime does without it.
 
 mod arrays;
+mod calls;
 mod failure;
 mod kernels;
 mod loosened;
