@@ -1,5 +1,6 @@
 //! The `clif-opt` command, run as a user runs it.
 
+mod calls;
 mod checking;
 mod files;
 mod guests;

@@ -6,6 +6,7 @@ mod front_ends;
 #[cfg(feature = "cli")]
 mod gaps;
 mod passes;
+mod summaries;
 
 use clif_opt::text::{ClifFile, ClifFunction};
 
