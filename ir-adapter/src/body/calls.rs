@@ -267,7 +267,7 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// Computes anew what each harmless call in a loop gives, so that the loop's own loads and tests
+    /// Computes in front of each harmless call in a loop what it gives, so that the loop's own loads and tests
     /// can be moved without the call.
     ///
     /// The new loads name no alias region. Cranelift would not see that a store with one changes them.
@@ -276,7 +276,7 @@ impl<'a> Body<'a> {
         let in_loops = (self.blocks()).filter(|&block| flow.innermost_loop(block).is_some());
         let calls = (self.insts_of(in_loops)).filter(|&(_, inst)| self.is_harmless_call(inst));
         for (_, inst) in ArenaVec::from_iter_in(calls, self.arena) {
-            if let (Some(call), Some(next)) = (self.call(inst), self.next(inst))
+            if let Some(call) = self.call(inst)
                 && !call.results.is_empty()
                 && call.steps.iter().all(|step| self.can_be_restated(step))
             {
@@ -293,7 +293,7 @@ impl<'a> Body<'a> {
                         (_, Some(place)) => Kind::Load(place),
                         _ => Kind::Select,
                     };
-                    values.push(self.compute(next, kind, &operands, step.ty));
+                    values.push(self.compute(inst, kind, &operands, step.ty));
                 }
                 for &(result, step) in call.results {
                     self.replace(
