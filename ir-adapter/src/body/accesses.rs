@@ -434,10 +434,15 @@ impl<'c, 'a> Classifier<'c, 'a> {
         })
     }
 
-    /// The place of a callee's load, which may be in a private `slot`.
-    pub(super) fn place_of(&mut self, fetch: Fetch, slot: Option<u32>) -> Place {
+    /// The place of a callee's load, in the region that [`plain`](Self::plain) gives it.
+    pub(super) fn place_of(
+        &mut self,
+        fetch: Fetch,
+        like: Option<ClassId>,
+        slot: Option<u32>,
+    ) -> Place {
         Place {
-            class: self.plain((fetch.ty, fetch.order), None, slot, false),
+            class: self.plain((fetch.ty, fetch.order), like, slot, false),
             offset: fetch.offset,
             extension: fetch.extension,
         }

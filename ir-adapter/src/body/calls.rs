@@ -16,7 +16,7 @@ use super::pointers::Base;
 use super::slots::Privacy;
 use super::{Block, Body, ClassId, Formula, Impact, Inst, Kind, Place, TrapCode, Type, Value};
 use crate::summary::declared_signature;
-use crate::summary::expression::{Expression, Operation, Step};
+use crate::summary::expression::{Expression, Fetch, Operation, Step};
 use crate::summary::libcalls::{self, Contents};
 use crate::{Bounds, Contract, Length, Returns, Summaries, Summary, Write};
 use clif_opt_domains::collections::{ArenaVec, filled};
@@ -61,7 +61,8 @@ impl<'a> Callees<'a> {
             let stated = || known.or_else(|| contract.summary_for(function, declaration));
             let (summary, contents) = match data.name {
                 ExternalName::LibCall(name) if !data.patchable && stated().is_none() => {
-                    libcalls::summary_of(name, signature)?
+                    let (summary, contents) = libcalls::summary_of(name, signature)?;
+                    (summary, Some(contents))
                 }
                 _ => (stated()?, None),
             };
@@ -107,13 +108,24 @@ impl<'a> Callees<'a> {
     }
 }
 
+/// A step of what a call gives, at one call.
+#[derive(Clone, Copy)]
+pub struct Evaluation {
+    /// The step.
+    pub step: Step,
+    /// What it reads, if it is a load. The callee's alias regions may be others, so that has none but the caller's own.
+    pub place: Option<Place>,
+    /// The same bytes in another alias region, in which a later load may read them.
+    pub named: Option<Place>,
+}
+
 /// What one call does, in terms of its own function's classes.
 #[derive(Clone, Copy)]
 pub struct Call<'a> {
     /// The ranges of its results.
     pub bounds: &'a [Bounds],
-    /// Integers that follow from its arguments and from memory before it, each with its place if it is a load.
-    pub steps: &'a [(Step, Option<Place>)],
+    /// Integers that follow from its arguments and from memory before it.
+    pub steps: &'a [Evaluation],
     /// Some of its results, each with the step that it equals.
     pub results: &'a [(u32, u8)],
     /// The steps that are not zero once it has returned, or with `false` those that are zero.
@@ -196,35 +208,38 @@ impl<'a> Body<'a> {
         classifier: &mut Classifier<'_, 'a>,
     ) {
         let (arena, callees) = (self.arena, self.callees);
-        let with_callee = |(_, inst)| Some((inst, callees.of(self, inst)?));
+        let with_callee = |(block, inst)| Some(((block, inst), callees.of(self, inst)?));
         let found = self.insts_of(self.blocks()).filter_map(with_callee);
         let found = ArenaVec::from_iter_in(found, arena);
         let has_contents = found.iter().any(|(_, callee)| callee.contents.is_some());
-        let mut fields = has_contents.then(|| Fields::new(self));
+        let has_steps = found
+            .iter()
+            .any(|(_, callee)| callee.summary.has_expression());
+        let needs_fields = has_contents || has_steps && function.dfg.alias_regions.len() > 0;
+        let mut fields = needs_fields.then(|| Fields::new(self));
         let calls = filled(arena, function.dfg.num_insts(), None);
-        for (inst, callee) in found {
+        for ((block, inst), callee) in found {
             let mut site = Site {
                 body: self,
                 privacy,
                 classifier,
+                block,
                 inst,
                 writes: ArenaVec::new_in(arena),
                 is_fence: false,
             };
             site.add_writes(callee.summary);
-            let declaration = &function.dfg.ext_funcs[callee.declaration];
-            let mut expression = callee.summary.expression.clone();
-            for source in &callee.summary.sources {
-                expression.add_source(source, &function.dfg.signatures[declaration.signature]);
-            }
-            let steps = site.steps(&expression).unwrap_or_else(|| {
+            let mut expression = site.expression(callee, function);
+            let steps = site.steps(&expression, fields.as_ref()).unwrap_or_else(|| {
                 expression = Expression::default();
                 &[]
             });
             let (writes, is_fence) = (site.writes.into_bump_slice(), site.is_fence);
             let transfers = match (&mut fields, callee.contents) {
-                (Some(fields), Some(contents)) if self.next(inst).is_some() => {
-                    fields.transfers(self, inst, contents, privacy, classifier)
+                (Some(fields), Some(contents @ (Contents::Copied | Contents::Filled)))
+                    if self.next(inst).is_some() =>
+                {
+                    fields.transfers(self, (block, inst), contents, privacy, classifier)
                 }
                 _ => &[],
             };
@@ -281,7 +296,7 @@ impl<'a> Body<'a> {
                 && call.steps.iter().all(|step| self.can_be_restated(step))
             {
                 let mut values = SmallVec::<[Value; 8]>::new();
-                for &(step, place) in call.steps {
+                for &Evaluation { step, place, .. } in call.steps {
                     let operands = step.operands().iter().map(|&at| values[usize::from(at)]);
                     let operands = SmallVec::<[Value; 3]>::from_iter(operands);
                     let kind = match (step.operation, place) {
@@ -311,7 +326,7 @@ impl<'a> Body<'a> {
             .for_each(|&block| self.resolve_edges(block));
     }
 
-    fn can_be_restated(&self, &(step, place): &(Step, Option<Place>)) -> bool {
+    fn can_be_restated(&self, &Evaluation { step, place, .. }: &Evaluation) -> bool {
         match (step.operation, place) {
             (Operation::Load(fetch), Some(place)) => {
                 fetch.is_certain
@@ -320,6 +335,7 @@ impl<'a> Body<'a> {
             }
             (Operation::Compute(Formula::Op(Op::Div(_) | Op::Rem(_))), _) => false,
             (Operation::Compute(formula), _) => formula.can_be_built(),
+            (Operation::Result, _) => false,
             _ => true,
         }
     }
@@ -330,6 +346,7 @@ struct Site<'s, 'c, 'a> {
     body: &'s Body<'a>,
     privacy: &'s Privacy<'s>,
     classifier: &'s mut Classifier<'c, 'a>,
+    block: Block,
     inst: Inst,
     writes: ArenaVec<'a, (Option<usize>, Place)>,
     is_fence: bool,
@@ -426,17 +443,66 @@ impl<'a> Site<'_, '_, 'a> {
         }
     }
 
+    fn expression(&self, callee: Callee<'_>, function: &Function) -> Expression {
+        let (body, mut expression) = (self.body, callee.summary.expression.clone());
+        if let Some(signature) = declared_signature(function, callee.declaration) {
+            (callee.summary.sources.iter())
+                .for_each(|source| expression.add_source(source, signature));
+        }
+        if callee.contents == Some(Contents::Compared)
+            && let (&[pointer, _, size], &[result]) =
+                (body.args(self.inst), body.results(self.inst))
+            && let Some(bytes) = body
+                .constant(size)
+                .filter(|_| body.ty(result).width().is_some())
+        {
+            return Expression::of_comparison(bytes, body.ty(pointer), body.ty(result))
+                .unwrap_or_default();
+        }
+        expression
+    }
+
+    /// The caller's certain and guessed classes for what `fetch` reads at an argument.
+    fn classes_at(
+        &self,
+        fields: &Fields<'_>,
+        address: Operation,
+        fetch: Fetch,
+    ) -> Option<[Option<ClassId>; 2]> {
+        let Operation::Argument(at) = address else {
+            return None;
+        };
+        let address = self
+            .body
+            .split_address(self.body.args(self.inst)[at as usize]);
+        let (call, bytes) = ((self.block, self.inst), (fetch.offset, fetch.ty.bytes()));
+        Some([
+            fields.certain_class(self.classifier, call, address, bytes),
+            fields.guessed_class(address, fetch.offset),
+        ])
+    }
+
     /// There are none if a step makes an address of a private slot in a way that is not followed.
-    fn steps(&mut self, expression: &Expression) -> Option<&'a [(Step, Option<Place>)]> {
+    fn steps(
+        &mut self,
+        expression: &Expression,
+        fields: Option<&Fields<'_>>,
+    ) -> Option<&'a [Evaluation]> {
         let mut slots = SmallVec::<[Option<u32>; 8]>::new();
         let mut steps = ArenaVec::new_in(self.body.arena);
         for &step in &expression.steps {
-            let (mut operands, mut place) = (step.operands().iter(), None);
+            let (mut operands, mut place, mut named) = (step.operands().iter(), None, None);
             let mut next = || slots[usize::from(*operands.next()?)];
             let slot = match (step.operation, [next(), next(), next()]) {
                 (Operation::Argument(at), _) => self.slot(at),
                 (Operation::Load(fetch), [slot, ..]) => {
-                    place = Some(self.classifier.place_of(fetch, slot));
+                    let address = expression.steps[usize::from(step.operands()[0])].operation;
+                    let known = fields.filter(|_| slot.is_none());
+                    let likes = known.and_then(|fields| self.classes_at(fields, address, fetch));
+                    let [certain, guessed] = likes.unwrap_or_default();
+                    place = Some(self.classifier.place_of(fetch, certain, slot));
+                    named = Some(self.classifier.place_of(fetch, certain.or(guessed), slot))
+                        .filter(|&own| Some(own) != place);
                     None
                 }
                 (Operation::Compute(Formula::Add), [slot, None, _] | [None, slot, _]) => slot,
@@ -446,7 +512,7 @@ impl<'a> Site<'_, '_, 'a> {
                 _ => return None,
             };
             slots.push(slot);
-            steps.push((step, place));
+            steps.push(Evaluation { step, place, named });
         }
         Some(steps.into_bump_slice())
     }

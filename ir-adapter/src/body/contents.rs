@@ -3,12 +3,17 @@
 //! Bytes mean nothing to the heap domain, which knows a location by the size and the type of its
 //! accesses. So such a call is taken to move the *fields* that the function accesses at either end.
 //! Any choice of fields would be true.
+//!
+//! A field's alias region is a guess, since another path may give the same bytes another. To say what a
+//! load in that region would give is safe: if one is made, the guess was right. But a callee is taken to
+//! read from it only after an access that has certainly been made.
 
 use super::accesses::Classifier;
 use super::pointers::Base;
 use super::slots::Privacy;
-use super::{Body, ClassId, Inst, Place};
+use super::{Block, Body, ClassId, Inst, Place};
 use crate::summary::libcalls::Contents;
+use clif_opt_domains::Flow;
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map};
 
 /// No more fields are noted of one base.
@@ -27,49 +32,110 @@ pub struct Transfer {
     pub from: Option<Place>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 struct Field {
     offset: i128,
     class: ClassId,
+    /// Its first load or store, unless only a call has written it.
+    access: Option<(Block, Inst)>,
 }
 
-pub(super) struct Fields<'a>(FastMap<'a, Base, ArenaVec<'a, Field>>);
+pub(super) struct Fields<'a> {
+    by_base: FastMap<'a, Base, ArenaVec<'a, Field>>,
+    flow: Flow<'a>,
+}
 
 impl<'a> Fields<'a> {
     pub(super) fn new(body: &Body<'a>) -> Self {
-        let mut fields = Self(fast_map(body.arena));
-        for (_, inst) in body.insts_of(body.blocks()) {
-            if let (Some(place), Some(&address)) = (body.kind(inst).place(), body.args(inst).last())
-            {
-                let (base, start) = body.split_address(address);
-                fields.add(body, base, start + i128::from(place.offset), place.class);
+        let (by_base, flow) = (fast_map(body.arena), body.flow(body.arena));
+        let (order, mut fields) = (flow.order(), Self { by_base, flow });
+        for (block, inst) in body.insts_of(order.iter().copied()) {
+            if let Some(place) = body.kind(inst).place().filter(|_| !body.is_ghost(inst)) {
+                let address = body.args(inst)[body.args(inst).len() - 1];
+                fields.add(
+                    body,
+                    body.split_address(address),
+                    place,
+                    Some((block, inst)),
+                );
             }
         }
         fields
     }
 
-    fn add(&mut self, body: &Body<'a>, base: Base, offset: i128, class: ClassId) {
-        let (all, field) = (self.0.entry(base), Field { offset, class });
-        let all = all.or_insert_with(|| ArenaVec::new_in(body.arena));
-        if all.len() < FIELDS_OF_A_BASE && !all.contains(&field) {
-            all.push(field);
+    fn add(
+        &mut self,
+        body: &Body<'a>,
+        (base, start): (Base, i128),
+        place: Place,
+        access: Option<(Block, Inst)>,
+    ) {
+        let (offset, class) = (start + i128::from(place.offset), place.class);
+        let all = (self.by_base.entry(base)).or_insert_with(|| ArenaVec::new_in(body.arena));
+        if all.len() < FIELDS_OF_A_BASE
+            && all
+                .iter()
+                .all(|own| (own.offset, own.class) != (offset, class))
+        {
+            all.push(Field {
+                offset,
+                class,
+                access,
+            });
         }
     }
 
     /// The fields of `base`, with their offsets counted from `start`.
-    fn around(&self, (base, start): (Base, i128)) -> Vec<Field> {
-        let moved = |&Field { offset, class }| Field {
-            offset: offset - start,
-            class,
+    fn around(&self, (base, start): (Base, i128)) -> impl Iterator<Item = Field> {
+        let all = self.by_base.get(&base).into_iter().flatten();
+        all.map(move |&field| Field {
+            offset: field.offset - start,
+            ..field
+        })
+    }
+
+    /// The class of an access that is `offset` bytes past `address`.
+    pub(super) fn guessed_class(&self, address: (Base, i128), offset: i32) -> Option<ClassId> {
+        Some(
+            self.around(address)
+                .find(|field| field.offset == offset.into())?
+                .class,
+        )
+    }
+
+    /// The same, if that access has all these bytes and comes before `call` on every path. The
+    /// instructions of one block of the input are numbered in order.
+    pub(super) fn certain_class(
+        &self,
+        classifier: &Classifier<'_, '_>,
+        (home, call): (Block, Inst),
+        address: (Base, i128),
+        (offset, bytes): (i32, u32),
+    ) -> Option<ClassId> {
+        let precedes = |(block, inst)| match block == home {
+            true => inst < call,
+            false => self.flow.rank(home).is_some() && self.flow.dominates(block, home),
         };
-        self.0.get(&base).into_iter().flatten().map(moved).collect()
+        let covers = |class| {
+            classifier
+                .shape(class)
+                .is_some_and(|shape| shape.0.bytes() >= bytes)
+        };
+        let mut there = self
+            .around(address)
+            .filter(|field| field.offset == offset.into());
+        Some(
+            there
+                .find(|field| field.access.is_some_and(precedes) && covers(field.class))?
+                .class,
+        )
     }
 
     /// The fields that `call` writes. A later call can pass them on.
     pub(super) fn transfers(
         &mut self,
         body: &Body<'a>,
-        call: Inst,
+        (block, call): (Block, Inst),
         contents: Contents,
         privacy: &Privacy<'_>,
         classifier: &mut Classifier<'_, '_>,
@@ -79,13 +145,11 @@ impl<'a> Fields<'a> {
         };
         let size = body.constant(size).unwrap_or(0) & body.ty(size).term_width().mask();
         let (target, is_copy) = (body.split_address(to), contents == Contents::Copied);
-        let written = self.around(target);
-        let read = match is_copy {
-            true => self.around(body.split_address(from)),
-            false => Vec::new(),
-        };
+        let source = body.split_address(from);
+        let mut moved = Vec::from_iter(self.around(target));
+        moved.extend(self.around(source).filter(|_| is_copy));
         let mut transfers = ArenaVec::<Transfer>::new_in(body.arena);
-        for field in written.iter().chain(&read) {
+        for field in moved {
             let Some((shape, offset)) = (classifier.shape(field.class))
                 .zip(i32::try_from(field.offset).ok())
                 .filter(|&(shape, offset)| {
@@ -95,9 +159,9 @@ impl<'a> Fields<'a> {
                 continue;
             };
             // Each end keeps the alias region that the function gives to that field.
-            let is_there = |own: &&Field| own.offset == field.offset;
-            let [written, read] =
-                [&written, &read].map(|all| Some(all.iter().find(is_there)?.class));
+            let written = self.guessed_class(target, offset);
+            let read =
+                self.certain_class(classifier, (block, call), source, (offset, shape.0.bytes()));
             let mut place = |like, pointer, is_store| {
                 let slot = privacy.slot_at(call, pointer);
                 Place::whole(classifier.plain(shape, like, slot, is_store), offset)
@@ -109,7 +173,7 @@ impl<'a> Fields<'a> {
             }
         }
         for Transfer { to, .. } in &transfers {
-            self.add(body, target.0, target.1 + i128::from(to.offset), to.class);
+            self.add(body, target, *to, None);
         }
         transfers.into_bump_slice()
     }

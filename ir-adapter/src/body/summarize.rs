@@ -70,7 +70,8 @@ impl Writes<'_, '_> {
             };
             if let Length::Argument(at) = length {
                 let size = args[at as usize];
-                let own = body.params(body.entry).iter().position(|&own| own == size);
+                let mut followed = body.params(body.entry).iter().take(MOST_FOLLOWED);
+                let own = followed.position(|&own| own == size);
                 length = match (body.constant(size), own) {
                     (Some(bytes), _) => Length::Bytes(bytes & body.ty(size).term_width().mask()),
                     (_, Some(own)) => Length::Argument(own as u32),

@@ -8,7 +8,7 @@
 //!
 //! A side that cannot return is no case but a condition, which holds once the call has returned.
 
-use super::{Block, Body, Formula, Inst, Kind, Place, Type, Value};
+use super::{Block, Body, Evaluation, Formula, Inst, Kind, Place, Type, Value};
 use crate::summary::expression::{Expression, Fetch, MOST_STEPS, Operation, Step};
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Edge, Flow, Op, Region};
@@ -231,11 +231,12 @@ impl Walk<'_, '_> {
         };
         path.is_untouched &= !call.is_fence;
         let (args, mut steps) = (self.of(body.args(inst)), Results::new());
-        for &(step, place) in call.steps {
+        for &Evaluation { step, place, .. } in call.steps {
             let operands = step.operands().iter().map(|&at| steps[usize::from(at)]);
             let operands = Results::from_iter(operands);
             steps.push(match (step.operation, place) {
                 (Operation::Argument(at), _) => args[at as usize],
+                (Operation::Result, _) => None,
                 (Operation::Load(inner), Some(place)) => {
                     let mut own = before;
                     own.is_certain &= inner.is_certain;

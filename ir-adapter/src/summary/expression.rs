@@ -3,7 +3,7 @@
 
 use super::Source;
 use crate::body::{Formula, Type};
-use clif_opt_domains::Sign;
+use clif_opt_domains::{Comparison, Op, Sign, Width};
 use cranelift_codegen::ir::{self, Signature};
 
 /// No expression has more steps, so that a call costs its caller little.
@@ -26,6 +26,8 @@ pub struct Fetch {
 pub enum Operation {
     /// It gives this argument of the call.
     Argument(u32),
+    /// It gives the call's first result, of which nothing else is known.
+    Result,
     /// It computes.
     Compute(Formula),
     /// It gives the second if the first is not zero, else the third.
@@ -112,6 +114,41 @@ impl Expression {
             self.steps.push(Step::new(load, &[address], ty.into()));
         }
         (self.results).push((source.index, self.steps.len() as u8 - 1));
+    }
+
+    /// What `Memcmp` gives for so many bytes at two arguments of type `pointer`, if one load covers them:
+    /// zero if they are equal, and otherwise anything else.
+    pub(crate) fn of_comparison(bytes: u64, pointer: Type, result: Type) -> Option<Self> {
+        let compute = |op| Operation::Compute(Formula::Op(op));
+        let constant = |bits| Step::new(Operation::Compute(Formula::Const(bits)), &[], result);
+        let mut steps = vec![constant(0)];
+        if bytes > 0 {
+            let ty = Type::integer(Width::new(u32::try_from(bytes).ok()?.checked_mul(8)?)?)?;
+            // It may stop at the first byte that differs.
+            let load = Operation::Load(Fetch {
+                offset: 0,
+                ty: ty.cranelift(),
+                order: None,
+                extension: Sign::Unsigned,
+                is_certain: false,
+            });
+            steps.extend([
+                Step::new(Operation::Argument(0), &[], pointer),
+                Step::new(Operation::Argument(1), &[], pointer),
+                Step::new(load, &[1], ty),
+                Step::new(load, &[2], ty),
+                Step::new(compute(Op::Compare(Comparison::Eq)), &[3, 4], Type::FLAG),
+                Step::new(Operation::Result, &[], result),
+                constant(1),
+                Step::new(compute(Op::Max(Sign::Unsigned)), &[6, 7], result),
+                Step::new(Operation::Select, &[5, 0, 8], result),
+            ]);
+        }
+        Some(Self {
+            results: vec![(0, steps.len() as u8 - 1)],
+            ensures: Vec::new(),
+            steps,
+        })
     }
 
     /// Drops the steps that nothing uses.

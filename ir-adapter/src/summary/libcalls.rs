@@ -4,13 +4,15 @@ use super::{Length, Source, Summary, Write};
 use cranelift_codegen::ir::{LibCall, Signature};
 use std::sync::LazyLock;
 
-/// What a call puts into the bytes that it writes through its first argument.
+/// What a call does with the bytes at its first argument.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Contents {
-    /// What those at its second argument held.
+    /// It gives them what those at its second argument held.
     Copied,
-    /// The low byte of its second argument.
+    /// It gives each the low byte of its second argument.
     Filled,
+    /// It compares them with those at its second argument.
+    Compared,
 }
 
 /// The summary of a writer that borrows so many arguments, without a result and with one.
@@ -29,7 +31,7 @@ static COMPARE: LazyLock<Summary> =
 pub(crate) fn summary_of(
     libcall: LibCall,
     signature: &Signature,
-) -> Option<(&'static Summary, Option<Contents>)> {
+) -> Option<(&'static Summary, Contents)> {
     let [first, second, size] = &signature.params[..] else {
         return None;
     };
@@ -38,12 +40,12 @@ pub(crate) fn summary_of(
     match libcall {
         _ if first.value_type != size.value_type => None,
         LibCall::Memcpy | LibCall::Memmove if has_two_pointers => {
-            Some((COPY.get(results)?, Some(Contents::Copied)))
+            Some((COPY.get(results)?, Contents::Copied))
         }
         LibCall::Memset if second.value_type.is_int() && second.value_type.bits() <= 64 => {
-            Some((FILL.get(results)?, Some(Contents::Filled)))
+            Some((FILL.get(results)?, Contents::Filled))
         }
-        LibCall::Memcmp if has_two_pointers => Some((&COMPARE, None)),
+        LibCall::Memcmp if has_two_pointers => Some((&COMPARE, Contents::Compared)),
         _ => None,
     }
 }

@@ -241,6 +241,10 @@ impl Summary {
         self.writes.as_ref().is_some_and(Vec::is_empty)
     }
 
+    pub(crate) fn has_expression(&self) -> bool {
+        !self.sources.is_empty() || !self.expression.steps.is_empty()
+    }
+
     /// Whether a function with `signature` has the arguments and the results that this speaks of. If
     /// not, this is not used.
     pub fn fits(&self, signature: &Signature) -> bool {

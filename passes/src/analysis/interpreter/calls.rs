@@ -3,11 +3,11 @@
 use super::{Cursor, Interpreter};
 use crate::analysis::Paths;
 use clif_opt_domains::{
-    Access, Comparison, Cond, Context, Effects, Effort, Format, Loaded, Memory, Mutability, Op,
-    Query, Region, Shape, Sign, Term, Var, Width, assume, choose,
+    Access, Comparison, Cond, Context, Effects, Effort, Format, Memory, Mutability, Op, Query,
+    Region, Shape, Sign, Term, Var, Width, assume, choose,
 };
 use clif_opt_ir_adapter::Bounds;
-use clif_opt_ir_adapter::body::{Call, Inst, Operation, Place, Transfer};
+use clif_opt_ir_adapter::body::{Call, Evaluation, Inst, Operation, Place, Transfer};
 use smallvec::SmallVec;
 
 /// `state`, knowing that `term` is within `bounds`. A promise that cannot be true tells nothing.
@@ -93,7 +93,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         cursor: &mut Cursor<'_, 'a, D>,
         access: &Access,
         is_certain: bool,
-    ) -> Option<Loaded> {
+    ) -> Option<Term> {
         if access.mutability == Mutability::Shared {
             return None;
         }
@@ -101,7 +101,10 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         if is_certain {
             cursor.state = state;
         }
-        Some(loaded)
+        if access.mutability.is_tracked() && cursor.effort == Effort::Thorough {
+            cursor.visit.loads.push(*access);
+        }
+        Some(loaded.value)
     }
 
     /// The term of each step, unless one reads shared memory.
@@ -112,7 +115,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         call: &Call<'_>,
     ) -> Option<SmallVec<[Term; 8]>> {
         let (cx, mut terms) = (self.cx, SmallVec::<[Term; 8]>::new());
-        for &(step, place) in call.steps {
+        for &Evaluation { step, place, named } in call.steps {
             let operands = step.operands().iter().map(|&at| terms[usize::from(at)]);
             let (args, width) = (
                 SmallVec::<[Term; 3]>::from_iter(operands),
@@ -120,15 +123,19 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             );
             let term = match step.operation {
                 Operation::Argument(at) => self.term(self.body.args(inst)[at as usize]),
+                Operation::Result => self.term(self.body.results(inst)[0]),
                 Operation::Compute(formula) => formula.value(cx, width, &args),
                 Operation::Select => self.selection(cursor, width, [args[0], args[1], args[2]]),
                 Operation::Load(fetch) => {
-                    let access = self.access(place?, args[0]);
-                    let loaded = self.read(cursor, &access, fetch.is_certain)?;
-                    if access.mutability.is_tracked() && cursor.effort == Effort::Thorough {
-                        cursor.visit.loads.push(access);
+                    let value =
+                        self.read(cursor, &self.access(place?, args[0]), fetch.is_certain)?;
+                    let named = named.map(|named| self.access(named, args[0]));
+                    if let Some(named) =
+                        named.filter(|own| fetch.is_certain && own.mutability != Mutability::Shared)
+                    {
+                        cursor.state = cursor.state.observe(cx, &named, value);
                     }
-                    cx.resize(loaded.value, place?.extension, width)
+                    cx.resize(value, place?.extension, width)
                 }
             };
             cursor.state = cursor.state.define(Query::new(cx, &cursor.state), term);
@@ -167,13 +174,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         let access = self.access(transfer.to, to);
         let value = match transfer.from {
             _ if access.mutability == Mutability::Shared => return None,
-            Some(place) => {
-                // Only an access that has been made shows that the bytes are in the region it names.
-                let source = self.access(place, from);
-                let is_guessed = matches!(source.region, Region::Named(_));
-                let loaded = self.read(cursor, &source, !is_guessed)?;
-                (loaded.accessed || !is_guessed).then_some(loaded.value)?
-            }
+            Some(place) => self.read(cursor, &self.access(place, from), true)?,
             None if matches!(access.format, Format::Integer(_)) => {
                 let byte = cx.resize(from, Sign::Unsigned, Width::W8);
                 cx.scale(
