@@ -28,7 +28,7 @@ enum Part {
     Left,
 }
 
-/// Measures clif-opt on folders of CLIF, with Wasmtime's contract
+/// Measures clif-opt on folders of CLIF, by default with Wasmtime's contract
 #[derive(Parser)]
 #[command(name = "budget")]
 struct Arguments {
@@ -50,6 +50,10 @@ struct Arguments {
     /// The bytes with which the memory starts
     #[arg(long, value_name = "BYTES", default_value_t = 131_072)]
     heap_min: u64,
+
+    /// Use no contract, as for a front end other than Wasmtime
+    #[arg(long, conflicts_with = "heap_min")]
+    no_contract: bool,
 
     /// A function's time is the least of this many rounds
     #[arg(long, default_value = "3")]
@@ -93,7 +97,10 @@ fn run(mut arguments: Arguments) -> Result {
         arguments.folders.push(samples.into());
     }
     for folder in &arguments.folders {
-        let contract = Contract::wasmtime(arguments.heap_min);
+        let contract = match arguments.no_contract {
+            true => Contract::new(),
+            false => Contract::wasmtime(arguments.heap_min),
+        };
         let setup = Setup {
             corpus: Corpus::read(folder, arguments.every.get())?,
             options: Options::new()

@@ -98,13 +98,15 @@ pub fn by_domain(setup: &Setup) -> Result {
 /// This is wall time, with reading and writing, so it needs two idle cores.
 pub fn on_two_threads(folder: &Path, arguments: &Arguments) -> Result {
     let mut best = [f64::INFINITY; 2];
+    let heap_min = arguments.heap_min.to_string();
+    let contract = ["--embedder", "wasmtime", "--heap-min", &heap_min];
     for _ in 0..arguments.rounds.get() {
         for (best, jobs) in best.iter_mut().zip(["1", "2"]) {
             let (out, start) = (tempfile::tempdir()?, Instant::now());
             let output = Command::new(env!("CARGO_BIN_EXE_clif-opt"))
                 .args([folder, "-o".as_ref(), out.path()])
-                .args(["--embedder", "wasmtime", "--jobs", jobs])
-                .args(["--heap-min", &arguments.heap_min.to_string()])
+                .args(["--jobs", jobs])
+                .args(contract.iter().filter(|_| !arguments.no_contract))
                 .args(["--preset", arguments.preset.name()])
                 .output()?;
             if !output.status.success() {
