@@ -10,6 +10,7 @@ pub(crate) mod summaries;
 pub(crate) use profile::{Profile, find_checks};
 
 use clif_opt_domains::{Effort, Limits};
+use profile::TINY_FUNCTION;
 
 /// How much an analysis is meant to cost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +54,8 @@ pub(crate) struct Allowance {
     pub(crate) folds_by_ranges: bool,
     /// Whether any exit of a loop but its end is worth a test in front, and not just a check.
     pub(crate) rules_out_exits: bool,
+    /// Whether it follows what is stored on the way out of the function, where no load is left.
+    pub(crate) follows_last_stores: bool,
     /// Whether an analysis that is meant for a slice keeps to it. A small function is taken whole.
     pub(crate) narrows_to_slice: bool,
     /// The bounds on single operations of the domains.
@@ -68,6 +71,9 @@ const HIGH_BUDGET: [u64; 2] = [1_600_000, 512];
 
 /// Up to this size, asking every value for its range costs little and often finds a constant.
 const FOLDED_FUNCTION: u32 = 400;
+
+/// From this many checks that are branches on, they shape a function more than its arithmetic does.
+const MANY_EXITS: u32 = 4;
 
 /// Up to this size, the costly domains are affordable on a whole function.
 const WHOLE_FUNCTION: u32 = 160;
@@ -90,6 +96,7 @@ const STANDARD: Allowance = Allowance {
     replaces_by_equalities: true,
     folds_by_ranges: false,
     rules_out_exits: false,
+    follows_last_stores: true,
     narrows_to_slice: false,
     limits: Limits::FAST,
     budget: USUAL_BUDGET,
@@ -119,6 +126,18 @@ const MINIMAL: Allowance = Allowance {
     ..LOW
 };
 
+/// For a front end's code with many failure exits. Its checks go by threading and behind tests, which
+/// need proofs but no search for relations at merges. Each exit may save a whole frame.
+const MEDIUM: Allowance = Allowance {
+    name: "medium",
+    iterated_loop: 1800,
+    iterated_loop_with_calls: 1800,
+    proofs: Effort::Thorough,
+    rules_out_exits: true,
+    follows_last_stores: false,
+    ..LOW
+};
+
 const HIGH: Allowance = Allowance {
     name: "high",
     iterated_loop: 30_000,
@@ -138,6 +157,7 @@ impl Allowance {
         match tier {
             Tier::Jit if is_flat => MINIMAL,
             Tier::Default if is_flat => LOW,
+            Tier::Jit | Tier::Default if has_many_exits(profile) => MEDIUM,
             Tier::Jit | Tier::Default => Self {
                 folds_by_ranges: profile.size <= FOLDED_FUNCTION,
                 rules_out_exits: !profile.is_sandboxed,
@@ -184,13 +204,9 @@ impl Allowance {
             return self;
         }
         Self {
-            name: "low",
-            iterated_loop: 0,
-            iterated_loop_with_calls: 0,
-            small_function: 0,
-            folds_by_ranges: false,
-            replaces_by_equalities: false,
-            ..self
+            learns_from_branches: true,
+            follows_last_stores: self.follows_last_stores,
+            ..MINIMAL
         }
     }
 
@@ -232,6 +248,10 @@ pub(crate) fn may_peel(profile: &Profile) -> bool {
 /// Whether a function comes straight from a front end. A guest's code has been through an optimizer.
 fn is_raw(profile: &Profile) -> bool {
     !profile.has_flat_memory && !profile.is_sandboxed
+}
+
+fn has_many_exits(profile: &Profile) -> bool {
+    is_raw(profile) && profile.size > TINY_FUNCTION && profile.branch_checks >= MANY_EXITS
 }
 
 /// Whether an edge may decide a branch. Promoting slots makes parameters.

@@ -4,7 +4,7 @@ use clif_opt_domains::Op;
 use clif_opt_ir_adapter::body::{AccessClass, Body, Def, Formula, Inst, Kind, Value};
 
 /// A function up to this size is cheap at any effort, so its shape does not matter.
-const TINY_FUNCTION: u32 = 80;
+pub(super) const TINY_FUNCTION: u32 = 80;
 
 /// In flat memory, at least one in this many accesses is at an offset from a base in the context.
 /// Wasm has one in three: the other two load the base and the bound.

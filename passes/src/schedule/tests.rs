@@ -121,12 +121,21 @@ fn the_table() {
             ],
         ),
         (
+            "default bounds -",
+            Profile {
+                size: 1000,
+                branch_checks: 9,
+                ..sliced
+            },
+            &["1 bounds on fast, medium effort"],
+        ),
+        (
             "default thread -",
             Profile {
                 size: 1000,
                 ..sliced
             },
-            &["1 thread on fast, low effort, if there is something to restructure"],
+            &["1 thread on fast, minimal effort, if there is something to restructure"],
         ),
         (
             "default merge,bounds range",

@@ -2,8 +2,10 @@
 
 use super::{Cursor, Interpreter};
 use crate::analysis::{Paths, Verdict};
-use clif_opt_domains::{Access, Cond, Effort, Memory, Mutability, Op, Shape, Sign, Term, assume};
-use clif_opt_ir_adapter::body::{Inst, Place};
+use clif_opt_domains::{
+    Access, Cond, Effects, Effort, Memory, Mutability, Op, Shape, Sign, Term, assume,
+};
+use clif_opt_ir_adapter::body::{Block, Inst, Kind, Place};
 
 impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     pub(super) fn load(
@@ -70,12 +72,39 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         (value, false)
     }
 
+    /// The first store of `block` that no load follows, if that leaves the function and they are not worth following.
+    #[inline]
+    pub(super) fn first_of_last_stores(&self, block: Block) -> Option<Inst> {
+        if self.allowance.follows_last_stores || !self.body.targets(block).is_empty() {
+            return None;
+        }
+        let backwards = self.outline.effects_of(block).iter().rev().copied();
+        // A call with a summary can read memory too.
+        let reads = |&inst: &Inst| {
+            self.body.class_of_load(inst).is_some() || self.body.call(inst).is_some()
+        };
+        let last = backwards.take_while(|inst| !reads(inst));
+        last.filter(|&inst| matches!(self.body.kind(inst), Kind::Store(_)))
+            .last()
+    }
+
+    /// Forgets all of memory, once for all the stores that are left.
+    pub(super) fn leave(&mut self, cursor: &mut Cursor<'_, 'a, D>) {
+        cursor.state = cursor
+            .state
+            .clobber(self.cx, Effects::new(true, None), cursor.at);
+        (cursor.is_leaving, cursor.is_stale) = (true, true);
+    }
+
     pub(super) fn store(
         &mut self,
         cursor: &mut Cursor<'_, 'a, D>,
         inst: Inst,
         place: Place,
     ) -> Verdict {
+        if cursor.is_leaving {
+            return Verdict::Open;
+        }
         let (cx, ([mut value, address, _], _)) = (self.cx, self.operands(inst));
         let access = self.body.class(place.class).at(cx, address, place.offset);
         if cx.width(value) != access.width() {

@@ -99,6 +99,8 @@ struct Cursor<'v, 'a, D> {
     is_stale: bool,
     at: Position,
     effort: Effort,
+    /// Whether it is past the last load of a block that leaves the function, and need not follow stores.
+    is_leaving: bool,
 }
 
 impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
@@ -147,7 +149,9 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
             id,
             is_stale: false,
             effort,
+            is_leaving: false,
         };
+        let last_stores = self.first_of_last_stores(block);
         let (mut verdict, is_whole) = (Verdict::Open, matches!(self.scope, Scope::Whole));
         for inst in body.insts(block) {
             let kind = body.kind(inst);
@@ -159,6 +163,9 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
                 (cursor.id, cursor.is_stale) = (self.kept.keep(cursor.state), false);
             }
             let state = cursor.id;
+            if Some(inst) == last_stores {
+                self.leave(&mut cursor);
+            }
             if !is_whole {
                 self.cx.focus(self.scope.asks(inst, kind));
             }
