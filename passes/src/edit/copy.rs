@@ -289,7 +289,7 @@ impl<'a> Copier<'a> {
     }
 
     pub(super) fn copy_of(&self, block: Block) -> Option<Block> {
-        self.copies[block.index()]
+        *self.copies.get(block.index())?
     }
 
     /// Copies `blocks` to just behind `after`. The copies are no colder than they are.
@@ -321,8 +321,7 @@ impl<'a> Copier<'a> {
                 }
             }
         }
-        let new_copy =
-            |block: Block| self.copies[block.index()].filter(|copy| copy.index() >= first_new);
+        let new_copy = |block: Block| self.copy_of(block).filter(|copy| copy.index() >= first_new);
         for from in blocks.iter().filter_map(|&block| new_copy(block)) {
             for index in 0..body.targets(from).len() as u32 {
                 let target = body.target_mut(Edge { from, index });
