@@ -1,11 +1,12 @@
 //! The paths that an iteration usually takes.
 //!
-//! A block is rare if it is cold or makes a call that may write, and so is the way taken when a pointer that the
-//! other way reads through is null. All of this is a guess: a rare path still does what it did.
+//! A block is rare if it is cold or makes a call, and so is the way taken when a pointer that the other
+//! way reads through is null. If every path makes a call, those that write nothing are let pass. All of
+//! this is a guess: a rare path still does what it did.
 
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Bump, Comparison, Edge, Flow, LoopId, Op};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Kind, Value};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Value};
 
 /// What a block is to the usual paths of its innermost loop.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -43,11 +44,30 @@ impl<'a> UsualPaths<'a> {
 
     /// The blocks on the usual paths of a loop, each after those that lead to it.
     pub(super) fn find(&mut self, arena: &'a Bump, body: &Body<'_>, id: LoopId) -> &'a [Block] {
+        let is_call = |inst| body.opcode(inst).is_some_and(|opcode| opcode.is_call());
+        let may_write = |inst| {
+            let kind = body.kind(inst);
+            kind.is_fence() || kind == Kind::Leave || body.is_ghost(inst)
+        };
+        match self.find_without(arena, body, id, &|inst| is_call(inst) || may_write(inst)) {
+            [] if body.has_summarized_calls() => self.find_without(arena, body, id, &may_write),
+            usual => usual,
+        }
+    }
+
+    /// The same, on paths that have no instruction that `is_rare`.
+    fn find_without(
+        &mut self,
+        arena: &'a Bump,
+        body: &Body<'_>,
+        id: LoopId,
+        is_rare: &dyn Fn(Inst) -> bool,
+    ) -> &'a [Block] {
         let (flow, members) = (self.flow, self.flow.members(id));
         self.parts[members[0].index()] = Part::Entered;
         for &block in members {
-            let makes_no_call = self.scan(body, id, block);
-            if !makes_no_call || body.is_cold(block) {
+            self.scan(body, id, block);
+            if body.is_cold(block) || body.insts(block).any(is_rare) {
                 self.parts[block.index()] = Part::Rare;
             } else if self.parts[block.index()] == Part::Entered {
                 for to in self.onward(id, block).filter(|&to| to != members[0]) {
@@ -78,15 +98,12 @@ impl<'a> UsualPaths<'a> {
         usual.into_bump_slice()
     }
 
-    /// Notes what moves in `block`, and its test of a pointer. Returns whether it makes no such call.
-    fn scan(&mut self, body: &Body<'_>, id: LoopId, block: Block) -> bool {
-        let mut makes_no_call = true;
+    /// Notes what moves in `block`, and its test of a pointer.
+    fn scan(&mut self, body: &Body<'_>, id: LoopId, block: Block) {
         for param in body.params(block) {
             self.moves_in[param.index()] = Some(id);
         }
         for inst in body.insts(block) {
-            let kind = body.kind(inst);
-            makes_no_call &= !kind.is_fence() && kind != Kind::Leave && !body.is_ghost(inst);
             if (body.args(inst).iter()).any(|arg| self.moves_in[arg.index()] == Some(id)) {
                 for result in body.results(inst) {
                     self.moves_in[result.index()] = Some(id);
@@ -104,7 +121,6 @@ impl<'a> UsualPaths<'a> {
         {
             self.null_edges[block.index()] = Some(null_edge);
         }
-        makes_no_call
     }
 
     /// Where `block` goes in its loop, unless a pointer is null.
