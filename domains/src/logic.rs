@@ -30,11 +30,7 @@ fn assume_within<'a, D: Domain<'a>>(
             [true, true] => return None,
             [true, false] => add(parts[1])?,
             [false, true] => add(parts[0])?,
-            _ if cx.effort() == Effort::Cheap => state,
-            _ => match parts.map(add) {
-                [None, only] | [only, None] => only?,
-                _ => state,
-            },
+            [false, false] => state,
         };
     }
     Some(state)
@@ -60,8 +56,7 @@ fn assume_conjuncts<'a, D: Domain<'a>>(
             for part in parts {
                 // Relations that contradict each other go unnoticed unless they are asked about.
                 if cx.effort() == Effort::Thorough
-                    && Connective::of(cx, part).is_none()
-                    && is_refuted(cx, &state, part)
+                    && Query::new(cx, &state).refutes_comparison(part)
                 {
                     return None;
                 }

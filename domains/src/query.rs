@@ -87,6 +87,13 @@ impl<'q, 'a> Query<'q, 'a> {
         })
     }
 
+    /// Whether `cond` is sure to fail, unless it is an `and` or an `or`. To assume one of those finds
+    /// that out anyway.
+    #[doc(hidden)]
+    pub fn refutes_comparison(self, cond: Cond) -> bool {
+        Connective::of(self.cx, cond).is_none() && self.proves(cond.negated())
+    }
+
     /// The outcome of `cond`, if the ranges of its operands settle it.
     pub fn decide_by_ranges(self, cond: Cond) -> Option<bool> {
         let (lhs, rhs) = (self.learned_range(cond.lhs), self.learned_range(cond.rhs));

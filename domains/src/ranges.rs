@@ -4,8 +4,8 @@ use crate::collections::Map;
 use crate::subterm::RangeStamp;
 use crate::term::Mark;
 use crate::{
-    Binding, Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Phase, Query, Range,
-    Sign, Term,
+    Binding, Comparison, Cond, Context, Domain, Effort, Fact, Memory, Merge, Op, Phase, Query,
+    Range, Shape, Sign, Term,
 };
 use smallvec::SmallVec;
 
@@ -170,7 +170,13 @@ fn natural_range(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> Option<Range> 
 /// The values at which the loop's own conditions could stop `binding`.
 fn thresholds(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> SmallVec<[u64; 16]> {
     let (cx, mut stops) = (merge.cx, SmallVec::new());
-    let (width, next) = (cx.width(binding.name), binding.args[binding.args.len() - 1]);
+    // A back edge that leaves it as it is says nothing of where it goes.
+    let moves = |&&arg: &&Term| arg != binding.name || merge.effort == Effort::Cheap;
+    let next = binding.args[1..].iter().rfind(moves);
+    let (width, next) = (
+        cx.width(binding.name),
+        *next.unwrap_or(&binding.args[binding.args.len() - 1]),
+    );
     if merge.phase() > Phase::Widen {
         return stops;
     }
@@ -187,6 +193,7 @@ fn thresholds(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> SmallVec<[u64; 16
     for cond in merge.hints.conditions {
         for (own, other, is_left) in [(cond.lhs, cond.rhs, true), (cond.rhs, cond.lhs, false)] {
             let own = cx.extended_from(own).unwrap_or(own);
+            let own = untruncated(merge, own, binding.name).unwrap_or(own);
             let limit = if merge.in_scope(other) {
                 merge.sides[0].range(other)
             } else {
@@ -223,4 +230,12 @@ fn thresholds(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> SmallVec<[u64; 16
         }
     }
     stops
+}
+
+/// `name + k`, if `term` is the low bits of that. A loop that tests only those most likely stays within them.
+fn untruncated(merge: &Merge<'_, '_>, term: Term, name: Term) -> Option<Term> {
+    let (cx, (base, offset)) = (merge.cx, merge.cx.split_offset(term));
+    let is_low =
+        merge.effort == Effort::Thorough && cx.shape(base?) == Shape::Apply(Op::Truncate, &[name]);
+    is_low.then(|| cx.offset(name, cx.width(term).signed(offset) as u64))
 }

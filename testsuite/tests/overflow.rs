@@ -205,6 +205,10 @@ fn check(operation: (&'static str, &'static str), spellings: &[&[Spelling]], mea
             file += &function(code, &format!("{name}_{claim}"), given, asked, can_fire);
         }
     }
+    run(&file);
+}
+
+fn run(file: &str) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("spellings.clif");
     fs::write(&path, file).unwrap();
@@ -277,4 +281,55 @@ fn signed_products() {
         near_miss: &["(slt b 0)", "(slt n a)", "(smul_overflow n b)"],
     };
     check(("s", "mul"), &[SMUL, SIGNED_IN_A_WIDER_TYPE], &meaning);
+}
+
+/// On constants the halves are folded, so the result is ours, and is compared with the original's.
+#[test]
+fn halves_of_128_bits_agree_with_cranelift() {
+    let numbers: [(i64, i64); 7] = [
+        (0, 0),
+        (-1, 0),
+        (-1, -1),
+        (i64::MIN, -1),
+        (i64::MAX, 0),
+        (70, i64::MIN),
+        (-3, 5),
+    ];
+    let arithmetic =
+        ["iadd", "isub", "band", "bor", "bxor"].map(|opcode| format!("{opcode} v2, v5"));
+    let shifts = ["ishl", "ushr", "sshr"]
+        .map(|opcode| [6, 7].map(|amount| format!("{opcode} v2, v{amount}")));
+    let products = ["imul v8, v9", "imul v10, v11"].map(String::from);
+    let comparisons = ["eq", "ne", "ult", "uge", "ugt", "slt", "sle", "sgt"];
+    let mut file = String::from("test clif-opt domain=fast\n; none: isplit\n; none: icmp\n");
+    for (number, (a, b)) in numbers
+        .iter()
+        .flat_map(|a| numbers.map(|b| (a, b)))
+        .enumerate()
+    {
+        let mut body = format!(
+            "v0 = iconst.i64 {}\nv1 = iconst.i64 {}\nv2 = iconcat v0, v1\n\
+             v3 = iconst.i64 {}\nv4 = iconst.i64 {}\nv5 = iconcat v3, v4\n\
+             v6 = iconst.i32 64\nv7 = iconst.i8 -3\nv8 = uextend.i128 v0\nv9 = uextend.i128 v3\n\
+             v10 = sextend.i128 v0\nv11 = sextend.i128 v3\n",
+            a.0, a.1, b.0, b.1
+        );
+        let wide = arithmetic
+            .iter()
+            .chain(shifts.as_flattened())
+            .chain(&products);
+        for (at, computation) in (1..).zip(wide) {
+            body += &format!(
+                "v{at}00 = {computation}\nv{at}01, v{at}02 = isplit v{at}00\n\
+                 store v{at}01, v99+{}\nstore v{at}02, v99+{}\n",
+                16 * at,
+                16 * at + 8
+            );
+        }
+        for (at, cond) in comparisons.iter().enumerate() {
+            body += &format!("v2{at} = icmp {cond} v2, v5\nstore v2{at}, v99+{at}\n");
+        }
+        file += &format!("function %pair{number}(i64) {{\nblock0(v99: i64):\n{body}return\n}}\n");
+    }
+    run(&file);
 }

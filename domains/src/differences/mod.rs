@@ -205,10 +205,7 @@ impl<'a> Domain<'a> for Differences<'a> {
             && let Some(exact) = Exact::stated_by(q.cx, cond)
             && let Some(state) = self.with_exact(q, exact)
         {
-            return Some(match cond.comparison.order() {
-                Some(_) => state.with_order(q, cond),
-                None => state,
-            });
+            return Some(state);
         }
         if is_about_one_term(q.cx, cond) && q.cx.extended_from(key(q.cx, cond.lhs)).is_none() {
             return Some(self);
@@ -254,17 +251,18 @@ impl<'a> Domain<'a> for Differences<'a> {
 
     fn proves(&self, q: Query<'_, 'a>, cond: Cond) -> bool {
         let (cx, Cond { lhs, rhs, .. }) = (q.cx, cond);
+        if cx.effort() == Effort::Thorough
+            && let Some(exact) = Exact::stated_by(cx, cond)
+            && Prover::new(q, *self).shows_exact(exact)
+        {
+            return true;
+        }
         if cond.comparison.order().is_some() {
             let may_know = self.knows_of(cx, lhs)
                 || self.knows_of(cx, rhs)
                 || cx.is_rising(key(cx, lhs))
                 || key(cx, lhs) == key(cx, rhs);
             return may_know && self.proves_order(q, cond);
-        }
-        if cx.effort() == Effort::Thorough
-            && let Some(exact) = Exact::stated_by(cx, cond)
-        {
-            return Prover::new(q, *self).shows_exact(exact);
         }
         if is_about_one_term(cx, cond) || !(self.knows_of(cx, lhs) || self.knows_of(cx, rhs)) {
             return false;

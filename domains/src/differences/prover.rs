@@ -220,7 +220,21 @@ impl<'q, 'a> Prover<'q, 'a> {
             self.reader.add(&mut relation, part, factor.into())?;
         }
         if relation.coefficient(atom) > 0 {
-            return Some(self.using(goal, atom, &relation));
+            // To trade the atom for more of one that was tried is no repetition: `low + high` is at most
+            // `2 * high`, whose limit then serves for both.
+            let grows =
+                |tried: &Atom| relation.coefficient(*tried) < 0 && goal.coefficient(*tried) > 0;
+            let thawed = self
+                .frozen
+                .iter()
+                .position(grows)
+                .filter(|_| cx.effort() == Effort::Thorough && relation.parts().len() == 2);
+            let tried = thawed.map(|at| (at, self.frozen.remove(at)));
+            let proved = self.using(goal, atom, &relation);
+            if let Some((at, tried)) = tried {
+                self.frozen.insert(at, tried);
+            }
+            return Some(proved);
         }
         // The relation bounds a part of the atom: `p + 8` of `p + 8 + 4*i`.
         let is_sum = |term| matches!(cx.shape(term), Shape::Offset(..) | Shape::Sum(_));

@@ -27,8 +27,12 @@ impl Prover<'_, '_> {
                 matches!(&bound, Some(bound) if self.using(goal, atom, bound))
             }
             Shape::Apply(Op::Mul, _) if upper => self.by_product(goal, atom),
-            // Against another product, a factor is too weak a bound to be worth the steps.
-            Shape::Apply(Op::Mul, _) if goal.parts().iter().any(is_added_product) => false,
+            // Against a sum or another product, a factor is too weak a bound to be worth the steps.
+            Shape::Apply(Op::Mul, _)
+                if goal.parts().len() > 2 || goal.parts().iter().any(is_added_product) =>
+            {
+                false
+            }
             Shape::Apply(Op::Mul, &[a, b]) => {
                 let bounds = self.reader.factor_bounds(atom, [a, b]);
                 bounds

@@ -141,7 +141,7 @@ struct Test {
 
 impl Test {
     fn new(cx: &Context<'_>, cond: Cond) -> Self {
-        let (mut logic, mut numbers) = (SmallVec::new(), SmallVec::new());
+        let (mut logic, mut numbers) = (SmallVec::new(), SmallVec::<[Term; 8]>::new());
         cx.visit_parts([cond.lhs, cond.rhs], |part| {
             let node = cx.node(part);
             let (low, high) = node.range.bounds(Signed);
@@ -154,13 +154,13 @@ impl Test {
                 Shape::Sum(&[(_, factor)]) if factor == node.range.width().mask() => true,
                 // The complement of a sum is spread over its addends.
                 _ if !is_small && let Some(whole) = complemented(cx, part) => {
-                    numbers.push(whole);
+                    numbers.extend((!numbers.contains(&whole)).then_some(whole));
                     true
                 }
                 _ => is_small,
             };
             logic.extend(is_logic.then_some(part));
-            numbers.extend((!is_small).then_some(part));
+            numbers.extend((!is_small && !numbers.contains(&part)).then_some(part));
             is_logic
         });
         Self {
@@ -173,6 +173,15 @@ impl Test {
     /// The sums and differences of which the result and an operand are both parts.
     fn operations(&self, cx: &Context<'_>) -> SmallVec<[(Operation, [Term; 2]); 2]> {
         let (mut found, numbers) = (SmallVec::new(), &self.numbers);
+        // No case would say anything of a fourth number.
+        if numbers
+            .iter()
+            .filter(|number| !self.logic.contains(number))
+            .count()
+            > 3
+        {
+            return found;
+        }
         let is_result = |term: &&Term| {
             matches!(cx.shape(**term), Shape::Sum(_) | Shape::Offset(..))
                 && !self.logic.contains(term)
@@ -181,9 +190,13 @@ impl Test {
             let all = cx.split_sum(result).0;
             let is_operand = |&&operand: &&Term| {
                 let own = cx.split_sum(operand).0;
-                let occurs = |addend: &(Term, u64)| all.iter().any(|other| other.0 == addend.0);
+                let occurs = |addend: &(Term, u64)| all.contains(addend);
                 // Of two offsets from one base, the older is taken for the operand.
-                (own.len() < all.len() || operand < result) && own.iter().all(occurs)
+                let is_part = (own.len() < all.len() || operand < result) && own.iter().all(occurs);
+                is_part
+                    || own.len() == all.len()
+                        && cx.may_contain(result, operand)
+                        && cx.scale(operand, 2) == result
             };
             let operations = numbers.iter().filter(is_operand).map(|&operand| {
                 let (added, subtracted) = (cx.sub(result, operand), cx.sub(operand, result));

@@ -17,11 +17,10 @@
 
 use crate::collections::{ArenaVec, gather};
 use crate::logic::add_fact;
-use crate::query::Connective;
-use crate::term::Mark;
+use crate::query::{Connective, connective_depth};
 use crate::{
     Binding, Cond, Context, Domain, Edge, Flow, Merge, NodeId, Op, Position, Query, Shape, Term,
-    assume,
+    Width, assume,
 };
 use smallvec::SmallVec;
 
@@ -111,12 +110,17 @@ impl<'a, D: Domain<'a>> History<'a, D> {
     ) -> bool {
         let (cx, most) = (merge.cx, merge.cx.limits().inductions);
         let own = self.open.iter().rev().take_while(|open| open.0 >= merge.at);
+        // A variable with a stride is bounded by the count of iterations.
+        let is_irregular = |var| merge.sides[sides.len() - 1].definition(var).is_none();
         let mut found = SmallVec::<[Invariant<'a>; 2]>::new();
-        for &(_, goal, state) in own.filter(|open| is_irregular(merge, open.1)).take(most) {
+        for &(_, goal, state) in own
+            .filter(|open| is_about_head(merge, open.1, is_irregular))
+            .take(most)
+        {
             let q = Query::new(cx, &state);
             let hints = merge.hints.conditions.iter().copied();
             let hints = hints
-                .filter(|&hint| hint != goal && is_about_head(merge, hint))
+                .filter(|&hint| hint != goal && is_about_head(merge, hint, |_| true))
                 .take(most);
             let holding = |hint: Cond| Some(hint.with_outcome(q.decide(hint)?));
             let premises: Conds = hints.filter_map(holding).collect();
@@ -127,12 +131,14 @@ impl<'a, D: Domain<'a>> History<'a, D> {
                     return false;
                 };
                 // The hypothesis, about the iteration that has ended.
-                if index > 0
-                    && premises
+                if index > 0 {
+                    let doubtful = premises
                         .iter()
-                        .all(|&old| Query::new(cx, &side).proves(old))
-                {
-                    conds.insert(0, goal);
+                        .filter(|&&old| !Query::new(cx, &side).proves(old));
+                    let or_not = |all, old: &Cond| {
+                        cx.apply(Op::Or, Width::W8, &[all, old.negated().flag(cx)])
+                    };
+                    conds.push(Cond::is_true(cx, doubtful.fold(goal.flag(cx), or_not)));
                 }
                 self.search(cx, flow, node).refutes(side, &conds)
             };
@@ -166,29 +172,20 @@ impl<'a, D: Domain<'a>> History<'a, D> {
     }
 }
 
-/// Whether `cond` speaks of the variables of a loop's head, and of nothing later.
-fn is_about_head(merge: &Merge<'_, '_>, cond: Cond) -> bool {
-    let latest = |term| merge.cx.node(term).latest;
-    latest(cond.lhs).max(latest(cond.rhs)) == merge.at
-        && cond.try_map(|term| merge.on_side(0, term)).is_some()
-}
-
-/// The same, if one of them has no stride. Those that have are bounded by the count of iterations.
-fn is_irregular(merge: &Merge<'_, '_>, cond: Cond) -> bool {
-    let mut found = false;
+/// Whether `cond` speaks of the variables of a loop's head, and of nothing else that changes in the loop,
+/// and one of those variables `suits`.
+fn is_about_head(merge: &Merge<'_, '_>, cond: Cond, suits: impl Fn(Term) -> bool) -> bool {
+    let (mut found, mut is_foreign) = (false, false);
     merge.cx.visit_parts([cond.lhs, cond.rhs], |part| {
         let node = merge.cx.node(part);
-        let is_strided = || {
-            node.is_marked(Mark::Definition)
-                && merge
-                    .sides
-                    .last()
-                    .is_some_and(|q| q.definition(part).is_some())
-        };
-        found |= matches!(node.shape, Shape::Var(var) if var.at == merge.at) && !is_strided();
+        match node.shape {
+            _ if merge.in_scope(part) => return false,
+            Shape::Var(var) if var.at == merge.at => found |= suits(part),
+            _ => is_foreign |= !node.is_computed,
+        }
         node.is_computed
     });
-    found && is_about_head(merge, cond)
+    found && !is_foreign
 }
 
 /// Proves conditions by cases, within one run of a node.
@@ -221,16 +218,15 @@ impl<'a, D: Domain<'a>> Cases<'_, 'a, D> {
         let recent = conditions.iter().rev().take(cx.limits().recent_conditions);
         let known = recent.filter(|&&hint| Connective::of(cx, hint).is_some());
         let known = known.filter_map(|&hint| Some(hint.with_outcome(q.decide_by_ranges(hint)?)));
-        let mut conds: Conds = known
+        let known: Conds = known
             .filter(|&known| alternatives(cx, known).is_some())
             .collect();
-        conds.push(cond.negated());
-        let mut search = self.history.search(cx, self.flow, self.node);
-        let is_compound = conds.len() > 1 || Connective::of(cx, cond).is_some();
-        match is_compound {
-            true => search.refutes(state, &conds),
-            false => search.refutes_each_case(state, &conds),
-        }
+        (self.history.search(cx, self.flow, self.node)).shows(
+            state,
+            &known,
+            cond,
+            connective_depth(cx),
+        )
     }
 
     /// Notes that the check of `cond` at `at` is left open. If a loop's invariant turns out to settle
@@ -261,6 +257,20 @@ struct Search<'s, 'a, D> {
 }
 
 impl<'a, D: Domain<'a>> Search<'_, 'a, D> {
+    /// Whether `cond`, which `state` does not prove, follows by cases from it and the `known` alternatives.
+    fn shows(&mut self, state: D, known: &[Cond], cond: Cond, depth: u32) -> bool {
+        let mut conds = Conds::from_slice(known);
+        conds.push(cond.negated());
+        match Connective::of(self.cx, cond).filter(|_| depth > 0) {
+            Some(Connective::Both(parts)) => parts.into_iter().all(|part| {
+                Query::new(self.cx, &state).proves(part)
+                    || self.shows(state, known, part, depth - 1)
+            }),
+            None if known.is_empty() => self.refutes_each_case(state, &conds),
+            _ => self.refutes(state, &conds),
+        }
+    }
+
     /// Whether `conds` cannot all hold in `state`.
     fn refutes(&mut self, state: D, conds: &[Cond]) -> bool {
         let cx = self.cx;
@@ -288,7 +298,7 @@ impl<'a, D: Domain<'a>> Search<'_, 'a, D> {
     /// Splits on the last choice that `conds` depend on.
     fn refutes_each_case(&mut self, state: D, conds: &[Cond]) -> bool {
         let cx = self.cx;
-        let (mut selection, mut fork) = (None, None::<&Fork<'a, D>>);
+        let (mut selection, mut fork) = (None, None::<Fork<'a, D>>);
         cx.visit_parts(conds.iter().flat_map(|cond| [cond.lhs, cond.rhs]), |part| {
             match cx.shape(part) {
                 Shape::Apply(Op::Select, &[flag, _, _]) => selection = selection.or(Some(flag)),
@@ -304,27 +314,27 @@ impl<'a, D: Domain<'a>> Search<'_, 'a, D> {
                 .into_iter()
                 .all(|holds| self.refutes_arm(state, conds, flag, holds));
         }
-        let mut splittable = conds.iter().enumerate();
-        if let Some((at, parts)) =
-            splittable.find_map(|(at, &cond)| Some((at, alternatives(cx, cond)?)))
-        {
-            let mut conds = Conds::from_slice(conds);
-            return parts.into_iter().all(|part| {
-                conds[at] = part;
-                self.refutes(state, &conds)
-            });
+        if let Some(fork) = fork {
+            return (0..fork.sides.len())
+                .rev()
+                .all(|side| self.refutes_side(state, conds, &fork, side));
         }
-        let Some(&fork) = fork else {
+        let mut splittable = conds.iter().enumerate();
+        let Some((at, parts)) =
+            splittable.find_map(|(at, &cond)| Some((at, alternatives(cx, cond)?)))
+        else {
             return false;
         };
-        (0..fork.sides.len())
-            .rev()
-            .all(|side| self.refutes_side(state, conds, &fork, side))
+        let mut conds = Conds::from_slice(conds);
+        parts.into_iter().all(|part| {
+            conds[at] = part;
+            self.refutes(state, &conds)
+        })
     }
 
-    fn fork_at(&self, at: Position) -> Option<&'_ Fork<'a, D>> {
+    fn fork_at(&self, at: Position) -> Option<Fork<'a, D>> {
         let index = self.forks.binary_search_by_key(&at, |fork| fork.at).ok()?;
-        Some(&self.forks[index]).filter(|fork| self.flow.dominates(fork.node, self.node))
+        Some(self.forks[index]).filter(|fork| self.flow.dominates(fork.node, self.node))
     }
 
     fn refutes_arm(&mut self, state: D, conds: &[Cond], flag: Term, holds: bool) -> bool {

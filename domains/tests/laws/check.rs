@@ -10,6 +10,8 @@ use std::ops::AddAssign;
 
 /// The solver runs a loop's head at least this often before it gives up.
 const UNSETTLED_RUNS: u32 = 9;
+/// Of a node's true questions, and of its false ones, so many are tried by cases.
+const QUESTIONS_BY_CASES: usize = 6;
 /// Facts are evaluated on about this many of a node's states.
 const SAMPLED_STATES: usize = 64;
 
@@ -19,6 +21,8 @@ pub struct Tally {
     pub programs: u64,
     /// True questions that the domain proved, and that the terms alone do not decide.
     pub proved: u64,
+    /// Those that it took cases to prove.
+    pub by_cases: u64,
     pub facts: u64,
     pub implications: u64,
     pub unsettled: u64,
@@ -28,6 +32,7 @@ impl AddAssign for Tally {
     fn add_assign(&mut self, other: Self) {
         self.programs += other.programs;
         self.proved += other.proved;
+        self.by_cases += other.by_cases;
         self.facts += other.facts;
         self.implications += other.implications;
         self.unsettled += other.unsettled;
@@ -40,6 +45,8 @@ struct Solved<D> {
     state: D,
     leaves: Vec<Term>,
     arguments: Vec<Term>,
+    /// The questions that cases have proved, and whether each is true.
+    by_cases: Vec<(Cond, bool)>,
 }
 
 struct Run<'c, 'a, D> {
@@ -68,7 +75,7 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Run<'_, 'a, D> {
         self.solved[edge.from.index()].as_ref().unwrap().arguments[parameter]
     }
 
-    fn run(&mut self, visit: Visit<'_, 'a, D>, mut state: D) {
+    fn run(&mut self, mut visit: Visit<'_, 'a, D>, mut state: D) {
         let (cx, index) = (self.cx, visit.node.index());
         let node = &self.case.nodes[index];
         if index == 0 {
@@ -87,6 +94,22 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Run<'_, 'a, D> {
         {
             state = state.define(Query::new(cx, &state), term);
         }
+        let truth = &self.case.truths[index];
+        let questions = [(&truth.sometimes_false, false), (&truth.always_true, true)];
+        let mut by_cases = Vec::new();
+        for (tests, is_true) in questions.into_iter().filter(|_| index > 0) {
+            for test in tests.iter().rev().take(QUESTIONS_BY_CASES) {
+                let question = cond(cx, test, &leaves).simplified(cx);
+                if Query::new(cx, &state).proves(question) {
+                    continue;
+                }
+                if visit.cases.prove(cx, state, question, visit.conditions) {
+                    by_cases.push((question, is_true));
+                } else if is_true == self.case.seed.is_multiple_of(3) {
+                    visit.cases.leave_open(state, question, visit.start);
+                }
+            }
+        }
         visit.conditions.extend(test);
         for (exit, holds) in visit.exits.iter_mut().zip([true, false]) {
             *exit = test.map_or(Some(state), |test| {
@@ -97,6 +120,7 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Run<'_, 'a, D> {
             state,
             leaves,
             arguments,
+            by_cases,
         });
         self.runs[index] += 1;
     }
@@ -292,7 +316,15 @@ pub fn check<'a, D: Memory<'a>>(arena: &'a Bump, case: &Case, name: &str) -> Tal
     {
         let place = format!("node {index}");
         match &run.solved[index] {
-            Some(solved) => run.covers(&place, &solved.state, &solved.leaves, truth, &mut tally),
+            Some(solved) => {
+                run.covers(&place, &solved.state, &solved.leaves, truth, &mut tally);
+                for (question, is_true) in &solved.by_cases {
+                    run.require(*is_true, &place, &solved.state, || {
+                        question.show(cx, &|_| None) + ", by cases"
+                    });
+                    tally.by_cases += 1;
+                }
+            }
             None => run.require(false, &place, &D::top(), || "it is unreachable".to_owned()),
         }
     }

@@ -85,7 +85,9 @@ fn assuming_keeps_every_state_that_meets_the_condition() {
 
 #[test]
 fn a_join_covers_both_sides_and_the_order_is_sound() {
-    for tally in on_every_small_input(Outline::Diamond, 1200) {
+    let tallies = on_every_small_input(Outline::Diamond, 1200);
+    assert!(tallies[0].by_cases > tallies[0].programs / 20);
+    for tally in tallies {
         assert!(tally.implications > tally.programs / 12, "{tally:?}");
     }
 }

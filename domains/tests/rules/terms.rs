@@ -147,6 +147,96 @@ fn every_expression_of_two_operations() {
     }
 }
 
+#[test]
+fn a_remainder_that_is_spelled_out() {
+    let (arena, w) = (Bump::new(), width(4));
+    let subject = Subject::new(&arena, w, &Vec::from_iter(0..16));
+    let (cx, [x, y]) = (&subject.cx, subject.vars);
+    let constants = (3..16).map(|value| cx.constant(w, value));
+    let divisors = Vec::from_iter(
+        [y, cx.offset(y, 1), cx.scale(y, 3), cx.add(x, y)]
+            .into_iter()
+            .chain(constants),
+    );
+    for sign in Sign::BOTH {
+        for (&n, &m) in divisors
+            .iter()
+            .flat_map(|n| divisors.iter().map(move |m| (n, m)))
+        {
+            let whole = cx.apply(Op::Mul, w, &[cx.apply(Op::Div(sign), w, &[x, n]), m]);
+            let rest = cx.as_remainder(x, whole);
+            assert!(rest.is_some() || n != m || cx.as_constant(n).is_some());
+            assert_eq!(cx.as_remainder(y, whole), None);
+            for (rest, &point) in rest
+                .iter()
+                .flat_map(|&rest| subject.points.iter().map(move |point| (rest, point)))
+            {
+                assert!(
+                    subject.holds(Cond::equal(rest, cx.sub(x, whole)), point),
+                    "{point:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn the_low_half_of_a_wider_product() {
+    let (arena, w) = (Bump::new(), width(3));
+    let subject = Subject::new(&arena, w, &Vec::from_iter(0..8));
+    let [x, y] = [0, 1].map(|index| Tree::Leaf(w, index));
+    let narrow = subject.check(&Tree::binary(Op::Mul, x.clone(), y.clone()));
+    for (f, g) in Sign::BOTH
+        .into_iter()
+        .flat_map(|f| Sign::BOTH.map(|g| (f, g)))
+    {
+        let wide = Tree::binary(
+            Op::Mul,
+            x.clone().resized(f, width(7)),
+            y.clone().resized(g, width(7)),
+        );
+        assert_eq!(subject.check(&wide.clone().resized(f, w)), narrow);
+        for other in [2, 4] {
+            subject.check(&wide.clone().resized(f, width(other)));
+        }
+    }
+}
+
+#[test]
+fn a_flag_on_either_outcome_of_another() {
+    let (arena, w) = (Bump::new(), width(2));
+    let subject = Subject::new(&arena, w, &[0, 1, 2, 3]);
+    let [x, y] = [0, 1].map(|index| Tree::Leaf(w, index));
+    let compare = |comparison, a: &Tree, b: &Tree| {
+        Tree::binary(Op::Compare(comparison), a.clone(), b.clone())
+    };
+    let flags = Comparison::ALL
+        .map(|it| [compare(it, &x, &y), compare(it, &y, &x)])
+        .concat();
+    let mut merged = 0;
+    for shared in [
+        compare(Comparison::Ne, &x, &Tree::Const(w, 1)),
+        x.clone().resized(Sign::Unsigned, Width::W8),
+    ] {
+        for (c, d) in flags.iter().flat_map(|c| flags.iter().map(move |d| (c, d))) {
+            let [a, b] = [c, d].map(|flag| Tree::binary(Op::And, shared.clone(), flag.clone()));
+            merged +=
+                u32::from(subject.check(&Tree::binary(Op::Or, a, b)) == subject.check(&shared));
+        }
+    }
+    assert_eq!(merged, 16);
+}
+
+#[test]
+fn a_negation_is_zero_if_its_operand_is() {
+    let (arena, w) = (Bump::new(), width(3));
+    let subject = Subject::new(&arena, w, &Vec::from_iter(0..8));
+    for (factor, value) in (0..64).map(|number| (number / 8, number % 8)) {
+        let scaled = Tree::Sum(Box::new([Tree::Const(w, 0), Tree::Leaf(w, 0)]), factor);
+        subject.check_conditions_and_substitution(&scaled, &Tree::Const(w, value));
+    }
+}
+
 fn check_deep(seed: u64, widths: [Width; 3], numbers: &[u64]) {
     let (arena, w) = (Bump::new(), widths[0]);
     let subject = Subject::new(&arena, w, numbers);

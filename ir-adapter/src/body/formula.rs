@@ -94,10 +94,16 @@ impl Formula {
                 let factor = if subtract { u64::MAX } else { 1 };
                 cx.add_scaled(args[0], cx.add(args[1], is_set(args[2])), factor)
             }
-            Self::Slot { id, size, offset } => cx.offset(
-                cx.uninterpreted(Op::Object { id, size }, &[], &Range::full(width)),
-                offset as u64,
-            ),
+            Self::Slot { id, size, offset } => {
+                // A slot ends below the stack pointer of the caller, so its end does not wrap.
+                let last = width
+                    .mask()
+                    .checked_sub(size.into())
+                    .unwrap_or(width.mask());
+                let range = Range::between(width, 0, last.into());
+                let start = cx.uninterpreted(Op::Object { id, size }, &[], &range);
+                cx.offset(start, offset as u64)
+            }
         }
     }
 

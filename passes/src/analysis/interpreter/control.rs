@@ -35,10 +35,15 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         let holds = cursor.effort == Effort::Thorough
             && cases.prove(self.cx, cursor.state, cond, conditions);
         if holds {
-            cursor.state = assume(self.cx, cursor.state, cond).unwrap_or(cursor.state);
-            cursor.is_stale = true;
+            self.tell(cursor, cond);
         }
         holds
+    }
+
+    /// Adds `cond`, which is known to hold.
+    fn tell(&self, cursor: &mut Cursor<'_, 'a, D>, cond: Cond) {
+        cursor.state = assume(self.cx, cursor.state, cond).unwrap_or(cursor.state);
+        cursor.is_stale = true;
     }
 
     /// The same for the condition under which a check passes.
@@ -49,6 +54,13 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             (cursor.visit.cases).leave_open(cursor.state, cond, cursor.at);
         }
         passes
+    }
+
+    /// Whether a check cannot pass. That is too unlikely to try proving it where effort is short.
+    #[inline]
+    fn fails(&self, cursor: &Cursor<'_, 'a, D>, cond: Cond) -> bool {
+        cursor.effort == Effort::Thorough
+            && Query::new(self.cx, &cursor.state).refutes_comparison(cond)
     }
 
     /// Goes on only if `cond` holds.
@@ -65,7 +77,8 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         if self.proves(cursor, inst, cond) || self.passes_by_cases(cursor, cond) {
             return Verdict::Redundant;
         }
-        let Some(state) = assume(self.cx, cursor.state, cond) else {
+        let Some(state) = assume(self.cx, cursor.state, cond).filter(|_| !self.fails(cursor, cond))
+        else {
             return Verdict::Fails;
         };
         self.keep(cursor, state);
@@ -90,10 +103,12 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
         );
         self.hint(cursor, cond.with_outcome(usual));
         let outcome = match cx.effort() {
-            // A check is too unlikely to fail to try proving that.
             _ if check.is_some() => {
                 let passes = cond.with_outcome(usual);
-                (q.proves(passes) || self.passes_by_cases(cursor, passes)).then_some(usual)
+                match q.proves(passes) || self.passes_by_cases(cursor, passes) {
+                    true => Some(usual),
+                    false => self.fails(cursor, passes).then_some(!usual),
+                }
             }
             Effort::Cheap => q.decide_by_ranges(cond),
             _ => q.decide(cond).or_else(|| {
@@ -102,6 +117,17 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
                 [true, false].into_iter().find(holds)
             }),
         };
+        // A relation does not narrow a range. If it is a loop's guess that fails, the range would be lost too.
+        if let Some(holds) = outcome
+            && cursor.effort == Effort::Thorough
+            && cx
+                .as_constant(cond.lhs)
+                .or(cx.as_constant(cond.rhs))
+                .is_some()
+            && q.decide_by_ranges(cond).is_none()
+        {
+            self.tell(cursor, cond.with_outcome(holds));
+        }
         let is_worth_knowing = |holds: bool| match check {
             // Nothing is left to gain on the way to a trap.
             Some(_) => holds == usual || cursor.effort == Effort::Thorough,
