@@ -206,7 +206,16 @@ fn thresholds(merge: &Merge<'_, '_>, binding: &Binding<'_>) -> SmallVec<[u64; 16
                     let (low, high) = limit.bounds(sign);
                     let last = if is_left { high - gap } else { low + gap };
                     let (min, max) = width.limits(sign);
-                    add((last - lead + stride).clamp(min, max));
+                    let mut stop = last - lead + stride;
+                    // From a constant start, only every so many numbers are reached.
+                    if let Some(start) = cx.as_constant(binding.args[0])
+                        && merge.effort == Effort::Thorough
+                    {
+                        stop -= (stop - width.read(sign, start))
+                            .checked_rem(stride)
+                            .unwrap_or(0);
+                    }
+                    add(stop.clamp(min, max));
                 }
                 (Some((_, lead)), None) if cond.comparison == Comparison::Ne => {
                     let (low, high) = limit.bounds(limit.tighter_sign(Sign::Unsigned));
