@@ -127,8 +127,17 @@ impl<'a> Plan<'a> {
     }
 
     /// The effort for proofs in a block whose merge gets `merging`.
-    pub(super) fn proof_effort(&self, merging: Effort) -> Effort {
-        merging.max(self.allowance.proofs)
+    pub(super) fn proof_effort(&self, body: &Body<'_>, block: Block, merging: Effort) -> Effort {
+        match self.is_way_out(body, block) {
+            true => Effort::Cheap,
+            false => merging.max(self.allowance.proofs),
+        }
+    }
+
+    /// Whether `block` is cold or leaves the function, and that makes it not worth attention.
+    #[inline]
+    pub(super) fn is_way_out(&self, body: &Body<'_>, block: Block) -> bool {
+        !self.allowance.attends_to_exits && (body.is_cold(block) || body.targets(block).is_empty())
     }
 
     /// The effort for a merge whose innermost loop is `inside`.

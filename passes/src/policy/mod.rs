@@ -54,8 +54,8 @@ pub(crate) struct Allowance {
     pub(crate) folds_by_ranges: bool,
     /// Whether any exit of a loop but its end is worth a test in front, and not just a check.
     pub(crate) rules_out_exits: bool,
-    /// Whether it follows what is stored on the way out of the function, where no load is left.
-    pub(crate) follows_last_stores: bool,
+    /// Whether cold blocks and those that leave the function get the same proofs, and their last stores are followed.
+    pub(crate) attends_to_exits: bool,
     /// Whether an analysis that is meant for a slice keeps to it. A small function is taken whole.
     pub(crate) narrows_to_slice: bool,
     /// The bounds on single operations of the domains.
@@ -96,7 +96,7 @@ const STANDARD: Allowance = Allowance {
     replaces_by_equalities: true,
     folds_by_ranges: false,
     rules_out_exits: false,
-    follows_last_stores: true,
+    attends_to_exits: true,
     narrows_to_slice: false,
     limits: Limits::FAST,
     budget: USUAL_BUDGET,
@@ -134,7 +134,7 @@ const MEDIUM: Allowance = Allowance {
     iterated_loop_with_calls: 1800,
     proofs: Effort::Thorough,
     rules_out_exits: true,
-    follows_last_stores: false,
+    attends_to_exits: false,
     ..LOW
 };
 
@@ -205,7 +205,7 @@ impl Allowance {
         }
         Self {
             learns_from_branches: true,
-            follows_last_stores: self.follows_last_stores,
+            attends_to_exits: self.attends_to_exits,
             ..MINIMAL
         }
     }

@@ -75,7 +75,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     /// The first store of `block` that no load follows, if that leaves the function and they are not worth following.
     #[inline]
     pub(super) fn first_of_last_stores(&self, block: Block) -> Option<Inst> {
-        if self.allowance.follows_last_stores || !self.body.targets(block).is_empty() {
+        if self.allowance.attends_to_exits || !self.body.targets(block).is_empty() {
             return None;
         }
         let backwards = self.outline.effects_of(block).iter().rev().copied();
@@ -88,20 +88,17 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             .last()
     }
 
-    /// Forgets all of memory, once for all the stores that are left.
-    pub(super) fn leave(&mut self, cursor: &mut Cursor<'_, 'a, D>) {
-        cursor.state = cursor
-            .state
-            .clobber(self.cx, Effects::new(true, None), cursor.at);
-        (cursor.is_leaving, cursor.is_stale) = (true, true);
-    }
-
     pub(super) fn store(
         &mut self,
         cursor: &mut Cursor<'_, 'a, D>,
         inst: Inst,
         place: Place,
     ) -> Verdict {
+        if cursor.last_stores == Some(inst) {
+            // Memory is forgotten once for all of them.
+            cursor.state = (cursor.state).clobber(self.cx, Effects::new(true, None), cursor.at);
+            (cursor.is_leaving, cursor.is_stale) = (true, true);
+        }
         if cursor.is_leaving {
             return Verdict::Open;
         }

@@ -99,7 +99,8 @@ struct Cursor<'v, 'a, D> {
     is_stale: bool,
     at: Position,
     effort: Effort,
-    /// Whether it is past the last load of a block that leaves the function, and need not follow stores.
+    /// The first of the stores that are not followed, and whether it has been passed.
+    last_stores: Option<Inst>,
     is_leaving: bool,
 }
 
@@ -109,10 +110,11 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
     }
 
     fn parameters(&self, block: Block) -> impl Iterator<Item = Parameter> {
-        self.body.params(block).iter().map(|&param| {
+        let is_wanted = !self.plan.is_way_out(self.body, block);
+        self.body.params(block).iter().map(move |&param| {
             let mut parameter = Parameter::new(self.body.ty(param).term_width());
             parameter.relevant =
-                self.body.ty(param).width().is_some() && self.scope.has_value(param);
+                is_wanted && self.body.ty(param).width().is_some() && self.scope.has_value(param);
             parameter
         })
     }
@@ -138,7 +140,8 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
         }
         self.cx.spend(self.outline.length(block) as usize);
         let (id, effort) = (self.kept.keep(state), self.effort(block));
-        self.cx.set_effort(self.plan.proof_effort(effort));
+        self.cx
+            .set_effort(self.plan.proof_effort(body, block, effort));
         let facts = &mut self.tables.blocks[block.index()];
         (facts.start, facts.terminator) = (Some(id), body.terminator(block));
         facts.effort = self.cx.effort();
@@ -149,9 +152,9 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
             id,
             is_stale: false,
             effort,
+            last_stores: self.first_of_last_stores(block),
             is_leaving: false,
         };
-        let last_stores = self.first_of_last_stores(block);
         let (mut verdict, is_whole) = (Verdict::Open, matches!(self.scope, Scope::Whole));
         for inst in body.insts(block) {
             let kind = body.kind(inst);
@@ -163,9 +166,6 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
                 (cursor.id, cursor.is_stale) = (self.kept.keep(cursor.state), false);
             }
             let state = cursor.id;
-            if Some(inst) == last_stores {
-                self.leave(&mut cursor);
-            }
             if !is_whole {
                 self.cx.focus(self.scope.asks(inst, kind));
             }
