@@ -105,6 +105,7 @@ impl<'r, 'b> Runner<'r, 'b> {
         for stage in stages {
             let before = self.log.is_some().then(|| draft.clone());
             let has_run = self.run_stage(&mut draft, stage);
+            edit::reinstate_checks(self.arena, &mut draft.body, &draft.record);
             if let (Some(log), Some(before)) = (&mut self.log, before) {
                 draft.lineage.push(log.len());
                 log.push(Turn {

@@ -160,6 +160,18 @@ impl<'a> Body<'a> {
         self.link(inst, before);
     }
 
+    /// Puts `inst`, which is in no live block, in the place of its `copy`, with the operands of that.
+    /// It must have no results.
+    pub fn take_place_of(&mut self, inst: Inst, copy: Inst) {
+        let (old, new) = (self.insts[inst.index()], self.insts[copy.index()]);
+        self.insts[inst.index()] = InstData { operands: old.operands, origin: old.origin, ..new };
+        self.link(inst, copy);
+        self.remove(copy);
+        for at in 0..self.args(copy).len() {
+            self.args_mut(inst)[at] = self.args(copy)[at];
+        }
+    }
+
     /// Makes every use of `value` a use of `replacement`, as [`resolve`](Self::resolve) shows.
     ///
     /// A value that has been replaced has no uses. Operands that still name it stand for its first

@@ -46,7 +46,7 @@ pub(crate) use preheaders::bypass_empty_preheaders;
 pub(crate) use record::{Decision, Record, Refusal};
 pub(crate) use slots::promote_slots;
 pub(crate) use specialize::{may_specialize, specialize_loops};
-pub(crate) use threading::Shortcut;
+pub(crate) use threading::{Shortcut, reinstate_checks};
 
 use crate::analysis::{Facts, Incoming, Method, OpenChecks, Outline, Paths, Point, Setup, Values};
 use crate::policy::limits::Means;

@@ -10,6 +10,8 @@ pub(crate) struct Record {
     pub(crate) checks_proved: u32,
     /// They are kept only if the function is to be explained.
     pub(crate) decisions: Option<Vec<Decision>>,
+    /// The checks that have a copy on a shortcut, each with that.
+    pub(super) copied_checks: Vec<(Inst, Inst)>,
     /// They last from the stage that makes them to the end of the next.
     pub(super) fallbacks: Vec<Fallback>,
 }

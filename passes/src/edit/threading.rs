@@ -5,8 +5,11 @@
 
 use super::Editor;
 use super::copy::Copier;
-use clif_opt_domains::Edge;
-use clif_opt_ir_adapter::body::{Block, Kind};
+use super::record::Record;
+use crate::analysis::Facts;
+use clif_opt_domains::collections::filled;
+use clif_opt_domains::{Bump, Edge};
+use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
 use smallvec::SmallVec;
 
 /// Control that enters `chain` by one of `sources` and gets to its end leaves by the edge `way_out`.
@@ -18,12 +21,19 @@ pub(crate) struct Shortcut {
     pub(crate) way_out: Edge,
 }
 
+impl Shortcut {
+    /// Whether no other edge into its merge is taken. It then needs no copy.
+    fn is_for_all(&self, facts: &Facts<'_>) -> bool {
+        self.sources.len() == facts.taken_into(self.chain[0]).count()
+    }
+}
+
 impl Editor<'_, '_> {
     /// Asks for `shortcut`, and returns whether it will be made. Merges come in order. Every loop must be
     /// reducible, or a block and its copy might not lie on alternative paths.
     pub(crate) fn thread(&mut self, shortcut: Shortcut) -> bool {
-        if shortcut.sources.len() == self.facts.taken_into(shortcut.chain[0]).count() {
-            self.keep_only(shortcut.way_out);
+        if shortcut.is_for_all(self.facts) {
+            self.shortcuts.push(shortcut);
             return true;
         }
         let size = self.body.insts_of(shortcut.chain.iter().copied()).count() as u32;
@@ -46,19 +56,25 @@ impl Editor<'_, '_> {
         }
         let mut copier = Copier::new(arena, body);
         // Going backwards, the copy of a block takes over the shortcuts of its edges.
-        for Shortcut {
-            sources,
-            chain,
-            way_out,
-        } in self.shortcuts.iter().rev()
-        {
+        for shortcut in self.shortcuts.iter().rev() {
+            let Shortcut { sources, chain, way_out } = shortcut;
+            let target = body.target(*way_out).clone();
+            if shortcut.is_for_all(self.facts) {
+                body.terminate(way_out.from, Kind::Jump, &[], [target]);
+                continue;
+            }
             copier.copy_in_line(body, chain, sources[0].from);
             let [first, last] =
                 [chain[0], way_out.from].map(|block| copier.copy_of(block).unwrap_or(block));
-            let target = body.target(*way_out).clone();
             body.terminate(last, Kind::Jump, &[], [target]);
+            for &block in chain {
+                let copy = copier.copy_of(block).unwrap_or(block);
+                let pairs = body.insts(block).zip(body.insts(copy));
+                let is_check = |&(own, new): &(Inst, Inst)| body.is_input_check(block, own) && body.is_check(copy, new);
+                self.record.copied_checks.extend(pairs.filter(is_check));
+            }
             for &source in sources {
-                // A block that has lost its branch has one edge at most.
+                // A block that has lost its branch has kept the only edge that is taken, if any.
                 let is_intact = self.facts.terminator(source.from) == body.terminator(source.from);
                 let index = if is_intact { source.index } else { 0 };
                 let target = body.targets(source.from).get(index as usize);
@@ -68,5 +84,23 @@ impl Editor<'_, '_> {
             }
         }
         copier.repair(body, &body.flow(arena));
+    }
+}
+
+/// Puts each check that is gone in the place of its copy on a shortcut, if that is not. It still runs, and
+/// so it must still count.
+pub(crate) fn reinstate_checks(arena: &Bump, body: &mut Body<'_>, record: &Record) {
+    if record.copied_checks.is_empty() {
+        return;
+    }
+    let is_there = filled(arena, body.inst_count(), false);
+    for (_, inst) in body.insts_of(body.blocks()) {
+        is_there[inst.index()] = true;
+    }
+    for &(check, copy) in &record.copied_checks {
+        if is_there[copy.index()] && !is_there[check.index()] {
+            body.take_place_of(check, copy);
+            is_there[check.index()] = true;
+        }
     }
 }

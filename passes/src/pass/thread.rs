@@ -50,7 +50,9 @@ fn chain_from(body: &Body<'_>, flow: &Flow<'_>, merge: Block) -> SmallVec<[Block
     let (mut chain, mut size, mut next) = (SmallVec::new(), 0, is_merge.then_some(merge));
     while let Some(block) = next {
         size += body.insts(block).take(THREADED_CHAIN + 1).count();
-        if size > THREADED_CHAIN {
+        // A check with a result could not take the place of its copy, and so would count as gone too soon.
+        let gives_result = |inst| body.is_check(block, inst) && !body.results(inst).is_empty();
+        if size > THREADED_CHAIN || body.insts(block).any(gives_result) {
             break;
         }
         chain.push(block);
