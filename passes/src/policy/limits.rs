@@ -55,7 +55,7 @@ pub(crate) const DEPTH_OF_AN_INVARIANT: u8 = 6;
 /// Locations that are less than this many bytes apart are tested as one.
 pub(crate) const GAP_IN_A_HEADER: i64 = 64;
 
-/// The most pairs of a store and a group of locations that are tested.
+/// The most pairs of a store and a group of locations that are tested, and as many of a store and another load.
 pub(crate) const OVERLAP_TESTS_OF_A_LOOP: usize = 32;
 
 /// What such a test costs in the loop, in loads.

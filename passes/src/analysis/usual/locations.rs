@@ -8,7 +8,7 @@ use crate::policy::limits::{
     DEPTH_OF_AN_INVARIANT, GAP_IN_A_HEADER, LOCATIONS_OF_A_LOOP, ROUNDS_FOR_LOCATIONS,
 };
 use clif_opt_domains::collections::filled;
-use clif_opt_domains::{Access, Context, Edge, LoopId, Mutability, Op, Position, Term, Var};
+use clif_opt_domains::{Access, Context, Edge, LoopId, Mutability, Op, Position, Region, Term, Var};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Value};
 
 /// A load or a store on a usual path.
@@ -70,7 +70,7 @@ pub(crate) struct Accesses {
     pub(crate) stores: Vec<Use>,
     /// Loads that seem to wait for another thread.
     pub(crate) polls: Vec<Inst>,
-    /// Whether one of them leads to a call while it is not zero, as a safepoint's does.
+    /// Whether it makes a call now and then, as at a safepoint, and is likely to go on without one.
     pub(crate) has_safepoint: bool,
     /// The loads that stand for no location: they poll, or a store hits a part of what they read.
     excluded: Vec<Inst>,
@@ -423,7 +423,8 @@ impl<'a> Invariants<'a> {
             return;
         };
         match body.class_of_load(inst) {
-            Some(class) if class.is_readonly => {}
+            // No other thread writes these.
+            Some(class) if class.is_readonly || matches!(class.region(), Region::Private(_)) => {}
             Some(_) => polls.push(inst),
             None => (body.args(inst).iter()).for_each(|&arg| self.add_polls(body, id, arg, polls)),
         }

@@ -10,8 +10,8 @@ mod paths;
 pub(crate) use locations::{Accesses, Invariants, Use, distance, overlap};
 pub(crate) use paths::UsualPaths;
 
-use crate::policy::limits::{SPECIALIZED_LOOP, STORES_OF_A_LOOP};
-use clif_opt_domains::{Bump, Context, Flow, LoopId, Op, Term};
+use crate::policy::limits::{OVERLAP_TESTS_OF_A_LOOP, SPECIALIZED_LOOP, STORES_OF_A_LOOP};
+use clif_opt_domains::{Bump, Comparison, Context, Edge, Flow, LoopId, Op, Term};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Impact, Inst, Kind, Value};
 
 /// Finds the usual iterations of one function's loops. Its operands must be resolved.
@@ -95,6 +95,16 @@ impl<'a> Survey<'a> {
                 return None;
             }
         }
+        for edge in self.paths.rare_edges(id, blocks) {
+            let choice = body.args(body.terminator(edge.from)).first();
+            if choice.is_some_and(|&choice| !self.invariants.is_fixed(id, choice)) {
+                // With no sign that the path is rare, most iterations might run in the copy.
+                if !self.is_seldom_taken(body, id, edge, &accesses) {
+                    return None;
+                }
+                accesses.has_safepoint = true;
+            }
+        }
         let mut repeated = self.repeated_loads(body, id, &accesses);
         let early = body.insts_of(blocks.iter().copied());
         let early = Vec::from_iter(
@@ -112,6 +122,31 @@ impl<'a> Survey<'a> {
         })
     }
 
+    /// Whether there is a sign that `edge` is seldom taken: it leads to a cold block, takes two numbers to be
+    /// equal, or takes a counter to have passed a limit.
+    fn is_seldom_taken(&self, body: &Body<'_>, id: LoopId, edge: Edge, accesses: &Accesses) -> bool {
+        let (last, invariants) = (body.terminator(edge.from), &self.invariants);
+        if body.is_cold(body.target(edge).block) || body.kind(last) != Kind::Branch {
+            return body.is_cold(body.target(edge).block);
+        }
+        let kept = accesses.loads.iter().filter(|load| load.location.is_some());
+        let head = self.paths.flow.members(id)[0];
+        let counters = (body.params(head).iter()).chain(kept.flat_map(|load| body.results(load.inst)));
+        let is_counted = |&value: &Value| {
+            let base = invariants.cx.split_offset(invariants.term(body, id, value)).0;
+            invariants.is_fixed(id, value) || (counters.clone()).any(|&counter| Some(invariants.term(body, id, counter)) == base)
+        };
+        let Def::Result(inst) = body.def(body.args(last)[0]) else {
+            return edge.index == 1;
+        };
+        match body.kind(inst) {
+            Kind::Pure(Formula::Op(Op::Compare(Comparison::Eq))) => edge.index == 0,
+            Kind::Pure(Formula::Op(Op::Compare(Comparison::Ne) | Op::And) | Formula::Add | Formula::Sub) => edge.index == 1,
+            Kind::Pure(Formula::Op(Op::Compare(_)) | Formula::Reversed(_)) => body.args(inst).iter().all(is_counted),
+            _ => false,
+        }
+    }
+
     /// The first instruction that a run with no effects cannot get past, or else the terminator in front
     /// of the arm that holds it.
     fn first_obstacle(
@@ -121,7 +156,7 @@ impl<'a> Survey<'a> {
         accesses: &Accesses,
     ) -> Option<Inst> {
         let (mut loads, mut skipped) = (accesses.loads.iter(), &accesses.stores[..0]);
-        let (mut has_skipped, mut fork) = (false, None);
+        let (mut fork, mut tests) = (None, 0);
         for (block, inst) in body.insts_of(blocks.iter().copied()) {
             let is_on_spine = self.paths.is_on_spine(block);
             let is_passable = match body.kind(inst) {
@@ -135,14 +170,21 @@ impl<'a> Survey<'a> {
                             && overlap(self.invariants.cx, &load.access, &store.access)
                                 == Some(true)
                     };
-                    !skipped.iter().any(is_missed) && !(has_skipped && may_trap(body, inst))
+                    // Those of a location are counted with the loop's own.
+                    if load.location.is_none() || !is_on_spine {
+                        let is_open = |store: &&Use| overlap(self.invariants.cx, &load.access, &store.access).is_none();
+                        tests += skipped.iter().filter(is_open).count();
+                    }
+                    tests <= OVERLAP_TESTS_OF_A_LOOP
+                        && !skipped.iter().any(is_missed)
+                        && (skipped.is_empty() || !may_trap(body, inst))
                 }
                 Kind::Store(_) => {
-                    (skipped, has_skipped) = (&accesses.stores[..skipped.len() + 1], true);
+                    skipped = &accesses.stores[..skipped.len() + 1];
                     let address = body.args(inst)[1];
                     !may_trap(body, inst) && (is_on_spine || self.invariants.is_fixed(id, address))
                 }
-                Kind::Partial(_) => !(has_skipped && may_trap(body, inst)),
+                Kind::Partial(_) => skipped.is_empty() || !may_trap(body, inst),
                 Kind::Unknown { .. } if body.is_harmless_call(inst) => {
                     (body.results(inst).iter()).all(|&result| body.resolve(result) != result)
                 }

@@ -150,6 +150,18 @@ impl<'a> UsualPaths<'a> {
             && self.null_edges[edge.from.index()] != Some(edge.index)
     }
 
+    /// The edges out of the `usual` blocks that stay in their loop and that no usual path takes.
+    pub(crate) fn rare_edges(&self, id: LoopId, usual: &[Block]) -> Vec<Edge> {
+        let mut found = Vec::new();
+        for &from in usual {
+            for (index, &to) in (0..).zip(self.flow.successors(from)) {
+                let edge = Edge { from, index };
+                found.extend((self.flow.contains(id, to) && !self.takes(id, edge)).then_some(edge));
+            }
+        }
+        found
+    }
+
     /// The blocks of a loop that no usual path passes.
     pub(crate) fn rare(&self, id: LoopId) -> impl Iterator<Item = Block> + '_ {
         let members = self.flow.members(id).iter().copied();

@@ -31,6 +31,8 @@ pub(super) struct DryRun<'r, 'a, 'f> {
     /// What each value that it needs of the loop is in the run.
     values: FastMap<'a, Value, Option<Value>>,
     blocks: FastMap<'a, Block, Block>,
+    /// The fixed values that it has computed for tests, on every way to where it is.
+    recomputed: FastMap<'a, Value, Value>,
     /// The stores that it has come past.
     skipped: &'r [Use],
     /// The pairs that every way to the end has found apart.
@@ -59,6 +61,7 @@ impl<'r, 'a, 'f> DryRun<'r, 'a, 'f> {
             failure,
             values,
             blocks: fast_map(arena),
+            recomputed: fast_map(arena),
             skipped: &[],
             tested: Vec::new(),
         }
@@ -76,6 +79,9 @@ impl<'r, 'a, 'f> DryRun<'r, 'a, 'f> {
         let (mut loads, mut block) = (accesses.loads.iter(), usual.blocks[0]);
         for &(home, inst) in &insts {
             if home != block {
+                if !self.survey.paths.is_on_spine(block) {
+                    self.recomputed.clear();
+                }
                 block = home;
                 self.current = self.block_for(block);
             }
@@ -163,6 +169,9 @@ impl<'r, 'a, 'f> DryRun<'r, 'a, 'f> {
         if let Some(same) = invariants.same(id, value) {
             return self.fixed(same);
         }
+        if let Some(&known) = self.recomputed.get(&value) {
+            return known;
+        }
         match self.body.def(value) {
             Def::Result(inst) if invariants.is_inside(id, value) && self.body.is_pure(inst) => {
                 let mut args = SmallVec::<[Value; 3]>::from_slice(self.body.args(inst));
@@ -171,7 +180,7 @@ impl<'r, 'a, 'f> DryRun<'r, 'a, 'f> {
                     .body
                     .insert_copy(self.body.terminator(self.current), inst);
                 self.body.args_mut(copy).copy_from_slice(&args);
-                self.body.results(copy)[0]
+                *(self.recomputed.entry(value)).or_insert(self.body.results(copy)[0])
             }
             _ => self.value(value),
         }

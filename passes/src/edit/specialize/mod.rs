@@ -173,18 +173,11 @@ impl<'a> Job<'a> {
         entry: Block,
         usual: UsualIteration<'a>,
     ) -> Self {
-        let (id, flow) = (usual.id, survey.paths.flow);
-        let edges = usual.blocks.iter().flat_map(|&from| {
-            (0..flow.successors(from).len() as u32).map(move |index| Edge { from, index })
-        });
-        let is_rare = |&edge: &Edge| {
-            flow.contains(id, body.target(edge).block) && !survey.paths.takes(id, edge)
-        };
-        let rare_edges = edges.filter(is_rare).collect();
+        let rare_edges = survey.paths.rare_edges(usual.id, usual.blocks);
         let mut way_in = body.targets(entry)[0].clone();
         let start = body.add_block(entry, false);
         let mut to_start = body.edge_to(start, &[]);
-        // After a safepoint the usual loop gets another chance.
+        // After a call that is seldom made, the usual loop gets another chance.
         if usual.accesses.has_safepoint {
             to_start.args = way_in.args.clone();
             for arg in &mut way_in.args {
