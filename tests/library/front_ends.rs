@@ -54,6 +54,7 @@ fn a_loop_keeps_just_what_it_must() {
         ("dry-run", "%may_trap_behind_a_store", [1, 1]),
         ("dry-run", "%polls", [2, 1]),
         ("dry-run", "%safepoint", [2, 1]),
+        ("dry-run", "%barrier", [2, 1]),
         ("exits", "%any_exit", [1, 0]),
         ("exits", "%not_found", [2, 0]),
         ("exits", "%fuel_stays", [2, 0]),

@@ -164,7 +164,11 @@ impl<'a> Body<'a> {
     /// It must have no results.
     pub fn take_place_of(&mut self, inst: Inst, copy: Inst) {
         let (old, new) = (self.insts[inst.index()], self.insts[copy.index()]);
-        self.insts[inst.index()] = InstData { operands: old.operands, origin: old.origin, ..new };
+        self.insts[inst.index()] = InstData {
+            operands: old.operands,
+            origin: old.origin,
+            ..new
+        };
         self.link(inst, copy);
         self.remove(copy);
         for at in 0..self.args(copy).len() {

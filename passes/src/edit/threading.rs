@@ -57,7 +57,11 @@ impl Editor<'_, '_> {
         let mut copier = Copier::new(arena, body);
         // Going backwards, the copy of a block takes over the shortcuts of its edges.
         for shortcut in self.shortcuts.iter().rev() {
-            let Shortcut { sources, chain, way_out } = shortcut;
+            let Shortcut {
+                sources,
+                chain,
+                way_out,
+            } = shortcut;
             let target = body.target(*way_out).clone();
             if shortcut.is_for_all(self.facts) {
                 body.terminate(way_out.from, Kind::Jump, &[], [target]);
@@ -70,7 +74,9 @@ impl Editor<'_, '_> {
             for &block in chain {
                 let copy = copier.copy_of(block).unwrap_or(block);
                 let pairs = body.insts(block).zip(body.insts(copy));
-                let is_check = |&(own, new): &(Inst, Inst)| body.is_input_check(block, own) && body.is_check(copy, new);
+                let is_check = |&(own, new): &(Inst, Inst)| {
+                    body.is_input_check(block, own) && body.is_check(copy, new)
+                };
                 self.record.copied_checks.extend(pairs.filter(is_check));
             }
             for &source in sources {

@@ -8,7 +8,9 @@ use crate::policy::limits::{
     DEPTH_OF_AN_INVARIANT, GAP_IN_A_HEADER, LOCATIONS_OF_A_LOOP, ROUNDS_FOR_LOCATIONS,
 };
 use clif_opt_domains::collections::filled;
-use clif_opt_domains::{Access, Context, Edge, LoopId, Mutability, Op, Position, Region, Term, Var};
+use clif_opt_domains::{
+    Access, Context, Edge, LoopId, Mutability, Op, Position, Region, Term, Var,
+};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Value};
 
 /// A load or a store on a usual path.
@@ -70,6 +72,8 @@ pub(crate) struct Accesses {
     pub(crate) stores: Vec<Use>,
     /// Loads that seem to wait for another thread.
     pub(crate) polls: Vec<Inst>,
+    /// The blocks that test them.
+    pub(super) polling: Vec<Block>,
     /// Whether it makes a call now and then, as at a safepoint, and is likely to go on without one.
     pub(crate) has_safepoint: bool,
     /// The loads that stand for no location: they poll, or a store hits a part of what they read.
@@ -410,7 +414,10 @@ impl<'a> Invariants<'a> {
                 let before = found.polls.len();
                 self.add_polls(body, id, tested, &mut found.polls);
                 found.excluded.extend_from_slice(&found.polls[before..]);
-                found.has_safepoint |= is_raised && rejoins && found.polls.len() > before;
+                if found.polls.len() > before {
+                    found.polling.push(block);
+                    found.has_safepoint |= is_raised && rejoins;
+                }
             }
         }
     }

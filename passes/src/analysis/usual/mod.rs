@@ -96,13 +96,17 @@ impl<'a> Survey<'a> {
             }
         }
         for edge in self.paths.rare_edges(id, blocks) {
-            let choice = body.args(body.terminator(edge.from)).first();
-            if choice.is_some_and(|&choice| !self.invariants.is_fixed(id, choice)) {
-                // With no sign that the path is rare, most iterations might run in the copy.
-                if !self.is_seldom_taken(body, id, edge, &accesses) {
-                    return None;
-                }
+            let Some(&choice) = body.args(body.terminator(edge.from)).first() else {
+                continue;
+            };
+            if self.invariants.is_fixed(id, choice) || accesses.polling.contains(&edge.from) {
+                continue;
+            }
+            if self.is_seldom_taken(body, id, edge, &accesses) {
                 accesses.has_safepoint = true;
+            } else if self.paths.moves(id, choice) {
+                // With no sign that the path is rare, most iterations might run in the copy.
+                return None;
             }
         }
         let mut repeated = self.repeated_loads(body, id, &accesses);
@@ -124,25 +128,41 @@ impl<'a> Survey<'a> {
 
     /// Whether there is a sign that `edge` is seldom taken: it leads to a cold block, takes two numbers to be
     /// equal, or takes a counter to have passed a limit.
-    fn is_seldom_taken(&self, body: &Body<'_>, id: LoopId, edge: Edge, accesses: &Accesses) -> bool {
+    fn is_seldom_taken(
+        &self,
+        body: &Body<'_>,
+        id: LoopId,
+        edge: Edge,
+        accesses: &Accesses,
+    ) -> bool {
         let (last, invariants) = (body.terminator(edge.from), &self.invariants);
         if body.is_cold(body.target(edge).block) || body.kind(last) != Kind::Branch {
             return body.is_cold(body.target(edge).block);
         }
         let kept = accesses.loads.iter().filter(|load| load.location.is_some());
         let head = self.paths.flow.members(id)[0];
-        let counters = (body.params(head).iter()).chain(kept.flat_map(|load| body.results(load.inst)));
+        let counters =
+            (body.params(head).iter()).chain(kept.flat_map(|load| body.results(load.inst)));
         let is_counted = |&value: &Value| {
-            let base = invariants.cx.split_offset(invariants.term(body, id, value)).0;
-            invariants.is_fixed(id, value) || (counters.clone()).any(|&counter| Some(invariants.term(body, id, counter)) == base)
+            let base = invariants
+                .cx
+                .split_offset(invariants.term(body, id, value))
+                .0;
+            invariants.is_fixed(id, value)
+                || (counters.clone())
+                    .any(|&counter| Some(invariants.term(body, id, counter)) == base)
         };
         let Def::Result(inst) = body.def(body.args(last)[0]) else {
             return edge.index == 1;
         };
         match body.kind(inst) {
             Kind::Pure(Formula::Op(Op::Compare(Comparison::Eq))) => edge.index == 0,
-            Kind::Pure(Formula::Op(Op::Compare(Comparison::Ne) | Op::And) | Formula::Add | Formula::Sub) => edge.index == 1,
-            Kind::Pure(Formula::Op(Op::Compare(_)) | Formula::Reversed(_)) => body.args(inst).iter().all(is_counted),
+            Kind::Pure(
+                Formula::Op(Op::Compare(Comparison::Ne) | Op::And) | Formula::Add | Formula::Sub,
+            ) => edge.index == 1,
+            Kind::Pure(Formula::Op(Op::Compare(_)) | Formula::Reversed(_)) => {
+                body.args(inst).iter().all(is_counted)
+            }
             _ => false,
         }
     }
@@ -172,7 +192,9 @@ impl<'a> Survey<'a> {
                     };
                     // Those of a location are counted with the loop's own.
                     if load.location.is_none() || !is_on_spine {
-                        let is_open = |store: &&Use| overlap(self.invariants.cx, &load.access, &store.access).is_none();
+                        let is_open = |store: &&Use| {
+                            overlap(self.invariants.cx, &load.access, &store.access).is_none()
+                        };
                         tests += skipped.iter().filter(is_open).count();
                     }
                     tests <= OVERLAP_TESTS_OF_A_LOOP

@@ -104,7 +104,7 @@ impl<'a> UsualPaths<'a> {
             self.moves_in[param.index()] = Some(id);
         }
         for inst in body.insts(block) {
-            if (body.args(inst).iter()).any(|arg| self.moves_in[arg.index()] == Some(id)) {
+            if (body.args(inst).iter()).any(|arg| self.moves(id, *arg)) {
                 for result in body.results(inst) {
                     self.moves_in[result.index()] = Some(id);
                 }
@@ -113,7 +113,7 @@ impl<'a> UsualPaths<'a> {
         let last = body.terminator(block);
         if body.kind(last) == Kind::Branch
             && let (pointer, null_edge) = tested_for_zero(body, body.args(last)[0])
-            && self.moves_in[pointer.index()] != Some(id)
+            && !self.moves(id, pointer)
             && let other = body.targets(block)[1 - null_edge as usize].block
             && self.flow.predecessors(other).len() == 1
             && (body.insts(other))
@@ -130,6 +130,11 @@ impl<'a> UsualPaths<'a> {
         edges
             .filter(move |&(index, &to)| Some(index) != null_edge && flow.contains(id, to))
             .map(|(_, &to)| to)
+    }
+
+    /// Whether `value` depends on a parameter of a block of the loop.
+    pub(super) fn moves(&self, id: LoopId, value: Value) -> bool {
+        self.moves_in[value.index()] == Some(id)
     }
 
     fn is_usual(&self, block: Block) -> bool {
