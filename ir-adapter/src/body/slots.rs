@@ -134,7 +134,7 @@ impl<'a> Privacy<'a> {
                     }
                     slot.escapes_quietly |= !kind.is_fence() && kind != Kind::Leave;
                     self.escaped[inst.index()] |= slot.bit;
-                    if std::mem::replace(&mut slot.last_escape, Some(block)) != Some(block) {
+                    if slot.last_escape.replace(block) != Some(block) {
                         escapes.push((inst, pointer));
                     }
                 });

@@ -126,19 +126,6 @@ impl FieldContract {
         self
     }
 
-    /// Sets [`min`](Self::min).
-    #[must_use]
-    pub fn at_least(mut self, min: u64) -> Self {
-        self.min = min;
-        self
-    }
-
-    /// Sets [`max`](Self::max).
-    #[must_use]
-    pub fn at_most(mut self, max: u64) -> Self {
-        self.max = max;
-        self
-    }
-
+    limit_setters!();
     setters!(constant never_decreases always_readable);
 }

@@ -14,6 +14,25 @@ macro_rules! setters {
     )*};
 }
 
+/// The methods that set the fields `min` and `max`.
+macro_rules! limit_setters {
+    () => {
+        /// Sets [`min`](Self::min).
+        #[must_use]
+        pub fn at_least(mut self, min: u64) -> Self {
+            self.min = min;
+            self
+        }
+
+        /// Sets [`max`](Self::max).
+        #[must_use]
+        pub fn at_most(mut self, max: u64) -> Self {
+            self.max = max;
+            self
+        }
+    };
+}
+
 mod file;
 mod function;
 mod function_table;
@@ -249,19 +268,6 @@ impl RegionContract {
         self
     }
 
-    /// Sets [`min`](Self::min).
-    #[must_use]
-    pub fn at_least(mut self, min: u64) -> Self {
-        self.min = min;
-        self
-    }
-
-    /// Sets [`max`](Self::max).
-    #[must_use]
-    pub fn at_most(mut self, max: u64) -> Self {
-        self.max = max;
-        self
-    }
-
+    limit_setters!();
     setters!(never_decreases always_readable prefix shared protected polled meters);
 }
