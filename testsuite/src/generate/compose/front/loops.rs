@@ -6,7 +6,7 @@ use crate::generate::Region;
 use crate::generate::compose::checks::{SLE, SLT, ULE, ULT};
 use crate::generate::compose::memory::{FUEL, field};
 use crate::generate::compose::{Composer, DIGEST, MAX_NESTING, VMCTX};
-use crate::generate::syntax::{Access, Expr, Stmt, TestAt};
+use crate::generate::syntax::{Access, Exit, Expr, Stmt, TestAt};
 use crate::trace::mask;
 use cranelift_codegen::ir::Opcode::{Band, Smin, Store, Umin};
 use cranelift_codegen::ir::TrapCode;
@@ -124,6 +124,56 @@ impl Composer {
             }
         };
         self.walk(&slice, 0, &mut work, out);
+    }
+
+    /// Stores through a pointer that moves, beside the accesses of another slice.
+    pub(super) fn walk_by_pointer(&mut self, out: &mut Vec<Stmt>) {
+        let (slice, target, cursor) = (self.slice(), self.slice(), self.temporary(I64));
+        let header = self.live_header(&target);
+        let (base, size) = (
+            self.base_of(&target.at(header)),
+            target.element.bytes() as i32,
+        );
+        let step = self.usually(size, 4, &[-size, 2 * size]);
+        out.push(cursor.set(base.plus(if step < 0 { 8 * size } else { 0 }.into())));
+        let mut work = |this: &mut Self, index: &Expr, body: &mut Vec<Stmt>| {
+            let offset = this
+                .pick(&[0, 0, 0, size, -size])
+                .max(-size * i32::from(step < 0));
+            let old = this.fetch(&cursor.get(), offset, target.element, Part::Element);
+            let mut store = Vec::new();
+            let new = old.plus(this.pick(&[-1, 1, 8]));
+            this.put(&cursor.get(), offset, &new, Part::Element, &mut store);
+            store.push(cursor.set(cursor.get().plus(step.into())));
+            if this.rng.bool() {
+                body.append(&mut store);
+            }
+            this.access_at(&slice, index, body);
+            body.extend(store);
+        };
+        self.walk(&slice, 0, &mut work, out);
+    }
+
+    /// Copies some elements to a second slice. The loop may end when that is full.
+    pub(super) fn filter(&mut self, out: &mut Vec<Stmt>) {
+        let (slice, target, count) = (self.slice(), self.slice(), self.temporary(self.ty));
+        out.push(count.set(self.one_of(&[0, 0, 1])));
+        let mut work = |this: &mut Self, index: &Expr, body: &mut Vec<Stmt>| {
+            let (test, mut taken) = (
+                this.element(&slice, index).imm(Band, this.pick(&[1, 3])),
+                Vec::new(),
+            );
+            this.write_at(&target, &count.get(), &mut taken);
+            taken.push(count.set(count.get().plus(this.usually(1, 6, &[2]))));
+            if this.rng.bool() {
+                let mut has_room = this.is_inside(&target, &count.get());
+                has_room.cc = this.pick(&[ULT, NotEqual, NotEqual, ULE]);
+                taken.push(Stmt::ExitIf(has_room.negated().flag(), Exit::Break(0)));
+            }
+            body.push(Stmt::If(test, taken, Vec::new()));
+        };
+        self.walk(&slice, 0, &mut work, out);
+        self.observe(&count.get(), out);
     }
 
     /// `a[i][j]`, or `a[i][j][k]`.

@@ -7,7 +7,9 @@ use crate::generate::compose::memory::field;
 use crate::generate::compose::{Composer, INTEGERS, VMCTX};
 use crate::generate::syntax::{Access, Exit, Expr, Operator, Stmt, TestAt};
 use cranelift_codegen::ir::Endianness::{Big, Little};
-use cranelift_codegen::ir::Opcode::{Band, Istore8, Istore16, Istore32, Select, Store, Ushr};
+use cranelift_codegen::ir::Opcode::{
+    Band, Istore8, Istore16, Istore32, Select, Smax, Smin, Store, Umax, Umin, Ushr,
+};
 use cranelift_codegen::ir::condcodes::IntCC::{Equal, NotEqual};
 use cranelift_codegen::ir::types::{I8, I16, I32, I64};
 
@@ -164,6 +166,31 @@ impl Composer {
             let value = self.fetch(&address, offset, ty, part);
             self.observe(&value, out);
         }
+    }
+
+    /// Compares two elements and loads the greater again, as the sifting of a heap does.
+    pub(super) fn selected_element(&mut self, out: &mut Vec<Stmt>) {
+        let (slice, i) = (self.slice(), self.innermost_index());
+        let j = if self.rng.bool() {
+            i.plus(1)
+        } else {
+            self.index_into(&slice)
+        };
+        let [i, j] = [i, j].map(|index| self.kept(index, out));
+        let [first, second] = [&i, &j].map(|index| {
+            let element = self.element(&slice, index);
+            self.kept(element, out)
+        });
+        self.disturb(out);
+        let is_less = first.is(ULT, &second).flag();
+        let chosen = match self.rng.u8(..5) {
+            0 => i.add(&is_less.to(self.ty)),
+            1 => i.op(self.pick(&[Umin, Umax, Smin, Smax]), &j),
+            2 => Expr::apply(self.ty, Operator::Diamond, [&is_less, &j, &i]),
+            _ => is_less.choose(Select, &j, &i),
+        };
+        let element = self.element(&slice, &chosen);
+        self.observe(&element, out);
     }
 
     /// A load of what several narrower stores have written, or nearly.

@@ -42,11 +42,14 @@ const FORMS: [CheckForm; 12] = [
     CheckForm::Trapz,
 ];
 
-const RECIPES: [(Recipe, u32, bool); 22] = [
+const RECIPES: [(Recipe, u32, bool); 25] = [
     (Composer::use_element, 8, false),
     (Composer::write_element, 8, false),
     (Composer::walk_slice, 8, true),
     (Composer::walk_table, 3, true),
+    (Composer::walk_by_pointer, 2, true),
+    (Composer::filter, 2, true),
+    (Composer::selected_element, 1, false),
     (Composer::stencil, 2, true),
     (Composer::change_header, 2, false),
     (Composer::safepoint, 2, false),

@@ -4,7 +4,7 @@ use super::{Home, Part, TABLES};
 use crate::generate::compose::checks::{SLE, SLT, ULE, ULT};
 use crate::generate::compose::{Composer, DIGEST, INTEGERS};
 use crate::generate::syntax::{Cond, Expr, Operator, Stmt};
-use cranelift_codegen::ir::Opcode::{Band, Bor, Bxor, Imul, Select, Sextend, Ushr};
+use cranelift_codegen::ir::Opcode::{Band, Bor, Bxor, Imul, Select, Sextend, Srem, Udiv, Ushr};
 use cranelift_codegen::ir::condcodes::IntCC::{Equal, NotEqual};
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{TrapCode, Type};
@@ -227,7 +227,11 @@ impl Composer {
     pub(super) fn use_element(&mut self, out: &mut Vec<Stmt>) {
         let slice = self.slice();
         let index = self.index_into(&slice);
-        let element = self.element(&slice, &index);
+        let mut element = self.element(&slice, &index);
+        if self.one_in(6) {
+            // It can trap, between accesses that cannot.
+            element = element.op(self.pick(&[Udiv, Srem]), &self.atom(self.ty).to(element.ty));
+        }
         self.observe(&element, out);
     }
 
