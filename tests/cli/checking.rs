@@ -71,6 +71,59 @@ fn validate_shows_an_input_and_what_it_could_not_run() {
 }
 
 #[test]
+fn validate_ends_with_what_it_did_not_run() {
+    let spin = "function %spin() {\nblock0:\n    jump block1\nblock1:\n    jump block1\n}\n";
+    let sandbox = Sandbox::new()
+        .with("below.clif", BELOW)
+        .with("both.clif", format!("{BELOW}{spin}"));
+    let last_line = |arguments| {
+        let run = sandbox.run(arguments).says(0, "");
+        run.stdout.lines().last().unwrap().to_owned()
+    };
+    let complete = last_line("validate below.clif below.clif --inputs 3");
+    assert!(complete.starts_with("functions: 1 without"), "{complete}");
+    let partial = last_line("validate both.clif both.clif --inputs 3");
+    assert!(
+        partial.starts_with("INCOMPLETE: 1 NOT RUN (%spin); "),
+        "{partial}"
+    );
+}
+
+#[test]
+fn validate_runs_callees_and_takes_a_target() {
+    let text = "
+function %low(i64) -> i8 {
+block0(v0: i64):
+    v1 = load.i16 v0
+    v2 = ireduce.i8 v1
+    return v2
+}
+function %caller(i64) -> i8 {
+    fn0 = colocated %low(i64) -> i8
+block0(v0: i64):
+    v1 = call fn0(v0)
+    return v1
+}
+";
+    let sandbox = Sandbox::new()
+        .with("before.clif", text)
+        .with("after.clif", text.replace("call fn0(v0)", "load.i8 v0"));
+    let validate = "validate before.clif after.clif --inputs 50 --target";
+    prints(
+        &sandbox,
+        &format!("{validate} x86_64"),
+        0,
+        &["2 without a difference"],
+    );
+    prints(
+        &sandbox,
+        &format!("{validate} s390x"),
+        1,
+        &["%caller: DIFFERENT"],
+    );
+}
+
+#[test]
 fn test_runs_every_file_and_blesses() {
     let file = |comment: &str| format!("test clif-opt\n{BELOW}; {comment}\n");
     let sandbox = Sandbox::new()

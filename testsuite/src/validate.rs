@@ -22,6 +22,8 @@ use std::collections::{BTreeMap, BTreeSet};
 const FUEL_FACTOR: u64 = 2000;
 /// After this many inputs have used up their fuel, the rest get a tenth of it.
 const PATIENCE: u32 = 8;
+/// How many instructions are searched for two accesses that an input can make meet.
+const PROBE_FUEL: u64 = 20_000;
 
 /// What a comparison found, and what it could not look at.
 #[derive(Clone, Debug, Default)]
@@ -169,7 +171,9 @@ impl Validator {
     pub(crate) fn make_inputs(&self, function: &Function, callees: &[Function]) -> Vec<Input> {
         let shape = Shape::of(function, callees, &self.contract);
         let seeds = (0..self.inputs).map(|index| mix(mix(self.seed) ^ u64::from(index)));
-        let inputs = seeds.map(|seed| Input::generate(&shape, self.endianness(), seed));
+        let interpreter = Interpreter::with_fuel(self.fuel.min(PROBE_FUEL)).linking(callees);
+        let probe = |input: &Input| interpreter.touches(function, input);
+        let inputs = seeds.map(|seed| Input::generate(&shape, self.endianness(), seed, probe));
         let Some(promise) = self.contract.structure_for(function) else {
             return inputs.collect();
         };

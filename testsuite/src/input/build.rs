@@ -7,7 +7,8 @@ use super::numbers::{Picker, Range};
 use super::offset::Offset;
 use super::shape::{Node, Shape};
 use super::survey::Root;
-use super::{Cell, CellRole, Extent, Input};
+use super::{Cell, CellRole, Extent, Input, overlap};
+use crate::interpret::Touch;
 use crate::memory::{AreaKind, Place};
 use crate::trace::{Bits, mask};
 use cranelift_codegen::ir::{Endianness, Type, types};
@@ -18,12 +19,15 @@ use std::collections::BTreeMap;
 const ARRAY_BYTES: u64 = 512;
 /// The room on each side of an object, in an input where one is laid over another.
 const MARGIN: u64 = 256;
+/// How many pairs of accesses are tried, until the object of one can be moved.
+const OVERLAP_TRIES: usize = 4;
 /// A pointer gets other objects to lead to only while there are fewer than this.
 const MANY_OBJECTS: usize = 48;
 /// How many different objects the pointers in an array lead to.
 const ROWS: usize = 3;
 
 /// Something that a pointer leads to.
+#[derive(Clone)]
 struct Object {
     node: usize,
     place: Place,
@@ -31,6 +35,7 @@ struct Object {
     targets: Vec<Vec<usize>>,
 }
 
+#[derive(Clone)]
 pub(super) struct Builder<'a> {
     shape: &'a Shape,
     rng: Rng,
@@ -68,7 +73,7 @@ impl<'a> Builder<'a> {
             },
             usual: is_regular.then(|| [1, 2, 3, 3, 4, 4, 5, 6, 9][rng.usize(..9)]),
             has_nil: rng.u8(..4) == 0,
-            margin: MARGIN * u64::from(is_regular && rng.bool()),
+            margin: MARGIN * u64::from(is_regular && rng.u8(..3) > 0),
             shape,
             rng,
             input,
@@ -77,7 +82,8 @@ impl<'a> Builder<'a> {
         }
     }
 
-    pub fn finish(mut self) -> Input {
+    /// `probe` runs the function, and tells what it accesses.
+    pub fn finish(mut self, probe: impl Fn(&Input) -> Vec<Touch>) -> Input {
         let mut roots = Vec::new();
         for node in 0..self.shape.roots.len() {
             roots.push(self.place_root(node, &roots));
@@ -88,13 +94,24 @@ impl<'a> Builder<'a> {
             next += 1;
         }
         if self.margin > 0 {
-            self.overlap();
+            // The numbers stay the same, so the run goes the same way up to the store.
+            let touches = probe(&self.clone().fill(&roots));
+            let mut rng = Rng::with_seed(self.input.seed);
+            let mut pairs = (0..OVERLAP_TRIES).filter_map(|_| overlap::choose(&touches, &mut rng));
+            pairs.find_map(|[store, load]| {
+                self.overlap(store, load)
+                    .or_else(|| self.overlap(load, store))
+            });
         }
+        self.fill(&roots)
+    }
+
+    fn fill(mut self, roots: &[Option<usize>]) -> Input {
         self.fill_objects();
         if !self.input.summaries.is_empty() {
             self.input.extents = self.extents();
         }
-        for (node, object) in roots.into_iter().enumerate() {
+        for (node, &object) in roots.iter().enumerate() {
             self.fill_root(node, object);
         }
         self.input.cells = self.cells.into_values().collect();
@@ -195,68 +212,33 @@ impl<'a> Builder<'a> {
         targets
     }
 
-    /// Lays an object that is stored to over another. One of its elements, most often the first,
-    /// the last or the one beyond, then meets a field, exactly or in part.
-    fn overlap(&mut self) -> Option<()> {
-        let (shape, usual) = (self.shape, self.usual? as i64);
-        let is_free = |object: &Object| {
-            let is_pinned = matches!(
-                shape.roots.get(object.node),
+    /// Moves the object at one of the places into the area of the other, so that the two meet.
+    fn overlap(&mut self, from: Place, to: Place) -> Option<()> {
+        let shape = self.shape;
+        let in_area = |area| {
+            self.objects
+                .iter()
+                .rposition(|object| object.place.area == area)
+        };
+        let (mover, host) = (in_area(from.area)?, in_area(to.area)?);
+        let (Object { node, place, .. }, host) = (&self.objects[mover], self.objects[host].node);
+        let is_pinned = |node| {
+            matches!(
+                shape.roots.get(node),
                 Some(Root::Absolute(_) | Root::Slot(_))
-            );
-            let is_rigid = |field: &Node| field.readonly || field.promise.is_some();
-            !is_pinned
-                && shape.nodes[object.node].is_written
-                && !shape.fields(object.node).any(is_rigid)
+            )
         };
-        // An early object is more often in use than one that only a callee makes a pointer lead to.
-        let early = |rng: &mut Rng, choices: &[usize]| {
-            let [a, b] = [rng.choice(choices)?, rng.choice(choices)?];
-            Some(*a.min(b))
-        };
-        let all = 0..self.objects.len();
-        let movers = Vec::from_iter(all.clone().filter(|&at| is_free(&self.objects[at])));
-        let sweeps = |&at: &usize| shape.nodes[self.objects[at].node].elements.is_some();
-        let sweepers = Vec::from_iter(movers.iter().copied().filter(sweeps));
-        let is_any = sweepers.is_empty() || self.one_in(5);
-        let mover = early(&mut self.rng, if is_any { &movers } else { &sweepers })?;
-        let node = &shape.nodes[self.objects[mover].node];
-        let is_alike = |other: &Node| other.region == node.region;
-        let others = all.filter(|&at| at != mover && is_alike(&shape.nodes[self.objects[at].node]));
-        let victim = &self.objects[early(&mut self.rng, &Vec::from_iter(others))?];
-
-        let fields = &shape.nodes[victim.node].fields;
-        let field = self.rng.choice(fields).map_or(0, |field| field.0.first);
-        let distance = match node.elements {
-            Some(Offset { first, stride }) if self.rng.u8(..8) > 0 => {
-                let any = self.rng.i64(0..usual);
-                let element =
-                    [0, 0, usual - 1, usual - 1, usual, -1, any, any][self.rng.usize(..8)];
-                let stride = if stride == 1 && (node.is_aligned || self.rng.bool()) {
-                    8
-                } else {
-                    stride.min(MARGIN)
-                };
-                let slip = [-7, -4, -1, 1, 3, 4, 7].get(self.rng.usize(..24));
-                field - first - element * stride as i64 + slip.unwrap_or(&0)
-            }
-            _ if self.rng.bool() => 0,
-            _ => field - self.rng.choice(&node.fields).map_or(0, |own| own.0.first),
-        };
-        let distance = match node.elements.map_or(8, |elements| elements.stride) {
-            _ if !node.is_aligned => distance,
-            size @ (2 | 4) => distance & -(size as i64),
-            _ => distance & -8,
-        };
-        let offset = victim.place.offset.checked_add_signed(distance)?;
-        let area = &mut self.input.memory.areas[victim.place.area];
-        if offset >= node.underhang && !area.is_absolute {
-            area.len = area.len.max(offset + room(node));
-            self.objects[mover].place = Place {
-                offset,
-                ..victim.place
-            };
+        let is_rigid = |field: &Node| field.readonly || field.promise.is_some();
+        if is_pinned(*node) || is_pinned(host) || shape.fields(*node).any(is_rigid) {
+            return None;
         }
+        let (node, area) = (&shape.nodes[*node], &mut self.input.memory.areas[to.area]);
+        let offset = (to.offset.checked_add(place.offset)?).checked_sub(from.offset)?;
+        if node.region != shape.nodes[host].region || offset < node.underhang {
+            return None;
+        }
+        area.len = area.len.max(offset + room(node));
+        self.objects[mover].place = Place { offset, ..to };
         Some(())
     }
 
@@ -394,9 +376,11 @@ impl<'a> Builder<'a> {
 
     /// The address of `target`, or at times nil if the function tests for that.
     fn pointer(&mut self, node: &Node, target: usize) -> u64 {
-        let is_nil = node.uses.is_tested
+        let is_tested = node.uses.is_tested
+            || node.uses.may_fault && !node.is_indexed && !self.shape.is_sandboxed;
+        let is_nil = is_tested
             && !node.is_always_readable
-            && (node.is_cut_off || self.has_nil && self.one_in(4));
+            && (node.is_cut_off && node.uses.is_tested || self.has_nil && self.one_in(4));
         if is_nil { 0 } else { self.address(target) }
     }
 
@@ -492,5 +476,5 @@ impl<'a> Builder<'a> {
 
 /// How many bytes must lie behind a pointer.
 fn room(node: &Node) -> u64 {
-    node.extent + node.elements.map_or(0, |_| ARRAY_BYTES)
+    node.extent + if node.is_indexed { ARRAY_BYTES } else { 0 }
 }

@@ -3,6 +3,7 @@
 mod build;
 pub(crate) mod numbers;
 mod offset;
+mod overlap;
 mod promise;
 mod shape;
 mod structure;
@@ -12,6 +13,7 @@ pub(crate) use promise::{Promise, is_always_readable};
 pub(crate) use shape::Shape;
 pub(crate) use structure::{Allocator, Structures};
 
+use crate::interpret::Touch;
 use crate::memory::{Memory, Place};
 use crate::trace::{Bits, list};
 use crate::world::symbol_address;
@@ -90,8 +92,14 @@ impl Input {
         }
     }
 
-    pub fn generate(shape: &Shape, order: Endianness, seed: u64) -> Self {
-        build::Builder::new(shape, order, seed).finish()
+    /// `probe` runs the function on a draft, and tells what it accesses.
+    pub fn generate(
+        shape: &Shape,
+        order: Endianness,
+        seed: u64,
+        probe: impl Fn(&Self) -> Vec<Touch>,
+    ) -> Self {
+        build::Builder::new(shape, order, seed).finish(probe)
     }
 
     pub fn address_of_symbol(&self, name: &str) -> u64 {

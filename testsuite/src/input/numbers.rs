@@ -81,6 +81,7 @@ impl Range {
 }
 
 /// Picks the numbers of one input so that they lie near each other and near landmarks.
+#[derive(Clone)]
 pub(crate) struct Picker<'a> {
     /// The function's constants.
     pub constants: &'a [u64],

@@ -50,7 +50,8 @@ impl Promise {
                 promise.never_decreases |= clause.never_decreases;
             }
         }
-        found
+        // A clause that only calls the region shared must leave it to the racing thread.
+        found.filter(|&promise| promise != Self::none(size))
     }
 
     /// This, and what `field` says.

@@ -39,10 +39,8 @@ pub(super) struct Node {
     /// How many bytes the accesses at constant offsets reach, upwards and downwards.
     pub extent: u64,
     pub underhang: u64,
-    /// Where it is accessed at variable offsets, if it is. A store counts before a load.
-    pub elements: Option<Offset>,
-    pub is_written: bool,
-    pub is_aligned: bool,
+    /// Whether it is also accessed at variable offsets.
+    pub is_indexed: bool,
     /// Whether the contract says so of a field, so that it cannot be nil.
     pub is_always_readable: bool,
     /// The alias region of an access through it.
@@ -281,8 +279,6 @@ impl Node {
     fn note(&mut self, offset: Offset, access: &Access) {
         self.is_pointer = true;
         self.is_constant_heap |= self.heap.is_some() && access.readonly;
-        self.is_aligned |= access.is_aligned;
-        self.is_written |= access.is_written;
         if let Some(region) = access.region {
             self.region = Some(region.description.to_string());
         }
@@ -295,10 +291,7 @@ impl Node {
                 self.underhang = self.underhang.max(below);
             }
             Some(_) => {}
-            None if access.is_written || self.elements.is_none() => {
-                self.elements = Some(first.map_or(Offset::ANY, |_| offset));
-            }
-            None => {}
+            None => self.is_indexed = true,
         }
     }
 }

@@ -38,11 +38,13 @@ pub(super) enum Root {
     Result(String, usize),
 }
 
-/// What is done with a value, other than to access memory through it.
+/// What is done with a value.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Uses {
     /// It decides something by being zero or not, as a flag or a pointer that may be nil does.
     pub is_tested: bool,
+    /// An access through it may trap, which is how some front ends test for nil.
+    pub may_fault: bool,
     /// It is compared with a variable, as a length is.
     pub is_compared: bool,
     /// It is put back less a constant, as fuel is.
@@ -56,6 +58,7 @@ pub(super) struct Uses {
 impl BitOrAssign for Uses {
     fn bitor_assign(&mut self, other: Self) {
         self.is_tested |= other.is_tested;
+        self.may_fault |= other.may_fault;
         self.is_compared |= other.is_compared;
         self.is_counted_down |= other.is_counted_down;
         self.is_limited |= other.is_limited;
@@ -71,8 +74,6 @@ pub(super) struct Access<'a> {
     /// The size of the first load, or zero if there is none.
     pub size: u32,
     pub readonly: bool,
-    pub is_written: bool,
-    pub is_aligned: bool,
     pub region: Option<&'a AliasRegionData>,
 }
 
@@ -449,13 +450,10 @@ impl Survey<'_, '_> {
         self.note_width(args[0]);
         let first = self.address(args[0]);
         let second = self.address(args[1]).filter(|_| routine != Routine::Set);
-        let is_comparison = routine == Routine::Compare;
-        for (origin, is_written) in [(first, !is_comparison), (second, false)] {
-            if let Some(origin) = origin {
-                self.access(origin.plus(Offset::ANY)).is_written |= is_written;
-            }
+        for origin in first.into_iter().chain(second) {
+            self.access(origin.plus(Offset::ANY));
         }
-        let target = first.filter(|_| !is_comparison)?;
+        let target = first.filter(|_| routine != Routine::Compare)?;
         // What is done with the copy says what the source should hold.
         let source = second.map(|source| source.plus(Offset::ZERO.minus(target.offset)));
         self.flow(source, target.vertex);
@@ -474,8 +472,6 @@ impl<'a> Survey<'_, 'a> {
             field,
             size: 0,
             readonly: false,
-            is_written: false,
-            is_aligned: false,
             region: None,
         })
     }
@@ -498,12 +494,11 @@ impl<'a> Survey<'_, 'a> {
         let access = self.access(origin.plus(Offset::exactly(immediate.into())));
         access.region = access.region.or(region);
         access.readonly |= flags.readonly() && data.opcode().can_load();
-        access.is_aligned |= flags.aligned();
-        access.is_written |= data.opcode().can_store();
         if data.opcode().can_load() && access.size == 0 {
             access.size = access_size(function, inst).unwrap_or(0).min(8);
         }
         let field = access.field;
+        self.graph.vertices[origin.vertex].uses.may_fault |= !flags.notrap();
         if self.graph.vertices[origin.vertex].is_heap {
             return;
         }

@@ -6,8 +6,10 @@
 mod calls;
 mod opponent;
 mod state;
+mod touches;
 
 pub(crate) use opponent::{Attempt, Opponent, Referee, Stray};
+pub(crate) use touches::Touch;
 
 use crate::input::Input;
 use crate::trace::{Bits, Outcome, Trace};

@@ -3,7 +3,7 @@
 use super::{Interpreter, Run, Step};
 use crate::input::{CellRole, Input, numbers};
 use crate::memory::{Memory, Place};
-use crate::origin::{access_size, address_of, ends_in_trap, opcode_of};
+use crate::origin::{ends_in_trap, opcode_of};
 use crate::trace::{Bits, Outcome, mask};
 use cranelift_codegen::ir::{BlockCall, Function, Inst, Opcode, Value};
 use fastrand::Rng;
@@ -138,20 +138,6 @@ impl<'a> Interpreter<'a> {
 }
 
 impl Run<'_> {
-    fn bits(&self, value: Value) -> u128 {
-        Bits::of(self.machine.current.frame.get(value)).0
-    }
-
-    /// The address and the size of what the current instruction accesses.
-    fn access(&self) -> Option<(u64, u32)> {
-        let (function, current) = (self.function(), &self.machine.current);
-        let pointer = self.bits(address_of(function, current.inst)?) as u64;
-        let offset = function.dfg.insts[current.inst].load_store_offset();
-        let address = pointer.wrapping_add_signed(offset.unwrap_or(0).into());
-        let size = access_size(function, current.inst)?;
-        Some((address & self.machine.world.memory.last_address(), size))
-    }
-
     /// Gives `size` bytes a value that is likely to do harm, unless the host keeps something there.
     fn overwrite(&mut self, place: Place, size: u32, rng: &mut Rng) {
         let world = &mut self.machine.world;

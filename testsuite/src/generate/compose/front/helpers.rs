@@ -56,6 +56,10 @@ impl Composer {
     }
 
     fn call_of(&mut self, number: usize, slice: &Slice, x: &Expr) -> Expr {
+        self.wide_call_of(number, slice, x).to(self.ty)
+    }
+
+    fn wide_call_of(&mut self, number: usize, slice: &Slice, x: &Expr) -> Expr {
         let mut args = Vec::from_iter(self.variables[..PARAMETERS].iter().map(|var| var.get()));
         (args[1], args[3]) = (slice.header.clone(), x.clone());
         let callee = Callee::Helper {
@@ -63,7 +67,7 @@ impl Composer {
             is_colocated: !self.one_in(16),
             is_tried: self.one_in(10),
         };
-        Expr::call(I64, callee, args).to(self.ty)
+        Expr::call(I64, callee, args)
     }
 
     /// The first number that a helper is given.
@@ -96,7 +100,7 @@ impl Composer {
     fn getter(&mut self, _: usize, out: &mut Vec<Stmt>) {
         let slice = self.slice();
         let length = self.length_of(&slice).plus(self.usually(0, 6, &[1, -1]));
-        if self.one_in(8) {
+        if self.one_in(4) {
             self.setter(0, out);
         }
         self.give(&length, out);
@@ -108,13 +112,13 @@ impl Composer {
     /// Writes through a pointer that it is given, or one that it loads, or lets one leave.
     fn setter(&mut self, _: usize, out: &mut Vec<Stmt>) {
         let (slice, x, mut inside) = (self.slice(), self.argument(), Vec::new());
-        match self.rng.u8(..8) {
+        match self.rng.u8(..9) {
             0..3 => self.resize(&slice, &mut inside),
             3 => {
                 let (header, length) = (self.live_header(&slice), x.to(self.front.length_type));
                 self.put(&header, LENGTH, &length, Part::Length, &mut inside);
             }
-            4 => self.write_at(&slice, &x, &mut inside),
+            4 | 7 => self.write_at(&slice, &x, &mut inside),
             5 => self.set_context(SCRATCH, &x, &mut inside),
             6 => self.set_context(LEAK, &slice.header, &mut inside),
             _ => _ = self.call_runtime(x.to(I64), &mut inside),
@@ -179,6 +183,40 @@ impl Composer {
         out.push(Stmt::If(is_bottom, bottom, step));
     }
 
+    /// Clears a word, and calls itself for the next.
+    fn clearer(&mut self, number: usize, out: &mut Vec<Stmt>) {
+        let (slice, x, mut step) = (self.slice(), self.argument(), Vec::new());
+        let header = self.live_header(&slice);
+        let old = self.fetch(&header, 0, I64, Part::Length);
+        self.put(&header, 0, &old.imm(Band, -2), Part::Length, out);
+        let rest = self.call_of(number, &slice.at(header.plus(8)), &x.imm(Band, 3).plus(-1));
+        self.give(&rest, &mut step);
+        out.push(Stmt::If(x.imm(Band, 3), step, Vec::new()));
+    }
+
+    /// A call that lets the header of `slice` leave: into the context, or as its result.
+    pub(super) fn leak_by_helper(&mut self, slice: &Slice, out: &mut Vec<Stmt>) -> Option<()> {
+        let keeps: Body = |this, _, out| this.set_context(LEAK, &ARRAYS[0].get(), out);
+        let returns: Body = |this, _, out| {
+            let (other, is_odd) = (this.context(LEAK, I64), this.argument().imm(Band, 1));
+            let own = ARRAYS[0].get();
+            let result = if this.rng.bool() {
+                own
+            } else {
+                is_odd.choose(Select, &own, &other)
+            };
+            this.give(&result, out);
+        };
+        let is_returned = self.rng.bool();
+        let number = self.helper(slice, if is_returned { returns } else { keeps })?;
+        let call = self.wide_call_of(number, slice, &self.argument());
+        match is_returned {
+            true => self.set_context(LEAK, &call, out),
+            false => out.push(Stmt::Evaluate(call)),
+        }
+        Some(())
+    }
+
     /// Is made of the same statements as its caller, so that it may call helpers too.
     fn general(&mut self, _: usize, out: &mut Vec<Stmt>) {
         out.extend(self.block([], 2));
@@ -188,7 +226,7 @@ impl Composer {
         let slice = self.slice_with_header();
         let index = self.index_into(&slice);
         let index = self.kept(index, out);
-        let bodies: [Body; 9] = [
+        let bodies: [Body; 11] = [
             Self::panicker,
             Self::getter,
             Self::getter,
@@ -197,6 +235,8 @@ impl Composer {
             Self::limiter,
             Self::limiter,
             Self::recursive,
+            Self::setter,
+            Self::clearer,
             Self::general,
         ];
         let kind = self.rng.usize(..bodies.len());
@@ -210,14 +250,13 @@ impl Composer {
             self.when(&fails, vec![Stmt::Evaluate(call)], out);
             return self.access_at(&slice, &index, out);
         }
-        let scratch = self.context(SCRATCH, self.ty);
-        let is_watched = self.one_in(3);
-        if is_watched {
-            self.observe(&scratch, out);
-        }
-        if self.rng.bool() {
-            self.access_at(&slice, &index, out);
-        }
+        let mut watched = vec![
+            self.length_of(&slice),
+            self.context(SCRATCH, self.ty),
+            self.element(&slice, &index),
+        ];
+        watched.retain(|_| !self.one_in(3));
+        watched.iter().for_each(|value| self.observe(value, out));
         let mut result = self.define(call.clone(), out).get();
         self.observe(&result, out);
         if self.one_in(4) {
@@ -227,9 +266,7 @@ impl Composer {
             }
             result = self.define(call, out).get();
         }
-        if is_watched {
-            self.observe(&scratch, out);
-        }
+        watched.iter().for_each(|value| self.observe(value, out));
         match self.rng.u8(..5) {
             0 => self.access_at(&slice, &result, out),
             1 => self.use_as_index(&result, out),

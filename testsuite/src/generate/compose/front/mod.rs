@@ -70,6 +70,9 @@ const RECIPES: [(Recipe, u32, bool); 25] = [
     (Composer::branch, 1, true),
 ];
 
+/// The recipes after so many are those of any generated function.
+const OWN_RECIPES: usize = 20;
+
 /// What memory the slices are in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Home {
@@ -144,7 +147,12 @@ pub(in crate::generate) fn programs(
 
     let mut body = Vec::new();
     composer.front.scope = composer.outermost_scope(&mut body);
-    if !composer.one_in(3) {
+    if composer.one_in(3) {
+        // Rarer statements come first too, where no check has ended the run yet.
+        let (recipe, ..) = composer.pick(&RECIPES[..OWN_RECIPES]);
+        let recipe = composer.usually(recipe, 3, &[Composer::call_helper]);
+        recipe(&mut composer, &mut body);
+    } else {
         let nest = composer.pick(&[
             Composer::walk_slice as Recipe,
             Composer::walk_slice,
@@ -175,7 +183,8 @@ impl FrontEnd {
     }
 
     fn flags_of(&self, part: Part) -> MemFlagsData {
-        let flags = match (self.may_trap, self.is_aligned) {
+        let may_trap = self.may_trap || self.nil == Nil::Faults && part == Part::Length;
+        let flags = match (may_trap, self.is_aligned) {
             (true, _) => MemFlagsData::new(),
             (false, true) => MemFlagsData::trusted(),
             (false, false) => MemFlagsData::new().with_notrap(),
@@ -196,7 +205,14 @@ impl Composer {
             home,
             may_trap: self.one_in(8),
             is_aligned: self.one_in(8),
-            nil: self.pick(&[Nil::Never, Nil::IsEmpty, Nil::IsEmpty, Nil::Fails]),
+            nil: self.pick(&[
+                Nil::Never,
+                Nil::Faults,
+                Nil::IsEmpty,
+                Nil::IsEmpty,
+                Nil::IsEmpty,
+                Nil::Fails,
+            ]),
             is_inline: self.one_in(5),
             has_stride: self.one_in(5),
             length_type: self.usually(if self.ty == I64 { I64 } else { I32 }, 4, &[I32, I64]),

@@ -20,6 +20,8 @@ pub(super) const HEADER_BYTES: i32 = 32;
 pub(super) enum Nil {
     #[default]
     Never,
+    /// The load of the length traps.
+    Faults,
     IsEmpty,
     Fails,
 }
@@ -40,6 +42,16 @@ impl Slice {
         Self {
             header: base,
             length: Some(length),
+            element,
+            nil: Nil::Never,
+            is_inline: false,
+        }
+    }
+
+    pub fn in_slot(slot: usize, element: Type) -> Self {
+        Self {
+            header: Expr::slot_address(slot),
+            length: None,
             element,
             nil: Nil::Never,
             is_inline: false,
@@ -107,7 +119,7 @@ impl Composer {
 
     /// The header, once it is known not to be nil.
     pub(super) fn live_header(&mut self, slice: &Slice) -> Expr {
-        if slice.nil == Nil::Never {
+        if matches!(slice.nil, Nil::Never | Nil::Faults) {
             return slice.header.clone();
         }
         let test = self.is_there(slice);
@@ -250,6 +262,7 @@ impl Composer {
                 (self.fetch(&address, 0, ty, Part::Element)).plus(self.pick(&[1, -1, -2, 8, -8]))
             }
             3 => index.to(ty),
+            4 if self.rng.bool() => self.constant(ty),
             4 => {
                 let source = self.slice();
                 self.element(&source, index).to(ty)

@@ -1,6 +1,6 @@
 //! Stack slots whose address leaves at some point, and the library's routines on memory.
 
-use super::slices::{BASE, HEADER_BYTES, LENGTH, Nil, STRIDE, Slice};
+use super::slices::{BASE, HEADER_BYTES, LENGTH, STRIDE, Slice};
 use super::{Home, LEAK, Part, SCRATCH};
 use crate::generate::compose::checks::SLT;
 use crate::generate::compose::{Composer, INTEGERS, VMCTX};
@@ -41,10 +41,8 @@ impl Composer {
             return self.walk_slice(out);
         }
         let (source, slot) = (self.slice(), self.unwritten_slot(HEADER_BYTES));
-        let header = Expr::slot_address(slot);
-        let mut slice = self.slice_behind(&header, source.element);
-        (slice.nil, slice.is_inline) = (Nil::Never, false);
-        self.copy_header(&source, &header, out);
+        let slice = Slice::in_slot(slot, source.element);
+        self.copy_header(&source, &slice.header, out);
         self.front.scope.headers.push(slot);
         self.front.scope.slices.push(slice.clone());
         if self.one_in(3) {
@@ -104,7 +102,7 @@ impl Composer {
             return self.disturb(out);
         };
         let (header, mut leave) = (Expr::slot_address(slot), Vec::new());
-        let kind = self.rng.u8(..6);
+        let kind = self.rng.u8(..7);
         match kind {
             0 => _ = self.call_runtime(header.clone(), &mut leave),
             1 => leave.push(Stmt::Call {
@@ -117,6 +115,10 @@ impl Composer {
                 let other = self.context(LEAK, I64);
                 let either = self.condition().flag().choose(Select, &header, &other);
                 self.set_context(LEAK, &either, &mut leave);
+            }
+            3 | 4 => {
+                let slice = Slice::in_slot(slot, I64);
+                self.leak_by_helper(&slice, &mut leave);
             }
             _ => self.set_context(LEAK, &header, &mut leave),
         }
