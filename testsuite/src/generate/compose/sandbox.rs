@@ -186,7 +186,7 @@ impl Composer {
     }
 
     /// A number that fills its type on most inputs, and is zero on the others.
-    fn wild(&mut self, ty: Type, out: &mut Vec<Stmt>) -> Expr {
+    pub(super) fn wild(&mut self, ty: Type, out: &mut Vec<Stmt>) -> Expr {
         let x = self.variable(self.ty).get().to(I64);
         let spread = x.times(0x9e37_79b9_7f4a_7c15_u64 as i64).to(ty);
         self.define(spread, out).get()

@@ -15,11 +15,11 @@ use cranelift_codegen::ir::types::{I8, I64};
 const MAX_HELPERS: usize = 4;
 
 /// Writes the body of the helper with this number.
-type Body = fn(&mut Composer, usize, &mut Vec<Stmt>);
+pub(super) type Body = fn(&mut Composer, usize, &mut Vec<Stmt>);
 
 impl Composer {
     /// Makes a helper, unless there are enough. Its first slice is like `slice`.
-    fn helper(&mut self, slice: &Slice, write: Body) -> Option<usize> {
+    pub(super) fn helper(&mut self, slice: &Slice, write: Body) -> Option<usize> {
         let number = self.front.helpers.len();
         if number == MAX_HELPERS {
             return None;
@@ -55,7 +55,7 @@ impl Composer {
         Some(number)
     }
 
-    fn call_of(&mut self, number: usize, slice: &Slice, x: &Expr) -> Expr {
+    pub(super) fn call_of(&mut self, number: usize, slice: &Slice, x: &Expr) -> Expr {
         self.wide_call_of(number, slice, x).to(self.ty)
     }
 
@@ -71,11 +71,11 @@ impl Composer {
     }
 
     /// The first number that a helper is given.
-    fn argument(&self) -> Expr {
+    pub(super) fn argument(&self) -> Expr {
         self.numbers[0].get()
     }
 
-    fn give(&mut self, value: &Expr, out: &mut Vec<Stmt>) {
+    pub(super) fn give(&mut self, value: &Expr, out: &mut Vec<Stmt>) {
         out.push(DIGEST.set(value.to(I64)));
     }
 

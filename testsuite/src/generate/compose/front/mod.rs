@@ -7,6 +7,7 @@ mod helpers;
 mod loops;
 mod merges;
 mod overflow;
+mod sandbox;
 mod slices;
 mod slots;
 
@@ -42,7 +43,7 @@ const FORMS: [CheckForm; 12] = [
     CheckForm::Trapz,
 ];
 
-const RECIPES: [(Recipe, u32, bool); 25] = [
+const RECIPES: [(Recipe, u32, bool); 26] = [
     (Composer::use_element, 8, false),
     (Composer::write_element, 8, false),
     (Composer::walk_slice, 8, true),
@@ -62,6 +63,7 @@ const RECIPES: [(Recipe, u32, bool); 25] = [
     (Composer::escape, 2, false),
     (Composer::library_call, 2, false),
     (Composer::call_helper, 3, false),
+    (Composer::laundered_index, 2, false),
     (Composer::overflow_test, 2, false),
     (Composer::check_variation, 2, false),
     (Composer::assume, 1, false),
@@ -71,7 +73,7 @@ const RECIPES: [(Recipe, u32, bool); 25] = [
 ];
 
 /// The recipes after so many are those of any generated function.
-const OWN_RECIPES: usize = 20;
+const OWN_RECIPES: usize = 21;
 
 /// What memory the slices are in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -147,7 +149,9 @@ pub(in crate::generate) fn programs(
 
     let mut body = Vec::new();
     composer.front.scope = composer.outermost_scope(&mut body);
-    if composer.one_in(3) {
+    if home == Home::Guest && composer.one_in(3) {
+        composer.laundered_index(&mut body);
+    } else if composer.one_in(3) {
         // Rarer statements come first too, where no check has ended the run yet.
         let (recipe, ..) = composer.pick(&RECIPES[..OWN_RECIPES]);
         let recipe = composer.usually(recipe, 3, &[Composer::call_helper]);
