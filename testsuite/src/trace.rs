@@ -53,7 +53,9 @@ pub(crate) type Snapshot = Vec<(u64, u64)>;
 pub(crate) struct Call {
     pub callee: String,
     pub args: Vec<Bits>,
+    /// What it can see. That may be left out, but never its digest.
     pub memory: Snapshot,
+    pub digest: u64,
 }
 
 impl fmt::Display for Call {
@@ -170,6 +172,11 @@ impl Trace {
             }
             if let Some(word) = differing_word(&old.memory, &new.memory) {
                 return Some(format!("after {index} calls, when each {old}, {word}"));
+            }
+            if old.digest != new.digest {
+                return Some(format!(
+                    "after {index} calls, when each {old}, memory differs"
+                ));
             }
         }
         let shared = self.calls.len().min(after.calls.len());

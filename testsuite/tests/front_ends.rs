@@ -197,6 +197,30 @@ fn a_colocated_callee_of_the_same_file_runs() {
 }
 
 #[test]
+fn memory_is_compared_at_a_late_call_too() {
+    let text = "
+function %f(i64) {
+    fn0 = %g()
+block0(v0: i64):
+    v1 = iconst.i64 0
+    jump block1(v1)
+block1(v2: i64):
+    v3 = iconst.i64 40
+    store notrap v2, v0
+    call fn0()
+    v4 = iconst.i64 1
+    v5 = iadd v2, v4
+    v6 = icmp ule v2, v3
+    brif v6, block1(v5), block2
+block2:
+    store notrap v1, v0
+    return
+}";
+    let capped = ("store notrap v2", "v7 = umin v2, v3\nstore notrap v7");
+    assert!(differs("", text, &[capped]).starts_with("after 41 calls"));
+}
+
+#[test]
 fn an_endless_recursion_is_given_up() {
     let text = "function %f() {\nfn0 = colocated %f()\nblock0:\ncall fn0()\nreturn\n}";
     let file = ClifFile::parse("f", text.as_bytes()).unwrap();

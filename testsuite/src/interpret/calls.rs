@@ -59,7 +59,7 @@ impl<'a> Run<'a> {
             for (place, size) in world.copies(&site, &args)?.loads {
                 rules
                     .get_mut()
-                    .footprint
+                    .history
                     .touch(place, size, world.memory.calls);
             }
         }

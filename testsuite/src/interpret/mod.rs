@@ -122,7 +122,10 @@ impl<'a> Interpreter<'a> {
             cost: self.fuel - run.fuel,
             ..run.machine.world.finish(outcome)
         };
-        let footprint = run.machine.rules.map(|rules| rules.into_inner().footprint);
+        let footprint = run
+            .machine
+            .rules
+            .map(|rules| rules.into_inner().history.into_footprint());
         (trace, footprint.unwrap_or_default())
     }
 }

@@ -3,13 +3,15 @@
 //! Both executors share this. What a callee does depends only on the input's seed and on how
 //! many calls came before, so two runs that agree so far get the same answer.
 
+mod footprint;
 mod library;
 mod rules;
 mod summary;
 
 pub(crate) use crate::memory::mix;
+pub(crate) use footprint::Footprint;
 pub(crate) use library::{Routine, Transfer};
-pub(crate) use rules::{Access, Footprint, FreeLoads, Promises, Rules};
+pub(crate) use rules::{Access, FreeLoads, Promises, Rules};
 
 use crate::input::{Cell, CellRole, Input, numbers};
 use crate::memory::{Area, AreaKind, Memory, Place};
@@ -18,6 +20,15 @@ use cranelift_codegen::ir::{
     DebugTag, ExternalName, FuncRef, Function, Inst, InstructionData, StackSlot, Type,
 };
 use fastrand::Rng;
+
+/// Of later calls only a digest of memory is kept, as a loop can make thousands.
+const DETAILED_CALLS: usize = 32;
+
+fn digest(memory: &Snapshot) -> u64 {
+    memory.iter().fold(0, |digest, &(address, word)| {
+        mix(mix(digest ^ address) ^ word)
+    })
+}
 
 /// What is known of a call without running it.
 #[derive(Clone, Debug)]
@@ -204,7 +215,12 @@ impl<'a> World<'a> {
         self.calls.push(Call {
             callee: site.callee.clone(),
             args: args.to_vec(),
-            memory,
+            digest: digest(&memory),
+            memory: if self.calls.len() < DETAILED_CALLS {
+                memory
+            } else {
+                Vec::new()
+            },
         });
         borrowed
     }

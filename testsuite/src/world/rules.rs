@@ -4,6 +4,7 @@
 //! What the original leaves untouched need not exist. So a run of another version breaks a rule if
 //! it loads such a byte, although the input happens to have it.
 
+use super::footprint::{Footprint, History, words};
 use super::{Routine, Transfer, World};
 use crate::input::numbers::Range;
 use crate::input::{CellRole, Promise, is_always_readable};
@@ -24,48 +25,6 @@ pub(crate) struct Access<'a> {
     pub region: Option<&'a AliasRegionData>,
     /// The value, if this is a store.
     pub stored: Option<u64>,
-}
-
-#[derive(Clone, Copy, Default)]
-struct ByteHistory {
-    /// How many calls came before its first access. A callee may make memory exist.
-    first_access: Option<u32>,
-    written: bool,
-    read_as_constant: bool,
-}
-
-/// The history of every byte that a run has touched, by area and word.
-#[derive(Default)]
-pub(crate) struct Footprint(BTreeMap<(usize, u64), [ByteHistory; 8]>);
-
-/// The words that `size` bytes at `place` lie in, each with the bytes of it.
-fn words(place: Place, size: u32) -> impl Iterator<Item = ((usize, u64), std::ops::Range<usize>)> {
-    let (start, end) = (place.offset, place.offset + u64::from(size));
-    (start / 8..end.div_ceil(8)).map(move |index| {
-        let [low, high] = [start, end].map(|at| at.saturating_sub(index * 8).min(8) as usize);
-        ((place.area, index), low..high)
-    })
-}
-
-impl Footprint {
-    fn byte(&mut self, place: Place) -> &mut ByteHistory {
-        &mut self.0.entry((place.area, place.offset / 8)).or_default()[place.offset as usize % 8]
-    }
-
-    pub fn touch(&mut self, place: Place, size: u32, calls: u32) {
-        for offset in 0..size {
-            self.byte(place.moved(offset.into()))
-                .first_access
-                .get_or_insert(calls);
-        }
-    }
-
-    fn covers(&self, place: Place, size: u32, calls: u32) -> bool {
-        let is_touched = |byte: &ByteHistory| byte.first_access.is_some_and(|first| first <= calls);
-        words(place, size).all(|(key, bytes)| {
-            (self.0.get(&key)).is_some_and(|word| word[bytes].iter().all(is_touched))
-        })
-    }
 }
 
 /// The loads that may run wherever their address is available.
@@ -130,7 +89,7 @@ struct Watch {
 /// Holds one run to its promises.
 pub(crate) struct Rules<'a> {
     promises: Promises<'a>,
-    pub footprint: Footprint,
+    pub history: History,
     watches: Vec<Watch>,
     /// The alias region of each byte, by word and by function. No function knows another's regions.
     regions: BTreeMap<((usize, u64), *const Function), [Option<u32>; 8]>,
@@ -140,7 +99,7 @@ impl<'a> Rules<'a> {
     pub fn new(promises: Promises<'a>) -> Self {
         Self {
             promises,
-            footprint: Footprint::default(),
+            history: History::default(),
             watches: Vec::new(),
             regions: BTreeMap::new(),
         }
@@ -179,7 +138,7 @@ impl<'a> Rules<'a> {
         }
         let (areas, calls) = (&world.memory.areas, world.memory.calls);
         let mut has_value = |place: Place| {
-            let (area, byte) = (&areas[place.area], self.footprint.byte(place));
+            let (area, byte) = (&areas[place.area], self.history.byte(place));
             byte.first_access.get_or_insert(calls);
             byte.written || area.scribbled || !area.kind.is_slot()
         };
@@ -201,7 +160,7 @@ impl<'a> Rules<'a> {
         // From one slot to another, padding may be copied too.
         let target = &areas[call.first.area];
         for (offset, has_value) in offsets.zip(source) {
-            let byte = self.footprint.byte(call.first.moved(offset));
+            let byte = self.history.byte(call.first.moved(offset));
             if byte.read_as_constant {
                 return Err("a readonly location is written");
             }
@@ -262,7 +221,7 @@ impl<'a> Rules<'a> {
             let place = memory.locate(value.wrapping_add_signed(offset.into()), size.into())?;
             value = memory.get(place, size);
             if field.always_readable {
-                self.footprint.touch(place, size, memory.calls);
+                self.history.touch(place, size, memory.calls);
             }
             let promise = match is_last {
                 true => Promise::none(size).and(field),
@@ -298,7 +257,7 @@ impl<'a> Rules<'a> {
     /// Forgets the function at `depth`, and the areas from `first` on, which were its slots.
     pub fn leave(&mut self, first: usize, depth: usize) {
         self.watches.retain(|watch| watch.depth < depth);
-        self.footprint.0.split_off(&(first, 0));
+        self.history.forget(first);
         self.regions.split_off(&((first, 0), std::ptr::null()));
     }
 
@@ -343,7 +302,7 @@ impl<'a> Rules<'a> {
             }
         }
         for (word, bytes) in words(access.place, access.size) {
-            for byte in &mut self.footprint.0.entry(word).or_default()[bytes] {
+            for byte in &mut self.history.word(word)[bytes] {
                 if area.kind.is_slot() && !is_store && !byte.written && !area.scribbled {
                     return Err(UNWRITTEN);
                 }
