@@ -39,6 +39,8 @@ fn run(domain: DomainKind, first_seed: u64) -> Result<(), Failed> {
         with_loop_versioned,
         with_load_removed,
         with_store_removed,
+        summary.stats.jumps_threaded,
+        summary.stats.loops_specialized,
     ];
     let makes_every_edit = domain != DomainKind::Fast || edits.iter().all(|&it| it > count / 25);
     if with_check_removed.min(with_check_fired) < count / 5
