@@ -189,7 +189,7 @@ impl Validator {
         inputs: Vec<Input>,
     ) -> Baseline {
         let mut interpreter = Interpreter {
-            rules: Some(Promises::OfRealPaths(&self.contract)),
+            rules: Some(Promises::RealPaths(&self.contract)),
             ..Interpreter::with_fuel(self.fuel).linking(callees)
         };
         let mut baseline = Baseline {
@@ -333,8 +333,7 @@ impl Baseline {
             effort = effort.saturating_sub(expected.cost);
             let fuel = (expected.cost + 10).saturating_mul(FUEL_FACTOR);
             let free = Interpreter::with_fuel(fuel).linking(callees);
-            let rules =
-                is_confined.then_some(Promises::OfVersion(&self.free_loads, &run.footprint));
+            let rules = is_confined.then_some(Promises::Version(&self.free_loads, &run.footprint));
             let mut trace = Interpreter { rules, ..free }.run(after, &run.input);
             if matches!(trace.outcome, Outcome::Undefined(_)) {
                 // What comes of a stray access says more than that there is one.

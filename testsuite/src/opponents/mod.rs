@@ -159,10 +159,10 @@ impl<'a> Judge<'a> {
         // Any wrong path of the original excuses, as the version may lack the load that breaks a promise.
         let (of_version, of_original) = match opponent {
             Opponent::RacingThread => {
-                let all = Promises::OfRealPaths(self.arena.contract);
+                let all = Promises::RealPaths(self.arena.contract);
                 (all, Some(all))
             }
-            _ => (Promises::OfWrongPaths(self.arena.contract), None),
+            _ => (Promises::WrongPaths(self.arena.contract), None),
         };
         let stray = contest(version, Some(of_version)).search(RUNS, self.arena.fuel, runs)?;
         let fuel = self.arena.fuel * EXCUSING_FUEL_FACTOR;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// An area, and the index of a word in it.
-type Word = (usize, u64);
+pub(super) type Word = (usize, u64);
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct ByteHistory {

@@ -4,7 +4,7 @@
 //! What the original leaves untouched need not exist. So a run of another version breaks a rule if
 //! it loads such a byte, although the input happens to have it.
 
-use super::footprint::{Footprint, History, words};
+use super::footprint::{Footprint, History, Word, words};
 use super::{Routine, Transfer, World};
 use crate::input::numbers::Range;
 use crate::input::{CellRole, Promise, is_always_readable};
@@ -68,11 +68,11 @@ impl FreeLoads {
 #[derive(Clone, Copy)]
 pub(crate) enum Promises<'a> {
     /// Its memory flags and the whole contract.
-    OfRealPaths(&'a Contract),
+    RealPaths(&'a Contract),
     /// Only that each load gives a value between the contract's `min` and `max`.
-    OfWrongPaths(&'a Contract),
+    WrongPaths(&'a Contract),
     /// Only that it accesses what the original did, or what is known to be there.
-    OfVersion(&'a FreeLoads, &'a Footprint),
+    Version(&'a FreeLoads, &'a Footprint),
 }
 
 const UNWRITTEN: &str = "a stack slot is read before it is written";
@@ -92,7 +92,7 @@ pub(crate) struct Rules<'a> {
     pub history: History,
     watches: Vec<Watch>,
     /// The alias region of each byte, by word and by function. No function knows another's regions.
-    regions: BTreeMap<((usize, u64), *const Function), [Option<u32>; 8]>,
+    regions: BTreeMap<(Word, *const Function), [Option<u32>; 8]>,
 }
 
 impl<'a> Rules<'a> {
@@ -108,15 +108,15 @@ impl<'a> Rules<'a> {
     /// Checks an access that is about to happen, and names the rule that it breaks.
     pub fn check(&mut self, world: &World, access: &Access) -> Result<(), &'static str> {
         let contract = match self.promises {
-            Promises::OfRealPaths(contract) => {
+            Promises::RealPaths(contract) => {
                 self.check_regions(access)?;
                 self.check_bytes(world, access)?;
                 contract
             }
-            Promises::OfWrongPaths(_) if access.stored.is_some() => return Ok(()),
-            Promises::OfWrongPaths(contract) => contract,
-            Promises::OfVersion(free, _) if free.admit(access) => return Ok(()),
-            Promises::OfVersion(..) => {
+            Promises::WrongPaths(_) if access.stored.is_some() => return Ok(()),
+            Promises::WrongPaths(contract) => contract,
+            Promises::Version(free, _) if free.admit(access) => return Ok(()),
+            Promises::Version(..) => {
                 return self.check_presence(world, access.place, access.size);
             }
         };
@@ -133,7 +133,7 @@ impl<'a> Rules<'a> {
         for place in call.second.into_iter().chain([call.first]) {
             self.check_presence(world, place, call.size)?;
         }
-        if !matches!(self.promises, Promises::OfRealPaths(_)) {
+        if !matches!(self.promises, Promises::RealPaths(_)) {
             return Ok(());
         }
         let (areas, calls) = (&world.memory.areas, world.memory.calls);
@@ -181,8 +181,7 @@ impl<'a> Rules<'a> {
         args: &[Bits],
         depth: usize,
     ) -> Result<(), &'static str> {
-        let (Promises::OfRealPaths(contract) | Promises::OfWrongPaths(contract)) = self.promises
-        else {
+        let (Promises::RealPaths(contract) | Promises::WrongPaths(contract)) = self.promises else {
             return Ok(());
         };
         for own in contract.functions_for(function) {
@@ -263,7 +262,7 @@ impl<'a> Rules<'a> {
 
     fn check_presence(&self, world: &World, place: Place, size: u32) -> Result<(), &'static str> {
         match self.promises {
-            Promises::OfVersion(_, original)
+            Promises::Version(_, original)
                 if !world.memory.areas[place.area].kind.is_slot()
                     && !original.covers(place, size, world.memory.calls) =>
             {
