@@ -151,7 +151,13 @@ impl Test {
                 Shape::Apply(Op::And | Op::Or | Op::Xor, _) => true,
                 Shape::Apply(op, _) => is_small && op.is_interpreted(),
                 // The sum of a complement.
-                Shape::Sum(&[(_, factor)]) if factor == node.range.width().mask() => true,
+                Shape::Sum(addends)
+                    if addends
+                        .iter()
+                        .all(|addend| addend.1 == node.range.width().mask()) =>
+                {
+                    true
+                }
                 // The complement of a sum is spread over its addends.
                 _ if !is_small && let Some(whole) = complemented(cx, part) => {
                     numbers.extend((!numbers.contains(&whole)).then_some(whole));

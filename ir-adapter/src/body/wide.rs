@@ -152,6 +152,9 @@ fn compared(cx: &Context<'_>, comparison: Comparison, a: Halves, b: Halves) -> T
     };
     // Beside a number that fits in the low half, what counts is whether the other does.
     let zero = cx.constant(HALF, 0);
+    if sign == Unsigned && a.high == zero {
+        return either(on_highs(Comparison::Ne), on_lows(comparison));
+    }
     let (other, if_beyond) =
         match [a, b].map(|side| sign == Signed && side.is_extension(cx, Signed)) {
             [_, true] => (a, flag(Comparison::SLT, a.high, zero)),
