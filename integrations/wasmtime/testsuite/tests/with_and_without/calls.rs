@@ -82,6 +82,8 @@ fn only_a_callee_with_no_way_to_the_host_keeps_the_base() {
             // A builtin runs the store's call hook, which can do anything.
             "(memory.fill (i32.const 0) (i32.const 0) (global.get $count))",
             "(drop (f32.ceil (f32.const 1.5)))",
+            "(drop (i32.trunc_f64_s (f64.const 1.5)))",
+            "(drop (i64.trunc_f32_u (f32.const 1.5)))",
             "(drop (global.get $reference))",
         ] {
             for sealed in [
