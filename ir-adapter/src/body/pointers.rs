@@ -13,7 +13,7 @@ use clif_opt_domains::collections::filled;
 const ADDITIONS: usize = 8;
 
 /// What a pointer is derived from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Root {
     Slot(u32),
     /// A parameter of the function.

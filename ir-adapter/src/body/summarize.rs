@@ -8,6 +8,7 @@ use super::{Body, Def, Impact, Inst, Kind, Value, symbolic};
 use crate::summary::{MOST_FOLLOWED, is_address};
 use crate::{Length, Returns, Summary, Write};
 use cranelift_codegen::ir::{AbiParam, ArgumentPurpose, Function};
+use std::collections::HashSet;
 
 /// With more writes than this, those through one argument are taken together.
 const WRITES_OF_AN_ARGUMENT: usize = 6;
@@ -21,6 +22,8 @@ struct Writes<'w, 'a> {
     /// By parameter, what is written through it.
     through: Vec<Vec<(i64, Length)>>,
     others: Vec<Write>,
+    /// The roots of the writes at no fixed offset.
+    loose: Vec<Root>,
 }
 
 impl Writes<'_, '_> {
@@ -36,18 +39,28 @@ impl Writes<'_, '_> {
 
     fn add_at(&mut self, address: Value, offset: i64, length: Length) {
         let (body, entry) = (self.body, self.body.entry);
-        let all = match self.pointers.root(address) {
-            Some(Root::Slot(_)) => return,
-            Some(Root::Parameter(at)) if let Some(all) = self.through.get_mut(at as usize) => all,
-            _ => return self.add(&Write::Escaped),
+        let Some(root) = self.pointers.root(address) else {
+            return self.add(&Write::Escaped);
         };
         let (base, start) = body.split_address(address);
-        let is_fixed = matches!(base, Base::Value(base) if body.def(base) == Def::Param(entry));
+        let is_fixed = match base {
+            Base::Value(base) => body.def(base) == Def::Param(entry),
+            Base::Slot { .. } => true,
+        };
         let write = match i32::try_from(start + i128::from(offset)) {
             Ok(start) if is_fixed && length != Length::Object => (start.into(), length),
-            _ => (0, Length::Object),
+            _ => {
+                self.loose.push(root);
+                (0, Length::Object)
+            }
         };
-        all.push(write);
+        match root {
+            Root::Slot(_) => {}
+            Root::Parameter(at) if let Some(all) = self.through.get_mut(at as usize) => {
+                all.push(write)
+            }
+            Root::Parameter(_) => self.add(&Write::Escaped),
+        }
     }
 
     fn add_call(&mut self, call: Inst, summary: &Summary) {
@@ -128,16 +141,15 @@ impl Body<'_> {
             pointers: Pointers::new(self, &self.callees, true),
             through: vec![Vec::new(); followed],
             others: Vec::new(),
+            loose: Vec::new(),
         };
         let flow = self.flow(self.arena);
-        let mut has_escaped = vec![false; self.params(self.entry).len()];
+        let mut escaped = HashSet::new();
         let mut may_stop = !flow.loops().is_empty() || function.stack_limit.is_some();
         let mut may_return = false;
         for (block, inst) in self.insts_of(flow.order().iter().copied()) {
             (writes.pointers).escapes(self, &self.callees, (block, inst), |root, _| {
-                if let Root::Parameter(at) = root {
-                    has_escaped[at as usize] = true;
-                }
+                _ = escaped.insert(root)
             });
             let kind = self.kind(inst);
             match kind {
@@ -172,9 +184,15 @@ impl Body<'_> {
                 }
             }
         }
+        // An offset that is made from the pointer itself can lead anywhere, as `p + (q - p)` does.
+        if writes.loose.iter().any(|root| escaped.contains(root)) {
+            writes.add(&Write::Escaped);
+        }
         let mut summary =
             Summary::harmless(&function.signature).writing_only(writes.finish(function));
-        summary.borrows.retain(|&at| !has_escaped[at as usize]);
+        summary
+            .borrows
+            .retain(|&at| !escaped.contains(&Root::Parameter(at)));
         summary.returning(match (may_return, may_stop) {
             (false, _) => Returns::Never,
             (true, false) => Returns::Always,
