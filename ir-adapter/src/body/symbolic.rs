@@ -64,6 +64,7 @@ pub(super) fn execute(body: &Body<'_>) -> Expression {
     expression.results.extend(
         (0..)
             .zip(results)
+            .take(MOST_STEPS)
             .filter_map(|(at, step)| Some((at, step?))),
     );
     loop {

@@ -1,7 +1,7 @@
 //! The summaries of Cranelift's libcalls for memory, which are C's functions of the same names.
 
 use super::{Length, Source, Summary, Write};
-use cranelift_codegen::ir::{LibCall, Signature};
+use cranelift_codegen::ir::{AbiParam, LibCall, Signature, types};
 use std::sync::LazyLock;
 
 /// What a call does with the bytes at its first argument.
@@ -37,6 +37,7 @@ pub(crate) fn summary_of(
     };
     let results = signature.returns.len();
     let has_two_pointers = first.value_type == second.value_type;
+    let is_int = |result: &AbiParam| result.value_type == types::I32;
     match libcall {
         _ if first.value_type != size.value_type => None,
         LibCall::Memcpy | LibCall::Memmove if has_two_pointers => {
@@ -45,7 +46,9 @@ pub(crate) fn summary_of(
         LibCall::Memset if second.value_type.is_int() && second.value_type.bits() <= 64 => {
             Some((FILL.get(results)?, Contents::Filled))
         }
-        LibCall::Memcmp if has_two_pointers => Some((&COMPARE, Contents::Compared)),
+        LibCall::Memcmp if has_two_pointers && signature.returns.iter().all(is_int) => {
+            Some((&COMPARE, Contents::Compared))
+        }
         _ => None,
     }
 }

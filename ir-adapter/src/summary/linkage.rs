@@ -20,9 +20,12 @@ fn declared_name(caller: &Function, callee: FuncRef) -> Option<UserFuncName> {
     }
 }
 
-/// The reader fills the gaps between the numbers of declarations with ones that have none.
+/// The reader fills the gaps between the numbers of declarations with ones that have none. A very wide
+/// one counts as none, since many declarations can share it, and each would have to compare it.
 pub(crate) fn declared_signature(caller: &Function, callee: FuncRef) -> Option<&Signature> {
-    (caller.dfg.signatures).get(caller.dfg.ext_funcs[callee].signature)
+    const WIDEST: usize = 256;
+    let signature = (caller.dfg.signatures).get(caller.dfg.ext_funcs[callee].signature)?;
+    (signature.params.len() + signature.returns.len() <= WIDEST).then_some(signature)
 }
 
 /// The name of the definition that a call of `callee` is sure to run.
