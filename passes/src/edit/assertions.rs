@@ -8,8 +8,8 @@ use crate::analysis::{Facts, Point, Values, Verdict};
 use crate::policy::limits::{ASSERTIONS_AT_A_POINT, ASSERTIONS_OF_AN_ELEMENT, Means};
 use clif_opt_domains::quantified::Elements;
 use clif_opt_domains::{
-    Access, Comparison, Edge, Fact, Linear, Mutability, Op, Range, ReservedSymbol, Sign, Term,
-    Width,
+    Access, Comparison, Edge, Fact, Linear, Mutability, Op, Range, Region, ReservedSymbol, Sign,
+    Term, Width,
 };
 use clif_opt_ir_adapter::body::{Body, Formula, Inst, Kind, Place, TrapCode, Type, Value};
 
@@ -124,6 +124,10 @@ impl Asserter<'_, '_, '_, '_> {
             Fact::Holds(cond) => {
                 let (lhs, rhs) = (self.integer(cond.lhs)?, self.integer(cond.rhs)?);
                 self.compare(cond.comparison, lhs, rhs);
+            }
+            // Behind a merge with a path on which a slot escapes, its private cells are out of date. No load reads them.
+            Fact::Cell(access, _) if matches!(access.region, Region::Private(slot) if self.body.is_observed(slot)) => {
+                return None;
             }
             Fact::Cell(access, value) if access.mutability != Mutability::Shared => {
                 let (expected, loaded) = (self.integer(value)?, self.load(access)?);
