@@ -155,7 +155,14 @@ fn tells_of_values(view: View, inst: Inst) -> bool {
 
 pub(super) fn may_write(view: View, inst: Inst) -> bool {
     match view.body.kind(inst) {
-        Kind::Unknown { impact, .. } => impact == Impact::Fence,
+        Kind::Unknown { impact, .. } => {
+            impact == Impact::Fence
+                || view
+                    .body
+                    .call(inst)
+                    .is_some_and(|call| !call.writes.is_empty())
+        }
+        _ if view.body.is_ghost(inst) => false,
         kind => matches!(kind, Kind::Store(_) | Kind::Return | Kind::Leave),
     }
 }

@@ -34,6 +34,9 @@ pub(super) fn access_of<'v>(view: View<'v, '_>, inst: Inst) -> Option<(Access, &
     let (Kind::Load(place) | Kind::Store(place)) = body.kind(inst) else {
         return None;
     };
+    if body.is_ghost(inst) {
+        return None;
+    }
     let access = facts.access(body, place, *body.args(inst).last()?);
     Some((access, body.class(place.class)))
 }
