@@ -126,7 +126,8 @@ impl Asserter<'_, '_, '_, '_> {
                 self.compare(cond.comparison, lhs, rhs);
             }
             // Behind a merge with a path on which a slot escapes, its private cells are out of date. No load reads them.
-            Fact::Cell(access, _) if matches!(access.region, Region::Private(slot) if self.body.is_observed(slot)) => {
+            Fact::Cell(access, _) if matches!(access.region, Region::Private(slot) if self.body.is_observed(slot)) =>
+            {
                 return None;
             }
             Fact::Cell(access, value) if access.mutability != Mutability::Shared => {

@@ -21,7 +21,7 @@ const ARRAY_BYTES: u64 = 512;
 const MARGIN: u64 = 256;
 /// How many pairs of accesses are tried, until the object of one can be moved.
 const OVERLAP_TRIES: usize = 4;
-/// A pointer gets other objects to lead to only while there are fewer than this.
+/// Once there are so many objects, each field gets one at most, which all its holders share.
 const MANY_OBJECTS: usize = 48;
 /// How many different objects the pointers in an array lead to.
 const ROWS: usize = 3;
@@ -200,8 +200,15 @@ impl<'a> Builder<'a> {
         let mut targets = Vec::new();
         for &(offset, field) in &self.shape.nodes[holder].fields {
             let node = &self.shape.nodes[field];
+            let is_crowded = self.objects.len() >= MANY_OBJECTS;
+            if is_crowded
+                && let Some(known) = self.objects.iter().position(|object| object.node == field)
+            {
+                targets.push(vec![known]);
+                continue;
+            }
             let count = match offset.constant() {
-                _ if self.objects.len() >= MANY_OBJECTS || !self.may_move(node) => 1,
+                _ if is_crowded || !self.may_move(node) => 1,
                 Some(_) => 2,
                 None => ROWS,
             };

@@ -17,6 +17,9 @@ const MAX_DEPTH: usize = 6;
 const MAX_OFFSET: u64 = 1 << 20;
 /// A structure with several links to its own kind would unfold without measure.
 const MAX_NODES: usize = 4096;
+/// With so many nodes, only what lies near a root is unfolded further, as a large context does.
+const MANY_NODES: usize = 128;
+const NEAR_A_ROOT: usize = 1;
 /// How many vertices may be visited, as the same ones can be for each node.
 const MAX_VISITS: usize = 1 << 22;
 /// Wider than any access.
@@ -86,6 +89,7 @@ impl Shape {
             nodes: Vec::new(),
             pending: VecDeque::new(),
             visits: 0,
+            has_structure: contract.structure_for(function).is_some(),
         };
         for (root, &vertex) in &graph.roots {
             let node = Node {
@@ -147,6 +151,8 @@ struct Unfolding<'u> {
     /// The nodes that are yet to be described, each with the vertices that it is.
     pending: VecDeque<(usize, Vec<usize>)>,
     visits: usize,
+    /// Whether the contract describes a linked structure, which then takes the place of ours.
+    has_structure: bool,
 }
 
 /// One name for all the offsets that lead to the same fields.
@@ -192,6 +198,7 @@ impl Unfolding<'_> {
         let leads_to_readable = behind
             .iter()
             .any(|(field, rest)| field.always_readable && !rest.is_empty());
+        let is_crowded = self.nodes.len() >= MANY_NODES || self.has_structure;
         let node = &mut self.nodes[index];
         node.is_always_readable = leads_to_readable;
         for (vertex, distance) in views {
@@ -205,7 +212,7 @@ impl Unfolding<'_> {
                 fields.entry(canonical(offset)).or_default().push(*access);
             }
         }
-        node.is_cut_off = node.depth == MAX_DEPTH;
+        node.is_cut_off = node.depth == MAX_DEPTH || is_crowded && node.depth > NEAR_A_ROOT;
         if node.heap.is_some() || node.is_cut_off {
             return;
         }
