@@ -136,6 +136,18 @@ impl Cover {
         self.checks.iter().copied().find(is_doomed)
     }
 
+    /// Whether both have the same conditions, and no span.
+    pub(crate) fn tests_the_same_as(&self, other: &Self) -> bool {
+        let has_all = self
+            .conditions
+            .iter()
+            .all(|cond| other.conditions.contains(cond));
+        has_all
+            && self.conditions.len() == other.conditions.len()
+            && self.spans.is_empty()
+            && other.spans.is_empty()
+    }
+
     /// Where the test is made.
     pub(crate) fn point(&self) -> Point {
         self.point

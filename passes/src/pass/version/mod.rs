@@ -207,10 +207,16 @@ fn version(editor: &mut Editor<'_, '_>, of_loop: &[Offer]) {
     let mut selection = select(editor.facts, of_loop, |check| {
         !checks[check].is_covered.get()
     });
-    let (tried, mut cover) = (selection.clone(), prove(editor, &mut selection));
+    let tried = selection.clone();
+    let mut cover = test_at(editor, &tried).map(|cover| prove(editor, cover, &mut selection));
     // What was tested only for a check that stays would be tested in vain.
     if selection.len() < tried.len() {
-        cover = prove(editor, &mut selection);
+        let shorter = test_at(editor, &selection);
+        let is_same = (cover.as_ref().zip(shorter.as_ref()))
+            .is_some_and(|(old, new)| old.tests_the_same_as(new));
+        if !is_same {
+            cover = shorter.map(|shorter| prove(editor, shorter, &mut selection));
+        }
     }
     if let Some(test) = cover.and_then(|cover| editor.make_test(cover)) {
         selection
@@ -227,10 +233,13 @@ fn version(editor: &mut Editor<'_, '_>, of_loop: &[Offer]) {
     }
 }
 
-/// The test for `selection`, which keeps only the offers whose checks that proves.
-fn prove(editor: &mut Editor<'_, '_>, selection: &mut Selection<'_>) -> Option<Cover> {
+fn test_at(editor: &Editor<'_, '_>, selection: &Selection<'_>) -> Option<Cover> {
+    test_for(editor.facts, selection).at(editor.body(), selection.first()?.point)
+}
+
+/// Keeps only the offers whose checks `cover` proves.
+fn prove(editor: &mut Editor<'_, '_>, mut cover: Cover, selection: &mut Selection<'_>) -> Cover {
     let (facts, checks) = (editor.facts, editor.open_checks().all);
-    let mut cover = test_for(facts, selection).at(editor.body(), selection.first()?.point)?;
     selection.retain(|offer| cover.prove(facts, &checks[offer.check], &offer.needs));
-    Some(cover)
+    cover
 }
