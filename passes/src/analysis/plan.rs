@@ -12,6 +12,8 @@ struct LoopPlan<'a> {
     fence: bool,
     /// Whether it has a fence outside cold blocks.
     calls: bool,
+    /// Whether a cold loop lies in it, as the copy of a specialized one does. Little is known behind that.
+    has_cold_loop: bool,
     stores: Option<ArenaVec<'a, Region>>,
     /// Without cold blocks, so that giving a loop a cold copy does not change how it is treated.
     size: u32,
@@ -47,6 +49,7 @@ impl<'a> Plan<'a> {
         let blank = |_| LoopPlan {
             fence: false,
             calls: false,
+            has_cold_loop: false,
             stores: Some(ArenaVec::new_in(arena)),
             size: 0,
             cost: 0,
@@ -79,7 +82,9 @@ impl<'a> Plan<'a> {
             let (outer, own) = loops.split_at_mut(index);
             let own = &mut own[0];
             let iterated = own.cost.saturating_mul(ITERATIONS_TO_SETTLE);
-            let is_wanted = scope.has_loop(LoopId(index as u32)) && !neglects(shape.head);
+            let is_wanted = scope.has_loop(LoopId(index as u32))
+                && !neglects(shape.head)
+                && (allowance.attends_to_exits || !own.has_cold_loop);
             let affordable = match own.calls {
                 true => allowance.iterated_loop_with_calls,
                 false => allowance.iterated_loop,
@@ -95,6 +100,7 @@ impl<'a> Plan<'a> {
             if let Some(parent) = shape.parent.map(|id| &mut outer[id.index()]) {
                 parent.fence |= own.fence;
                 parent.calls |= own.calls;
+                parent.has_cold_loop |= own.has_cold_loop || body.is_cold(shape.head);
                 (parent.size, parent.cost) =
                     (parent.size + own.size, parent.cost.saturating_add(own.cost));
                 match &own.stores {
