@@ -23,6 +23,9 @@ const BLOCKS_OF_AN_EXIT: u32 = 6;
 /// No more parameters and results than this are followed along an exit.
 const VALUES_OF_AN_EXIT: usize = 8;
 
+/// A selection is a check only if one of so many instructions after it goes through it.
+const DISTANCE_OF_AN_ACCESS: usize = 24;
+
 /// How much a way out of the function looks like a failure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Ending {
@@ -130,18 +133,21 @@ impl Body<'_> {
         self.mark_unreachable();
     }
 
+    /// The instructions are still numbered in the order of the layout.
     fn find_null_checks(&mut self) {
-        let all = || (0..self.insts.len() as u32).map(Inst);
-        let is_candidate =
-            |inst| matches!(self.kind(inst), Kind::Select) && self.may_give_null(inst);
-        if !all().any(is_candidate) {
-            return;
-        }
-        let accesses = all().filter_map(|inst| self.pointer_of(inst));
-        let checks =
-            accesses.filter_map(|(pointer, _)| Some(pointer).filter(|&at| is_candidate(at)));
-        for check in ArenaVec::from_iter_in(checks, self.arena) {
-            self.insts[check.index()].purpose = Purpose::NullCheck;
+        let count = self.insts.len() as u32;
+        for selection in (0..count).map(Inst) {
+            if matches!(self.kind(selection), Kind::Select) && self.may_give_null(selection) {
+                let mut later = (selection.0 + 1..count)
+                    .take(DISTANCE_OF_AN_ACCESS)
+                    .map(Inst);
+                if later.any(|inst| {
+                    self.pointer_of(inst)
+                        .is_some_and(|pointer| pointer.0 == selection)
+                }) {
+                    self.insts[selection.index()].purpose = Purpose::NullCheck;
+                }
+            }
         }
     }
 

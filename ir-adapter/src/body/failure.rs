@@ -83,6 +83,15 @@ impl Body<'_> {
         })
     }
 
+    /// The edge by which `block` fails a check, if its target is a failure exit that does not end in a trap.
+    #[inline]
+    pub fn edge_to_failure_exit(&self, block: Block) -> Option<u32> {
+        match self.purpose(self.terminator(block)) {
+            Purpose::Check { fails_if_set } => Some(u32::from(!fails_if_set)),
+            _ => None,
+        }
+    }
+
     /// The block that `block` goes on to unless a check fails, if there is just one.
     pub fn continuation(&self, block: Block) -> Option<Block> {
         let last = self.terminator(block);

@@ -1,7 +1,7 @@
 //! A guess at how often each block runs, from the shape of the graph alone.
 
 use crate::policy::limits::{CHANCE_OF_STAYING, DEEPEST_LOOP, LEAST_CHANCE, RAREST, TRIPS};
-use clif_opt_domains::collections::filled;
+use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Bump, Edge, Flow};
 use clif_opt_ir_adapter::body::{Block, Body};
 
@@ -20,6 +20,8 @@ impl<'a> Frequencies<'a> {
         let frequencies = filled(arena, flow.node_count(), 0.0f32);
         let depths = filled(arena, flow.node_count(), 0);
         frequencies[body.entry().index()] = 1.0;
+        // The edges that a block is likely to take, each with its target and whether that is in the same loop.
+        let mut likely = ArenaVec::new_in(arena);
         for &block in flow.order() {
             let inside = flow.innermost_loop(block);
             let shape = inside.map(|id| &flow.loops()[id.index()]);
@@ -31,23 +33,27 @@ impl<'a> Frequencies<'a> {
             };
             frequencies[block.index()] = own;
             depths[block.index()] = shape.map_or(0, |shape| shape.depth.min(DEEPEST_LOOP) as u8);
-            let check = body.check(block, body.terminator(block));
-            let failing = check.map(|check| u32::from(!check.fails_if_set));
-            let likely = (0..).zip(flow.successors(block)).filter(|&(index, &to)| {
-                is_taken(Edge { from: block, index })
+            let successors = flow.successors(block);
+            let failing = body.edge_to_failure_exit(block);
+            likely.clear();
+            for (index, &to) in (0..).zip(successors) {
+                let edge = Edge { from: block, index };
+                if is_taken(edge)
                     && Some(index) != failing
                     && !body.ends_in_trap(to)
                     && (body.is_cold(block) || !body.is_cold(to))
-            });
-            let stays = |to| inside.is_none_or(|id| flow.contains(id, to));
-            let staying = likely.clone().filter(|&(_, &to)| stays(to)).count();
+                {
+                    likely.push((edge, to, inside.is_none_or(|id| flow.contains(id, to))));
+                }
+            }
+            let staying = likely.iter().filter(|&&(.., stays)| stays).count();
             let mut share = own / staying.max(1) as f32;
-            if staying < likely.clone().count() {
+            if staying < likely.len() {
                 share *= CHANCE_OF_STAYING;
             }
-            for (index, &to) in likely {
-                if !flow.is_back_edge(Edge { from: block, index }) {
-                    frequencies[to.index()] += if stays(to) { share } else { own / TRIPS };
+            for &(edge, to, stays) in &likely {
+                if !flow.is_back_edge(edge) {
+                    frequencies[to.index()] += if stays { share } else { own / TRIPS };
                 }
             }
         }

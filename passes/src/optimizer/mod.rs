@@ -11,7 +11,7 @@ use crate::runner::{self, Draft, Runner};
 use crate::schedule::{analyses, schedule};
 use crate::stats::Stats;
 use clif_opt_domains::Bump;
-use clif_opt_ir_adapter::body::Body;
+use clif_opt_ir_adapter::body::{Body, Kind};
 use clif_opt_ir_adapter::{Function, verify};
 
 /// Optimizes functions one after another, reusing its memory.
@@ -110,8 +110,11 @@ fn count_output(body: &Body<'_>, stats: &mut Stats) {
     let mut checks = 0;
     for block in body.blocks() {
         for inst in body.insts(block) {
-            stats.instructions_after += u64::from(!body.is_ghost(inst));
-            checks += u64::from(body.is_input_check(block, inst));
+            stats.instructions_after += 1;
+            if !matches!(body.kind(inst), Kind::Pure(_) | Kind::Load(_)) {
+                stats.instructions_after -= u64::from(body.is_ghost(inst));
+                checks += u64::from(body.is_input_check(block, inst));
+            }
         }
     }
     stats.checks_removed = stats.checks.saturating_sub(checks);
