@@ -373,6 +373,7 @@ impl<'a> Site<'_, '_, 'a> {
             }
             return;
         };
+        self.is_fence = writes.contains(&Write::Escaped);
         for write in writes {
             match write {
                 &Write::Through {
@@ -384,7 +385,7 @@ impl<'a> Site<'_, '_, 'a> {
                 Write::AllBut(names) => {
                     self.add_regions(|own| !names.iter().any(|name| own == name));
                 }
-                Write::Escaped => self.is_fence = true,
+                Write::Escaped => {}
             }
         }
         let is_private = |&(_, place): &(_, Place)| self.classifier.is_private(place.class);
@@ -406,6 +407,11 @@ impl<'a> Site<'_, '_, 'a> {
 
     fn add_write_through(&mut self, argument: u32, offset: i64, length: Length) {
         let (slot, at) = (self.slot(argument), argument as usize);
+        // A ghost in no region would make a store of its own seem to change every region, as a memory's base.
+        if slot.is_none() && (self.is_fence || self.body.is_sandboxed) {
+            self.is_fence = true;
+            return;
+        }
         let bytes = self.extent(at, offset, length);
         let start = i32::try_from(offset).ok();
         let end = |(start, bytes): (i32, u64)| start.checked_add(bytes as i32);
