@@ -100,6 +100,9 @@ fn sealed_callees(function: &Function, info: &FunctionInfo<'_>) -> Vec<Function>
             ));
         }
     }
+    // A function `u0:0` that is alone is taken to have no name.
+    let nothing = Signature::new(function.signature.call_conv);
+    all.push(returning_zeros(UserFuncName::testcase("other"), &nothing));
     all
 }
 
