@@ -60,6 +60,8 @@ impl<'a> Builder<'a> {
         let is_header = |field: &Node| field.uses.is_compared || field.uses.is_counted_down;
         let regular_share = match &shape.nodes {
             nodes if nodes.iter().any(|node| node.heap.is_some()) => 0,
+            // An opponent gains most where a limit is not small.
+            _ if shape.is_sandboxed => 1,
             nodes if nodes[shape.roots.len()..].iter().any(is_header) => 3,
             nodes => u8::from(nodes.iter().any(|node| node.is_pointer)),
         };
