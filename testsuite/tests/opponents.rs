@@ -133,6 +133,26 @@ fn a_guest_must_pay_for_each_load() {
 }
 
 #[test]
+fn a_path_that_a_broken_promise_decides_is_not_metered() {
+    let reload = "v7 = load.i32 notrap region5 v0+96";
+    let body = format!(
+        "v5 = load.i64 notrap aligned region4 v0+184
+        v6 = load.i32 notrap region5 v0+96
+        v8 = bnot v6
+        v11 = iconst.i64 16
+        v12 = band v1, v11
+        v13 = iadd v0, v12
+        store notrap region0 v8, v13+96
+        {reload}
+        v9 = icmp eq v6, v7
+        brif v9, block1, block2
+        block1:\n@0010 v10 = load.i32 notrap v0+104\nreturn v10
+        block2:\nreturn v2"
+    );
+    assert_eq!(objector(wasmtime(), &body, &[(reload, "v7 -> v6")]), None);
+}
+
+#[test]
 fn a_racing_thread_changes_what_cranelift_may_read_twice() {
     let edits = [
         ("trapz v10, heap_oob", ""),

@@ -3,11 +3,13 @@
 use super::Arena;
 use super::sandbox::Sandbox;
 use crate::difference::{Difference, Executor};
+use crate::interpret::Interpreter;
 use crate::origin;
+use crate::world::Promises;
 use cranelift_codegen::ir::{Function, Inst};
 use std::collections::BTreeSet;
 
-/// Compares the paths that the two take, on each input on which both return.
+/// Compares the paths that the two take, on each input that keeps its promises, and on which both return.
 pub(super) fn compare(before: &Function, after: &Function, arena: Arena) -> Option<Difference> {
     let contract = arena.contract;
     let sandbox = Sandbox::new(before, contract);
@@ -21,8 +23,11 @@ pub(super) fn compare(before: &Function, after: &Function, arena: Arena) -> Opti
         path.iter().filter(|&&inst| sandbox.polls(inst)).count()
     };
     arena.inputs.iter().find_map(|input| {
-        let path = |function| arena.interpreter(arena.fuel).path(function, input);
-        let (old_path, new_path) = (path(before)?, path(after)?);
+        let free = arena.interpreter(arena.fuel);
+        // After a broken promise the two may rightly take different paths.
+        let rules = Some(Promises::RealPaths(contract));
+        let old_path = Interpreter { rules, ..free }.path(before, input)?;
+        let new_path = free.path(after, input)?;
         // A guest that polls less often may never see that it must stop.
         let old = count_polls(before, &old_path);
         let new = count_polls(after, &new_path);
