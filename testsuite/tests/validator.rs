@@ -48,6 +48,21 @@ fn changed(old: &str, new: &str) -> String {
 }
 
 #[test]
+fn the_place_of_a_frame_is_no_difference() {
+    for opcode in [
+        "get_stack_pointer",
+        "get_frame_pointer",
+        "get_return_address",
+    ] {
+        let text = format!("function %f() -> i64 {{\nblock0:\nv0 = {opcode}.i64\nreturn v0\n}}");
+        let larger = text.replace("block0", "ss0 = explicit_slot 64\nblock0");
+        let verdict = compare(&Validator::default(), &text, &larger);
+        assert!(verdict.difference.is_none(), "{opcode}");
+        assert!(verdict.native > 0 || !cfg!(target_os = "linux"), "{opcode}");
+    }
+}
+
+#[test]
 fn each_kind_of_difference_is_seen() {
     for (old, new, message) in [
         (

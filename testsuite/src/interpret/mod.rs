@@ -27,7 +27,7 @@ use state::{Activation, Machine};
 use std::cell::RefCell;
 
 /// What `get_stack_pointer` gives: far above any stack limit that memory is likely to hold.
-const STACK_POINTER: u64 = 0x7fff_ffff_fff0;
+pub(crate) const STACK_POINTER: u64 = 0x7fff_ffff_fff0;
 
 /// How to run a function.
 #[derive(Clone, Copy)]

@@ -8,14 +8,15 @@
 
 use crate::callees;
 use crate::input::Input;
+use crate::interpret::STACK_POINTER;
 use crate::trace::is_representable;
 use crate::world::{CallSite, direct_callee, symbol, symbol_address};
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{
     AbiParam, BlockArg, Endianness, ExtFuncData, ExternalName, FuncRef, Function, GlobalValueData,
-    Inst, InstBuilder, InstructionData, JumpTableData, MemFlagsData, Signature, StackSlotData,
-    StackSlotKind, Type, UserExternalName, Value,
+    Inst, InstBuilder, InstructionData, JumpTableData, MemFlagsData, Opcode, Signature,
+    StackSlotData, StackSlotKind, Type, UserExternalName, Value,
 };
 use cranelift_codegen::isa::CallConv;
 use cranelift_module::FuncId;
@@ -80,6 +81,14 @@ impl Redirect<'_> {
                     },
                     Some(Setting { slots, .. }),
                 ) => slots[stack_slot.as_u32() as usize].wrapping_add_signed(offset.into()),
+                // Where the host's frames and code lie differs from run to run, and is not behaviour.
+                (
+                    InstructionData::NullAry {
+                        opcode:
+                            Opcode::GetStackPointer | Opcode::GetFramePointer | Opcode::GetReturnAddress,
+                    },
+                    Some(_),
+                ) => STACK_POINTER,
                 (InstructionData::FuncAddr { func_ref, .. }, setting) => {
                     let name = symbol(original, &original.dfg.ext_funcs[func_ref].name);
                     match setting {
