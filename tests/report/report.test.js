@@ -70,11 +70,12 @@ test("the table sorts and filters", async (t) => {
   assert.deepEqual(await texts(page, "#functions td:nth-child(3)"), ["18", "17", "12"]);
   await page.type("#filter", "SUM");
   assert.deepEqual(await names(), ["%sum"]);
-  assert.match(await text(page, "#totals"), /1 of 1 check and 1 of 4 loads are gone/);
+  assert.match(await text(page, "#totals"), /1 of 1 check and 2 of 4 loads are gone/);
 });
 
 test("a function shows its fates, reasons, facts, uses and graph", async (t) => {
-  const page = await open(t, "sum", "samples/sum.clif");
+  // This preset adds no code, so each row is a line of the sample.
+  const page = await open(t, "sum", "samples/sum.clif", "--preset", "jit");
   await enter(page, "#functions a");
   assert.deepEqual(await texts(page, ".row.selected.check.removed > span"), [
     "23",
