@@ -99,29 +99,18 @@ fn promote_field(
         return 0;
     };
     let mut field = Variable::in_slot(arena, body, load.inst);
-    for store in uses.iter().filter(|access| is_store(body, access)) {
-        field.define(store.block, body.args(store.inst)[0]);
-    }
-    let mut updater = Updater::new(arena);
-    for in_block in uses.chunk_by(|a, b| a.block == b.block) {
-        let mut current = None;
-        for access in in_block {
-            if is_store(body, access) {
-                current = Some(body.args(access.inst)[0]);
-                if body.is_observed(access.slot) {
-                    continue;
-                }
-                stats.stores_removed += 1;
-            } else {
-                let at_start = || field.at_start(&mut updater, body, flow, access.block);
-                let value = *current.get_or_insert_with(at_start);
-                body.replace(body.results(access.inst)[0], value);
-                stats.loads_removed += u64::from(body.original(access.inst).is_some());
-            }
-            body.remove(access.inst);
+    let accesses = uses.iter().map(|access| (access.block, access.inst));
+    field.forward_stores(&mut Updater::new(arena), body, flow, accesses);
+    for access in uses {
+        if !is_store(body, access) {
+            stats.loads_removed += u64::from(body.original(access.inst).is_some());
+        } else if body.is_observed(access.slot) {
+            continue;
+        } else {
+            stats.stores_removed += 1;
         }
+        body.remove(access.inst);
     }
-    field.complete(&mut updater, body, flow);
     match field.most_parameters < PARAMETERS_FROM_SLOTS {
         true => field.visits,
         false => usize::MAX,
