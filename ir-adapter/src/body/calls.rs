@@ -24,8 +24,8 @@ use clif_opt_domains::{Bump, Op};
 use cranelift_codegen::ir::{self, ExternalName, Function, InstructionData};
 use smallvec::SmallVec;
 
-/// The user trap code after a call that was not to return. It is that of any false fact.
-const FALSE_FACT_TRAP: u8 = 250;
+/// The user trap code of a false fact, such as that a call does not return.
+pub const FALSE_FACT_TRAP: u8 = 250;
 
 /// The most bytes of one ghost.
 const GHOST_BYTES: u64 = 128;

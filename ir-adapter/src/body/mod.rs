@@ -28,7 +28,7 @@ mod write;
 
 pub use crate::summary::expression::{Operation, Step};
 pub use accesses::{AccessClass, ClassId};
-pub use calls::{Call, Evaluation};
+pub use calls::{Call, Evaluation, FALSE_FACT_TRAP};
 pub use contents::Transfer;
 pub use failure::{Check, Failure};
 pub use formula::Formula;

@@ -15,7 +15,7 @@ use clif_opt_ir_adapter::body::{Body, Formula, Inst, Kind, Place, TrapCode, Type
 
 /// The user trap code that [`Options::assert_facts`](crate::Options::assert_facts) raises on a false
 /// fact.
-pub const FALSE_FACT_TRAP: u8 = 250;
+pub const FALSE_FACT_TRAP: u8 = clif_opt_ir_adapter::body::FALSE_FACT_TRAP;
 
 const MEANS: Means = Means::FOR_AN_ASSERTION;
 
