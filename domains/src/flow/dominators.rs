@@ -85,13 +85,27 @@ fn immediate_dominators<'a>(arena: &'a Bump, flow: &Flow<'_>, search: &Search<'_
     let dominators = filled(arena, count, 0);
     let (buckets, next_in_bucket) = (filled(arena, count, NONE), filled(arena, count, NONE));
     for node in (1..count).rev() {
-        for edge in flow.predecessors(search.preorder[node]) {
-            let best = forest.eval(search.numbers[edge.from.index()] as usize);
-            forest.semi[node] = forest.semi[node].min(forest.semi[best]);
-        }
-        next_in_bucket[node] =
-            std::mem::replace(&mut buckets[forest.semi[node] as usize], node as u32);
         let parent = search.parents[node];
+        let mut semi = parent;
+        // A lone edge is that of the search tree.
+        if let edges @ [_, _, ..] = flow.predecessors(search.preorder[node]) {
+            for edge in edges {
+                let from = search.numbers[edge.from.index()];
+                semi = semi.min(match from as usize <= node {
+                    true => from,
+                    false => {
+                        let best = forest.eval(from as usize);
+                        forest.semi[best]
+                    }
+                });
+            }
+        }
+        forest.semi[node] = semi;
+        if semi == parent {
+            dominators[node] = parent;
+        } else {
+            next_in_bucket[node] = std::mem::replace(&mut buckets[semi as usize], node as u32);
+        }
         forest.ancestors[node] = parent;
         let mut waiting = std::mem::replace(&mut buckets[parent as usize], NONE);
         while waiting != NONE {

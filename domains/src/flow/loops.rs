@@ -78,6 +78,7 @@ fn enclosing_heads<'a>(arena: &'a Bump, search: &Search<'_>) -> (&'a [u32], &'a 
             let member = find(outermost, member) as usize;
             if member != head as usize {
                 (heads[member], outermost[member]) = (head, head);
+                work.push(search.parents[member]);
                 let mut index = incoming[member];
                 while index != NONE {
                     work.push(edges[index as usize].from);

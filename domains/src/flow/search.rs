@@ -12,6 +12,7 @@ pub(super) struct Search<'a> {
     pub(super) numbers: &'a [u32],
     /// The number of each number's parent in the tree.
     pub(super) parents: &'a [u32],
+    /// Those that are not in the tree.
     pub(super) edges: &'a [SearchedEdge],
 }
 
@@ -30,39 +31,38 @@ impl<'a> Search<'a> {
         let (numbers, parents) = (filled(arena, count, NONE), filled(arena, count, 0));
         // A finished node points to its parent, so its representative is its nearest open ancestor.
         let open_ancestors = arena.alloc_slice_fill_with(count, |number| number as u32);
-        let next_edge = filled(arena, count, 0u32);
-        let mut preorder = ArenaVec::with_capacity_in(count, arena);
-        let mut postorder = ArenaVec::with_capacity_in(count, arena);
+        let (preorder, postorder) = (filled(arena, count, entry), filled(arena, count, entry));
+        // By number of an open node, the successors that it has yet to look at.
+        let waiting = filled(arena, count, &[][..]);
         let mut edges = ArenaVec::with_capacity_in(flow.edge_count(), arena);
-        preorder.push(entry);
         numbers[entry.index()] = 0;
-        let mut from = 0;
-        while postorder.len() < preorder.len() {
-            let node = preorder[from as usize];
+        let (mut opened, mut finished) = (1, 0);
+        let (mut from, mut successors) = (0, flow.successors(entry));
+        while finished < opened {
             // Taking the last successor first leaves the first one first in the order.
-            let taken = next_edge[from as usize] as usize;
-            let Some(&target) = flow.successors(node).iter().nth_back(taken) else {
-                postorder.push(node);
+            let Some((&target, rest)) = successors.split_last() else {
+                postorder[finished] = preorder[from as usize];
+                finished += 1;
                 open_ancestors[from as usize] = parents[from as usize];
                 from = parents[from as usize];
+                successors = waiting[from as usize];
                 continue;
             };
-            next_edge[from as usize] += 1;
-            let is_new = numbers[target.index()] == NONE;
-            if is_new {
-                (numbers[target.index()], parents[preorder.len()]) = (preorder.len() as u32, from);
-                preorder.push(target);
-            }
             let to = numbers[target.index()];
-            let ancestor = find(open_ancestors, if is_new { from } else { to });
-            edges.push(SearchedEdge { from, to, ancestor });
-            if is_new {
-                from = to;
+            if to == NONE {
+                numbers[target.index()] = opened as u32;
+                (preorder[opened], parents[opened], waiting[from as usize]) = (target, from, rest);
+                (from, successors) = (opened as u32, flow.successors(target));
+                opened += 1;
+            } else {
+                let ancestor = find(open_ancestors, to);
+                edges.push(SearchedEdge { from, to, ancestor });
+                successors = rest;
             }
         }
         Self {
-            preorder: preorder.into_bump_slice(),
-            postorder: postorder.into_bump_slice(),
+            preorder: &preorder[..opened],
+            postorder: &postorder[..opened],
             numbers,
             parents,
             edges: edges.into_bump_slice(),
