@@ -27,6 +27,11 @@ const COEFFICIENT_LIMIT: u64 = 1 << 40;
 const CONSTANT_LIMIT: i128 = 1 << 110;
 pub(crate) const MOST_ATOMS: usize = 10;
 
+#[inline]
+fn checked(coefficient: i64) -> Option<i64> {
+    (coefficient.unsigned_abs() < COEFFICIENT_LIMIT).then_some(coefficient)
+}
+
 /// A constant plus a few atoms, each times a coefficient. An operation whose result would be too
 /// large returns `None`, and leaves the expression meaningless. It owns no memory, so it can live
 /// in an arena.
@@ -87,9 +92,17 @@ impl Linear {
         self.add_small(atom, factor.try_into().ok()?)
     }
 
+    /// Atoms mostly come in order, and then need no search.
+    #[inline(always)]
     fn add_small(&mut self, atom: Atom, factor: i64) -> Option<()> {
+        if factor != 0 && self.parts.last().is_none_or(|last| last.0.term < atom.term) {
+            return self.parts.try_push((atom, checked(factor)?)).ok();
+        }
+        self.insert(atom, factor)
+    }
+
+    fn insert(&mut self, atom: Atom, factor: i64) -> Option<()> {
         let rank = |atom: Atom| u64::from(atom.term.index()) << 1 | atom.sign as u64;
-        let checked = |total: i64| (total.unsigned_abs() < COEFFICIENT_LIMIT).then_some(total);
         let mut at = self.parts.len();
         while at > 0 && rank(self.parts[at - 1].0) > rank(atom) {
             at -= 1;
@@ -113,6 +126,10 @@ impl Linear {
     pub fn add_scaled(&mut self, other: &Self, factor: i128) -> Option<()> {
         let small = i64::try_from(factor).ok()?;
         self.add_constant(other.constant, factor)?;
+        if small == 1 && self.parts.is_empty() {
+            self.parts = other.parts.clone();
+            return Some(());
+        }
         for &(atom, own) in &other.parts {
             self.add_small(atom, own.checked_mul(small)?)?;
         }

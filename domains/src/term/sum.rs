@@ -28,7 +28,7 @@ impl Sum {
     }
 
     /// `term`, taken apart.
-    #[inline]
+    #[inline(always)]
     pub fn of(cx: &Context<'_>, term: Term) -> Self {
         let (addends, constant) = cx.split_sum(term);
         Self {
@@ -93,9 +93,12 @@ impl Sum {
     }
 
     /// Adds `factor * term` without looking inside `term`, which is no constant or offset.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn add_whole(&mut self, term: Term, factor: u64) {
         let (mask, addends) = (self.width.mask(), &mut self.addends[..]);
+        if factor & mask != 0 && addends.last().is_none_or(|last| last.0 < term) {
+            return self.addends.push((term, factor & mask));
+        }
         let mut at = addends.len();
         while at > 0 && addends[at - 1].0 > term {
             at -= 1;
