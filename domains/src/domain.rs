@@ -56,6 +56,13 @@ pub trait Domain<'a>: Copy + 'a {
         self
     }
 
+    /// Whether [`define`](Self::define) may change anything. It seldom does, and asking spares a
+    /// copy of the state.
+    #[doc(hidden)]
+    fn heeds(&self, _cx: &Context<'a>, _term: Term) -> bool {
+        true
+    }
+
     /// A term that equals `term`, and is the same for terms that are known to be equal.
     fn canonical(&self, _q: Query<'_, 'a>, term: Term) -> Term {
         term

@@ -30,6 +30,11 @@ macro_rules! forward_to_base {
             self.with_base(self.base().define(q, term))
         }
 
+        #[inline(always)]
+        fn heeds(&self, cx: &Context<'a>, term: Term) -> bool {
+            self.base().heeds(cx, term)
+        }
+
         fn definition(&self, q: Query<'_, 'a>, var: Term) -> Option<Term> {
             self.base().definition(q, var)
         }

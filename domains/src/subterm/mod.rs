@@ -193,19 +193,18 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
 
     #[inline(always)]
     fn define(mut self, q: Query<'_, 'a>, term: Term) -> Self {
-        let node = q.cx.node(term);
-        if let Shape::Apply(
-            Op::Div(Sign::Signed) | Op::Rem(Sign::Signed) | Op::Shr(Sign::Signed),
-            &[dividend, _],
-        ) = node.shape
-            && q.cx.effort() == Effort::Thorough
-        {
+        if let Some(dividend) = signed_dividend(q.cx, term) {
             self = self.with_sign_of(q, dividend).unwrap_or(self);
         }
-        if node.height.is_multiple_of(CHECKPOINT_HEIGHT) && node.is_computed {
+        if is_checkpoint(q.cx, term) {
             self.base = { self }.checkpoint(q, term).unwrap_or(self.base);
         }
         self
+    }
+
+    #[inline(always)]
+    fn heeds(&self, cx: &Context<'a>, term: Term) -> bool {
+        signed_dividend(cx, term).is_some() || is_checkpoint(cx, term)
     }
 
     fn canonical(&self, q: Query<'_, 'a>, term: Term) -> Term {
@@ -263,3 +262,21 @@ impl<'a, D: Domain<'a>> Domain<'a> for Subterm<'a, D> {
 }
 
 impl<'a, D: Domain<'a>> Memory<'a> for Subterm<'a, D> {}
+
+/// What `term` divides or shifts as a signed number, if its sign is worth a proof.
+#[inline(always)]
+fn signed_dividend(cx: &Context<'_>, term: Term) -> Option<Term> {
+    match cx.shape(term) {
+        Shape::Apply(
+            Op::Div(Sign::Signed) | Op::Rem(Sign::Signed) | Op::Shr(Sign::Signed),
+            &[dividend, _],
+        ) if cx.effort() == Effort::Thorough => Some(dividend),
+        _ => None,
+    }
+}
+
+#[inline(always)]
+fn is_checkpoint(cx: &Context<'_>, term: Term) -> bool {
+    let node = cx.node(term);
+    node.height.is_multiple_of(CHECKPOINT_HEIGHT) && node.is_computed
+}

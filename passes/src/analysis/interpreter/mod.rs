@@ -157,21 +157,20 @@ impl<'a, D: Memory<'a>> Program<'a, D> for Interpreter<'_, 'a, D> {
         };
         let (mut verdict, is_whole) = (Verdict::Open, matches!(self.scope, Scope::Whole));
         for inst in body.insts(block) {
-            let kind = body.kind(inst);
             if cursor.is_stale
                 && (self.is_detailed
                     || body.next(inst).is_none()
-                    || matches!(kind, Kind::TrapIf { .. }))
+                    || matches!(body.kind(inst), Kind::TrapIf { .. }))
             {
                 (cursor.id, cursor.is_stale) = (self.kept.keep(cursor.state), false);
             }
             let state = cursor.id;
             if !is_whole {
-                self.cx.focus(self.scope.asks(inst, kind));
+                self.cx.focus(self.scope.asks(inst, body.kind(inst)));
             }
             verdict = match verdict {
                 Verdict::Fails | Verdict::Unreached => Verdict::Unreached,
-                _ => self.step(&mut cursor, inst, kind),
+                _ => self.step(&mut cursor, inst),
             };
             self.tables.insts[inst.index()] = InstFacts {
                 verdict,
@@ -259,9 +258,9 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     #[inline(always)]
     fn define(&mut self, cursor: &mut Cursor<'_, 'a, D>, value: Value, term: Term) {
         self.tables.terms[value.index()] = term;
-        cursor.state = cursor
-            .state
-            .define(Query::new(self.cx, &cursor.state), term);
+        if cursor.state.heeds(self.cx, term) {
+            cursor.state = (cursor.state).define(Query::new(self.cx, &cursor.state), term);
+        }
         cursor.is_stale |= self.is_detailed;
     }
 
@@ -271,12 +270,13 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     }
 
     #[inline(always)]
-    fn step(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst, kind: Kind) -> Verdict {
+    fn step(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst) -> Verdict {
         let body = self.body;
-        match kind {
-            _ if self.paths == Paths::Speculative && body.may_be_mispredicted(inst) => {
-                self.define_unknown(body.results(inst)[0], cursor.at, 0);
-            }
+        if self.paths == Paths::Speculative && body.may_be_mispredicted(inst) {
+            self.define_unknown(body.results(inst)[0], cursor.at, 0);
+            return Verdict::Open;
+        }
+        match body.kind(inst) {
             Kind::Pure(Formula::Const(bits)) => {
                 let result = body.results(inst)[0];
                 self.tables.terms[result.index()] =
@@ -299,9 +299,8 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
                     return verdict.unwrap_or(Verdict::Open);
                 }
             }
-            Kind::Select | Kind::Guard => {
-                return self.select(cursor, inst, matches!(kind, Kind::Guard));
-            }
+            Kind::Select => return self.select(cursor, inst, false),
+            Kind::Guard => return self.select(cursor, inst, true),
             Kind::TrapIf { nonzero, .. } => {
                 let passes = self.is_set(body.args(inst)[0]).with_outcome(!nonzero);
                 return self.require(cursor, inst, passes);
@@ -313,7 +312,7 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
             Kind::Branch => self.branch(cursor, inst),
             Kind::Switch => self.switch(cursor, inst),
             Kind::Trap(_) => {}
-            _ => self.unknown(cursor, inst, kind),
+            _ => self.unknown(cursor, inst),
         }
         Verdict::Open
     }
@@ -337,8 +336,8 @@ impl<'a, D: Memory<'a>> Interpreter<'_, 'a, D> {
     }
 
     #[expect(deprecated, reason = "the stack may be any")]
-    fn unknown(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst, kind: Kind) {
-        let body = self.body;
+    fn unknown(&mut self, cursor: &mut Cursor<'_, 'a, D>, inst: Inst) {
+        let (body, kind) = (self.body, self.body.kind(inst));
         for (slot, &result) in body.results(inst).iter().enumerate() {
             self.define_unknown(result, cursor.at, slot);
         }
