@@ -4,7 +4,6 @@ use super::{Block, Body, Def, Formula, Inst, Kind, Origin, Value, labels, opcode
 use clif_opt_domains::Op;
 use clif_opt_domains::collections::{ArenaVec, filled};
 use cranelift_codegen::ir::{self, BlockArg, BlockCall, Function, InstructionData, Opcode};
-use smallvec::SmallVec;
 
 struct Writer<'w, 'a> {
     body: &'w Body<'a>,
@@ -43,7 +42,7 @@ impl Body<'_> {
                 .map(|count| filled(arena, count, false)),
             function,
         };
-        writer.function.layout.clear();
+        writer.make_room();
         self.blocks().for_each(|block| writer.lay_out(block));
         while let Some((inst, made)) = writer.unfinished.pop() {
             writer.write_operands(inst, made);
@@ -64,6 +63,12 @@ fn written(body: &Body<'_>, values: &[Option<ir::Value>], value: Value) -> Optio
     }
 }
 
+/// A value that was never made can only come from a fault in a pass, which the verifier reports.
+#[inline]
+fn operand(body: &Body<'_>, values: &[Option<ir::Value>], value: Value) -> ir::Value {
+    written(body, values, body.resolve(value)).unwrap_or(ir::Value::from_u32(0))
+}
+
 /// Cranelift has no way to clear the flag, so the others are set anew.
 fn without_can_move(flags: ir::MemFlagsData) -> ir::MemFlagsData {
     let mut pinned = ir::MemFlagsData::new()
@@ -82,9 +87,21 @@ fn without_can_move(flags: ir::MemFlagsData) -> ir::MemFlagsData {
 }
 
 impl Writer<'_, '_> {
-    /// A value that was never made can only come from a fault in a pass, which the verifier reports.
-    fn value(&self, value: Value) -> ir::Value {
-        written(self.body, self.values, self.body.resolve(value)).unwrap_or(ir::Value::from_u32(0))
+    /// Empties the layout, and sizes the maps by instruction, which would grow for each new one.
+    fn make_room(&mut self) {
+        let (body, function) = (self.body, &mut *self.function);
+        let all = body.insts.iter().rev();
+        let added = all.take_while(|data| !matches!(data.origin, Origin::Original(_)));
+        let count = function.dfg.num_insts() + added.count();
+        if !function.srclocs.is_empty() {
+            function.srclocs.resize(count);
+        }
+        // A layout can be sized only by putting something in it.
+        let (block, last) = (self.blocks[0], ir::Inst::from_u32(count as u32));
+        function.layout.clear();
+        function.layout.append_block(block);
+        function.layout.append_inst(last, block);
+        function.layout.remove_block_and_insts(block);
     }
 
     fn lay_out(&mut self, block: Block) {
@@ -204,9 +221,13 @@ impl Writer<'_, '_> {
         if !self.body.targets(block).is_empty()
             && let Some(made) = self.function.layout.last_inst(self.blocks[block.index()])
         {
+            let last = self.body.terminator(block);
+            if matches!(self.body.kind(last), Kind::Jump | Kind::Branch) {
+                return self.connect_edges(block, made);
+            }
             self.claim_table(made);
             self.connect_edges(block, made);
-            self.connect_contexts(self.body.terminator(block), made);
+            self.connect_contexts(last, made);
         }
     }
 
@@ -245,22 +266,20 @@ impl Writer<'_, '_> {
     }
 
     fn connect_edges(&mut self, block: Block, inst: ir::Inst) {
-        for (index, target) in self.body.targets(block).iter().enumerate() {
-            let to = self.blocks[target.block.index()];
-            let mut args = SmallVec::<[_; 16]>::new();
-            for &arg in &target.args {
-                args.push(match self.body.def(arg) {
-                    Def::Outcome(outcome) => outcome.0,
-                    _ => BlockArg::Value(self.value(arg)),
-                });
-            }
-            let dfg = &mut self.function.dfg;
-            let call = &mut dfg.insts[inst]
-                .branch_destination_mut(&mut dfg.jump_tables, &mut dfg.exception_tables)[index];
-            if call.block(&dfg.value_lists) != to
-                || !call.args(&dfg.value_lists).eq(args.iter().copied())
-            {
-                *call = BlockCall::new(to, args.iter().copied(), &mut dfg.value_lists);
+        let (body, values, dfg) = (self.body, &*self.values, &mut self.function.dfg);
+        let argument = |&arg: &Value| match body.def(arg) {
+            Def::Outcome(outcome) => outcome.0,
+            _ => BlockArg::Value(operand(body, values, arg)),
+        };
+        let calls =
+            dfg.insts[inst].branch_destination_mut(&mut dfg.jump_tables, &mut dfg.exception_tables);
+        for (call, target) in calls.iter_mut().zip(body.targets(block)) {
+            let (to, args) = (
+                self.blocks[target.block.index()],
+                target.args.iter().map(argument),
+            );
+            if call.block(&dfg.value_lists) != to || !call.args(&dfg.value_lists).eq(args.clone()) {
+                *call = BlockCall::new(to, args, &mut dfg.value_lists);
             }
         }
     }
@@ -271,7 +290,11 @@ impl Writer<'_, '_> {
         if !contexts.is_empty() {
             let mut values: Vec<_> = self.function.dfg.inst_values(made).collect();
             values.truncate(values.len() - contexts.len());
-            values.extend(contexts.iter().map(|&context| self.value(context)));
+            values.extend(
+                contexts
+                    .iter()
+                    .map(|&context| operand(self.body, self.values, context)),
+            );
             self.function
                 .dfg
                 .overwrite_inst_values(made, values.into_iter());
