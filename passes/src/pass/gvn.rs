@@ -9,7 +9,7 @@
 //! The interpreter has given every value a term. Two values with one term are equal, so the later
 //! gives way to the earlier. That is optimistic across parameters and loops because the terms are.
 
-use super::Transform;
+use super::{Interest, Transform};
 use crate::analysis::{Point, Verdict};
 use crate::edit::Editor;
 use clif_opt_ir_adapter::body::{Formula, Inst, Kind, Value};
@@ -18,6 +18,10 @@ use clif_opt_ir_adapter::body::{Formula, Inst, Kind, Value};
 pub(crate) struct Gvn;
 
 impl Transform for Gvn {
+    fn interest(&self, _: &Editor<'_, '_>) -> Interest {
+        Interest::Computations
+    }
+
     fn visit_parameter(&mut self, editor: &mut Editor<'_, '_>, parameter: Value) {
         let start = Point::start(editor.body(), editor.facts, editor.block);
         replace(editor, parameter, start);

@@ -40,24 +40,27 @@ pub trait Transform {
     }
 }
 
-/// The instructions that a pass visits. Each kind includes those above it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// The instructions that a pass visits.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Interest {
     Nothing,
     /// Those about which the interpreter has concluded something.
     Verdicts,
-    /// Those that are not pure.
+    /// Those with a verdict, and those that are not pure.
     Effects,
+    /// Those with a verdict, and those that are pure.
+    Computations,
     Everything,
 }
 
 pub(crate) fn run(editor: &mut Editor<'_, '_>, passes: &mut [Box<dyn Transform>]) {
     let facts = editor.facts;
-    let with_interest = |least| {
-        Vec::from_iter((0..passes.len()).filter(|&at| passes[at].interest(editor) >= least))
+    let with_interest = |is_met: fn(Interest) -> bool| {
+        Vec::from_iter((0..passes.len()).filter(|&at| is_met(passes[at].interest(editor))))
     };
-    let [of_verdicts, of_effects, of_all] =
-        [Interest::Verdicts, Interest::Effects, Interest::Everything].map(with_interest);
+    let of_verdicts = with_interest(|own| own != Interest::Nothing);
+    let of_effects = with_interest(|own| matches!(own, Interest::Effects | Interest::Everything));
+    let of_pure = with_interest(|own| matches!(own, Interest::Computations | Interest::Everything));
     for block in facts.reached_blocks() {
         editor.block = block;
         let mut current = Some(editor.body().first(block));
@@ -72,7 +75,7 @@ pub(crate) fn run(editor: &mut Editor<'_, '_>, passes: &mut [Box<dyn Transform>]
             let visitors = match facts.verdict(inst) {
                 None => continue,
                 Some(Verdict::Unreached) => break,
-                Some(Verdict::Open) if editor.body().is_pure(inst) => &of_all,
+                Some(Verdict::Open) if editor.body().is_pure(inst) => &of_pure,
                 Some(Verdict::Open) => &of_effects,
                 Some(_) => &of_verdicts,
             };
