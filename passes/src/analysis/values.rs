@@ -188,25 +188,23 @@ impl<'v, 'a> Values<'v, 'a> {
 
     /// The values of type `ty` that have `term` at `position` in `block`, the newest first.
     #[inline]
-    pub(crate) fn leaders(
-        &self,
-        body: &Body<'_>,
+    pub(crate) fn leaders<'l>(
+        &'l self,
+        body: &'l Body<'l>,
         term: Term,
         ty: Type,
         block: Block,
         position: Position,
-    ) -> impl Iterator<Item = Value> {
-        let mut next = self.newest.get(term.index() as usize).copied().unwrap_or(0);
-        let mut room = LEADERS_OF_A_TERM;
-        std::iter::from_fn(move || {
-            loop {
-                let leader = &self.leaders[next.checked_sub(1)? as usize];
-                (next, room) = (leader.next, room.checked_sub(1)?);
-                if self.reaches(leader.start, block, position) && body.ty(leader.value) == ty {
-                    return Some(leader.value);
-                }
-            }
-        })
+    ) -> Leaders<'l, 'v, 'a> {
+        Leaders {
+            values: self,
+            body,
+            ty,
+            block,
+            position,
+            next: self.newest.get(term.index() as usize).copied().unwrap_or(0),
+            room: LEADERS_OF_A_TERM,
+        }
     }
 
     /// Whether a value has been offered for `term` anywhere.
@@ -238,5 +236,43 @@ impl<'v, 'a> Values<'v, 'a> {
     pub(crate) fn is_available(&self, value: Value, point: Point) -> bool {
         let start = self.starts.get(value.index()).copied().flatten();
         start.is_some_and(|start| self.reaches(start, point.block, self.facts.position(point.seen)))
+    }
+}
+
+/// A walk along the leaders of one term. It is written out so that all of it is inlined.
+pub(crate) struct Leaders<'l, 'v, 'a> {
+    values: &'l Values<'v, 'a>,
+    body: &'l Body<'l>,
+    ty: Type,
+    block: Block,
+    position: Position,
+    next: u32,
+    room: usize,
+}
+
+impl Iterator for Leaders<'_, '_, '_> {
+    type Item = Value;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Value> {
+        loop {
+            let leader = &self.values.leaders[self.next.checked_sub(1)? as usize];
+            (self.next, self.room) = (leader.next, self.room.checked_sub(1)?);
+            if self.values.reaches(leader.start, self.block, self.position)
+                && self.body.ty(leader.value) == self.ty
+            {
+                return Some(leader.value);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn find<P: FnMut(&Value) -> bool>(&mut self, mut suits: P) -> Option<Value> {
+        loop {
+            let value = self.next()?;
+            if suits(&value) {
+                return Some(value);
+            }
+        }
     }
 }

@@ -9,6 +9,7 @@ use clif_opt_ir_adapter::body::{Def, Formula, Inst, Kind, Place, Type, Value};
 
 impl Editor<'_, '_> {
     /// Whether any equal value may take the place of the result of `load`.
+    #[inline(always)]
     fn is_load_free(&self, load: Inst) -> bool {
         let is_free = |class| self.protection.is_free(self.body, load, class);
         !self.is_fixed(self.body.results(load)[0])

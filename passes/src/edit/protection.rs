@@ -208,7 +208,7 @@ impl Walk<'_> {
         self.sources.add(body, handed_on);
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_address(&mut self, body: &Body<'_>, address: Value, offset: i32) {
         // Further from null the access may complete, and then the selection is a clamp.
         let is_near =
