@@ -136,17 +136,18 @@ impl Body<'_> {
     /// The instructions are still numbered in the order of the layout.
     fn find_null_checks(&mut self) {
         let count = self.insts.len() as u32;
-        for selection in (0..count).map(Inst) {
-            if matches!(self.kind(selection), Kind::Select) && self.may_give_null(selection) {
-                let mut later = (selection.0 + 1..count)
-                    .take(DISTANCE_OF_AN_ACCESS)
-                    .map(Inst);
-                if later.any(|inst| {
-                    self.pointer_of(inst)
-                        .is_some_and(|pointer| pointer.0 == selection)
-                }) {
-                    self.insts[selection.index()].purpose = Purpose::NullCheck;
-                }
+        let all = self.insts.iter().zip((0..).map(Inst));
+        let selections = all.filter(|(data, _)| matches!(data.kind, Kind::Select));
+        for selection in ArenaVec::from_iter_in(selections.map(|(_, inst)| inst), self.arena) {
+            let mut later = (selection.0 + 1..count)
+                .take(DISTANCE_OF_AN_ACCESS)
+                .map(Inst);
+            let goes_through = |inst| {
+                self.pointer_of(inst)
+                    .is_some_and(|pointer| pointer.0 == selection)
+            };
+            if self.may_give_null(selection) && later.any(goes_through) {
+                self.insts[selection.index()].purpose = Purpose::NullCheck;
             }
         }
     }

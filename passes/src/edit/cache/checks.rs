@@ -54,7 +54,8 @@ pub(super) fn find(survey: &Survey<'_>, body: &Body<'_>) -> Vec<BoundCheck> {
         let innermost = flow.innermost_loop(block).filter(|_| !body.is_cold(block));
         for &inst in survey.outline.effects_of(block) {
             homes[inst.index()] = block;
-            if let Some(passes_if_set) = usual_outcome(body, block, inst)
+            if matches!(body.kind(inst), Kind::TrapIf { .. } | Kind::Branch)
+                && let Some(passes_if_set) = usual_outcome(body, block, inst)
                 && let Some(tested) = Tested::by(body, body.args(inst)[0], passes_if_set)
                 && let Some(bound) = Field::read_by(body, tested.load)
                 && let class = body.class(bound.place.class)
