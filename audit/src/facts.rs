@@ -1,0 +1,137 @@
+//! The facts and the claims of a function, and where each can be used.
+
+use crate::graph::{Edge, Graph};
+use crate::limits::{SEARCH, SUBTERMS_OF_A_FACT};
+use crate::model::Point;
+use crate::term::{Op, Rank, Seen, Term, Terms};
+use fxhash::FxHashMap;
+
+pub(crate) type FactId = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    /// The function's own instructions make it true.
+    Given,
+    /// A hint that nothing has needed yet.
+    Offered,
+    /// A claim whose edges are being checked. What uses it is tried again if it is dropped.
+    Supposed,
+    Proved,
+    Dropped,
+    /// The condition of an edge into a merge. It holds in no block.
+    OnEdge(Edge),
+}
+
+pub(crate) struct Fact {
+    /// It holds wherever this point dominates.
+    pub(crate) point: Point,
+    pub(crate) term: Term,
+    pub(crate) status: Status,
+    /// The unknowns that it is about.
+    pub(crate) parts: Vec<Term>,
+}
+
+#[derive(Default)]
+pub(crate) struct Facts {
+    pub(crate) all: Vec<Fact>,
+    /// By unknown, the facts about it, in the order of their points.
+    about: FxHashMap<Term, Vec<FactId>>,
+    by_block: FxHashMap<Rank, Vec<FactId>>,
+    by_edge: FxHashMap<Edge, FactId>,
+}
+
+/// The unknowns that `term` is computed from.
+pub(crate) fn parts(terms: &Terms, term: Term) -> Vec<Term> {
+    let subterms = terms.subterms(&[term], SUBTERMS_OF_A_FACT, |term| terms.is_computed(term));
+    let is_part =
+        |&(part, seen): &(Term, Seen)| seen != Seen::Opened && terms.as_constant(part).is_none();
+    subterms
+        .into_iter()
+        .filter(is_part)
+        .map(|(part, _)| part)
+        .collect()
+}
+
+impl Facts {
+    pub(crate) fn add(
+        &mut self,
+        terms: &Terms,
+        point: Point,
+        term: Term,
+        status: Status,
+    ) -> FactId {
+        let (id, parts) = (self.all.len(), parts(terms, term));
+        // Nearly every fact is about the length of a memory, which therefore does not lead to any.
+        let is_common = |part: Term| matches!(terms.node(part).op, Op::Latest(..));
+        let has_others = !parts.iter().all(|&part| is_common(part));
+        for &part in parts
+            .iter()
+            .filter(|&&part| !(has_others && is_common(part)))
+        {
+            let about = self.about.entry(part).or_default();
+            about.insert(
+                about.partition_point(|&other| self.all[other].point <= point),
+                id,
+            );
+        }
+        match status {
+            Status::OnEdge(edge) => _ = self.by_edge.insert(edge, id),
+            _ => self.by_block.entry(point.rank).or_default().push(id),
+        }
+        self.all.push(Fact {
+            point,
+            term,
+            status,
+            parts,
+        });
+        id
+    }
+
+    pub(crate) fn in_block(&self, rank: Rank) -> &[FactId] {
+        self.by_block.get(&rank).map_or(&[], Vec::as_slice)
+    }
+
+    pub(crate) fn on_edge(&self, edge: Edge) -> Option<FactId> {
+        self.by_edge.get(&edge).copied()
+    }
+
+    /// The facts about `part` that come before `point`, the nearest first.
+    pub(crate) fn before(&self, part: Term, point: Point) -> impl Iterator<Item = FactId> + '_ {
+        let about = self.about.get(&part).map_or(&[][..], Vec::as_slice);
+        let earlier = &about[..about.partition_point(|&id| self.all[id].point < point)];
+        earlier.iter().rev().copied().take(SEARCH)
+    }
+
+    /// Whether a fact, if it is true, is so at `point`.
+    pub(crate) fn reaches(&self, graph: &Graph, id: FactId, point: Point) -> bool {
+        let fact = &self.all[id];
+        !matches!(fact.status, Status::OnEdge(_))
+            && fact.point < point
+            && graph.dominates(fact.point.rank, point.rank)
+    }
+
+    /// The merges that dominate `point` and have a fact about one of `parts` on some way into them, the nearest first.
+    pub(crate) fn merges_hiding(&self, graph: &Graph, parts: &[Term], point: Point) -> Vec<Rank> {
+        let earlier = parts
+            .iter()
+            .flat_map(|&part| self.before(part, Point::start(point.rank)));
+        let hidden = earlier.filter(|&id| {
+            self.all[id].status != Status::Dropped && !self.reaches(graph, id, point)
+        });
+        let mut ranks = Vec::from_iter(hidden.map(|id| self.all[id].point.rank));
+        ranks.sort_unstable();
+        let (mut merges, mut below) = (Vec::new(), point.rank);
+        for above in graph.dominators(point.rank).skip(1).take(SEARCH) {
+            if ranks.is_empty() {
+                break;
+            }
+            let earlier = ranks.partition_point(|&rank| rank < above);
+            if earlier < ranks.len() && graph.incoming[below].len() > 1 {
+                merges.push(below);
+            }
+            ranks.truncate(earlier);
+            below = above;
+        }
+        merges
+    }
+}

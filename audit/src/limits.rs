@@ -1,0 +1,46 @@
+//! Every limit of the checker. Reaching one can cost a proof, and never gives one.
+
+use std::time::Duration;
+
+/// A longer sum keeps its operands whole, so that a chain of additions is not quadratic.
+pub(crate) const ADDENDS: usize = 8;
+/// A constant mask with more runs of ones is left to the bit-vector encoding.
+pub(crate) const RUNS_OF_A_MASK: u32 = 3;
+/// How many stores a load looks past without the solver.
+pub(crate) const STORES_SKIPPED: usize = 64;
+/// The longest chain of loads from a parameter that is followed.
+pub(crate) const PATH: usize = 8;
+/// After so many walks of a function, nothing more is supposed of its loops.
+pub(crate) const WALKS: usize = 24;
+/// Loads of any further alias region give unknowns.
+pub(crate) const REGIONS: usize = 256;
+/// How many memories or tables one access is tried against.
+pub(crate) const MEMORIES: usize = 128;
+/// How many selections of one address are taken apart.
+pub(crate) const SELECTIONS: u32 = 3;
+
+/// How many subterms of a fact are searched for what it is about.
+pub(crate) const SUBTERMS_OF_A_FACT: usize = 96;
+/// The most subterms of a claim that depend on its block.
+pub(crate) const SUBTERMS_OF_A_CLAIM: usize = 2_000;
+/// Any further subterm of a query is an unknown.
+pub(crate) const SUBTERMS_OF_A_QUERY: usize = 4_000;
+/// How many facts about one unknown are looked at, and how many blocks above one point.
+pub(crate) const SEARCH: usize = 4_000;
+/// How many other loads one load is compared with.
+pub(crate) const LOADS_COMPARED: usize = 16;
+/// How often a goal may be carried round one loop.
+pub(crate) const ROUNDS_OF_A_LOOP: usize = 1;
+
+/// The queries that one obligation may take, with all the claims that it needs.
+pub(crate) const QUERIES_OF_AN_OBLIGATION: usize = 20_000;
+/// The queries of one function: so many, and so many more for each obligation.
+pub(crate) const QUERIES_OF_A_FUNCTION: (usize, usize) = (40_000, 200);
+/// After so many queries of one function have used up their effort, no more are made.
+pub(crate) const HARD_QUERIES: usize = 200;
+/// How many of the solver's values a failure shows.
+pub(crate) const VALUES_SHOWN: usize = 10;
+
+/// A solver that says nothing for so long, at its start and at a query, is taken for dead.
+pub(crate) const PATIENCE: (Duration, Duration) =
+    (Duration::from_secs(20), Duration::from_secs(600));
