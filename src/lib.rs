@@ -57,6 +57,15 @@ pub mod transform {
     pub use clif_opt_passes::{Editor, Transform};
 }
 
+/// Has a solver prove that a result stays in its sandbox, and that no removed check could have failed.
+/// Start with [`Prover`](proof::Prover).
+pub mod proof {
+    pub use clif_opt_audit::{
+        Area, Obstacle, RegionName, Sandbox, SolverError, SolverKind, SolverSettings, Verdict,
+    };
+    pub use clif_opt_passes::{Obligation, ObligationKind, Proof, ProofError, Prover, Tally};
+}
+
 // For this project's commands.
 #[cfg(feature = "render")]
 #[doc(hidden)]

@@ -8,6 +8,7 @@ const ORDER: &[&str] = &[
     "explain",
     "inspect",
     "trace",
+    "proof",
     "optimizer",
     "options",
     "runner",

@@ -72,6 +72,11 @@ pub struct AccessClass {
 }
 
 impl AccessClass {
+    /// What names its kind of access in a term.
+    pub fn symbol(&self) -> Symbol {
+        self.symbol
+    }
+
     /// The least that the contract promises its locations to hold.
     pub fn least(&self) -> u64 {
         self.reading.limits.0

@@ -36,6 +36,7 @@ macro_rules! limit_setters {
 mod file;
 mod function;
 mod function_table;
+mod promises;
 mod structure;
 mod wasmtime;
 

@@ -1,6 +1,7 @@
 //! Edits of checks, branches and selections.
 
 use super::Editor;
+use super::obligations::{Claim, Pending};
 use crate::analysis::Verdict;
 use clif_opt_domains::Edge;
 use clif_opt_ir_adapter::body::{Block, Check, Formula, Inst, Kind, TrapCode};
@@ -25,16 +26,28 @@ impl Editor<'_, '_> {
             _ => return,
         }
         body.remove(inst);
+        self.claim(inst, Claim::Traps(false));
     }
 
-    /// Removes an instruction of `block` that cannot fail: `check`, or else a trapping addition.
-    pub(crate) fn remove_check(&mut self, block: Block, inst: Inst, check: Option<Check>) {
-        match check {
-            Some(check) if self.body.kind(inst) == Kind::Branch => self.keep_only(Edge {
-                from: block,
-                index: check.fails_if_set.into(),
-            }),
-            _ => self.remove_trap(inst),
+    /// Removes instructions that cannot fail behind what has just been added. Each comes with its block, and is
+    /// that check or else a trapping addition.
+    pub(crate) fn remove_covered(
+        &mut self,
+        covered: impl IntoIterator<Item = (Block, Inst, Option<Check>)>,
+    ) {
+        let mut covered = covered.into_iter().peekable();
+        if covered.peek().is_none() {
+            return;
+        }
+        self.turn_to(Pending::of(self.body, self.record));
+        for (block, inst, check) in covered {
+            match check {
+                Some(check) if self.body.kind(inst) == Kind::Branch => self.keep_only(Edge {
+                    from: block,
+                    index: check.fails_if_set.into(),
+                }),
+                _ => self.remove_trap(inst),
+            }
         }
     }
 
@@ -54,11 +67,13 @@ impl Editor<'_, '_> {
 
     /// Ends `block` with a trap in the place of `inst`, which always fails.
     pub(crate) fn trap_at(&mut self, block: Block, inst: Inst, code: TrapCode) {
+        self.claim(inst, Claim::Traps(true));
         self.body.trap_at(block, inst, code);
     }
 
     /// Makes `edge` the only way out of its block.
     pub(crate) fn keep_only(&mut self, edge: Edge) {
+        self.claim(self.body.terminator(edge.from), Claim::Takes(edge.index));
         let target = self.body.target(edge).clone();
         self.body.terminate(edge.from, Kind::Jump, &[], [target]);
     }
@@ -70,6 +85,9 @@ impl Editor<'_, '_> {
             && self.protection.may_be_decided(result)
             && self.body.resolve(result) == result
         {
+            if self.pending.is_some() && self.body.is_check(self.block, selection) {
+                self.claim(selection, Claim::Selects(holds));
+            }
             let side = self.body.args(selection)[if holds { 1 } else { 2 }];
             self.body.replace(result, side);
             self.body.remove(selection);

@@ -24,6 +24,7 @@ mod growth;
 mod guards;
 mod memory;
 mod movable;
+mod obligations;
 mod outside;
 mod parameters;
 mod peeling;
@@ -40,6 +41,7 @@ mod versioning;
 pub use assertions::FALSE_FACT_TRAP;
 pub(crate) use assertions::assert_facts;
 pub(crate) use copy::Test;
+pub(crate) use obligations::{Obligations, Snapshot};
 pub(crate) use parameters::prune;
 pub(crate) use peeling::peel_loops;
 pub(crate) use preheaders::bypass_empty_preheaders;
@@ -55,6 +57,7 @@ use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Type, Val
 use copy::Copies;
 use growth::Growth;
 use movable::Movable;
+use obligations::Pending;
 use protection::Protection;
 
 /// A function, the facts about it, and the edits that they allow. A [pass](crate::Transform) gets one.
@@ -79,6 +82,8 @@ pub struct Editor<'a, 'f> {
     growth: Option<Growth<'a>>,
     copies: Copies<'a>,
     shortcuts: Vec<Shortcut>,
+    /// The function in which the checks that go now stay, if it is to be proved.
+    pending: Option<Pending<'f>>,
 }
 
 /// A replacement that the rules allow.
@@ -161,8 +166,10 @@ impl<'a, 'f> Editor<'a, 'f> {
             growth: None,
             copies: Copies::new(arena),
             shortcuts: Vec::new(),
+            pending: None,
         };
         editor.reuse(reused);
+        editor.pending = Pending::of(editor.body, editor.record);
         Some(editor)
     }
 
@@ -179,12 +186,15 @@ impl<'a, 'f> Editor<'a, 'f> {
             cleanup::clean(arena, &mut shown, self.movable);
             observer(&Setup::detailed(arena, &shown, self.method));
         }
-        for &(block, gone) in &hot.checks {
-            self.remove_check(block, gone.inst, gone.check);
-        }
+        self.remove_covered(
+            hot.checks
+                .iter()
+                .map(|&(block, gone)| (block, gone.inst, gone.check)),
+        );
         for &substitute in &hot.substitutes {
             self.put_in_place(substitute);
         }
+        self.turn_to(None);
         self.record.stats.stores_removed += cleanup::clean(arena, self.body, self.movable);
         self.record.stats.add_work(self.facts.cx);
     }

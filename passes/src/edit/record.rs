@@ -1,5 +1,6 @@
 //! What the passes have done to one function.
 
+use super::obligations::Obligations;
 use crate::stats::Stats;
 use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
 
@@ -10,6 +11,8 @@ pub(crate) struct Record {
     pub(crate) checks_proved: u32,
     /// They are kept only if the function is to be explained.
     pub(crate) decisions: Option<Vec<Decision>>,
+    /// They are kept only if the function is to be proved.
+    pub(crate) obligations: Option<Obligations>,
     /// The checks that have a copy on a shortcut, each with that.
     pub(super) copied_checks: Vec<(Inst, Inst)>,
     /// They last from the stage that makes them to the end of the next.

@@ -5,6 +5,7 @@
 
 use super::Editor;
 use super::copy::Copier;
+use super::obligations::{Claim, Pending};
 use super::record::Record;
 use crate::analysis::Facts;
 use clif_opt_domains::collections::filled;
@@ -50,47 +51,74 @@ impl Editor<'_, '_> {
         if self.shortcuts.is_empty() {
             return;
         }
-        let (arena, body) = (self.facts.cx.arena(), &mut *self.body);
         if self.movable.needs_parameters() {
-            body.pin_loads();
+            self.body.pin_loads();
         }
-        let mut copier = Copier::new(arena, body);
-        // Going backwards, the copy of a block takes over the shortcuts of its edges.
-        for shortcut in self.shortcuts.iter().rev() {
-            let Shortcut {
-                sources,
-                chain,
-                way_out,
-            } = shortcut;
-            let target = body.target(*way_out).clone();
-            if shortcut.is_for_all(self.facts) {
-                body.terminate(way_out.from, Kind::Jump, &[], [target]);
-                continue;
-            }
-            copier.copy_in_line(body, chain, sources[0].from);
-            let [first, last] =
-                [chain[0], way_out.from].map(|block| copier.copy_of(block).unwrap_or(block));
-            body.terminate(last, Kind::Jump, &[], [target]);
-            for &block in chain {
-                let copy = copier.copy_of(block).unwrap_or(block);
-                let pairs = body.insts(block).zip(body.insts(copy));
-                let is_check = |&(own, new): &(Inst, Inst)| {
-                    body.is_input_check(block, own) && body.is_check(copy, new)
-                };
-                self.record.copied_checks.extend(pairs.filter(is_check));
-            }
-            for &source in sources {
-                // A block that has lost its branch has kept the only edge that is taken, if any.
-                let is_intact = self.facts.terminator(source.from) == body.terminator(source.from);
-                let index = if is_intact { source.index } else { 0 };
-                let target = body.targets(source.from).get(index as usize);
-                if target.is_some_and(|target| target.block == chain[0]) {
-                    body.target_mut(Edge { index, ..source }).block = first;
-                }
-            }
+        if let Some(mut pending) = Pending::of(self.body, self.record) {
+            let keep_branch = |body: &mut Body<'_>, way_out: Edge| {
+                pending
+                    .claims
+                    .push((body.terminator(way_out.from), Claim::Takes(way_out.index)));
+            };
+            copy_chains(&mut pending.body, self.facts, &self.shortcuts, keep_branch);
+            self.turn_to(Some(pending));
         }
-        copier.repair(body, &body.flow(arena));
+        let drop_branch = |body: &mut Body<'_>, way_out: Edge| {
+            let target = body.target(way_out).clone();
+            body.terminate(way_out.from, Kind::Jump, &[], [target]);
+        };
+        let copied = copy_chains(self.body, self.facts, &self.shortcuts, drop_branch);
+        self.record.copied_checks.extend(copied);
     }
+}
+
+/// Makes the copies, and has `decide` deal with the branch at the end of each. Returns the checks that have got a copy.
+fn copy_chains<'f>(
+    body: &mut Body<'f>,
+    facts: &Facts<'_>,
+    shortcuts: &[Shortcut],
+    mut decide: impl FnMut(&mut Body<'f>, Edge),
+) -> Vec<(Inst, Inst)> {
+    let arena = facts.cx.arena();
+    let (mut copier, mut copied_checks) = (Copier::new(arena, body), Vec::new());
+    // Going backwards, the copy of a block takes over the shortcuts of its edges.
+    for shortcut in shortcuts.iter().rev() {
+        let Shortcut {
+            sources,
+            chain,
+            way_out,
+        } = shortcut;
+        if shortcut.is_for_all(facts) {
+            decide(body, *way_out);
+            continue;
+        }
+        let target = body.target(*way_out).clone();
+        copier.copy_in_line(body, chain, sources[0].from);
+        let [first, from] =
+            [chain[0], way_out.from].map(|block| copier.copy_of(block).unwrap_or(block));
+        // The way out leaves the copy, even if it leads back to the chain.
+        *body.target_mut(Edge { from, ..*way_out }) = target;
+        decide(body, Edge { from, ..*way_out });
+        for &block in chain {
+            let copy = copier.copy_of(block).unwrap_or(block);
+            let pairs = body.insts(block).zip(body.insts(copy));
+            let is_check = |&(own, new): &(Inst, Inst)| {
+                body.is_input_check(block, own) && body.is_check(copy, new)
+            };
+            copied_checks.extend(pairs.filter(is_check));
+        }
+        for &source in sources {
+            // A block that has lost its branch has kept the only edge that is taken, if any.
+            let is_intact = facts.terminator(source.from) == body.terminator(source.from);
+            let index = if is_intact { source.index } else { 0 };
+            let target = body.targets(source.from).get(index as usize);
+            if target.is_some_and(|target| target.block == chain[0]) {
+                body.target_mut(Edge { index, ..source }).block = first;
+            }
+        }
+    }
+    copier.repair(body, &body.flow(arena));
+    copied_checks
 }
 
 /// Puts each check that is gone in the place of its copy on a shortcut, if that is not. It still runs, and

@@ -126,7 +126,7 @@ impl<'a> Editor<'a, '_> {
         Some(())
     }
 
-    /// Makes a conditional trap in front of a loop instead. The caller answers for it being
+    /// Makes a conditional trap in front of a loop too, which covers it. The caller answers for it being
     /// invariant, and the first thing that the loop does.
     pub(crate) fn hoist_check(&mut self, check: &OpenCheck<'a>, id: LoopId) -> Option<()> {
         let (Failure::Trap(code), None) = (check.check?.failure, check.bounds()) else {
@@ -141,7 +141,6 @@ impl<'a> Editor<'a, '_> {
             Kind::TrapIf { nonzero, code },
             &[flag],
         );
-        self.body.remove(check.inst);
         Some(())
     }
 

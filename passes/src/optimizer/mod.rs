@@ -3,7 +3,7 @@
 mod call_graph;
 mod summaries;
 
-use crate::edit;
+use crate::edit::{self, Obligations, Snapshot};
 use crate::error::Error;
 use crate::options::Options;
 use crate::policy::Profile;
@@ -12,7 +12,9 @@ use crate::schedule::{analyses, schedule};
 use crate::stats::Stats;
 use clif_opt_domains::Bump;
 use clif_opt_ir_adapter::body::{Body, Kind};
-use clif_opt_ir_adapter::{Function, verify};
+use clif_opt_ir_adapter::{Function, ir, verify};
+use std::collections::HashMap;
+use std::rc::Rc;
 
 /// Optimizes functions one after another, reusing its memory.
 #[derive(Debug, Default)]
@@ -22,6 +24,14 @@ pub struct Optimizer {
     pub(crate) body_arena: Bump,
     /// Holds the current stage's analysis.
     pub(crate) stage_arena: Bump,
+}
+
+/// An optimized function, and what it takes to check it.
+pub(crate) struct Evidence {
+    pub(crate) result: Function,
+    /// By instruction of the result, that of the input which it is from.
+    pub(crate) origins: HashMap<ir::Inst, ir::Inst>,
+    pub(crate) snapshots: Vec<Rc<Snapshot>>,
 }
 
 impl Optimizer {
@@ -37,13 +47,30 @@ impl Optimizer {
     pub fn optimize(&mut self, function: &mut Function) -> Result<Stats, Error> {
         self.admit(function)?;
         if self.options.trusts_output {
-            return Ok(self.transform(function));
+            return Ok(self.transform(function, None));
         }
         let mut result = function.clone();
-        let stats = self.transform(&mut result);
+        let stats = self.transform(&mut result, None);
         verify(&result).map_err(Error::InvalidOutput)?;
         *function = result;
         Ok(stats)
+    }
+
+    /// What [`optimize`](Self::optimize) makes of `function`, with all that an audit needs. It is always verified.
+    pub(crate) fn optimize_for_audit(
+        &mut self,
+        function: &Function,
+    ) -> Result<(Stats, Evidence), Error> {
+        self.admit(function)?;
+        let mut result = function.clone();
+        let mut evidence = Evidence {
+            result: Function::new(),
+            origins: HashMap::new(),
+            snapshots: Vec::new(),
+        };
+        let stats = self.transform(&mut result, Some(&mut evidence));
+        verify(&result).map_err(Error::InvalidOutput)?;
+        Ok((stats, Evidence { result, ..evidence }))
     }
 
     /// Makes room for `function`, unless the options refuse it.
@@ -53,7 +80,7 @@ impl Optimizer {
         self.options.admit(function)
     }
 
-    fn transform(&mut self, function: &mut Function) -> Stats {
+    fn transform(&mut self, function: &mut Function, evidence: Option<&mut Evidence>) -> Stats {
         let (options, arena) = (&self.options, &mut self.stage_arena);
         let mut stats = Stats {
             functions: 1,
@@ -68,6 +95,7 @@ impl Optimizer {
         if body.has_summarized_calls() || profile.has_private_slots {
             recount_input(&body, function, &mut stats);
         }
+        let mut obligations = None;
         if options.assert_facts {
             // Each analysis must see the input, not the assertions of another.
             let all = runner::analyze(arena, &body, &analyses(&options.request, &profile));
@@ -77,10 +105,11 @@ impl Optimizer {
             }
             stats.note_memory(arena);
         } else {
-            let result =
-                Runner::new(arena).run(Draft::new(body), &schedule(&options.request, &profile));
+            let mut draft = Draft::new(body);
+            draft.record.obligations = evidence.as_ref().map(|_| Obligations::new(function));
+            let result = Runner::new(arena).run(draft, &schedule(&options.request, &profile));
             stats += result.record.stats;
-            body = result.body;
+            (body, obligations) = (result.body, result.record.obligations);
             edit::bypass_empty_preheaders(arena, &mut body);
         }
         if !body.can_be_written() {
@@ -89,6 +118,10 @@ impl Optimizer {
         count_output(&body, &mut stats);
         if !body.is_changed() {
             stats.instructions_after = stats.instructions_before;
+        }
+        if let Some(evidence) = evidence {
+            evidence.origins = body.write_copy(function).places().collect();
+            evidence.snapshots = obligations.map(|own| own.snapshots).unwrap_or_default();
         }
         body.write(function);
         stats

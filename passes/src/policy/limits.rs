@@ -343,3 +343,14 @@ pub(crate) const SPELLED_PARTS: u32 = 6;
 
 /// So does a sum with a larger factor.
 pub(crate) const LARGEST_SPELLED_FACTOR: u64 = 1 << 16;
+
+// Hints for the audit.
+
+/// A longer hint is seldom the one that a proof needs, and makes each query that has it harder.
+pub(crate) const STEPS_OF_A_HINT: usize = 96;
+
+/// How many hints one analysis gives about one merge, and how many are guessed about one parameter.
+pub(crate) const HINTS_AT_A_MERGE: usize = 256;
+
+/// How often the edges are searched for the parameters that keep a bound. Each round gets through one more loop.
+pub(crate) const ROUNDS_OF_KEPT_BOUNDS: usize = 16;

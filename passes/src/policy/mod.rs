@@ -210,6 +210,19 @@ impl Allowance {
         }
     }
 
+    /// This allowance for the hints about a function that it has optimized. Copies and cold paths have made the
+    /// loops larger, and the solver takes far longer than any analysis.
+    pub(crate) fn for_hints(self) -> Self {
+        Self {
+            iterated_loop: HIGH.iterated_loop,
+            iterated_loop_with_calls: HIGH.iterated_loop_with_calls,
+            learns_from_branches: true,
+            attends_to_exits: true,
+            budget: HIGH_BUDGET,
+            ..self
+        }
+    }
+
     /// The steps after which an analysis of `size` instructions falls back to cheap facts.
     pub(crate) fn budget(&self, size: u32) -> u64 {
         self.budget[0] + self.budget[1] * u64::from(size)

@@ -10,7 +10,7 @@ use crate::policy::limits::WIDENING_LOOKAHEAD;
 
 /// Returns how many checks were widened.
 pub(super) fn widen(editor: &mut Editor<'_, '_>) -> u64 {
-    let mut widened = 0;
+    let (mut widened, mut covered) = (0, Vec::new());
     for stretch in editor
         .open_checks()
         .all
@@ -18,16 +18,23 @@ pub(super) fn widen(editor: &mut Editor<'_, '_>) -> u64 {
     {
         for (at, first) in stretch.iter().enumerate() {
             let later = &stretch[at + 1..stretch.len().min(at + 1 + WIDENING_LOOKAHEAD)];
-            widened += u64::from(widen_one(editor, first, later).is_some());
+            widened += u64::from(widen_one(editor, first, later, &mut covered).is_some());
         }
     }
+    editor.remove_covered(
+        covered
+            .iter()
+            .map(|gone| (gone.block, gone.inst, gone.check)),
+    );
     widened
 }
 
-fn widen_one<'a>(
+/// Adds the checks that can go to `covered`.
+fn widen_one<'c, 'a>(
     editor: &mut Editor<'a, '_>,
     first: &OpenCheck<'a>,
-    later: &[OpenCheck<'a>],
+    later: &'c [OpenCheck<'a>],
+    covered: &mut Vec<&'c OpenCheck<'a>>,
 ) -> Option<()> {
     let (facts, goal) = (editor.facts, first.goal()?);
     let is_open = |check: &OpenCheck<'_>| check.check.is_some() && !check.is_covered.get();
@@ -62,7 +69,7 @@ fn widen_one<'a>(
                 widened: first.inst,
                 widest: widest.inst,
             });
-            editor.remove_check(check.block, check.inst, check.check);
+            covered.push(check);
         }
     }
     Some(())

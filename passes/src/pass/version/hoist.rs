@@ -6,7 +6,7 @@
 use crate::edit::{Decision, Editor};
 
 pub(super) fn hoist(editor: &mut Editor<'_, '_>) {
-    let facts = editor.facts;
+    let (facts, mut covered) = (editor.facts, Vec::new());
     for check in editor.open_checks().all {
         if check.opens_chain
             && let Some(id) = facts.flow.loop_headed_by(check.chain)
@@ -16,6 +16,8 @@ pub(super) fn hoist(editor: &mut Editor<'_, '_>) {
         {
             check.is_covered.set(true);
             editor.record.note(Decision::Hoisted(check.inst));
+            covered.push((check.block, check.inst, check.check));
         }
     }
+    editor.remove_covered(covered);
 }
