@@ -12,10 +12,6 @@ pub struct Audit {
     /// The accesses that are no guest's, and need no solver: those of a stack slot, of a field of the context and
     /// through a reference.
     pub host_accesses: usize,
-    /// How many hints and carried goals were proved by induction.
-    pub claims_proved: usize,
-    /// How many were tried, and dropped.
-    pub claims_dropped: usize,
     /// How many queries the solver was given.
     pub queries: usize,
     /// Those queries as a script of SMT-LIB, if the [solver](crate::Solver::keep_scripts) keeps them.
@@ -64,6 +60,8 @@ pub enum Obstacle {
     NotUnderstood,
     /// The address belongs to no memory, table, stack slot or field of the context.
     Unattributed,
+    /// Its flags let Cranelift move it away from its check.
+    MayMove,
     /// The solver has values for which it fails, but they may not occur.
     NotImplied,
     /// The solver or the checker reached a limit.
@@ -77,6 +75,7 @@ impl fmt::Display for Obstacle {
             Self::Unattributed => {
                 "its address belongs to no memory, table, stack slot or field of the context"
             }
+            Self::MayMove => "its flags let Cranelift move it away from its check",
             Self::NotImplied => "no invariant that was proved rules out the solver's values",
             Self::Limit => "the search reached its limit",
         })

@@ -11,14 +11,15 @@ use crate::facts::{FactId, Facts, Status, parts};
 use crate::finding::{Audit, Finding, Obstacle, Verdict};
 use crate::hint::Hint;
 use crate::limits::{
-    HARD_QUERIES, QUERIES_OF_A_FUNCTION, QUERIES_OF_AN_OBLIGATION, ROUNDS_OF_A_LOOP, SEARCH,
+    BYTES_OF_A_UNIT, ROUNDS_OF_A_LOOP, SEARCH, WORK_OF_A_FUNCTION, WORK_OF_AN_OBLIGATION,
+    WORK_OF_GIVING_UP,
 };
 use crate::model::{Model, Point};
 use crate::obligation::Obligation;
 use crate::slice::{Scope, slice};
 use crate::smt::{Query, Theory};
 use crate::solver::{Answer, Solver, SolverError};
-use crate::term::{Rank, Term, Unknown};
+use crate::term::{Rank, Term, Terms, Unknown};
 use fxhash::FxHashMap;
 
 const NEAR: Scope = Scope {
@@ -52,6 +53,11 @@ pub(crate) const WHOLE: Scope = Scope {
     ..DEEP
 };
 
+const SMALL: Scope = Scope {
+    facts: (32, 96),
+    ..WHOLE
+};
+
 /// One way to go about a goal.
 #[derive(Clone, Copy)]
 enum Tactic {
@@ -60,7 +66,7 @@ enum Tactic {
     Carry,
 }
 
-/// The cheapest first. A goal that has been carried gets only the first [`TACTICS_OF_A_CARRIED_GOAL`].
+/// The cheapest first. Each obligation is first tried with only the [`QUICK_TACTICS`], and so are its claims.
 const TACTICS: [Tactic; 8] = [
     Tactic::Ask(NEAR, Theory::Integers),
     Tactic::Ask(HINTED, Theory::Integers),
@@ -69,8 +75,10 @@ const TACTICS: [Tactic; 8] = [
     Tactic::Ask(DEEP, Theory::Integers),
     Tactic::Ask(WHOLE, Theory::Integers),
     Tactic::Ask(HINTED, Theory::BitVectors),
-    Tactic::Ask(WHOLE, Theory::BitVectors),
+    Tactic::Ask(SMALL, Theory::BitVectors),
 ];
+const QUICK_TACTICS: usize = 4;
+/// A goal that has been carried is most often false, so it never gets more.
 const TACTICS_OF_A_CARRIED_GOAL: usize = 5;
 
 /// A goal at a point, or on an edge from there.
@@ -101,9 +109,12 @@ pub(crate) struct Prover<'p, 'a> {
     claimed: FxHashMap<(Rank, Term), FactId>,
     tasks: Vec<Task>,
     supposed: Vec<FactId>,
+    /// The claims that were dropped without a thorough try.
+    doubted: Vec<FactId>,
+    is_thorough: bool,
     answers: FxHashMap<String, Answer>,
-    /// How many queries are left for the function and for the obligation, and how many hard ones.
-    budget: (usize, usize, usize),
+    /// The work that is left for the function, and for the obligation.
+    budget: [usize; 2],
 }
 
 impl<'p, 'a> Prover<'p, 'a> {
@@ -141,8 +152,10 @@ impl<'p, 'a> Prover<'p, 'a> {
             claimed: FxHashMap::default(),
             tasks: Vec::new(),
             supposed: Vec::new(),
+            doubted: Vec::new(),
+            is_thorough: false,
             answers: FxHashMap::default(),
-            budget: (QUERIES_OF_A_FUNCTION.0, 0, HARD_QUERIES),
+            budget: [WORK_OF_A_FUNCTION.0, 0],
         };
         for (rank, hint) in hints {
             if prover.model.terms.as_constant(hint).is_none() {
@@ -153,8 +166,7 @@ impl<'p, 'a> Prover<'p, 'a> {
     }
 
     pub(crate) fn decide(&mut self, obligation: &Obligation) -> Result<(), SolverError> {
-        self.budget.0 += QUERIES_OF_A_FUNCTION.1;
-        self.budget.1 = QUERIES_OF_AN_OBLIGATION;
+        self.budget = [self.budget[0] + WORK_OF_A_FUNCTION.1, WORK_OF_AN_OBLIGATION];
         let mut finding = Finding {
             inst: obligation.inst,
             verdict: Verdict::Proved,
@@ -164,8 +176,10 @@ impl<'p, 'a> Prover<'p, 'a> {
             Err(obstacle) => finding.verdict = Verdict::Unknown(*obstacle),
             Ok(goals) => {
                 let mut is_proved = false;
-                for &goal in goals {
-                    is_proved = is_proved || self.prove(obligation.point, goal)?;
+                for is_thorough in [false, true] {
+                    for &goal in goals {
+                        is_proved = is_proved || self.prove(obligation.point, goal, is_thorough)?;
+                    }
                 }
                 if !is_proved {
                     finding.verdict = Verdict::Unknown(Obstacle::Limit);
@@ -179,7 +193,17 @@ impl<'p, 'a> Prover<'p, 'a> {
         Ok(())
     }
 
-    fn prove(&mut self, point: Point, goal: Term) -> Result<bool, SolverError> {
+    fn prove(&mut self, point: Point, goal: Term, is_thorough: bool) -> Result<bool, SolverError> {
+        // A claim that quick tactics could not prove gets its second chance.
+        let doubted = if is_thorough {
+            std::mem::take(&mut self.doubted)
+        } else {
+            Vec::new()
+        };
+        for &claim in &doubted {
+            self.facts.all[claim].status = Status::Offered;
+        }
+        self.is_thorough = is_thorough;
         let mut is_proved = false;
         self.tasks.push(Task {
             point,
@@ -191,14 +215,18 @@ impl<'p, 'a> Prover<'p, 'a> {
             match task.claim {
                 None => is_proved = self.attempt(task)?,
                 Some(claim) if self.facts.all[claim].status == Status::Dropped => {}
-                Some(claim) if !self.attempt(task)? => self.drop_claim(claim),
+                Some(claim) if !self.attempt(task)? => self.drop_claim(claim, is_thorough),
                 Some(_) => {}
             }
         }
         for claim in std::mem::take(&mut self.supposed) {
             if self.facts.all[claim].status == Status::Supposed {
                 self.facts.all[claim].status = Status::Proved;
-                self.audit.claims_proved += 1;
+            }
+        }
+        for claim in doubted {
+            if self.facts.all[claim].status == Status::Offered {
+                self.drop_claim(claim, false);
             }
         }
         Ok(is_proved)
@@ -212,25 +240,20 @@ impl<'p, 'a> Prover<'p, 'a> {
         if self.model.terms.as_constant(whole) == Some(1) {
             return Ok(true);
         }
-        let is_carried = task
-            .claim
-            .is_some_and(|claim| self.claims[&claim].carried_for.is_some());
-        let tactics = if is_carried {
-            &TACTICS[..TACTICS_OF_A_CARRIED_GOAL]
-        } else {
-            &TACTICS
+        let is_carried =
+            (task.claim).is_some_and(|claim| self.claims[&claim].carried_for.is_some());
+        let tactics = match (self.is_thorough, is_carried) {
+            (false, _) => QUICK_TACTICS,
+            (true, true) => TACTICS_OF_A_CARRIED_GOAL,
+            (true, false) => TACTICS.len(),
         };
-        for &tactic in tactics {
+        for &tactic in &TACTICS[..tactics] {
             if self.is_spent() {
                 break;
             }
             let used = match tactic {
                 Tactic::Carry => self.carry(task).map(|claim| vec![claim]),
-                Tactic::Ask(scope, theory) => {
-                    let slice = slice(&mut self.model, &self.facts, task.point, whole, scope);
-                    let query = Query::new(&self.model.terms, theory, &slice.premises, whole, &[]);
-                    (self.ask(&query)? == Answer::Unsatisfiable).then_some(slice.claims)
-                }
+                Tactic::Ask(scope, theory) => self.ask_within(scope, theory, task.point, whole)?,
             };
             if let Some(used) = used {
                 used.into_iter().for_each(|claim| self.suppose(claim, task));
@@ -240,20 +263,51 @@ impl<'p, 'a> Prover<'p, 'a> {
         Ok(false)
     }
 
+    /// The claims that a proof of `goal` takes, if the solver finds one.
+    fn ask_within(
+        &mut self,
+        scope: Scope,
+        theory: Theory,
+        point: Point,
+        goal: Term,
+    ) -> Result<Option<Vec<FactId>>, SolverError> {
+        let slice = slice(&mut self.model, &self.facts, point, goal, scope);
+        let (claims, switched): (Vec<_>, Vec<_>) = slice.claims.into_iter().unzip();
+        let query = |terms: &Terms, theory| {
+            Query::new(terms, theory, &slice.premises, &switched, goal, &[])
+        };
+        let mut asked = query(&self.model.terms, Theory::Integers);
+        if theory == Theory::BitVectors {
+            // They can do better only where integers lose something, or give up.
+            if asked.is_exact && matches!(self.ask(&asked)?, Answer::Satisfiable(_)) {
+                return Ok(None);
+            }
+            asked = query(&self.model.terms, theory);
+        }
+        Ok(match self.ask(&asked)? {
+            Answer::Unsatisfiable(used) => Some(used.into_iter().map(|at| claims[at]).collect()),
+            _ => None,
+        })
+    }
+
     pub(crate) fn is_spent(&self) -> bool {
-        [self.budget.0, self.budget.1, self.budget.2].contains(&0)
+        self.budget.contains(&0)
+    }
+
+    fn spend(&mut self, work: usize) {
+        self.budget = self.budget.map(|left| left.saturating_sub(work));
     }
 
     pub(crate) fn ask(&mut self, query: &Query) -> Result<Answer, SolverError> {
-        self.budget.0 = self.budget.0.saturating_sub(1);
-        self.budget.1 = self.budget.1.saturating_sub(1);
+        self.spend(1);
         if let Some(answer) = self.answers.get(&query.formula) {
             return Ok(answer.clone());
         }
         let answer = self.solver.check(query)?;
         self.audit.queries += 1;
+        self.spend((query.formula.len() / BYTES_OF_A_UNIT).pow(2));
         if answer == Answer::Unknown {
-            self.budget.2 = self.budget.2.saturating_sub(1);
+            self.spend(WORK_OF_GIVING_UP);
         }
         self.answers.insert(query.formula.clone(), answer.clone());
         Ok(answer)
@@ -303,7 +357,8 @@ impl<'p, 'a> Prover<'p, 'a> {
         if !graph.dominates(rank, task.point.rank) {
             return None;
         }
-        if !self.claimed.contains_key(&(rank, task.goal)) {
+        let goal = self.weakened(task, &parts, rank);
+        if !self.claimed.contains_key(&(rank, goal)) {
             let earlier =
                 std::iter::successors(task.claim, |claim| self.claims[claim].carried_for?);
             let rounds = earlier
@@ -313,8 +368,31 @@ impl<'p, 'a> Prover<'p, 'a> {
                 return None;
             }
         }
-        let claim = self.claim(rank, task.goal, Some(task.claim))?;
+        let claim = self.claim(rank, goal, Some(task.claim))?;
         (self.facts.all[claim].status != Status::Dropped).then_some(claim)
+    }
+
+    /// The goal of `task`, on condition of what has been learnt of the parameters of a merge since then.
+    fn weakened(&mut self, task: Task, parts: &[Term], merge: Rank) -> Term {
+        let (model, facts) = (&self.model, &self.facts);
+        let about = parts
+            .iter()
+            .filter(|&&part| model.terms.rank(part) == merge);
+        let learnt = about
+            .flat_map(|&part| facts.before(part, task.point))
+            .filter(|&id| {
+                facts.all[id].status == Status::Given && facts.reaches(model.graph, id, task.point)
+            });
+        let conditions = task
+            .given
+            .into_iter()
+            .chain(learnt.map(|id| facts.all[id].term).take(NEAR.facts.0));
+        let is_about_merge = |&condition: &Term| {
+            model.terms.rank(condition) == merge && model.is_known_at(condition, merge)
+        };
+        let conditions = Vec::from_iter(conditions.filter(is_about_merge));
+        let condition = self.model.terms.all(&conditions);
+        self.model.terms.implies(condition, task.goal)
     }
 
     fn suppose(&mut self, claim: FactId, user: Task) {
@@ -340,9 +418,11 @@ impl<'p, 'a> Prover<'p, 'a> {
         }
     }
 
-    fn drop_claim(&mut self, claim: FactId) {
+    fn drop_claim(&mut self, claim: FactId, is_final: bool) {
         self.facts.all[claim].status = Status::Dropped;
-        self.audit.claims_dropped += 1;
+        if !is_final {
+            self.doubted.push(claim);
+        }
         if let Some(claim) = self.claims.get_mut(&claim) {
             self.tasks.append(&mut claim.users);
         }

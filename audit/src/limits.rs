@@ -29,15 +29,19 @@ pub(crate) const SUBTERMS_OF_A_QUERY: usize = 4_000;
 pub(crate) const SEARCH: usize = 4_000;
 /// How many other loads one load is compared with.
 pub(crate) const LOADS_COMPARED: usize = 16;
+/// How many other products one product is compared with.
+pub(crate) const PRODUCTS_COMPARED: usize = 6;
 /// How often a goal may be carried round one loop.
 pub(crate) const ROUNDS_OF_A_LOOP: usize = 1;
 
-/// The queries that one obligation may take, with all the claims that it needs.
-pub(crate) const QUERIES_OF_AN_OBLIGATION: usize = 20_000;
-/// The queries of one function: so many, and so many more for each obligation.
-pub(crate) const QUERIES_OF_A_FUNCTION: (usize, usize) = (40_000, 200);
-/// After so many queries of one function have used up their effort, no more are made.
-pub(crate) const HARD_QUERIES: usize = 200;
+/// A query is one unit of work, plus the square of its length in so many bytes.
+pub(crate) const BYTES_OF_A_UNIT: usize = 2_000;
+/// It is so many more if the solver gives up on it.
+pub(crate) const WORK_OF_GIVING_UP: usize = 200;
+/// The work that one obligation may take, with all the claims that it needs.
+pub(crate) const WORK_OF_AN_OBLIGATION: usize = 8_000;
+/// The work of one function: so much, and so much more for each obligation.
+pub(crate) const WORK_OF_A_FUNCTION: (usize, usize) = (40_000, 100);
 /// How many of the solver's values a failure shows.
 pub(crate) const VALUES_SHOWN: usize = 10;
 

@@ -281,10 +281,8 @@ impl<'a> Model<'a> {
         if let Op::Read(cell) = node.op
             && !cell.is_constant
         {
-            guesses.push(
-                self.terms
-                    .read(cell, self.states[cell.region], node.args[1]),
-            );
+            let held = (self.terms).read(cell, self.states[cell.region], node.args[1]);
+            guesses.insert(0, held);
         }
         let failed = doubts.parameters.get(&parameter).copied().unwrap_or(0);
         let mut guesses = guesses.into_iter().skip(failed.into());

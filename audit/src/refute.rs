@@ -47,7 +47,14 @@ impl Prover<'_, '_> {
             if theory == Theory::BitVectors && !may_refute {
                 continue;
             }
-            let query = Query::new(&self.model.terms, theory, &slice.premises, goal, &watched);
+            let query = Query::new(
+                &self.model.terms,
+                theory,
+                &slice.premises,
+                &[],
+                goal,
+                &watched,
+            );
             if let Answer::Satisfiable(values) = self.ask(&query)? {
                 finding.values = names.iter().cloned().zip(values).collect();
                 (finding.verdict, has_values) = (Verdict::Unknown(Obstacle::NotImplied), true);

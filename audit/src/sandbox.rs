@@ -254,6 +254,11 @@ impl<'m, 'a> Attribution<'m, 'a> {
         let Some(area) = area else {
             return Some((obligation, false));
         };
+        // Cranelift may move such a load above its check, or below a call.
+        if extent.flags.can_move() && extent.flags.notrap() {
+            obligation.goals = Err(Obstacle::MayMove);
+            return Some((obligation, false));
+        }
         let own = self
             .memories
             .iter()

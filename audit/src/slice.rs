@@ -36,8 +36,8 @@ pub(crate) struct Scope {
 #[derive(Default)]
 pub(crate) struct Slice {
     pub(crate) premises: Vec<Term>,
-    /// The claims among them that are not yet proved.
-    pub(crate) claims: Vec<FactId>,
+    /// Further premises, each from a claim that is not yet proved.
+    pub(crate) claims: Vec<(FactId, Term)>,
     /// Whether it has guessed at something, or reached a limit.
     pub(crate) is_approximate: bool,
 }
@@ -91,7 +91,7 @@ pub(crate) fn slice(
 
 impl Slicer<'_, '_> {
     fn is_full(&self) -> bool {
-        self.slice.premises.len() >= self.scope.facts.1
+        self.slice.premises.len() + self.slice.claims.len() >= self.scope.facts.1
     }
 
     fn notice(&mut self, parts: &[Term]) {
@@ -107,7 +107,7 @@ impl Slicer<'_, '_> {
     fn is_usable(&self, id: FactId) -> bool {
         match self.facts.all[id].status {
             Status::Given | Status::Proved | Status::OnEdge(_) => true,
-            Status::Supposed => !self.scope.is_concrete,
+            Status::Supposed => true,
             Status::Offered => self.scope.uses_hints,
             Status::Dropped => false,
         }
@@ -118,14 +118,14 @@ impl Slicer<'_, '_> {
         if self.is_full() || condition.is_none() && !self.taken.insert(id) {
             return;
         }
-        if matches!(fact.status, Status::Offered | Status::Supposed) {
-            self.slice.claims.push(id);
-        }
         self.notice(&fact.parts);
         let premise = condition.map_or(fact.term, |condition| {
             self.model.terms.implies(condition, fact.term)
         });
-        self.slice.premises.push(premise);
+        match fact.status {
+            Status::Offered | Status::Supposed => self.slice.claims.push((id, premise)),
+            _ => self.slice.premises.push(premise),
+        }
     }
 
     fn take_blocks(&mut self) {
@@ -200,9 +200,7 @@ impl Slicer<'_, '_> {
             self.model.ghost(Unknown::Entry, rank, 32),
             &mut self.model.terms,
         );
-        if let &[only] = entries
-            && self.model.graph.dominates(rank, self.point.rank)
-        {
+        if let &[only] = entries {
             return vec![(only, terms.truth(true))];
         }
         Vec::from_iter(

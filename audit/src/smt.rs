@@ -1,10 +1,10 @@
 //! Writes a query in SMT-LIB.
 //!
 //! Integers are far faster than bit-vectors at what a bounds check needs, so they are tried first. Each term is
-//! then its unsigned value, and each operation that can wrap is reduced. Of one that has no such spelling, as
-//! `x & y`, only some bounds are said.
+//! then its unsigned value, and each operation that can wrap is reduced. Of one that has no linear spelling, as
+//! `x & y` or `x * y`, only some bounds are said.
 
-use crate::limits::SUBTERMS_OF_A_QUERY;
+use crate::limits::{PRODUCTS_COMPARED, SUBTERMS_OF_A_QUERY};
 use crate::term::{Node, Op, Seen, TRUTH, Term, Terms, linear_form, mask};
 use fxhash::FxHashMap;
 
@@ -15,7 +15,13 @@ pub(crate) enum Theory {
 }
 
 /// The first letter of the variables of each sort, and the sort.
-pub(crate) const SORTS: [(char, &str); 3] = [('x', "Int"), ('b', "(_ BitVec 64)"), ('p', "Bool")];
+/// The last are switches: each turns on one premise, so that the solver can say which it has needed.
+pub(crate) const SORTS: [(char, &str); 4] = [
+    ('x', "Int"),
+    ('b', "(_ BitVec 64)"),
+    ('p', "Bool"),
+    ('a', "Bool"),
+];
 
 /// Wide enough for an inequality's sum not to wrap.
 const WIDE: u32 = 192;
@@ -24,7 +30,7 @@ const WIDE: u32 = 192;
 pub(crate) struct Query {
     pub(crate) formula: String,
     /// How many variables of each of the [`SORTS`] it has.
-    pub(crate) variables: [usize; 3],
+    pub(crate) variables: [usize; 4],
     /// The variables whose values are wanted.
     pub(crate) watched: Vec<String>,
     /// Whether every operation has its full meaning.
@@ -37,6 +43,8 @@ struct Writer<'t> {
     query: Query,
     names: FxHashMap<Term, String>,
     assertions: Vec<String>,
+    /// The factors and the variable of each product so far.
+    products: Vec<[String; 3]>,
 }
 
 impl Query {
@@ -44,16 +52,17 @@ impl Query {
         terms: &Terms,
         theory: Theory,
         premises: &[Term],
+        switched: &[Term],
         goal: Term,
         watched: &[Term],
     ) -> Self {
-        let roots = [&[goal], watched, premises].concat();
+        let roots = [&[goal], watched, premises, switched].concat();
         let mut subterms =
             terms.subterms(&roots, SUBTERMS_OF_A_QUERY, |term| terms.is_computed(term));
         subterms.sort_unstable_by_key(|&(term, _)| term);
         let query = Self {
             formula: String::new(),
-            variables: [0; 3],
+            variables: [0; 4],
             watched: Vec::new(),
             is_exact: true,
         };
@@ -63,6 +72,7 @@ impl Query {
             query,
             names: FxHashMap::default(),
             assertions: Vec::new(),
+            products: Vec::new(),
         };
         let mut lets = 0;
         for (term, seen) in subterms {
@@ -92,6 +102,10 @@ impl Query {
             ..
         } = writer;
         assertions.extend(premises.iter().map(|premise| names[premise].clone()));
+        for premise in switched {
+            query.variables[3] += 1;
+            assertions.push(format!("(=> a{} {})", query.variables[3], names[premise]));
+        }
         query.formula += &format!(
             "(and true {} (not {})){}",
             assertions.join(" "),
@@ -166,11 +180,12 @@ impl Writer<'_> {
     }
 
     /// `node` in terms of its operands, if the theory can say it.
-    fn spell(&self, node: &Node, seen: Seen) -> Option<String> {
+    fn spell(&mut self, node: &Node, seen: Seen) -> Option<String> {
         if seen != Seen::Opened {
             return None;
         }
-        let args = Vec::from_iter(node.args.iter().map(|arg| self.names[arg].as_str()));
+        let names = Vec::from_iter(node.args.iter().map(|arg| self.names[arg].clone()));
+        let args = Vec::from_iter(names.iter().map(String::as_str));
         let function = match (&node.op, self.theory) {
             (Op::Ite, _) => "ite",
             (Op::Eq, _) => "=",
@@ -189,9 +204,15 @@ impl Writer<'_> {
         Some(format!("({function} {})", args.join(" ")))
     }
 
-    fn over_integers(&self, node: &Node, args: &[&str]) -> Option<String> {
+    fn over_integers(&mut self, node: &Node, args: &[&str]) -> Option<String> {
+        let terms = self.terms;
+        let divides_by_constant = || {
+            terms
+                .as_constant(node.args[1])
+                .is_some_and(|divisor| divisor > 0)
+        };
         let (modulus, bounds) = (1_i128 << node.width, |at: usize| {
-            self.terms.bounds(node.args[at])
+            terms.bounds(node.args[at])
         });
         let reduced = |text: String, most: u128| match most > mask(node.width).into() {
             true => format!("(mod {text} {modulus})"),
@@ -208,8 +229,7 @@ impl Writer<'_> {
         Some(match (&node.op, args) {
             (Op::AtMostZero(..), _) => format!("(<= {} 0)", linear()),
             (Op::Sum(..), _) => {
-                let wraps = self
-                    .terms
+                let wraps = terms
                     .bounds_before_wrapping(node)
                     .map(|(low, high)| (low >> node.width, high >> node.width));
                 match wraps {
@@ -222,17 +242,51 @@ impl Writer<'_> {
                 }
             }
             (Op::Resize, [a]) => reduced((*a).to_owned(), bounds(0).1.into()),
-            (Op::Mul, [a, b]) => reduced(
-                format!("(* {a} {b})"),
-                u128::from(bounds(0).1) * u128::from(bounds(1).1),
-            ),
-            (Op::MulHigh, [a, b]) => format!("(div (* {a} {b}) {modulus})"),
-            (Op::Div, [a, b]) if bounds(1).0 > 0 => format!("(div {a} {b})"),
-            (Op::Rem, [a, b]) if bounds(1).0 > 0 => format!("(mod {a} {b})"),
-            (Op::Div, [a, b]) => format!("(ite (= {b} 0) 0 (div {a} {b}))"),
-            (Op::Rem, [a, b]) => format!("(ite (= {b} 0) {a} (mod {a} {b}))"),
+            (Op::Mul, [a, b]) => {
+                let most = u128::from(bounds(0).1) * u128::from(bounds(1).1);
+                reduced(self.product([(a, bounds(0).1), (b, bounds(1).1)]), most)
+            }
+            (Op::MulHigh, [a, b]) => match terms.as_constant(node.args[1]) {
+                Some(_) => format!("(div (* {a} {b}) {modulus})"),
+                None => format!(
+                    "(div {} {modulus})",
+                    self.product([(a, bounds(0).1), (b, bounds(1).1)])
+                ),
+            },
+            (Op::Div, [a, b]) if divides_by_constant() => format!("(div {a} {b})"),
+            (Op::Rem, [a, b]) if divides_by_constant() => format!("(mod {a} {b})"),
+            (Op::Div | Op::Rem, [a, b]) => {
+                let (quotient, rest) = (self.variable(node.width), self.variable(node.width));
+                let product = self.product([(&quotient, bounds(0).1), (b, bounds(1).1)]);
+                self.assertions.push(format!(
+                    "(<= 0 {quotient} {a}) (<= 0 {rest}) (= {a} (+ {product} {rest})) (ite (= {b} 0) (= {quotient} 0) (< {rest} {b}))"
+                ));
+                if node.op == Op::Div { quotient } else { rest }
+            }
             _ => return None,
         })
+    }
+
+    /// A variable for the product of two factors, each with the most that it can be. A solver can take without end
+    /// over a real one, so it is told only how this one compares with its factors and with others.
+    fn product(&mut self, [(a, most_a), (b, most_b)]: [(&str, u64); 2]) -> String {
+        let own = self.variable(64);
+        self.query.is_exact = false;
+        self.assertions.push(format!(
+            "(<= 0 {own} (* {most_a} {b})) (<= {own} (* {most_b} {a})) (=> (< 0 {a}) (< 0 {b}) (<= (+ {a} {b}) (+ {own} 1)))"
+        ));
+        let new = [a.to_owned(), b.to_owned(), own.clone()];
+        for earlier in self.products.iter().rev().take(PRODUCTS_COMPARED) {
+            for ([a, b, less], [c, d, more]) in [(earlier, &new), (&new, earlier)] {
+                for (c, d) in [(c, d), (d, c)] {
+                    self.assertions.push(format!(
+                        "(=> (<= {a} {c}) (<= {b} {d}) (<= (+ {less} (ite (< {a} {c}) {d} (ite (< {b} {d}) {c} 0))) {more}))"
+                    ));
+                }
+            }
+        }
+        self.products.push(new);
+        own
     }
 
     fn over_bit_vectors(&self, node: &Node, args: &[&str]) -> Option<String> {

@@ -93,16 +93,18 @@ pub struct SolverError {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Answer {
-    Unsatisfiable,
+    /// With the places of the switched premises that it took.
+    Unsatisfiable(Vec<usize>),
     /// With the values of the watched variables.
     Satisfiable(Vec<u64>),
     Unknown,
 }
 
-/// Some commands that give no answer, the last of which asserts a formula, and the variables to ask for.
+/// Some commands, the last of which asserts a formula. Then the switches to turn on, and the variables to ask for.
 struct Request {
     starts_anew: bool,
     commands: Vec<String>,
+    switches: Vec<String>,
     watched: Vec<String>,
 }
 
@@ -113,7 +115,7 @@ pub struct Solver {
     requests: Sender<Request>,
     answers: Receiver<io::Result<Answer>>,
     /// How many variables of each sort are declared. There are none before an audit's first query.
-    declared: Option<[usize; 3]>,
+    declared: Option<[usize; 4]>,
     script: Option<String>,
     /// After a failure, an answer could be that to another query.
     failure: Option<SolverError>,
@@ -148,12 +150,12 @@ impl Solver {
             .spawn(serve)
             .map_err(|error| solver.fail(format!("cannot be started: {error}")))?;
         for (formula, wrong) in [
-            ("true", Answer::Unsatisfiable),
+            ("true", Answer::Unsatisfiable(Vec::new())),
             ("false", Answer::Satisfiable(Vec::new())),
         ] {
             let query = Query {
                 formula: formula.to_owned(),
-                variables: [0; 3],
+                variables: [0; 4],
                 watched: Vec::new(),
                 is_exact: true,
             };
@@ -193,11 +195,21 @@ impl Solver {
             }
         }
         commands.extend(["(push 1)".to_owned(), format!("(assert {})", query.formula)]);
-        let text = self.script.is_some().then(|| commands.join("\n"));
+        let switches = Vec::from_iter((1..=query.variables[3]).map(|number| format!("a{number}")));
+        let script = || match switches.is_empty() {
+            true => format!("{}\n(check-sat)", commands.join("\n")),
+            false => format!(
+                "{}\n(check-sat-assuming ({}))",
+                commands.join("\n"),
+                switches.join(" ")
+            ),
+        };
+        let text = self.script.is_some().then(script);
         // If the thread has ended, its reason is among the answers.
         _ = self.requests.send(Request {
             starts_anew,
             commands,
+            switches,
             watched: query.watched.clone(),
         });
         let answer = match self.answers.recv_timeout(patience) {
@@ -210,11 +222,11 @@ impl Solver {
         };
         if let (Some(script), Some(text)) = (&mut self.script, text) {
             let word = match answer {
-                Answer::Unsatisfiable => "unsat",
+                Answer::Unsatisfiable(_) => "unsat",
                 Answer::Satisfiable(_) => "sat",
                 Answer::Unknown => "unknown",
             };
-            *script += &format!("{text}\n(check-sat) ; {word}\n(pop 1)\n");
+            *script += &format!("{text} ; {word}\n(pop 1)\n");
         }
         Ok(answer)
     }
@@ -247,10 +259,11 @@ fn converse(context: &mut Context, request: &Request) -> io::Result<Answer> {
     let success = context.atoms().success;
     if request.starts_anew {
         // Solvers differ in which of these they acknowledge, so the last asks for something else.
-        let commands = "(reset)\n(set-option :print-success true)\n(set-option :produce-models true)\n(get-info :name)";
+        let commands = "(reset)\n(set-option :print-success true)\n(set-option :produce-models true)\n\
+            (set-option :produce-unsat-assumptions true)\n(get-info :name)";
         context.raw_send(context.atom(commands))?;
         let mut reply = context.raw_recv()?;
-        for _ in 0..3 {
+        for _ in 0..4 {
             if reply == success {
                 reply = context.raw_recv()?;
             }
@@ -270,8 +283,22 @@ fn converse(context: &mut Context, request: &Request) -> io::Result<Answer> {
             return Err(unexpected(context, reply));
         }
     }
-    let answer = match context.check()? {
-        Response::Unsat => Answer::Unsatisfiable,
+    let switches = Vec::from_iter(request.switches.iter().map(|name| context.atom(name)));
+    let response = match switches.is_empty() {
+        true => context.check()?,
+        false => context.check_assuming(switches.iter().copied())?,
+    };
+    let answer = match response {
+        Response::Unsat if switches.is_empty() => Answer::Unsatisfiable(Vec::new()),
+        Response::Unsat => {
+            context.raw_send(context.atom("(get-unsat-assumptions)"))?;
+            let reply = context.raw_recv()?;
+            let place = |used: &SExpr| switches.iter().position(|switch| switch == used);
+            let used = context
+                .get_list(reply)
+                .and_then(|used| used.iter().map(place).collect());
+            Answer::Unsatisfiable(used.ok_or_else(|| unexpected(context, reply))?)
+        }
         Response::Unknown => Answer::Unknown,
         Response::Sat if request.watched.is_empty() => Answer::Satisfiable(Vec::new()),
         Response::Sat => {

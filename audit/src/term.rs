@@ -388,6 +388,14 @@ impl Terms {
         {
             return simpler;
         }
+        if op == Op::Mul
+            && let Some(distributed) = self.distributed(a, b).or_else(|| self.distributed(b, a))
+        {
+            return distributed;
+        }
+        if matches!(op, Op::Or | Op::Xor) && (self.lies_below(a, b) || self.lies_below(b, a)) {
+            return self.add(a, b);
+        }
         if self.bounds(a).1 > 1 || self.bounds(b).1 > 1 {
             return self.store(op, width, &[a, b]);
         }
@@ -398,6 +406,30 @@ impl Terms {
             _ => return self.store(op, width, &[a, b]),
         };
         self.flag(holds, width)
+    }
+
+    /// `(k * x + c) * b` as `k * (x * b) + c * b`, so that one more iteration of a loop adds one stride.
+    fn distributed(&mut self, a: Term, b: Term) -> Option<Term> {
+        let (constant, addends) = self.addends(a);
+        match addends[..] {
+            [(x, factor)] if !matches!(self.node(x).op, Op::Sum(..)) && x != a => {
+                let product = self.binary(Op::Mul, x, b);
+                Some(self.sum(self.width(a), 0, &[(product, factor), (b, constant)]))
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether every bit that `low` can have is below those that `high` can.
+    fn lies_below(&self, low: Term, mut high: Term) -> bool {
+        if self.node(high).op == Op::Resize {
+            high = self.node(high).args[0];
+        }
+        let (constant, addends) = self.addends(high);
+        let possible = addends
+            .iter()
+            .fold(constant, |all, &(_, factor)| all | factor);
+        self.bounds(low).1 <= mask(possible.trailing_zeros())
     }
 
     fn with_constant(&mut self, op: &Op, a: Term, bits: u64) -> Option<Term> {

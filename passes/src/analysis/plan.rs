@@ -44,7 +44,8 @@ pub(super) struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub(super) fn new(setup: &Setup<'_, 'a>, scope: Scope<'_>) -> Self {
         let (arena, body, flow) = (setup.arena, setup.body, &setup.flow);
-        let (allowance, attends_to_cold) = (setup.method.allowance, setup.method.is_sliced);
+        let allowance = setup.method.allowance;
+        let attends_to_cold = setup.method.is_sliced || allowance.attends_to_cold;
         let neglects = |block| !attends_to_cold && body.is_cold(block);
         let blank = |_| LoopPlan {
             fence: false,

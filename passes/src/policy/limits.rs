@@ -354,3 +354,15 @@ pub(crate) const HINTS_AT_A_MERGE: usize = 256;
 
 /// How often the edges are searched for the parameters that keep a bound. Each round gets through one more loop.
 pub(crate) const ROUNDS_OF_KEPT_BOUNDS: usize = 16;
+
+/// How many edges into a merge are searched for how its parameters follow from each other.
+pub(crate) const EDGES_WITH_TWINS: usize = 4;
+
+/// Through how many earlier merges each is followed back.
+pub(crate) const MERGES_WITH_TWINS: usize = 6;
+
+/// How many instructions deep that goes. An address is an extension and two additions.
+pub(crate) const DEPTH_OF_A_TWIN: u32 = 3;
+
+/// Up to so many loops, one inside the other, lose their further entries for the hints' sake.
+pub(crate) const NESTING_OF_ENTRIES: usize = 4;

@@ -56,6 +56,8 @@ pub(crate) struct Allowance {
     pub(crate) rules_out_exits: bool,
     /// Whether cold blocks and those that leave the function get the same proofs, and their last stores are followed.
     pub(crate) attends_to_exits: bool,
+    /// Whether cold loops are iterated, even if they are in no slice.
+    pub(crate) attends_to_cold: bool,
     /// Whether an analysis that is meant for a slice keeps to it. A small function is taken whole.
     pub(crate) narrows_to_slice: bool,
     /// The bounds on single operations of the domains.
@@ -97,6 +99,7 @@ const STANDARD: Allowance = Allowance {
     folds_by_ranges: false,
     rules_out_exits: false,
     attends_to_exits: true,
+    attends_to_cold: false,
     narrows_to_slice: false,
     limits: Limits::FAST,
     budget: USUAL_BUDGET,
@@ -218,6 +221,7 @@ impl Allowance {
             iterated_loop_with_calls: HIGH.iterated_loop_with_calls,
             learns_from_branches: true,
             attends_to_exits: true,
+            attends_to_cold: true,
             budget: HIGH_BUDGET,
             ..self
         }

@@ -9,7 +9,6 @@ use crate::analysis::{Method, Paths};
 use crate::error::Error;
 use crate::optimizer::Optimizer;
 use crate::policy::Profile;
-use crate::runner;
 use crate::schedule::{When, analyses};
 use crate::stats::Stats;
 use clif_opt_audit::{Hint, Promises, Sandbox, Solver, SolverError, SolverSettings};
@@ -169,6 +168,6 @@ impl Optimizer {
                 When::Always,
             ));
         }
-        hints::hints(&body, &runner::analyze(&self.stage_arena, &body, &methods))
+        hints::hints(&self.stage_arena, &body, &methods)
     }
 }

@@ -3,8 +3,8 @@
 use super::spell::Spelling;
 use crate::policy::limits::ROUNDS_OF_KEPT_BOUNDS;
 use clif_opt_audit::Hint;
-use clif_opt_domains::{Flow, Mutability};
-use clif_opt_ir_adapter::body::{Body, Def, Formula, Inst, Kind, Value};
+use clif_opt_domains::{Flow, Mutability, Op};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kept {
@@ -39,16 +39,15 @@ pub(super) fn offer(body: &Body<'_>, flow: &Flow<'_>, hints: &mut Vec<Hint>) {
         }
     }
     for &block in flow.order() {
+        if body.is_cold(block) {
+            offer_exact_checks(body, flow, &kept, block, hints);
+        }
         for &parameter in body.params(block) {
             if let Kept::Below(load, least, most) = kept[parameter.index()]
                 && let Kind::Load(place) = body.kind(load)
             {
                 hints.extend(Spelling::hint(body, block, |hint| {
-                    let pointer = body.resolve(body.args(load)[0]);
-                    let (ty, pointer) = (body.ty(pointer), hint.value(pointer)?);
-                    let address =
-                        hint.with_constant(Formula::Add, ty, pointer, place.offset as u64)?;
-                    let (bound, own) = (hint.load(load, address)?, hint.value(parameter)?);
+                    let (bound, own) = (hint.reload(load)?, hint.value(parameter)?);
                     hint.at_most_zero(least.into(), &[(own, 1), (bound, -1)])
                 }));
                 hints.extend(Spelling::hint(body, block, |hint| {
@@ -57,6 +56,41 @@ pub(super) fn offer(body: &Body<'_>, flow: &Flow<'_>, hints: &mut Vec<Hint>) {
                         hint.value(parameter)?,
                     );
                     hint.at_most_zero(floor.into(), &[(own, -1)])
+                }));
+            }
+        }
+    }
+}
+
+/// A check against a kept limit has a cold path that makes the exact check. Where both meet, that one holds.
+fn offer_exact_checks(
+    body: &Body<'_>,
+    flow: &Flow<'_>,
+    kept: &[Kept],
+    cold: Block,
+    hints: &mut Vec<Hint>,
+) {
+    let merges = body.targets(cold).iter().map(|target| target.block);
+    let merges = Vec::from_iter(
+        merges
+            .filter(|&block| flow.predecessors(block).len() == 2 && !body.is_cold(block))
+            .take(2),
+    );
+    for inst in body.insts(cold) {
+        let (Kind::Pure(Formula::Op(Op::Compare(_)) | Formula::Reversed(_)), &[a, b]) =
+            (body.kind(inst), body.args(inst))
+        else {
+            continue;
+        };
+        for (index, greatest) in [(a, b), (b, a)] {
+            let Kept::Below(load, excess, _) = of(body, kept, greatest) else {
+                continue;
+            };
+            // Whether the comparison is strict depends on the way that it is taken.
+            for (&merge, strict) in merges.iter().flat_map(|merge| [(merge, 0), (merge, 1)]) {
+                hints.extend(Spelling::hint(body, merge, |hint| {
+                    let (bound, index) = (hint.reload(load)?, hint.value(body.resolve(index))?);
+                    hint.at_most_zero(i128::from(excess) + strict, &[(index, 1), (bound, -1)])
                 }));
             }
         }

@@ -2,46 +2,64 @@
 //!
 //! | Hints | From |
 //! | --- | --- |
-//! | What the interpreter knows at each merge | This file |
+//! | What the interpreter knows at each merge | This file, and [`entries`] for a cold copy |
 //! | How far a loop's variable goes, which only a test in front makes true | [`limits`] |
 //! | How far a kept value lies below a bound | [`bounds`] |
+//! | How the parameters follow from each other where code meets its copy | [`twins`] |
 
 mod bounds;
+mod entries;
 mod limits;
 mod spell;
+mod twins;
 
-use crate::analysis::Facts;
+use crate::analysis::Method;
 use crate::policy::limits::HINTS_AT_A_MERGE;
+use crate::runner;
+use crate::schedule::When;
 use clif_opt_audit::Hint;
-use clif_opt_domains::{Comparison, Fact, Mutability, Op, Range, Shape, Sign, Term};
+use clif_opt_domains::{Bump, Comparison, Fact, Mutability, Op, Range, Shape, Sign, Term};
 use clif_opt_ir_adapter::body::{Block, Body, Formula, Type, Value};
 use spell::{Names, Spelling};
 
-/// The hints about `body`, which has not changed since each of `analyses`.
-pub(super) fn hints(body: &Body<'_>, analyses: &[Facts<'_>]) -> Vec<Hint> {
+/// The hints about `body`, by each of `methods` that is due.
+pub(super) fn hints<'a>(arena: &'a Bump, body: &Body<'a>, methods: &[(Method, When)]) -> Vec<Hint> {
     let mut hints = Vec::new();
-    for facts in analyses {
-        let names = Names::new(body, facts);
-        for block in facts
-            .reached_blocks()
-            .filter(|&block| facts.flow.predecessors(block).len() > 1)
-        {
-            let mut merge = Merge {
-                body,
-                names: &names,
-                block,
-                hints: Vec::new(),
-            };
-            merge.offer_facts();
-            hints.extend(merge.hints.into_iter().take(HINTS_AT_A_MERGE));
+    for facts in runner::analyze(arena, body, methods) {
+        offer_facts(body, &Names::new(body, &facts), &mut hints);
+    }
+    if let Some(cut) = entries::with_one_entry(arena, body) {
+        for facts in runner::analyze(arena, &cut, methods) {
+            offer_facts(
+                &cut,
+                &Names::new(&cut, &facts).with_own_parameters(&cut),
+                &mut hints,
+            );
         }
-        limits::of_counts(body, &names, &mut hints);
     }
-    if let Some(facts) = analyses.first() {
-        limits::of_parameters(body, &facts.flow, &mut hints);
-        bounds::offer(body, &facts.flow, &mut hints);
-    }
+    let flow = body.flow(arena);
+    limits::of_parameters(body, &flow, &mut hints);
+    bounds::offer(body, &flow, &mut hints);
+    twins::offer(body, &flow, &mut hints);
     hints
+}
+
+fn offer_facts(body: &Body<'_>, names: &Names<'_, '_>, hints: &mut Vec<Hint>) {
+    let facts = names.facts();
+    for block in facts
+        .reached_blocks()
+        .filter(|&block| facts.flow.predecessors(block).len() > 1 || !body.params(block).is_empty())
+    {
+        let mut merge = Merge {
+            body,
+            names,
+            block,
+            hints: Vec::new(),
+        };
+        merge.offer_facts();
+        hints.extend(merge.hints.into_iter().take(HINTS_AT_A_MERGE));
+    }
+    limits::of_counts(body, names, hints);
 }
 
 struct Merge<'m, 'a, 'f> {
@@ -76,7 +94,9 @@ impl<'m, 'a> Merge<'m, 'a, '_> {
             Fact::Range(term, range) => self.offer_range(term, range),
             Fact::Holds(cond) => self.offer(|hint| hint.cond(names, cond)),
             Fact::Linear(linear) => self.offer(|hint| hint.linear(names, linear)),
-            Fact::Cell(access, value) if access.mutability != Mutability::Shared => {
+            Fact::Cell(access, value)
+                if !matches!(access.mutability, Mutability::Shared | Mutability::Rising) =>
+            {
                 self.offer(|hint| {
                     let address = hint.term(names, access.address)?;
                     let (held, value) = (

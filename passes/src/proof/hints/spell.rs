@@ -41,7 +41,11 @@ impl<'s, 'a> Spelling<'s, 'a> {
     }
 
     pub(super) fn compute(&mut self, formula: Formula, ty: Type, args: &[usize]) -> Option<usize> {
-        self.push(Kind::Pure(formula).step(ty, args)?)
+        self.apply(Kind::Pure(formula), ty, args)
+    }
+
+    pub(super) fn apply(&mut self, kind: Kind, ty: Type, args: &[usize]) -> Option<usize> {
+        self.push(kind.step(ty, args)?)
     }
 
     /// `formula` of an operand and a constant.
@@ -67,6 +71,19 @@ impl<'s, 'a> Spelling<'s, 'a> {
     /// What a load like `like` would give at `address`.
     pub(super) fn load(&mut self, like: Inst, address: usize) -> Option<usize> {
         self.push(Step::Load(self.body.original(like)?, address))
+    }
+
+    /// What `load` would give if it ran again.
+    pub(super) fn reload(&mut self, load: Inst) -> Option<usize> {
+        let (Kind::Load(place), &[pointer]) = (self.body.kind(load), self.body.args(load)) else {
+            return None;
+        };
+        let (ty, pointer) = (
+            self.body.ty(pointer),
+            self.value(self.body.resolve(pointer))?,
+        );
+        let address = self.with_constant(Formula::Add, ty, pointer, place.offset as u64)?;
+        self.load(load, address)
     }
 
     /// An operand that is unsigned, and by how much it exceeds `term` read with `sign`.
@@ -159,7 +176,7 @@ impl<'s, 'a> Spelling<'s, 'a> {
                 } else {
                     Kind::Pure(Formula::Op(op))
                 };
-                self.push(kind.step(ty, &args)?)
+                self.apply(kind, ty, &args)
             }
             _ => {
                 let (like, address) = names.location_of(self.block, term)?;
@@ -194,6 +211,18 @@ impl<'n, 'a> Names<'n, 'a> {
         loads.sort_by_key(|&(symbol, _)| symbol.0);
         loads.dedup_by_key(|&mut (symbol, _)| symbol);
         Self { values, loads }
+    }
+
+    /// Lets each parameter stand for its own term. An equal value may not dominate it where more edges lead there.
+    pub(super) fn with_own_parameters(mut self, body: &Body<'_>) -> Self {
+        let facts = self.facts();
+        for block in facts.reached_blocks() {
+            for &parameter in body.params(block) {
+                self.values
+                    .offer(facts.term(parameter), parameter, block, Position::START);
+            }
+        }
+        self
     }
 
     pub(super) fn facts(&self) -> &'n Facts<'a> {
