@@ -7,9 +7,11 @@ mod directive;
 mod expect;
 mod fact;
 mod output;
+mod prove;
 mod report;
 mod run_line;
 
+pub use prove::{Proved, prove};
 pub use report::{Failure, Report};
 
 use crate::callees::Callees;
