@@ -2,7 +2,7 @@
 
 use clap::Parser;
 use clif_opt_passes::DomainKind;
-use clif_opt_testsuite::soak::{BATCH, Finding, Soak, Style, Summary};
+use clif_opt_testsuite::soak::{self, BATCH, Finding, Soak, Style, Summary};
 use std::num::{NonZeroU64, NonZeroUsize};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -47,6 +47,9 @@ struct Arguments {
     /// Run one function in this many as native code too
     #[arg(long, default_value = "256")]
     native_period: NonZeroU64,
+    /// Also have Z3 prove each removal, and take a refutation for a fault
+    #[arg(long)]
+    prove: bool,
     /// How many threads to use
     #[arg(long, default_value = "1")]
     jobs: NonZeroUsize,
@@ -91,13 +94,16 @@ fn main() -> io::Result<ExitCode> {
     let limit = arguments.seconds.map_or(Duration::MAX, Duration::from_secs);
     let (taken, total) = (AtomicU64::new(0), Mutex::new(Summary::default()));
     let work = || -> io::Result<()> {
+        let mut prover =
+            (arguments.prove.then(soak::prover).transpose()).map_err(io::Error::other)?;
         loop {
             let first = taken.fetch_add(BATCH, Ordering::Relaxed);
             if first >= arguments.functions || started.elapsed() > limit {
                 return Ok(());
             }
             let seed = |index| arguments.seed.saturating_add(index);
-            let summary = soak.run(seed(first)..seed(arguments.functions.min(first + BATCH)));
+            let seeds = seed(first)..seed(arguments.functions.min(first + BATCH));
+            let summary = soak.run_with(seeds, prover.as_mut());
             summary
                 .findings
                 .iter()

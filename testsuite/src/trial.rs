@@ -49,13 +49,15 @@ pub(crate) enum Fault {
     GaveLess(String),
     Differs(Box<Difference>),
     Escapes(Box<Difference>),
+    /// A solver has values for which this is wrong.
+    Refuted(String),
 }
 
 impl Fault {
     pub fn input(&self) -> Option<&Input> {
         match self {
             Self::Differs(difference) | Self::Escapes(difference) => Some(&difference.input),
-            Self::Failed(_) | Self::LostLocation(_) | Self::GaveLess(_) => None,
+            Self::Failed(_) | Self::LostLocation(_) | Self::GaveLess(_) | Self::Refuted(_) => None,
         }
     }
 }
@@ -64,6 +66,7 @@ impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Failed(why) => write!(f, "the optimizer failed: {why}"),
+            Self::Refuted(what) => write!(f, "the solver finds that {what}"),
             Self::LostLocation(opcode) => write!(f, "a {opcode} has lost its source location"),
             Self::GaveLess(check) => {
                 write!(f, "`{check}` stays, though it goes with less to go on")

@@ -1,8 +1,10 @@
 //! Puts generated functions through the optimizer, and shrinks any that it gets wrong.
 
+mod prove;
 mod shrink;
 
 pub use crate::generate::Style;
+pub use prove::prover;
 
 use crate::callees::Callees;
 use crate::generate::Promises;
@@ -11,7 +13,9 @@ use crate::trial::{self, Fault, Mode, Trial};
 use crate::validate::{Executor, Validator};
 use crate::world::mix;
 use clif_opt_ir_adapter::{ByteOrder, text, verify};
-use clif_opt_passes::{DomainKind, Optimizer, Options, Pass, Passes, Stats};
+use clif_opt_passes::{
+    DomainKind, ObligationKind, Optimizer, Options, Pass, Passes, Proof, Prover, Stats, Tally,
+};
 use cranelift_codegen::ir::Function;
 use fastrand::Rng;
 use std::collections::BTreeMap;
@@ -107,6 +111,10 @@ pub struct Summary {
     pub comparisons: u64,
     /// Runs against a racing thread or a misled processor.
     pub opposed: u64,
+    /// The solver's verdicts on removals, if there is a solver.
+    pub removals: Tally,
+    /// Those on the accesses of functions that were in a sandbox before.
+    pub accesses: Tally,
     /// What went wrong.
     pub findings: Vec<Finding>,
 }
@@ -138,6 +146,8 @@ impl AddAssign for Summary {
         self.not_compared += other.not_compared;
         self.comparisons += other.comparisons;
         self.opposed += other.opposed;
+        self.removals += other.removals;
+        self.accesses += other.accesses;
         self.findings.extend(other.findings);
     }
 }
@@ -173,6 +183,13 @@ impl fmt::Display for Summary {
             share(self.with_load_removed),
             share(self.with_store_removed)
         )?;
+        if self.removals.total() + self.accesses.total() > 0 {
+            writeln!(
+                f,
+                "removals: {}; accesses: {}",
+                self.removals, self.accesses
+            )?;
+        }
         let domains = Vec::from_iter(
             self.by_domain
                 .iter()
@@ -190,13 +207,21 @@ impl fmt::Display for Summary {
 impl Soak {
     /// Tries each seed. It stops at the first fault, since the next would likely be the same.
     pub fn run(&self, seeds: Range<u64>) -> Summary {
+        self.run_with(seeds, None)
+    }
+
+    /// The same. With a `prover`, it is also a fault if that refutes what the optimizer has done.
+    pub fn run_with(&self, seeds: Range<u64>, mut prover: Option<&mut Prover>) -> Summary {
         let mut summary = Summary::default();
         let mut start = seeds.start;
         while start < seeds.end && summary.findings.is_empty() {
             let end = seeds.end.min((start - start % BATCH).saturating_add(BATCH));
             let mut batch = Batch::new(self, start / BATCH);
-            let failure =
-                (start..end).find_map(|seed| batch.try_seed(seed, self, &mut summary).err());
+            let failure = (start..end).find_map(|seed| {
+                let refuted = (prover.as_deref_mut())
+                    .and_then(|prover| batch.prove_seed(seed, prover, &mut summary).err());
+                refuted.or_else(|| batch.try_seed(seed, self, &mut summary).err())
+            });
             summary.findings.extend(failure);
             start = end;
         }
@@ -350,6 +375,41 @@ impl Batch {
         Ok(())
     }
 
+    fn prove(
+        &self,
+        prover: &mut Prover,
+        functions: &[Function],
+        place: usize,
+    ) -> Result<Proof, Fault> {
+        let optimizer = &mut self.optimizer(Mode::Optimize, true);
+        prove::prove(
+            prover,
+            optimizer,
+            functions,
+            place,
+            self.promises.heap_min.is_some(),
+        )
+    }
+
+    fn prove_seed(
+        &self,
+        seed: u64,
+        prover: &mut Prover,
+        summary: &mut Summary,
+    ) -> Result<(), Finding> {
+        let functions = self.generate(seed);
+        for place in 0..functions.len() {
+            let proof = self.prove(prover, &functions, place).map_err(|fault| {
+                self.shrunk(seed, place, Mode::Optimize, &fault, |functions| {
+                    self.prove(prover, functions, 0).err()
+                })
+            })?;
+            summary.removals += proof.tally(ObligationKind::Removal);
+            summary.accesses += proof.tally(ObligationKind::Access);
+        }
+        Ok(())
+    }
+
     /// What goes wrong with the function at `place`.
     fn fault(
         &self,
@@ -383,9 +443,22 @@ impl Batch {
         let is_native =
             matches!(&first, Fault::Differs(difference) if difference.executor == Executor::Native);
         self.validator.native_inputs = is_native.into();
-        let again = |functions: &[Function]| {
+        self.shrunk(seed, place, mode, &first, |functions| {
             self.fault(functions, 0, mode, first.input())
-                .filter(|fault| discriminant(fault) == discriminant(&first))
+        })
+    }
+
+    /// Shrinks the function at `place` for as long as `fault_of_first` finds the same kind of fault.
+    fn shrunk(
+        &self,
+        seed: u64,
+        place: usize,
+        mode: Mode,
+        first: &Fault,
+        mut fault_of_first: impl FnMut(&[Function]) -> Option<Fault>,
+    ) -> Finding {
+        let mut again = |functions: &[Function]| {
+            fault_of_first(functions).filter(|fault| discriminant(fault) == discriminant(first))
         };
         let mut functions = self.generate(seed);
         functions.swap(0, place);
