@@ -33,6 +33,9 @@ mod generate;
 mod input;
 mod interpret;
 mod memory;
+// For this crate's own tests and examples.
+#[doc(hidden)]
+pub mod mutate;
 mod native;
 mod opponents;
 mod origin;

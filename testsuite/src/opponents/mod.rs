@@ -9,7 +9,7 @@
 mod limits;
 mod motion;
 mod reach;
-mod sandbox;
+pub(crate) mod sandbox;
 mod simplify;
 
 use crate::difference::{Difference, Executor};

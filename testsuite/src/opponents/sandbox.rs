@@ -4,19 +4,19 @@ use crate::origin::address_of;
 use clif_opt_ir_adapter::{Contract, RegionContract};
 use cranelift_codegen::ir::{Function, Inst, MemFlagsData, Value};
 
-pub(super) fn flags(function: &Function, access: Inst) -> MemFlagsData {
+pub(crate) fn flags(function: &Function, access: Inst) -> MemFlagsData {
     let flags = function.dfg.insts[access].memflags();
     flags.map_or_else(MemFlagsData::new, |flags| function.dfg.mem_flags[flags])
 }
 
 /// The description of the alias region of `access`.
-pub(super) fn region(function: &Function, access: Inst) -> Option<&str> {
+pub(crate) fn region(function: &Function, access: Inst) -> Option<&str> {
     let region = flags(function, access).alias_region()?;
     Some(&function.dfg.alias_regions[region].description)
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Sandbox<'a> {
+pub(crate) struct Sandbox<'a> {
     function: &'a Function,
     contract: &'a Contract,
 }

@@ -2,6 +2,7 @@
 //! those that need a solver.
 
 mod filetests;
+mod mutants;
 mod soak;
 
 use clif_opt_audit::SolverSettings;
