@@ -3,6 +3,7 @@
 
 mod filetests;
 mod mutants;
+mod sandbox;
 mod soak;
 
 use clif_opt_audit::SolverSettings;
