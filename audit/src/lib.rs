@@ -43,6 +43,8 @@ mod slice;
 mod smt;
 mod solver;
 mod term;
+#[cfg(test)]
+mod tests;
 
 pub use finding::{Audit, Finding, Obstacle, Verdict};
 pub use hint::{Hint, Step};
