@@ -193,3 +193,10 @@ fn a_branch_into_an_irreducible_loop_holds_for_one_entry_only() {
         Setting::checked().gives(Verdict::Proved, &format!("trapnz v17, heap_oob{body}"));
     }
 }
+
+#[test]
+#[ignore = "needs a solver"]
+fn a_hint_about_a_number_that_no_value_has_is_dropped() {
+    // The reader fills the gaps between the numbers of a file with aliases of nothing.
+    hinted(vec![at(1, vec![value(5)])]).rejects(&IN_STEP.replace('$', "5"));
+}

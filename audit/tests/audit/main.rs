@@ -1,5 +1,6 @@
 //! The audit through its public interface. `cargo test -- --ignored` runs the tests that need a solver.
 
+mod disguises;
 mod host;
 mod loops;
 mod manifest;
