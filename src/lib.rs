@@ -70,6 +70,8 @@ pub mod proof {
 #[cfg(feature = "render")]
 #[doc(hidden)]
 pub mod render;
+#[doc(hidden)]
+pub mod unproved;
 
 /// The release of Cranelift whose functions this crate takes.
 pub use cranelift_codegen;

@@ -5,9 +5,11 @@ mod explain;
 mod facts;
 mod finding;
 pub mod report;
+mod solver_options;
 
 pub use explain::{ExplainOptions, Explained, Printer};
 pub use facts::learned;
+pub use solver_options::SolverOptions;
 
 use crate::text::{ClifFile, ClifFunction};
 

@@ -23,8 +23,11 @@ mod contract;
 mod engine;
 mod false_fact;
 mod optimizer;
+mod provers;
+mod sandbox;
 mod style;
 
+pub use clif_opt::proof::{SolverKind, SolverSettings};
 pub use clif_opt::{DomainKind, Pass, Passes, Preset, Stats};
 pub use engine::engine_with_hook;
 pub use false_fact::FALSE_FACT;
@@ -32,6 +35,8 @@ pub use optimizer::ClifOpt;
 pub use style::CheckStyle;
 pub use wasmtime_internal_cranelift::hook::{FunctionInfo, Hook};
 
-// For the tests, whose inputs and callees must keep them.
+// For the tests and the benchmarks.
 #[doc(hidden)]
-pub use {calls::summaries_of, contract::contract_of};
+pub use {
+    calls::summaries_of, contract::contract_of, optimizer::describe_unproved, sandbox::sandbox_of,
+};

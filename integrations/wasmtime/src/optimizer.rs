@@ -1,7 +1,10 @@
 //! The hook that optimizes.
 
 use crate::calls::{check_seal, summaries_of};
-use crate::{contract_of, engine_with_hook, false_fact};
+use crate::sandbox::{null_traps, sandbox_of};
+use crate::{contract_of, engine_with_hook, false_fact, provers::Provers};
+use clif_opt::proof::{Proof, ProofError, SolverError, SolverSettings};
+use clif_opt::unproved;
 use clif_opt::{ByteOrder, Contract, DomainKind, Optimizer, Options, Passes, Preset, Stats};
 use cranelift_codegen::ir::{Endianness, Function};
 use cranelift_codegen::{Context, isa::TargetIsa};
@@ -24,6 +27,7 @@ pub struct ClifOpt {
     domain: DomainKind,
     assert_facts: bool,
     skip_verifier: bool,
+    provers: Option<Arc<Provers>>,
     shared: Arc<Mutex<Shared>>,
 }
 
@@ -32,6 +36,9 @@ struct Shared {
     stats: Stats,
     functions_failed: u64,
     first_failure: Option<String>,
+    functions_proved: u64,
+    functions_unproved: u64,
+    first_unproved: Option<String>,
     /// Optimizers between two functions, kept for their memory. At most one a compiling thread.
     idle: Vec<(Setup, Optimizer)>,
 }
@@ -93,6 +100,19 @@ impl ClifOpt {
         self
     }
 
+    /// Has a solver prove that each result stays in the engine's sandbox, and that no check which it
+    /// has lost could have failed. A function that is not proved is compiled as stock Wasmtime does.
+    /// That is logged as a warning, and counted in [`functions_unproved`](Self::functions_unproved).
+    ///
+    /// Each compiling thread gets a solver's process. Compilation fails if that is missing, dies or
+    /// gives no proper answer, and with [`assert_facts`](Self::assert_facts). A solver that could not
+    /// be started is not tried again.
+    #[must_use]
+    pub fn prove(mut self, settings: SolverSettings) -> Self {
+        self.provers = Some(Arc::new(Provers::new(settings)));
+        self
+    }
+
     /// An engine that optimizes every Wasm function it compiles, in modules and in components.
     ///
     /// Wasmtime's module cache cannot tell this engine from a stock one with the same `config`,
@@ -121,11 +141,27 @@ impl ClifOpt {
         self.shared().first_failure.clone()
     }
 
+    /// How many functions were [proved](Self::prove).
+    pub fn functions_proved(&self) -> u64 {
+        self.shared().functions_proved
+    }
+
+    /// How many functions were left as they came because their proof is not complete. In the
+    /// [`stats`](Self::stats), nothing of them is removed.
+    pub fn functions_unproved(&self) -> u64 {
+        self.shared().functions_unproved
+    }
+
+    /// The name of the first such function, and the first thing that was not proved of it.
+    pub fn first_unproved(&self) -> Option<String> {
+        self.shared().first_unproved.clone()
+    }
+
     /// An optimizer like the one that `function` gets, for the command to question.
     #[doc(hidden)]
     pub fn optimizer_for(&self, function: &Function, info: &FunctionInfo<'_>) -> Optimizer {
         let mut optimizer = self
-            .setup(contract_of(function, info), info.isa)
+            .setup(self.contract(function, info), info.isa)
             .optimizer();
         *optimizer.summaries_mut() = summaries_of(function, info);
         optimizer
@@ -150,9 +186,66 @@ impl ClifOpt {
         }
     }
 
+    /// Without signals, a null address would crash the host. No proof may count on that.
+    fn contract(&self, function: &Function, info: &FunctionInfo<'_>) -> Contract {
+        let contract = contract_of(function, info);
+        if self.provers.is_some() && !null_traps(info) {
+            return contract.with_null_guard(0);
+        }
+        contract
+    }
+
+    /// What the hook does. It gives the proof, unless none is wanted or clif-opt has failed.
+    #[doc(hidden)]
+    pub fn apply(
+        &self,
+        function: &mut Function,
+        info: &FunctionInfo<'_>,
+    ) -> Result<Option<Proof>, String> {
+        if self.assert_facts && self.provers.is_some() {
+            return Err("clif-opt cannot both `prove` and `assert_facts`".to_owned());
+        }
+        check_seal(function, info)?;
+        match self.optimize(function, info) {
+            Ok((stats, proof)) => {
+                self.count(stats, proof.as_ref(), function, info);
+                Ok(proof)
+            }
+            Err(Failure::Solver(error)) => Err(format!("nothing can be proved: {error}")),
+            Err(Failure::Ours(cause)) => {
+                let failure = format!("{}: {cause}", info.symbol.escape_debug());
+                log::warn!("compiling a function without clif-opt, which failed on {failure}");
+                let mut shared = self.shared();
+                shared.functions_failed += 1;
+                shared.first_failure.get_or_insert(failure);
+                Ok(None)
+            }
+        }
+    }
+
+    fn count(
+        &self,
+        stats: Stats,
+        proof: Option<&Proof>,
+        function: &Function,
+        info: &FunctionInfo<'_>,
+    ) {
+        let Some(failure) = proof.and_then(|proof| describe_unproved(proof, function, info)) else {
+            let mut shared = self.shared();
+            shared.stats += stats;
+            shared.functions_proved += u64::from(proof.is_some());
+            return;
+        };
+        log::warn!("compiling a function without clif-opt, for want of a proof of {failure}");
+        let mut shared = self.shared();
+        shared.stats += unproved::stats(stats);
+        shared.functions_unproved += 1;
+        shared.first_unproved.get_or_insert(failure);
+    }
+
     /// On an error, `function` is as it was.
-    fn optimize(&self, function: &mut Function, info: &FunctionInfo<'_>) -> Result<(), String> {
-        let setup = self.setup(contract_of(function, info), info.isa);
+    fn optimize(&self, function: &mut Function, info: &FunctionInfo<'_>) -> Result<Done, Failure> {
+        let setup = self.setup(self.contract(function, info), info.isa);
         let idle = self.shared().idle.pop();
         let mut optimizer = match idle {
             Some((made_for, optimizer)) if made_for == setup => optimizer,
@@ -161,24 +254,70 @@ impl ClifOpt {
         *optimizer.summaries_mut() = summaries_of(function, info);
         // An optimizer that verifies works on a copy of its own.
         let original = self.skip_verifier.then(|| function.clone());
-        let stats = match panic::catch_unwind(AssertUnwindSafe(|| optimizer.optimize(function))) {
-            Ok(outcome) => outcome.map_err(|error| error.to_string())?,
-            Err(_) => {
-                if let Some(original) = original {
-                    *function = original;
-                }
-                return Err("it panicked".to_owned());
+        let work = || self.run(&mut optimizer, function, info);
+        let Ok(outcome) = panic::catch_unwind(AssertUnwindSafe(work)) else {
+            if let Some(original) = original {
+                *function = original;
             }
+            return Err(Failure::Ours("it panicked".to_owned()));
         };
+        let done = outcome?;
         if self.assert_facts {
             false_fact::rename_traps(function);
         }
-
-        let mut shared = self.shared();
-        shared.stats += stats;
-        shared.idle.push((setup, optimizer));
-        Ok(())
+        self.shared().idle.push((setup, optimizer));
+        Ok(done)
     }
+
+    fn run(
+        &self,
+        optimizer: &mut Optimizer,
+        function: &mut Function,
+        info: &FunctionInfo<'_>,
+    ) -> Result<Done, ProofError> {
+        let Some(provers) = &self.provers else {
+            return Ok((optimizer.optimize(function)?, None));
+        };
+        let mut prover = provers.take()?;
+        prover.set_sandbox(Some(sandbox_of(info)));
+        let (stats, proof) = prover.optimize(optimizer, function)?;
+        provers.put_back(prover);
+        Ok((stats, Some(proof)))
+    }
+}
+
+/// What became of one function.
+type Done = (Stats, Option<Proof>);
+
+enum Failure {
+    /// The function is left to stock Wasmtime.
+    Ours(String),
+    /// The compilation fails.
+    Solver(SolverError),
+}
+
+impl From<ProofError> for Failure {
+    fn from(error: ProofError) -> Self {
+        match error {
+            ProofError::Solver(error) => Self::Solver(error),
+            other => Self::Ours(other.to_string()),
+        }
+    }
+}
+
+/// The name of `function` and the first failure of `proof`, if it has one.
+pub fn describe_unproved(
+    proof: &Proof,
+    function: &Function,
+    info: &FunctionInfo<'_>,
+) -> Option<String> {
+    let failure = proof.failures().next()?;
+    let mut place = info.symbol.escape_debug().to_string();
+    let location = function.srcloc(failure.inst);
+    if !location.is_default() {
+        place += &format!(" at offset {:#x}", location.bits());
+    }
+    Some(format!("{place}: {}", unproved::describe(failure)))
 }
 
 impl Setup {
@@ -198,14 +337,6 @@ impl Setup {
 
 impl Hook for ClifOpt {
     fn before_compile(&self, context: &mut Context, info: &FunctionInfo<'_>) -> Result<(), String> {
-        check_seal(&context.func, info)?;
-        if let Err(cause) = self.optimize(&mut context.func, info) {
-            let failure = format!("{}: {cause}", info.symbol.escape_debug());
-            log::warn!("compiling a function without clif-opt, which failed on {failure}");
-            let mut shared = self.shared();
-            shared.functions_failed += 1;
-            shared.first_failure.get_or_insert(failure);
-        }
-        Ok(())
+        self.apply(&mut context.func, info).map(drop)
     }
 }

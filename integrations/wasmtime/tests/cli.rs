@@ -434,3 +434,60 @@ fn the_patch_refuses_another_version() {
     assert_eq!(output.status.code(), Some(1));
     assert!(String::from_utf8_lossy(&output.stderr).contains("fits Wasmtime 48 only"));
 }
+
+const SUMS_A_RANGE: &str = r#"(module
+    (memory 1)
+    (func $sum (param $at i32) (param $end i32) (result i32) (local $sum i32)
+        (loop $next
+            (local.set $sum (i32.add (local.get $sum) (i32.load (local.get $at))))
+            (local.set $at (i32.add (local.get $at) (i32.const 4)))
+            (br_if $next (i32.lt_u (local.get $at) (local.get $end))))
+        (local.get $sum)))"#;
+
+#[test]
+#[ignore = "needs a solver"]
+fn only_a_proved_function_is_optimized() {
+    let folder = folder_with(SUMS_A_RANGE);
+    let clif = |options| command(&folder, &format!("clif --style trap {options} module.wat"));
+    let (input, optimized) = (clif("--stage input").stdout, clif("").stdout);
+    assert_ne!(input, optimized);
+
+    for solver in ["--prove --stats", "--prove --stats --solver cvc5"] {
+        let proved = clif(solver);
+        assert_eq!(proved.stdout, optimized, "{}", proved.stderr);
+        assert!(proved.stderr.contains("functions_proved     1\n"));
+        assert!(!proved.stderr.contains("warning"));
+    }
+
+    let unproved = clif("--prove --stats --solver cvc5 --solver-effort 1");
+    assert_eq!((unproved.code, unproved.stdout), (0, input));
+    for text in [
+        "warning: there is no proof of 1 of the functions",
+        "function[0]::sum",
+        "functions_unproved   1\n",
+        "checks_removed       0\n",
+    ] {
+        assert!(unproved.stderr.contains(text), "{}", unproved.stderr);
+    }
+}
+
+#[test]
+fn a_missing_solver_is_an_error_of_every_command() {
+    let folder = folder_with(GREETER);
+    for name in ["run", "compile", "clif", "explain"] {
+        let line = format!("{name} --prove --solver-path ./absent module.wat");
+        let run = command(&folder, &line);
+        assert_eq!((run.code, &*run.stdout), (1, ""), "{name}");
+        assert!(run.stderr.contains("`./absent` was not found"), "{name}");
+    }
+    assert!(!folder.path().join("module.cwasm").exists());
+}
+
+#[test]
+fn options_that_would_prove_nothing_are_bad_usage() {
+    let folder = folder_with(GREETER);
+    for options in ["--prove --assert-facts", "--solver z3", "--solver-effort 5"] {
+        let run = command(&folder, &format!("compile {options} module.wat"));
+        assert_eq!(run.code, 2, "{options}");
+    }
+}

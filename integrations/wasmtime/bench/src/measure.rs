@@ -64,10 +64,11 @@ impl Measure {
         let Selection { folder, ours, .. } = &self.selection;
         let guard = Baseline::of(program, CheckStyle::Guard, folder)?;
         let mut stock = Baseline::of(program, style, folder)?;
-        let hook = match self.quick {
-            true => Arc::new(RanOnly::new(&stock, Some(ours.hook()))),
-            false => ours.hook(),
-        };
+        let proofs = Arc::default();
+        let mut hook = ours.recording_hook(Arc::clone(&proofs));
+        if self.quick {
+            hook = Arc::new(RanOnly::new(&stock, Some(hook)));
+        }
         let code_size = match self.code_size {
             true => CodeSize::Measure,
             false => CodeSize::Skip,
@@ -87,6 +88,11 @@ impl Measure {
         );
 
         let name = format!("{}-{style}", program.name);
+        let mut proofs = proofs.lock().expect("no hook has panicked").clone();
+        proofs.unproved.sort();
+        for failure in &proofs.unproved {
+            eprintln!("{name}: unproved: {failure}");
+        }
         if let Some(limit) = self.hottest {
             println!("{name}\n{}", hottest::list(&profile, limit));
         }
@@ -115,6 +121,7 @@ impl Measure {
                 .iter()
                 .map(|it| it.time.as_secs_f64())
                 .sum(),
+            proofs: ours.proves().then_some(proofs),
             bytecodes,
             times: self.times.map(time).transpose()?,
         })

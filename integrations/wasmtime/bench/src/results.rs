@@ -1,6 +1,7 @@
 //! The results, as JSON and as Markdown tables.
 
 use crate::bytecodes::Bytecodes;
+use crate::ours::Proofs;
 use crate::profile::Counts;
 use crate::spread::Spread;
 use crate::times::{Builds, Times};
@@ -18,6 +19,8 @@ pub struct Row {
     pub counts: Builds<Counts>,
     /// What clif-opt alone took, over all threads.
     pub optimizer_seconds: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub proofs: Option<Proofs>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bytecodes: Option<Bytecodes>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -38,6 +41,7 @@ pub fn json(domain: &str, rows: &[Row]) -> serde_json::Result<String> {
 /// How a figure is printed, and whether its mean says anything.
 #[derive(Clone, Copy)]
 enum Unit {
+    Count,
     Millions,
     Thousands,
     Percent,
@@ -85,6 +89,12 @@ const COUNTS: &[Column<Row>] = &[
 ];
 
 #[rustfmt::skip]
+const PROOFS: &[Column<Proofs>] = &[
+    ("functions proved", Unit::Count, |proofs| proofs.proved as f64),
+    ("unproved", Unit::Count, |proofs| proofs.unproved.len() as f64),
+];
+
+#[rustfmt::skip]
 const BYTECODES: &[Column<Bytecodes>] = &[
     ("bytecodes: stock", Unit::Millions, |executed| executed.stock as f64),
     ("ours", Unit::Millions, |executed| executed.ours as f64),
@@ -109,6 +119,7 @@ const TIMES: &[Column<Times>] = &[
 pub fn tables(style: &str, rows: &[Row]) -> String {
     let timed = parts(rows, |row| row.times.as_ref());
     table(style, COUNTS, &parts(rows, Some))
+        + &table(style, PROOFS, &parts(rows, |row| row.proofs.as_ref()))
         + &table(style, BYTECODES, &parts(rows, |row| row.bytecodes.as_ref()))
         + &table(style, TIMES, &timed)
         + &time_summary(style, &timed)
@@ -139,6 +150,7 @@ impl Unit {
     fn show(self, figure: f64) -> String {
         match self {
             _ if !figure.is_finite() => "-".to_owned(),
+            Self::Count => format!("{figure:.0}"),
             Self::Millions => format!("{:.2}M", figure / 1e6),
             Self::Thousands => format!("{:.0}K", figure / 1e3),
             Self::Percent => format!("{:.1}%", figure * 100.0),

@@ -2,11 +2,13 @@
 
 use crate::engine_options::EngineOptions;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clif_opt::render::SolverOptions;
 use clif_opt_wasmtime::{ClifOpt, DomainKind, Hook, Passes, Preset, engine_with_hook};
 use std::{fs, path::Path, sync::Arc};
 use wasmtime::{CodeBuilder, CodeHint, Engine, Result, ensure, error::Context};
 
 #[derive(clap::Args)]
+#[command(mut_group("solver_options", |group| group.requires("prove")))]
 pub struct Settings {
     /// The passes to run, such as gvn,bounds; or all; or none, which gives stock Wasmtime's code
     /// [default: the preset's]
@@ -24,6 +26,13 @@ pub struct Settings {
     /// Remove nothing, and check every inferred fact at run time
     #[arg(long)]
     assert_facts: bool,
+
+    /// Have a solver prove each result, and compile any other function as stock Wasmtime does
+    #[arg(long, conflicts_with = "assert_facts")]
+    pub prove: bool,
+
+    #[command(flatten)]
+    solver: SolverOptions,
 
     /// Print what clif-opt did to standard error
     #[arg(long)]
@@ -48,11 +57,15 @@ fn domain_parser() -> impl TypedValueParser<Value = DomainKind> {
 
 impl Settings {
     pub fn clif_opt(&self) -> ClifOpt {
-        ClifOpt::new()
+        let clif_opt = ClifOpt::new()
             .preset(self.preset)
             .passes(self.passes.unwrap_or(self.preset.passes()))
             .domain(self.domain.unwrap_or(self.preset.domain()))
-            .assert_facts(self.assert_facts)
+            .assert_facts(self.assert_facts);
+        match self.prove {
+            true => clif_opt.prove(self.solver.settings()),
+            false => clif_opt,
+        }
     }
 
     /// Reads a `.wasm` or `.wat` file and has `finish` compile it, in an engine with `hook`. That
@@ -77,19 +90,34 @@ impl Settings {
             .wasm_binary_or_text(&bytes, Some(path))
             .and_then(|builder| finish(builder))
             .with_context(|| format!("cannot compile {}", path.display()))?;
-        let failed = clif_opt.functions_failed();
+        self.sum_up(clif_opt);
+        Ok(compiled)
+    }
+
+    fn sum_up(&self, clif_opt: &ClifOpt) {
+        let (failed, unproved) = (clif_opt.functions_failed(), clif_opt.functions_unproved());
         if let Some(first) = clif_opt.first_failure() {
             eprintln!(
                 "warning: clif-opt failed on {failed} of the functions, which are compiled as in \
                  stock Wasmtime; the first is {first}"
             );
         }
+        if let Some(first) = clif_opt.first_unproved() {
+            eprintln!(
+                "warning: there is no proof of {unproved} of the functions, which are compiled as \
+                 in stock Wasmtime; the first is {first}"
+            );
+        }
         if self.stats {
-            let figures = clif_opt.stats().figures();
-            for (name, figure) in figures.chain([("functions_failed", failed)]) {
+            let mut figures = Vec::from_iter(clif_opt.stats().figures());
+            figures.push(("functions_failed", failed));
+            if self.prove {
+                figures.push(("functions_proved", clif_opt.functions_proved()));
+                figures.push(("functions_unproved", unproved));
+            }
+            for (name, figure) in figures {
                 eprintln!("{name:<20} {figure}");
             }
         }
-        Ok(compiled)
     }
 }

@@ -6,6 +6,7 @@ mod failure;
 mod kernels;
 mod loosened;
 mod memories;
+mod proofs;
 mod sandbox;
 mod smith;
 mod spec;
