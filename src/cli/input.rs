@@ -8,7 +8,14 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 /// A missing file with a name like one of these may be a misspelling of it.
-pub const SUBCOMMANDS: [&str; 5] = ["explain", "analyze", "test", "validate", "completions"];
+pub const SUBCOMMANDS: [&str; 6] = [
+    "explain",
+    "analyze",
+    "prove",
+    "test",
+    "validate",
+    "completions",
+];
 
 /// The argument of `--target`. It holds for every file that any subcommand reads.
 static TARGET: OnceLock<Target> = OnceLock::new();

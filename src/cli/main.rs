@@ -11,6 +11,8 @@ mod ordered;
 mod output;
 mod plan;
 mod progress;
+mod prove;
+mod proving;
 mod statistics;
 mod stream;
 mod survey;
@@ -32,9 +34,10 @@ Examples:
   clif-opt dump/ -o optimized/ --embedder wasmtime --heap-min 128KiB
   clif-opt old.clif --passes none           Only verify, and write today's CLIF
   clif-opt explain in.clif --only kept      Why is this check still there?
+  clif-opt prove dump/ --embedder wasmtime  Have a solver check the result
   clif-opt dump/ -o optimized/ --report report.html
 
-Exit codes: 0 success, 1 bad input or a failed test, 2 bad usage.";
+Exit codes: 0 success, 1 bad input or a failed test or proof, 2 bad usage.";
 
 /// Removes bounds checks, loads and computations from Cranelift IR where it proves them redundant
 #[derive(Debug, Parser)]
@@ -62,6 +65,9 @@ enum Command {
     /// Print each function with its facts as comments
     #[command(after_help = analyze::EXAMPLES)]
     Analyze(survey::SurveyArguments),
+    /// Optimize, and have a solver prove that the result is safe
+    #[command(after_help = prove::EXAMPLES)]
+    Prove(prove::ProveArguments),
     /// Run filetests
     #[command(after_help = test::EXAMPLES)]
     Test(test::TestArguments),
@@ -90,6 +96,7 @@ fn main() -> ExitCode {
         None => optimize::run(&arguments.optimize),
         Some(Command::Explain(arguments)) => explain::run(&arguments),
         Some(Command::Analyze(arguments)) => analyze::run(&arguments),
+        Some(Command::Prove(arguments)) => prove::run(&arguments),
         Some(Command::Test(arguments)) => test::run(&arguments),
         Some(Command::Validate(arguments)) => validate::run(&arguments),
         Some(Command::Completions { shell }) => {

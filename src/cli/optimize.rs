@@ -1,21 +1,24 @@
 //! The main command: reads files, optimizes them and writes them, one file per thread at a time.
 
 use crate::messages::{self, Message, Stop};
-use crate::optimizer_arguments::{Configuration, OptimizerArguments};
+use crate::optimizer_arguments::OptimizerArguments;
 use crate::output::{self, STANDARD_OUTPUT};
 use crate::plan::{Job, Plan};
-use crate::statistics::{self, FileStatistics, Format};
+use crate::proving::ProvingArguments;
+use crate::statistics::{self, Figures, FileStatistics, Format};
 use crate::stream::{Part, Stream};
-use crate::worker::{self, Worker};
+use crate::worker::{self, Crew, Worker};
 use crate::{arguments::InputArguments, input, trace::TraceArguments};
 use clap::{Args, ValueHint};
 use clif_opt::render::{Source, report};
-use clif_opt::{Contract, Stats, text::ClifFile};
+use clif_opt::{Contract, text::ClifFile};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::{collections::BTreeSet, fs::File};
 
 #[derive(Debug, Args)]
+#[command(mut_group("solver_options", |group| group.requires("prove")))]
+#[command(mut_group("sandbox_options", |group| group.requires("prove")))]
 pub struct OptimizeArguments {
     #[command(flatten)]
     input: InputArguments,
@@ -42,20 +45,36 @@ pub struct OptimizeArguments {
     #[command(flatten)]
     optimizer: OptimizerArguments,
 
+    /// Have a solver prove each result as `clif-opt prove` does, and write any other function unchanged
+    #[arg(long, conflicts_with = "assert_facts", help_heading = "Proofs")]
+    prove: bool,
+
+    #[command(flatten, next_help_heading = "Proofs")]
+    proving: ProvingArguments,
+
     #[command(flatten)]
     trace: TraceArguments,
 }
 
 pub fn run(arguments: &OptimizeArguments) -> Result<(), Stop> {
     let paths = arguments.input.paths()?;
-    let configuration = arguments.optimizer.configuration()?;
+    let mut configuration = arguments.optimizer.configuration()?;
     let plan = Plan::new(paths, arguments.output.as_deref()).map_err(Stop::usage)?;
     if let Some(report) = &arguments.report {
         plan.check_report(report).map_err(Stop::usage)?;
     }
+    let proving = match arguments.prove {
+        true => Some(arguments.proving.prepare(&mut configuration, false)?),
+        false => None,
+    };
+    let crew = Crew {
+        options: &configuration.options,
+        proving: proving.as_ref(),
+        threads: arguments.input.jobs.threads(),
+    };
     let mut log = Log::default();
     log.report(plan.errors.iter().cloned());
-    if let Err(error) = execute(&plan, &configuration, arguments, &mut log) {
+    if let Err(error) = execute(&plan, crew, &configuration.promised, arguments, &mut log) {
         let stream = plan.stream.as_deref().unwrap_or(Path::new(STANDARD_OUTPUT));
         log.report(output::write_error(stream.display(), &error));
         return Stop::when(log.failed);
@@ -135,7 +154,7 @@ impl Log {
 #[derive(Default)]
 struct Outcome {
     name: String,
-    stats: Stats,
+    stats: Figures,
     messages: Vec<Message>,
     trace: String,
     regions: BTreeSet<String>,
@@ -148,7 +167,8 @@ struct Outcome {
 /// The error is the stream's, and ends the run.
 fn execute(
     plan: &Plan,
-    configuration: &Configuration,
+    crew: Crew<'_>,
+    promised: &Contract,
     arguments: &OptimizeArguments,
     log: &mut Log,
 ) -> io::Result<()> {
@@ -158,10 +178,9 @@ fn execute(
         None => Stream::new(io::stdout(), !is_single),
     };
     worker::for_each_file(
-        &configuration.options,
-        arguments.input.jobs.threads(),
+        crew,
         &plan.jobs,
-        |team, job| process(team, job, &configuration.promised, arguments, is_single),
+        |team, job| process(team, job, promised, arguments, is_single),
         |mut outcome, progress| match outcome.part.take() {
             None if outcome.messages.is_empty() && outcome.trace.is_empty() => {
                 log.record(outcome);
@@ -188,6 +207,7 @@ fn process(
         name: input::name(job.input.as_deref()),
         ..Outcome::default()
     };
+    outcome.stats.proofs = arguments.prove.then(Default::default);
     let read = input::read(job.input.as_deref());
     let Ok(mut file) = read.map_err(|message| outcome.messages.push(message)) else {
         return outcome;
@@ -210,7 +230,17 @@ fn process(
     let (trace, untraced) = arguments.trace.render(team, &file);
     let before = arguments.report.is_some().then(|| file.clone());
     let unit = |unit| shows_progress.then_some(unit);
-    let (stats, mut messages) = worker::optimize_file(team, &mut file, unit("functions"));
+    let (stats, proofs, mut messages) = if arguments.prove {
+        worker::optimize_and_prove_file(team, &mut file, unit("functions"))
+    } else {
+        let (stats, messages) = worker::optimize_file(team, &mut file, unit("functions"));
+        (stats, Vec::new(), messages)
+    };
+    if let Some(counts) = &mut outcome.stats.proofs {
+        let complete = proofs.iter().flatten().filter(|proof| proof.is_complete());
+        counts.proved = complete.count() as u64;
+        counts.unproved = proofs.len() as u64 - counts.proved;
+    }
     if let Some(before) = before {
         let entry = |optimizer: &mut _, input: &_, at: usize| {
             let output = &file.functions()[at];
@@ -229,7 +259,7 @@ fn process(
     } else {
         outcome.part = Some(Part::new(&file, file.functions()));
     }
-    (outcome.stats, outcome.messages, outcome.trace) = (stats, messages, trace);
+    (outcome.stats.optimizer, outcome.messages, outcome.trace) = (stats, messages, trace);
     outcome
 }
 

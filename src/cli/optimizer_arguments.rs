@@ -64,6 +64,16 @@ pub struct Configuration {
     pub options: Options,
     /// What the contract file promises.
     pub promised: Contract,
+    /// All that the options promise.
+    pub contract: Contract,
+}
+
+impl Configuration {
+    /// Adds to the contract.
+    pub fn promise(&mut self, more: &Contract) {
+        self.contract = self.contract.clone().and(more);
+        self.options = self.options.clone().contract(self.contract.clone());
+    }
 }
 
 impl OptimizerArguments {
@@ -81,8 +91,18 @@ impl OptimizerArguments {
         }
         let promised = self.contract.read_file()?;
         let contract = self.contract.with_embedder(promised.clone());
-        let options = options.contract(contract).assert_facts(self.assert_facts);
-        Ok(Configuration { options, promised })
+        let options = options
+            .contract(contract.clone())
+            .assert_facts(self.assert_facts);
+        Ok(Configuration {
+            options,
+            promised,
+            contract,
+        })
+    }
+
+    pub fn asserts_facts(&self) -> bool {
+        self.assert_facts
     }
 
     pub fn contract_file(&self) -> Option<&Path> {
@@ -150,7 +170,7 @@ where
     PossibleValuesParser::new(all.iter().map(value)).try_map(|name| name.parse())
 }
 
-fn parse_bytes(text: &str) -> Result<u64, &'static str> {
+pub fn parse_bytes(text: &str) -> Result<u64, &'static str> {
     let text = text.replace('_', "");
     let mut units = [("KiB", 1 << 10), ("MiB", 1 << 20), ("GiB", 1 << 30)].into_iter();
     let with_unit = units.find_map(|(name, size)| Some((text.strip_suffix(name)?.trim(), size)));

@@ -1,7 +1,8 @@
 //! Works on items in parallel, and hands the results over in the items' order.
 
 use std::{
-    collections::VecDeque,
+    cmp::Reverse,
+    collections::{BTreeMap, VecDeque},
     ops::ControlFlow,
     sync::{Mutex, mpsc},
     thread,
@@ -53,6 +54,48 @@ pub fn for_each<Worker: Send, Item: Send, Output: Send>(
     });
 }
 
+/// The same for items of which one may take as long as all the others. No thread ever waits for it, so
+/// any number of results may. The few of the greatest `weight` start first, lest one be left for last.
+pub fn for_each_uneven<Worker: Send, Item: Send, Output: Send>(
+    workers: &mut [Worker],
+    items: impl Iterator<Item = Item>,
+    weight: impl Fn(&Item) -> u64,
+    work: impl Fn(&mut Worker, Item) -> Output + Sync,
+    mut consume: impl FnMut(Output) -> ControlFlow<()>,
+) {
+    if workers.len() == 1 {
+        return for_each(workers, items, work, consume);
+    }
+    let mut queue = Vec::from_iter(items.enumerate());
+    queue.sort_by_cached_key(|(_, item)| Reverse(weight(item)));
+    let heaviest = queue.len().min(2 * workers.len());
+    queue[heaviest..].sort_by_key(|&(at, _)| at);
+    let queue = Mutex::new(queue.into_iter());
+    let take = || queue.lock().ok()?.next();
+    thread::scope(|scope| {
+        let (reply, results) = mpsc::channel();
+        for worker in workers {
+            let (reply, take, work) = (reply.clone(), &take, &work);
+            scope.spawn(move || {
+                while let Some((at, item)) = take()
+                    && reply.send((at, work(worker, item))).is_ok()
+                {}
+            });
+        }
+        drop(reply);
+        let (mut waiting, mut next) = (BTreeMap::new(), 0);
+        for (at, result) in results {
+            waiting.insert(at, result);
+            while let Some(result) = waiting.remove(&next) {
+                if consume(result).is_break() {
+                    return;
+                }
+                next += 1;
+            }
+        }
+    });
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -70,6 +113,24 @@ mod tests {
         };
         let mut results = Vec::new();
         for_each(&mut [(), ()], 0..500, work, |result| {
+            results.push(result);
+            ControlFlow::Continue(())
+        });
+        assert_eq!(results, Vec::from_iter(0..500));
+    }
+
+    #[test]
+    fn a_slow_item_holds_up_no_other() {
+        // Item 7 starts first, and cannot finish before the other thread has reached the last.
+        let overtaken = Barrier::new(2);
+        let work = |_: &mut (), item| {
+            if item == 7 || item == 499 {
+                overtaken.wait();
+            }
+            item
+        };
+        let (weight, mut results) = (|&item: &i32| u64::from(item == 7), Vec::new());
+        for_each_uneven(&mut [(), ()], 0..500, weight, work, |result| {
             results.push(result);
             ControlFlow::Continue(())
         });

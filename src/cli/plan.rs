@@ -14,6 +14,14 @@ pub struct Job {
     pub output: Option<PathBuf>,
 }
 
+impl Job {
+    /// The size of the input, or 0 if that is not known.
+    pub fn bytes(&self) -> u64 {
+        let metadata = self.input.as_ref().and_then(|path| path.metadata().ok());
+        metadata.map_or(0, |metadata| metadata.len())
+    }
+}
+
 #[derive(Debug, Default)]
 pub struct Plan {
     pub jobs: Vec<Job>,

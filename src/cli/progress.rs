@@ -18,6 +18,12 @@ impl Progress {
         Self(bar.with_finish(ProgressFinish::AndClear))
     }
 
+    /// Counts a `result` as soon as it is there, however long it then waits for earlier ones.
+    pub fn count<T>(&self, result: T) -> T {
+        self.advance();
+        result
+    }
+
     pub fn advance(&self) {
         let Self(bar) = self;
         bar.inc(1);

@@ -12,30 +12,66 @@ pub enum Format {
     Json,
 }
 
+/// The figures of one file, or of all.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Figures {
+    pub optimizer: Stats,
+    /// Only with `--prove`.
+    pub proofs: Option<ProofCounts>,
+}
+
+/// How many functions were proved, and how many written unchanged.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ProofCounts {
+    pub proved: u64,
+    pub unproved: u64,
+}
+
+impl Figures {
+    fn add(&mut self, other: Self) {
+        self.optimizer += other.optimizer;
+        if let Some(more) = other.proofs {
+            let proofs = self.proofs.get_or_insert_default();
+            proofs.proved += more.proved;
+            proofs.unproved += more.unproved;
+        }
+    }
+
+    fn named(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        let proofs = self.proofs.into_iter().flat_map(|proofs| {
+            [
+                ("functions_proved", proofs.proved),
+                ("functions_unproved", proofs.unproved),
+            ]
+        });
+        self.optimizer.figures().chain(proofs)
+    }
+}
+
+impl Serialize for Figures {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.named())
+    }
+}
+
 /// What happened to one file.
 #[derive(Debug, Default, Serialize)]
 pub struct FileStatistics {
     pub path: String,
     pub errors: Vec<String>,
-    #[serde(serialize_with = "figures")]
-    pub stats: Stats,
+    pub stats: Figures,
 }
 
 #[derive(Serialize)]
 struct Summary<'a> {
     version: u32,
-    #[serde(serialize_with = "figures")]
-    total: Stats,
+    total: Figures,
     files: &'a [FileStatistics],
 }
 
-fn figures<S: Serializer>(stats: &Stats, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_map(stats.figures())
-}
-
 pub fn render(files: &[FileStatistics], format: Format) -> String {
-    let mut total = Stats::default();
-    files.iter().for_each(|file| total += file.stats);
+    let mut total = Figures::default();
+    files.iter().for_each(|file| total.add(file.stats));
     if let Format::Json = format {
         let summary = Summary {
             version: JSON_VERSION,
@@ -51,9 +87,9 @@ pub fn render(files: &[FileStatistics], format: Format) -> String {
     ];
     let row = |(name, count): (&str, u64)| {
         let whole = match name {
-            "instructions_after" => total.instructions_before,
-            "checks_removed" => total.checks,
-            "loads_removed" => total.loads,
+            "instructions_after" => total.optimizer.instructions_before,
+            "checks_removed" => total.optimizer.checks,
+            "loads_removed" => total.optimizer.loads,
             _ => 0,
         };
         let share = match whole {
@@ -62,5 +98,5 @@ pub fn render(files: &[FileStatistics], format: Format) -> String {
         };
         format!("{:<20}{count:>12}{share}\n", name.replace('_', " "))
     };
-    counts.into_iter().chain(total.figures()).map(row).collect()
+    counts.into_iter().chain(total.named()).map(row).collect()
 }

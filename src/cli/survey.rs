@@ -1,9 +1,9 @@
-//! What `explain` and `analyze` share: they read functions, and print something about each.
+//! What `explain`, `analyze` and `prove` share: they read functions, and print something about each.
 
 use crate::messages::{Message, Stop, report};
 use crate::output::{STANDARD_OUTPUT, write_error};
 use crate::plan::{Job, Plan};
-use crate::worker::{self, Worker};
+use crate::worker::{self, Crew, Worker};
 use crate::{arguments::InputArguments, input, optimizer_arguments::OptimizerArguments};
 use clap::Args;
 use clif_opt::text::{ClifFile, ClifFunction};
@@ -17,18 +17,18 @@ const SUGGESTED_AMONG: usize = 10_000;
 #[derive(Debug, Args)]
 pub struct SurveyArguments {
     #[command(flatten)]
-    input: InputArguments,
+    pub input: InputArguments,
 
     /// Only the function with this name, as in %sum, sum or u0:7. May be repeated
     #[arg(short, long, value_name = "NAME")]
     function: Vec<String>,
 
     #[command(flatten)]
-    optimizer: OptimizerArguments,
+    pub optimizer: OptimizerArguments,
 }
 
 impl SurveyArguments {
-    fn chooses(&self, function: &Function) -> bool {
+    pub fn chooses(&self, function: &Function) -> bool {
         let name = function.name.to_string();
         self.function.is_empty() || self.function.iter().any(|wanted| is_named(&name, wanted))
     }
@@ -38,32 +38,56 @@ impl SurveyArguments {
     pub fn run<T: Send>(
         &self,
         study: impl Fn(&mut Optimizer, &ClifFile, &ClifFunction) -> Result<T, Error> + Sync,
-        mut print: impl FnMut(Option<(ClifFile, Vec<T>)>) -> io::Result<()>,
+        print: impl FnMut(Option<(ClifFile, Vec<T>)>) -> io::Result<()>,
     ) -> Result<(), Stop> {
         let paths = self.input.paths()?;
-        let options = self.optimizer.configuration()?.options;
+        let crew = Crew {
+            options: &self.optimizer.configuration()?.options,
+            proving: None,
+            threads: self.input.jobs.threads(),
+        };
         let plan = Plan::new(paths, None).map_err(Stop::usage)?;
+        let examine = |team: &mut [Worker<'_>], _: &Job, file: ClifFile, unit| {
+            let unlinked = worker::link(team, &file);
+            let study = |optimizer: &mut _, entry: &_, _| study(optimizer, &file, entry);
+            let (results, mut messages) =
+                worker::study_functions(team, &file, unit, |each| self.chooses(each), study);
+            messages.extend(unlinked);
+            ((file, results), messages)
+        };
+        self.for_each_file(crew, plan, examine, print)
+    }
+
+    /// The same for whole files. `examine` also gets the unit in which to show its own progress.
+    pub fn for_each_file<T: Send>(
+        &self,
+        crew: Crew<'_>,
+        plan: Plan,
+        examine: impl Fn(&mut [Worker<'_>], &Job, ClifFile, Option<&'static str>) -> (T, Vec<Message>)
+        + Sync,
+        mut print: impl FnMut(Option<T>) -> io::Result<()>,
+    ) -> Result<(), Stop> {
         let mut failed = report(plan.errors).is_err();
         let (mut unmatched, mut names) = (self.function.clone(), Vec::new());
         let unit = (plan.jobs.len() == 1).then_some("functions");
         let work = |team: &mut Vec<Worker<'_>>, job: &Job| {
             let file = match input::read(job.input.as_deref()) {
                 Ok(file) => file,
-                Err(message) => return (None, vec![message]),
+                Err(message) => return (None, Vec::new(), vec![message]),
             };
-            let unlinked = worker::link(team, &file);
-            let study = |optimizer: &mut _, entry: &_, _| study(optimizer, &file, entry);
-            let (results, mut messages) =
-                worker::study_functions(team, &file, unit, |each| self.chooses(each), study);
-            messages.extend(unlinked.into_iter().chain(input::warnings(&file)));
-            (Some((file, results)), messages)
+            let named = file
+                .functions()
+                .iter()
+                .filter(|_| !self.function.is_empty());
+            let names = Vec::from_iter(named.map(|entry| entry.function.name.to_string()));
+            let warnings = Vec::from_iter(input::warnings(&file));
+            let (surveyed, mut messages) = examine(team, job, file, unit);
+            messages.extend(warnings);
+            (Some(surveyed), names, messages)
         };
-        let (threads, jobs) = (self.input.jobs.threads(), &plan.jobs);
-        let written = worker::for_each_file(&options, threads, jobs, work, |result, progress| {
-            let (surveyed, messages) = result;
-            let functions = surveyed.iter().flat_map(|(file, _)| file.functions());
-            for entry in functions.filter(|_| !self.function.is_empty()) {
-                let name = entry.function.name.to_string();
+        let written = worker::for_each_file(crew, &plan.jobs, work, |result, progress| {
+            let (surveyed, its_names, messages) = result;
+            for name in its_names {
                 unmatched.retain(|wanted| !is_named(&name, wanted));
                 if names.len() < SUGGESTED_AMONG {
                     names.push(name);

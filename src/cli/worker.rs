@@ -1,22 +1,33 @@
 //! Works on the functions of one file, and survives a fault of the optimizer's own.
 
-use crate::{messages::Message, ordered, plan::Job, progress::Progress};
+use crate::{messages::Message, ordered, plan::Job, progress::Progress, proving::Proving};
 use clif_opt::{
     ByteOrder, Error, Optimizer, Options, Stats, Summaries,
+    proof::{Proof, ProofError, Prover},
     text::{ClifFile, ClifFunction},
+    unproved,
 };
 use cranelift_codegen::ir::Function;
 use std::panic::{self, AssertUnwindSafe};
-use std::{collections::HashMap, io, ops::ControlFlow};
+use std::{collections::HashMap, fmt::Display, io, ops::ControlFlow};
 
 /// `cranelift-reader` refuses a block with this number or a higher one.
 const READABLE_BLOCKS: u32 = 100_000;
 
+/// What all the workers of a run have in common.
+#[derive(Clone, Copy)]
+pub struct Crew<'a> {
+    pub options: &'a Options,
+    pub proving: Option<&'a Proving>,
+    pub threads: usize,
+}
+
 /// One thread's optimizers. The byte order is an option and differs between files, so each
 /// order has its own.
 pub struct Worker<'a> {
-    options: &'a Options,
+    crew: Crew<'a>,
     optimizers: HashMap<Option<ByteOrder>, Optimizer>,
+    prover: Option<Prover>,
     /// Those of the current file.
     summaries: Summaries,
 }
@@ -28,7 +39,7 @@ impl Worker<'_> {
         work: impl FnOnce(&mut Optimizer) -> T,
     ) -> T {
         // Reading has verified the input, and `attempt` verifies the output.
-        let new = || Optimizer::new(self.options.clone().byte_order(order).verify(false));
+        let new = || Optimizer::new(self.crew.options.clone().byte_order(order).verify(false));
         // Taken out while it works, so that one that panics is not used again.
         let mut optimizer = self.optimizers.remove(&order).unwrap_or_else(new);
         optimizer.summaries_mut().clone_from(&self.summaries);
@@ -36,34 +47,56 @@ impl Worker<'_> {
         self.optimizers.insert(order, optimizer);
         result
     }
+
+    /// Only for a crew that proves. A prover that fails or panics is replaced, so that no function's
+    /// verdict depends on which thread takes it.
+    pub fn with_prover<T>(
+        &mut self,
+        order: Option<ByteOrder>,
+        work: impl FnOnce(&mut Prover, &mut Optimizer) -> Result<T, ProofError>,
+    ) -> Result<T, ProofError> {
+        let mut prover = match self.prover.take() {
+            Some(prover) => prover,
+            None => self.crew.proving.expect("this crew proves").start()?,
+        };
+        let result = self.with_optimizer(order, |optimizer| work(&mut prover, optimizer))?;
+        self.prover = Some(prover);
+        Ok(result)
+    }
 }
 
 /// Gives each of `jobs` to `work`, and the results to `consume` in order, until that fails. A single
 /// file's functions are shared among the threads. Of several files, each thread takes one.
 pub fn for_each_file<T: Send>(
-    options: &Options,
-    threads: usize,
+    crew: Crew<'_>,
     jobs: &[Job],
     work: impl Fn(&mut Vec<Worker<'_>>, &Job) -> T + Sync,
     mut consume: impl FnMut(T, &Progress) -> io::Result<()>,
 ) -> io::Result<()> {
     let worker = |_| Worker {
-        options,
+        crew,
         optimizers: HashMap::new(),
+        prover: None,
         summaries: Summaries::new(),
     };
-    let size = if jobs.len() == 1 { threads } else { 1 };
+    // Threads that would get no file help with the functions of the others.
+    let size = (crew.threads / jobs.len().max(1)).max(1);
     let team = |_| Vec::from_iter((0..size).map(worker));
-    let mut teams = Vec::from_iter((0..threads.min(jobs.len())).map(team));
+    let mut teams = Vec::from_iter((0..crew.threads.min(jobs.len())).map(team));
     let (progress, mut consumed) = (Progress::new(jobs.len(), "files"), Ok(()));
-    ordered::for_each(&mut teams, jobs.iter(), work, |result| {
-        progress.advance();
+    let work = |team: &mut _, job| progress.count(work(team, job));
+    let consume = |result| {
         consumed = consume(result, &progress);
         match consumed {
             Ok(()) => ControlFlow::Continue(()),
             Err(_) => ControlFlow::Break(()),
         }
-    });
+    };
+    if crew.proving.is_some() {
+        ordered::for_each_uneven(&mut teams, jobs.iter(), |job| job.bytes(), work, consume);
+    } else {
+        ordered::for_each(&mut teams, jobs.iter(), work, consume);
+    }
     consumed
 }
 
@@ -72,16 +105,31 @@ fn map<W: Send, Item: Send, T: Send>(
     workers: &mut [W],
     items: Vec<Item>,
     unit: Option<&'static str>,
+    weight: impl Fn(&Item) -> u64,
     work: impl Fn(&mut W, Item) -> T + Sync,
 ) -> Vec<T> {
     let (needed, mut results) = (workers.len().min(items.len()), Vec::new());
     let progress = unit.map(|unit| Progress::new(items.len(), unit));
-    ordered::for_each(&mut workers[..needed], items.into_iter(), work, |result| {
+    let work = |worker: &mut W, item| match &progress {
+        Some(progress) => progress.count(work(worker, item)),
+        None => work(worker, item),
+    };
+    let keep = |result| {
         results.push(result);
-        progress.iter().for_each(Progress::advance);
         ControlFlow::Continue(())
-    });
+    };
+    ordered::for_each_uneven(
+        &mut workers[..needed],
+        items.into_iter(),
+        weight,
+        work,
+        keep,
+    );
     results
+}
+
+fn size(entry: &ClifFunction) -> u64 {
+    entry.function.dfg.num_insts() as u64
 }
 
 /// Tells `workers` what the functions of `file` do when they call each other. One of them finds that
@@ -93,7 +141,7 @@ pub fn link(workers: &mut [Worker<'_>], file: &ClifFile) -> Option<Message> {
             *optimizer.summaries_mut() = Summaries::new();
             // A function that is refused is reported where it is worked on.
             _ = optimizer.link(functions);
-            Ok(optimizer.summaries().clone())
+            Ok::<_, Error>(optimizer.summaries().clone())
         })
     });
     for worker in workers {
@@ -113,14 +161,26 @@ pub fn study_functions<T: Send>(
     chooses: impl Fn(&Function) -> bool,
     study: impl Fn(&mut Optimizer, &ClifFunction, usize) -> Result<T, Error> + Sync,
 ) -> (Vec<T>, Vec<Message>) {
+    work_on_functions(workers, file, unit, chooses, |worker, entry, at| {
+        worker.with_optimizer(file.byte_order(), |optimizer| study(optimizer, entry, at))
+    })
+}
+
+/// The same for `work` that needs more of a worker than its optimizer.
+pub fn work_on_functions<T: Send, E: Display>(
+    workers: &mut [Worker<'_>],
+    file: &ClifFile,
+    unit: Option<&'static str>,
+    chooses: impl Fn(&Function) -> bool,
+    work: impl Fn(&mut Worker<'_>, &ClifFunction, usize) -> Result<T, E> + Sync,
+) -> (Vec<T>, Vec<Message>) {
     let mut chosen = Vec::from_iter(file.functions().iter().zip(0..));
     chosen.retain(|(entry, _)| chooses(&entry.function));
-    let (order, mut results, mut messages) = (file.byte_order(), Vec::new(), Vec::new());
+    let (mut results, mut messages) = (Vec::new(), Vec::new());
     let work = |worker: &mut Worker<'_>, (entry, at)| {
-        survive(|| worker.with_optimizer(order, |optimizer| study(optimizer, entry, at)))
-            .map_err(|message| locate(message, file, entry))
+        survive(|| work(worker, entry, at)).map_err(|message| locate(message, file, entry))
     };
-    for result in map(workers, chosen, unit, work) {
+    for result in map(workers, chosen, unit, |(entry, _)| size(entry), work) {
         match result {
             Ok(result) => results.push(result),
             Err(message) => messages.push(message),
@@ -134,7 +194,7 @@ pub fn place(file: &ClifFile, entry: &ClifFunction) -> String {
     format!("{}:{}: {}", file.name(), entry.line(), entry.function.name)
 }
 
-fn survive<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<T, Message> {
+fn survive<T, E: Display>(work: impl FnOnce() -> Result<T, E>) -> Result<T, Message> {
     panic::catch_unwind(AssertUnwindSafe(work))
         .map_err(|_| Message::error("this is a bug in clif-opt, not in your input: it panicked"))?
         .map_err(|error| Message::error(error.to_string()))
@@ -151,46 +211,86 @@ pub fn optimize_file(
     file: &mut ClifFile,
     unit: Option<&'static str>,
 ) -> (Stats, Vec<Message>) {
-    let order = file.byte_order();
-    transform_file(workers, file, unit, |worker, function| {
+    let (order, mut total) = (file.byte_order(), Stats::default());
+    let (results, failures) = transform_file(workers, file, unit, |worker, function| {
         worker.with_optimizer(order, |optimizer| optimizer.optimize(function))
-    })
-}
-
-/// Applies `transform` to each function. One that it fails on is left as it was read.
-fn transform_file<W: Send>(
-    workers: &mut [W],
-    file: &mut ClifFile,
-    unit: Option<&'static str>,
-    transform: impl Fn(&mut W, &mut Function) -> Result<Stats, Error> + Sync,
-) -> (Stats, Vec<Message>) {
-    let functions = Vec::from_iter(file.functions_mut());
-    let results = map(workers, functions, unit, |worker, entry| {
-        attempt(&mut entry.function, |function| transform(worker, function))
     });
-    let (mut total, mut failures) = (Stats::default(), Vec::new());
-    for (result, entry) in results.into_iter().zip(file.functions()) {
-        match result {
-            Ok(stats) => total += stats,
-            Err(message) => {
-                let detail = format!("{} is written as it was read", entry.function.name);
-                failures.push(locate(message, file, entry).with_detail(detail));
-            }
-        }
+    for stats in results.into_iter().flatten() {
+        total += stats;
     }
     (total, failures)
 }
 
+/// The same, but only for the functions that are proved. The others are warned of. Each function has
+/// a proof, unless there was an error.
+pub fn optimize_and_prove_file(
+    workers: &mut [Worker<'_>],
+    file: &mut ClifFile,
+    unit: Option<&'static str>,
+) -> (Stats, Vec<Option<Proof>>, Vec<Message>) {
+    let (order, mut total, mut proofs) = (file.byte_order(), Stats::default(), Vec::new());
+    let (results, mut messages) = transform_file(workers, file, unit, |worker, function| {
+        worker.with_prover(order, |prover, optimizer| {
+            prover.optimize(optimizer, function)
+        })
+    });
+    for (result, entry) in results.into_iter().zip(file.functions()) {
+        let Some((mut stats, proof)) = result else {
+            proofs.push(None);
+            continue;
+        };
+        if let Some(failure) = proof.failures().next() {
+            stats = unproved::stats(stats);
+            let line = entry.line_of_inst(failure.inst).unwrap_or(entry.line());
+            let text = format!(
+                "{} is not proved, and is written as it was read",
+                place(file, entry)
+            );
+            let detail = format!("line {line}: {}", unproved::describe(failure));
+            messages.push(Message::warning(text).with_detail(detail));
+        }
+        total += stats;
+        proofs.push(Some(proof));
+    }
+    (total, proofs, messages)
+}
+
+/// Applies `transform` to each function. One that it fails on is left as it was read, and has no result.
+fn transform_file<W: Send, T: Send, E: Display>(
+    workers: &mut [W],
+    file: &mut ClifFile,
+    unit: Option<&'static str>,
+    transform: impl Fn(&mut W, &mut Function) -> Result<T, E> + Sync,
+) -> (Vec<Option<T>>, Vec<Message>) {
+    let functions = Vec::from_iter(file.functions_mut());
+    let work = |worker: &mut W, entry: &mut ClifFunction| {
+        attempt(&mut entry.function, |function| transform(worker, function))
+    };
+    let outcomes = map(workers, functions, unit, |entry| size(entry), work);
+    let (mut results, mut failures) = (Vec::new(), Vec::new());
+    for (outcome, entry) in outcomes.into_iter().zip(file.functions()) {
+        match outcome {
+            Ok(result) => results.push(Some(result)),
+            Err(message) => {
+                let detail = format!("{} is written as it was read", entry.function.name);
+                failures.push(locate(message, file, entry).with_detail(detail));
+                results.push(None);
+            }
+        }
+    }
+    (results, failures)
+}
+
 /// Changes `function` only if the result is valid and can be read back.
-fn attempt(
+fn attempt<T, E: Display>(
     function: &mut Function,
-    transform: impl FnOnce(&mut Function) -> Result<Stats, Error>,
-) -> Result<Stats, Message> {
+    transform: impl FnOnce(&mut Function) -> Result<T, E>,
+) -> Result<T, Message> {
     // To copy and compare costs far less than to verify.
     let mut result = function.clone();
-    let stats = survive(|| transform(&mut result))?;
+    let outcome = survive(|| transform(&mut result))?;
     if result == *function {
-        return Ok(stats);
+        return Ok(outcome);
     }
     survive(|| clif_opt_ir_adapter::verify(&result).map_err(Error::InvalidOutput))?;
     if (result.layout.blocks()).any(|block| block.as_u32() >= READABLE_BLOCKS) {
@@ -198,7 +298,7 @@ fn attempt(
         return Err(Message::warning(text));
     }
     *function = result;
-    Ok(stats)
+    Ok(outcome)
 }
 
 #[cfg(test)]

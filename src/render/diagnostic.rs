@@ -1,7 +1,7 @@
-//! Findings in the style of a compiler's diagnostics.
+//! Findings and failed proofs in the style of a compiler's diagnostics.
 
-use super::{Source, finding::Finding, one_line};
-use annotate_snippets::{Annotation, AnnotationKind, Level, Renderer, Snippet};
+use super::{Source, failure::Failure, finding::Finding, one_line};
+use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
 use std::{collections::BTreeMap, ops::Range};
 
 /// Lines further apart than this go in separate snippets, which bounds the work for each.
@@ -77,8 +77,24 @@ impl<'a> Diagnostics<'a> {
             .primary_title(title)
             .elements(clusters.into_iter().map(|cluster| self.snippet(cluster)))
             .elements(footers);
-        let renderer = Renderer::styled().term_width(2 * LONGEST_LINE);
-        renderer.render(&[group]) + "\n\n"
+        to_text(group)
+    }
+
+    pub fn render_failure(&self, failure: &Failure) -> String {
+        let label = (AnnotationKind::Primary, failure.cause.clone());
+        let mut notes = vec![format!("the solver saw `{}`", failure.instruction)];
+        if !failure.values.is_empty() {
+            let values = failure.values.iter();
+            let values =
+                Vec::from_iter(values.map(|each| format!("{} = {}", each.name, each.value)));
+            notes.push(format!("its values are {}", values.join(", ")));
+        }
+        let group = Level::ERROR
+            .with_name(failure.verdict)
+            .primary_title(format!("{} in {}", failure.subject, self.name))
+            .element(self.snippet(&[(failure.line, vec![label])]))
+            .elements(notes.iter().map(|note| Level::NOTE.message(one_line(note))));
+        to_text(group)
     }
 
     fn snippet(&self, cluster: &[(usize, Labels)]) -> Snippet<'_, Annotation<'_>> {
@@ -115,6 +131,11 @@ impl<'a> Diagnostics<'a> {
         shown.extend(text.chars().nth(LONGEST_LINE).map(|_| '…'));
         shown
     }
+}
+
+fn to_text(group: Group<'_>) -> String {
+    let renderer = Renderer::styled().term_width(2 * LONGEST_LINE);
+    renderer.render(&[group]) + "\n\n"
 }
 
 /// The part of a line between its source location and its comment.

@@ -3,12 +3,15 @@
 mod diagnostic;
 mod explain;
 mod facts;
+mod failure;
 mod finding;
+mod proof;
 pub mod report;
 mod solver_options;
 
 pub use explain::{ExplainOptions, Explained, Printer};
 pub use facts::learned;
+pub use proof::{Judged, ProofPrinter};
 pub use solver_options::SolverOptions;
 
 use crate::text::{ClifFile, ClifFunction};

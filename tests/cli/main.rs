@@ -7,6 +7,7 @@ mod guests;
 #[cfg(target_os = "linux")]
 mod hostile;
 mod inspecting;
+mod proving;
 mod sandbox;
 mod schedule;
 mod stored;
