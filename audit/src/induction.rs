@@ -61,13 +61,16 @@ const SMALL: Scope = Scope {
 /// One way to go about a goal.
 #[derive(Clone, Copy)]
 enum Tactic {
+    /// Find the very goal among the claims, as when an edge passes on what its block was given.
+    Repeat,
     Ask(Scope, Theory),
     /// Claim the goal at the nearest merge that bears on it.
     Carry,
 }
 
 /// The cheapest first. Each obligation is first tried with only the [`QUICK_TACTICS`], and so are its claims.
-const TACTICS: [Tactic; 8] = [
+const TACTICS: [Tactic; 9] = [
+    Tactic::Repeat,
     Tactic::Ask(NEAR, Theory::Integers),
     Tactic::Ask(HINTED, Theory::Integers),
     Tactic::Carry,
@@ -77,9 +80,9 @@ const TACTICS: [Tactic; 8] = [
     Tactic::Ask(HINTED, Theory::BitVectors),
     Tactic::Ask(SMALL, Theory::BitVectors),
 ];
-const QUICK_TACTICS: usize = 4;
+const QUICK_TACTICS: usize = 5;
 /// A goal that has been carried is most often false, so it never gets more.
-const TACTICS_OF_A_CARRIED_GOAL: usize = 5;
+const TACTICS_OF_A_CARRIED_GOAL: usize = 6;
 
 /// A goal at a point, or on an edge from there.
 #[derive(Clone, Copy)]
@@ -252,6 +255,7 @@ impl<'p, 'a> Prover<'p, 'a> {
                 break;
             }
             let used = match tactic {
+                Tactic::Repeat => self.repeat(task).map(|claim| vec![claim]),
                 Tactic::Carry => self.carry(task).map(|claim| vec![claim]),
                 Tactic::Ask(scope, theory) => self.ask_within(scope, theory, task.point, whole)?,
             };
@@ -339,6 +343,13 @@ impl<'p, 'a> Prover<'p, 'a> {
             },
         );
         Some(id)
+    }
+
+    fn repeat(&self, task: Task) -> Option<FactId> {
+        let (graph, rank) = (self.model.graph, self.model.terms.rank(task.goal));
+        let claim = *self.claimed.get(&(rank, task.goal))?;
+        let is_alive = self.facts.all[claim].status != Status::Dropped;
+        (is_alive && self.facts.reaches(graph, claim, task.point)).then_some(claim)
     }
 
     fn carry(&mut self, task: Task) -> Option<FactId> {

@@ -31,6 +31,8 @@ pub(crate) const SEARCH: usize = 4_000;
 pub(crate) const LOADS_COMPARED: usize = 16;
 /// How many other products one product is compared with.
 pub(crate) const PRODUCTS_COMPARED: usize = 6;
+/// The same for any other operation that the solver is not told in full.
+pub(crate) const OPERATIONS_COMPARED: usize = 16;
 /// How often a goal may be carried round one loop.
 pub(crate) const ROUNDS_OF_A_LOOP: usize = 1;
 
@@ -39,9 +41,9 @@ pub(crate) const BYTES_OF_A_UNIT: usize = 2_000;
 /// It is so many more if the solver gives up on it.
 pub(crate) const WORK_OF_GIVING_UP: usize = 200;
 /// The work that one obligation may take, with all the claims that it needs.
-pub(crate) const WORK_OF_AN_OBLIGATION: usize = 8_000;
+pub(crate) const WORK_OF_AN_OBLIGATION: usize = 20_000;
 /// The work of one function: so much, and so much more for each obligation.
-pub(crate) const WORK_OF_A_FUNCTION: (usize, usize) = (40_000, 100);
+pub(crate) const WORK_OF_A_FUNCTION: (usize, usize) = (100_000, 200);
 /// How many of the solver's values a failure shows.
 pub(crate) const VALUES_SHOWN: usize = 10;
 

@@ -16,7 +16,7 @@ use crate::limits::{SUBTERMS_OF_A_CLAIM, WALKS};
 use crate::memory::{Access, Regions, State};
 use crate::opcodes::width_of;
 use crate::promises::{Promises, Range, Sandbox};
-use crate::term::{Op, Rank, Seen, Term, Terms, Unknown};
+use crate::term::{Op, Rank, Seen, Term, Terms, Unknown, mask};
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::{BlockArg, Function, Inst, InstructionData, Opcode, Value};
 use fxhash::{FxHashMap, FxHashSet};
@@ -435,6 +435,12 @@ impl<'a> Model<'a> {
                     offset: 0.into(),
                 };
                 let start = self.symbol(key, Unknown::Slot(stack_slot), width)?;
+                // The end of a slot does not wrap.
+                let size = self.function.sized_stack_slots[stack_slot].size;
+                let fits = self
+                    .terms
+                    .within(start, 0, i128::from(mask(width)) - i128::from(size));
+                self.assume(fits);
                 self.terms.offset(start, i64::from(offset) as u64)
             }
             InstructionData::UnaryGlobalValue { .. } | InstructionData::FuncAddr { .. }

@@ -268,7 +268,7 @@ impl Slicer<'_, '_> {
                 self.define_by_entry(part, self.model.terms.rank(part))
             }
             Op::Read(cell) => self.define_load(part, cell, node.args[0], node.args[1]),
-            Op::Unknown(_, Unknown::Input | Unknown::Slot(_)) | Op::Latest(..) => {}
+            Op::Unknown(_, Unknown::Input) | Op::Latest(..) => {}
             _ => self.slice.is_approximate = true,
         }
     }

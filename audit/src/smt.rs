@@ -4,8 +4,9 @@
 //! then its unsigned value, and each operation that can wrap is reduced. Of one that has no linear spelling, as
 //! `x & y` or `x * y`, only some bounds are said.
 
-use crate::limits::{PRODUCTS_COMPARED, SUBTERMS_OF_A_QUERY};
+use crate::limits::{OPERATIONS_COMPARED, PRODUCTS_COMPARED, SUBTERMS_OF_A_QUERY};
 use crate::term::{Node, Op, Seen, TRUTH, Term, Terms, linear_form, mask};
+use cranelift_codegen::ir::Opcode;
 use fxhash::FxHashMap;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,6 +46,8 @@ struct Writer<'t> {
     assertions: Vec<String>,
     /// The factors and the variable of each product so far.
     products: Vec<[String; 3]>,
+    /// The operations that have become variables.
+    unspelt: Vec<Term>,
 }
 
 impl Query {
@@ -73,6 +76,7 @@ impl Query {
             names: FxHashMap::default(),
             assertions: Vec::new(),
             products: Vec::new(),
+            unspelt: Vec::new(),
         };
         let mut lets = 0;
         for (term, seen) in subterms {
@@ -84,7 +88,7 @@ impl Query {
                 writer.query.formula += &format!("(let ((t{lets} {text})) ");
                 format!("t{lets}")
             } else {
-                writer.query.is_exact &= seen == Seen::Leaf && !matches!(node.op, Op::Opaque(_));
+                writer.query.is_exact &= seen == Seen::Leaf;
                 writer.unknown(term, seen)
             };
             writer.names.insert(term, name);
@@ -176,7 +180,55 @@ impl Writer<'_> {
                 _ => String::new(),
             });
         }
+        if seen == Seen::Opened {
+            self.relate_to_operands(term, &name);
+        }
         name
+    }
+
+    /// Says that an operation which is not spelt out is a function, and when a count of zeros is the width.
+    fn relate_to_operands(&mut self, term: Term, name: &str) {
+        let (terms, node) = (self.terms, self.terms.node(term));
+        let is_alike = |other: &&Term| {
+            (&terms.node(**other).op, terms.width(**other)) == (&node.op, node.width)
+        };
+        for other in self
+            .unspelt
+            .iter()
+            .rev()
+            .take(OPERATIONS_COMPARED)
+            .filter(is_alike)
+        {
+            let pairs = node.args.iter().zip(&terms.node(*other).args);
+            let equal =
+                pairs.map(|(own, other)| format!("(= {} {}) ", self.names[own], self.names[other]));
+            let law = format!(
+                "(=> {}(= {name} {}))",
+                String::from_iter(equal),
+                self.names[other]
+            );
+            self.assertions.push(law);
+        }
+        self.unspelt.push(term);
+        if let Op::Opaque(opcode @ (Opcode::Clz | Opcode::Ctz)) = node.op {
+            let (a, width) = (&self.names[&node.args[0]], node.width);
+            let [zero, all] = [0, width.into()].map(|bits| self.constant(bits, width));
+            self.assertions
+                .push(format!("(= (= {a} {zero}) (= {name} {all}))"));
+            if self.theory == Theory::BitVectors {
+                // Shifted so far that only the first one is left, it is just that.
+                let (shift, one) = if opcode == Opcode::Clz {
+                    ("bvlshr", 1)
+                } else {
+                    ("bvshl", 1 << (width - 1))
+                };
+                let [last, one] =
+                    [u64::from(width) - 1, one].map(|bits| self.constant(bits, width));
+                self.assertions.push(format!(
+                    "(or (= {a} {zero}) (= ({shift} {a} (bvsub {last} {name})) {one}))"
+                ));
+            }
+        }
     }
 
     /// `node` in terms of its operands, if the theory can say it.

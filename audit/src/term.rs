@@ -229,7 +229,7 @@ impl Terms {
     /// Whether `term` is computed from its operands. A load is not: it is an unknown of its own.
     pub(crate) fn is_computed(&self, term: Term) -> bool {
         let op = &self.node(term).op;
-        !matches!(op, Op::Read(_) | Op::Latest(..) | Op::Opaque(_))
+        !matches!(op, Op::Read(_) | Op::Latest(..))
     }
 
     /// `term`, with some of its `subterms` replaced.

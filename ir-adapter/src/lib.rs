@@ -43,9 +43,9 @@ pub use clif_opt_domains::ByteOrder;
 pub use contract::{Contract, FieldContract, FunctionContract, RegionContract, StructureContract};
 // For `clif-opt-passes` and `clif-opt-testsuite`.
 pub use cranelift_codegen::ir::{self, Function};
-#[doc(hidden)]
-pub use summary::Linkage;
 pub use summary::{Bounds, Length, Returns, Source, Summaries, Summary, Write};
+#[doc(hidden)]
+pub use summary::{Inliner, Linkage};
 
 /// Runs Cranelift's verifier, for any target. The error names the first fault.
 pub fn verify(function: &Function) -> Result<(), String> {

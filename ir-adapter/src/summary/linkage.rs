@@ -29,7 +29,7 @@ pub(crate) fn declared_signature(caller: &Function, callee: FuncRef) -> Option<&
 }
 
 /// The name of the definition that a call of `callee` is sure to run.
-fn bound_name(caller: &Function, callee: FuncRef) -> Option<UserFuncName> {
+pub(super) fn bound_name(caller: &Function, callee: FuncRef) -> Option<UserFuncName> {
     let declaration = &caller.dfg.ext_funcs[callee];
     if !declaration.colocated || declaration.patchable {
         return None;
@@ -83,6 +83,11 @@ impl<'f> Linkage<'f> {
     pub fn resolve(&self, caller: &Function, callee: FuncRef) -> Option<usize> {
         let &(at, signature) = self.definitions.get(&bound_name(caller, callee)?)?;
         (signature == declared_signature(caller, callee)?).then_some(at)
+    }
+
+    /// The places of the functions that a call can be resolved to.
+    pub(super) fn defined(&self) -> Vec<usize> {
+        self.definitions.values().map(|&(at, _)| at).collect()
     }
 }
 

@@ -4,9 +4,11 @@
 //! built in for one of Cranelift's libcalls. Like a contract, it is trusted.
 
 pub(crate) mod expression;
+mod inline;
 pub(crate) mod libcalls;
 mod linkage;
 
+pub use inline::Inliner;
 pub(crate) use linkage::declared_signature;
 pub use linkage::{Linkage, Summaries};
 

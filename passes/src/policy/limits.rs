@@ -366,3 +366,9 @@ pub(crate) const DEPTH_OF_A_TWIN: u32 = 3;
 
 /// Up to so many loops, one inside the other, lose their further entries for the hints' sake.
 pub(crate) const NESTING_OF_ENTRIES: usize = 4;
+
+/// The audit reads a callee of up to so many instructions. A summary says little of a larger one's results.
+pub(crate) const LARGEST_AUDITED_CALLEE: usize = 200;
+
+/// How many instructions of callees it reads for one function.
+pub(crate) const AUDITED_CALLEES: usize = 4000;

@@ -9,10 +9,11 @@ use crate::analysis::{Method, Paths};
 use crate::error::Error;
 use crate::optimizer::Optimizer;
 use crate::policy::Profile;
+use crate::policy::limits::{AUDITED_CALLEES, LARGEST_AUDITED_CALLEE};
 use crate::schedule::{When, analyses};
 use crate::stats::Stats;
 use clif_opt_audit::{Hint, Promises, Sandbox, Solver, SolverError, SolverSettings};
-use clif_opt_ir_adapter::{Function, Summaries, ir, verify};
+use clif_opt_ir_adapter::{Function, Inliner, Summaries, ir, verify};
 use std::collections::HashMap;
 
 /// Why there is no [`Proof`], not even a part of one. The function is as it was.
@@ -33,6 +34,7 @@ pub struct Prover {
     solver: Solver,
     sandbox: Option<Sandbox>,
     trusts_summaries: bool,
+    inliner: Inliner,
 }
 
 impl Prover {
@@ -42,6 +44,7 @@ impl Prover {
             solver: Solver::start(settings)?,
             sandbox: None,
             trusts_summaries: false,
+            inliner: Inliner::default(),
         })
     }
 
@@ -54,6 +57,12 @@ impl Prover {
     /// you state yourself. Those that it has inferred would have to be trusted with it.
     pub fn trust_summaries(&mut self) {
         self.trusts_summaries = true;
+    }
+
+    /// Gives it the functions that the optimizer was [linked](Optimizer::link) with, in the place of earlier ones.
+    /// It then reads the small ones for itself, where a removal rests on what a callee does.
+    pub fn link<'f>(&mut self, functions: impl IntoIterator<Item = &'f Function>) {
+        self.inliner = Inliner::new(&Vec::from_iter(functions), LARGEST_AUDITED_CALLEE);
     }
 
     /// Makes each proof keep its queries as a [script](Proof::script).
@@ -87,6 +96,8 @@ impl Prover {
         for snapshot in evidence.snapshots {
             let (function, removals) = (&snapshot.function, &snapshot.removals);
             verify(function).map_err(Error::InvalidOutput)?;
+            let inlined = self.inliner.inline_into(function, AUDITED_CALLEES);
+            let function = inlined.as_ref().unwrap_or(function);
             let (promises, hints) = (
                 self.promises(optimizer, function),
                 optimizer.hints_for(function, false),

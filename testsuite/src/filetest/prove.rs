@@ -31,6 +31,7 @@ pub fn prove(path: &Path, prover: &mut Prover) -> Result<Vec<Proved>, Failure> {
         let mut optimizer = Optimizer::new(config.options().byte_order(file.byte_order()));
         // A function that it refuses gives the same error again below.
         _ = optimizer.link(file.functions().iter().map(|source| &source.function));
+        prover.link(file.functions().iter().map(|source| &source.function));
         for source in file.functions() {
             let (_, proof) = prover
                 .optimize(&mut optimizer, &mut source.function.clone())
