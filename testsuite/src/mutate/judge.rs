@@ -2,21 +2,22 @@
 
 use super::Setting;
 use super::edits::is_in;
-use crate::input::Input;
+use crate::input::{CellRole, Input};
 use crate::interpret::{Attempt, Interpreter, Opponent, Referee, Stray};
 use crate::memory::Memory;
 use crate::opponents::sandbox::{self, Sandbox};
 use crate::origin::{access_size, instructions};
+use crate::trace::{Bits, mask};
 use crate::validate::Validator;
 use crate::world::Promises;
 use clif_opt_audit::Area;
-use cranelift_codegen::ir::{Function, Inst, InstructionData};
+use cranelift_codegen::ir::{Function, Inst, InstructionData, types};
 use fastrand::Rng;
 use std::collections::BTreeSet;
 
 const INPUTS: u32 = 200;
 /// How often each opponent runs on one input, and for how many instructions.
-const RUNS: u32 = 3;
+const RUNS: u32 = 2;
 const FUEL: u64 = 2000;
 /// The size of a reference to a function.
 const ELEMENT: u64 = 8;
@@ -36,6 +37,13 @@ impl<'a> Judge<'a> {
             ..Validator::default()
         };
         let mut inputs = validator.make_inputs(function, &[]);
+        let rng = &mut Rng::with_seed(0);
+        inputs.extend(
+            inputs
+                .clone()
+                .into_iter()
+                .map(|input| at_an_edge(function, input, rng)),
+        );
         for area in setting.sandbox.areas.iter().filter(|area| area.is_table) {
             for load in instructions(function).filter(|&inst| is_in(function, inst, &area.bases)) {
                 for input in &mut inputs {
@@ -83,6 +91,25 @@ impl<'a> Judge<'a> {
         }
         None
     }
+}
+
+/// Moves some arguments to just below the end of a memory, or to the most that a mask lets pass.
+/// A mutant that is wrong by a few bytes escapes only there.
+fn at_an_edge(function: &Function, mut input: Input, rng: &mut Rng) -> Input {
+    let length = input.cells.iter().find_map(|cell| match cell.role {
+        CellRole::HeapLength(_, area) => Some(input.memory.areas[area].len),
+        _ => None,
+    });
+    for (arg, parameter) in input.args.iter_mut().zip(&function.signature.params) {
+        let bits = match (rng.u8(..4), length) {
+            _ if parameter.value_type != types::I32 => continue,
+            (0 | 1, Some(length)) => length.wrapping_sub(rng.u64(..128) >> rng.u32(..6)),
+            (0..=2, _) => mask(rng.u32(1..=32)),
+            _ => continue,
+        };
+        *arg = Bits::truncated(bits.into(), types::I32);
+    }
+    input
 }
 
 /// Gives its true size to the table whose base `load` reads from the context. An input only guesses at it.
