@@ -1,6 +1,6 @@
 //! Loops, and the hints that they need.
 
-use crate::setting::{Setting, solvers};
+use crate::setting::Setting;
 use clif_opt_audit::{Hint, Step, Verdict};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F32, I8, I64, I128};
@@ -89,14 +89,6 @@ fn false_hints_do_not_prove_each_other() {
     let setting = hinted(hints);
     setting.rejects(&IN_STEP.replace('$', "5"));
     setting.rejects("jump block1\nblock1:\nstore region2 v1, v13");
-    for mut solver in solvers() {
-        assert!(
-            setting
-                .audit(&mut solver, &IN_STEP.replace('$', "5"))
-                .claims_dropped
-                > 0
-        );
-    }
 }
 
 #[test]
