@@ -10,7 +10,7 @@ use crate::stream::{Part, Stream};
 use crate::worker::{self, Crew, Worker};
 use crate::{arguments::InputArguments, input, trace::TraceArguments};
 use clap::{Args, ValueHint};
-use clif_opt::render::{Source, report};
+use clif_opt::render::{Source, Standing, report};
 use clif_opt::{Contract, text::ClifFile};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -243,8 +243,11 @@ fn process(
     }
     if let Some(before) = before {
         let entry = |optimizer: &mut _, input: &_, at: usize| {
-            let output = &file.functions()[at];
-            report::entry(optimizer, &Source::new(&before, input), output)
+            let mut source = Source::new(&before, input);
+            if let Some(proof) = proofs.get(at) {
+                source.standing = Standing::Asked(proof.as_ref());
+            }
+            report::entry(optimizer, &source, &file.functions()[at])
         };
         let unit = unit("functions explained");
         let (entries, failures) = worker::study_functions(team, &before, unit, |_| true, entry);

@@ -65,6 +65,9 @@ impl<'a> Diagnostics<'a> {
                 None => footers.push(Level::NOTE.message(&reason.text)),
             }
         }
+        if finding.proved {
+            footers.push(Level::NOTE.message("a solver has proved the result"));
+        }
         for remedy in &finding.remedies {
             footers.push(Level::HELP.message(&remedy.text));
         }

@@ -16,6 +16,9 @@ pub struct Finding {
     pub about: Option<String>,
     pub reasons: Vec<PlacedReason>,
     pub remedies: Vec<WordedRemedy>,
+    /// It is a check that is gone, from a function that a solver has proved.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub proved: bool,
     #[serde(skip)]
     pub is_check: bool,
     /// Whether it still runs where it was.
@@ -37,10 +40,29 @@ pub struct WordedRemedy {
     pub text: String,
 }
 
+impl Finding {
+    /// For what the optimizer did in a result that was thrown away.
+    fn take_back(&mut self) {
+        self.reasons = vec![PlacedReason {
+            kind: "unproved",
+            obstacle: true,
+            line: None,
+            text: format!("it would be {}, but the function is not proved", self.fate),
+        }];
+        (self.fate, self.stays) = (Fate::Kept.name(), true);
+    }
+}
+
 /// The findings on `source`, those in the innermost loops first.
 pub fn findings(source: &Source<'_>, explanations: Vec<Explanation>) -> Vec<Finding> {
     let placed = |explanation| place(source, explanation);
     let mut findings = Vec::from_iter(explanations.into_iter().map(placed));
+    for finding in findings.iter_mut().filter(|finding| !finding.stays) {
+        finding.proved = finding.is_check && source.standing.is_proved();
+        if source.standing.is_untouched() {
+            finding.take_back();
+        }
+    }
     findings.sort_by_key(|finding| (std::cmp::Reverse(finding.loop_depth), finding.line));
     findings
 }
@@ -74,6 +96,7 @@ fn place(source: &Source<'_>, mut explanation: Explanation) -> Finding {
         about: explanation.about,
         reasons: explanation.reasons.into_iter().map(place_reason).collect(),
         remedies: explanation.remedies.iter().map(word).collect(),
+        proved: false,
         is_check: explanation.subject == Subject::Check,
         stays: matches!(explanation.fate, Fate::Kept | Fate::Fails),
     }

@@ -14,6 +14,7 @@ pub use facts::learned;
 pub use proof::{Judged, ProofPrinter};
 pub use solver_options::SolverOptions;
 
+use crate::proof::Proof;
 use crate::text::{ClifFile, ClifFunction};
 
 /// A function, and what its reader knows it by.
@@ -26,6 +27,29 @@ pub struct Source<'a> {
     pub file: &'a str,
     /// The Wasm file that it was translated from, if its source locations are offsets in that.
     pub wasm: Option<&'a str>,
+    /// What `--prove` has made of it.
+    pub standing: Standing<'a>,
+}
+
+/// Whether a function's result is proved. If that is wanted and it is not, there is no result.
+#[derive(Clone, Copy)]
+pub enum Standing<'a> {
+    /// No proof is wanted.
+    Unasked,
+    /// A proof is wanted. After an error there is none, not even a part of one.
+    Asked(Option<&'a Proof>),
+}
+
+impl Standing<'_> {
+    /// Whether the function has a complete proof.
+    pub fn is_proved(self) -> bool {
+        matches!(self, Self::Asked(Some(proof)) if proof.is_complete())
+    }
+
+    /// Whether the function is left as it came, for want of one.
+    pub fn is_untouched(self) -> bool {
+        matches!(self, Self::Asked(_)) && !self.is_proved()
+    }
 }
 
 impl<'a> Source<'a> {
@@ -36,6 +60,7 @@ impl<'a> Source<'a> {
             name: function.function.name.to_string(),
             file: file.name(),
             wasm: None,
+            standing: Standing::Unasked,
         }
     }
 }

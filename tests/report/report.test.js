@@ -125,6 +125,58 @@ test("a versioned loop has its cold copy in the graph after", async (t) => {
   await shoot(page, "copy-narrow");
 });
 
+test("with no --prove, nothing is marked as proved", async (t) => {
+  const page = await open(t, "unasked", "samples/sum.clif");
+  assert.doesNotMatch(await text(page, "#overview"), /proof|proved/i);
+  await enter(page, "#functions a");
+  assert.equal(await page.$("#proof:not([hidden]), .proved"), null);
+});
+
+test("with --prove, a function is proved or untouched", async (t) => {
+  // The check of the first could go, but nothing keeps its second load inside the memory.
+  const source = `function %open(i64 vmctx, i64) -> i32 {
+    region0 = 0 "VMMemoryDefinition+0x0"
+    region1 = 1 "PublicMemory"
+block0(v0: i64, v1: i64):
+    v2 = icmp ult v1, v1
+    trapnz v2, heap_oob
+    v3 = load.i64 notrap aligned region0 v0+56
+    v4 = iadd v3, v1
+    v5 = load.i32 little region1 v4
+    return v5
+}
+function %safe(i64) {
+block0(v0: i64):
+    v1 = icmp ult v0, v0
+    trapnz v1, heap_oob
+    return
+}`;
+  const page = await open(t, "proofs", written("proofs.clif", source), "--prove", "--embedder", "wasmtime");
+  await page.click("th:last-child button");
+  assert.deepEqual(await texts(page, "#functions td:last-child"), ["proved", "untouched"]);
+  assert.match(await text(page, "#totals"), /1 of 2 checks.*Proved: 1\. Untouched, for want of a proof: 1\./);
+  await shoot(page, "proofs-table");
+
+  await enter(page, "#functions tr:first-child a");
+  assert.equal(await text(page, "#proof.proved"), "Proved: 0 accesses and 1 removal");
+  assert.equal(await text(page, ".row.selected > :nth-child(2)"), "removed ✓");
+  assert.match(await text(page, "#inspector"), /Proved by the solver/);
+  await shoot(page, "proved");
+
+  await page.click("#function header a");
+  await page.waitForSelector("#overview:not([hidden])");
+  await enter(page, "#functions tr:last-child a");
+  assert.match(await text(page, "#proof.untouched"), /Untouched/);
+  assert.equal(await page.$("#function :is(.gone, .added, .removed, .proved)"), null);
+  assert.match(await text(page, ".row.selected.unproved"), /v5 = load/);
+  assert.match(await text(page, "#inspector"), /Line 9: access refuted.*it can leave the sandbox.*length = 0x/);
+  await shoot(page, "untouched");
+  await page.click("#fates .check.kept");
+  assert.match(await text(page, "#inspector"), /it would be removed, but the function is not proved/);
+  await page.click("#fates .unproved");
+  assert.match(await text(page, ".row.selected"), /v5 = load/);
+});
+
 test("names and comments from the input stay text", async (t) => {
   const markup = "</script><img src=x onerror=document.title=1><!--";
   const source = `function %f(i64) {

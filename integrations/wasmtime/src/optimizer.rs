@@ -157,6 +157,12 @@ impl ClifOpt {
         self.shared().first_unproved.clone()
     }
 
+    /// Whether a proof is wanted.
+    #[doc(hidden)]
+    pub fn proves(&self) -> bool {
+        self.provers.is_some()
+    }
+
     /// An optimizer like the one that `function` gets, for the command to question.
     #[doc(hidden)]
     pub fn optimizer_for(&self, function: &Function, info: &FunctionInfo<'_>) -> Optimizer {
@@ -189,7 +195,7 @@ impl ClifOpt {
     /// Without signals, a null address would crash the host. No proof may count on that.
     fn contract(&self, function: &Function, info: &FunctionInfo<'_>) -> Contract {
         let contract = contract_of(function, info);
-        if self.provers.is_some() && !null_traps(info) {
+        if self.proves() && !null_traps(info) {
             return contract.with_null_guard(0);
         }
         contract
@@ -202,7 +208,7 @@ impl ClifOpt {
         function: &mut Function,
         info: &FunctionInfo<'_>,
     ) -> Result<Option<Proof>, String> {
-        if self.assert_facts && self.provers.is_some() {
+        if self.assert_facts && self.proves() {
             return Err("clif-opt cannot both `prove` and `assert_facts`".to_owned());
         }
         check_seal(function, info)?;

@@ -472,6 +472,23 @@ fn only_a_proved_function_is_optimized() {
 }
 
 #[test]
+#[ignore = "needs a solver"]
+fn explanations_and_the_report_show_what_is_compiled() {
+    let folder = folder_with(SUMS_A_RANGE);
+    for (options, is_proved) in [("", true), ("--solver cvc5 --solver-effort 1", false)] {
+        let options = format!("--style trap --prove {options} module.wat");
+        let text = command(&folder, &format!("explain --only checks {options}")).stdout;
+        assert_eq!(text.contains("a solver has proved"), is_proved, "{text}");
+        assert_eq!(text.contains("checks: 1 kept"), !is_proved, "{text}");
+
+        command(&folder, &format!("compile --report page.html {options}"));
+        let page = fs::read_to_string(folder.path().join("page.html")).unwrap();
+        assert!(page.contains(&format!(r#""is_proved":{is_proved}"#)));
+        assert_eq!(page.contains(r#""checks_kept":1"#), !is_proved);
+    }
+}
+
+#[test]
 fn a_missing_solver_is_an_error_of_every_command() {
     let folder = folder_with(GREETER);
     for name in ["run", "compile", "clif", "explain"] {

@@ -1,7 +1,7 @@
 //! All that the page shows of one function.
 
 use super::rows::{Row, rows};
-use crate::render::{finding::Finding, learned};
+use crate::render::{Source, Standing, failure::Failure, finding::Finding, learned};
 use crate::{Analysis, text::ClifFunction};
 use cranelift_codegen::ir::{Block, Function};
 use serde::Serialize;
@@ -13,6 +13,8 @@ pub struct Details {
     /// What becomes known, by line of the input.
     facts: BTreeMap<usize, Vec<String>>,
     findings: Vec<Finding>,
+    /// What `--prove` could not prove.
+    failures: Vec<Failure>,
     before: Vec<Node>,
     after: Vec<Node>,
 }
@@ -30,10 +32,11 @@ struct Node {
 impl Details {
     pub fn new(
         analysis: Option<&Analysis<'_>>,
-        input: &ClifFunction,
+        source: &Source<'_>,
         output: &ClifFunction,
         findings: Vec<Finding>,
     ) -> Self {
+        let input = source.function;
         let (rows, output_blocks) = rows(input, output);
         let row_of_line: HashMap<_, _> = rows.iter().map(|row| row.0).zip(0..).collect();
         let input_row = |block| row_of_line.get(&Some(input.line_of_block(block)?)).copied();
@@ -43,6 +46,10 @@ impl Details {
             after: graph(&output.function, |block| output_blocks.get(&block).copied()),
             rows,
             findings,
+            failures: match source.standing {
+                Standing::Asked(Some(proof)) => Failure::all(source, proof),
+                _ => Vec::new(),
+            },
         }
     }
 }

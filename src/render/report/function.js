@@ -19,6 +19,7 @@ async function load(id) {
   const details = await unpack(id);
   const rowOfLine = new Map(details.rows.map((row, at) => [row[0], at]));
   const findingsAt = Map.groupBy(details.findings, (it) => it.line);
+  const failuresAt = Map.groupBy(details.failures, (it) => it.line);
   for (const blocks of [details.before, details.after]) {
     blocks.forEach((block) => (block.previous = []));
     blocks.forEach((block, at) => {
@@ -28,7 +29,7 @@ async function load(id) {
       block.checks = present.flatMap((row) => findingsAt.get(row[0]) ?? []).filter((it) => it.subject === "check");
     });
   }
-  return { ...details, id, rowOfLine, findingsAt, values: {}, drawn: new Map(), selected: 0, graph: "before" };
+  return { ...details, id, rowOfLine, findingsAt, failuresAt, values: {}, drawn: new Map(), selected: 0, graph: "before" };
 }
 
 function drawText(text, side) {
@@ -46,12 +47,14 @@ function drawRow(at) {
   const finding = view.findingsAt.get(line)?.[0];
   const change = !line ? "added" : codeOf(before) && !after ? "gone" : "";
   const isQuiet = !finding || (finding.subject === "load" && finding.fate === "kept");
+  const failure = view.failuresAt.has(line) ? "unproved" : "";
+  const fate = isQuiet ? "" : `${finding.fate}${finding.proved ? " ✓" : ""}`;
   const attributes = {
-    class: `row ${change} ${finding ? `${finding.subject} ${finding.fate}` : ""}`,
+    class: `row ${change} ${failure} ${finding ? `${finding.subject} ${finding.fate}` : ""}`,
     style: `top: ${at * ROW_HEIGHT}px`,
     "data-row": at,
   };
-  const gutter = [html("span", {}, line), html("span", {}, isQuiet ? "" : finding.fate)];
+  const gutter = [html("span", {}, line), html("span", {}, failure || fate)];
   return html("div", attributes, gutter, drawText(before, BEFORE), drawText(after, AFTER));
 }
 
@@ -94,16 +97,27 @@ function select(at) {
 // A button for each subject and fate, which steps through them, innermost loops first.
 function drawFates() {
   const groups = [...Map.groupBy(view.findings, (it) => `${it.subject} ${it.fate}`)].sort();
+  if (view.failures.length) groups.unshift(["unproved", [...view.failuresAt.values()].map((it) => it[0])]);
   const button = ([kind, findings]) => {
     const step = (event) => {
       const current = findings.findIndex((it) => it.line === view.rows[view.selected][0]);
       const next = event.shiftKey ? Math.max(current, 0) - 1 : (current + 1) % findings.length;
       select(view.rowOfLine.get(findings.at(next).line));
     };
-    const label = `${counted(findings.length, findings[0].subject)} ${findings[0].fate}`;
+    const { subject, fate } = kind === "unproved" ? { subject: "line", fate: kind } : findings[0];
+    const label = `${counted(findings.length, subject)} ${fate}`;
     return html("button", { class: kind, title: "The next, or with Shift the previous", click: step }, label);
   };
   byId("fates").replaceChildren(...groups.map(button));
+}
+
+function drawProof(entry) {
+  byId("proof").hidden = !entry.proof;
+  if (!entry.proof) return;
+  const { is_proved, accesses, removals } = entry.proof;
+  const proved = `Proved: ${number(accesses)} ${accesses === 1 ? "access" : "accesses"} and ${counted(removals, "removal")}`;
+  byId("proof").className = standing(entry);
+  byId("proof").textContent = is_proved ? proved : "Untouched, for want of a proof";
 }
 
 function showValue({ target }) {
@@ -143,10 +157,11 @@ async function route() {
     byId("file").textContent = entry.file;
     byId("rows").replaceChildren();
     byId("rows").style.height = `${view.rows.length * ROW_HEIGHT}px`;
+    drawProof(entry);
     drawFates();
   }
   const checks = view.findings.filter((it) => it.subject === "check");
-  const first = checks.find((it) => it.fate === "kept") ?? checks[0];
+  const first = view.failures[0] ?? checks.find((it) => it.fate === "kept") ?? checks[0];
   select(view.rowOfLine.get(line ? Number(line) : first?.line) ?? 0);
 }
 

@@ -61,6 +61,17 @@ function describeFinding(view, finding) {
     html("h2", {}, `Line ${finding.line}${offset}: ${finding.subject} ${finding.fate}${depth}`),
     finding.about && html("div", {}, verb, html("code", {}, finding.about)),
     html("ul", {}, finding.reasons.map(reason)),
+    finding.proved ? html("span", { class: "proved" }, "✓ Proved by the solver") : null,
+  );
+}
+
+function describeFailure(failure) {
+  return html(
+    "div",
+    { class: "unproved" },
+    html("h2", {}, `Line ${failure.line}: ${failure.subject} ${failure.verdict}`),
+    html("div", {}, "The solver saw ", html("code", {}, failure.instruction), `: ${failure.cause}.`),
+    shortList(failure.values, (it) => html("code", {}, `${it.name} = ${it.value}`)),
   );
 }
 
@@ -68,6 +79,7 @@ function describeRow(view, at) {
   const [line, before, after] = view.rows[at];
   const facts = view.facts[line] ?? [];
   const parts = (view.findingsAt.get(line) ?? []).map((it) => describeFinding(view, it));
+  parts.unshift(...(view.failuresAt.get(line) ?? []).map(describeFailure));
   if (!parts.length) {
     parts.push(html("h2", {}, line ? `Line ${line}` : "Added"), html("code", {}, (line ? before : after).trim().slice(0, 400)));
   }

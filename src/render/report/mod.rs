@@ -7,7 +7,8 @@
 mod details;
 mod rows;
 
-use super::{Source, finding::findings};
+use super::{Source, Standing, finding::findings};
+use crate::proof::ObligationKind;
 use crate::{Error, Optimizer, text::ClifFunction};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use cranelift_codegen::ir::Layout;
@@ -45,6 +46,30 @@ struct Summary {
     kept_in_loops: usize,
     loads: usize,
     loads_kept: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    proof: Option<ProofSummary>,
+}
+
+/// What `--prove` has made of a function, and how many obligations of each kind it has proved.
+#[derive(Serialize)]
+struct ProofSummary {
+    is_proved: bool,
+    accesses: u64,
+    removals: u64,
+}
+
+impl ProofSummary {
+    fn of(standing: Standing<'_>) -> Option<Self> {
+        let Standing::Asked(proof) = standing else {
+            return None;
+        };
+        let proved = |kind| proof.map_or(0, |proof| proof.tally(kind).proved);
+        Some(Self {
+            is_proved: standing.is_proved(),
+            accesses: proved(ObligationKind::Access),
+            removals: proved(ObligationKind::Removal),
+        })
+    }
 }
 
 /// The entry for `source`, which became `output`.
@@ -71,9 +96,10 @@ pub fn entry(
         kept_in_loops: kept_checks.filter(|check| check.loop_depth > 0).count(),
         loads: loads.len(),
         loads_kept: loads.iter().filter(|load| load.stays).count(),
+        proof: ProofSummary::of(source.standing),
     };
     let analysis = optimizer.analyze(&input.function)?;
-    let details = details::Details::new(analysis.as_ref(), input, output, findings);
+    let details = details::Details::new(analysis.as_ref(), source, output, findings);
     let json = serde_json::to_vec(&details).expect("keys are strings");
     let packed = miniz_oxide::deflate::compress_to_vec_zlib(&json, COMPRESSION_LEVEL);
     let details = BASE64_STANDARD.encode(packed);

@@ -14,6 +14,11 @@ const COLUMNS = [
   { title: "Loads gone", of: (it) => it.loads - it.loads_kept, whole: (it) => it.loads },
 ];
 
+// Only with `--prove` has a function a proof, or the lack of one.
+const standing = (entry) => (entry.proof.is_proved ? "proved" : "untouched");
+const hasProofs = functions.some((it) => it.proof);
+if (hasProofs) COLUMNS.push({ title: "Proof", of: standing, show: (it) => html("span", { class: standing(it) }, standing(it)) });
+
 const PAGE = 500;
 const table = { column: COLUMNS[6], descending: true, limit: PAGE };
 const collator = new Intl.Collator("en", { numeric: true });
@@ -52,6 +57,10 @@ function drawTable() {
   byId("totals").textContent =
     `${counted(shown.length, "function")}: ${gone("check")} and ${gone("load")} are gone, ` +
     `and ${counted(total("before"), "instruction")} became ${number(total("after"))}.`;
+  if (hasProofs) {
+    const proved = shown.filter((it) => it.proof.is_proved).length;
+    byId("totals").append(` Proved: ${number(proved)}. Untouched, for want of a proof: ${number(shown.length - proved)}.`);
+  }
 }
 
 byId("columns").append(

@@ -1,13 +1,15 @@
 //! Gathers something about each function while Wasmtime compiles it.
 
-use clif_opt::render::Source;
+use clif_opt::proof::Proof;
+use clif_opt::render::{Source, Standing};
 use clif_opt::text::{ClifFile, ClifFunction};
 use clif_opt::{Error, Optimizer};
 use clif_opt_wasmtime::{ClifOpt, FunctionInfo, Hook};
 use cranelift_codegen::{Context, ir::Function};
+use std::collections::{BTreeMap, HashMap};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::{collections::BTreeMap, mem, path::Path};
+use std::{mem, path::Path};
 use wasmtime::{Result, bail, error::Context as _, format_err};
 
 /// The parts of `wasm[0]::function[7]::name`. Only a component has more modules than one.
@@ -104,8 +106,8 @@ impl<T: Send> Hook for Gatherer<T> {
     }
 }
 
-/// Gathers what `study` says of each function of the file at `path`, and then has `clif_opt`
-/// optimize it as ever. A function that `study` fails on gets a warning and no result.
+/// Has `clif_opt` optimize each function of the file at `path` as ever, and gathers what `study`
+/// says of it as it was. A function that `study` fails on gets a warning and no result.
 pub fn studying<T>(
     path: &Path,
     wanted: Option<String>,
@@ -114,14 +116,22 @@ pub fn studying<T>(
 ) -> Arc<Gatherer<Option<T>>> {
     let (wasm, clif_opt) = (path.display().to_string(), clif_opt.clone());
     Gatherer::new(wanted, move |context, info, symbol| {
+        let input = context.func.clone();
+        let proof = (clif_opt.apply(&mut context.func, info)).map_err(wasmtime::Error::msg)?;
         let attempt = || -> Result<T> {
+            let function = reread(&input, info, symbol)?;
+            let proof = proof.map(|proof| renumber(proof, &input, &function.function));
             let source = Source {
-                function: &reread(&context.func, info, symbol)?,
+                function: &function,
                 name: symbol.title(),
                 file: &symbol.file_name(),
                 wasm: Some(&wasm),
+                standing: match clif_opt.proves() {
+                    true => Standing::Asked(proof.as_ref()),
+                    false => Standing::Unasked,
+                },
             };
-            let mut optimizer = clif_opt.optimizer_for(&context.func, info);
+            let mut optimizer = clif_opt.optimizer_for(&input, info);
             Ok(study(&mut optimizer, &source)?)
         };
         let result = panic::catch_unwind(AssertUnwindSafe(attempt))
@@ -129,9 +139,21 @@ pub fn studying<T>(
         if let Err(error) = &result {
             eprintln!("warning: cannot explain {}: {error:#}", symbol.title());
         }
-        (clif_opt.before_compile(context, info)).map_err(wasmtime::Error::msg)?;
         Ok(result.ok())
     })
+}
+
+/// Makes a proof about `input` one about `reread`, whose instructions have the same order but other numbers.
+fn renumber(mut proof: Proof, input: &Function, reread: &Function) -> Proof {
+    let in_order = |function: &Function| {
+        let layout = &function.layout;
+        Vec::from_iter(layout.blocks().flat_map(|block| layout.block_insts(block)))
+    };
+    let twins: HashMap<_, _> = in_order(input).into_iter().zip(in_order(reread)).collect();
+    for obligation in &mut proof.obligations {
+        obligation.inst = *twins.get(&obligation.inst).unwrap_or(&obligation.inst);
+    }
+    proof
 }
 
 /// Explanations point at lines, so they need the function as it is read from its listing.

@@ -37,7 +37,9 @@ impl Report {
 
         let gatherer = functions::studying(wasm, None, &clif_opt, |optimizer, source| {
             let mut optimized = source.function.clone();
-            optimizer.optimize(&mut optimized.function)?;
+            if !source.standing.is_untouched() {
+                optimizer.optimize(&mut optimized.function)?;
+            }
             report::entry(optimizer, source, &optimized)
         });
         let compiled = settings.compile(wasm, gatherer.clone(), &clif_opt, finish)?;

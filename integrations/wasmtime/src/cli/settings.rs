@@ -29,7 +29,7 @@ pub struct Settings {
 
     /// Have a solver prove each result, and compile any other function as stock Wasmtime does
     #[arg(long, conflicts_with = "assert_facts")]
-    pub prove: bool,
+    prove: bool,
 
     #[command(flatten)]
     solver: SolverOptions,
