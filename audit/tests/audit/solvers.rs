@@ -80,7 +80,7 @@ fn one_that_dies_or_babbles_from_the_start() {
         "exit 1",
         "cat",
         "while read -r line; do echo unsat; done",
-        "while read -r line; do echo ')'; done",
+        "while read -r line; do echo '(what (is) this)'; done",
         r"while read -r line; do printf '\377\376\n'; done",
     ] {
         with_script(script, |solver| assert_says(solver, "solver` "));
