@@ -27,8 +27,10 @@ pub(crate) struct Fact {
     pub(crate) point: Point,
     pub(crate) term: Term,
     pub(crate) status: Status,
-    /// The unknowns that it is about.
-    pub(crate) parts: Vec<Term>,
+    /// It is a claim with conditions, which only makes the queries of other goals harder.
+    pub(crate) is_for_one_goal: bool,
+    /// What it is about, at each depth.
+    parts: [Vec<Term>; 2],
 }
 
 #[derive(Default)]
@@ -40,16 +42,31 @@ pub(crate) struct Facts {
     by_edge: FxHashMap<Edge, FactId>,
 }
 
-/// The unknowns that `term` is computed from.
-pub(crate) fn parts(terms: &Terms, term: Term) -> Vec<Term> {
-    let subterms = terms.subterms(&[term], SUBTERMS_OF_A_FACT, |term| terms.is_computed(term));
+/// How far a proof looks into terms.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Depth {
+    Linear,
+    Full,
+}
+
+/// What `term` is computed from.
+pub(crate) fn parts(terms: &Terms, term: Term, depth: Depth) -> Vec<Term> {
+    let opens = |term| match depth {
+        Depth::Linear => terms.is_linear(term),
+        Depth::Full => terms.is_computed(term),
+    };
     let is_part =
         |&(part, seen): &(Term, Seen)| seen != Seen::Opened && terms.as_constant(part).is_none();
-    subterms
-        .into_iter()
-        .filter(is_part)
-        .map(|(part, _)| part)
-        .collect()
+    let subterms = terms
+        .subterms(&[term], SUBTERMS_OF_A_FACT, opens)
+        .into_iter();
+    subterms.filter(is_part).map(|(part, _)| part).collect()
+}
+
+impl Fact {
+    pub(crate) fn parts(&self, depth: Depth) -> &[Term] {
+        &self.parts[depth as usize]
+    }
 }
 
 impl Facts {
@@ -60,14 +77,17 @@ impl Facts {
         term: Term,
         status: Status,
     ) -> FactId {
-        let (id, parts) = (self.all.len(), parts(terms, term));
+        let (id, parts) = (
+            self.all.len(),
+            [Depth::Linear, Depth::Full].map(|depth| parts(terms, term, depth)),
+        );
+        let mut all = parts.concat();
+        all.sort_unstable();
+        all.dedup();
         // Nearly every fact is about the length of a memory, which therefore does not lead to any.
         let is_common = |part: Term| matches!(terms.node(part).op, Op::Latest(..));
-        let has_others = !parts.iter().all(|&part| is_common(part));
-        for &part in parts
-            .iter()
-            .filter(|&&part| !(has_others && is_common(part)))
-        {
+        let has_others = !all.iter().all(|&part| is_common(part));
+        for &part in all.iter().filter(|&&part| !(has_others && is_common(part))) {
             let about = self.about.entry(part).or_default();
             about.insert(
                 about.partition_point(|&other| self.all[other].point <= point),
@@ -79,6 +99,8 @@ impl Facts {
             _ => self.by_block.entry(point.rank).or_default().push(id),
         }
         self.all.push(Fact {
+            is_for_one_goal: false,
+
             point,
             term,
             status,
@@ -93,6 +115,10 @@ impl Facts {
 
     pub(crate) fn on_edge(&self, edge: Edge) -> Option<FactId> {
         self.by_edge.get(&edge).copied()
+    }
+
+    pub(crate) fn count(&self, part: Term) -> usize {
+        self.about.get(&part).map_or(0, Vec::len)
     }
 
     /// The facts about `part` that come before `point`, the nearest first.

@@ -61,10 +61,12 @@ impl Model<'_> {
     fn step(&mut self, step: &Step, rank: Rank, made: &[Term]) -> Option<Term> {
         let operand = |at: &usize| made.get(*at).copied();
         let holds = match step {
-            Step::Value(value) if self.function.dfg.value_is_valid(*value) => {
-                return self.term(*value);
+            Step::Value(value) => {
+                let dfg = &self.function.dfg;
+                let exists =
+                    dfg.value_is_valid(*value) && width_of(dfg.value_type(*value)).is_some();
+                return if exists { self.term(*value) } else { None };
             }
-            Step::Value(_) => return None,
             Step::Constant(ty, bits) => return Some(self.terms.constant(width_of(*ty)?, *bits)),
             Step::Iterations(ty, head) => {
                 return Some(self.ghost(

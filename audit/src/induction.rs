@@ -7,12 +7,12 @@
 //! If one fails, the claim is dropped, and all that used it is tried again. When nothing is left to try, each
 //! supposed claim follows from what held at earlier times. So all are true, by induction on the run.
 
-use crate::facts::{FactId, Facts, Status, parts};
+use crate::facts::{Depth, FactId, Facts, Status, parts};
 use crate::finding::{Audit, Finding, Obstacle, Verdict};
 use crate::hint::Hint;
 use crate::limits::{
-    BYTES_OF_A_UNIT, ROUNDS_OF_A_LOOP, SEARCH, WORK_OF_A_FUNCTION, WORK_OF_AN_OBLIGATION,
-    WORK_OF_GIVING_UP,
+    BYTES_OF_A_UNIT, CONDITIONS_CARRIED, ROUNDS_OF_A_LOOP, SEARCH, SHARE_OF_A_QUICK_QUERY,
+    WORK_OF_A_FUNCTION, WORK_OF_A_THOROUGH_ATTEMPT, WORK_OF_AN_OBLIGATION, WORK_OF_GIVING_UP,
 };
 use crate::model::{Model, Point};
 use crate::obligation::Obligation;
@@ -25,16 +25,27 @@ use fxhash::FxHashMap;
 const NEAR: Scope = Scope {
     rounds: 1,
     facts: (8, 32),
+    depth: Depth::Linear,
     uses_hints: false,
     is_deep: false,
     blocks: 0,
     is_concrete: false,
 };
+const CLOSE: Scope = Scope {
+    facts: (16, 48),
+    uses_hints: true,
+    ..NEAR
+};
+const LINEAR: Scope = Scope {
+    rounds: 3,
+    facts: (24, 96),
+    ..CLOSE
+};
 const HINTED: Scope = Scope {
     rounds: 2,
     facts: (24, 64),
-    uses_hints: true,
-    ..NEAR
+    depth: Depth::Full,
+    ..CLOSE
 };
 const WIDE: Scope = Scope {
     rounds: 4,
@@ -52,7 +63,6 @@ pub(crate) const WHOLE: Scope = Scope {
     blocks: 32,
     ..DEEP
 };
-
 const SMALL: Scope = Scope {
     facts: (32, 96),
     ..WHOLE
@@ -68,21 +78,25 @@ enum Tactic {
     Carry,
 }
 
-/// The cheapest first. Each obligation is first tried with only the [`QUICK_TACTICS`], and so are its claims.
-const TACTICS: [Tactic; 9] = [
+/// The cheapest first. Each obligation is first tried with only these, and so are its claims.
+const QUICK: &[Tactic] = &[
     Tactic::Repeat,
-    Tactic::Ask(NEAR, Theory::Integers),
+    Tactic::Ask(NEAR, Theory::Sums),
+    Tactic::Ask(CLOSE, Theory::Sums),
+    Tactic::Ask(LINEAR, Theory::Sums),
     Tactic::Ask(HINTED, Theory::Integers),
     Tactic::Carry,
+];
+const THOROUGH: &[Tactic] = &[
     Tactic::Ask(WIDE, Theory::Integers),
     Tactic::Ask(DEEP, Theory::Integers),
+];
+/// A goal that has been carried is most often false, so it never gets these.
+const LAST_RESORTS: &[Tactic] = &[
     Tactic::Ask(WHOLE, Theory::Integers),
     Tactic::Ask(HINTED, Theory::BitVectors),
     Tactic::Ask(SMALL, Theory::BitVectors),
 ];
-const QUICK_TACTICS: usize = 5;
-/// A goal that has been carried is most often false, so it never gets more.
-const TACTICS_OF_A_CARRIED_GOAL: usize = 6;
 
 /// A goal at a point, or on an edge from there.
 #[derive(Clone, Copy)]
@@ -115,7 +129,7 @@ pub(crate) struct Prover<'p, 'a> {
     /// The claims that were dropped without a thorough try.
     doubted: Vec<FactId>,
     is_thorough: bool,
-    answers: FxHashMap<String, Answer>,
+    answers: FxHashMap<String, (Answer, bool)>,
     /// The work that is left for the function, and for the obligation.
     budget: [usize; 2],
 }
@@ -186,6 +200,7 @@ impl<'p, 'a> Prover<'p, 'a> {
                 }
                 if !is_proved {
                     finding.verdict = Verdict::Unknown(Obstacle::Limit);
+                    self.budget[1] = WORK_OF_A_THOROUGH_ATTEMPT;
                     if let Some(&goal) = goals.last() {
                         self.refute(obligation, goal, &mut finding)?;
                     }
@@ -207,6 +222,9 @@ impl<'p, 'a> Prover<'p, 'a> {
             self.facts.all[claim].status = Status::Offered;
         }
         self.is_thorough = is_thorough;
+        if is_thorough {
+            self.budget[1] = WORK_OF_A_THOROUGH_ATTEMPT;
+        }
         let mut is_proved = false;
         self.tasks.push(Task {
             point,
@@ -245,12 +263,12 @@ impl<'p, 'a> Prover<'p, 'a> {
         }
         let is_carried =
             (task.claim).is_some_and(|claim| self.claims[&claim].carried_for.is_some());
-        let tactics = match (self.is_thorough, is_carried) {
-            (false, _) => QUICK_TACTICS,
-            (true, true) => TACTICS_OF_A_CARRIED_GOAL,
-            (true, false) => TACTICS.len(),
+        let tactics: &[_] = match (self.is_thorough, is_carried) {
+            (false, _) => &[QUICK],
+            (true, true) => &[QUICK, THOROUGH],
+            (true, false) => &[QUICK, THOROUGH, LAST_RESORTS],
         };
-        for &tactic in &TACTICS[..tactics] {
+        for &tactic in tactics.iter().copied().flatten() {
             if self.is_spent() {
                 break;
             }
@@ -280,14 +298,14 @@ impl<'p, 'a> Prover<'p, 'a> {
         let query = |terms: &Terms, theory| {
             Query::new(terms, theory, &slice.premises, &switched, goal, &[])
         };
-        let mut asked = query(&self.model.terms, Theory::Integers);
         if theory == Theory::BitVectors {
             // They can do better only where integers lose something, or give up.
-            if asked.is_exact && matches!(self.ask(&asked)?, Answer::Satisfiable(_)) {
+            let cheaper = query(&self.model.terms, Theory::Integers);
+            if cheaper.is_exact && matches!(self.ask(&cheaper)?, Answer::Satisfiable(_)) {
                 return Ok(None);
             }
-            asked = query(&self.model.terms, theory);
         }
+        let asked = query(&self.model.terms, theory);
         Ok(match self.ask(&asked)? {
             Answer::Unsatisfiable(used) => Some(used.into_iter().map(|at| claims[at]).collect()),
             _ => None,
@@ -304,16 +322,24 @@ impl<'p, 'a> Prover<'p, 'a> {
 
     pub(crate) fn ask(&mut self, query: &Query) -> Result<Answer, SolverError> {
         self.spend(1);
-        if let Some(answer) = self.answers.get(&query.formula) {
+        if let Some((answer, was_thorough)) = self.answers.get(&query.formula)
+            && (*answer != Answer::Unknown || *was_thorough || !self.is_thorough)
+        {
             return Ok(answer.clone());
         }
-        let answer = self.solver.check(query)?;
+        let answer = self.solver.check(query, self.is_thorough)?;
         self.audit.queries += 1;
         self.spend((query.formula.len() / BYTES_OF_A_UNIT).pow(2));
         if answer == Answer::Unknown {
-            self.spend(WORK_OF_GIVING_UP);
+            let share = if self.is_thorough {
+                1
+            } else {
+                SHARE_OF_A_QUICK_QUERY
+            };
+            self.spend(WORK_OF_GIVING_UP / share as usize);
         }
-        self.answers.insert(query.formula.clone(), answer.clone());
+        self.answers
+            .insert(query.formula.clone(), (answer.clone(), self.is_thorough));
         Ok(answer)
     }
 
@@ -354,7 +380,7 @@ impl<'p, 'a> Prover<'p, 'a> {
 
     fn carry(&mut self, task: Task) -> Option<FactId> {
         let (graph, terms) = (self.model.graph, &self.model.terms);
-        let parts = parts(terms, task.goal);
+        let parts = parts(terms, task.goal, Depth::Full);
         let last = terms.rank(task.goal);
         let is_merged = |&part: &Term| {
             terms.rank(part) == last && terms.as_unknown(part) != Some(Unknown::Input)
@@ -380,6 +406,7 @@ impl<'p, 'a> Prover<'p, 'a> {
             }
         }
         let claim = self.claim(rank, goal, Some(task.claim))?;
+        self.facts.all[claim].is_for_one_goal |= goal != task.goal;
         (self.facts.all[claim].status != Status::Dropped).then_some(claim)
     }
 
@@ -397,11 +424,12 @@ impl<'p, 'a> Prover<'p, 'a> {
         let conditions = task
             .given
             .into_iter()
-            .chain(learnt.map(|id| facts.all[id].term).take(NEAR.facts.0));
+            .chain(learnt.map(|id| facts.all[id].term).take(CONDITIONS_CARRIED));
         let is_about_merge = |&condition: &Term| {
             model.terms.rank(condition) == merge && model.is_known_at(condition, merge)
         };
-        let conditions = Vec::from_iter(conditions.filter(is_about_merge));
+        let mut conditions = Vec::from_iter(conditions.filter(is_about_merge));
+        conditions.dedup();
         let condition = self.model.terms.all(&conditions);
         self.model.terms.implies(condition, task.goal)
     }

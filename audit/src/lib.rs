@@ -70,29 +70,28 @@ impl Solver {
     ) -> Result<Audit, SolverError> {
         let (graph, mut audit) = (Graph::new(function), Audit::default());
         self.start_anew();
-        for mispredict in [false, true] {
-            if mispredict && !sandbox.areas.iter().any(|area| area.mispredict) {
-                break;
-            }
-            let mut model = Model::new(
-                function,
-                &graph,
-                Setting {
-                    promises,
-                    sandbox: Some(sandbox),
-                    mispredict,
-                },
-            );
+        // Each access belongs to one of the two walks, by its flags alone.
+        let is_ever_misled = sandbox.areas.iter().any(|area| area.mispredict);
+        for mispredict in [false, true]
+            .into_iter()
+            .filter(|&is_misled| is_ever_misled || !is_misled)
+        {
+            let setting = Setting {
+                promises,
+                sandbox: Some(sandbox),
+                mispredict,
+            };
+            let mut model = Model::new(function, &graph, setting);
             let accesses = std::mem::take(&mut model.accesses);
             let mut attribution = Attribution::new(&mut model, sandbox, &accesses);
             let mut obligations = Vec::new();
-            for access in &accesses {
+            for access in accesses
+                .iter()
+                .filter(|access| sandbox.mispredicts(function, access.inst) == mispredict)
+            {
                 match attribution.obligation(access) {
-                    Some((obligation, is_for_misled)) if is_for_misled == mispredict => {
-                        obligations.push(obligation)
-                    }
-                    None if !mispredict => audit.host_accesses += 1,
-                    _ => {}
+                    Some(obligation) => obligations.push(obligation),
+                    None => audit.host_accesses += 1,
                 }
             }
             self.decide(model, &obligations, hints, &mut audit)?;

@@ -10,7 +10,8 @@ use crate::opcodes::width_of;
 use crate::promises::{CallPromise, LoadPromise, Write, is_among};
 use crate::term::{Op, Rank, Term, Terms, Unknown, mask};
 use cranelift_codegen::ir::{
-    AliasRegion, Endianness, Function, Inst, InstructionData, MemFlagsData, Opcode, Value,
+    AliasRegion, Endianness, ExternalName, FuncRef, Function, Inst, InstructionData, LibCall,
+    MemFlagsData, Opcode, Value,
 };
 
 /// How a load reads memory.
@@ -260,17 +261,9 @@ impl<'a> Model<'a> {
     /// Runs a load, a store, an atomic or a fence. Returns its result, if anything is known of that.
     pub(crate) fn access(&mut self, inst: Inst) -> Option<Term> {
         let data = self.function.dfg.insts[inst];
-        let (point, extent) = (self.point, self.extent(inst));
-        if self.setting.sandbox.is_some()
-            && !matches!(data.opcode(), Opcode::Fence | Opcode::Debugtrap)
-        {
-            let states = self.states.clone();
-            self.accesses.push(Access {
-                inst,
-                point,
-                extent,
-                states,
-            });
+        let extent = self.extent(inst);
+        if !matches!(data.opcode(), Opcode::Fence | Opcode::Debugtrap) {
+            self.note_access(inst, extent);
         }
         if let Some(extent) = extent.filter(|extent| extent.flags.trap_code().is_some())
             && self.setting.promises.null_guard > 0
@@ -291,6 +284,18 @@ impl<'a> Model<'a> {
             Unknown::Input,
             width_of(self.function.dfg.value_type(*result))?,
         ))
+    }
+
+    fn note_access(&mut self, inst: Inst, extent: Option<Extent>) {
+        if self.setting.sandbox.is_some() {
+            let (point, states) = (self.point, self.states.clone());
+            self.accesses.push(Access {
+                inst,
+                point,
+                extent,
+                states,
+            });
+        }
     }
 
     fn overwrite(&mut self, is_guess: bool, is_hit: impl Fn(&Regions, usize) -> bool) {
@@ -442,6 +447,12 @@ impl<'a> Model<'a> {
             Some(cell) if !(promise.never_decreases && self.setting.sandbox.is_some()) => {
                 self.read(cell, &self.states.clone(), extent.address)
             }
+            // No other thread reaches a slot whose address stays in the function, but that is not followed.
+            _ if !self.function.sized_stack_slots.is_empty()
+                && extent.flags.alias_region().is_none() =>
+            {
+                self.unknown(Unknown::Guess, extent.bytes * 8)
+            }
             _ => self.unknown(Unknown::Input, extent.bytes * 8),
         };
         let mut facts = vec![
@@ -483,17 +494,18 @@ impl<'a> Model<'a> {
         })
     }
 
+    fn callee(&self, inst: Inst) -> Option<FuncRef> {
+        match self.function.dfg.insts[inst] {
+            InstructionData::Call { func_ref, .. } | InstructionData::TryCall { func_ref, .. } => {
+                Some(func_ref)
+            }
+            _ => None,
+        }
+    }
+
     fn call_promise(&self, inst: Inst) -> Option<&'a CallPromise> {
-        let (InstructionData::Call { func_ref, .. } | InstructionData::TryCall { func_ref, .. }) =
-            self.function.dfg.insts[inst]
-        else {
-            return None;
-        };
-        self.setting
-            .promises
-            .calls
-            .iter()
-            .find(|promise| promise.callee == func_ref)
+        let (callee, promises) = (self.callee(inst)?, &self.setting.promises.calls);
+        promises.iter().find(|promise| promise.callee == callee)
     }
 
     /// Makes the writes of a call.
@@ -502,6 +514,14 @@ impl<'a> Model<'a> {
             self.function.dfg.insts[inst].opcode(),
             self.function.dfg.inst_args(inst),
         );
+        // C's routines on memory are accesses, of a kind that is not followed.
+        if let Some(callee) = self.callee(inst)
+            && let ExternalName::LibCall(
+                LibCall::Memcpy | LibCall::Memmove | LibCall::Memset | LibCall::Memcmp,
+            ) = self.function.dfg.ext_funcs[callee].name
+        {
+            self.note_access(inst, None);
+        }
         let is_guess = self.result_of(opcode) == Unknown::Guess;
         let Some(promise) = self.call_promise(inst) else {
             return self.overwrite(is_guess, |_, _| true);

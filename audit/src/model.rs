@@ -352,10 +352,15 @@ impl<'a> Model<'a> {
         {
             self.checks.insert(inst, (self.point, self.states.clone()));
         }
-        let mut known = if opcode.is_call() {
+        let is_call = opcode.is_call() && opcode != Opcode::StackSwitch;
+        let mut known = if is_call {
             self.call(inst);
             Vec::new()
-        } else if opcode.can_load() || opcode.can_store() || opcode == Opcode::Fence {
+        } else if opcode.is_call()
+            || opcode.can_load()
+            || opcode.can_store()
+            || opcode == Opcode::Fence
+        {
             Vec::from_iter(self.access(inst))
         } else {
             self.compute(inst).unwrap_or_default()
@@ -367,7 +372,7 @@ impl<'a> Model<'a> {
             self.values[result] =
                 width.map(|width| known.unwrap_or_else(|| self.unknown(unknown, width)));
         }
-        if opcode.is_call() {
+        if is_call {
             self.assume_results(inst);
         } else if let Some(passes) = self.passes(inst) {
             self.assume_unless_misled(passes);
@@ -482,9 +487,10 @@ impl<'a> Model<'a> {
     fn may_branch(&self, opcode: Opcode, args: &[Term]) -> bool {
         let selections_branch = self.setting.promises.has_branching_selections;
         match opcode {
-            Opcode::Udiv | Opcode::Urem | Opcode::Sdiv | Opcode::Srem => {
-                self.terms.as_constant(args[1]).is_none()
-            }
+            Opcode::Udiv | Opcode::Urem | Opcode::Sdiv | Opcode::Srem => self
+                .terms
+                .as_constant(args[1])
+                .is_none_or(|divisor| divisor == 0),
             // Only a guard is promised to keep an address from a wrong path.
             Opcode::Select => {
                 selections_branch || args[1..].iter().any(|&arg| self.starts_at_a_base(arg))

@@ -152,6 +152,8 @@ pub struct Sandbox {
     pub guest_values: Vec<RegionName>,
     /// The regions that are read through a reference which the guest holds, and cannot compute with.
     pub referenced: Vec<RegionName>,
+    /// An access faults at address zero, and not on the page from there, as in an interpreter that tests for null.
+    pub only_null_faults: bool,
 }
 
 /// One kind of memory or table. Each of them has a base address in the context, and its length in the next word.
@@ -164,7 +166,7 @@ pub struct Area {
     pub bases: Vec<RegionName>,
     /// The regions of the loads of its length.
     pub lengths: Vec<RegionName>,
-    /// It is a table: its length counts elements, each the size of an access.
+    /// It is a table: its length counts elements, each the size of an access and at most a word.
     pub is_table: bool,
     /// For a memory, so many bytes are its own whatever its length. Those beyond the length fault. For a table
     /// whose base is `readonly`, this is its length, which is nowhere in the context.
@@ -221,6 +223,7 @@ impl Sandbox {
             areas: vec![memories, tables, collected],
             guest_values: names(&["PublicGlobal", "DefinedGlobal(*", "Stack(*"]),
             referenced: names(&["VMFuncRef+*"]),
+            only_null_faults: false,
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Looks for values that break an obligation which was not proved. No proof rests on this.
 
-use crate::facts::parts;
+use crate::facts::{Depth, parts};
 use crate::finding::{Finding, Obstacle, Verdict};
 use crate::induction::{Prover, WHOLE};
 use crate::limits::{SEARCH, VALUES_SHOWN};
@@ -70,7 +70,7 @@ impl Prover<'_, '_> {
     /// The terms to show, by name: the obligation's own, and the values that its instruction is computed from.
     fn shown(&self, obligation: &Obligation, goal: Term) -> Vec<(String, Term)> {
         let (model, dfg) = (&self.model, &self.model.function.dfg);
-        let known = FxHashSet::from_iter(parts(&model.terms, goal));
+        let known = FxHashSet::from_iter(parts(&model.terms, goal, Depth::Full));
         let mut shown = Vec::from_iter(
             obligation
                 .shown
@@ -87,7 +87,7 @@ impl Prover<'_, '_> {
             let Some(term) = model.term(value).filter(|_| seen.insert(value)) else {
                 continue;
             };
-            if parts(&model.terms, term)
+            if parts(&model.terms, term, Depth::Full)
                 .iter()
                 .any(|part| known.contains(part))
             {

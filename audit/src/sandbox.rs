@@ -14,7 +14,9 @@ use crate::model::Model;
 use crate::obligation::Obligation;
 use crate::promises::{Area, Sandbox, is_among};
 use crate::term::{Op, Term, Unknown, signed};
-use cranelift_codegen::ir::{ArgumentPurpose, BlockArg, InstructionData, Opcode, Value, ValueDef};
+use cranelift_codegen::ir::{
+    ArgumentPurpose, BlockArg, Function, Inst, InstructionData, Opcode, Value, ValueDef,
+};
 use fxhash::FxHashSet;
 
 /// The bytes of what a reference points to are within this distance of it.
@@ -42,10 +44,29 @@ pub(crate) struct Attribution<'m, 'a> {
     model: &'m mut Model<'a>,
     sandbox: &'a Sandbox,
     memories: Vec<Memory<'a>>,
-    /// The fields that pointers, bases and lengths are loaded from. No store may meet one.
-    vital: FxHashSet<Term>,
+    /// The paths to the fields that pointers, bases and lengths are loaded from. No store may meet one.
+    vital: FxHashSet<Vec<i32>>,
     /// Values that are known to be references.
     references: FxHashSet<Value>,
+}
+
+impl Sandbox {
+    /// Whether an access must hold on a misled processor. One outside every area must if any does.
+    pub(crate) fn mispredicts(&self, function: &Function, inst: Inst) -> bool {
+        let dfg = &function.dfg;
+        let region = dfg.insts[inst]
+            .memflags()
+            .and_then(|flags| dfg.mem_flags[flags].alias_region());
+        let description = region.map(|region| &*dfg.alias_regions[region].description);
+        match self
+            .areas
+            .iter()
+            .find(|area| is_among(description, &area.contents))
+        {
+            Some(area) => area.mispredict,
+            None => self.areas.iter().any(|area| area.mispredict),
+        }
+    }
 }
 
 impl<'m, 'a> Attribution<'m, 'a> {
@@ -67,29 +88,29 @@ impl<'m, 'a> Attribution<'m, 'a> {
 
     fn note_field(&mut self, access: &Access, extent: Extent) {
         let (terms, dfg) = (&self.model.terms, &self.model.function.dfg);
-        if let Some((pointer, _)) = terms.as_offset(extent.address) {
-            self.vital.extend(terms.node(pointer).args.get(1));
-        }
+        let Some((_, path, cells)) = terms.path_to(extent.address) else {
+            return;
+        };
+        self.vital
+            .extend((1..path.len()).map(|length| path[..length].to_vec()));
         let description = self.model.description(extent.flags);
         let area = self
             .sandbox
             .areas
             .iter()
             .find(|area| is_among(description, &area.bases));
-        // A memory is named by its field, which must be the same one for as long as the function runs.
-        let is_fixed = |(.., cells): (_, _, Vec<Cell>)| cells.iter().all(|cell| cell.is_constant);
         let (Some(area), Some(cell)) = (area, self.model.cell(access.inst, extent).0) else {
             return;
         };
+        // A memory is named by its field, which must be the same one for as long as the function runs.
         if dfg.insts[access.inst].opcode() != Opcode::Load
             || cell.bytes * 8 != terms.width(extent.address)
-            || !terms.path_to(extent.address).is_some_and(is_fixed)
+            || !cells.iter().all(|cell| cell.is_constant)
         {
             return;
         }
         let field = extent.address;
-        self.vital
-            .extend([field, self.model.terms.offset(field, cell.bytes.into())]);
+        self.vital.extend([shifted(&path, cell.bytes as i32), path]);
         let has_room = self.memories.len() < MEMORIES;
         match self
             .memories
@@ -133,18 +154,17 @@ impl<'m, 'a> Attribution<'m, 'a> {
     }
 
     /// Whether a store to a field leaves alone all that addresses are made of.
-    fn is_harmless(&mut self, extent: Extent) -> bool {
-        let (description, terms) = (self.model.description(extent.flags), &mut self.model.terms);
+    fn is_harmless(&self, extent: Extent) -> bool {
+        let (description, terms) = (self.model.description(extent.flags), &self.model.terms);
         let is_of = |area: &Area| {
             is_among(description, &area.bases) || is_among(description, &area.lengths)
         };
-        let word = i64::from(terms.width(extent.address) / 8);
-        let mut starts = 1 - word..extent.bytes.into();
+        let Some((_, path, _)) = terms.path_to(extent.address) else {
+            return false;
+        };
+        let mut starts = 1 - terms.width(extent.address) as i32 / 8..extent.bytes as i32;
         !self.sandbox.areas.iter().any(is_of)
-            && !starts.any(|distance| {
-                self.vital
-                    .contains(&terms.offset(extent.address, distance as u64))
-            })
+            && !starts.any(|distance| self.vital.contains(&shifted(&path, distance)))
     }
 
     /// Whether `value` has been passed on as it came, from a call, a table, a field or the caller.
@@ -223,8 +243,8 @@ impl<'m, 'a> Attribution<'m, 'a> {
         self.is_field(extent.address) && (!data.opcode().can_store() || self.is_harmless(extent))
     }
 
-    /// The obligation of an access, unless it is the host's. And whether it must hold on a misled processor.
-    pub(crate) fn obligation(&mut self, access: &Access) -> Option<(Obligation, bool)> {
+    /// The obligation of an access, unless it is the host's.
+    pub(crate) fn obligation(&mut self, access: &Access) -> Option<Obligation> {
         let mut obligation = Obligation {
             inst: access.inst,
             point: access.point,
@@ -232,7 +252,7 @@ impl<'m, 'a> Attribution<'m, 'a> {
             shown: Vec::new(),
         };
         let Some(extent) = access.extent else {
-            return Some((obligation, false));
+            return Some(obligation);
         };
         obligation.goals = Err(Obstacle::Unattributed);
         let (areas, description) = (&self.sandbox.areas, self.model.description(extent.flags));
@@ -242,9 +262,7 @@ impl<'m, 'a> Attribution<'m, 'a> {
         if area.is_none() && !is_among(description, &self.model.setting.promises.protected) {
             if let Some(goal) = self.in_slot(extent) {
                 obligation.goals = Ok(vec![goal]);
-                let mispredict = areas.iter().any(|area| area.mispredict);
-                return (self.model.terms.as_constant(goal) != Some(1))
-                    .then_some((obligation, mispredict));
+                return (self.model.terms.as_constant(goal) != Some(1)).then_some(obligation);
             }
             if self.is_the_hosts(access, extent) {
                 return None;
@@ -252,12 +270,12 @@ impl<'m, 'a> Attribution<'m, 'a> {
             area = areas.first().filter(|_| description.is_none());
         }
         let Some(area) = area else {
-            return Some((obligation, false));
+            return Some(obligation);
         };
         // Cranelift may move such a load above its check, or below a call.
         if extent.flags.can_move() && extent.flags.notrap() {
             obligation.goals = Err(Obstacle::MayMove);
-            return Some((obligation, false));
+            return Some(obligation);
         }
         let own = self
             .memories
@@ -276,7 +294,7 @@ impl<'m, 'a> Attribution<'m, 'a> {
                     .extend([("base", only.base), ("length", only.length)]);
             }
         }
-        Some((obligation, area.mispredict))
+        Some(obligation)
     }
 
     fn in_slot(&mut self, extent: Extent) -> Option<Term> {
@@ -318,7 +336,16 @@ impl<'m, 'a> Attribution<'m, 'a> {
         let mut ways = Vec::new();
         if named.is_none() && may_fault {
             let null_guard = self.model.setting.promises.null_guard;
-            ways.push(terms.within(address, 0, i128::from(null_guard) - size));
+            let last = i128::from(null_guard) - size;
+            ways.push(terms.within(
+                address,
+                0,
+                if self.sandbox.only_null_faults {
+                    last.min(0)
+                } else {
+                    last
+                },
+            ));
         }
         for Current {
             memory,
@@ -331,9 +358,10 @@ impl<'m, 'a> Attribution<'m, 'a> {
                 continue;
             }
             let (area, offset) = (memory.area, terms.sub(address, *base));
+            let element = size.min(memory.cell.bytes.into());
             let (unit, reservation, guard) = match (area.is_table, may_fault) {
-                (true, _) if memory.cell.is_constant => (size, area.reservation, 0),
-                (true, _) => (size, 0, 0),
+                (true, _) if memory.cell.is_constant => (element, area.reservation, 0),
+                (true, _) => (element, 0, 0),
                 (false, true) => (1, area.reservation, area.guard),
                 (false, false) => (1, 0, 0),
             };
@@ -346,6 +374,15 @@ impl<'m, 'a> Attribution<'m, 'a> {
         }
         terms.any(&ways)
     }
+}
+
+/// The path to the field at some distance from that of `path`.
+fn shifted(path: &[i32], distance: i32) -> Vec<i32> {
+    let mut path = path.to_vec();
+    if let Some(last) = path.last_mut() {
+        *last = last.saturating_add(distance);
+    }
+    path
 }
 
 fn current<'a>(model: &mut Model<'_>, memory: Memory<'a>, states: &[Term]) -> Current<'a> {

@@ -10,9 +10,9 @@
 //!
 //! The head of a loop is no such merge, since an edge back speaks of an earlier iteration with the same unknowns.
 
-use crate::facts::{FactId, Facts, Status, parts};
+use crate::facts::{Depth, FactId, Facts, Status, parts};
 use crate::graph::Edge;
-use crate::limits::{LOADS_COMPARED, SEARCH};
+use crate::limits::{FACTS_FOR_EACH_TAKEN, LOADS_COMPARED, SEARCH};
 use crate::memory::{Cell, State};
 use crate::model::{Model, Point};
 use crate::term::{Op, Rank, Term, Unknown};
@@ -25,6 +25,7 @@ pub(crate) struct Scope {
     pub(crate) rounds: usize,
     /// The most facts about one unknown, and in all.
     pub(crate) facts: (usize, usize),
+    pub(crate) depth: Depth,
     pub(crate) uses_hints: bool,
     pub(crate) is_deep: bool,
     /// It also has the facts of so many blocks above the goal, whatever they are about.
@@ -79,7 +80,7 @@ pub(crate) fn slice(
         conditional: Vec::new(),
         loads: Vec::new(),
     };
-    slicer.notice(&parts(&slicer.model.terms, goal));
+    slicer.notice(&parts(&slicer.model.terms, goal, scope.depth));
     slicer.take_blocks();
     for round in 0..=scope.rounds {
         // The last round takes only facts that bring in nothing new, such as the range of a load.
@@ -100,14 +101,14 @@ impl Slicer<'_, '_> {
     }
 
     fn assert(&mut self, premise: Term) {
-        self.notice(&parts(&self.model.terms, premise));
+        self.notice(&parts(&self.model.terms, premise, self.scope.depth));
         self.slice.premises.push(premise);
     }
 
     fn is_usable(&self, id: FactId) -> bool {
         match self.facts.all[id].status {
-            Status::Given | Status::Proved | Status::OnEdge(_) => true,
-            Status::Supposed => true,
+            Status::Proved | Status::Offered if self.facts.all[id].is_for_one_goal => false,
+            Status::Given | Status::OnEdge(_) | Status::Proved | Status::Supposed => true,
             Status::Offered => self.scope.uses_hints,
             Status::Dropped => false,
         }
@@ -115,10 +116,10 @@ impl Slicer<'_, '_> {
 
     fn take(&mut self, id: FactId, condition: Option<Term>) {
         let fact = &self.facts.all[id];
-        if self.is_full() || condition.is_none() && !self.taken.insert(id) {
+        if condition.is_some() && self.is_full() || condition.is_none() && !self.taken.insert(id) {
             return;
         }
-        self.notice(&fact.parts);
+        self.notice(fact.parts(self.scope.depth));
         let premise = condition.map_or(fact.term, |condition| {
             self.model.terms.implies(condition, fact.term)
         });
@@ -132,7 +133,7 @@ impl Slicer<'_, '_> {
         let (graph, facts) = (self.model.graph, self.facts);
         for rank in graph.dominators(self.point.rank).take(self.scope.blocks) {
             for &id in facts.in_block(rank).iter().rev() {
-                if self.is_usable(id) && facts.reaches(graph, id, self.point) {
+                if !self.is_full() && self.is_usable(id) && facts.reaches(graph, id, self.point) {
                     self.take(id, None);
                 }
             }
@@ -142,29 +143,19 @@ impl Slicer<'_, '_> {
 
     fn follow_frontier(&mut self, is_last: bool) {
         let (graph, facts, point) = (self.model.graph, self.facts, self.point);
-        let frontier = if is_last {
+        let mut frontier = if is_last {
             self.frontier.clone()
         } else {
             std::mem::take(&mut self.frontier)
         };
+        // An unknown with few facts says the most about the goal.
+        frontier.sort_by_key(|&part| facts.count(part));
         for &part in &frontier {
-            let is_wanted = |&id: &FactId| {
-                self.is_usable(id)
-                    && (!is_last
-                        || facts.all[id]
-                            .parts
-                            .iter()
-                            .all(|part| self.relevant.contains(part)))
-                    && facts.reaches(graph, id, point)
-            };
-            let found = Vec::from_iter(
-                facts
-                    .before(part, point)
-                    .filter(is_wanted)
-                    .take(self.scope.facts.0),
-            );
-            self.slice.is_approximate |= found.len() == self.scope.facts.0;
-            found.into_iter().for_each(|id| self.take(id, None));
+            for id in self.best_about(part, is_last) {
+                if is_last || !self.is_full() {
+                    self.take(id, None);
+                }
+            }
         }
         if !self.scope.is_deep || frontier.is_empty() {
             return;
@@ -176,12 +167,41 @@ impl Slicer<'_, '_> {
             }
         }
         for (condition, id) in std::mem::take(&mut self.conditional) {
-            let parts = &facts.all[id].parts;
+            let parts = facts.all[id].parts(self.scope.depth);
             match parts.is_empty() || parts.iter().any(|&part| self.leads_on(part)) {
                 true => self.take(id, Some(condition)),
                 false => self.conditional.push((condition, id)),
             }
         }
+    }
+
+    /// The further facts about `part` that bring in the fewest unknowns, and of those the nearest.
+    fn best_about(&mut self, part: Term, only_closed: bool) -> Vec<FactId> {
+        let (facts, most) = (self.facts, self.scope.facts.0);
+        let parts = |id: FactId| facts.all[id].parts(self.scope.depth);
+        let news = |id| {
+            parts(id)
+                .iter()
+                .filter(|part| !self.relevant.contains(part))
+                .count()
+        };
+        let is_wanted = |&id: &FactId| {
+            self.is_usable(id)
+                && !self.taken.contains(&id)
+                && parts(id).contains(&part)
+                && (!only_closed || news(id) == 0)
+                && facts.reaches(self.model.graph, id, self.point)
+        };
+        let mut found = Vec::from_iter(
+            facts
+                .before(part, self.point)
+                .filter(is_wanted)
+                .take(most * FACTS_FOR_EACH_TAKEN),
+        );
+        found.sort_by_key(|&id| news(id));
+        self.slice.is_approximate |= found.len() > most;
+        found.truncate(most);
+        found
     }
 
     fn leads_on(&self, part: Term) -> bool {
@@ -268,7 +288,7 @@ impl Slicer<'_, '_> {
                 self.define_by_entry(part, self.model.terms.rank(part))
             }
             Op::Read(cell) => self.define_load(part, cell, node.args[0], node.args[1]),
-            Op::Unknown(_, Unknown::Input) | Op::Latest(..) => {}
+            Op::Unknown(_, Unknown::Input | Unknown::Entry) | Op::Latest(..) => {}
             _ => self.slice.is_approximate = true,
         }
     }
@@ -279,6 +299,21 @@ impl Slicer<'_, '_> {
             return;
         }
         self.open(rank);
+        // What is known of another parameter may bear on this one, if an edge computes both from one value.
+        if self.scope.is_concrete {
+            let siblings = self
+                .model
+                .function
+                .dfg
+                .block_params(self.model.graph.blocks[rank]);
+            let siblings = siblings
+                .iter()
+                .take(SEARCH)
+                .filter_map(|&sibling| self.model.term(sibling));
+            let is_known =
+                |&sibling: &Term| self.facts.before(sibling, self.point).next().is_some();
+            self.notice(&Vec::from_iter(siblings.filter(is_known)));
+        }
         for (edge, came) in self.ways_into(rank) {
             let Some(passed) = self.model.passed(part, edge, rank) else {
                 self.slice.is_approximate = true;

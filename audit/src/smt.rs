@@ -4,13 +4,15 @@
 //! then its unsigned value, and each operation that can wrap is reduced. Of one that has no linear spelling, as
 //! `x & y` or `x * y`, only some bounds are said.
 
-use crate::limits::{OPERATIONS_COMPARED, PRODUCTS_COMPARED, SUBTERMS_OF_A_QUERY};
+use crate::limits::{OPERATIONS_COMPARED, PRODUCTS_COMPARED, SUBTERMS_OF_A_QUERY, TURNS_SPELT_OUT};
 use crate::term::{Node, Op, Seen, TRUTH, Term, Terms, linear_form, mask};
 use cranelift_codegen::ir::Opcode;
 use fxhash::FxHashMap;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Theory {
+    /// Integers, where only the bounds are said of a term that is not [linear](Terms::is_linear). Most proofs need no more.
+    Sums,
     Integers,
     BitVectors,
 }
@@ -48,6 +50,7 @@ struct Writer<'t> {
     products: Vec<[String; 3]>,
     /// The operations that have become variables.
     unspelt: Vec<Term>,
+    sums: Vec<Term>,
 }
 
 impl Query {
@@ -60,8 +63,12 @@ impl Query {
         watched: &[Term],
     ) -> Self {
         let roots = [&[goal], watched, premises, switched].concat();
-        let mut subterms =
-            terms.subterms(&roots, SUBTERMS_OF_A_QUERY, |term| terms.is_computed(term));
+        let opens = |term| match theory {
+            Theory::Sums => terms.is_linear(term),
+            Theory::Integers => terms.is_computed(term),
+            Theory::BitVectors => !matches!(terms.node(term).op, Op::Read(_) | Op::Latest(..)),
+        };
+        let mut subterms = terms.subterms(&roots, SUBTERMS_OF_A_QUERY, opens);
         subterms.sort_unstable_by_key(|&(term, _)| term);
         let query = Self {
             formula: String::new(),
@@ -77,10 +84,11 @@ impl Query {
             assertions: Vec::new(),
             products: Vec::new(),
             unspelt: Vec::new(),
+            sums: Vec::new(),
         };
         let mut lets = 0;
         for (term, seen) in subterms {
-            let node = terms.node(term);
+            let node = &writer.sharing_a_sum(term, seen);
             let name = if let Op::Const(bits) = node.op {
                 writer.constant(bits, node.width)
             } else if let Some(text) = writer.spell(node, seen) {
@@ -88,7 +96,8 @@ impl Query {
                 writer.query.formula += &format!("(let ((t{lets} {text})) ");
                 format!("t{lets}")
             } else {
-                writer.query.is_exact &= seen == Seen::Leaf;
+                writer.query.is_exact &= seen == Seen::Leaf
+                    && (node.args.is_empty() || matches!(node.op, Op::Read(_) | Op::Latest(..)));
                 writer.unknown(term, seen)
             };
             writer.names.insert(term, name);
@@ -127,11 +136,21 @@ fn integer(number: i128) -> String {
     }
 }
 
+/// The remainder of a `sum` from zero up, which holds `modulus` at most `turns` times. It takes off one multiple
+/// after another where it fits, since solvers are far better at that than at `mod`.
+fn wrapped(mut sum: String, turns: i128, modulus: i128) -> String {
+    for bit in (0..i128::BITS - turns.leading_zeros()).rev() {
+        let part = modulus << bit;
+        sum = format!("(let ((s {sum})) (ite (< s {part}) s (- s {part})))");
+    }
+    sum
+}
+
 impl Writer<'_> {
     fn constant(&self, bits: u64, width: u32) -> String {
         match self.theory {
             _ if width == TRUTH => (bits != 0).to_string(),
-            Theory::Integers => bits.to_string(),
+            Theory::Sums | Theory::Integers => bits.to_string(),
             Theory::BitVectors => format!("(_ bv{bits} {width})"),
         }
     }
@@ -139,7 +158,7 @@ impl Writer<'_> {
     fn variable(&mut self, width: u32) -> String {
         let sort = match self.theory {
             _ if width == TRUTH => 2,
-            Theory::Integers => 0,
+            Theory::Sums | Theory::Integers => 0,
             Theory::BitVectors => 1,
         };
         self.query.variables[sort] += 1;
@@ -152,9 +171,46 @@ impl Writer<'_> {
 
     fn extended(&self, text: &str, from: u32, to: u32) -> String {
         match self.theory {
-            Theory::Integers => text.to_owned(),
+            Theory::Sums | Theory::Integers => text.to_owned(),
             Theory::BitVectors => format!("((_ zero_extend {}) {text})", to - from),
         }
+    }
+
+    /// The node of `term`. A sum is put in terms of the longest earlier one that is a part of it, since the solver is
+    /// slow to see that two wrap alike.
+    fn sharing_a_sum(&mut self, term: Term, seen: Seen) -> Node {
+        let (terms, node) = (self.terms, self.terms.node(term));
+        if seen != Seen::Opened || !matches!(node.op, Op::Sum(..)) {
+            return node.clone();
+        }
+        let (constant, mut addends) = terms.addends(term);
+        // Addends are in order, and one occurs twice only in a sum that was too long to normalize.
+        let is_part = |own: &[(Term, u64)]| {
+            own.is_sorted_by(|a, b| a < b) && own.iter().all(|addend| addends.contains(addend))
+        };
+        let earlier = self
+            .sums
+            .iter()
+            .rev()
+            .take(OPERATIONS_COMPARED)
+            .map(|&sum| (sum, terms.addends(sum)));
+        let parts = earlier.filter(|(_, (_, own))| own.len() > 1 && is_part(own));
+        let longest = parts.max_by_key(|(_, (_, own))| own.len());
+        self.sums.push(term);
+        let Some((part, (own_constant, own))) = longest else {
+            return node.clone();
+        };
+        for addend in own {
+            if let Some(at) = addends.iter().position(|&other| other == addend) {
+                addends.remove(at);
+            }
+        }
+        let (args, factors) = addends.into_iter().chain([(part, 1)]).unzip();
+        let op = Op::Sum(
+            constant.wrapping_sub(own_constant) & mask(node.width),
+            factors,
+        );
+        Node { op, args, ..*node }
     }
 
     /// A variable for `term`, with what is known of it.
@@ -165,7 +221,9 @@ impl Writer<'_> {
         let [low, high] = &bounds;
         match self.theory {
             _ if node.width == TRUTH => {}
-            Theory::Integers => self.assertions.push(format!("(<= {low} {name} {high})")),
+            Theory::Sums | Theory::Integers => {
+                self.assertions.push(format!("(<= {low} {name} {high})"))
+            }
             Theory::BitVectors => self
                 .assertions
                 .push(format!("(bvule {low} {name}) (bvule {name} {high})")),
@@ -243,7 +301,7 @@ impl Writer<'_> {
             (Op::Eq, _) => "=",
             (Op::Not, _) => "not",
             (Op::All, _) => "and",
-            (_, Theory::Integers) => return self.over_integers(node, &args),
+            (_, Theory::Sums | Theory::Integers) => return self.over_integers(node, &args),
             (Op::Mul, _) => "bvmul",
             (Op::Rem, _) => "bvurem",
             (Op::And, _) => "bvand",
@@ -270,8 +328,8 @@ impl Writer<'_> {
             true => format!("(mod {text} {modulus})"),
             false => text,
         };
-        let linear = || {
-            let (constant, factors) = linear_form(node);
+        let (signed_constant, factors) = linear_form(node);
+        let linear = |constant| {
             let parts = factors.iter().zip(args).map(|(&factor, arg)| match factor {
                 1 => format!(" {arg}"),
                 _ => format!(" (* {} {arg})", integer(factor.into())),
@@ -279,19 +337,38 @@ impl Writer<'_> {
             format!("(+ 0 {}{})", integer(constant), String::from_iter(parts))
         };
         Some(match (&node.op, args) {
-            (Op::AtMostZero(..), _) => format!("(<= {} 0)", linear()),
-            (Op::Sum(..), _) => {
-                let wraps = terms
-                    .bounds_before_wrapping(node)
-                    .map(|(low, high)| (low >> node.width, high >> node.width));
-                match wraps {
-                    Some((0, 0)) => linear(),
-                    Some((least, most)) if most - least <= 1 => {
-                        let sum = format!("(- {} {})", linear(), integer(least * modulus));
-                        format!("(let ((s {sum})) (ite (< s {modulus}) s (- s {modulus})))")
-                    }
-                    _ => format!("(mod {} {modulus})", linear()),
+            (Op::AtMostZero(..), _) => format!("(<= {} 0)", linear(signed_constant)),
+            (Op::Sum(constant, _), _) => {
+                let ends = terms.bounds_before_wrapping(node);
+                let turns = |(low, high): (i128, i128)| {
+                    (
+                        low >> node.width,
+                        (high >> node.width) - (low >> node.width),
+                    )
+                };
+                if let Some((least, spread @ (0 | 1))) = ends.map(turns) {
+                    return Some(wrapped(
+                        linear(signed_constant - least * modulus),
+                        spread,
+                        modulus,
+                    ));
                 }
+                // The constant is added last, so that all offsets from one sum share its reduction.
+                let ends = ends.and_then(|(low, high)| {
+                    low.checked_sub(signed_constant)
+                        .zip(high.checked_sub(signed_constant))
+                });
+                let sum = match ends.map(turns) {
+                    Some((least, spread @ ..TURNS_SPELT_OUT)) => {
+                        wrapped(linear(-least * modulus), spread, modulus)
+                    }
+                    _ => format!("(mod {} {modulus})", linear(0)),
+                };
+                wrapped(
+                    format!("(+ {sum} {constant})"),
+                    (*constant != 0).into(),
+                    modulus,
+                )
             }
             (Op::Resize, [a]) => reduced((*a).to_owned(), bounds(0).1.into()),
             (Op::Mul, [a, b]) => {

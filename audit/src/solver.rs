@@ -2,7 +2,7 @@
 //!
 //! A thread of its own talks to it, so that one which never answers can be left behind.
 
-use crate::limits::PATIENCE;
+use crate::limits::{PATIENCE, SHARE_OF_A_QUICK_QUERY};
 use crate::smt::{Query, SORTS};
 use easy_smt::{Context, ContextBuilder, Response, SExpr};
 use std::fmt;
@@ -68,18 +68,19 @@ impl SolverSettings {
             .unwrap_or_else(|| self.kind.name().into())
     }
 
-    fn arguments(&self) -> Vec<String> {
-        // To both, a limit of zero is none.
-        let effort = |default| self.effort.unwrap_or(default).max(1);
-        let arguments = match self.kind {
+    fn arguments(&self) -> [&'static str; 3] {
+        match self.kind {
             // Its default for arithmetic can run for hours without counting it.
-            SolverKind::Z3 => format!("-smt2 -in smt.arith.solver=2 rlimit={}", effort(1_000_000)),
-            SolverKind::Cvc5 => format!(
-                "--quiet --lang=smt2 --incremental --rlimit-per={}",
-                effort(200_000)
-            ),
-        };
-        arguments.split(' ').map(str::to_owned).collect()
+            SolverKind::Z3 => ["-smt2", "-in", "smt.arith.solver=2"],
+            SolverKind::Cvc5 => ["--quiet", "--lang=smt2", "--incremental"],
+        }
+    }
+
+    fn effort(&self) -> u32 {
+        self.effort.unwrap_or(match self.kind {
+            SolverKind::Z3 => 1_000_000,
+            SolverKind::Cvc5 => 400_000,
+        })
     }
 }
 
@@ -116,6 +117,9 @@ pub struct Solver {
     answers: Receiver<io::Result<Answer>>,
     /// How many variables of each sort are declared. There are none before an audit's first query.
     declared: Option<[usize; 4]>,
+    /// The limit for a thorough query, and the one that the solver has now.
+    effort: u32,
+    limit: u32,
     script: Option<String>,
     /// After a failure, an answer could be that to another query.
     failure: Option<SolverError>,
@@ -131,6 +135,8 @@ impl Solver {
             requests,
             answers,
             declared: None,
+            effort: settings.effort(),
+            limit: 0,
             script: None,
             failure: None,
         };
@@ -159,7 +165,7 @@ impl Solver {
                 watched: Vec::new(),
                 is_exact: true,
             };
-            if solver.exchange(&query, PATIENCE.0)? == wrong {
+            if solver.exchange(&query, 1 << 30, PATIENCE.0)? == wrong {
                 return Err(solver.fail(format!("gave the wrong answer for `{formula}`")));
             }
         }
@@ -177,16 +183,34 @@ impl Solver {
         self.script.as_mut().map(std::mem::take)
     }
 
-    pub(crate) fn check(&mut self, query: &Query) -> Result<Answer, SolverError> {
-        self.exchange(query, PATIENCE.1)
+    pub(crate) fn check(
+        &mut self,
+        query: &Query,
+        is_thorough: bool,
+    ) -> Result<Answer, SolverError> {
+        let share = if is_thorough {
+            1
+        } else {
+            SHARE_OF_A_QUICK_QUERY
+        };
+        // A limit of zero is none.
+        self.exchange(query, (self.effort / share).max(1), PATIENCE.1)
     }
 
-    fn exchange(&mut self, query: &Query, patience: Duration) -> Result<Answer, SolverError> {
+    fn exchange(
+        &mut self,
+        query: &Query,
+        limit: u32,
+        patience: Duration,
+    ) -> Result<Answer, SolverError> {
         if let Some(failure) = &self.failure {
             return Err(failure.clone());
         }
         let starts_anew = self.declared.is_none();
         let mut commands = Vec::from_iter(starts_anew.then(|| "(set-logic ALL)".to_owned()));
+        if std::mem::replace(&mut self.limit, limit) != limit || starts_anew {
+            commands.push(format!("(set-option :reproducible-resource-limit {limit})"));
+        }
         let declared = self.declared.get_or_insert_default();
         for (at, (letter, sort)) in SORTS.iter().enumerate() {
             while declared[at] < query.variables[at] {
@@ -214,6 +238,11 @@ impl Solver {
         });
         let answer = match self.answers.recv_timeout(patience) {
             Ok(Ok(answer)) => answer,
+            // Z3 can reach its limit while it reads a formula, and is then in no known state.
+            Ok(Err(error)) if is_out_of_resources(&error) => {
+                self.declared = None;
+                return Ok(Answer::Unknown);
+            }
             Ok(Err(error)) => return Err(self.fail(describe(&error))),
             Err(mpsc::RecvTimeoutError::Timeout) => {
                 return Err(self.fail(format!("gave no answer in {} seconds", patience.as_secs())));
@@ -235,6 +264,11 @@ impl Solver {
         let program = self.program.clone();
         self.failure.insert(SolverError { program, cause }).clone()
     }
+}
+
+fn is_out_of_resources(error: &io::Error) -> bool {
+    let text = error.to_string();
+    text.contains("resource limit exceeded") || text.contains("canceled")
 }
 
 fn describe(error: &io::Error) -> String {

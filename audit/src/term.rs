@@ -173,9 +173,21 @@ impl Terms {
                 arg(0).0.checked_mul(arg(1).0)?,
                 arg(0).1.checked_mul(arg(1).1)?,
             ),
-            Op::Div => (0, arg(0).1 / arg(1).0.max(1)),
+            Op::Div if arg(1).0 > 0 => (arg(0).0 / arg(1).1, arg(0).1 / arg(1).0),
+            Op::Div => (0, arg(0).1),
             Op::Rem if arg(1).0 > 0 => (0, arg(0).1.min(arg(1).1 - 1)),
-            Op::Rem | Op::Shr => (0, arg(0).1),
+            Op::Rem => (0, arg(0).1),
+            Op::Shl => (
+                arg(0).0,
+                arg(0)
+                    .1
+                    .checked_mul(1_u64.checked_shl(arg(1).1.try_into().ok()?)?)?,
+            ),
+            Op::Shr => (0, arg(0).1.checked_shr(arg(1).0.try_into().ok()?)?),
+            Op::MulHigh => (
+                0,
+                ((u128::from(arg(0).1) * u128::from(arg(1).1)) >> node.width) as u64,
+            ),
             Op::And => (0, arg(0).1.min(arg(1).1)),
             Op::Or | Op::Xor => (0, filled(arg(0).1 | arg(1).1)),
             Op::Resize => arg(0),
@@ -226,10 +238,30 @@ impl Terms {
         found
     }
 
-    /// Whether `term` is computed from its operands. A load is not: it is an unknown of its own.
+    /// Whether a proof should look at the operands of `term`. A load is an unknown of its own. So is a hash, of which
+    /// nothing useful follows and on which a solver spends all its effort.
     pub(crate) fn is_computed(&self, term: Term) -> bool {
-        let op = &self.node(term).op;
-        !matches!(op, Op::Read(_) | Op::Latest(..))
+        let node = self.node(term);
+        let scatters = |&factor: &u64| {
+            let size = signed(factor, node.width).unsigned_abs();
+            size >> size.trailing_zeros().min(63) > mask(node.width * 3 / 4).max(0xffff)
+        };
+        match &node.op {
+            Op::Read(_) | Op::Latest(..) => false,
+            Op::Sum(_, factors) => {
+                !factors.iter().any(scatters) || self.bounds(term).1 < mask(node.width)
+            }
+            _ => true,
+        }
+    }
+
+    /// The same for a first look, which takes a quotient, a mask or a selection of two integers as it comes.
+    pub(crate) fn is_linear(&self, term: Term) -> bool {
+        let node = self.node(term);
+        match node.op {
+            Op::Sum(..) | Op::Resize | Op::Mul => self.is_computed(term),
+            _ => node.width == TRUTH,
+        }
     }
 
     /// `term`, with some of its `subterms` replaced.
@@ -343,6 +375,9 @@ impl Terms {
             (total, addends) = (constant, operands.to_vec());
         }
         addends.retain(|&(_, factor)| factor & mask(width) != 0);
+        if let Some(remainder) = self.as_remainder(width, &addends) {
+            return self.offset(remainder, total);
+        }
         addends.sort_unstable();
         let (args, factors): (Vec<_>, Vec<_>) = (addends
             .iter()
@@ -353,6 +388,17 @@ impl Terms {
             (0, [1]) => args[0],
             (total, _) => self.store(Op::Sum(total, factors), width, &args),
         }
+    }
+
+    /// `a - k * (a / k)` as the remainder that it is, which has bounds.
+    fn as_remainder(&mut self, width: u32, addends: &[(Term, u64)]) -> Option<Term> {
+        let (&[(quotient, factor), (a, 1)] | &[(a, 1), (quotient, factor)]) = addends else {
+            return None;
+        };
+        let Node { op, args, .. } = self.node(quotient).clone();
+        let divisor = self.as_constant(*args.get(1)?)?;
+        (op == Op::Div && args[0] == a && factor.wrapping_add(divisor) & mask(width) == 0)
+            .then(|| self.binary(Op::Rem, a, args[1]))
     }
 
     pub(crate) fn add(&mut self, a: Term, b: Term) -> Term {

@@ -342,12 +342,12 @@ fn check_theory(kind: SolverKind, theory: Theory, samples: usize) {
                 let goals = [terms.not(is_right), is_right];
                 let [possible, other] =
                     goals.map(|goal| Query::new(&terms, theory, &pins, &[], goal, &[]));
-                let answer = solver.check(&possible).unwrap();
+                let answer = solver.check(&possible, true).unwrap();
                 let is_ruled_out = matches!(answer, Answer::Unsatisfiable(_));
                 assert!(!is_ruled_out, "{}", sample.describe(bits));
                 all += 1;
                 if other.is_exact {
-                    let answer = solver.check(&other).unwrap();
+                    let answer = solver.check(&other, true).unwrap();
                     let is_possible = matches!(answer, Answer::Satisfiable(_));
                     assert!(!is_possible, "only {}", sample.describe(bits));
                     decided += u32::from(answer != Answer::Unknown);

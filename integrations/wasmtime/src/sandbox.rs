@@ -18,6 +18,7 @@ pub fn sandbox_of(info: &FunctionInfo<'_>) -> Sandbox {
     let ends_in_faults = |page_log2| faults_trap && page_log2 >= info.isa.page_size_align_log2();
 
     let mut sandbox = Sandbox::wasmtime(0, 0, false);
+    sandbox.only_null_faults = is_pulley(info);
     if let [memories, tables, collected, ..] = &mut sandbox.areas[..] {
         if ends_in_faults(smallest_page_log2(info)) {
             memories.reservation = tunables.memory_reservation;
