@@ -7,7 +7,7 @@ use crate::pass::Transform;
 use crate::schedule::{OutsidePass, Passes, Request};
 use clif_opt_domains::Bump;
 use clif_opt_ir_adapter::body::Body;
-use clif_opt_ir_adapter::{ByteOrder, Contract, Function, Summaries, verify};
+use clif_opt_ir_adapter::{ByteOrder, Contract, Function, Summaries, ir, verify};
 use std::panic::RefUnwindSafe;
 
 /// How an [`Optimizer`](crate::Optimizer) works. The default runs every pass with the `fast`
@@ -19,6 +19,8 @@ pub struct Options {
     pub(crate) summaries: Summaries,
     pub(crate) byte_order: Option<ByteOrder>,
     pub(crate) assert_facts: bool,
+    /// In order. See [`Proof::held_back`](crate::Proof::held_back).
+    pub(crate) held_back: Vec<ir::Inst>,
     trusts_input: bool,
     pub(crate) trusts_output: bool,
 }
@@ -146,6 +148,7 @@ impl Options {
             &self.summaries,
             self.byte_order,
         )?;
+        body.hold_back(&self.held_back);
         crate::policy::find_checks(&mut body);
         Some(body)
     }

@@ -147,8 +147,7 @@ impl ProveArguments {
             if self.as_is {
                 return prover.prove_as_is(optimizer, &entry.function);
             }
-            let (_, proof) = prover.optimize(optimizer, &mut entry.function.clone())?;
-            Ok(proof)
+            prover.prove(optimizer, &entry.function)
         })
     }
 }

@@ -140,12 +140,19 @@ pub fn link(workers: &mut [Worker<'_>], file: &ClifFile) -> Option<Message> {
         workers[0].with_optimizer(file.byte_order(), |optimizer| {
             *optimizer.summaries_mut() = Summaries::new();
             // A function that is refused is reported where it is worked on.
-            _ = optimizer.link(functions);
+            _ = optimizer.link(functions.clone());
             Ok::<_, Error>(optimizer.summaries().clone())
         })
     });
     for worker in workers {
         worker.summaries = linked.as_ref().cloned().unwrap_or_default();
+        if worker.crew.proving.is_some() {
+            // A solver that fails does so again at the first function.
+            _ = worker.with_prover(file.byte_order(), |prover, _| {
+                prover.link(functions.clone());
+                Ok(())
+            });
+        }
     }
     let mut message = linked.err()?;
     message.text = format!("{}: {}", file.name(), message.text);

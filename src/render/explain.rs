@@ -80,7 +80,7 @@ impl ExplainOptions {
         source: &Source<'_>,
     ) -> Result<Explained, Error> {
         let function = &source.function.function;
-        let mut explanations = optimizer.explain(function)?;
+        let mut explanations = source.explain(optimizer)?;
         if !self.quick {
             optimizer.find_remedies(function, &mut explanations);
         }

@@ -16,6 +16,7 @@ pub use solver_options::SolverOptions;
 
 use crate::proof::Proof;
 use crate::text::{ClifFile, ClifFunction};
+use crate::{Error, Explanation, Optimizer};
 
 /// A function, and what its reader knows it by.
 pub struct Source<'a> {
@@ -62,6 +63,17 @@ impl<'a> Source<'a> {
             wasm: None,
             standing: Standing::Unasked,
         }
+    }
+
+    /// Explains the result that was proved, if there is one. That may have had some loops held back.
+    fn explain(&self, optimizer: &mut Optimizer) -> Result<Vec<Explanation>, Error> {
+        let held_back = match self.standing {
+            Standing::Asked(Some(proof)) => &proof.held_back[..],
+            _ => &[],
+        };
+        optimizer.holding_back(held_back, |optimizer| {
+            optimizer.explain(&self.function.function)
+        })
     }
 }
 

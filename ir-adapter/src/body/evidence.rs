@@ -77,6 +77,28 @@ impl Body<'_> {
     }
 }
 
+impl<'a> Body<'a> {
+    /// Names instructions of the input, in order, of which the audit could not prove what was made.
+    pub fn hold_back(&mut self, insts: &'a [ir::Inst]) {
+        self.held_back = insts;
+    }
+
+    /// How often the most named instruction of `block` is, or the one that it is from.
+    pub fn times_held_back(&self, block: Block) -> usize {
+        if self.held_back.is_empty() {
+            return 0;
+        }
+        let times = |source| {
+            self.held_back.partition_point(|&own| own <= source)
+                - self.held_back.partition_point(|&own| own < source)
+        };
+        self.insts(block)
+            .map(|inst| times(self.source(inst)))
+            .max()
+            .unwrap_or(0)
+    }
+}
+
 impl Kind {
     /// The step that computes this from the steps `args`, with a result of type `ty`.
     pub fn step(self, ty: Type, args: &[usize]) -> Option<Step> {

@@ -198,6 +198,8 @@ pub struct Body<'a> {
     has_guards: bool,
     is_changed: bool,
     are_loads_pinned: bool,
+    /// See [`hold_back`](Self::hold_back).
+    held_back: &'a [ir::Inst],
 }
 
 impl<'a> Body<'a> {

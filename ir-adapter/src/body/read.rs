@@ -84,6 +84,7 @@ impl<'a> Body<'a> {
             has_guards: false,
             is_changed: false,
             are_loads_pinned: false,
+            held_back: &[],
         };
         let unused = |number| ValueData {
             ty: Type(ir::types::INVALID),

@@ -14,6 +14,8 @@ struct LoopPlan<'a> {
     calls: bool,
     /// Whether a cold loop lies in it, as the copy of a specialized one does. Little is known behind that.
     has_cold_loop: bool,
+    /// For how many loops, from this one out, the audit could not prove what their iterations show.
+    held_back: usize,
     stores: Option<ArenaVec<'a, Region>>,
     /// Without cold blocks, so that giving a loop a cold copy does not change how it is treated.
     size: u32,
@@ -51,6 +53,7 @@ impl<'a> Plan<'a> {
             fence: false,
             calls: false,
             has_cold_loop: false,
+            held_back: 0,
             stores: Some(ArenaVec::new_in(arena)),
             size: 0,
             cost: 0,
@@ -67,6 +70,7 @@ impl<'a> Plan<'a> {
             };
             // A cold block costs as much, but there can be as many in a copy and no more.
             plan.size += warm;
+            plan.held_back = plan.held_back.max(body.times_held_back(block));
             plan.cost += warm.max(length / 8).max(1);
             for &inst in setup.outline.effects_of(block) {
                 match body.kind(inst) {
@@ -85,6 +89,7 @@ impl<'a> Plan<'a> {
             let iterated = own.cost.saturating_mul(ITERATIONS_TO_SETTLE);
             let is_wanted = scope.has_loop(LoopId(index as u32))
                 && !neglects(shape.head)
+                && own.held_back == 0
                 && (allowance.attends_to_exits || !own.has_cold_loop);
             let affordable = match own.calls {
                 true => allowance.iterated_loop_with_calls,
@@ -101,6 +106,7 @@ impl<'a> Plan<'a> {
             if let Some(parent) = shape.parent.map(|id| &mut outer[id.index()]) {
                 parent.fence |= own.fence;
                 parent.calls |= own.calls;
+                parent.held_back = parent.held_back.max(own.held_back.saturating_sub(1));
                 parent.has_cold_loop |= own.has_cold_loop || body.is_cold(shape.head);
                 (parent.size, parent.cost) =
                     (parent.size + own.size, parent.cost.saturating_add(own.cost));

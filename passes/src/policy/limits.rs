@@ -361,11 +361,17 @@ pub(crate) const EDGES_WITH_TWINS: usize = 4;
 /// Through how many earlier merges each is followed back.
 pub(crate) const MERGES_WITH_TWINS: usize = 6;
 
+/// The same for the load of a memory's base.
+pub(crate) const MERGES_OF_A_BASE: usize = 32;
+
 /// How many instructions deep that goes. An address is an extension and two additions.
 pub(crate) const DEPTH_OF_A_TWIN: u32 = 3;
 
 /// Up to so many loops, one inside the other, lose their further entries for the hints' sake.
 pub(crate) const NESTING_OF_ENTRIES: usize = 4;
+
+/// How often a function is optimized and audited, each time with more loops held back, before it is left as it was.
+pub(crate) const ATTEMPTS_AT_A_PROOF: usize = 4;
 
 /// The audit reads a callee of up to so many instructions. A summary says little of a larger one's results.
 pub(crate) const LARGEST_AUDITED_CALLEE: usize = 200;

@@ -7,14 +7,16 @@ pub use outcome::{Obligation, ObligationKind, Proof, Tally};
 
 use crate::analysis::{Method, Paths};
 use crate::error::Error;
-use crate::optimizer::Optimizer;
+use crate::optimizer::{Evidence, Optimizer};
 use crate::policy::Profile;
-use crate::policy::limits::{AUDITED_CALLEES, LARGEST_AUDITED_CALLEE};
+use crate::policy::limits::{ATTEMPTS_AT_A_PROOF, AUDITED_CALLEES, LARGEST_AUDITED_CALLEE};
 use crate::schedule::{When, analyses};
 use crate::stats::Stats;
-use clif_opt_audit::{Hint, Promises, Sandbox, Solver, SolverError, SolverSettings};
+use clif_opt_audit::{
+    Hint, Obstacle, Promises, Sandbox, Solver, SolverError, SolverSettings, Verdict,
+};
 use clif_opt_ir_adapter::{Function, Inliner, Summaries, ir, verify};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 /// Why there is no [`Proof`], not even a part of one. The function is as it was.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -83,17 +85,68 @@ impl Prover {
         Ok(proof)
     }
 
-    /// Optimizes `function`, and tries to prove that the result stays in the sandbox and that no check which it
-    /// has lost could have failed. Unless the proof [is complete](Proof::is_complete), `function` stays as it was.
+    /// Tries to prove that what the optimizer makes of `function` stays in the sandbox, and that no check which it
+    /// has lost could have failed.
+    pub fn prove(
+        &mut self,
+        optimizer: &mut Optimizer,
+        function: &Function,
+    ) -> Result<Proof, ProofError> {
+        let (_, evidence) = optimizer.optimize_for_audit(function)?;
+        let mut proof = Proof::default();
+        self.prove_accesses(optimizer, &evidence.result, &evidence.origins, &mut proof)?;
+        self.prove_removals(optimizer, &evidence, &mut proof)?;
+        Ok(proof)
+    }
+
+    /// Optimizes `function` as far as that can be [proved](Self::prove). Unless the proof
+    /// [is complete](Proof::is_complete), `function` stays as it was.
+    ///
+    /// If something is unknown, it tries again with the loops around that [held back](Proof::held_back).
     pub fn optimize(
         &mut self,
         optimizer: &mut Optimizer,
         function: &mut Function,
     ) -> Result<(Stats, Proof), ProofError> {
-        let (stats, evidence) = optimizer.optimize_for_audit(function)?;
-        let (result, mut proof) = (evidence.result, Proof::default());
-        self.prove_accesses(optimizer, &result, &evidence.origins, &mut proof)?;
-        for snapshot in evidence.snapshots {
+        let (mut held_back, mut attempts) = (Vec::new(), 0);
+        loop {
+            let (stats, evidence) =
+                optimizer.holding_back(&held_back, |own| own.optimize_for_audit(function))?;
+            let mut proof = Proof {
+                held_back: held_back.clone(),
+                ..Proof::default()
+            };
+            self.prove_accesses(optimizer, &evidence.result, &evidence.origins, &mut proof)?;
+            if proof.is_complete() {
+                self.prove_removals(optimizer, &evidence, &mut proof)?;
+            }
+            if proof.is_complete() {
+                *function = evidence.result;
+                return Ok((stats, proof));
+            }
+            attempts += 1;
+            let is_too_hard = |failure: &Obligation| {
+                matches!(
+                    failure.verdict,
+                    Verdict::Unknown(Obstacle::Limit | Obstacle::NotImplied)
+                )
+            };
+            if attempts == ATTEMPTS_AT_A_PROOF || !proof.failures().all(is_too_hard) {
+                return Ok((stats, proof));
+            }
+            held_back.extend(BTreeSet::from_iter(
+                proof.failures().map(|failure| failure.inst),
+            ));
+        }
+    }
+
+    fn prove_removals(
+        &mut self,
+        optimizer: &mut Optimizer,
+        evidence: &Evidence,
+        proof: &mut Proof,
+    ) -> Result<(), ProofError> {
+        for snapshot in &evidence.snapshots {
             let (function, removals) = (&snapshot.function, &snapshot.removals);
             verify(function).map_err(Error::InvalidOutput)?;
             let inlined = self.inliner.inline_into(function, AUDITED_CALLEES);
@@ -103,17 +156,12 @@ impl Prover {
                 optimizer.hints_for(function, false),
             );
             let checks = Vec::from_iter(removals.iter().map(|&(removal, _)| removal));
-            let audit = self
-                .solver
-                .audit_removals(function, &promises, &checks, &hints)?;
+            let audit = (self.solver).audit_removals(function, &promises, &checks, &hints)?;
             proof.add(ObligationKind::Removal, function, audit, |at, _| {
                 removals[at].1
             });
         }
-        if proof.is_complete() {
-            *function = result;
-        }
-        Ok((stats, proof))
+        Ok(())
     }
 
     fn prove_accesses(
@@ -153,6 +201,16 @@ impl Prover {
 }
 
 impl Optimizer {
+    /// Does `work` as the optimizer did for a proof with these instructions [held back](Proof::held_back). So
+    /// [`explain`](Self::explain) can be made to speak of the very result that was proved.
+    pub fn holding_back<T>(&mut self, insts: &[ir::Inst], work: impl FnOnce(&mut Self) -> T) -> T {
+        self.options.held_back = insts.to_vec();
+        self.options.held_back.sort_unstable();
+        let result = work(self);
+        self.options.held_back.clear();
+        result
+    }
+
     /// What the analysis believes at the merges of `function`, for [`Solver::audit_accesses`] and its like.
     pub fn hints(&mut self, function: &Function) -> Result<Vec<Hint>, Error> {
         self.admit(function)?;

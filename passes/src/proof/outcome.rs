@@ -13,6 +13,9 @@ pub struct Proof {
     pub obligations: Vec<Obligation>,
     /// The accesses of stack slots, of fields of the context and through references, which need no solver.
     pub host_accesses: u64,
+    /// The instructions of the input that an earlier attempt could not prove, once for each. The optimizer has assumed
+    /// nothing about the iterations of so many loops around each.
+    pub held_back: Vec<ir::Inst>,
     /// How many queries the solver was given.
     pub queries: u64,
     /// Those queries in SMT-LIB, if [they are kept](crate::Prover::keep_scripts).

@@ -79,7 +79,7 @@ pub fn entry(
     output: &ClifFunction,
 ) -> Result<Entry, Error> {
     let input = source.function;
-    let findings = findings(source, optimizer.explain(&input.function)?);
+    let findings = findings(source, source.explain(optimizer)?);
     let (checks, loads): (Vec<_>, Vec<_>) = findings.iter().partition(|finding| finding.is_check);
     let kept_checks = checks.iter().filter(|check| check.stays);
     let size = |layout: &Layout| {

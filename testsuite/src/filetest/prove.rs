@@ -33,8 +33,8 @@ pub fn prove(path: &Path, prover: &mut Prover) -> Result<Vec<Proved>, Failure> {
         _ = optimizer.link(file.functions().iter().map(|source| &source.function));
         prover.link(file.functions().iter().map(|source| &source.function));
         for source in file.functions() {
-            let (_, proof) = prover
-                .optimize(&mut optimizer, &mut source.function.clone())
+            let proof = prover
+                .prove(&mut optimizer, &source.function)
                 .map_err(|error| Failure::at(source.line(), error))?;
             all.push(Proved {
                 name: format!("{} ({})", source.function.name, config.label),

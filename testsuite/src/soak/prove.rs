@@ -29,15 +29,16 @@ pub(super) fn prove(
     let attempt = || {
         *optimizer.summaries_mut() = Summaries::new();
         optimizer.link(functions)?;
-        let mut function = functions[place].clone();
+        prover.link(functions);
+        let function = &functions[place];
         let sandbox = match is_wasm {
-            true => sandbox_of(prover, optimizer, &function)?,
+            true => sandbox_of(prover, optimizer, function)?,
             false => None,
         };
         prover.set_sandbox(sandbox);
-        prover.optimize(optimizer, &mut function)
+        prover.prove(optimizer, function)
     };
-    let (_, proof) = panics::catch(attempt)
+    let proof = panics::catch(attempt)
         .map_err(Fault::Failed)?
         .map_err(|error| Fault::Failed(error.to_string()))?;
     let refuted = proof.failures().find(|own| own.verdict == Verdict::Refuted);

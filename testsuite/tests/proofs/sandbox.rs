@@ -11,11 +11,11 @@ fn check(name: &str, sandbox: Sandbox, options: Options) {
         file.functions()[0].function.clone()
     };
     let optimizer = &mut Optimizer::new(options.contract(Contract::wasmtime(65536)));
-    let (mut prover, mut function) = (crate::prover(), read("filetests/sandbox"));
+    let (mut prover, function) = (crate::prover(), read("filetests/sandbox"));
     prover.set_sandbox(Some(sandbox));
 
     let before = prover.prove_as_is(optimizer, &function).unwrap();
-    let (_, after) = prover.optimize(optimizer, &mut function).unwrap();
+    let after = prover.prove(optimizer, &function).unwrap();
     for proof in [before, after] {
         assert!(proof.is_complete(), "{name}: {proof:#?}");
         assert!(proof.tally(ObligationKind::Access).proved > 0, "{name}");

@@ -150,8 +150,9 @@ fn renumber(mut proof: Proof, input: &Function, reread: &Function) -> Proof {
         Vec::from_iter(layout.blocks().flat_map(|block| layout.block_insts(block)))
     };
     let twins: HashMap<_, _> = in_order(input).into_iter().zip(in_order(reread)).collect();
-    for obligation in &mut proof.obligations {
-        obligation.inst = *twins.get(&obligation.inst).unwrap_or(&obligation.inst);
+    let obligations = proof.obligations.iter_mut().map(|own| &mut own.inst);
+    for inst in obligations.chain(&mut proof.held_back) {
+        *inst = *twins.get(inst).unwrap_or(inst);
     }
     proof
 }

@@ -9,7 +9,7 @@
 
 use super::spell::Spelling;
 use crate::policy::limits::{
-    DEPTH_OF_A_TWIN, EDGES_WITH_TWINS, HINTS_AT_A_MERGE, MERGES_WITH_TWINS,
+    DEPTH_OF_A_TWIN, EDGES_WITH_TWINS, HINTS_AT_A_MERGE, MERGES_OF_A_BASE, MERGES_WITH_TWINS,
 };
 use clif_opt_audit::Hint;
 use clif_opt_domains::{Comparison, Flow};
@@ -134,27 +134,15 @@ impl Twins<'_, '_> {
 
     /// What the location that `value` came from holds now, as for the base of a memory.
     fn reloaded(&self, hint: &mut Spelling<'_, '_>, value: Value) -> Option<usize> {
-        let load = match self.body.def(value) {
-            Def::Result(load) => load,
-            // All that a parameter for a base gets are loads of it.
-            Def::Param(block) => {
-                let at = self
-                    .body
-                    .params(block)
-                    .iter()
-                    .position(|&own| own == value)?;
-                let mut args = self
-                    .flow
-                    .predecessors(block)
-                    .iter()
-                    .take(EDGES_WITH_TWINS)
-                    .map(|&edge| self.body.target(edge).args[at]);
-                args.find_map(|arg| match self.body.def(self.body.resolve(arg)) {
-                    Def::Result(load) => Some(load),
-                    _ => None,
-                })?
+        // All that a parameter for a base gets are loads of it.
+        let mut source = [value];
+        for _ in 0..MERGES_OF_A_BASE {
+            if trace_back(self.body, self.flow, self.block, &mut source).is_none() {
+                break;
             }
-            _ => return None,
+        }
+        let Def::Result(load) = self.body.def(source[0]) else {
+            return None;
         };
         self.body
             .class_of_load(load)
