@@ -29,6 +29,8 @@ pub(crate) const SUBTERMS_OF_A_QUERY: usize = 4_000;
 pub(crate) const SEARCH: usize = 4_000;
 /// A slice chooses each fact from so many.
 pub(crate) const FACTS_FOR_EACH_TAKEN: usize = 8;
+/// An unknown with more facts leads only to the claims that bring in no other.
+pub(crate) const FACTS_OF_A_COMMON_UNKNOWN: usize = 48;
 /// How many other loads one load is compared with.
 pub(crate) const LOADS_COMPARED: usize = 16;
 /// How many other products one product is compared with.

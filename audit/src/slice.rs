@@ -12,7 +12,7 @@
 
 use crate::facts::{Depth, FactId, Facts, Status, parts};
 use crate::graph::Edge;
-use crate::limits::{FACTS_FOR_EACH_TAKEN, LOADS_COMPARED, SEARCH};
+use crate::limits::{FACTS_FOR_EACH_TAKEN, FACTS_OF_A_COMMON_UNKNOWN, LOADS_COMPARED, SEARCH};
 use crate::memory::{Cell, State};
 use crate::model::{Model, Point};
 use crate::term::{Op, Rank, Term, Unknown};
@@ -175,7 +175,7 @@ impl Slicer<'_, '_> {
         }
     }
 
-    /// The further facts about `part` that bring in the fewest unknowns, and of those the nearest.
+    /// The best further facts about `part`: those that say what it is, then those that bring in the fewest unknowns.
     fn best_about(&mut self, part: Term, only_closed: bool) -> Vec<FactId> {
         let (facts, most) = (self.facts, self.scope.facts.0);
         let parts = |id: FactId| facts.all[id].parts(self.scope.depth);
@@ -185,11 +185,20 @@ impl Slicer<'_, '_> {
                 .filter(|part| !self.relevant.contains(part))
                 .count()
         };
+        let defines = |id: FactId| {
+            let node = self.model.terms.node(facts.all[id].term);
+            node.op == Op::Eq && node.args.contains(&part)
+        };
+        // The hints about an unknown that many have, such as a base, would crowd out all else.
+        let is_crowded = facts.count(part) > FACTS_OF_A_COMMON_UNKNOWN;
+        let must_be_closed = |id: FactId| {
+            only_closed || is_crowded && facts.all[id].status != Status::Given && !defines(id)
+        };
         let is_wanted = |&id: &FactId| {
             self.is_usable(id)
                 && !self.taken.contains(&id)
                 && parts(id).contains(&part)
-                && (!only_closed || news(id) == 0)
+                && (!must_be_closed(id) || news(id) == 0)
                 && facts.reaches(self.model.graph, id, self.point)
         };
         let mut found = Vec::from_iter(
@@ -198,7 +207,7 @@ impl Slicer<'_, '_> {
                 .filter(is_wanted)
                 .take(most * FACTS_FOR_EACH_TAKEN),
         );
-        found.sort_by_key(|&id| news(id));
+        found.sort_by_key(|&id| (!defines(id), news(id)));
         self.slice.is_approximate |= found.len() > most;
         found.truncate(most);
         found

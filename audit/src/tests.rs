@@ -362,6 +362,7 @@ fn check_theory(kind: SolverKind, theory: Theory, samples: usize) {
 #[ignore = "needs a solver"]
 fn integers_give_the_true_result() {
     check_theory(SolverKind::Z3, Theory::Integers, 12);
+    check_theory(SolverKind::Z3, Theory::Sums, 2);
 }
 
 #[test]

@@ -83,9 +83,14 @@ impl<'a> Body<'a> {
         self.held_back = insts;
     }
 
+    /// Whether any is named.
+    pub fn holds_any_back(&self) -> bool {
+        !self.held_back.is_empty()
+    }
+
     /// How often the most named instruction of `block` is, or the one that it is from.
     pub fn times_held_back(&self, block: Block) -> usize {
-        if self.held_back.is_empty() {
+        if !self.holds_any_back() {
             return 0;
         }
         let times = |source| {

@@ -273,6 +273,27 @@ impl<'a> Walk<'a> {
     }
 }
 
+/// By block, whether its checks get no test. That is so of a block that is held back outside any loop, and of a loop
+/// that is held back a second time: it was not enough to leave its iterations alone.
+fn untested_blocks(body: &Body<'_>, facts: &Facts<'_>) -> Vec<bool> {
+    let mut is_spared = vec![false; body.block_count()];
+    for block in facts.reached_blocks() {
+        match (
+            facts.flow.innermost_loop(block),
+            body.times_held_back(block),
+        ) {
+            (None, 1..) => is_spared[block.index()] = true,
+            (Some(id), 2..) if !is_spared[block.index()] => {
+                for member in facts.flow.members(id) {
+                    is_spared[member.index()] = true;
+                }
+            }
+            _ => {}
+        }
+    }
+    is_spared
+}
+
 impl<'a> OpenChecks<'a> {
     /// With `with_exits`, every way out of a loop is listed.
     pub(crate) fn new(body: &Body<'_>, facts: &'a Facts<'a>, with_exits: bool) -> Self {
@@ -309,6 +330,10 @@ impl<'a> OpenChecks<'a> {
                 sizes[block.index()] = walk.distance - start;
                 next = body.continuation(block).filter(continues);
             }
+        }
+        if body.holds_any_back() {
+            let is_spared = untested_blocks(body, facts);
+            walk.found.retain(|check| !is_spared[check.block.index()]);
         }
         Self {
             all: walk.found.into_bump_slice(),

@@ -14,7 +14,7 @@ pub struct Proof {
     /// The accesses of stack slots, of fields of the context and through references, which need no solver.
     pub host_accesses: u64,
     /// The instructions of the input that an earlier attempt could not prove, once for each. The optimizer has assumed
-    /// nothing about the iterations of so many loops around each.
+    /// nothing about the iterations of so many loops around each. From the second on, the innermost has no test either.
     pub held_back: Vec<ir::Inst>,
     /// How many queries the solver was given.
     pub queries: u64,
