@@ -21,7 +21,7 @@ pub(crate) struct Cell {
     pub(crate) region: usize,
     pub(crate) bytes: u32,
     /// There is none if it is the target's, and that is not known.
-    order: Option<Endianness>,
+    pub(crate) order: Option<Endianness>,
     pub(crate) is_constant: bool,
 }
 
@@ -305,6 +305,12 @@ impl<'a> Model<'a> {
         }
     }
 
+    /// Whether a load in this order gives a word as the host has written it. An unknown target is little-endian.
+    pub(crate) fn is_native(&self, order: Option<Endianness>) -> bool {
+        let own = self.setting.promises.byte_order;
+        order.is_none_or(|order| order == own.unwrap_or(Endianness::Little))
+    }
+
     fn order(&self, flags: MemFlagsData) -> Option<Endianness> {
         flags
             .explicit_endianness()
@@ -385,7 +391,9 @@ impl<'a> Model<'a> {
         let (promises, flags) = (self.setting.promises, extent.flags);
         let description = self.description(flags);
         let promise = match self.function.dfg.insts[inst].opcode() {
-            Opcode::Load => self.promise(description, extent.address, extent.bytes),
+            Opcode::Load if extent.bytes <= 8 && self.is_native(self.order(flags)) => {
+                self.promise(description, extent.address, extent.bytes)
+            }
             _ => LoadPromise::default(),
         };
         let is_shared = match description {

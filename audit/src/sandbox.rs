@@ -104,6 +104,7 @@ impl<'m, 'a> Attribution<'m, 'a> {
         };
         // A memory is named by its field, which must be the same one for as long as the function runs.
         if dfg.insts[access.inst].opcode() != Opcode::Load
+            || !self.model.is_native(cell.order)
             || cell.bytes * 8 != terms.width(extent.address)
             || !cells.iter().all(|cell| cell.is_constant)
         {
@@ -142,6 +143,7 @@ impl<'m, 'a> Attribution<'m, 'a> {
                 && !is_among(description, &sandbox.guest_values)
                 && !is_among(description, &model.setting.promises.protected)
                 && (description.is_some() || cell.is_constant)
+                && model.is_native(cell.order)
         };
         model
             .terms
@@ -207,8 +209,13 @@ impl<'m, 'a> Attribution<'m, 'a> {
                         },
                         _,
                     ) => {
-                        let description = model.description(dfg.mem_flags[flags]);
+                        let flags = dfg.mem_flags[flags];
+                        let description = model.description(flags);
+                        let is_a_memory =
+                            |area: &Area| !area.is_table && is_among(description, &area.contents);
                         if description.is_none()
+                            || self.sandbox.areas.iter().any(is_a_memory)
+                            || !model.is_native(flags.explicit_endianness())
                             || is_among(description, &model.setting.promises.protected)
                         {
                             return false;
@@ -272,6 +279,10 @@ impl<'m, 'a> Attribution<'m, 'a> {
         let Some(area) = area else {
             return Some(obligation);
         };
+        // The model holds the accesses of two slots to be apart, so what it takes for one must stay in its slot.
+        if self.model.terms.slot_of(extent.address).is_some() {
+            return Some(obligation);
+        }
         // Cranelift may move such a load above its check, or below a call.
         if extent.flags.can_move() && extent.flags.notrap() {
             obligation.goals = Err(Obstacle::MayMove);

@@ -339,7 +339,9 @@ impl Writer<'_> {
         Some(match (&node.op, args) {
             (Op::AtMostZero(..), _) => format!("(<= {} 0)", linear(signed_constant)),
             (Op::Sum(constant, _), _) => {
-                let ends = terms.bounds_before_wrapping(node);
+                // Nearer to the ends of an `i128`, the multiple of the modulus that is taken off would overflow.
+                let ends = (terms.bounds_before_wrapping(node))
+                    .filter(|&(low, high)| low > i128::MIN / 2 && high < i128::MAX / 2);
                 let turns = |(low, high): (i128, i128)| {
                     (
                         low >> node.width,
@@ -354,10 +356,7 @@ impl Writer<'_> {
                     ));
                 }
                 // The constant is added last, so that all offsets from one sum share its reduction.
-                let ends = ends.and_then(|(low, high)| {
-                    low.checked_sub(signed_constant)
-                        .zip(high.checked_sub(signed_constant))
-                });
+                let ends = ends.map(|(low, high)| (low - signed_constant, high - signed_constant));
                 let sum = match ends.map(turns) {
                     Some((least, spread @ ..TURNS_SPELT_OUT)) => {
                         wrapped(linear(-least * modulus), spread, modulus)

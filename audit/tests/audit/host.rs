@@ -109,3 +109,9 @@ fn an_access_of_unknown_size_is_not_skipped() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs a solver"]
+fn a_field_may_be_wider_than_a_word() {
+    Setting::checked().gives(Verdict::Proved, "v20 = load.i8x16 notrap region7 v0+96");
+}

@@ -14,6 +14,7 @@ pub const UNATTRIBUTED: Verdict = Verdict::Unknown(Obstacle::Unattributed);
 const START: &str = r#"
 function %f(i64 vmctx, i32, i32, i64) {
     ss0 = explicit_slot 16
+    ss1 = explicit_slot 16
     region0 = 0 "VMMemoryDefinition+0x0"
     region1 = 1 "VMMemoryDefinition+0x8"
     region2 = 2 "PublicMemory"
