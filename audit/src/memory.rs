@@ -166,15 +166,28 @@ impl Terms {
     }
 
     /// That two runs of bytes have none in common. Addresses wrap, and two stack slots never meet.
+    ///
+    /// The first run is one that the function accesses, so it stays in its slot. The second may be a hint's.
     pub(crate) fn are_apart(&mut self, a: (Term, Term), b: (Term, Term)) -> Term {
+        let (ahead, behind) = (self.sub(b.0, a.0), self.sub(a.0, b.0));
+        let gaps = [self.at_most(a.1, 0, ahead), self.at_most(b.1, 0, behind)];
+        let mut ways = vec![self.all(&gaps)];
         if let [Some(one), Some(other)] = [a.0, b.0].map(|address| self.slot_of(address))
             && one != other
         {
-            return self.truth(true);
+            ways.extend(self.in_slot(b.0, self.bounds(b.1).1));
         }
-        let (ahead, behind) = (self.sub(b.0, a.0), self.sub(a.0, b.0));
-        let gaps = [self.at_most(a.1, 0, ahead), self.at_most(b.1, 0, behind)];
-        self.all(&gaps)
+        self.any(&ways)
+    }
+
+    /// That so many bytes at `address` lie in the stack slot that it is computed from.
+    pub(crate) fn in_slot(&mut self, address: Term, bytes: u64) -> Option<Term> {
+        let start = self.slot_of(address)?;
+        let Unknown::Slot(size) = self.as_unknown(start)? else {
+            return None;
+        };
+        let offset = self.sub(address, start);
+        Some(self.within(offset, 0, i128::from(size) - i128::from(bytes)))
     }
 
     /// The address of the stack slot that `address` is computed from.

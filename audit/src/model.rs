@@ -439,9 +439,9 @@ impl<'a> Model<'a> {
                     stack_slot,
                     offset: 0.into(),
                 };
-                let start = self.symbol(key, Unknown::Slot(stack_slot), width)?;
-                // The end of a slot does not wrap.
                 let size = self.function.sized_stack_slots[stack_slot].size;
+                let start = self.symbol(key, Unknown::Slot(size), width)?;
+                // The end of a slot does not wrap.
                 let fits = self
                     .terms
                     .within(start, 0, i128::from(mask(width)) - i128::from(size));

@@ -13,7 +13,7 @@ use crate::memory::{Access, Cell, Extent};
 use crate::model::Model;
 use crate::obligation::Obligation;
 use crate::promises::{Area, Sandbox, is_among};
-use crate::term::{Op, Term, Unknown, signed};
+use crate::term::{Op, Term, signed};
 use cranelift_codegen::ir::{
     ArgumentPurpose, BlockArg, Function, Inst, InstructionData, Opcode, Value, ValueDef,
 };
@@ -267,7 +267,11 @@ impl<'m, 'a> Attribution<'m, 'a> {
             .iter()
             .find(|area| is_among(description, &area.contents));
         if area.is_none() && !is_among(description, &self.model.setting.promises.protected) {
-            if let Some(goal) = self.in_slot(extent) {
+            if let Some(goal) = self
+                .model
+                .terms
+                .in_slot(extent.address, extent.bytes.into())
+            {
                 obligation.goals = Ok(vec![goal]);
                 return (self.model.terms.as_constant(goal) != Some(1)).then_some(obligation);
             }
@@ -306,23 +310,6 @@ impl<'m, 'a> Attribution<'m, 'a> {
             }
         }
         Some(obligation)
-    }
-
-    fn in_slot(&mut self, extent: Extent) -> Option<Term> {
-        let (terms, slots) = (
-            &mut self.model.terms,
-            &self.model.function.sized_stack_slots,
-        );
-        let start = terms.slot_of(extent.address)?;
-        let Unknown::Slot(slot) = terms.as_unknown(start)? else {
-            return None;
-        };
-        let offset = terms.sub(extent.address, start);
-        Some(terms.within(
-            offset,
-            0,
-            i128::from(slots[slot].size) - i128::from(extent.bytes),
-        ))
     }
 
     /// That an access lies in one of `memories`, or faults near null.

@@ -5,7 +5,7 @@
 
 use crate::limits::{ADDENDS, RUNS_OF_A_MASK};
 use crate::memory::{Cell, State};
-use cranelift_codegen::ir::{Opcode, StackSlot};
+use cranelift_codegen::ir::Opcode;
 use fxhash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 
@@ -67,7 +67,8 @@ pub(crate) enum Unknown {
     Iterations,
     /// By which of its entries control came to its block. It is beyond them if control did not.
     Entry,
-    Slot(StackSlot),
+    /// The address of a stack slot of this size.
+    Slot(u32),
     State(State),
 }
 

@@ -1,6 +1,6 @@
 //! Loops, and the hints that they need.
 
-use crate::setting::Setting;
+use crate::setting::{Setting, function};
 use clif_opt_audit::{Hint, Step, Verdict};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F32, I8, I64, I128};
@@ -191,4 +191,35 @@ fn a_branch_into_an_irreducible_loop_holds_for_one_entry_only() {
 fn a_hint_about_a_number_that_no_value_has_is_dropped() {
     // The reader fills the gaps between the numbers of a file with aliases of nothing.
     hinted(vec![at(1, vec![value(5)])]).rejects(&IN_STEP.replace('$', "5"));
+}
+
+#[test]
+#[ignore = "needs a solver"]
+fn a_hint_cannot_reach_one_slot_by_way_of_another() {
+    let body = "
+        v20 = stack_addr.i64 ss0
+        v21 = stack_addr.i64 ss1
+        v22 = load.i64 notrap region9 v20
+        trapnz v22, user1
+        brif v2, block1, block2
+    block1:
+        store notrap region9 v3, v20
+        jump block2
+    block2:
+        v23 = load.i64 notrap region9 v20
+        v24 = iadd v12, v23
+        store region2 v1, v24";
+    let load = function(body).dfg.value_def(Value::from_u32(22));
+    // The address is that of `ss0`, spelt as that of `ss1` plus something.
+    let steps = vec![
+        value(20),
+        value(21),
+        value(14),
+        Step::Apply(Opcode::Isub, I64, vec![0, 1]),
+        Step::Apply(Opcode::Umax, I64, vec![3, 2]),
+        Step::Apply(Opcode::Iadd, I64, vec![1, 4]),
+        Step::Load(load.unwrap_inst(), 5),
+        Step::Compare(IntCC::Equal, 6, 2),
+    ];
+    hinted(vec![at(2, steps)]).rejects(body);
 }
