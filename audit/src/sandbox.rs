@@ -13,7 +13,7 @@ use crate::memory::{Access, Cell, Extent};
 use crate::model::Model;
 use crate::obligation::Obligation;
 use crate::promises::{Area, Sandbox, is_among};
-use crate::term::{Op, Term, Unknown, signed};
+use crate::term::{Op, Term, signed};
 use cranelift_codegen::ir::{
     ArgumentPurpose, BlockArg, Function, Inst, InstructionData, Opcode, Value, ValueDef,
 };
@@ -104,6 +104,7 @@ impl<'m, 'a> Attribution<'m, 'a> {
         };
         // A memory is named by its field, which must be the same one for as long as the function runs.
         if dfg.insts[access.inst].opcode() != Opcode::Load
+            || !self.model.is_native(cell.order)
             || cell.bytes * 8 != terms.width(extent.address)
             || !cells.iter().all(|cell| cell.is_constant)
         {
@@ -142,6 +143,7 @@ impl<'m, 'a> Attribution<'m, 'a> {
                 && !is_among(description, &sandbox.guest_values)
                 && !is_among(description, &model.setting.promises.protected)
                 && (description.is_some() || cell.is_constant)
+                && model.is_native(cell.order)
         };
         model
             .terms
@@ -207,8 +209,13 @@ impl<'m, 'a> Attribution<'m, 'a> {
                         },
                         _,
                     ) => {
-                        let description = model.description(dfg.mem_flags[flags]);
+                        let flags = dfg.mem_flags[flags];
+                        let description = model.description(flags);
+                        let is_a_memory =
+                            |area: &Area| !area.is_table && is_among(description, &area.contents);
                         if description.is_none()
+                            || self.sandbox.areas.iter().any(is_a_memory)
+                            || !model.is_native(flags.explicit_endianness())
                             || is_among(description, &model.setting.promises.protected)
                         {
                             return false;
@@ -260,7 +267,11 @@ impl<'m, 'a> Attribution<'m, 'a> {
             .iter()
             .find(|area| is_among(description, &area.contents));
         if area.is_none() && !is_among(description, &self.model.setting.promises.protected) {
-            if let Some(goal) = self.in_slot(extent) {
+            if let Some(goal) = self
+                .model
+                .terms
+                .in_slot(extent.address, extent.bytes.into())
+            {
                 obligation.goals = Ok(vec![goal]);
                 return (self.model.terms.as_constant(goal) != Some(1)).then_some(obligation);
             }
@@ -272,6 +283,10 @@ impl<'m, 'a> Attribution<'m, 'a> {
         let Some(area) = area else {
             return Some(obligation);
         };
+        // The model holds the accesses of two slots to be apart, so what it takes for one must stay in its slot.
+        if self.model.terms.slot_of(extent.address).is_some() {
+            return Some(obligation);
+        }
         // Cranelift may move such a load above its check, or below a call.
         if extent.flags.can_move() && extent.flags.notrap() {
             obligation.goals = Err(Obstacle::MayMove);
@@ -295,23 +310,6 @@ impl<'m, 'a> Attribution<'m, 'a> {
             }
         }
         Some(obligation)
-    }
-
-    fn in_slot(&mut self, extent: Extent) -> Option<Term> {
-        let (terms, slots) = (
-            &mut self.model.terms,
-            &self.model.function.sized_stack_slots,
-        );
-        let start = terms.slot_of(extent.address)?;
-        let Unknown::Slot(slot) = terms.as_unknown(start)? else {
-            return None;
-        };
-        let offset = terms.sub(extent.address, start);
-        Some(terms.within(
-            offset,
-            0,
-            i128::from(slots[slot].size) - i128::from(extent.bytes),
-        ))
     }
 
     /// That an access lies in one of `memories`, or faults near null.
