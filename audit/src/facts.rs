@@ -2,8 +2,8 @@
 
 use crate::graph::{Edge, Graph};
 use crate::limits::{SEARCH, SUBTERMS_OF_A_FACT};
-use crate::model::Point;
-use crate::term::{Op, Rank, Seen, Term, Terms};
+use crate::model::{Model, Point};
+use crate::term::{Op, Rank, Seen, Term, Terms, Unknown};
 use fxhash::FxHashMap;
 
 pub(crate) type FactId = usize;
@@ -126,6 +126,35 @@ impl Facts {
         let about = self.about.get(&part).map_or(&[][..], Vec::as_slice);
         let earlier = &about[..about.partition_point(|&id| self.all[id].point < point)];
         earlier.iter().rev().copied().take(SEARCH)
+    }
+
+    /// The first claim that `part`, if it is a parameter, is some sum at `point`. It comes with both of those.
+    pub(crate) fn definition(
+        &self,
+        model: &Model<'_>,
+        part: Term,
+        point: Point,
+    ) -> Option<(FactId, (Term, Term))> {
+        let (terms, Some(Unknown::Parameter(_))) = (&model.terms, model.terms.as_unknown(part))
+        else {
+            return None;
+        };
+        self.in_block(terms.rank(part))
+            .iter()
+            .take(SEARCH)
+            .find_map(|&id| {
+                let (fact, node) = (&self.all[id], terms.node(self.all[id].term));
+                let (Op::Eq, &[a, b]) = (&node.op, &node.args[..]) else {
+                    return None;
+                };
+                let equal = if a == part { b } else { a };
+                let is_usable = !matches!(fact.status, Status::Given | Status::Dropped)
+                    && self.reaches(model.graph, id, point);
+                (node.args.contains(&part)
+                    && matches!(terms.node(equal).op, Op::Sum(..))
+                    && is_usable)
+                    .then_some((id, (part, equal)))
+            })
     }
 
     /// Whether a fact, if it is true, is so at `point`.

@@ -11,15 +11,16 @@ use crate::facts::{Depth, FactId, Facts, Status, parts};
 use crate::finding::{Audit, Finding, Obstacle, Verdict};
 use crate::hint::Hint;
 use crate::limits::{
-    BYTES_OF_A_UNIT, CONDITIONS_CARRIED, ROUNDS_OF_A_LOOP, SEARCH, SHARE_OF_A_QUICK_QUERY,
-    WORK_OF_A_FUNCTION, WORK_OF_A_THOROUGH_ATTEMPT, WORK_OF_AN_OBLIGATION, WORK_OF_GIVING_UP,
+    BYTES_OF_A_UNIT, CONDITIONS_CARRIED, DEFINITIONS_UNFOLDED, ROUNDS_OF_A_LOOP, SEARCH,
+    SHARE_OF_A_QUICK_QUERY, SUBTERMS_OF_A_FACT, WORK_OF_A_FUNCTION, WORK_OF_A_THOROUGH_ATTEMPT,
+    WORK_OF_AN_OBLIGATION, WORK_OF_GIVING_UP,
 };
 use crate::model::{Model, Point};
 use crate::obligation::Obligation;
 use crate::slice::{Scope, slice};
 use crate::smt::{Query, Theory};
 use crate::solver::{Answer, Solver, SolverError};
-use crate::term::{Rank, Term, Terms, Unknown};
+use crate::term::{Rank, Seen, Term, Terms, Unknown};
 use fxhash::FxHashMap;
 
 const NEAR: Scope = Scope {
@@ -74,6 +75,8 @@ enum Tactic {
     /// Find the very goal among the claims, as when an edge passes on what its block was given.
     Repeat,
     Ask(Scope, Theory),
+    /// The same, with each parameter replaced by what a claim says that it is.
+    Unfold(Scope),
     /// Claim the goal at the nearest merge that bears on it.
     Carry,
 }
@@ -81,7 +84,8 @@ enum Tactic {
 /// The cheapest first. Each obligation is first tried with only these, and so are its claims.
 const QUICK: &[Tactic] = &[
     Tactic::Repeat,
-    Tactic::Ask(NEAR, Theory::Sums),
+    Tactic::Ask(NEAR, Theory::Orders),
+    Tactic::Unfold(CLOSE),
     Tactic::Ask(CLOSE, Theory::Sums),
     Tactic::Ask(LINEAR, Theory::Sums),
     Tactic::Ask(HINTED, Theory::Integers),
@@ -274,6 +278,7 @@ impl<'p, 'a> Prover<'p, 'a> {
             }
             let used = match tactic {
                 Tactic::Repeat => self.repeat(task).map(|claim| vec![claim]),
+                Tactic::Unfold(scope) => self.unfold(scope, task.point, whole)?,
                 Tactic::Carry => self.carry(task).map(|claim| vec![claim]),
                 Tactic::Ask(scope, theory) => self.ask_within(scope, theory, task.point, whole)?,
             };
@@ -371,6 +376,37 @@ impl<'p, 'a> Prover<'p, 'a> {
         Some(id)
     }
 
+    /// Terms see at once that `(i + 8) - i` is 8, where a solver must try each way to wrap.
+    fn unfold(
+        &mut self,
+        scope: Scope,
+        point: Point,
+        mut goal: Term,
+    ) -> Result<Option<Vec<FactId>>, SolverError> {
+        let mut used = Vec::new();
+        while used.len() < DEFINITIONS_UNFOLDED {
+            let terms = &self.model.terms;
+            let subterms =
+                terms.subterms(&[goal], SUBTERMS_OF_A_FACT, |term| terms.is_linear(term));
+            let definition =
+                |&(part, _): &(Term, Seen)| self.facts.definition(&self.model, part, point);
+            let Some((claim, equal)) = subterms
+                .iter()
+                .filter_map(definition)
+                .find(|(claim, _)| !used.contains(claim))
+            else {
+                break;
+            };
+            used.push(claim);
+            goal = self.model.terms.substitute(goal, &subterms, vec![equal]);
+        }
+        if used.is_empty() {
+            return Ok(None);
+        }
+        let others = self.ask_within(scope, Theory::Orders, point, goal)?;
+        Ok(others.map(|others| [used, others].concat()))
+    }
+
     fn repeat(&self, task: Task) -> Option<FactId> {
         let (graph, rank) = (self.model.graph, self.model.terms.rank(task.goal));
         let claim = *self.claimed.get(&(rank, task.goal))?;
@@ -394,7 +430,19 @@ impl<'p, 'a> Prover<'p, 'a> {
         if !graph.dominates(rank, task.point.rank) {
             return None;
         }
-        let goal = self.weakened(task, &parts, rank);
+        if let Some(claim) = self.carry_to(rank, task.goal, task) {
+            return Some(claim);
+        }
+        if last != rank {
+            return None;
+        }
+        let weaker = self.weakened(task, &parts, rank);
+        let claim = self.carry_to(rank, weaker, task)?;
+        self.facts.all[claim].is_for_one_goal = true;
+        Some(claim)
+    }
+
+    fn carry_to(&mut self, rank: Rank, goal: Term, task: Task) -> Option<FactId> {
         if !self.claimed.contains_key(&(rank, goal)) {
             let earlier =
                 std::iter::successors(task.claim, |claim| self.claims[claim].carried_for?);
@@ -406,7 +454,6 @@ impl<'p, 'a> Prover<'p, 'a> {
             }
         }
         let claim = self.claim(rank, goal, Some(task.claim))?;
-        self.facts.all[claim].is_for_one_goal |= goal != task.goal;
         (self.facts.all[claim].status != Status::Dropped).then_some(claim)
     }
 

@@ -19,19 +19,22 @@
 //! | Files | Say |
 //! | --- | --- |
 //! | `promises.rs`, `hint.rs`, `finding.rs` | What comes in, and what goes out |
-//! | `term.rs`, `opcodes.rs` | What integer instructions compute |
-//! | `graph.rs`, `model.rs`, `memory.rs` | What a function does, as terms and facts |
+//! | `term.rs`, `arithmetic.rs`, `logic.rs`, `opcodes.rs` | What integer instructions compute |
+//! | `graph.rs`, `model.rs`, `memory.rs`, `calls.rs` | What a function does, as terms and facts |
 //! | `sandbox.rs`, `obligation.rs` | What must be proved |
 //! | `facts.rs`, `slice.rs`, `induction.rs` | Which facts a proof may use |
 //! | `smt.rs`, `solver.rs` | How the solver is asked |
 //! | `refute.rs`, `limits.rs` | Nothing that a proof rests on |
 
+mod arithmetic;
+mod calls;
 mod facts;
 mod finding;
 mod graph;
 mod hint;
 mod induction;
 mod limits;
+mod logic;
 mod memory;
 mod model;
 mod obligation;

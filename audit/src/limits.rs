@@ -41,6 +41,8 @@ pub(crate) const OPERATIONS_COMPARED: usize = 16;
 pub(crate) const TURNS_SPELT_OUT: i128 = 1 << 12;
 /// How many facts about a merge's parameters go with a goal that is carried up to it.
 pub(crate) const CONDITIONS_CARRIED: usize = 3;
+/// How many parameters of a goal are replaced by what they are.
+pub(crate) const DEFINITIONS_UNFOLDED: usize = 8;
 /// How often a goal may be carried round one loop.
 pub(crate) const ROUNDS_OF_A_LOOP: usize = 1;
 

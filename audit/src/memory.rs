@@ -1,4 +1,4 @@
-//! What loads give, and what stores and calls change.
+//! What loads give, and what stores change.
 //!
 //! Each alias region has a state, and so have the loads with no region. A load is a function of the state and
 //! the address, so two with nothing between them are one term. A store makes a state from the one before.
@@ -7,11 +7,10 @@
 use crate::limits::{PATH, REGIONS, STORES_SKIPPED};
 use crate::model::{Model, Point, Setting};
 use crate::opcodes::width_of;
-use crate::promises::{CallPromise, LoadPromise, Write, is_among};
+use crate::promises::{LoadPromise, is_among};
 use crate::term::{Op, Rank, Term, Terms, Unknown, mask};
 use cranelift_codegen::ir::{
-    AliasRegion, Endianness, ExternalName, FuncRef, Function, Inst, InstructionData, LibCall,
-    MemFlagsData, Opcode, Value,
+    AliasRegion, Endianness, Function, Inst, InstructionData, MemFlagsData, Opcode, Value,
 };
 
 /// How a load reads memory.
@@ -299,7 +298,7 @@ impl<'a> Model<'a> {
         ))
     }
 
-    fn note_access(&mut self, inst: Inst, extent: Option<Extent>) {
+    pub(crate) fn note_access(&mut self, inst: Inst, extent: Option<Extent>) {
         if self.setting.sandbox.is_some() {
             let (point, states) = (self.point, self.states.clone());
             self.accesses.push(Access {
@@ -311,7 +310,7 @@ impl<'a> Model<'a> {
         }
     }
 
-    fn overwrite(&mut self, is_guess: bool, is_hit: impl Fn(&Regions, usize) -> bool) {
+    pub(crate) fn overwrite(&mut self, is_guess: bool, is_hit: impl Fn(&Regions, usize) -> bool) {
         for region in (0..self.regions.len()).filter(|&region| is_hit(&self.regions, region)) {
             let state = Unknown::State(State::Overwritten { is_guess });
             self.states[region] = self.terms.unknown(state, 0, self.point.rank);
@@ -344,7 +343,7 @@ impl<'a> Model<'a> {
         self.write(only, extent.address, bytes, value);
     }
 
-    fn write(
+    pub(crate) fn write(
         &mut self,
         only: Option<usize>,
         address: Term,
@@ -483,6 +482,7 @@ impl<'a> Model<'a> {
         if let Some(cell) = cell.filter(|_| promise.never_decreases) {
             let latest = self.latest(cell.region, cell.bytes, extent.address, &promise);
             facts.push(self.terms.at_most(loaded, 0, latest));
+            self.rising.insert(loaded);
         }
         let fact = self.terms.all(&facts);
         self.assume(fact);
@@ -513,98 +513,6 @@ impl<'a> Model<'a> {
             true => self.latest(cell?.region, extent.bytes, address, &promise),
             false => self.read(cell?, &self.blocks[rank].states[0].clone(), address),
         })
-    }
-
-    fn callee(&self, inst: Inst) -> Option<FuncRef> {
-        match self.function.dfg.insts[inst] {
-            InstructionData::Call { func_ref, .. } | InstructionData::TryCall { func_ref, .. } => {
-                Some(func_ref)
-            }
-            _ => None,
-        }
-    }
-
-    fn call_promise(&self, inst: Inst) -> Option<&'a CallPromise> {
-        let (callee, promises) = (self.callee(inst)?, &self.setting.promises.calls);
-        promises.iter().find(|promise| promise.callee == callee)
-    }
-
-    /// Makes the writes of a call.
-    pub(crate) fn call(&mut self, inst: Inst) {
-        let (opcode, args) = (
-            self.function.dfg.insts[inst].opcode(),
-            self.function.dfg.inst_args(inst),
-        );
-        // C's routines on memory are accesses, of a kind that is not followed.
-        if let Some(callee) = self.callee(inst)
-            && let ExternalName::LibCall(
-                LibCall::Memcpy | LibCall::Memmove | LibCall::Memset | LibCall::Memcmp,
-            ) = self.function.dfg.ext_funcs[callee].name
-        {
-            self.note_access(inst, None);
-        }
-        let is_guess = self.result_of(opcode) == Unknown::Guess;
-        let Some(promise) = self.call_promise(inst) else {
-            return self.overwrite(is_guess, |_, _| true);
-        };
-        for write in &promise.writes {
-            let is_named = |regions: &Regions, region, names: &[String]| {
-                names
-                    .iter()
-                    .any(|name| regions.description(region) == Some(name))
-            };
-            let (argument, offset, bytes) = match *write {
-                Write::Region(ref name) => {
-                    let names = std::slice::from_ref(name);
-                    self.overwrite(is_guess, |regions, region| {
-                        region == 0 || is_named(regions, region, names)
-                    });
-                    continue;
-                }
-                Write::AllBut(ref names) => {
-                    self.overwrite(is_guess, |regions, region| {
-                        !is_named(regions, region, names)
-                    });
-                    continue;
-                }
-                Write::Bytes(argument, offset, bytes) => {
-                    (argument, offset, Some(self.terms.constant(64, bytes)))
-                }
-                Write::Counted(argument, offset, count) => (
-                    argument,
-                    offset,
-                    args.get(count).and_then(|&count| self.term(count)),
-                ),
-            };
-            // No proof shows that such a write misses the base of a memory.
-            match (
-                args.get(argument).and_then(|&start| self.term(start)),
-                bytes,
-                self.setting.sandbox,
-            ) {
-                (Some(start), Some(bytes), None) => {
-                    let address = self.terms.offset(start, offset as u64);
-                    self.write(None, address, bytes, None);
-                }
-                _ => self.overwrite(is_guess, |_, _| true),
-            }
-        }
-    }
-
-    /// Notes what is promised of the results of a plain call.
-    pub(crate) fn assume_results(&mut self, inst: Inst) {
-        let dfg = &self.function.dfg;
-        let (Some(promise), Opcode::Call) = (self.call_promise(inst), dfg.insts[inst].opcode())
-        else {
-            return;
-        };
-        let returns = self.terms.truth(!promise.never_returns);
-        self.assume_unless_misled(returns);
-        for range in &promise.results {
-            if let Some(fact) = self.in_range(dfg.inst_results(inst), range) {
-                self.assume_unless_misled(fact);
-            }
-        }
     }
 
     /// Whether `address` is the base of a memory, plus something.

@@ -80,6 +80,8 @@ pub(crate) struct Model<'a> {
     /// Each holds behind its point.
     pub(crate) facts: Vec<(Point, Term)>,
     pub(crate) accesses: Vec<Access>,
+    /// What the loads of locations that never decrease have given.
+    pub(crate) rising: FxHashSet<Term>,
     /// By instruction that can fail or choose, where it is and the states in front of it.
     pub(crate) checks: FxHashMap<Inst, (Point, Vec<Term>)>,
     /// Where the walk is, and the state of each region there.
@@ -107,6 +109,7 @@ impl<'a> Model<'a> {
                 blocks: Vec::new(),
                 facts: Vec::new(),
                 accesses: Vec::new(),
+                rising: FxHashSet::default(),
                 checks: FxHashMap::default(),
                 point: Point::start(0),
                 states: Vec::new(),

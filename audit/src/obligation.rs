@@ -96,7 +96,7 @@ impl Model<'_> {
             };
             let (address, description) = (node.args[1], model.regions.description(cell.region));
             let promise = model.promise(description, address, cell.bytes);
-            let never_decreases = promise.never_decreases && model.is_native(cell.order);
+            let never_decreases = model.rising.contains(&part);
             (never_decreases && model.read(cell, states, address) == part)
                 .then(|| model.latest(cell.region, cell.bytes, address, &promise))
         };

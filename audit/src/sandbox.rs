@@ -262,6 +262,8 @@ impl<'m, 'a> Attribution<'m, 'a> {
             return Some(obligation);
         };
         obligation.goals = Err(Obstacle::Unattributed);
+        // Cranelift may move such a load above its check, or below a call.
+        let may_move = extent.flags.can_move() && extent.flags.notrap();
         let (areas, description) = (&self.sandbox.areas, self.model.description(extent.flags));
         let mut area = areas
             .iter()
@@ -272,7 +274,11 @@ impl<'m, 'a> Attribution<'m, 'a> {
                 .terms
                 .in_slot(extent.address, extent.bytes.into())
             {
-                obligation.goals = Ok(vec![goal]);
+                obligation.goals = if may_move {
+                    Err(Obstacle::MayMove)
+                } else {
+                    Ok(vec![goal])
+                };
                 return (self.model.terms.as_constant(goal) != Some(1)).then_some(obligation);
             }
             if self.is_the_hosts(access, extent) {
@@ -287,8 +293,7 @@ impl<'m, 'a> Attribution<'m, 'a> {
         if self.model.terms.slot_of(extent.address).is_some() {
             return Some(obligation);
         }
-        // Cranelift may move such a load above its check, or below a call.
-        if extent.flags.can_move() && extent.flags.notrap() {
+        if may_move {
             obligation.goals = Err(Obstacle::MayMove);
             return Some(obligation);
         }

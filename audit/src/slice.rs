@@ -82,6 +82,14 @@ pub(crate) fn slice(
     };
     slicer.notice(&parts(&slicer.model.terms, goal, scope.depth));
     slicer.take_blocks();
+    if scope.is_concrete {
+        // What holds on the ways into a loop with several entries is not followed.
+        let graph = slicer.model.graph;
+        slicer.slice.is_approximate |= graph
+            .dominators(point.rank)
+            .take(SEARCH)
+            .any(|rank| graph.entries(rank).is_none());
+    }
     for round in 0..=scope.rounds {
         // The last round takes only facts that bring in nothing new, such as the range of a load.
         slicer.follow_frontier(round == scope.rounds);
@@ -246,6 +254,7 @@ impl Slicer<'_, '_> {
                 self.slice.is_approximate = true;
                 return;
             }
+            self.slice.is_approximate |= graph.entries(merge).is_none();
             if graph.split_incoming(merge).0.len() < 2 || !self.opened.insert(merge) {
                 continue;
             }
@@ -267,7 +276,7 @@ impl Slicer<'_, '_> {
                         .filter(|&&id| self.is_usable(id));
                     let usable = Vec::from_iter(usable.map(|&id| (came, id)));
                     self.conditional.extend(usable);
-                    if graph.split_incoming(block).0.len() > 1 {
+                    if graph.incoming[block].len() > 1 {
                         self.pass_through(block, Some(came));
                         merges.push(block);
                     }

@@ -11,6 +11,8 @@ use fxhash::FxHashMap;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Theory {
+    /// As `Sums`, and of a sum that can wrap several times it is only said that wrapping makes it less.
+    Orders,
     /// Integers, where only the bounds are said of a term that is not [linear](Terms::is_linear). Most proofs need no more.
     Sums,
     Integers,
@@ -64,7 +66,7 @@ impl Query {
     ) -> Self {
         let roots = [&[goal], watched, premises, switched].concat();
         let opens = |term| match theory {
-            Theory::Sums => terms.is_linear(term),
+            Theory::Orders | Theory::Sums => terms.is_linear(term),
             Theory::Integers => terms.is_computed(term),
             Theory::BitVectors => !matches!(terms.node(term).op, Op::Read(_) | Op::Latest(..)),
         };
@@ -150,7 +152,7 @@ impl Writer<'_> {
     fn constant(&self, bits: u64, width: u32) -> String {
         match self.theory {
             _ if width == TRUTH => (bits != 0).to_string(),
-            Theory::Sums | Theory::Integers => bits.to_string(),
+            Theory::Orders | Theory::Sums | Theory::Integers => bits.to_string(),
             Theory::BitVectors => format!("(_ bv{bits} {width})"),
         }
     }
@@ -158,7 +160,7 @@ impl Writer<'_> {
     fn variable(&mut self, width: u32) -> String {
         let sort = match self.theory {
             _ if width == TRUTH => 2,
-            Theory::Sums | Theory::Integers => 0,
+            Theory::Orders | Theory::Sums | Theory::Integers => 0,
             Theory::BitVectors => 1,
         };
         self.query.variables[sort] += 1;
@@ -171,7 +173,7 @@ impl Writer<'_> {
 
     fn extended(&self, text: &str, from: u32, to: u32) -> String {
         match self.theory {
-            Theory::Sums | Theory::Integers => text.to_owned(),
+            Theory::Orders | Theory::Sums | Theory::Integers => text.to_owned(),
             Theory::BitVectors => format!("((_ zero_extend {}) {text})", to - from),
         }
     }
@@ -221,7 +223,7 @@ impl Writer<'_> {
         let [low, high] = &bounds;
         match self.theory {
             _ if node.width == TRUTH => {}
-            Theory::Sums | Theory::Integers => {
+            Theory::Orders | Theory::Sums | Theory::Integers => {
                 self.assertions.push(format!("(<= {low} {name} {high})"))
             }
             Theory::BitVectors => self
@@ -301,7 +303,9 @@ impl Writer<'_> {
             (Op::Eq, _) => "=",
             (Op::Not, _) => "not",
             (Op::All, _) => "and",
-            (_, Theory::Sums | Theory::Integers) => return self.over_integers(node, &args),
+            (_, Theory::Orders | Theory::Sums | Theory::Integers) => {
+                return self.over_integers(node, &args);
+            }
             (Op::Mul, _) => "bvmul",
             (Op::Rem, _) => "bvurem",
             (Op::And, _) => "bvand",
@@ -324,10 +328,7 @@ impl Writer<'_> {
         let (modulus, bounds) = (1_i128 << node.width, |at: usize| {
             terms.bounds(node.args[at])
         });
-        let reduced = |text: String, most: u128| match most > mask(node.width).into() {
-            true => format!("(mod {text} {modulus})"),
-            false => text,
-        };
+        let fits = |most: u128| most <= mask(node.width).into();
         let (signed_constant, factors) = linear_form(node);
         let linear = |constant| {
             let parts = factors.iter().zip(args).map(|(&factor, arg)| match factor {
@@ -355,13 +356,16 @@ impl Writer<'_> {
                         modulus,
                     ));
                 }
+                if self.theory == Theory::Orders && ends.is_some_and(|(low, _)| low >= 0) {
+                    return Some(self.reduced(&linear(signed_constant), modulus));
+                }
                 // The constant is added last, so that all offsets from one sum share its reduction.
                 let ends = ends.map(|(low, high)| (low - signed_constant, high - signed_constant));
                 let sum = match ends.map(turns) {
                     Some((least, spread @ ..TURNS_SPELT_OUT)) => {
                         wrapped(linear(-least * modulus), spread, modulus)
                     }
-                    _ => format!("(mod {} {modulus})", linear(0)),
+                    _ => self.reduced(&linear(0), modulus),
                 };
                 wrapped(
                     format!("(+ {sum} {constant})"),
@@ -369,10 +373,16 @@ impl Writer<'_> {
                     modulus,
                 )
             }
-            (Op::Resize, [a]) => reduced((*a).to_owned(), bounds(0).1.into()),
+            (Op::Resize, [a]) if fits(bounds(0).1.into()) => (*a).to_owned(),
+            (Op::Resize, [a]) => self.reduced(a, modulus),
             (Op::Mul, [a, b]) => {
                 let most = u128::from(bounds(0).1) * u128::from(bounds(1).1);
-                reduced(self.product([(a, bounds(0).1), (b, bounds(1).1)]), most)
+                let product = self.product([(a, bounds(0).1), (b, bounds(1).1)]);
+                if fits(most) {
+                    product
+                } else {
+                    self.reduced(&product, modulus)
+                }
             }
             (Op::MulHigh, [a, b]) => match terms.as_constant(node.args[1]) {
                 Some(_) => format!("(div (* {a} {b}) {modulus})"),
@@ -393,6 +403,18 @@ impl Writer<'_> {
             }
             _ => return None,
         })
+    }
+
+    /// The remainder of a number that can wrap very often. A first look knows just that it is no greater, and the
+    /// same if the number does not wrap.
+    fn reduced(&mut self, number: &str, modulus: i128) -> String {
+        if self.theory == Theory::Integers {
+            return format!("(mod {number} {modulus})");
+        }
+        let (own, most) = (self.variable(64), modulus - 1);
+        self.query.is_exact = false;
+        self.assertions.push(format!("(<= 0 {own} {most}) (=> (<= 0 {number} {most}) (= {own} {number})) (=> (<= 0 {number}) (<= {own} {number}))"));
+        own
     }
 
     /// A variable for the product of two factors, each with the most that it can be. A solver can take without end

@@ -363,6 +363,7 @@ fn check_theory(kind: SolverKind, theory: Theory, samples: usize) {
 fn integers_give_the_true_result() {
     check_theory(SolverKind::Z3, Theory::Integers, 12);
     check_theory(SolverKind::Z3, Theory::Sums, 2);
+    check_theory(SolverKind::Z3, Theory::Orders, 2);
 }
 
 #[test]

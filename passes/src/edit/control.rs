@@ -36,10 +36,15 @@ impl Editor<'_, '_> {
         covered: impl IntoIterator<Item = (Block, Inst, Option<Check>)>,
     ) {
         let mut covered = covered.into_iter().peekable();
-        if covered.peek().is_none() {
+        if covered.peek().is_none() && self.widened.is_empty() {
             return;
         }
         self.turn_to(Pending::of(self.body, self.record));
+        if let Some(pending) = &mut self.pending {
+            for (check, [premise, conclusion]) in self.widened.drain(..) {
+                pending.claim_implication(check, premise, conclusion);
+            }
+        }
         for (block, inst, check) in covered {
             match check {
                 Some(check) if self.body.kind(inst) == Kind::Branch => self.keep_only(Edge {

@@ -84,6 +84,8 @@ pub struct Editor<'a, 'f> {
     shortcuts: Vec<Shortcut>,
     /// The function in which the checks that go now stay, if it is to be proved.
     pending: Option<Pending<'f>>,
+    /// Then also each check that has been widened, with two flags: if the first is set, the second must be.
+    widened: Vec<(Inst, [Value; 2])>,
 }
 
 /// A replacement that the rules allow.
@@ -167,6 +169,7 @@ impl<'a, 'f> Editor<'a, 'f> {
             copies: Copies::new(arena),
             shortcuts: Vec::new(),
             pending: None,
+            widened: Vec::new(),
         };
         editor.reuse(reused);
         editor.pending = Pending::of(editor.body, editor.record);

@@ -8,7 +8,7 @@ use super::record::Record;
 use super::{Editor, cleanup};
 use clif_opt_audit::Removal;
 use clif_opt_domains::Bump;
-use clif_opt_ir_adapter::body::{Body, Inst};
+use clif_opt_ir_adapter::body::{Body, FALSE_FACT_TRAP, Formula, Inst, Kind, TrapCode, Value};
 use clif_opt_ir_adapter::{Function, ir};
 use std::rc::Rc;
 
@@ -56,6 +56,26 @@ impl<'f> Pending<'f> {
             body: body.clone(),
             claims: Vec::new(),
         })
+    }
+
+    /// Claims that in front of `before`, `conclusion` is set whenever `premise` is.
+    pub(super) fn claim_implication(&mut self, before: Inst, premise: Value, conclusion: Value) {
+        let (ty, body) = (self.body.ty(conclusion), &mut self.body);
+        let Some(code) = TrapCode::user(FALSE_FACT_TRAP) else {
+            return;
+        };
+        let set = body.compute(before, Kind::Pure(Formula::Const(1)), &[], ty);
+        let holds = body.compute(before, Kind::Select, &[premise, conclusion, set], ty);
+        let check = body.insert(
+            before,
+            Kind::TrapIf {
+                nonzero: false,
+                code,
+            },
+            &[holds],
+            &[],
+        );
+        self.claims.push((check, Claim::Traps(false)));
     }
 
     pub(super) fn file(mut self, arena: &Bump, record: &mut Record) {

@@ -1,6 +1,7 @@
 //! The part of the Editor that a pass from outside these crates sees.
 
 use super::Editor;
+use super::obligations::Claim;
 use crate::analysis::{Point, Verdict};
 use clif_opt_domains::{Comparison, Cond, Position, Range, Term};
 use clif_opt_ir_adapter::body::{Def, Inst, Kind, Value};
@@ -93,6 +94,12 @@ impl Editor<'_, '_> {
             self.values
                 .offer(self.facts.term(result), new, self.block, after);
             self.substitute(result, new);
+            if matches!(
+                (self.body.kind(inst), kind),
+                (Kind::Partial(_), Kind::Pure(_))
+            ) {
+                self.claim(inst, Claim::Traps(false));
+            }
             self.body.remove(inst);
         }
         is_allowed

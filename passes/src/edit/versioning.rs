@@ -121,7 +121,16 @@ impl<'a> Editor<'a, '_> {
         let tested = other.condition().with_outcome(!check.check?.fails_if_set);
         let flag = self.build_flag(tested, check.point())?;
         check.take_condition_of(self.body, self.facts, other)?;
-        self.body.args_mut(check.inst)[0] = flag;
+        let old = std::mem::replace(&mut self.body.args_mut(check.inst)[0], flag);
+        if self.pending.is_some() && self.body.ty(old).width().is_some() {
+            let fails_if_set = check.check?.fails_if_set;
+            let flags = if fails_if_set {
+                [old, flag]
+            } else {
+                [flag, old]
+            };
+            self.widened.push((check.inst, flags));
+        }
         self.body.touch();
         Some(())
     }

@@ -11,6 +11,7 @@
 
 use super::checks::BoundCheck;
 use super::{Field, less};
+use crate::edit::obligations::Pending;
 use crate::edit::ssa::{Updater, Variable};
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{Bump, Comparison, Op};
@@ -58,10 +59,16 @@ impl Limits {
     }
 }
 
-/// Adds the limits. Values that may then be `unused` are added to that.
-pub(super) fn cache(arena: &Bump, body: &mut Body<'_>, mut asked: Limits, unused: &mut Vec<Value>) {
+/// Adds the limits. Values that may then be `unused` are added to that. Returns the branch round each check.
+pub(super) fn cache(
+    arena: &Bump,
+    body: &mut Body<'_>,
+    mut asked: Limits,
+    unused: &mut Vec<Value>,
+) -> Vec<(BoundCheck, Inst)> {
+    let mut branches = Vec::new();
     if asked.checks.is_empty() {
-        return;
+        return branches;
     }
     asked.checks.sort_by_key(|(check, _)| check.rank);
     // By block, the part of it that has the checks still to come.
@@ -76,6 +83,7 @@ pub(super) fn cache(arena: &Bump, body: &mut Body<'_>, mut asked: Limits, unused
             *limit,
             detour(body, block, check, &asked.limits[*limit], unused),
         ));
+        branches.push((*check, body.terminator(block)));
     }
     detours.sort_by_key(|&(limit, _)| limit);
     let (flow, mut updater) = (body.flow(arena), Updater::new(arena));
@@ -96,6 +104,25 @@ pub(super) fn cache(arena: &Bump, body: &mut Body<'_>, mut asked: Limits, unused
             body.args_mut(detour.comparison)[1] = current;
         }
         variable.complete(&mut updater, body, &flow);
+    }
+    branches
+}
+
+/// Claims that each check would pass whenever its branch goes round it.
+pub(super) fn claim(pending: &mut Pending<'_>, branches: &[(BoundCheck, Inst)]) {
+    for &(check, branch) in branches {
+        let body = &mut pending.body;
+        let bound = check.bound.load(body, branch);
+        let operands = [
+            check.tested.index,
+            less(body, branch, bound, check.tested.excess),
+        ];
+        let compare = Kind::Pure(Formula::Op(Op::Compare(Comparison::ULE)));
+        let (is_within, passes) = (
+            body.args(branch)[0],
+            body.compute(branch, compare, &operands, Type::FLAG),
+        );
+        pending.claim_implication(branch, is_within, passes);
     }
 }
 

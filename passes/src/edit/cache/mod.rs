@@ -18,6 +18,8 @@ pub(crate) use limits::Limits;
 
 use super::cleanup;
 use super::movable::Movable;
+use super::obligations::Pending;
+use super::record::Record;
 use crate::analysis::{Frequencies, Incoming, Outline};
 use clif_opt_domains::{Bump, Flow, Mutability};
 use clif_opt_ir_adapter::body::{Body, Def, Formula, Inst, Kind, Place, Type, Value};
@@ -98,8 +100,16 @@ impl<'a, 'f> Cache<'a, 'f> {
     }
 
     /// Adds `limits`, and removes what the edits have left dead.
-    pub(crate) fn close(mut self, limits: Limits) {
-        limits::cache(self.survey.arena, self.body, limits, &mut self.suspects);
+    pub(crate) fn close(mut self, limits: Limits, record: &mut Record) {
+        let branches = limits::cache(self.survey.arena, self.body, limits, &mut self.suspects);
+        // In a sandbox the proof of each access says as much.
+        if !branches.is_empty()
+            && !self.body.is_sandboxed()
+            && let Some(mut pending) = Pending::of(self.body, record)
+        {
+            limits::claim(&mut pending, &branches);
+            pending.file(self.survey.arena, record);
+        }
         if !self.suspects.is_empty() {
             cleanup::remove_unused(self.survey.arena, self.body, self.suspects);
         }

@@ -25,5 +25,5 @@ pub(crate) fn run(arena: &Bump, body: &mut Body<'_>, record: &mut Record) {
     record.stats.loads_removed += cache.carry_fields(|field| !limited.contains(field));
     checks.retain(|check| limited.contains(&check.bound));
     cache.reload_in_cold_code(&checks);
-    cache.close(limits);
+    cache.close(limits, record);
 }
