@@ -1,10 +1,11 @@
-//! Puts small callees in the place of their calls, so that the audit can see what a summary only claims.
+//! Puts small callees in the place of their calls, so that the audit can see what a summary only claims. Of a
+//! larger one it is told only if it writes nothing. A proof trusts this file.
 
 use super::linkage::{Linkage, bound_name, declared_signature};
-use crate::{panics, verify};
+use crate::{Summaries, Summary, panics, verify};
 use cranelift_codegen::Context;
 use cranelift_codegen::inline::{Inline, InlineCommand};
-use cranelift_codegen::ir::{self, Function, MemFlagsData, Opcode, UserFuncName};
+use cranelift_codegen::ir::{self, Function, InstructionData, MemFlagsData, Opcode, UserFuncName};
 use std::borrow::Cow;
 use std::collections::HashMap;
 
@@ -12,6 +13,8 @@ use std::collections::HashMap;
 #[derive(Debug, Default)]
 pub struct Inliner {
     callees: HashMap<UserFuncName, Function>,
+    /// Those of any size that write nothing.
+    readers: Summaries,
 }
 
 struct Visit<'v> {
@@ -23,7 +26,8 @@ struct Visit<'v> {
 impl Inliner {
     /// For those of `functions` that are valid, have a name of their own and at most `largest` instructions.
     pub fn new(functions: &[&Function], largest: usize) -> Self {
-        let defined = Linkage::new(functions).defined();
+        let linkage = Linkage::new(functions);
+        let (defined, readers) = (linkage.defined(), readers(functions, &linkage));
         let small = defined
             .into_iter()
             .map(|at| functions[at])
@@ -31,7 +35,13 @@ impl Inliner {
         let callees = small.filter_map(|own| Some((own.name.clone(), without_promises(own)?)));
         Self {
             callees: callees.collect(),
+            readers,
         }
+    }
+
+    /// The summaries of the functions that have no store, and call only each other.
+    pub fn readers(&self) -> &Summaries {
+        &self.readers
     }
 
     /// `caller` with up to `room` instructions of its callees, if it has any. Its own instructions keep their numbers.
@@ -74,6 +84,45 @@ impl Inline for Visit<'_> {
             _ => InlineCommand::KeepCall,
         }
     }
+}
+
+fn readers(functions: &[&Function], linkage: &Linkage<'_>) -> Summaries {
+    let (mut callers, mut writers) = (vec![Vec::new(); functions.len()], Vec::new());
+    for (at, function) in functions.iter().enumerate() {
+        for inst in (function.layout.blocks()).flat_map(|block| function.layout.block_insts(block))
+        {
+            let data = function.dfg.insts[inst];
+            let callee = match data {
+                InstructionData::Call { func_ref, .. } => linkage.resolve(function, func_ref),
+                _ => None,
+            };
+            match (callee, data.opcode()) {
+                (Some(callee), _) => callers[callee].push(at),
+                (None, Opcode::AtomicLoad | Opcode::Fence) => writers.push(at),
+                (None, opcode) if opcode.is_call() || opcode.can_store() => writers.push(at),
+                _ => {}
+            }
+        }
+    }
+    let mut writes = vec![false; functions.len()];
+    while let Some(at) = writers.pop() {
+        writes[at] = true;
+        writers.append(&mut callers[at]);
+    }
+    let mut readers = Summaries::new();
+    for reader in linkage
+        .defined()
+        .into_iter()
+        .filter(|&at| !writes[at])
+        .map(|at| functions[at])
+    {
+        readers.insert(
+            reader.name.clone(),
+            reader.signature.clone(),
+            Summary::new().writing_only([]),
+        );
+    }
+    readers
 }
 
 /// An alias region, and that memory is `readonly`, hold only within the function that says so.

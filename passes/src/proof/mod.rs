@@ -15,7 +15,7 @@ use crate::stats::Stats;
 use clif_opt_audit::{
     Hint, Obstacle, Promises, Sandbox, Solver, SolverError, SolverSettings, Verdict,
 };
-use clif_opt_ir_adapter::{Function, Inliner, Summaries, ir, verify};
+use clif_opt_ir_adapter::{Function, Inliner, ir, verify};
 use std::collections::{BTreeSet, HashMap};
 
 /// Why there is no [`Proof`], not even a part of one. The function is as it was.
@@ -186,11 +186,10 @@ impl Prover {
     }
 
     fn promises(&self, optimizer: &Optimizer, function: &Function) -> Promises {
-        let (options, none) = (&optimizer.options, Summaries::new());
-        let summaries = if self.trusts_summaries {
-            &options.summaries
-        } else {
-            &none
+        let options = &optimizer.options;
+        let summaries = match self.trusts_summaries {
+            true => &options.summaries,
+            false => self.inliner.readers(),
         };
         let mut promises = options
             .contract

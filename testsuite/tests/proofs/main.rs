@@ -3,6 +3,7 @@
 
 mod filetests;
 mod mutants;
+mod obligations;
 mod sandbox;
 mod soak;
 
