@@ -24,7 +24,7 @@
 //! | `sandbox.rs`, `obligation.rs` | What must be proved |
 //! | `facts.rs`, `slice.rs`, `induction.rs` | Which facts a proof may use |
 //! | `smt.rs`, `solver.rs` | How the solver is asked |
-//! | `refute.rs`, `limits.rs` | Nothing that a proof rests on |
+//! | `tactics.rs`, `refute.rs`, `limits.rs` | Nothing that a proof rests on |
 
 mod arithmetic;
 mod calls;
@@ -45,6 +45,7 @@ mod sandbox;
 mod slice;
 mod smt;
 mod solver;
+mod tactics;
 mod term;
 #[cfg(test)]
 mod tests;

@@ -2,12 +2,13 @@
 
 use crate::facts::{Depth, parts};
 use crate::finding::{Finding, Obstacle, Verdict};
-use crate::induction::{Prover, WHOLE};
+use crate::induction::Prover;
 use crate::limits::{SEARCH, VALUES_SHOWN};
 use crate::obligation::Obligation;
 use crate::slice::{Scope, slice};
 use crate::smt::{Query, Theory};
 use crate::solver::{Answer, SolverError};
+use crate::tactics::WHOLE;
 use crate::term::Term;
 use cranelift_codegen::ir::Value;
 use fxhash::FxHashSet;

@@ -50,3 +50,10 @@ fn explanations_keep_the_fields_of_version_1() {
     let stored = include_str!("../inputs/explanation-1.json");
     assert_keeps_every_field(stored, "explain --json sum.clif");
 }
+
+#[test]
+#[ignore = "needs a solver"]
+fn proofs_keep_the_fields_of_version_1() {
+    let stored = include_str!("../inputs/proof-1.json");
+    assert_keeps_every_field(stored, "prove --json sum.clif");
+}

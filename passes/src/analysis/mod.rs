@@ -39,7 +39,7 @@ pub(crate) use facts::{Facts, Verdict, loaded_from};
 pub(crate) use frequency::Frequencies;
 pub(crate) use outline::Outline;
 pub(crate) use setup::{Method, Paths, Reuse, Setup};
-pub(crate) use sources::{Incoming, Sources};
+pub(crate) use sources::{Incoming, Sources, without_offset};
 pub(crate) use states::StateId;
 pub(crate) use tables::reads_back_a_table;
 pub(crate) use values::{Point, Values};

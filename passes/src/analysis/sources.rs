@@ -2,7 +2,7 @@
 
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Bump, Edge};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Kind, Value};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Kind, Value};
 
 /// The edges into each block that has parameters, as they were when this was made.
 #[derive(Clone, Copy)]
@@ -131,5 +131,19 @@ impl<'a> Sources<'a> {
                 _ => {}
             }
         }
+    }
+}
+
+/// `value` without a constant that was added or subtracted.
+pub(crate) fn without_offset(body: &Body<'_>, value: Value) -> Value {
+    let value = body.resolve(value);
+    match body.def(value) {
+        Def::Result(inst)
+            if matches!(body.kind(inst), Kind::Pure(Formula::Add | Formula::Sub))
+                && body.constant(body.args(inst)[1]).is_some() =>
+        {
+            body.resolve(body.args(inst)[0])
+        }
+        _ => value,
     }
 }

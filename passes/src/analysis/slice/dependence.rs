@@ -4,24 +4,11 @@
 
 use super::{Questions, Slice};
 use crate::analysis::sources::{Incoming, Sources};
+use crate::analysis::without_offset;
 use crate::policy::limits::COMPARISONS_OF_A_VALUE;
 use clif_opt_domains::collections::{ArenaVec, filled};
 use clif_opt_domains::{Bump, Flow, Op};
-use clif_opt_ir_adapter::body::{Body, Def, Formula, Kind, Value};
-
-/// `value` without a constant that was added or subtracted.
-fn base(body: &Body<'_>, value: Value) -> Value {
-    let value = body.resolve(value);
-    match body.def(value) {
-        Def::Result(inst)
-            if matches!(body.kind(inst), Kind::Pure(Formula::Add | Formula::Sub))
-                && body.constant(body.args(inst)[1]).is_some() =>
-        {
-            body.resolve(body.args(inst)[0])
-        }
-        _ => value,
-    }
-}
+use clif_opt_ir_adapter::body::{Body, Formula, Kind, Value};
 
 /// Adds the values that a comparison links with one of `sources`.
 fn add_compared(arena: &Bump, body: &Body<'_>, flow: &Flow<'_>, sources: &mut Sources<'_>) {
@@ -29,7 +16,7 @@ fn add_compared(arena: &Bump, body: &Body<'_>, flow: &Flow<'_>, sources: &mut So
     let counts = filled(arena, body.value_count(), 0u8);
     for (_, inst) in body.insts_of(flow.order().iter().copied()) {
         if let Kind::Pure(Formula::Op(Op::Compare(_)) | Formula::Reversed(_)) = body.kind(inst) {
-            let pair = [0, 1].map(|at| base(body, body.args(inst)[at]));
+            let pair = [0, 1].map(|at| without_offset(body, body.args(inst)[at]));
             for value in pair {
                 counts[value.index()] = counts[value.index()].saturating_add(1);
             }

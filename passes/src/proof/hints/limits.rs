@@ -1,10 +1,11 @@
 //! How far a loop's variables go. The interpreter cannot know that where it rests on a test in front of the loop.
 
 use super::spell::{Names, Spelling};
+use crate::analysis::without_offset;
 use crate::policy::limits::HINTS_AT_A_MERGE;
 use clif_opt_audit::Hint;
 use clif_opt_domains::{Comparison, Cond, Flow, Op, Sign, TripLimit};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Kind, Value};
+use clif_opt_ir_adapter::body::{Block, Body, Formula, Kind, Value};
 
 /// That the count of a loop's iterations does not pass one at which the loop is left.
 pub(super) fn of_counts(body: &Body<'_>, names: &Names<'_, '_>, hints: &mut Vec<Hint>) {
@@ -65,19 +66,6 @@ pub(super) fn of_parameters(body: &Body<'_>, flow: &Flow<'_>, hints: &mut Vec<Hi
                 hints.extend(offered);
             }
         }
-    }
-}
-
-fn without_offset(body: &Body<'_>, value: Value) -> Value {
-    let value = body.resolve(value);
-    match body.def(value) {
-        Def::Result(inst)
-            if matches!(body.kind(inst), Kind::Pure(Formula::Add | Formula::Sub))
-                && body.constant(body.args(inst)[1]).is_some() =>
-        {
-            body.resolve(body.args(inst)[0])
-        }
-        _ => value,
     }
 }
 
