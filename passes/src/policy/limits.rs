@@ -371,7 +371,7 @@ pub(crate) const DEPTH_OF_A_TWIN: u32 = 3;
 pub(crate) const NESTING_OF_ENTRIES: usize = 4;
 
 /// How often a function is optimized and audited, each time with more loops held back, before it is left as it was.
-pub(crate) const ATTEMPTS_AT_A_PROOF: usize = 4;
+pub(crate) const ATTEMPTS_AT_A_PROOF: usize = 5;
 
 /// The audit reads a callee of up to so many instructions. A summary says little of a larger one's results.
 pub(crate) const LARGEST_AUDITED_CALLEE: usize = 200;

@@ -134,6 +134,13 @@ impl Prover {
             if attempts == ATTEMPTS_AT_A_PROOF || !proof.failures().all(is_too_hard) {
                 return Ok((stats, proof));
             }
+            if attempts + 1 == ATTEMPTS_AT_A_PROOF {
+                // The last attempt has no test and no iterated loop, and keeps all that needs neither.
+                let layout = &function.layout;
+                let insts = layout.blocks().flat_map(|block| layout.block_insts(block));
+                held_back = insts.flat_map(|inst| [inst; 2]).collect();
+                continue;
+            }
             held_back.extend(BTreeSet::from_iter(
                 proof.failures().map(|failure| failure.inst),
             ));

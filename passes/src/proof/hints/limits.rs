@@ -4,8 +4,8 @@ use super::spell::{Names, Spelling};
 use crate::analysis::without_offset;
 use crate::policy::limits::HINTS_AT_A_MERGE;
 use clif_opt_audit::Hint;
-use clif_opt_domains::{Comparison, Cond, Flow, Op, Sign, TripLimit};
-use clif_opt_ir_adapter::body::{Block, Body, Formula, Kind, Value};
+use clif_opt_domains::{Comparison, Cond, Flow, Op, Sign, TripLimit, Width};
+use clif_opt_ir_adapter::body::{Block, Body, Formula, Kind, Type, Value};
 
 /// That the count of a loop's iterations does not pass one at which the loop is left.
 pub(super) fn of_counts(body: &Body<'_>, names: &Names<'_, '_>, hints: &mut Vec<Hint>) {
@@ -87,6 +87,11 @@ fn sides(
         .into_iter()
         .filter(|&rises| step.is_none_or(|step| rises == (step > 0)));
     let mut hints = Vec::new();
+    if let (Comparison::Eq | Comparison::Ne, Some(step @ 2..), Some(Width::W64)) =
+        (how, step, ty.width())
+    {
+        hints.extend(clamped(body, head, [variable, limit], step as u64));
+    }
     for (low, high) in rising.map(|rises| {
         if rises {
             (variable, limit)
@@ -115,4 +120,26 @@ fn sides(
         }
     }
     hints
+}
+
+/// That a counter which a guard stops at `last` is there, or whole steps short of it. This says so with no remainder
+/// of the counter, on which a solver often gives up.
+fn clamped(body: &Body<'_>, head: Block, [counter, last]: [Value; 2], step: u64) -> Option<Hint> {
+    let ty = body.ty(counter);
+    Spelling::hint(body, head, |hint| {
+        let (counter, last, count) = (
+            hint.value(counter)?,
+            hint.value(last)?,
+            hint.iterations(ty)?,
+        );
+        let steps = hint.with_constant(Formula::Op(Op::Div(Sign::Unsigned)), ty, last, step)?;
+        let mut is_short = hint.compare(Comparison::ULT, count, steps)?;
+        for (whole, count) in [(counter, count), (last, steps)] {
+            let product = hint.with_constant(Formula::Op(Op::Mul), ty, count, step)?;
+            let is_whole = hint.compare(Comparison::Eq, whole, product)?;
+            is_short = hint.compute(Formula::Op(Op::And), Type::FLAG, &[is_short, is_whole])?;
+        }
+        let is_there = hint.compare(Comparison::Eq, counter, last)?;
+        hint.compute(Formula::Op(Op::Or), Type::FLAG, &[is_there, is_short])
+    })
 }

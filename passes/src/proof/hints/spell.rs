@@ -40,6 +40,11 @@ impl<'s, 'a> Spelling<'s, 'a> {
         self.push(self.body.value_step(value)?)
     }
 
+    /// The count of the iterations of the loop that the block heads.
+    pub(super) fn iterations(&mut self, ty: Type) -> Option<usize> {
+        self.push(self.body.iterations_step(ty, self.block)?)
+    }
+
     pub(super) fn compute(&mut self, formula: Formula, ty: Type, args: &[usize]) -> Option<usize> {
         self.apply(Kind::Pure(formula), ty, args)
     }
