@@ -4,8 +4,8 @@ use super::spell::{Names, Spelling};
 use crate::analysis::without_offset;
 use crate::policy::limits::HINTS_AT_A_MERGE;
 use clif_opt_audit::Hint;
-use clif_opt_domains::{Comparison, Cond, Flow, Op, Sign, TripLimit, Width};
-use clif_opt_ir_adapter::body::{Block, Body, Formula, Kind, Type, Value};
+use clif_opt_domains::{Comparison, Cond, Flow, Op, Sign, TripLimit};
+use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Kind, Type, Value};
 
 /// That the count of a loop's iterations does not pass one at which the loop is left.
 pub(super) fn of_counts(body: &Body<'_>, names: &Names<'_, '_>, hints: &mut Vec<Hint>) {
@@ -87,8 +87,9 @@ fn sides(
         .into_iter()
         .filter(|&rises| step.is_none_or(|step| rises == (step > 0)));
     let mut hints = Vec::new();
-    if let (Comparison::Eq | Comparison::Ne, Some(step @ 2..), Some(Width::W64)) =
-        (how, step, ty.width())
+    if let (Comparison::Eq | Comparison::Ne, Some(step @ 2..)) = (how, step)
+        && step.count_ones() > 1
+        && matches!(body.def(limit), Def::Result(inst) if body.kind(inst) == Kind::Guard)
     {
         hints.extend(clamped(body, head, [variable, limit], step as u64));
     }
@@ -123,7 +124,7 @@ fn sides(
 }
 
 /// That a counter which a guard stops at `last` is there, or whole steps short of it. This says so with no remainder
-/// of the counter, on which a solver often gives up.
+/// of the counter, on which a solver often gives up unless the step is a power of two.
 fn clamped(body: &Body<'_>, head: Block, [counter, last]: [Value; 2], step: u64) -> Option<Hint> {
     let ty = body.ty(counter);
     Spelling::hint(body, head, |hint| {
