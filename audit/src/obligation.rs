@@ -94,11 +94,13 @@ impl Model<'_> {
             let Op::Read(cell) = node.op else {
                 return None;
             };
-            let (address, description) = (node.args[1], model.regions.description(cell.region));
+            let address = node.args[1];
+            if !model.rising.contains(&part) || model.read(cell, states, address) != part {
+                return None;
+            }
+            let description = model.regions.description(cell.region);
             let promise = model.promise(description, address, cell.bytes);
-            let never_decreases = model.rising.contains(&part);
-            (never_decreases && model.read(cell, states, address) == part)
-                .then(|| model.latest(cell.region, cell.bytes, address, &promise))
+            Some(model.latest(cell.region, cell.bytes, address, &promise))
         };
         let replaced = Vec::from_iter(
             parts

@@ -178,8 +178,8 @@ impl Prover {
         origins: &HashMap<ir::Inst, ir::Inst>,
         proof: &mut Proof,
     ) -> Result<(), SolverError> {
-        let promises = self.promises(optimizer, function);
         if let Some(sandbox) = &self.sandbox {
+            let promises = self.promises(optimizer, function);
             let hints =
                 optimizer.hints_for(function, sandbox.areas.iter().any(|area| area.mispredict));
             let audit = self
