@@ -13,6 +13,10 @@ pub(super) const VALUES: u32 = 16_000_000;
 /// For blocks, this is the reader's own limit.
 pub(super) const BLOCKS_OR_DECLARATIONS: u32 = 100_000;
 
+/// An old function declares a jump table once, and the upgrade copies it to each use. The copies may
+/// take this many times the function's text.
+pub(super) const JUMP_TABLE_GROWTH: usize = 8;
+
 /// The reader searches all dynamic types for each instruction that has one.
 pub(super) const DYNAMIC_TYPES: u32 = 1_000;
 

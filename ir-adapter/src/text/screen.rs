@@ -35,7 +35,7 @@ fn table_of(prefix: &str) -> Option<(usize, u32, u64)> {
     let most = limits::BLOCKS_OR_DECLARATIONS;
     Some(match prefix {
         "v" => (0, limits::VALUES, 1),
-        "block" => (1, most, 4),
+        "block" | "ebb" => (1, most, 4),
         "region" => (2, most, 0),
         "fn" => (3, most, 8),
         "sig" => (4, most, 8),
@@ -102,6 +102,11 @@ pub(super) fn screen(source: &str, start: usize, line: usize) -> Result<Vec<Exte
                 }
             }
             _ => {}
+        }
+        // An extended basic block differs only by its branches, which the upgrade splits it at.
+        if let Some(("ebb", number)) = entity {
+            let at = start + token.start - extent.span.start;
+            (extent.edits).replace(at..at + token.text.len(), format!("block{number}"));
         }
         if token.kind == Kind::String && token.text.contains(char::REPLACEMENT_CHARACTER) {
             return fault(NOT_UNICODE.to_owned());

@@ -17,6 +17,8 @@ pub enum Patch {
     Result(Value, Change),
     /// The `brif` that ends this block was a `brz`.
     SwapTargets(Block),
+    /// The index of the `br_table` that ends this block may be no `i32`.
+    TableIndex(Block),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -39,35 +41,56 @@ pub fn apply(
 ) -> Result<(), Fault> {
     let most_insts = function.dfg.num_insts() + allowance;
     for &patch in patches {
-        match patch {
-            Patch::SwapTargets(block) => swap_targets(function, block),
-            Patch::Result(value, change) => {
-                let inst = function.dfg.value_def(value).unwrap_inst();
-                let line = lines.insts[inst];
-                let first_added = function.dfg.num_insts();
-                let mut cursor = FuncCursor::new(function).at_inst(inst);
-                cursor.use_srcloc(inst);
-                let fault = |cause: &str| Fault::at(line as usize, cause);
-                complete(&mut cursor, inst, change).map_err(|cause| fault(&cause))?;
-                let (insts, values) = (function.dfg.num_insts(), function.dfg.num_values());
-                if insts > most_insts || values > limits::VALUES as usize {
-                    return Err(fault("upgrading makes this function too large"));
-                }
-                for added in first_added..insts {
-                    lines.insts[Inst::from_u32(added as u32)] = line;
-                }
+        let inst = match patch {
+            Patch::Result(value, _) => function.dfg.value_def(value).inst(),
+            Patch::SwapTargets(block) | Patch::TableIndex(block) => {
+                function.layout.last_inst(block)
             }
+        };
+        let Some(inst) = inst else { continue };
+        let (line, first_added) = (lines.insts[inst], function.dfg.num_insts());
+        let fault = |cause: &str| Fault::at(line as usize, cause);
+        let mut cursor = FuncCursor::new(function).at_inst(inst);
+        cursor.use_srcloc(inst);
+        match patch {
+            Patch::Result(_, change) => {
+                complete(&mut cursor, inst, change).map_err(|cause| fault(&cause))?;
+            }
+            Patch::SwapTargets(_) => swap_targets(&mut cursor, inst),
+            Patch::TableIndex(_) => fit_table_index(&mut cursor, inst),
+        }
+        let (insts, values) = (function.dfg.num_insts(), function.dfg.num_values());
+        if insts > most_insts || values > limits::VALUES as usize {
+            return Err(fault("upgrading makes this function too large"));
+        }
+        for added in first_added..insts {
+            lines.insts[Inst::from_u32(added as u32)] = line;
         }
     }
     Ok(())
 }
 
-fn swap_targets(function: &mut Function, block: Block) {
-    if let Some(last) = function.layout.last_inst(block)
-        && let InstructionData::Brif { blocks, .. } = &mut function.dfg.insts[last]
-    {
+fn swap_targets(cursor: &mut FuncCursor<'_>, inst: Inst) {
+    if let InstructionData::Brif { blocks, .. } = &mut cursor.func.dfg.insts[inst] {
         blocks.swap(0, 1);
     }
+}
+
+/// The index is unsigned, and no table is so long that a clamped one would be in it.
+fn fit_table_index(cursor: &mut FuncCursor<'_>, inst: Inst) {
+    let InstructionData::BranchTable { arg: index, .. } = cursor.func.dfg.insts[inst] else {
+        return;
+    };
+    let fitted = match cursor.func.dfg.value_type(index) {
+        types::I8 | types::I16 => cursor.ins().uextend(types::I32, index),
+        types::I64 => {
+            let most = cursor.ins().iconst(types::I64, i64::from(u32::MAX));
+            let clamped = cursor.ins().umin(index, most);
+            cursor.ins().ireduce(types::I32, clamped)
+        }
+        _ => return,
+    };
+    cursor.func.dfg.inst_args_mut(inst)[0] = fitted;
 }
 
 fn complete(cursor: &mut FuncCursor<'_>, inst: Inst, change: Change) -> Result<(), String> {

@@ -35,6 +35,8 @@ pub fn immediate_form(word: &str) -> Option<ImmediateForm> {
 
 pub fn new_name(opcode: &str) -> Option<&'static str> {
     Some(match opcode {
+        "fallthrough" => "jump",
+        "fallthrough_return" => "return",
         "imax" => "smax",
         "imin" => "smin",
         "x86_blendv" => "blendv",
@@ -111,7 +113,7 @@ pub fn obstacle(word: &str) -> Option<&'static str> {
         ("wasmtime_system_v" | "wasmtime_fastcall" | "wasmtime_apple_aarch64", _) => {
             "no calling convention returns values in the same way any more"
         }
-        ("br_icmp" | "copy" | "const_addr" | "fallthrough" | "fallthrough_return", _)
+        ("copy" | "const_addr", _)
         | ("raw_bitcast" | "vselect" | "vconcat" | "vsplit" | "fmin_pseudo" | "fmax_pseudo", _)
         | ("fcvt_low_from_sint" | "widening_pairwise_dot_product_s", _) => {
             "the instruction is gone"
@@ -122,8 +124,6 @@ pub fn obstacle(word: &str) -> Option<&'static str> {
         {
             "user trap codes now go from 1 to 250"
         }
-        (_, "jt") => "a br_table now lists its own targets",
-        (_, "ebb") => "extended basic blocks are gone",
         (_, "mt") => PROOF_CARRYING_CODE,
         _ if word.ends_with("_complex") => "the instruction is gone; add the addresses with iadd",
         _ => return None,

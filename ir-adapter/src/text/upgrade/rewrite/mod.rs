@@ -2,6 +2,8 @@
 //!
 //! A method that gives `None` has not found the shape that it looks for.
 
+mod branches;
+
 use super::{
     patch::{Change, Patch},
     vocabulary::{self, ImmediateForm, REGIONS, TRAP_CODES},
@@ -12,7 +14,9 @@ use crate::text::{
     lexer::{Kind, Lexer, Token},
     limits,
 };
+use branches::location_in;
 use cranelift_codegen::ir::{Block, Opcode, Type, Value, immediates::Imm64, types};
+use std::collections::HashMap;
 
 #[derive(Debug, Default)]
 pub struct Rewritten {
@@ -25,10 +29,15 @@ pub struct Rewritten {
 /// `pointer` is the type of an address on the file's targets, if that is known.
 pub fn rewrite(text: &str, first_line: usize, pointer: Option<Type>) -> Result<Rewritten, Fault> {
     let lexer = Lexer::new(text, first_line);
-    let values = lexer.clone().filter_map(|token| token.number_of("v"));
+    let first_unused = |prefix| {
+        let numbers = lexer.clone().filter_map(|token| token.number_of(prefix));
+        numbers.max().map_or(0, |highest| highest + 1)
+    };
     let mut rewriter = Rewriter {
         pointer: pointer.unwrap_or_else(|| guess_pointer(lexer.clone())),
-        next_value: values.max().map_or(0, |highest| highest + 1),
+        next_value: first_unused("v"),
+        next_block: first_unused("block"),
+        spare_bytes: text.len() * limits::JUMP_TABLE_GROWTH,
         lexer,
         ..Rewriter::default()
     };
@@ -55,10 +64,16 @@ struct Rewriter<'a> {
     lexer: Lexer<'a>,
     pointer: Type,
     next_value: u32,
+    next_block: u32,
+    /// How much text may still be copied.
+    spare_bytes: usize,
     /// The tokens before the current one, the nearest first.
     recent: [Option<Token<'a>>; 3],
     /// The current block, or none in the preamble.
     block: Option<Block>,
+    is_cold: bool,
+    /// The targets of each declared table, in brackets.
+    jump_tables: HashMap<&'a str, String>,
     /// Where declarations can be added.
     body_start: Option<usize>,
     /// The fixed alias regions that are used, as positions in [`REGIONS`].
@@ -87,15 +102,20 @@ impl<'a> Rewriter<'a> {
             "band_not" | "bor_not" | "bxor_not" => {
                 self.stand_in(token, token.text.trim_end_matches("_not"), Change::Negate);
             }
-            "brz" | "brnz" => self.branch(token).ok_or_else(|| {
-                cannot_upgrade(token, "only one that a `jump` follows can become a brif")
-            })?,
+            "brz" | "brnz" => self
+                .branch(token)
+                .ok_or_else(|| malformed(token, "_ v0, block1"))?,
+            "br_icmp" => self
+                .compare_and_branch(token)
+                .ok_or_else(|| malformed(token, "_ eq v0, v1, block1"))?,
+            "br_table" => self.remove_type(),
             "iconst" => _ = self.narrow_constant(),
             "cold" if self.block.is_none() => {
                 self.replace(token, "fast");
                 let text = "the calling convention `cold` is gone; it is read as `fast`";
                 self.warn(token, text);
             }
+            "cold" => self.is_cold = true,
             _ => return self.visit_other_word(token),
         }
         Ok(())
@@ -104,12 +124,15 @@ impl<'a> Rewriter<'a> {
     fn visit_other_word(&mut self, token: Token<'a>) -> Result<(), Fault> {
         if let Some(number) = token.number_of("block") {
             // A branch names its targets after `jump` or after punctuation.
-            let is_target = |before: Token<'_>| matches!(before.text, "jump" | "," | "[" | ":");
+            let is_target =
+                |before: Token<'_>| matches!(before.text, "jump" | "fallthrough" | "," | "[" | ":");
             if !self.recent[0].is_some_and(is_target) {
-                self.block = Block::with_number(number);
+                (self.block, self.is_cold) = (Block::with_number(number), false);
             }
         } else if token.entity().is_some_and(|(prefix, _)| prefix == "v") {
             // The commonest word by far.
+        } else if token.number_of("jt").is_some() {
+            self.jump_table(token)?;
         } else if token.number_of("region").is_some() {
             self.declares_regions = true;
         } else if let Some(form) = vocabulary::immediate_form(token.text) {
@@ -138,6 +161,11 @@ impl<'a> Rewriter<'a> {
 
     fn warn(&mut self, token: Token<'_>, text: impl Into<String>) {
         self.result.warnings.push(Fault::at(token.line, text));
+    }
+
+    fn new_value(&mut self) -> String {
+        self.next_value += 1;
+        format!("v{}", self.next_value - 1)
     }
 
     /// The tokens after the current opcode and its type.
@@ -197,11 +225,9 @@ impl<'a> Rewriter<'a> {
         let slot = ahead.next_code()?;
         slot.number_of(prefix)?;
         let offset = ahead.peek_code().filter(|t| t.kind == Kind::Number);
-        let location = before.filter(|t| t.kind == Kind::Sigil && t.text.starts_with('@'));
-        let [offset_text, location] = [offset, location].map(|t| t.map_or("", |t| t.text));
+        let (offset_text, location) = (offset.map_or("", |t| t.text), location_in(before));
 
-        let (address, pointer) = (format!("v{}", self.next_value), self.pointer);
-        self.next_value += 1;
+        let (address, pointer) = (self.new_value(), self.pointer);
         let place = slot.text;
         let definition =
             format!("{address} = {address_opcode}.{pointer} {place} {offset_text} {location}");
@@ -212,30 +238,6 @@ impl<'a> Rewriter<'a> {
         if let Some(offset) = offset {
             self.replace(offset, "");
             ahead.next_code();
-        }
-        self.lexer = ahead;
-        Some(())
-    }
-
-    /// `brnz v0, block1  jump block2` becomes `brif v0, block1, block2`.
-    fn branch(&mut self, token: Token<'a>) -> Option<()> {
-        let mut ahead = self.operands();
-        ahead.next_code()?.number_of("v")?;
-        ahead.take_code(",")?;
-        ahead.next_code()?.number_of("block")?;
-        if ahead.take_code("(").is_some() {
-            ahead.find(|token| token.text == ")")?;
-        }
-        if let Some(location) = ahead.peek_code().filter(|t| t.text.starts_with('@')) {
-            self.replace(location, "");
-            ahead.next_code();
-        }
-        let jump = ahead.take_code("jump")?;
-        ahead.next_code()?.number_of("block")?;
-        self.replace(token, "brif");
-        self.replace(jump, ",");
-        if token.text == "brz" {
-            self.result.patches.push(Patch::SwapTargets(self.block?));
         }
         self.lexer = ahead;
         Some(())
@@ -302,6 +304,9 @@ impl<'a> Rewriter<'a> {
     fn finish(mut self, line: usize) -> Result<Rewritten, Fault> {
         if self.next_value > limits::VALUES {
             return Err(Fault::at(line, "no value numbers are left for the upgrade"));
+        }
+        if self.next_block > limits::BLOCKS_OR_DECLARATIONS {
+            return Err(Fault::at(line, "no block numbers are left for the upgrade"));
         }
         if self.declares_regions && !self.regions.is_empty() {
             let cause = "the old flags `heap`, `table` and `vmctx` do not mix with `regionN`";
