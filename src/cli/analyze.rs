@@ -2,10 +2,11 @@
 
 use crate::stream::{Part, Stream};
 use crate::{messages::Stop, survey::SurveyArguments};
+use clif_opt::render::{learned, one_line};
 use clif_opt::text::{self, ClifFunction};
-use clif_opt::{Error, Optimizer, render::learned};
+use clif_opt::{Error, Optimizer};
 use cranelift_codegen::ir::entities::AnyEntity;
-use std::{fmt::Write, io};
+use std::fmt::Write;
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -18,7 +19,7 @@ Examples:
 const COLUMN: usize = 40;
 
 pub fn run(arguments: &SurveyArguments) -> Result<(), Stop> {
-    let mut stream = Stream::new(io::stdout(), false);
+    let mut stream = Stream::new(false);
     let result = arguments.run(
         |optimizer, _, function| annotate(optimizer, function),
         |surveyed| match surveyed {
@@ -43,7 +44,7 @@ fn annotate(optimizer: &mut Optimizer, source: &ClifFunction) -> Result<String, 
             Some(AnyEntity::Inst(_)) => line.text.split("  ; ").next().unwrap_or_default(),
             _ => &line.text,
         };
-        for fact in &facts {
+        for fact in facts.iter().map(|fact| one_line(fact)) {
             let _ = writeln!(result, "{:column$} ; {fact}", std::mem::take(&mut code));
         }
         if facts.is_empty() {

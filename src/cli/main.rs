@@ -22,6 +22,7 @@ mod validate;
 mod worker;
 
 use clap::{CommandFactory, Parser, Subcommand, error::ErrorKind};
+use clif_opt::render::{escape, one_line};
 use clif_opt::text::Target;
 use messages::Stop;
 use std::process::ExitCode;
@@ -87,7 +88,7 @@ fn version() -> &'static str {
 }
 
 fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = escape::parse_arguments::<Arguments>();
     let has_target = arguments.target.map(input::assume_target).is_some();
     let result = match arguments.command {
         Some(Command::Test(_)) if has_target => Err(Stop::usage(
@@ -111,7 +112,7 @@ fn main() -> ExitCode {
         Err(Stop::Usage(text)) => {
             // There is nowhere left to say that standard error is gone.
             let _ = Arguments::command()
-                .error(ErrorKind::ArgumentConflict, text)
+                .error(ErrorKind::ArgumentConflict, one_line(&text))
                 .print();
             ExitCode::from(2)
         }

@@ -3,18 +3,19 @@
 use crate::messages::{self, Message, Stop};
 use crate::optimizer_arguments::OptimizerArguments;
 use crate::output::{self, STANDARD_OUTPUT};
-use crate::plan::{Job, Plan};
+use crate::plan::{self, Job, Plan};
 use crate::proving::ProvingArguments;
 use crate::statistics::{self, Figures, FileStatistics, Format};
 use crate::stream::{Part, Stream};
 use crate::worker::{self, Crew, Worker};
 use crate::{arguments::InputArguments, input, trace::TraceArguments};
 use clap::{Args, ValueHint};
-use clif_opt::render::{Source, Standing, report};
+use clif_opt::render::files::{self, Claims};
+use clif_opt::render::{Source, Standing, escape, report};
 use clif_opt::{Contract, text::ClifFile};
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::{collections::BTreeSet, fs::File};
 
 #[derive(Debug, Args)]
 #[command(mut_group("solver_options", |group| group.requires("prove")))]
@@ -56,13 +57,30 @@ pub struct OptimizeArguments {
     trace: TraceArguments,
 }
 
+impl OptimizeArguments {
+    /// Refuses a run in which an output would replace another of its files.
+    fn check_outputs(&self, plan: &Plan) -> Result<(), String> {
+        let mut claims = Claims::new();
+        self.optimizer.spare_contract(&mut claims);
+        if self.prove {
+            self.proving.solver.spare_program(&mut claims);
+        }
+        if plan.prints() || self.stats.is_some() {
+            claims.spare_standard_output();
+        }
+        plan.claim(&mut claims)?;
+        match &self.report {
+            Some(report) => plan::claim_report(report, &mut claims),
+            None => Ok(()),
+        }
+    }
+}
+
 pub fn run(arguments: &OptimizeArguments) -> Result<(), Stop> {
     let paths = arguments.input.paths()?;
     let mut configuration = arguments.optimizer.configuration()?;
     let plan = Plan::new(paths, arguments.output.as_deref()).map_err(Stop::usage)?;
-    if let Some(report) = &arguments.report {
-        plan.check_report(report).map_err(Stop::usage)?;
-    }
+    arguments.check_outputs(&plan).map_err(Stop::usage)?;
     let proving = match arguments.prove {
         true => Some(arguments.proving.prepare(&mut configuration, false)?),
         false => None,
@@ -82,7 +100,8 @@ pub fn run(arguments: &OptimizeArguments) -> Result<(), Stop> {
     // If nothing could be read, an earlier report is worth more than an empty one.
     if let Some(path) = &arguments.report
         && (!log.failed || !log.entries.is_empty())
-        && let Err(error) = output::replace(path, report::page(&std::mem::take(&mut log.entries)))
+        && let Err(error) =
+            files::write(path, |file| write!(file, "{}", report::page(&log.entries)))
     {
         log.report(output::write_error(path.display(), &error));
     }
@@ -93,7 +112,7 @@ pub fn run(arguments: &OptimizeArguments) -> Result<(), Stop> {
     }
     if let Some(format) = arguments.stats {
         let text = statistics::render(&log.files, format);
-        if plan.stream.is_none() && plan.jobs.iter().any(|job| job.output.is_none()) {
+        if plan.prints() {
             log.failed |= io::stderr().write_all(text.as_bytes()).is_err();
         } else {
             log.failed |= output::print(text.as_bytes()).is_err();
@@ -119,7 +138,7 @@ impl Log {
     }
 
     fn record(&mut self, outcome: Outcome) {
-        self.failed |= io::stderr().write_all(outcome.trace.as_bytes()).is_err();
+        self.failed |= escape::write_clif(&mut io::stderr(), &outcome.trace).is_err();
         let errors = outcome.messages.iter().filter(|message| message.is_error);
         self.files.push(FileStatistics {
             path: outcome.name,
@@ -174,8 +193,8 @@ fn execute(
 ) -> io::Result<()> {
     let is_single = plan.jobs.len() == 1;
     let mut stream = match &plan.stream {
-        Some(path) => Stream::new(File::options().write(true).open(path)?, !is_single),
-        None => Stream::new(io::stdout(), !is_single),
+        Some(path) => Stream::open(path, !is_single)?,
+        None => Stream::new(!is_single),
     };
     worker::for_each_file(
         crew,
@@ -257,7 +276,7 @@ fn process(
     messages.extend(unlinked.into_iter().chain(unproved).chain(untraced));
     messages.extend(input::warnings(&file));
     if let Some(path) = &job.output {
-        let error = output::replace(path, &file).err();
+        let error = files::replace(path, |output| write!(output, "{file}")).err();
         messages.extend(error.and_then(|error| output::write_error(path.display(), &error)));
     } else {
         outcome.part = Some(Part::new(&file, file.functions()));

@@ -5,6 +5,7 @@ use clap::{
     Args, ValueEnum, ValueHint,
     builder::{PossibleValue, PossibleValuesParser, TypedValueParser},
 };
+use clif_opt::render::files::Claims;
 use clif_opt::{Contract, DomainKind, Options, Pass, Passes, Preset, UnknownName};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
@@ -103,6 +104,12 @@ impl OptimizerArguments {
 
     pub fn asserts_facts(&self) -> bool {
         self.assert_facts
+    }
+
+    pub fn spare_contract(&self, claims: &mut Claims) {
+        if let Some(path) = self.contract_file() {
+            claims.spare(path, "contract");
+        }
     }
 
     pub fn contract_file(&self) -> Option<&Path> {

@@ -1,8 +1,9 @@
 //! Works out which files to read, and where each result goes.
 
-use crate::messages::Message;
+use crate::{input, messages::Message};
+use clif_opt::render::files::{self, Claims, is_same_file};
 use std::path::{self, Path, PathBuf};
-use std::{collections::HashMap, fmt::Display, fs};
+use std::{fmt::Display, fs};
 use walkdir::WalkDir;
 
 /// One file to optimize.
@@ -12,6 +13,8 @@ pub struct Job {
     pub input: Option<PathBuf>,
     /// None where the result goes to the plan's stream.
     pub output: Option<PathBuf>,
+    /// Whether the arguments ask for the input to be replaced. A link that happens to lead there does not.
+    is_in_place: bool,
 }
 
 impl Job {
@@ -20,12 +23,27 @@ impl Job {
         let metadata = self.input.as_ref().and_then(|path| path.metadata().ok());
         metadata.map_or(0, |metadata| metadata.len())
     }
+
+    pub fn spare_input(&self, claims: &mut Claims) {
+        match &self.input {
+            Some(path) => claims.spare(path, "input"),
+            None => claims.spare_standard_input(),
+        }
+    }
+
+    fn claim_output(&self, claims: &mut Claims) -> Result<(), String> {
+        let Some(output) = &self.output else {
+            return Ok(());
+        };
+        let input = input::name(self.input.as_deref());
+        claims.write(output, format_args!("the result of {input}"))
+    }
 }
 
 #[derive(Debug, Default)]
 pub struct Plan {
     pub jobs: Vec<Job>,
-    /// The device or pipe that `-o` names, to be used in place of standard output.
+    /// The device, pipe or descriptor that `-o` names, to be used in place of standard output.
     pub stream: Option<PathBuf>,
     /// What went wrong in the search of folders.
     pub errors: Vec<Message>,
@@ -38,11 +56,18 @@ impl Plan {
             return Self::new(&[PathBuf::from("-")], output);
         }
         let mut plan = Self::default();
-        let mut output = output.filter(|path| !is_dash(path) && *path != Path::new("/dev/stdout"));
-        plan.stream = output.take_if(|path| is_stream(path)).map(Path::to_owned);
+        let mut output = output.filter(|path| !is_dash(path) && !files::is_standard_output(path));
+        plan.stream = output
+            .take_if(|path| files::is_stream(path))
+            .map(Path::to_owned);
         match (inputs, output) {
             ([input], Some(output)) if !input.is_dir() && !names_folder(output) => {
-                plan.add_file(input, Some(output.to_owned()));
+                let source = if is_dash(input) {
+                    Path::new("/dev/stdin")
+                } else {
+                    input
+                };
+                plan.add_file(input, Some(output.to_owned()), is_same_file(source, output));
             }
             (_, Some(output)) if output.is_file() => {
                 let output = output.display();
@@ -55,7 +80,6 @@ impl Plan {
                 .iter()
                 .try_for_each(|input| plan.add(input, output))?,
         }
-        plan.check_collisions()?;
         Ok(plan)
     }
 
@@ -68,14 +92,20 @@ impl Plan {
         if input.is_dir() {
             self.add_folder(input, place.as_deref(), output);
         } else {
-            self.add_file(input, place);
+            let home = Path::new(".").join(input.parent().unwrap_or(input));
+            let is_in_place = output.is_some_and(|folder| is_same_file(&home, folder));
+            self.add_file(input, place, is_in_place);
         }
         Ok(())
     }
 
-    fn add_file(&mut self, input: &Path, output: Option<PathBuf>) {
+    fn add_file(&mut self, input: &Path, output: Option<PathBuf>, is_in_place: bool) {
         let input = (!is_dash(input)).then(|| input.to_owned());
-        self.jobs.push(Job { input, output });
+        self.jobs.push(Job {
+            input,
+            output,
+            is_in_place,
+        });
     }
 
     pub fn cannot_read(&mut self, path: &Path, cause: impl Display) {
@@ -85,6 +115,7 @@ impl Plan {
 
     /// Adds the CLIF files under `folder` but outside `output`, to be written under `mirror`.
     pub fn add_folder(&mut self, folder: &Path, mirror: Option<&Path>, output: Option<&Path>) {
+        let is_in_place = mirror.is_some_and(|mirror| is_same_file(folder, mirror));
         // An output folder inside the input holds the results of an earlier run.
         let output = output.and_then(|output| output.canonicalize().ok());
         let is_output = |path: &Path| output.is_some() && path.canonicalize().ok() == output;
@@ -96,7 +127,8 @@ impl Plan {
                 Ok(entry) if is_clif_file(entry.path()) => {
                     let relative = entry.path().strip_prefix(folder);
                     let relative = relative.expect("a walk stays under its root");
-                    self.add_file(entry.path(), mirror.map(|mirror| mirror.join(relative)));
+                    let output = mirror.map(|mirror| mirror.join(relative));
+                    self.add_file(entry.path(), output, is_in_place);
                 }
                 Ok(_) => {}
                 Err(error) => {
@@ -111,57 +143,43 @@ impl Plan {
         }
     }
 
-    /// Refuses a report that would replace CLIF, as it would if its name were forgotten.
-    pub fn check_report(&self, report: &Path) -> Result<(), String> {
-        let mut files = (self.jobs.iter()).flat_map(|job| job.input.iter().chain(&job.output));
-        let place = identity(report);
-        if is_dash(report) || is_clif_file(report) || files.any(|file| identity(file) == place) {
-            return Err(format!(
-                "--report needs an HTML file of its own, and is given {}",
-                report.display()
-            ));
-        }
-        Ok(())
+    /// Whether a result goes to standard output.
+    pub fn prints(&self) -> bool {
+        self.stream.is_none() && self.jobs.iter().any(|job| job.output.is_none())
     }
 
-    /// Refuses a plan in which one result would replace another, or another job's input.
-    fn check_collisions(&self) -> Result<(), String> {
-        let mut writers = HashMap::new();
-        let files = self.jobs.iter().enumerate();
-        let files =
-            files.filter_map(|(i, job)| Some((i, job.input.as_ref()?, job.output.as_ref()?)));
-        for (index, input, output) in files.clone() {
-            if let Some((_, other)) = writers.insert(identity(output), (index, input)) {
-                let (first, second, output) = (other.display(), input.display(), output.display());
-                return Err(format!(
-                    "both {first} and {second} would be written to {output}"
-                ));
-            }
+    /// Refuses a plan in which a result would replace another, or anything but its own input.
+    pub fn claim(&self, claims: &mut Claims) -> Result<(), String> {
+        if let Some(stream) = &self.stream {
+            claims.write(stream, "the result")?;
         }
-        for (index, input, _) in files {
-            if let Some((writer, other)) = writers.get(&identity(input))
-                && *writer != index
-            {
-                let (other, input) = (other.display(), input.display());
-                return Err(format!(
-                    "the result of {other} would replace the input {input}"
-                ));
-            }
-        }
-        Ok(())
+        let (in_place, others): (Vec<_>, Vec<_>) =
+            self.jobs.iter().partition(|job| job.is_in_place);
+        // The inputs that are to be replaced are spared only once their own results have claimed them.
+        others.iter().for_each(|job| job.spare_input(claims));
+        in_place
+            .iter()
+            .try_for_each(|job| job.claim_output(claims))?;
+        in_place.iter().for_each(|job| job.spare_input(claims));
+        others.iter().try_for_each(|job| job.claim_output(claims))
     }
 }
 
-fn identity(path: &Path) -> PathBuf {
-    let resolved = path.canonicalize().or_else(|_| path::absolute(path));
-    resolved.unwrap_or_else(|_| path.to_owned())
+/// Refuses a report that would replace any file of the run, or CLIF, as it would if its name were forgotten.
+pub fn claim_report(report: &Path, claims: &mut Claims) -> Result<(), String> {
+    let refusal = "--report needs an HTML file of its own";
+    if is_dash(report) || names_folder(report) || is_clif_file(report) {
+        return Err(format!("{refusal}, and is given {}", report.display()));
+    }
+    let claimed = claims.write(report, "the report");
+    claimed.map_err(|cause| format!("{refusal}: {cause}"))
 }
 
 fn is_dash(path: &Path) -> bool {
     path == Path::new("-")
 }
 
-fn is_stream(path: &Path) -> bool {
+fn is_pipe_or_device(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
 }
 
@@ -172,5 +190,5 @@ fn names_folder(path: &Path) -> bool {
 /// A broken link counts, so that it is reported. A pipe does not, since reading it could block.
 fn is_clif_file(path: &Path) -> bool {
     let extension = path.extension().unwrap_or_default();
-    extension.eq_ignore_ascii_case("clif") && !path.is_dir() && !is_stream(path)
+    extension.eq_ignore_ascii_case("clif") && !path.is_dir() && !is_pipe_or_device(path)
 }

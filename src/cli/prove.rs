@@ -1,5 +1,6 @@
 //! `clif-opt prove`: has a solver check what the optimizer makes of each function, or the input itself.
 
+use crate::input;
 use crate::messages::{Message, Stop, report};
 use crate::output::{self, STANDARD_OUTPUT};
 use crate::plan::{Job, Plan};
@@ -8,9 +9,12 @@ use crate::survey::SurveyArguments;
 use crate::worker::{self, Crew, Worker};
 use clap::{Args, ValueHint};
 use clif_opt::proof::{Proof, ProofError};
-use clif_opt::render::{Judged, ProofPrinter, Source, one_line};
+use clif_opt::render::files::{self, Claims};
+use clif_opt::render::{Judged, ProofPrinter, Source};
 use clif_opt::text::{ClifFile, ClifFunction};
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -52,6 +56,7 @@ pub fn run(arguments: &ProveArguments) -> Result<(), Stop> {
         ));
     }
     let plan = arguments.plan()?;
+    let claims = Mutex::new(arguments.claims(&plan).map_err(Stop::usage)?);
     let mut configuration = survey.optimizer.configuration()?;
     let mut proving = (arguments.proving).prepare(&mut configuration, arguments.as_is)?;
     proving.keeps_scripts = arguments.queries.is_some();
@@ -66,7 +71,7 @@ pub fn run(arguments: &ProveArguments) -> Result<(), Stop> {
     let surveyed = survey.for_each_file(
         crew,
         plan,
-        |team, job, file, unit| arguments.judge_file(team, job, &file, unit),
+        |team, job, file, unit| arguments.judge_file(team, job, &file, unit, &claims),
         |parts| {
             is_at_the_end = parts.is_none();
             (parts.iter().flatten()).try_for_each(|part| printer.print(part))
@@ -110,12 +115,30 @@ impl ProveArguments {
         Plan::new(paths, Some(&mirror)).map_err(Stop::usage)
     }
 
+    /// Takes each file's first script. How many more it has is not known until it is read.
+    fn claims(&self, plan: &Plan) -> Result<Claims, String> {
+        let mut claims = Claims::new();
+        claims.spare_standard_output();
+        self.survey.optimizer.spare_contract(&mut claims);
+        self.proving.solver.spare_program(&mut claims);
+        for job in &plan.jobs {
+            job.spare_input(&mut claims);
+        }
+        for job in &plan.jobs {
+            if let Some(path) = script_path(job, 1) {
+                claim_script(&mut claims, job, &path)?;
+            }
+        }
+        Ok(claims)
+    }
+
     fn judge_file(
         &self,
         team: &mut [Worker<'_>],
         job: &Job,
         file: &ClifFile,
         unit: Option<&'static str>,
+        claims: &Mutex<Claims>,
     ) -> (Vec<Judged>, Vec<Message>) {
         // Summaries are not trusted, and without an optimization they could only hide a refutation.
         let unlinked = match self.as_is {
@@ -124,9 +147,8 @@ impl ProveArguments {
         };
         let judge = |worker: &mut Worker<'_>, entry: &ClifFunction, at: usize| {
             let proof = self.prove(worker, file, entry)?;
-            let place = one_line(&worker::place(file, entry));
-            let unwritten =
-                (job.output.as_deref()).and_then(|stem| write_script(stem, at + 1, &place, &proof));
+            let script = format_args!("; {}\n{}", worker::place(file, entry), proof.script);
+            let unwritten = write_script(job, at + 1, script, claims);
             let judged = Judged::new(&Source::new(file, entry), &proof, self.json);
             Ok::<_, ProofError>((judged, unwritten))
         };
@@ -153,15 +175,33 @@ impl ProveArguments {
 }
 
 /// The second function of `sum.clif` goes to `sum-2.smt2`. Its own name need not be unique.
-fn write_script(stem: &Path, number: usize, place: &str, proof: &Proof) -> Option<Message> {
-    let mut path = stem.to_owned();
-    if path
-        .extension()
-        .is_some_and(|extension| extension == "clif")
-    {
+fn script_path(job: &Job, number: usize) -> Option<PathBuf> {
+    let mut path = job.output.clone()?;
+    if path.extension() == Some("clif".as_ref()) {
         path.set_extension("");
     }
     path.as_mut_os_string().push(format!("-{number}.smt2"));
-    let error = output::replace(&path, format_args!("; {place}\n{}", proof.script)).err()?;
+    Some(path)
+}
+
+fn claim_script(claims: &mut Claims, job: &Job, path: &Path) -> Result<(), String> {
+    let input = input::name(job.input.as_deref());
+    claims.write(path, format_args!("the queries of {input}"))
+}
+
+fn write_script(
+    job: &Job,
+    number: usize,
+    script: impl Display,
+    claims: &Mutex<Claims>,
+) -> Option<Message> {
+    let path = script_path(job, number)?;
+    if number > 1 {
+        let mut claims = claims.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Err(cause) = claim_script(&mut claims, job, &path) {
+            return Some(Message::error(cause));
+        }
+    }
+    let error = files::replace(&path, |file| write!(file, "{script}")).err()?;
     output::write_error(path.display(), &error)
 }

@@ -13,7 +13,7 @@ pub struct ProvingArguments {
     sandbox: SandboxArguments,
 
     #[command(flatten)]
-    solver: SolverOptions,
+    pub solver: SolverOptions,
 }
 
 #[derive(Debug, Default, PartialEq, Args)]

@@ -1,6 +1,6 @@
 //! What `--stats` prints.
 
-use clif_opt::Stats;
+use clif_opt::{Stats, render::escape};
 use serde::{Serialize, Serializer};
 
 /// The version of the JSON form. It rises when a key goes or changes its meaning.
@@ -78,7 +78,8 @@ pub fn render(files: &[FileStatistics], format: Format) -> String {
             total,
             files,
         };
-        return serde_json::to_string_pretty(&summary).expect("keys are strings") + "\n";
+        let json = serde_json::to_string_pretty(&summary).expect("keys are strings");
+        return escape::in_json(&json) + "\n";
     }
     let failed = files.iter().filter(|file| !file.errors.is_empty()).count();
     let counts = [

@@ -1,11 +1,13 @@
 //! Joins the results of several files into one stream that is still CLIF.
 
 use crate::messages::Message;
-use clif_opt::render::one_line;
+use clif_opt::render::{escape, files, one_line};
 use clif_opt::text::ClifFile;
 use std::{
     fmt::{Display, Write as _},
+    fs::File,
     io::{self, Write},
+    path::Path,
 };
 
 /// A file's result, as text.
@@ -34,7 +36,8 @@ impl Part {
 }
 
 pub struct Stream {
-    writer: Box<dyn Write>,
+    /// None for standard output.
+    file: Option<File>,
     /// Whether the first part too says which file it is.
     is_shared: bool,
     /// The directives of the first part. No others can follow a function.
@@ -44,34 +47,51 @@ pub struct Stream {
 }
 
 impl Stream {
-    pub fn new(writer: impl Write + 'static, is_shared: bool) -> Self {
+    /// Standard output.
+    pub fn new(is_shared: bool) -> Self {
         Self {
-            writer: Box::new(writer),
+            file: None,
             is_shared,
             directives: None,
             conflict: None,
         }
     }
 
+    /// The pipe, device or descriptor at `path`.
+    pub fn open(path: &Path, is_shared: bool) -> io::Result<Self> {
+        Ok(Self {
+            file: Some(files::open_stream(path)?),
+            ..Self::new(is_shared)
+        })
+    }
+
     /// After an error the stream takes no more.
     pub fn write(&mut self, part: Part) -> io::Result<()> {
         let name = one_line(&part.name);
-        let mut text = &part.text[..];
+        let (mut comments, mut text) = (String::new(), &part.text[..]);
         if let Some(first) = &self.directives {
-            writeln!(self.writer, "\n; file: {name}")?;
+            comments = format!("\n; file: {name}\n");
             if *first != part.directives {
                 self.conflict.get_or_insert(name);
                 for directive in part.directives.lines() {
-                    writeln!(self.writer, "; {directive}")?;
+                    _ = writeln!(comments, "; {directive}");
                 }
             }
             text = &text[part.directives.len()..];
         } else if self.is_shared {
-            writeln!(self.writer, "; file: {name}")?;
+            comments = format!("; file: {name}\n");
         }
         self.directives.get_or_insert(part.directives);
-        self.writer.write_all(text.as_bytes())?;
-        self.writer.flush()
+        self.send(&comments)?;
+        self.send(text)
+    }
+
+    fn send(&mut self, text: &str) -> io::Result<()> {
+        if let Some(file) = &mut self.file {
+            return escape::write_clif(file, text);
+        }
+        escape::write_clif(&mut io::stdout(), text)?;
+        io::stdout().flush()
     }
 
     pub fn finish(self) -> Option<Message> {

@@ -8,7 +8,7 @@ use crate::{
     progress::Progress,
 };
 use clap::{Args, ValueHint};
-use clif_opt::render::one_line;
+use clif_opt::render::{files, one_line};
 use clif_opt_testsuite::filetest::{self, Report};
 use std::{
     collections::BTreeMap,
@@ -80,14 +80,14 @@ pub fn run(arguments: &TestArguments) -> Result<(), Stop> {
 
 /// Prints what there is to say of one file, and tells whether it passed.
 fn conclude(path: &Path, report: &Report, verbose: bool) -> bool {
-    let name = path.display();
+    let name = one_line(&path.to_string_lossy());
     let mut text = String::new();
     for failure in &report.failures {
-        text += &format!("FAIL {}\n\n", failure.display(path));
+        text += &format!("FAIL {}\n\n", failure.display(Path::new(&name)));
     }
     let mut passed = report.failures.is_empty();
     if let Some(blessed) = &report.blessed {
-        match output::replace(path, blessed) {
+        match files::replace(path, |file| write!(file, "{blessed}")) {
             Ok(()) => text += &format!("blessed {name}\n"),
             Err(error) => {
                 Message::error(format!("{name}: cannot write: {error}")).print();

@@ -131,14 +131,14 @@ impl Tally {
                         validator.compare_with_callees(old, &callees_before, new, &callees_after);
                     self.record(old.name.to_string(), verdict)
                 }
-                None => self.differs(format!("{} has no such function", after.name())),
+                None => self.differs(format!("{} has no such function", one_line(after.name()))),
             };
             let text = text.replace('\n', "\n    ");
             print_lines(&format!("{}: {text}", place(before, old)));
         }
         for new in partners.into_values().flatten() {
             self.not_run.push(new.function.name.to_string());
-            let (place, other) = (place(after, new), before.name());
+            let (place, other) = (place(after, new), one_line(before.name()));
             print_lines(&format!("{place}: NOT RUN: {other} has no such function"));
         }
     }
@@ -177,7 +177,7 @@ impl Tally {
             );
         }
         for ((executor, why), count) in &verdict.skipped {
-            text += &format!("\n{count} not run ({executor}): {why}");
+            text += &format!("\n{count} not run ({executor}): {}", one_line(why));
         }
         text
     }

@@ -4,6 +4,7 @@ use crate::{messages::Message, ordered, plan::Job, progress::Progress, proving::
 use clif_opt::{
     ByteOrder, Error, Optimizer, Options, Stats, Summaries,
     proof::{Proof, ProofError, Prover},
+    render::one_line,
     text::{ClifFile, ClifFunction},
     unproved,
 };
@@ -198,7 +199,8 @@ pub fn work_on_functions<T: Send, E: Display>(
 
 /// As in `in.clif:3: %sum`.
 pub fn place(file: &ClifFile, entry: &ClifFunction) -> String {
-    format!("{}:{}: {}", file.name(), entry.line(), entry.function.name)
+    let (line, name) = (entry.line(), &entry.function.name);
+    one_line(&format!("{}:{line}: {name}", file.name()))
 }
 
 fn survive<T, E: Display>(work: impl FnOnce() -> Result<T, E>) -> Result<T, Message> {

@@ -25,7 +25,7 @@ impl<'a> Diagnostics<'a> {
         let function = source.function;
         Self {
             path: one_line(source.file),
-            name: source.name.clone(),
+            name: one_line(&source.name),
             first_line: function.line(),
             lines: function.source().lines().collect(),
         }
@@ -61,15 +61,17 @@ impl<'a> Diagnostics<'a> {
                     let label = (AnnotationKind::Context, reason.text.clone());
                     labels.entry(line).or_default().push(label);
                 }
-                None if reason.kind == "advice" => footers.push(Level::HELP.message(&reason.text)),
-                None => footers.push(Level::NOTE.message(&reason.text)),
+                None if reason.kind == "advice" => {
+                    footers.push(Level::HELP.message(one_line(&reason.text)))
+                }
+                None => footers.push(Level::NOTE.message(one_line(&reason.text))),
             }
         }
         if finding.proved {
             footers.push(Level::NOTE.message("a solver has proved the result"));
         }
         for remedy in &finding.remedies {
-            footers.push(Level::HELP.message(&remedy.text));
+            footers.push(Level::HELP.message(one_line(&remedy.text)));
         }
         let labels = Vec::from_iter(labels);
         let mut clusters = Vec::from_iter(labels.chunk_by(|a, b| b.0 - a.0 <= LARGEST_GAP));
@@ -111,7 +113,7 @@ impl<'a> Diagnostics<'a> {
                 let span = source.len() + code.start..source.len() + code.end;
                 let here = cluster.iter().filter(|(at, _)| *at == line);
                 for (kind, label) in here.flat_map(|(_, labels)| labels) {
-                    annotations.push(kind.span(span.clone()).label(label.clone()));
+                    annotations.push(kind.span(span.clone()).label(one_line(label)));
                 }
                 source += &text;
             }
@@ -127,7 +129,7 @@ impl<'a> Diagnostics<'a> {
         let index = number.wrapping_sub(self.first_line);
         let text = self.lines.get(index).copied().unwrap_or_default();
         let printable = |c: char| match c {
-            _ if c.is_control() && c != '\t' => char::REPLACEMENT_CHARACTER,
+            _ if crate::text::is_unprintable(c) && c != '\t' => char::REPLACEMENT_CHARACTER,
             _ => c,
         };
         let mut shown = String::from_iter(text.chars().take(LONGEST_LINE).map(printable));

@@ -97,7 +97,7 @@ impl ExplainOptions {
                 line: source.function.line(),
                 findings,
             };
-            serde_json::to_string(&json).expect("keys are strings")
+            super::escape::json(&json)
         } else {
             let diagnostics = Diagnostics::new(source);
             String::from_iter(findings.iter().map(|found| diagnostics.render(found)))

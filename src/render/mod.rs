@@ -1,14 +1,18 @@
-//! Explanations and the report as text, for `clif-opt` and `clif-opt-wasmtime` alike.
+//! What `clif-opt` and `clif-opt-wasmtime` share: explanations and the report as text, and safe ways
+//! to print and to write.
 
 mod diagnostic;
+pub mod escape;
 mod explain;
 mod facts;
 mod failure;
+pub mod files;
 mod finding;
 mod proof;
 pub mod report;
 mod solver_options;
 
+pub use crate::text::one_line;
 pub use explain::{ExplainOptions, Explained, Printer};
 pub use facts::learned;
 pub use proof::{Judged, ProofPrinter};
@@ -75,17 +79,4 @@ impl<'a> Source<'a> {
             optimizer.explain(&self.function.function)
         })
     }
-}
-
-/// Escapes control characters, which a file's name may hold.
-pub fn one_line(text: &str) -> String {
-    let mut line = String::new();
-    for c in text.chars() {
-        if c.is_control() {
-            line.extend(c.escape_default());
-        } else {
-            line.push(c);
-        }
-    }
-    line
 }

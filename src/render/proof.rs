@@ -1,6 +1,6 @@
 //! What `prove` prints: each failure and the counts, as diagnostics or as JSON.
 
-use super::{Source, diagnostic::Diagnostics, failure::Failure};
+use super::{Source, diagnostic::Diagnostics, escape, failure::Failure};
 use crate::proof::{ObligationKind, Proof, Sandbox, Tally};
 use serde::{Serialize, Serializer};
 use std::io::{self, Write};
@@ -73,7 +73,7 @@ impl Judged {
         };
         let (is_proved, failures) = (proof.is_complete(), Failure::all(source, proof));
         let text = if json {
-            to_json(&JsonFunction {
+            escape::json(&JsonFunction {
                 file: source.file,
                 name: &source.name,
                 line: source.function.line(),
@@ -160,8 +160,8 @@ impl<W: Write> ProofPrinter<W> {
         writeln!(
             self.out,
             "\n],\"sandbox\":{},\"total\":{},\"proved\":{}}}",
-            to_json(&self.limits),
-            to_json(&self.total),
+            escape::json(&self.limits),
+            escape::json(&self.total),
             self.is_proved() && !had_error
         )
     }
@@ -207,10 +207,6 @@ impl Limits {
             self.reservation, self.guard_size
         )
     }
-}
-
-fn to_json(value: &impl Serialize) -> String {
-    serde_json::to_string(value).expect("keys are strings")
 }
 
 fn json_opening() -> String {

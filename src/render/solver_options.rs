@@ -1,9 +1,11 @@
 //! The options that choose a solver, for every command that proves.
 
+use super::files::Claims;
 use crate::proof::{SolverKind, SolverSettings};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueHint};
-use std::path::PathBuf;
+use std::env;
+use std::path::{Path, PathBuf};
 
 // Not a doc comment, which clap would take for the description of the command.
 #[derive(Clone, Debug, Default, Args)]
@@ -29,6 +31,18 @@ impl SolverOptions {
         settings.program = self.solver_path.clone();
         settings.effort = self.solver_effort;
         settings
+    }
+
+    /// Keeps outputs off the solver's program, wherever on the `PATH` it may be.
+    pub fn spare_program(&self, claims: &mut Claims) {
+        let name = Path::new(self.solver.unwrap_or_default().name());
+        let program = self.solver_path.as_deref().unwrap_or(name);
+        if program.parent() != Some(Path::new("")) {
+            return claims.spare(program, "solver");
+        }
+        for folder in env::split_paths(&env::var_os("PATH").unwrap_or_default()) {
+            claims.spare(&folder.join(program), "solver");
+        }
     }
 }
 

@@ -10,8 +10,14 @@ mod inspecting;
 mod proving;
 mod sandbox;
 mod schedule;
+#[cfg(target_os = "linux")]
+mod signals;
+#[cfg(target_os = "linux")]
+mod sparing;
 mod stored;
 mod structures;
+#[cfg(target_os = "linux")]
+mod terminal;
 #[cfg(target_os = "linux")]
 mod unix;
 mod usage;

@@ -7,8 +7,8 @@ const MAX_QUOTED: usize = 300;
 
 /// What is wrong with a file. It displays as `file:line: cause`.
 ///
-/// Text that comes from the file is shortened and has its control characters escaped, so it is
-/// safe to print.
+/// Text that comes from the file is shortened. It has its control characters escaped, as has the
+/// file's name where it is displayed, so it is safe to print.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ReadError {
     file: String,
@@ -41,9 +41,10 @@ impl ReadError {
 
 impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let file = one_line(&self.file);
         match self.line {
-            Some(line) => write!(f, "{}:{line}: {}", self.file, self.cause),
-            None => write!(f, "{}: {}", self.file, self.cause),
+            Some(line) => write!(f, "{file}:{line}: {}", self.cause),
+            None => write!(f, "{file}: {}", self.cause),
         }
     }
 }
@@ -83,9 +84,34 @@ fn printable(text: &str) -> String {
         match c {
             _ if count == MAX_QUOTED => return result + "...",
             '\t' | '\n' => result.push(' '),
-            c if c.is_control() => result.extend(c.escape_default()),
+            c if is_unprintable(c) => result.extend(c.escape_default()),
             c => result.push(c),
         }
     }
     result
+}
+
+/// Whether `c` can command a terminal, end a line, or change the order in which a line is shown.
+#[doc(hidden)]
+pub fn is_unprintable(c: char) -> bool {
+    let is_separator = matches!(c, '\u{2028}' | '\u{2029}');
+    let sets_direction = matches!(
+        c,
+        '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}'
+    );
+    c.is_control() || is_separator || sets_direction
+}
+
+/// Escapes the unprintable characters, which any name may hold.
+#[doc(hidden)]
+pub fn one_line(text: &str) -> String {
+    let mut line = String::new();
+    for c in text.chars() {
+        if is_unprintable(c) {
+            line.extend(c.escape_default());
+        } else {
+            line.push(c);
+        }
+    }
+    line
 }

@@ -39,7 +39,7 @@ mod upgrade;
 mod verify;
 mod write;
 
-pub use error::ReadError;
+pub use error::{ReadError, is_unprintable, one_line};
 pub use file::ClifFile;
 pub use function::{ClifFunction, Comment};
 pub use header::{Directive, DirectiveKind, Target};

@@ -7,7 +7,7 @@
 mod details;
 mod rows;
 
-use super::{Source, Standing, finding::findings};
+use super::{Source, Standing, escape, finding::findings};
 use crate::proof::ObligationKind;
 use crate::{Error, Optimizer, text::ClifFunction};
 use base64::{Engine, prelude::BASE64_STANDARD};
@@ -117,7 +117,7 @@ pub fn page(entries: &[Entry]) -> impl fmt::Display {
             writeln!(f, r#"<script type="{kind}" id="{id}">{text}</script>"#)
         };
         let index = Vec::from_iter(entries.iter().map(|entry| &entry.summary));
-        let index = serde_json::to_string(&index).expect("keys are strings");
+        let index = escape::json(&index);
         // Without `<`, nothing in a name can end the element.
         script("application/json", "index", &index.replace('<', "\\u003c"))?;
         for (at, entry) in entries.iter().enumerate() {
