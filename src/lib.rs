@@ -36,9 +36,12 @@
 //! | Add a pass to the schedule | [`transform`] |
 //! | Ask the analysis from your own code | [`Optimizer::analyze`] |
 //! | Add a domain, or analyse another language | [`CustomDomain`], [`domains`] |
+//! | Call it from another release of Cranelift | [`optimize_text`] |
 //! | Read and write CLIF | [`text`] |
 //!
 //! The default feature `cli` builds the command. Without it, this crate needs neither `clap` nor a JIT.
+
+mod optimize_text;
 
 pub use clif_opt_domains as domains;
 pub use clif_opt_ir_adapter::{
@@ -50,6 +53,7 @@ pub use clif_opt_passes::{
     Operand, Optimizer, Options, Pass, Passes, Preset, Reason, ReasonKind, Remedy, Site,
     StageOutcome, StageReport, State, Stats, Subject, UnknownName,
 };
+pub use optimize_text::{OptimizedText, Unchanged, optimize_text};
 
 /// What it takes to write a pass that joins the schedule. See [`Options::with_pass`].
 pub mod transform {

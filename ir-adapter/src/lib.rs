@@ -33,6 +33,7 @@
 #[doc(hidden)]
 pub mod body;
 mod contract;
+mod flags;
 // For `clif-opt-testsuite` too.
 #[doc(hidden)]
 pub mod panics;

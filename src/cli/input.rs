@@ -1,8 +1,8 @@
 //! Finds and reads inputs, and words what is wrong with them.
 
 use crate::messages::{Message, Stop, report};
-use crate::plan::Plan;
-use clif_opt::text::{ClifFile, Target};
+use crate::{plan::Plan, preset};
+use clif_opt::text::{ClifFile, ReadOptions};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
@@ -17,12 +17,12 @@ pub const SUBCOMMANDS: [&str; 6] = [
     "completions",
 ];
 
-/// The argument of `--target`. It holds for every file that any subcommand reads.
-static TARGET: OnceLock<Target> = OnceLock::new();
+/// What `--target` and `--cranelift` say. It holds for every file that any subcommand reads.
+static OPTIONS: OnceLock<ReadOptions> = OnceLock::new();
 
-/// Makes [`read`] take each file that names no target to be for `target`.
-pub fn assume_target(target: Target) {
-    TARGET.get_or_init(|| target);
+/// Makes [`read`] use `options`.
+pub fn assume(options: ReadOptions) {
+    OPTIONS.get_or_init(|| options);
 }
 
 /// What messages call the file at `path`, or else standard input.
@@ -32,11 +32,12 @@ pub fn name(path: Option<&Path>) -> String {
 
 /// Reads the file at `path`, or else standard input.
 pub fn read(path: Option<&Path>) -> Result<ClifFile, Message> {
+    let options = OPTIONS.get_or_init(ReadOptions::new);
     let file = match path {
-        Some(path) => ClifFile::read_for(path, TARGET.get()),
-        None => ClifFile::from_reader_for(&name(None), io::stdin().lock(), TARGET.get()),
+        Some(path) => ClifFile::read_with(path, options),
+        None => ClifFile::from_reader_with(&name(None), io::stdin().lock(), options),
     };
-    file.map_err(|error| {
+    file.inspect(preset::compare_with).map_err(|error| {
         let message = Message::from(&error);
         let is_similar =
             |name: &&str| strsim::damerau_levenshtein(name, error.file()) <= name.len() / 3;

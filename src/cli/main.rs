@@ -10,6 +10,7 @@ mod optimizer_arguments;
 mod ordered;
 mod output;
 mod plan;
+mod preset;
 mod progress;
 mod prove;
 mod proving;
@@ -23,7 +24,7 @@ mod worker;
 
 use clap::{CommandFactory, Parser, Subcommand, error::ErrorKind};
 use clif_opt::render::{escape, one_line};
-use clif_opt::text::Target;
+use clif_opt::text::{ReadOptions, Release, Target};
 use messages::Stop;
 use std::process::ExitCode;
 
@@ -34,6 +35,7 @@ Examples:
   clif-opt in.clif --passes bounds --domain precise
   clif-opt dump/ -o optimized/ --embedder wasmtime --heap-min 128KiB
   clif-opt old.clif --passes none           Only verify, and write today's CLIF
+  clif-opt in.clif --cranelift 0.116        For a front end on that release
   clif-opt explain in.clif --only kept      Why is this check still there?
   clif-opt prove dump/ --embedder wasmtime  Have a solver check the result
   clif-opt dump/ -o optimized/ --report report.html
@@ -54,8 +56,24 @@ struct Arguments {
     /// The byte order and the pointer width of files with no `target` line, as in x86_64
     #[arg(long, value_name = "TRIPLE", global = true)]
     target: Option<Target>,
+    /// Read CLIF as this release of Cranelift means it, and write what it reads: 0.116 to 0.139
+    #[arg(long, value_name = "VERSION", global = true)]
+    cranelift: Option<Release>,
     #[command(flatten)]
     optimize: optimize::OptimizeArguments,
+}
+
+impl Arguments {
+    fn reading(&self) -> ReadOptions {
+        let mut options = ReadOptions::new();
+        if let Some(target) = &self.target {
+            options = options.target(target.clone());
+        }
+        if let Some(release) = self.cranelift {
+            options = options.release(release);
+        }
+        options
+    }
 }
 
 #[derive(Debug, Subcommand)]
@@ -89,10 +107,13 @@ fn version() -> &'static str {
 
 fn main() -> ExitCode {
     let arguments = escape::parse_arguments::<Arguments>();
-    let has_target = arguments.target.map(input::assume_target).is_some();
+    input::assume(arguments.reading());
     let result = match arguments.command {
-        Some(Command::Test(_)) if has_target => Err(Stop::usage(
+        Some(Command::Test(_)) if arguments.target.is_some() => Err(Stop::usage(
             "a filetest names its own target, on a `target` line",
+        )),
+        Some(Command::Test(_)) if arguments.cranelift.is_some() => Err(Stop::usage(
+            "--cranelift is not for filetests, which run on the release that clif-opt links",
         )),
         None => optimize::run(&arguments.optimize),
         Some(Command::Explain(arguments)) => explain::run(&arguments),
@@ -106,6 +127,7 @@ fn main() -> ExitCode {
             output::print(&script)
         }
     };
+    preset::warn_if_unmatched();
     match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(Stop::Failed) => ExitCode::FAILURE,
@@ -117,6 +139,12 @@ fn main() -> ExitCode {
             ExitCode::from(2)
         }
     }
+}
+
+#[test]
+fn the_help_names_the_releases() {
+    let help = Arguments::command().render_long_help().to_string();
+    assert!(help.contains(&format!("{} to {}", Release::OLDEST, Release::NEWEST)));
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The options that configure the optimizer, for every command that runs it.
 
 use crate::messages::{Message, Stop};
+use crate::preset;
 use clap::{
     Args, ValueEnum, ValueHint,
     builder::{PossibleValue, PossibleValuesParser, TypedValueParser},
@@ -144,13 +145,15 @@ impl ContractArguments {
 
     fn with_embedder(&self, contract: Contract) -> Contract {
         let heap_min = self.heap_min.unwrap_or(0);
-        match self.embedder {
-            None => contract,
+        let preset = match self.embedder {
+            None => return contract,
             Some(Embedder::Wasmtime) if self.unshared_memory => {
-                contract.and(&Contract::wasmtime_unshared(heap_min))
+                Contract::wasmtime_unshared(heap_min)
             }
-            Some(Embedder::Wasmtime) => contract.and(&Contract::wasmtime(heap_min)),
-        }
+            Some(Embedder::Wasmtime) => Contract::wasmtime(heap_min),
+        };
+        preset::watch(&preset);
+        contract.and(&preset)
     }
 }
 

@@ -5,15 +5,12 @@ use clif_opt::{
     ByteOrder, Error, Optimizer, Options, Stats, Summaries,
     proof::{Proof, ProofError, Prover},
     render::one_line,
-    text::{ClifFile, ClifFunction},
+    text::{ClifFile, ClifFunction, Obstacle},
     unproved,
 };
 use cranelift_codegen::ir::Function;
 use std::panic::{self, AssertUnwindSafe};
 use std::{collections::HashMap, fmt::Display, io, ops::ControlFlow};
-
-/// `cranelift-reader` refuses a block with this number or a higher one.
-const READABLE_BLOCKS: u32 = 100_000;
 
 /// What all the workers of a run have in common.
 #[derive(Clone, Copy)]
@@ -224,14 +221,14 @@ pub fn optimize_file(
     let (results, failures) = transform_file(workers, file, unit, |worker, function| {
         worker.with_optimizer(order, |optimizer| optimizer.optimize(function))
     });
-    for stats in results.into_iter().flatten() {
-        total += stats;
+    for result in results.into_iter().flatten() {
+        total += result.stats(result.outcome);
     }
     (total, failures)
 }
 
 /// The same, but only for the functions that are proved. The others are warned of. Each function has
-/// a proof, unless there was an error.
+/// a proof, unless there was an error or its result cannot be written.
 pub fn optimize_and_prove_file(
     workers: &mut [Worker<'_>],
     file: &mut ClifFile,
@@ -244,10 +241,17 @@ pub fn optimize_and_prove_file(
         })
     });
     for (result, entry) in results.into_iter().zip(file.functions()) {
-        let Some((mut stats, proof)) = result else {
+        let Some(result) = result else {
             proofs.push(None);
             continue;
         };
+        let mut stats = result.stats(result.outcome.0);
+        if !result.is_written {
+            total += stats;
+            proofs.push(None);
+            continue;
+        }
+        let (_, proof) = result.outcome;
         if let Some(failure) = proof.failures().next() {
             stats = unproved::stats(stats);
             let line = entry.line_of_inst(failure.inst).unwrap_or(entry.line());
@@ -264,50 +268,84 @@ pub fn optimize_and_prove_file(
     (total, proofs, messages)
 }
 
+/// What a transformation gave.
+struct Transformed<T> {
+    outcome: T,
+    is_written: bool,
+}
+
+impl<T> Transformed<T> {
+    /// A result that is not written gains nothing.
+    fn stats(&self, stats: Stats) -> Stats {
+        if self.is_written {
+            stats
+        } else {
+            unproved::stats(stats)
+        }
+    }
+}
+
 /// Applies `transform` to each function. One that it fails on is left as it was read, and has no result.
 fn transform_file<W: Send, T: Send, E: Display>(
     workers: &mut [W],
     file: &mut ClifFile,
     unit: Option<&'static str>,
     transform: impl Fn(&mut W, &mut Function) -> Result<T, E> + Sync,
-) -> (Vec<Option<T>>, Vec<Message>) {
+) -> (Vec<Option<Transformed<T>>>, Vec<Message>) {
     let functions = Vec::from_iter(file.functions_mut());
     let work = |worker: &mut W, entry: &mut ClifFunction| {
-        attempt(&mut entry.function, |function| transform(worker, function))
+        attempt(entry, |function| transform(worker, function))
     };
     let outcomes = map(workers, functions, unit, |entry| size(entry), work);
     let (mut results, mut failures) = (Vec::new(), Vec::new());
     for (outcome, entry) in outcomes.into_iter().zip(file.functions()) {
-        match outcome {
-            Ok(result) => results.push(Some(result)),
-            Err(message) => {
-                let detail = format!("{} is written as it was read", entry.function.name);
-                failures.push(locate(message, file, entry).with_detail(detail));
-                results.push(None);
+        let (result, message) = match outcome {
+            Ok((outcome, obstacle)) => {
+                let is_written = obstacle.is_none();
+                (
+                    Some(Transformed {
+                        outcome,
+                        is_written,
+                    }),
+                    obstacle.map(message_of),
+                )
             }
+            Err(message) => (None, Some(message)),
+        };
+        if let Some(message) = message {
+            let detail = format!("{} is written as it was read", entry.function.name);
+            failures.push(locate(message, file, entry).with_detail(detail));
         }
+        results.push(result);
     }
     (results, failures)
 }
 
-/// Changes `function` only if the result is valid and can be read back.
+/// Only after a loss is the output still what was asked for.
+fn message_of(obstacle: Obstacle) -> Message {
+    match obstacle {
+        Obstacle::Loss(_) => Message::warning(obstacle.to_string()),
+        _ => Message::error(obstacle.to_string()),
+    }
+}
+
+/// Changes `entry` only if the result is valid and can be written.
 fn attempt<T, E: Display>(
-    function: &mut Function,
+    entry: &mut ClifFunction,
     transform: impl FnOnce(&mut Function) -> Result<T, E>,
-) -> Result<T, Message> {
+) -> Result<(T, Option<Obstacle>), Message> {
     // To copy and compare costs far less than to verify.
-    let mut result = function.clone();
+    let mut result = entry.function.clone();
     let outcome = survive(|| transform(&mut result))?;
-    if result == *function {
-        return Ok(outcome);
+    if result != entry.function {
+        survive(|| clif_opt_ir_adapter::verify(&result).map_err(Error::InvalidOutput))?;
     }
-    survive(|| clif_opt_ir_adapter::verify(&result).map_err(Error::InvalidOutput))?;
-    if (result.layout.blocks()).any(|block| block.as_u32() >= READABLE_BLOCKS) {
-        let text = "the result would have more blocks than Cranelift's reader takes";
-        return Err(Message::warning(text));
+    let original = std::mem::replace(&mut entry.function, result);
+    let obstacle = entry.obstacle();
+    if obstacle.is_some() {
+        entry.function = original;
     }
-    *function = result;
-    Ok(outcome)
+    Ok((outcome, obstacle))
 }
 
 #[cfg(test)]
@@ -365,7 +403,7 @@ block0:
     #[test]
     fn a_result_that_could_not_be_read_back_leaves_the_original() {
         let message = message_after(|function| {
-            let blocks = (0..READABLE_BLOCKS).map(|_| function.dfg.make_block());
+            let blocks = (0..100_000).map(|_| function.dfg.make_block());
             let last = blocks.max().unwrap();
             let mut cursor = FuncCursor::new(function);
             cursor.insert_block(last);

@@ -1,6 +1,7 @@
 //! From a body back into the `Function` that it was read from.
 
 use super::{Block, Body, Def, Formula, Inst, Kind, Origin, Value, labels, opcodes};
+use crate::flags::without_can_move;
 use clif_opt_domains::Op;
 use clif_opt_domains::collections::{ArenaVec, filled};
 use cranelift_codegen::ir::{self, BlockArg, BlockCall, Function, InstructionData, Opcode};
@@ -67,23 +68,6 @@ fn written(body: &Body<'_>, values: &[Option<ir::Value>], value: Value) -> Optio
 #[inline]
 fn operand(body: &Body<'_>, values: &[Option<ir::Value>], value: Value) -> ir::Value {
     written(body, values, body.resolve(value)).unwrap_or(ir::Value::from_u32(0))
-}
-
-/// Cranelift has no way to clear the flag, so the others are set anew.
-fn without_can_move(flags: ir::MemFlagsData) -> ir::MemFlagsData {
-    let mut pinned = ir::MemFlagsData::new()
-        .with_trap_code(flags.trap_code())
-        .with_alias_region(flags.alias_region());
-    if let Some(order) = flags.explicit_endianness() {
-        pinned.set_endianness(order);
-    }
-    if flags.aligned() {
-        pinned.set_aligned();
-    }
-    if flags.readonly() {
-        pinned.set_readonly();
-    }
-    pinned
 }
 
 impl Writer<'_, '_> {

@@ -2,10 +2,12 @@
 
 use super::{
     decode::{decode, open, read_bounded},
+    dialect::settle_readonly,
     error::{Fault, ReadError},
     function::{ClifFunction, Comment},
     header::{Directive, Header, Target},
     limits::FILE_BYTES,
+    options::ReadOptions,
     parse::Parser,
     screen::screen,
 };
@@ -18,7 +20,8 @@ use std::{collections::HashSet, fmt, io::Read, path::Path, sync::Arc};
 /// each function with its `; run` and `; print` comments. Other comments are left out, since they
 /// describe code that may have changed.
 ///
-/// The CLIF of older Cranelift releases is upgraded as it is read.
+/// The CLIF of older Cranelift releases is upgraded as it is read, and the words of newer ones are kept.
+/// With a [release](ReadOptions::release), it displays as text for that one's reader.
 ///
 /// Reading never panics. Where Cranelift's reader would, the panic is caught, and the first read
 /// wraps the process's panic hook to keep such a panic from being printed.
@@ -40,9 +43,14 @@ impl ClifFile {
     /// Like [`read`](Self::read). A file with no `target` line gets the byte order and the pointer width
     /// of `target`. No such line is added to it.
     pub fn read_for(path: impl AsRef<Path>, target: Option<&Target>) -> Result<Self, ReadError> {
+        Self::read_with(path, &options_for(target))
+    }
+
+    /// Like [`read`](Self::read), with what `options` say of the file.
+    pub fn read_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self, ReadError> {
         let name = path.as_ref().display().to_string();
         let file = open(path.as_ref()).map_err(|fault| fault.in_file(&name, ""))?;
-        Self::from_reader_for(&name, file, target)
+        Self::from_reader_with(&name, file, options)
     }
 
     /// Reads a stream to its end. Errors call it `name`.
@@ -56,38 +64,49 @@ impl ClifFile {
         reader: impl Read,
         target: Option<&Target>,
     ) -> Result<Self, ReadError> {
+        Self::from_reader_with(name, reader, &options_for(target))
+    }
+
+    /// Like [`from_reader`](Self::from_reader), with what `options` say of the file.
+    pub fn from_reader_with(
+        name: &str,
+        reader: impl Read,
+        options: &ReadOptions,
+    ) -> Result<Self, ReadError> {
         let source = read_bounded(reader, FILE_BYTES).and_then(|bytes| decode(&bytes, FILE_BYTES));
-        Self::from_source(name, source, target)
+        Self::from_source(name, source, options)
     }
 
     /// Reads UTF-8 or UTF-16 text. Errors call it `name`.
     pub fn parse(name: &str, bytes: &[u8]) -> Result<Self, ReadError> {
-        Self::from_source(name, decode(bytes, FILE_BYTES), None)
+        Self::from_source(name, decode(bytes, FILE_BYTES), &ReadOptions::new())
     }
 
     fn from_source(
         name: &str,
         source: Result<String, Fault>,
-        target: Option<&Target>,
+        options: &ReadOptions,
     ) -> Result<Self, ReadError> {
         let source: Arc<str> = source.map_err(|fault| fault.in_file(name, ""))?.into();
-        Self::from_text(name, &source, target).map_err(|fault| fault.in_file(name, &source))
+        Self::from_text(name, &source, options).map_err(|fault| fault.in_file(name, &source))
     }
 
-    fn from_text(name: &str, source: &Arc<str>, target: Option<&Target>) -> Result<Self, Fault> {
-        let mut header = Header::parse(source)?;
-        header.assume(target);
-        let mut parser = Parser::new(&header);
+    fn from_text(name: &str, source: &Arc<str>, options: &ReadOptions) -> Result<Self, Fault> {
+        let mut header = Header::parse(source, options.release)?;
+        header.assume(options.target.as_ref());
+        let mut parser = Parser::new(&header, options);
         let mut functions = Vec::new();
         for extent in screen(source, header.length, header.lines + 1)? {
-            let (function, lines) = parser.function(source, &extent)?;
+            let (function, lines, dialect) = parser.function(source, &extent)?;
             functions.push(ClifFunction {
                 function,
                 lines,
+                dialect,
                 extent,
                 file_source: Arc::clone(source),
             });
         }
+        settle_readonly(&mut functions, &mut parser.warnings)?;
         let mut causes = HashSet::new();
         let warnings = (parser.warnings.into_iter())
             .filter(|warning| causes.insert(warning.cause.clone()))
@@ -102,7 +121,7 @@ impl ClifFile {
         })
     }
 
-    /// The forms of an older Cranelift that have no exact counterpart, and how each was read.
+    /// The forms of another Cranelift that have no exact counterpart, and how each was read.
     pub fn warnings(&self) -> &[ReadError] {
         &self.warnings
     }
@@ -144,6 +163,13 @@ impl ClifFile {
     /// The functions, to be changed.
     pub fn functions_mut(&mut self) -> &mut [ClifFunction] {
         &mut self.functions
+    }
+}
+
+fn options_for(target: Option<&Target>) -> ReadOptions {
+    ReadOptions {
+        target: target.cloned(),
+        ..ReadOptions::new()
     }
 }
 

@@ -1,6 +1,7 @@
 //! One function of a file, with what the text said around it.
 
 use super::{
+    dialect::{Dialect, Obstacle, Spelling},
     lexer::{Kind, Lexer},
     screen::Extent,
     write::display,
@@ -52,12 +53,15 @@ impl Lines {
 
 /// A function of a [`ClifFile`](super::ClifFile).
 ///
-/// It displays as CLIF, followed by its `; run` and `; print` comments.
+/// It displays as CLIF, followed by its `; run` and `; print` comments, unless there is an
+/// [obstacle](Self::obstacle).
 #[derive(Clone)]
 pub struct ClifFunction {
-    /// The function, whose values and blocks have the numbers that they have in the text.
+    /// The function, whose values and blocks have the numbers that they have in the text. Where that
+    /// says `volatile` or `interrupt_poll`, it has calls that stand in for them, and is not for compiling.
     pub function: Function,
     pub(super) lines: Lines,
+    pub(super) dialect: Dialect,
     pub(super) extent: Extent,
     pub(super) file_source: Arc<str>,
 }
@@ -83,6 +87,12 @@ impl ClifFunction {
         &self.file_source[self.extent.span.clone()]
     }
 
+    /// What keeps the function, as it is now, from being written for the release of its file. It then
+    /// displays as its [source](Self::source).
+    pub fn obstacle(&self) -> Option<Obstacle> {
+        Spelling::new(&self.dialect, &self.function).err()
+    }
+
     /// The comments inside the function and after it, in order.
     pub fn comments(&self) -> impl Iterator<Item = Comment<'_>> {
         Lexer::new(self.source(), self.line())
@@ -96,7 +106,11 @@ impl ClifFunction {
 
 impl fmt::Display for ClifFunction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", display(&self.function))?;
+        match Spelling::new(&self.dialect, &self.function) {
+            Err(_) => return writeln!(f, "{}", self.source().trim_end()),
+            Ok(_) if self.dialect.is_plain() => write!(f, "{}", display(&self.function))?,
+            Ok(spelling) => write!(f, "{spelling}")?,
+        }
         // Most functions have no command, and searching is much faster than lexing.
         if !self.source().contains("run") && !self.source().contains("print") {
             return Ok(());

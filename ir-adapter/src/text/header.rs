@@ -3,7 +3,10 @@
 //! They are read here and hidden from `cranelift-reader`, which refuses or skips a target whose
 //! backend is not compiled in.
 
-use super::{error::Fault, upgrade::is_retired_setting};
+use super::{
+    error::Fault,
+    release::{Release, has_setting},
+};
 use crate::ByteOrder;
 use cranelift_codegen::{ir::Type, isa::CallConv, settings};
 use cranelift_reader::{Location, ParseError};
@@ -81,14 +84,18 @@ impl FromStr for Target {
 pub(super) struct Header {
     pub directives: Vec<Directive>,
     targets: Vec<Triple>,
+    release: Option<Release>,
     /// How many bytes of the file the header takes, and how many lines.
     pub length: usize,
     pub lines: usize,
 }
 
 impl Header {
-    pub fn parse(source: &str) -> Result<Self, Fault> {
-        let mut header = Self::default();
+    pub fn parse(source: &str, release: Option<Release>) -> Result<Self, Fault> {
+        let mut header = Self {
+            release,
+            ..Self::default()
+        };
         for text in source.split_inclusive('\n') {
             let line = header.lines + 1;
             let code = text.split(';').next().unwrap_or_default().trim();
@@ -128,7 +135,7 @@ impl Header {
         let mut arguments = arguments.to_owned();
         match kind {
             DirectiveKind::Test => {}
-            DirectiveKind::Set => arguments = current_settings(&arguments)?,
+            DirectiveKind::Set => arguments = settings_of(self.release, &arguments)?,
             DirectiveKind::Target => self.targets.push(first.parse::<Target>()?.0),
             DirectiveKind::Feature => check_feature(&arguments)?,
         }
@@ -181,13 +188,23 @@ impl Header {
     }
 }
 
-/// Checks the settings of a `set` line, and leaves out those that today's reader would refuse.
-fn current_settings(arguments: &str) -> Result<String, String> {
-    let mut kept = Vec::from_iter(arguments.split_whitespace());
-    kept.retain(|setting| !is_retired_setting(setting));
-    for setting in &kept {
-        cranelift_reader::parse_option(setting, &mut settings::builder(), Location::default())
-            .map_err(|error| ParseError::from(error).message)?;
+/// Checks the settings of a `set` line, and leaves out those that the reader of `release` would refuse.
+fn settings_of(release: Option<Release>, arguments: &str) -> Result<String, String> {
+    let mut kept = Vec::new();
+    for setting in arguments.split_whitespace() {
+        match has_setting(release, setting) {
+            Some(false) => continue,
+            Some(true) => {}
+            None => {
+                cranelift_reader::parse_option(
+                    setting,
+                    &mut settings::builder(),
+                    Location::default(),
+                )
+                .map_err(|error| ParseError::from(error).message)?;
+            }
+        }
+        kept.push(setting);
     }
     Ok(kept.join(" "))
 }

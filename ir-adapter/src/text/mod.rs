@@ -25,6 +25,7 @@
 
 mod aliases;
 mod decode;
+mod dialect;
 mod edits;
 mod error;
 mod file;
@@ -33,17 +34,22 @@ mod header;
 mod lexer;
 mod limits;
 mod listing;
+mod options;
 mod parse;
+mod release;
 mod screen;
 mod upgrade;
 mod verify;
 mod write;
 
+pub use dialect::Obstacle;
 pub use error::{ReadError, is_unprintable, one_line};
 pub use file::ClifFile;
 pub use function::{ClifFunction, Comment};
 pub use header::{Directive, DirectiveKind, Target};
 pub use listing::{Line, listing};
+pub use options::ReadOptions;
+pub use release::{Release, UnknownRelease};
 pub use write::display;
 
 pub(crate) use decode::{decode, open, read_bounded};

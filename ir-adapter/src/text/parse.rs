@@ -2,10 +2,13 @@
 //! verifier.
 
 use super::{
+    dialect::{Dialect, name_regions, name_symbols, printing_loss},
     error::Fault,
     function::Lines,
     header::Header,
     lexer::Lexer,
+    options::ReadOptions,
+    release::since,
     screen::Extent,
     upgrade::{self, Patch},
     verify::{Invalid, check_declarations, verify},
@@ -17,22 +20,28 @@ use cranelift_codegen::{
 };
 use cranelift_reader::{ParseError, ParseOptions, ParseResult, SourceMap};
 
-pub(super) struct Parser {
+pub(super) struct Parser<'a> {
+    options: &'a ReadOptions,
     convention: CallConv,
     pointer: Option<Type>,
     pub warnings: Vec<Fault>,
 }
 
-impl Parser {
-    pub fn new(header: &Header) -> Self {
+impl<'a> Parser<'a> {
+    pub fn new(header: &Header, options: &'a ReadOptions) -> Self {
         Self {
+            options,
             convention: header.default_calling_convention(),
             pointer: header.pointer_type(),
             warnings: Vec::new(),
         }
     }
 
-    pub fn function(&mut self, source: &str, extent: &Extent) -> Result<(Function, Lines), Fault> {
+    pub fn function(
+        &mut self,
+        source: &str,
+        extent: &Extent,
+    ) -> Result<(Function, Lines, Dialect), Fault> {
         let (text, start) = (&source[extent.span.clone()], extent.line);
         if !extent.is_closed() {
             let cause = format!(
@@ -41,8 +50,12 @@ impl Parser {
             let last = in_file(start, text.trim_end().lines().count());
             return Err(Fault::at(last, cause));
         }
-        let text = extent.edits.clone().apply(text);
-        let (mut function, map, patches) = self.read_or_upgrade(&text, start)?;
+        let (mut edits, mut dialect) = (extent.edits.clone(), Dialect::default());
+        dialect.release = self.options.release;
+        let nameless = name_symbols(text, &self.options.external_names, &mut edits);
+        dialect.loss = nameless.filter(|_| dialect.release.is_some());
+        let text = edits.apply(text);
+        let (mut function, map, patches) = self.read_or_upgrade(&text, start, &mut dialect)?;
 
         let line_of = |entity| Some(in_file(start, map.location(entity)?.line_number));
         let mut lines = Lines::new(&function, line_of);
@@ -52,31 +65,57 @@ impl Parser {
                 AnyEntity::Block(_) | AnyEntity::Value(_) => line_of(invalid.entity),
                 entity => declaring_line(&text, start, entity),
             };
-            Fault::at(line.unwrap_or(start), invalid.cause)
+            Fault::at(line.unwrap_or(start), reword(invalid.cause))
         };
         if !patches.is_empty() {
             check_declarations(&function).map_err(|invalid| locate(invalid, &lines))?;
             let allowance = text.len() / 2;
             // Cranelift's builder asserts that operands have fitting types.
-            panics::catch(|| upgrade::apply(&patches, &mut function, &mut lines, allowance))
-                .map_err(|panic| {
-                    Fault::at(start, format!("cannot upgrade this function: {panic}"))
-                })??;
+            panics::catch(|| {
+                upgrade::apply(&patches, &mut function, &mut lines, &mut dialect, allowance)
+            })
+            .map_err(|panic| {
+                Fault::at(start, format!("cannot upgrade this function: {panic}"))
+            })??;
         }
         verify(&function).map_err(|invalid| locate(invalid, &lines))?;
-        Ok((function, lines))
+        if let Some(handler) = dialect.stack_limit_handler
+            && declaring_line(&text, start, handler.into()).is_none()
+        {
+            let line = declaring_line(&text, start, AnyEntity::StackLimit);
+            return Err(Fault::at(line, format!("{handler} is not defined")));
+        }
+        name_regions(&mut function, &mut dialect);
+        self.note_losses(&function, start, &mut dialect);
+        Ok((function, lines, dialect))
+    }
+
+    fn note_losses(&mut self, function: &Function, line: usize, dialect: &mut Dialect) {
+        let Some(release) = dialect.release else {
+            return;
+        };
+        if dialect.loss.is_none() {
+            dialect.loss = printing_loss(function, dialect);
+        }
+        if dialect.loses_regions(function) {
+            let text = format!(
+                "Cranelift {release} has no declared alias regions; they are left out, so any two accesses may alias"
+            );
+            self.warnings.push(Fault::at(line, text));
+        }
     }
 
     fn read_or_upgrade(
         &mut self,
         text: &str,
         start: usize,
+        dialect: &mut Dialect,
     ) -> Result<(Function, SourceMap, Vec<Patch>), Fault> {
         let refusal = match self.read(text, start) {
             Ok((function, map)) => return Ok((function, map, Vec::new())),
             Err(refusal) => refusal,
         };
-        let mut rewritten = upgrade::rewrite(text, start, self.pointer)?;
+        let mut rewritten = upgrade::rewrite(text, start, self.pointer, dialect)?;
         if rewritten.edits.is_empty() {
             return Err(refusal);
         }
@@ -147,10 +186,16 @@ fn declaring_line(text: &str, start: usize, entity: AnyEntity) -> Option<usize> 
     None
 }
 
-/// Mends the reader's messages that do not name the cause.
+/// Mends the reader's and the verifier's messages that do not name the cause.
 fn reword(message: String) -> String {
     if message.starts_with("value ") && message.ends_with("is not yet defined") {
         return message + "; an alias comes after its target, so aliases cannot form a cycle";
+    }
+    if message.ends_with("does not support tail calls") {
+        let release = since::MATCHING_TAIL_CALLS;
+        return format!(
+            "{message}; Cranelift {release} allows some, but clif-opt cannot read them"
+        );
     }
     message.replace("value {} is", "this value is")
 }

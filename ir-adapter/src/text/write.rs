@@ -1,14 +1,15 @@
 //! Prints a function in Cranelift's layout, so that `cranelift-reader` reads the same one back.
 //!
-//! Cranelift's own printer leaves out the flags of `atomic_rmw` and `atomic_cas`, dynamic types
-//! and the names of symbols, and prints some constants and types in a form that cannot be read.
+//! Cranelift's own printer leaves out the flags of `atomic_rmw` and `atomic_cas`, the stack map of
+//! `stack_switch`, dynamic types and the names of symbols, and prints some constants and types in a
+//! form that cannot be read.
 //! It also pads one character at a time, which is a third of its work on a compiler's dump.
 
 use cranelift_codegen::{
     entity::SecondaryMap,
     ir::{
         Block, ConstantData, DynamicType, ExternalName, Function, GlobalValueData, Inst,
-        InstructionData, Type, Value, ValueDef, entities::AnyEntity,
+        InstructionData, Opcode, Type, Value, ValueDef, entities::AnyEntity,
     },
     write::{FuncWriter, PlainWriter, decorate_function, write_operands},
 };
@@ -23,30 +24,38 @@ const PADDING: &str = "                                    ";
 /// Shows a valid function as CLIF. Unlike the function's own `Display`, this loses nothing that
 /// the text format can hold.
 pub fn display(function: &Function) -> impl Display {
-    fmt::from_fn(move |f| {
-        let mut writer = Faithful {
-            names_symbols: !callees_declare_every_name(function),
-            text: String::new(),
-        };
-        decorate_function(&mut writer, f, function)
-    })
+    fmt::from_fn(move |f| decorate_function(&mut Faithful::new(function, false), f, function))
 }
 
-struct Faithful {
+pub(super) struct Faithful {
     /// Whether symbols must be printed by name, and not as `userextname7`.
     names_symbols: bool,
     /// The current instruction and its aliases. One long write costs less than many short ones.
     text: String,
 }
 
-impl FuncWriter for Faithful {
-    fn write_preamble(&mut self, w: &mut dyn Write, func: &Function) -> Result<bool, fmt::Error> {
-        let any = self.super_preamble(w, func)?;
+impl Faithful {
+    pub fn new(function: &Function, always_names_symbols: bool) -> Self {
+        Self {
+            names_symbols: always_names_symbols || !callees_declare_every_name(function),
+            text: String::new(),
+        }
+    }
+
+    /// Gives whether there were any.
+    pub fn write_dynamic_types(w: &mut dyn Write, func: &Function) -> Result<bool, fmt::Error> {
         for (name, data) in &func.dfg.dynamic_types {
             let (base, scale) = (data.base_vector_ty, data.dynamic_scale);
             writeln!(w, "    {name} = {base}*{scale}")?;
         }
-        Ok(any || !func.dfg.dynamic_types.is_empty())
+        Ok(!func.dfg.dynamic_types.is_empty())
+    }
+}
+
+impl FuncWriter for Faithful {
+    fn write_preamble(&mut self, w: &mut dyn Write, func: &Function) -> Result<bool, fmt::Error> {
+        let any = self.super_preamble(w, func)?;
+        Ok(Self::write_dynamic_types(w, func)? || any)
     }
 
     fn write_entity_definition(
@@ -152,8 +161,26 @@ fn write_operation(text: &mut String, func: &Function, inst: Inst) -> fmt::Resul
     {
         write!(text, "{}", dfg.mem_flags[flags])?;
     }
+    if let InstructionData::Ternary {
+        opcode: Opcode::StackSwitch,
+        args: [store, load, payload],
+    } = dfg.insts[inst]
+    {
+        return writeln!(text, " {store}, {load}, {payload}{}", stack_map(func, inst));
+    }
     write_operands(text, dfg, inst)?;
     text.write_char('\n')
+}
+
+/// What follows the operands of `inst`, if it has a stack map.
+pub(super) fn stack_map(func: &Function, inst: Inst) -> String {
+    let Some(entries) = func.dfg.user_stack_map_entries(inst) else {
+        return String::new();
+    };
+    let entries = entries
+        .iter()
+        .map(|entry| format!("{} @ {}+{}", entry.ty, entry.slot, entry.offset));
+    format!(", stack_map=[{}]", Vec::from_iter(entries).join(", "))
 }
 
 /// The reader numbers names as it meets them. If the callees alone give every name its number, a

@@ -1,4 +1,4 @@
-//! Reads the CLIF of older Cranelift releases.
+//! Reads the CLIF of older Cranelift releases, and the words that newer ones have added.
 //!
 //! Each old form becomes what Cranelift 0.130 itself expanded it to before compiling:
 //!
@@ -11,6 +11,8 @@
 //! new form depends on a type or a declaration that only the reader knows, it leaves a stand-in,
 //! here `iadd v1, v1`, and a [`Patch`] that completes it in the parsed function.
 //!
+//! A newer form becomes what its [dialect](super::dialect) can write again.
+//!
 //! Only a function that the reader has refused comes here, so today's CLIF is never misread.
 
 mod patch;
@@ -19,4 +21,3 @@ mod vocabulary;
 
 pub(super) use patch::{Patch, apply};
 pub(super) use rewrite::rewrite;
-pub(super) use vocabulary::is_retired_setting;

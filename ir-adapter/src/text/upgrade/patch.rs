@@ -1,13 +1,19 @@
 //! The second step of an upgrade: completes the stand-ins in the parsed function.
 
 use super::vocabulary::ImmediateForm;
-use crate::text::{error::Fault, function::Lines, limits};
+use crate::text::{
+    dialect::{Dialect, insts},
+    error::Fault,
+    function::Lines,
+    limits,
+};
 use clif_opt_domains::Sign;
 use cranelift_codegen::{
     cursor::{Cursor, FuncCursor},
     ir::{
         ArgumentPurpose, Block, Function, GlobalValue, GlobalValueData, Inst, InstBuilder,
-        InstructionData, Type, Value, function::FunctionStencil, types,
+        InstructionData, TrapCode, Type, Value, entities::AnyEntity, function::FunctionStencil,
+        types,
     },
 };
 
@@ -19,6 +25,10 @@ pub enum Patch {
     SwapTargets(Block),
     /// The index of the `br_table` that ends this block may be no `i32`.
     TableIndex(Block),
+    /// The signature of this function, callee or declaration said `cold`.
+    Cold(AnyEntity),
+    /// Of the instructions that can load or store, the one at this position is `volatile`.
+    Volatile(usize),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -29,6 +39,8 @@ pub enum Change {
     Negate,
     /// The `symbol_value` was a `global_value`. Addresses have this type.
     Global(Type),
+    /// The `stack_switch` was an `interrupt_poll`.
+    Poll(TrapCode),
 }
 
 /// Each added instruction takes the line of the one that it serves. `allowance` bounds how many
@@ -37,14 +49,25 @@ pub fn apply(
     patches: &[Patch],
     function: &mut Function,
     lines: &mut Lines,
+    dialect: &mut Dialect,
     allowance: usize,
 ) -> Result<(), Fault> {
+    let accesses = accesses(function);
     let most_insts = function.dfg.num_insts() + allowance;
     for &patch in patches {
         let inst = match patch {
             Patch::Result(value, _) => function.dfg.value_def(value).inst(),
             Patch::SwapTargets(block) | Patch::TableIndex(block) => {
                 function.layout.last_inst(block)
+            }
+            Patch::Volatile(position) => accesses.get(position).copied(),
+            Patch::Cold(owner) => {
+                dialect.cold.insert(match owner {
+                    AnyEntity::SigRef(signature) => Some(signature),
+                    AnyEntity::FuncRef(callee) => Some(function.dfg.ext_funcs[callee].signature),
+                    _ => None,
+                });
+                None
             }
         };
         let Some(inst) = inst else { continue };
@@ -53,6 +76,14 @@ pub fn apply(
         let mut cursor = FuncCursor::new(function).at_inst(inst);
         cursor.use_srcloc(inst);
         match patch {
+            Patch::Result(_, Change::Poll(code)) => {
+                dialect.stand_ins.replace_poll(cursor.func, inst, code);
+            }
+            Patch::Volatile(_) => {
+                let enclosed = dialect.stand_ins.enclose(&mut cursor, inst);
+                enclosed.map_err(|cause| fault(&cause))?;
+            }
+            Patch::Cold(_) => {}
             Patch::Result(_, change) => {
                 complete(&mut cursor, inst, change).map_err(|cause| fault(&cause))?;
             }
@@ -68,6 +99,15 @@ pub fn apply(
         }
     }
     Ok(())
+}
+
+/// The instructions that can load or store, in the order of the text.
+fn accesses(function: &Function) -> Vec<Inst> {
+    let is_access = |&inst: &Inst| {
+        let opcode = function.dfg.insts[inst].opcode();
+        opcode.can_load() || opcode.can_store()
+    };
+    insts(function).filter(is_access).collect()
 }
 
 fn swap_targets(cursor: &mut FuncCursor<'_>, inst: Inst) {

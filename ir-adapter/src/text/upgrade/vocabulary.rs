@@ -62,27 +62,8 @@ pub const TRAP_CODES: [(&str, &str); 10] = [
     ("user65535", "user249"),
 ];
 
-/// Whether `setting`, with or without a value, is gone. None of these changed what CLIF means.
-pub fn is_retired_setting(setting: &str) -> bool {
-    const RETIRED: [&str; 13] = [
-        "avoid_div_traps",
-        "baldrdash_prologue_words",
-        "emit_all_ones_funcaddrs",
-        "enable_atomics",
-        "enable_float",
-        "enable_jump_tables",
-        "enable_pcc",
-        "enable_safepoints",
-        "enable_simd",
-        "probestack_func_adjusts_sp",
-        "regalloc",
-        "use_egraphs",
-        "use_pinned_reg_as_heap_base",
-    ];
-    RETIRED.contains(&setting.split('=').next().unwrap_or_default())
-}
-
-pub const PROOF_CARRYING_CODE: &str = "proof-carrying code is gone; make the CLIF without it";
+pub const PROOF_CARRYING_CODE: &str =
+    "proof-carrying code ended with Cranelift 0.130; make the CLIF without it";
 
 /// Why a word of old CLIF cannot be upgraded.
 pub fn obstacle(word: &str) -> Option<&'static str> {
@@ -109,6 +90,7 @@ pub fn obstacle(word: &str) -> Option<&'static str> {
         ("iadd_cin" | "iadd_cout" | "iadd_carry" | "isub_bin" | "isub_bout" | "isub_borrow", _) => {
             "it did not say whether its carry was signed; use the overflow instructions"
         }
+        ("patchable_call", _) => "only Cranelift 0.127 had it",
         ("resumable_trap" | "resumable_trapnz", _) => "a trap can no longer resume",
         ("wasmtime_system_v" | "wasmtime_fastcall" | "wasmtime_apple_aarch64", _) => {
             "no calling convention returns values in the same way any more"

@@ -3,19 +3,24 @@
 //! A method that gives `None` has not found the shape that it looks for.
 
 mod branches;
+mod newer;
 
 use super::{
     patch::{Change, Patch},
     vocabulary::{self, ImmediateForm, REGIONS, TRAP_CODES},
 };
 use crate::text::{
+    dialect::Dialect,
     edits::Edits,
     error::Fault,
     lexer::{Kind, Lexer, Token},
     limits,
+    release::since,
 };
 use branches::location_in;
-use cranelift_codegen::ir::{Block, Opcode, Type, Value, immediates::Imm64, types};
+use cranelift_codegen::ir::{
+    Block, FuncRef, Opcode, SigRef, Type, Value, entities::AnyEntity, immediates::Imm64, types,
+};
 use std::collections::HashMap;
 
 #[derive(Debug, Default)]
@@ -27,7 +32,12 @@ pub struct Rewritten {
 }
 
 /// `pointer` is the type of an address on the file's targets, if that is known.
-pub fn rewrite(text: &str, first_line: usize, pointer: Option<Type>) -> Result<Rewritten, Fault> {
+pub fn rewrite(
+    text: &str,
+    first_line: usize,
+    pointer: Option<Type>,
+    dialect: &mut Dialect,
+) -> Result<Rewritten, Fault> {
     let lexer = Lexer::new(text, first_line);
     let first_unused = |prefix| {
         let numbers = lexer.clone().filter_map(|token| token.number_of(prefix));
@@ -38,6 +48,7 @@ pub fn rewrite(text: &str, first_line: usize, pointer: Option<Type>) -> Result<R
         next_value: first_unused("v"),
         next_block: first_unused("block"),
         spare_bytes: text.len() * limits::JUMP_TABLE_GROWTH,
+        dialect: std::mem::take(dialect),
         lexer,
         ..Rewriter::default()
     };
@@ -45,6 +56,8 @@ pub fn rewrite(text: &str, first_line: usize, pointer: Option<Type>) -> Result<R
         rewriter.visit(token)?;
         rewriter.recent = [Some(token), rewriter.recent[0], rewriter.recent[1]];
     }
+    rewriter.dialect.has_fixed_regions = !rewriter.regions.is_empty();
+    *dialect = std::mem::take(&mut rewriter.dialect);
     rewriter.finish(first_line)
 }
 
@@ -62,6 +75,7 @@ fn guess_pointer(tokens: Lexer<'_>) -> Type {
 #[derive(Default)]
 struct Rewriter<'a> {
     lexer: Lexer<'a>,
+    dialect: Dialect,
     pointer: Type,
     next_value: u32,
     next_block: u32,
@@ -72,6 +86,10 @@ struct Rewriter<'a> {
     /// The current block, or none in the preamble.
     block: Option<Block>,
     is_cold: bool,
+    /// The latest signature or callee of the preamble.
+    declared: Option<AnyEntity>,
+    /// How many instructions so far can load or store.
+    accesses: usize,
     /// The targets of each declared table, in brackets.
     jump_tables: HashMap<&'a str, String>,
     /// Where declarations can be added.
@@ -87,6 +105,7 @@ struct Rewriter<'a> {
 impl<'a> Rewriter<'a> {
     fn visit(&mut self, token: Token<'a>) -> Result<(), Fault> {
         match token.text {
+            "=" if self.block.is_none() => self.note_declaration(),
             "{" => _ = self.body_start.get_or_insert(token.span().end),
             "!" => return Err(cannot_upgrade(token, vocabulary::PROOF_CARRYING_CODE)),
             _ if token.kind != Kind::Word => {}
@@ -110,11 +129,11 @@ impl<'a> Rewriter<'a> {
                 .ok_or_else(|| malformed(token, "_ eq v0, v1, block1"))?,
             "br_table" => self.remove_type(),
             "iconst" => _ = self.narrow_constant(),
-            "cold" if self.block.is_none() => {
-                self.replace(token, "fast");
-                let text = "the calling convention `cold` is gone; it is read as `fast`";
-                self.warn(token, text);
-            }
+            "interrupt_poll" => self
+                .interrupt_poll(token)
+                .ok_or_else(|| malformed(token, "v2 = _ v0, v1, user1"))?,
+            "stack_limit" => _ = self.stack_limit_handler(),
+            "cold" if self.block.is_none() => self.cold_convention(token),
             "cold" => self.is_cold = true,
             _ => return self.visit_other_word(token),
         }
@@ -148,6 +167,7 @@ impl<'a> Rewriter<'a> {
         } else if let Ok(opcode) = token.text.parse::<Opcode>() {
             if opcode.can_load() || opcode.can_store() {
                 self.memory_flags()?;
+                self.accesses += usize::from(self.block.is_some());
             }
         } else {
             self.trap_code(token)?;
@@ -235,12 +255,34 @@ impl<'a> Rewriter<'a> {
         self.replace(token, opcode);
         self.result.edits.insert(first_operand.start, flags);
         self.replace(slot, address);
+        self.accesses += 1;
         if let Some(offset) = offset {
             self.replace(offset, "");
             ahead.next_code();
         }
         self.lexer = ahead;
         Some(())
+    }
+
+    fn note_declaration(&mut self) {
+        let number_of = |prefix| self.recent[0].and_then(|name| name.number_of(prefix));
+        if let Some(signature) = number_of("sig").and_then(SigRef::with_number) {
+            self.declared = Some(signature.into());
+        } else if let Some(callee) = number_of("fn").and_then(FuncRef::with_number) {
+            self.declared = Some(callee.into());
+        }
+    }
+
+    /// It passed values as `fast` does.
+    fn cold_convention(&mut self, token: Token<'_>) {
+        self.replace(token, "fast");
+        if self.dialect.is_before(since::PRESERVE_ALL) {
+            let owner = self.declared.unwrap_or(AnyEntity::Function);
+            self.result.patches.push(Patch::Cold(owner));
+        } else {
+            let text = "the calling convention `cold` is gone; it is read as `fast`";
+            self.warn(token, text);
+        }
     }
 
     /// A negative constant was printed with all 64 bits, whatever its type.
@@ -272,6 +314,12 @@ impl<'a> Rewriter<'a> {
             } else if flag.text == "checked" {
                 // It only asked for a proof of the access.
                 self.replace(flag, "");
+                if self.dialect.is_before(since::NO_PROOFS) {
+                    let loss = "the flag `checked` asks for a proof, which would not be kept";
+                    self.dialect.loss = Some(loss.to_owned());
+                }
+            } else if flag.text == "volatile" {
+                self.volatile(flag)?;
             } else {
                 self.declares_regions |= flag.number_of("region").is_some();
                 self.trap_code(flag)?;
