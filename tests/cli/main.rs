@@ -8,6 +8,7 @@ mod guests;
 mod hostile;
 mod inspecting;
 mod proving;
+mod releases;
 mod sandbox;
 mod schedule;
 #[cfg(target_os = "linux")]

@@ -49,7 +49,7 @@ fn jit_makes_no_copy_and_skips_what_has_nothing_to_gain() {
     let sandbox = sandbox().with("copy.clif", include_str!("../../samples/copy.clif"));
     let output = |flags| {
         sandbox
-            .run(&format!("copy.clif --embedder wasmtime --preset {flags}"))
+            .run(&format!("copy.clif --preset {flags}"))
             .quietly()
     };
     assert!(output("default").contains(" cold") && !output("jit").contains(" cold"));

@@ -4,7 +4,9 @@ mod contracts;
 mod encodings;
 mod fuzz;
 mod meaning;
+mod nameless_regions;
 mod old_clif;
+mod releases;
 mod round_trip;
 
 use clif_opt::text::{ClifFile, ReadError};

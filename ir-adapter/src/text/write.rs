@@ -42,20 +42,20 @@ impl Faithful {
         }
     }
 
-    /// Gives whether there were any.
-    pub fn write_dynamic_types(w: &mut dyn Write, func: &Function) -> Result<bool, fmt::Error> {
+    pub fn write_dynamic_types(w: &mut dyn Write, func: &Function) -> fmt::Result {
         for (name, data) in &func.dfg.dynamic_types {
             let (base, scale) = (data.base_vector_ty, data.dynamic_scale);
             writeln!(w, "    {name} = {base}*{scale}")?;
         }
-        Ok(!func.dfg.dynamic_types.is_empty())
+        Ok(())
     }
 }
 
 impl FuncWriter for Faithful {
     fn write_preamble(&mut self, w: &mut dyn Write, func: &Function) -> Result<bool, fmt::Error> {
         let any = self.super_preamble(w, func)?;
-        Ok(Self::write_dynamic_types(w, func)? || any)
+        Self::write_dynamic_types(w, func)?;
+        Ok(any || !func.dfg.dynamic_types.is_empty())
     }
 
     fn write_entity_definition(
@@ -173,7 +173,7 @@ fn write_operation(text: &mut String, func: &Function, inst: Inst) -> fmt::Resul
 }
 
 /// What follows the operands of `inst`, if it has a stack map.
-pub(super) fn stack_map(func: &Function, inst: Inst) -> String {
+fn stack_map(func: &Function, inst: Inst) -> String {
     let Some(entries) = func.dfg.user_stack_map_entries(inst) else {
         return String::new();
     };

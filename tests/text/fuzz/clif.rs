@@ -3,7 +3,10 @@
 
 use super::{check_error, fuzz};
 use crate::{EVERY_FORM, OLD_FORMS, SUM, meaning::assert_output_means_the_same, parse};
-use clif_opt::{Contract, Optimizer, Options, text::ClifFile};
+use clif_opt::{
+    Contract, Optimizer, Options, optimize_text,
+    text::{ClifFile, ReadOptions},
+};
 use std::{env, fs};
 
 #[test]
@@ -11,6 +14,34 @@ fn mutants_are_read_faithfully_or_refused() {
     fuzz("clif", 15_000, &originals(), |bytes| {
         let file = parse(bytes).inspect_err(|error| check_error(error, bytes));
         file.map(check).is_ok()
+    });
+}
+
+/// Each release takes its turn. What is written for it reads back, and is then written in the same way.
+#[test]
+fn mutants_are_written_for_any_release() {
+    let newer = [
+        include_str!("../../inputs/newer-forms.clif"),
+        include_str!("../../inputs/wasmtime-49.clif"),
+    ];
+    let originals = [
+        originals(),
+        newer.repeat(8).into_iter().map(str::to_owned).collect(),
+    ]
+    .concat();
+    fuzz("releases", 5_000, &originals, |bytes| {
+        let release = format!("0.{}", 116 + bytes.len() % 24);
+        let reading = ReadOptions::new().release(release.parse().unwrap());
+        let read = |bytes: &[u8]| ClifFile::from_reader_with("in.clif", bytes, &reading);
+        let Ok(file) = read(bytes).inspect_err(|error| check_error(error, bytes)) else {
+            return false;
+        };
+        let output = file.to_string();
+        assert_eq!(read(output.as_bytes()).unwrap().to_string(), output);
+        let options = Options::new().contract(Contract::wasmtime(1 << 16));
+        let optimized = optimize_text(&output, &reading, &options).unwrap();
+        read(optimized.text.as_bytes()).unwrap();
+        true
     });
 }
 

@@ -2,11 +2,7 @@
 
 use super::{Dialect, Obstacle, stand_ins::StandIn};
 use crate::flags::without_can_move;
-use crate::text::{
-    limits,
-    release::since,
-    write::{Faithful, stack_map},
-};
+use crate::text::{limits, release::since, write::Faithful};
 use cranelift_codegen::{
     entity::SecondaryMap,
     ir::{
@@ -108,12 +104,16 @@ impl<'a> Spelling<'a> {
         let operands = start + text[start..].find([' ', '\n']).unwrap_or(0);
         match dialect.stand_ins.of(function, inst) {
             Some(StandIn::Opening(_) | StandIn::Closing(_)) => return text.clear(),
-            Some(StandIn::Poll(pointer, code)) => {
-                let end = start + text[start..].find('\n').unwrap_or(0);
-                let (args, map) = (function.dfg.inst_args(inst), stack_map(function, inst));
-                let (address, context) = (args[0], args[1]);
-                let poll = format!("interrupt_poll.{pointer} {address}, {context}, {code}{map}");
-                text.replace_range(start..end, &poll);
+            Some(StandIn::Poll(_, code)) => {
+                let (args, end) = (
+                    function.dfg.inst_args(inst),
+                    text.find(')').unwrap_or(operands),
+                );
+                text.replace_range(
+                    operands..=end,
+                    &format!(" {}, {}, {code}", args[0], args[1]),
+                );
+                *text = text.replacen("call_indirect", "interrupt_poll", 1);
             }
             None => {}
         }
@@ -160,8 +160,11 @@ struct Respeller<'a> {
 
 impl FuncWriter for Respeller<'_> {
     fn write_preamble(&mut self, w: &mut dyn Write, func: &Function) -> Result<bool, fmt::Error> {
-        let any = self.super_preamble(w, func)?;
-        Ok(Faithful::write_dynamic_types(w, func)? || any)
+        let mut text = String::new();
+        self.super_preamble(&mut text, func)?;
+        Faithful::write_dynamic_types(&mut text, func)?;
+        w.write_str(&text)?;
+        Ok(!text.is_empty())
     }
 
     fn write_entity_definition(

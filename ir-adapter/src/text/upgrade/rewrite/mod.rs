@@ -86,6 +86,8 @@ struct Rewriter<'a> {
     /// The current block, or none in the preamble.
     block: Option<Block>,
     is_cold: bool,
+    /// The source location in front of the current debug tags.
+    location: Option<Token<'a>>,
     /// The latest signature or callee of the preamble.
     declared: Option<AnyEntity>,
     /// How many instructions so far can load or store.
@@ -107,6 +109,8 @@ impl<'a> Rewriter<'a> {
         match token.text {
             "=" if self.block.is_none() => self.note_declaration(),
             "{" => _ = self.body_start.get_or_insert(token.span().end),
+            ">" => self.end_debug_tags(token),
+            "<" => self.location = self.recent[0].filter(|before| before.text.starts_with('@')),
             "!" => return Err(cannot_upgrade(token, vocabulary::PROOF_CARRYING_CODE)),
             _ if token.kind != Kind::Word => {}
             "stack_load" | "dynamic_stack_load" => self
@@ -262,6 +266,14 @@ impl<'a> Rewriter<'a> {
         }
         self.lexer = ahead;
         Some(())
+    }
+
+    /// The source location now follows them.
+    fn end_debug_tags(&mut self, end: Token<'_>) {
+        if let Some(location) = self.location.take() {
+            self.replace(location, "");
+            self.result.edits.insert(end.span().end, location.text);
+        }
     }
 
     fn note_declaration(&mut self) {
