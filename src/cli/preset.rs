@@ -33,7 +33,7 @@ pub fn compare_with(file: &ClifFile) {
 pub fn warn_if_unmatched() {
     if HAS_SEEN_A_FUNCTION.load(Relaxed) && !HAS_MATCHED.load(Relaxed) {
         let text = "--embedder wasmtime matched nothing: no function has an alias region of Wasmtime's memories";
-        let advice = "it knows the CLIF of Wasmtime up to 52; describe any other with --contract";
+        let advice = "it knows the CLIF of Wasmtime 48 to 52; describe any other with --contract";
         Message::warning(text).with_detail(advice).print();
     }
 }
