@@ -146,6 +146,10 @@ fn a_stack_address_has_the_targets_width() {
     for (text, expected) in [
         (format!("target i686\n{text}"), "stack_addr.i32"),
         (narrow_vmctx, "stack_addr.i32"),
+        (
+            text.replace("return", "v9 = stack_addr.i32 ss0\nreturn"),
+            "v10 = stack_addr.i32",
+        ),
         (text, "stack_addr.i64"),
     ] {
         assert!(

@@ -29,6 +29,8 @@ pub enum Patch {
     Cold(AnyEntity),
     /// Of the instructions that can load or store, the one at this position is `volatile`.
     Volatile(usize),
+    /// There are so many of them, or else those positions are wrong.
+    Accesses(usize),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -61,6 +63,11 @@ pub fn apply(
                 function.layout.last_inst(block)
             }
             Patch::Volatile(position) => accesses.get(position).copied(),
+            Patch::Accesses(count) if count == accesses.len() => None,
+            Patch::Accesses(_) => {
+                let line = accesses.first().map(|&first| lines.insts[first] as usize);
+                return Err(Fault::at(line, "cannot tell which accesses are `volatile`"));
+            }
             Patch::Cold(owner) => {
                 dialect.cold.insert(match owner {
                     AnyEntity::SigRef(signature) => Some(signature),
@@ -83,7 +90,7 @@ pub fn apply(
                 let enclosed = dialect.stand_ins.enclose(&mut cursor, inst);
                 enclosed.map_err(|cause| fault(&cause))?;
             }
-            Patch::Cold(_) => {}
+            Patch::Cold(_) | Patch::Accesses(_) => {}
             Patch::Result(_, change) => {
                 complete(&mut cursor, inst, change).map_err(|cause| fault(&cause))?;
             }

@@ -58,18 +58,29 @@ pub fn rewrite(
     }
     rewriter.dialect.has_fixed_regions = !rewriter.regions.is_empty();
     *dialect = std::mem::take(&mut rewriter.dialect);
+    let volatile = |patch: &Patch| matches!(patch, Patch::Volatile(_));
+    if rewriter.result.patches.iter().any(volatile) {
+        rewriter
+            .result
+            .patches
+            .push(Patch::Accesses(rewriter.accesses));
+    }
     rewriter.finish(first_line)
 }
 
-/// A `vmctx` parameter is an address. Without one, 64 bits are by far the most likely.
+/// A `vmctx` parameter and a `stack_addr` are addresses. Without either, 64 bits are by far the most likely.
 fn guess_pointer(tokens: Lexer<'_>) -> Type {
-    let signature = tokens.map(|token| token.text).take_while(|&t| t != "{");
-    let mut pairs = signature.clone().zip(signature.skip(1));
-    if pairs.any(|pair| pair == ("i32", "vmctx")) {
-        types::I32
-    } else {
-        types::I64
+    let (mut recent, mut is_in_body) = (["", ""], false);
+    for token in tokens {
+        is_in_body |= token.text == "{";
+        match (recent, token.text) {
+            ([_, "i32"], "vmctx") if !is_in_body => return types::I32,
+            (["stack_addr", "."], "i32") => return types::I32,
+            (["stack_addr", "."], _) => break,
+            _ => recent = [recent[1], token.text],
+        }
     }
+    types::I64
 }
 
 #[derive(Default)]
@@ -170,7 +181,10 @@ impl<'a> Rewriter<'a> {
             return Err(cannot_upgrade(token, reason));
         } else if let Ok(opcode) = token.text.parse::<Opcode>() {
             if opcode.can_load() || opcode.can_store() {
-                self.memory_flags()?;
+                // These have no flags, and what follows one that has no operand is the next instruction.
+                if !opcode.is_call() && opcode != Opcode::Debugtrap {
+                    self.memory_flags()?;
+                }
                 self.accesses += usize::from(self.block.is_some());
             }
         } else {
