@@ -39,6 +39,11 @@ impl<'a> Model<'a> {
         let Some(promise) = self.call_promise(inst) else {
             return self.overwrite(is_guess, |_, _| true);
         };
+        // Where descriptions are missing, the others are guesses.
+        let by_name = |write: &Write| matches!(write, Write::Region(_) | Write::AllBut(_));
+        if promise.writes.iter().any(by_name) && self.regions.has_nameless() {
+            self.overwrite(is_guess, |_, _| true);
+        }
         for write in &promise.writes {
             let is_named = |regions: &Regions, region, names: &[String]| {
                 names

@@ -101,6 +101,10 @@ impl Regions {
         self.descriptions.len()
     }
 
+    pub(crate) fn has_nameless(&self) -> bool {
+        self.descriptions.iter().flatten().any(String::is_empty)
+    }
+
     pub(crate) fn description(&self, region: usize) -> Option<&str> {
         self.descriptions[region].as_deref()
     }

@@ -117,3 +117,31 @@ fn another_front_ends_regions_keep_their_empty_descriptions() {
         assert_eq!(descriptions(&text), [""; 4]);
     }
 }
+
+#[test]
+fn a_summary_cannot_rely_on_a_name_that_was_guessed() {
+    // A field of the GC heap shares the region of the memory that the call fills.
+    let text = r#"
+        function u0:0(i64 vmctx, i64) -> i32 tail {
+            region0 = 171 ""
+            fn0 = %fill() tail
+        block0(v0: i64, v1: i64):
+            v2 = load.i32 user2 little region0 v1+64
+            v3 = load.i32 little region0 v1
+            call fn0()
+            v4 = load.i32 little region0 v1
+            v5 = icmp ne v3, v4
+            trapnz v5, user1
+            return v2
+        }"#;
+    let promises =
+        "version = 1\n[[function]]\nname = '%fill'\nwrites = [{ region = 'PublicMemory' }]";
+    let options = Options::new().contract(Contract::parse("c", promises.as_bytes()).unwrap());
+    let output = |text: &str| {
+        optimize_text(text, &ReadOptions::new(), &options)
+            .unwrap()
+            .text
+    };
+    assert!(output(text).contains("user1") && !output(text).contains("region1"));
+    assert!(!output(&text.replace(r#""""#, r#""GcHeap""#)).contains("user1"));
+}

@@ -1,7 +1,8 @@
 //! Accesses of memories and tables, each beside a twin that is only just unsafe.
 
-use crate::setting::{Setting, solvers};
-use clif_opt_audit::Verdict;
+use crate::setting::{Setting, function, solvers};
+use clif_opt_audit::{CallPromise, Verdict, Write};
+use cranelift_codegen::ir::{AliasRegionData, FuncRef};
 
 const CHECKED_LOAD: &str = "trapnz v17, heap_oob\nv20 = load.i32 region2 v13$";
 
@@ -74,6 +75,29 @@ fn a_base_is_stale_after_a_call() {
         v21 = iadd v20, v10
         store region2 v1, $";
     Setting::checked().refutes_twin(body, "v21", "v13");
+}
+
+#[test]
+#[ignore = "needs a solver"]
+fn a_call_spares_a_region_by_name_only_if_all_have_one() {
+    let (mut setting, mut call) = (Setting::checked(), CallPromise::new(FuncRef::from_u32(0)));
+    call.writes = vec![Write::Region("PublicMemory".into())];
+    setting.promises.calls = vec![call];
+    let mut function = function("trapnz v17, heap_oob\ncall fn0(v0)\nstore region2 v1, v13");
+    for expected in [true, false] {
+        for mut solver in solvers() {
+            let audit = solver.audit_accesses(&function, &setting.promises, &setting.sandbox, &[]);
+            let mut findings = audit.unwrap().findings.into_iter();
+            assert_eq!(
+                findings.all(|each| each.verdict == Verdict::Proved),
+                expected
+            );
+        }
+        function.dfg.alias_regions.insert(AliasRegionData {
+            user_id: 99,
+            description: "".into(),
+        });
+    }
 }
 
 #[test]

@@ -474,7 +474,7 @@ impl<'c, 'a> Classifier<'c, 'a> {
         most: usize,
     ) -> Option<SmallVec<[ClassId; 8]>> {
         let (all, mut regions) = (&self.function.dfg.alias_regions, SmallVec::<[_; 8]>::new());
-        if all.len() == 0 || self.keys.len() > KEYS_SEARCHED {
+        if all.len() == 0 || self.regions.has_nameless || self.keys.len() > KEYS_SEARCHED {
             return None;
         }
         let may_change =

@@ -34,6 +34,8 @@ pub(super) struct Regions<'a> {
     of_any: Traits,
     /// By alias region.
     named: &'a [(Traits, &'a [&'a RegionContract])],
+    /// Whether a description is missing. The others are then guesses, and a region may hold more than it says.
+    pub(super) has_nameless: bool,
     pub(super) fields: &'a [&'a FieldContract],
 }
 
@@ -49,6 +51,8 @@ impl<'a> Regions<'a> {
         let fields = contract.functions_for(function).flat_map(|own| &own.fields);
         Self {
             contract,
+            has_nameless: (function.dfg.alias_regions.iter())
+                .any(|(_, region)| region.description.is_empty()),
             fields: ArenaVec::from_iter_in(fields.take(MOST_PROMISES), arena).into_bump_slice(),
             of_any: Traits::of(contract.regions.iter()),
             named: ArenaVec::from_iter_in(named, arena).into_bump_slice(),

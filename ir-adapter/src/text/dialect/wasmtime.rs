@@ -20,6 +20,9 @@ const BASE: u32 = 215;
 const LENGTH_64: u32 = 105;
 const LENGTH_32: u32 = 153;
 
+/// The first number that is no hash.
+pub(super) const NO_HASH: u32 = 256;
+
 /// Each access to the GC heap has this code.
 const GC_HEAP_CORRUPT: TrapCode = TrapCode::unwrap_user(2);
 
@@ -53,7 +56,7 @@ struct Access {
 /// Does nothing unless `function` looks like one of those releases'.
 pub fn name_regions(function: &mut Function, dialect: &mut Dialect) {
     let regions = &function.dfg.alias_regions;
-    let is_hashed = |data: &AliasRegionData| data.description.is_empty() && data.user_id < 256;
+    let is_hashed = |data: &AliasRegionData| data.description.is_empty() && data.user_id < NO_HASH;
     if regions.len() == 0 || !regions.iter().all(|(_, data)| is_hashed(data)) {
         return;
     }
@@ -83,6 +86,13 @@ pub fn name_regions(function: &mut Function, dialect: &mut Dialect) {
         named.push(AliasRegionData {
             user_id: data.user_id,
             description: description.into(),
+        });
+    }
+    // A region may hold more than its name says. One with no name keeps a summary from relying on names.
+    if named.iter().all(|(_, data)| !data.description.is_empty()) {
+        named.push(AliasRegionData {
+            user_id: NO_HASH,
+            description: "".into(),
         });
     }
     function.dfg.alias_regions = named;
