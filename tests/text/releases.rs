@@ -115,6 +115,10 @@ fn a_symbol_needs_its_name() {
     assert_eq!((result.unchanged.len(), result.unchanged[0].index), (1, 1));
     assert!(result.text.ends_with(&text) && result.stats.checks_removed == 1);
 
+    let names = reading("0.116").external_names([(1, 8)]);
+    let error = optimize_text(&text.repeat(2), &names, &Options::new()).unwrap_err();
+    assert_fault(error, 9, "one function");
+
     let named = optimize(&text, &reading("0.116").external_names([(1, 8), (0, 3)]));
     assert!(named.text.contains("gv0 = symbol u1:8") && named.text.contains("fn0 = u0:3"));
 }
@@ -328,20 +332,78 @@ fn a_readonly_load_that_moves_promises_nothing_to_the_newest_releases() {
     );
 }
 
+/// A loop in which `v0` may be null, and is tested before `load`.
+fn guarded(load: &str) -> String {
+    format!(
+        "function %f(i64, i64) -> i64 {{
+        block0(v0: i64, v1: i64):
+            v2 = iconst.i64 0
+            jump block1(v2, v2)
+        block1(v3: i64, v4: i64):
+            brif v0, block2, block3(v4)
+        block2:
+            {load}
+            v6 = iadd v4, v5
+            jump block3(v6)
+        block3(v7: i64):
+            v8 = iadd_imm v3, 8
+            v9 = icmp ult v8, v1
+            brif v9, block1(v8, v7), block4
+        block4:
+            return v7
+        }}\n"
+    )
+}
+
+/// At Cranelift's default settings nothing moves, so a front end may rely on its check.
 #[test]
-fn the_oldest_readonly_may_move() {
-    let can_move = |text: &str, version| {
-        let file = ClifFile::from_reader_with("f", text.as_bytes(), &reading(version)).unwrap();
-        let (inside, written) = (file.functions()[0].function.to_string(), file.to_string());
-        (
-            inside.contains("can_move v0"),
-            written.contains("notrap readonly v0"),
-        )
+fn the_oldest_readonly_is_not_moved_past_a_check() {
+    let text =
+        guarded("v5 = load.i64 notrap readonly v0\nv20 = icmp uge v3, v5\ntrapnz v20, user1");
+    let output = optimized(&text, "0.116");
+    assert!(
+        output.find("brif").unwrap() < output.find("load").unwrap(),
+        "{output}"
+    );
+}
+
+#[test]
+fn the_oldest_releases_get_no_load_to_hoist_that_they_did_not_have() {
+    let options = Options::new().passes("gvn,bounds".parse().unwrap());
+    let keeps_readonly = |text: &str| {
+        let output = optimize_text(text, &reading("0.118"), &options)
+            .unwrap()
+            .text;
+        assert!(!output.contains("can_move"));
+        output.contains("notrap readonly v")
     };
-    let text = function("", "v2 = load.i64 notrap readonly v0");
-    assert_eq!(can_move(&text, "0.118"), (true, true));
-    assert_eq!(can_move(&text, "0.119"), (false, true));
-    // This is from a later release, in which the first load may not move.
-    let later = text.clone() + &function("", "v2 = load.i64 notrap can_move v1");
-    assert_eq!(can_move(&later, "0.118"), (false, false));
+    let invariant = guarded("v20 = iadd_imm v0, 8\nv5 = load.i64 notrap readonly v20");
+    let stepping = guarded("v20 = iadd v0, v3\nv5 = load.i64 notrap readonly v20");
+    let later = function("", "v2 = load.i64 notrap can_move v1");
+    assert!(keeps_readonly(&invariant) && !keeps_readonly(&(invariant + &later)));
+    assert!(keeps_readonly(&(stepping + &later)));
+    assert!(keeps_readonly(
+        &(function("", "v2 = load.i64 notrap readonly v1\nstore v2, v0") + &later)
+    ));
+
+    // Only the branch makes the address invariant.
+    let made_invariant = guarded("v20 = select v0, v0, v3\nv5 = load.i64 notrap readonly v20");
+    assert!(!keeps_readonly(&made_invariant));
+}
+
+#[test]
+fn an_instruction_with_no_operand_hides_nothing_behind_it() {
+    let code = "debugtrap\nstore v1, v0\ndebugtrap\njump block1
+        block1:\nstore volatile v0, v1\ndebugtrap\nstack_store v0, ss0\ndebugtrap\njump block2
+        block2:\nbrz v0, block3\njump block4\nblock3:\ntrap user2\nblock4:";
+    let output = parse(function("ss0 = explicit_slot 8", code))
+        .unwrap()
+        .to_string();
+    for expected in [
+        "store v1, v0",
+        "volatile v0, v1",
+        "brif.i64 v0, block4, block3",
+    ] {
+        assert!(output.contains(expected), "{output}");
+    }
 }

@@ -244,6 +244,7 @@ fn settings_stay_for_the_releases_that_have_them() {
         "regalloc_algorithm=single_pass",
         "log2_min_function_alignment=4",
         "enable_compact_unwind_abi",
+        "enable_licm=false",
         "separate_constant_pool",
     ];
     for cranelift in Cranelift::all() {

@@ -97,6 +97,10 @@ impl ClifFile {
         let mut parser = Parser::new(&header, options);
         let mut functions = Vec::new();
         for extent in screen(source, header.length, header.lines + 1)? {
+            if !functions.is_empty() && !options.external_names.is_empty() {
+                let cause = "external names are those of one function, and this is a second";
+                return Err(Fault::at(extent.line, cause));
+            }
             let (function, lines, dialect) = parser.function(source, &extent)?;
             functions.push(ClifFunction {
                 function,

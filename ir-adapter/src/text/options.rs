@@ -33,7 +33,8 @@ impl ReadOptions {
     }
 
     /// The namespace and the index that `userextname0`, `userextname1` and so on stand for. Cranelift
-    /// prints a symbol so, and keeps these in the function's `params.user_named_funcs()`.
+    /// prints a symbol so, and keeps these in the function's `params.user_named_funcs()`. The text may then
+    /// have no other function.
     #[must_use]
     pub fn external_names(mut self, names: impl IntoIterator<Item = (u32, u32)>) -> Self {
         self.external_names = Vec::from_iter(names);

@@ -57,7 +57,7 @@ pub(super) mod since {
 }
 
 /// The shared settings, and values of them, that only some releases have. None changes what CLIF means.
-const SETTINGS: [(&str, RangeInclusive<u16>); 19] = [
+const SETTINGS: [(&str, RangeInclusive<u16>); 21] = [
     ("avoid_div_traps", 0..=115),
     ("baldrdash_prologue_words", 0..=115),
     ("emit_all_ones_funcaddrs", 0..=115),
@@ -75,7 +75,10 @@ const SETTINGS: [(&str, RangeInclusive<u16>); 19] = [
     ("regalloc_algorithm=single_pass", 124..=u16::MAX),
     ("log2_min_function_alignment", 119..=u16::MAX),
     ("enable_compact_unwind_abi", 133..=u16::MAX),
-    ("enable_licm", 135..=u16::MAX),
+    // Late patches of the two releases with long support have it too.
+    ("enable_licm", 123..=123),
+    ("enable_licm", 135..=135),
+    ("enable_licm", 137..=u16::MAX),
     ("separate_constant_pool", 139..=u16::MAX),
 ];
 

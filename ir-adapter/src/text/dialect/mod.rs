@@ -4,6 +4,7 @@
 //! notes it in a [`Dialect`]. Writing turns it back. Where that cannot be done exactly there is an
 //! [`Obstacle`], and the function is written as it was read.
 
+mod hoisting;
 mod losses;
 mod obstacle;
 mod readonly;
@@ -37,6 +38,8 @@ pub(super) struct Dialect {
     pub has_fixed_regions: bool,
     /// Whether the descriptions of its alias regions are ours, in the place of empty ones.
     pub has_nameless_regions: bool,
+    /// The function as it was read, if it has loads that its release may [hoist](hoisting).
+    original: Option<Box<Function>>,
     /// The loads that have lent their `readonly`, each with its block.
     lent_readonly: HashMap<Inst, Block>,
 }

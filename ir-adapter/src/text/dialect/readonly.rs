@@ -6,13 +6,14 @@
 //! | 0.119 to 0.137 | while the function runs | stays behind what guards it |
 //! | From 0.138 | once the load has run | stays behind what guards it |
 //!
-//! The optimizer knows the second. So a load of the first kind is given `can_move`, and one of the third
-//! lends its `readonly` until it is written again.
+//! The optimizer knows the second. It does not use the first, since a front end that never turns on
+//! Cranelift's mid-end need not have kept to it, and [writing](super::hoisting) allows for it. A load of the
+//! third kind lends its `readonly` until it is written again.
 
-use super::{Dialect, insts};
-use crate::flags::{without_can_move, without_either};
+use super::{Dialect, hoisting::is_pinned_and_pure, insts};
+use crate::flags::without_either;
 use crate::text::{error::Fault, function::ClifFunction, release::since};
-use cranelift_codegen::ir::{Function, Inst, InstructionData, MemFlagsData, Opcode};
+use cranelift_codegen::ir::{Function, Inst, InstructionData, MemFlagsData};
 use std::collections::HashSet;
 
 /// Gives the `readonly` loads of a file's functions the meaning that they have to their release.
@@ -24,11 +25,19 @@ pub fn settle_readonly(
         return Ok(());
     };
     if release.is_some_and(|own| own < since::CAN_MOVE) && !functions.iter().any(knows_can_move) {
-        return functions.iter_mut().try_for_each(let_loads_move);
+        for ClifFunction {
+            function, dialect, ..
+        } in functions
+        {
+            if insts(function).any(|inst| is_pinned_and_pure(function, inst)) {
+                dialect.original = Some(Box::new(function.clone()));
+            }
+        }
+        return Ok(());
     }
     let is_from_the_load = match release {
         Some(own) if own >= since::READONLY_FROM_THE_LOAD => true,
-        Some(own) if own >= since::NAMELESS_REGIONS => false,
+        Some(own) if own >= since::NAMELESS_REGIONS => functions.iter().any(has_newer_words),
         Some(_) => functions.iter().any(may_be_newer),
         None => functions.iter().any(may_be_newer) || is_written_too(functions, warnings),
     };
@@ -49,10 +58,11 @@ fn knows_can_move(entry: &ClifFunction) -> bool {
 
 /// Whether it shows that its release is later than the linked one.
 fn may_be_newer(entry: &ClifFunction) -> bool {
-    let dialect = &entry.dialect;
-    dialect.has_nameless_regions
-        || !dialect.stand_ins.is_empty()
-        || dialect.stack_limit_handler.is_some()
+    entry.dialect.has_nameless_regions || has_newer_words(entry)
+}
+
+fn has_newer_words(entry: &ClifFunction) -> bool {
+    !entry.dialect.stand_ins.is_empty() || entry.dialect.stack_limit_handler.is_some()
 }
 
 /// Whether a function stores just where it loads `readonly`, which only the newest meaning allows.
@@ -95,24 +105,9 @@ fn pinned_loads(function: &Function) -> impl Iterator<Item = Inst> {
     })
 }
 
-fn let_loads_move(entry: &mut ClifFunction) -> Result<(), Fault> {
-    for load in Vec::from_iter(pinned_loads(&entry.function)) {
-        if was_pure(&entry.function, load) {
-            change_flags(entry, load, MemFlagsData::with_can_move)?;
-        }
-    }
-    Ok(())
-}
-
-/// Whether a release without `can_move` moves `load`, if it is `readonly`.
-fn was_pure(function: &Function, load: Inst) -> bool {
-    let data = &function.dfg.insts[load];
-    data.opcode() == Opcode::Load && data.memflags_trap_code(&function.dfg).is_none()
-}
-
 fn lend_readonly(entry: &mut ClifFunction) -> Result<(), Fault> {
     for load in Vec::from_iter(pinned_loads(&entry.function)) {
-        change_flags(entry, load, without_either)?;
+        take_readonly(entry, load)?;
         // To an older release the flag would promise more than it did.
         if !entry.dialect.is_before(since::READONLY_FROM_THE_LOAD)
             && let Some(block) = entry.function.layout.inst_block(load)
@@ -123,38 +118,20 @@ fn lend_readonly(entry: &mut ClifFunction) -> Result<(), Fault> {
     Ok(())
 }
 
-fn change_flags(
-    entry: &mut ClifFunction,
-    inst: Inst,
-    change: fn(MemFlagsData) -> MemFlagsData,
-) -> Result<(), Fault> {
-    let (line, dfg) = (entry.line_of_inst(inst), &mut entry.function.dfg);
-    if let Some(flags) = dfg.insts[inst].memflags_mut() {
-        let changed = dfg.mem_flags.insert(change(dfg.mem_flags[*flags]));
+fn take_readonly(entry: &mut ClifFunction, load: Inst) -> Result<(), Fault> {
+    let (line, dfg) = (entry.line_of_inst(load), &mut entry.function.dfg);
+    if let Some(flags) = dfg.insts[load].memflags_mut() {
+        let changed = dfg.mem_flags.insert(without_either(dfg.mem_flags[*flags]));
         *flags = changed.map_err(|_| Fault::at(line, "there are too many sets of memory flags"))?;
     }
     Ok(())
 }
 
 impl Dialect {
-    /// The flags with which the release takes `inst` to mean what it does to us with `flags`.
-    pub(super) fn with_readonly_of_release(
-        &self,
-        function: &Function,
-        inst: Inst,
-        flags: MemFlagsData,
-    ) -> MemFlagsData {
-        if self.is_before(since::CAN_MOVE) {
-            if !flags.can_move() && was_pure(function, inst) {
-                return without_either(flags);
-            }
-            return without_can_move(flags);
-        }
-        // A load that has left its block may run where the original does not, before a write.
-        let home = self.lent_readonly.get(&inst).copied();
-        if home.is_some() && home == function.layout.inst_block(inst) {
-            return flags.with_readonly();
-        }
-        flags
+    /// Whether `load` gets back the `readonly` that it has lent. One that has left its block may run where
+    /// the original does not, before a write.
+    pub(super) fn regains_readonly(&self, function: &Function, load: Inst) -> bool {
+        let home = self.lent_readonly.get(&load).copied();
+        home.is_some() && home == function.layout.inst_block(load)
     }
 }

@@ -1,7 +1,7 @@
 //! Prints a function in its dialect, by changing each line of the usual text that needs it.
 
-use super::{Dialect, Obstacle, stand_ins::StandIn};
-use crate::flags::without_can_move;
+use super::{Dialect, Obstacle, hoisting::endangered_loads, stand_ins::StandIn, wasmtime::NO_HASH};
+use crate::flags::{without_can_move, without_either};
 use crate::text::{limits, release::since, write::Faithful};
 use cranelift_codegen::{
     entity::SecondaryMap,
@@ -18,6 +18,8 @@ pub struct Spelling<'a> {
     dialect: &'a Dialect,
     function: &'a Function,
     volatile: HashSet<Inst>,
+    /// The loads that may not keep `readonly`.
+    endangered: HashSet<Inst>,
 }
 
 impl<'a> Spelling<'a> {
@@ -39,14 +41,32 @@ impl<'a> Spelling<'a> {
                 since::VOLATILE
             )));
         };
+        let mut endangered = HashSet::new();
+        if dialect.is_before(since::CAN_MOVE) {
+            endangered = endangered_loads(function, dialect.original.as_deref());
+        }
         Ok(Self {
+            endangered,
             dialect,
             function,
             volatile,
         })
     }
 
-    fn flags(&self, flags: MemFlagsData) -> String {
+    /// The flags with which the release takes `inst` to mean what it does to us with `flags`.
+    fn flags_of(&self, inst: Inst, flags: MemFlagsData) -> MemFlagsData {
+        if self.endangered.contains(&inst) {
+            without_either(flags)
+        } else if self.dialect.is_before(since::CAN_MOVE) {
+            without_can_move(flags)
+        } else if self.dialect.regains_readonly(self.function, inst) {
+            flags.with_readonly()
+        } else {
+            flags
+        }
+    }
+
+    fn spell(&self, flags: MemFlagsData) -> String {
         match flags.alias_region() {
             Some(region) if self.dialect.is_before(since::DECLARED_REGIONS) => {
                 let rest = flags.with_alias_region(None);
@@ -66,7 +86,11 @@ impl<'a> Spelling<'a> {
         Some(match entity {
             AnyEntity::AliasRegion(_) if dialect.is_before(since::DECLARED_REGIONS) => return None,
             AnyEntity::AliasRegion(region) if dialect.has_nameless_regions => {
-                format!("{} \"\"", dfg.alias_regions[region].user_id)
+                let number = dfg.alias_regions[region].user_id;
+                if number == NO_HASH {
+                    return None;
+                }
+                format!("{number} \"\"")
             }
             AnyEntity::SigRef(signature) if dialect.stand_ins.has(signature) => return None,
             AnyEntity::SigRef(signature) if dialect.cold.contains(&Some(signature)) => {
@@ -80,7 +104,7 @@ impl<'a> Spelling<'a> {
                         true => without_can_move(ours),
                         false => ours,
                     };
-                    text.replacen(&ours.to_string(), &self.flags(theirs), 1)
+                    text.replacen(&ours.to_string(), &self.spell(theirs), 1)
                 }
                 _ => text,
             },
@@ -118,7 +142,7 @@ impl<'a> Spelling<'a> {
             None => {}
         }
         if let Some(ours) = data.memflags_data(&function.dfg) {
-            let mut theirs = self.flags(dialect.with_readonly_of_release(function, inst, ours));
+            let mut theirs = self.spell(self.flags_of(inst, ours));
             if self.volatile.contains(&inst) {
                 theirs.push_str(" volatile");
             }
