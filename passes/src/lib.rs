@@ -63,3 +63,10 @@ pub use proof::{Obligation, ObligationKind, Proof, ProofError, Prover, Tally};
 pub use schedule::{Pass, Passes};
 pub use stats::Stats;
 pub use trace::{StageOutcome, StageReport};
+
+// For this project's report.
+#[doc(hidden)]
+pub use {
+    edit::ForkKind,
+    inspect::{Fork, Provenance},
+};

@@ -21,6 +21,7 @@ pub use solver_options::SolverOptions;
 use crate::proof::Proof;
 use crate::text::{ClifFile, ClifFunction};
 use crate::{Error, Explanation, Optimizer};
+use cranelift_codegen::ir::Inst;
 
 /// A function, and what its reader knows it by.
 pub struct Source<'a> {
@@ -69,13 +70,17 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// Explains the result that was proved, if there is one. That may have had some loops held back.
-    fn explain(&self, optimizer: &mut Optimizer) -> Result<Vec<Explanation>, Error> {
-        let held_back = match self.standing {
-            Standing::Asked(Some(proof)) => &proof.held_back[..],
+    /// What the optimizer had to hold back for the result that was proved, if there is one.
+    pub fn held_back(&self) -> &'a [Inst] {
+        match self.standing {
+            Standing::Asked(Some(proof)) => &proof.held_back,
             _ => &[],
-        };
-        optimizer.holding_back(held_back, |optimizer| {
+        }
+    }
+
+    /// Explains the result that was proved, if there is one.
+    fn explain(&self, optimizer: &mut Optimizer) -> Result<Vec<Explanation>, Error> {
+        optimizer.holding_back(self.held_back(), |optimizer| {
             optimizer.explain(&self.function.function)
         })
     }

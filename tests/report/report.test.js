@@ -1,63 +1,16 @@
 // The HTML report, used in a browser as a person would use it. `.ci/report` runs this.
 
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
-import { mkdirSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
-import { after, before, test } from "node:test";
-import { pathToFileURL } from "node:url";
-import puppeteer from "puppeteer-core";
+import { statSync } from "node:fs";
+import { test } from "node:test";
+import { enter, goTo, hover, isChromium, open, outPath, shoot, text, texts, written } from "./browser.js";
 
-const { CLIF_OPT, CHROMIUM, OUT, CORPUS } = process.env;
-let browser;
+const { CORPUS } = process.env;
 
-before(async () => {
-  mkdirSync(OUT, { recursive: true });
-  // CI runs as root, where Chromium's sandbox cannot start. No name resolves, so nothing goes out.
-  const args = ["--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND"];
-  const defaultViewport = { width: 1440, height: 860 };
-  browser = await puppeteer.launch({ executablePath: CHROMIUM, pipe: true, args, defaultViewport, timeout: 180_000 });
-});
-
-after(() => browser.close());
-
-// Makes a report and opens it. The test fails if the page has an error or loads anything.
-async function open(t, name, ...inputs) {
-  const path = join(OUT, `${name}.html`);
-  execFileSync(CLIF_OPT, [...inputs, "--report", path], { stdio: ["ignore", "ignore", "inherit"] });
-  const [page, url, faults] = [await browser.newPage(), pathToFileURL(path).href, []];
-  page.setDefaultTimeout(120_000);
-  page.on("pageerror", (error) => faults.push(error.message));
-  page.on("console", (message) => faults.push(message.text()));
-  page.on("request", (request) => request.url().startsWith(url) || faults.push(request.url()));
-  t.after(async () => {
-    await page.close();
-    assert.deepEqual(faults, []);
-  });
-  await page.setOfflineMode(true);
-  await page.goto(url);
-  await page.waitForSelector("#functions tr");
-  return page;
-}
-
-function written(name, text) {
-  writeFileSync(join(OUT, name), text);
-  return join(OUT, name);
-}
-
-const texts = (page, selector) => page.$$eval(selector, (all) => all.map((it) => it.textContent));
-const text = async (page, selector) => (await texts(page, selector)).join("\n");
-const shoot = (page, name) => page.screenshot({ path: join(OUT, `${name}.png`) });
-
-async function enter(page, selector) {
-  await page.click(selector);
-  await page.waitForSelector("#function:not([hidden]) .row.selected");
-}
-
-async function goTo(page, place) {
-  await page.click("#find", { count: 3 });
-  await page.keyboard.type(`${place}\n`);
-}
+// The end of a selector for the cells of the column with this title.
+const column = async (page, title) => `:nth-child(${(await texts(page, "th")).indexOf(title) + 1})`;
+const cells = async (page, title) => texts(page, `#functions td${await column(page, title)}`);
+const sortBy = async (page, title) => page.click(`th${await column(page, title)} button`);
 
 test("the table sorts and filters", async (t) => {
   const page = await open(t, "samples", "samples/sum.clif", "samples/copy.clif", "samples/header.clif");
@@ -66,11 +19,35 @@ test("the table sorts and filters", async (t) => {
   assert.deepEqual(await names(), ["%copy", "%header", "%sum"]);
   await page.click("th:first-child button");
   assert.deepEqual(await names(), ["%sum", "%header", "%copy"]);
-  await page.click("th:nth-child(3) button");
-  assert.deepEqual(await texts(page, "#functions td:nth-child(3)"), ["18", "17", "12"]);
+  await sortBy(page, "Instructions");
+  assert.deepEqual(await cells(page, "Instructions"), ["18", "17", "12"]);
   await page.type("#filter", "SUM");
   assert.deepEqual(await names(), ["%sum"]);
   assert.match(await text(page, "#totals"), /1 of 1 check and 2 of 4 loads are gone/);
+});
+
+test("the table finds the functions with the most checks left", async (t) => {
+  // Each check has a flag of its own, of which nothing is known.
+  const checks = (first, count) =>
+    Array.from({ length: count }, (_, at) => `v${first + at} = load.i8 v0+${first + at}\ntrapz v${first + at}, user1\n`).join("");
+  const source = (name, inFront, inLoop) => `function %${name}(i64) {
+block0(v0: i64):
+${checks(10, inFront)}jump block1
+block1:
+v1 = atomic_load.i8 v0
+${checks(20, inLoop)}brif v1, block1, block2
+block2:
+return
+}
+`;
+  const page = await open(t, "kept", written("kept.clif", source("few", 0, 1) + source("many", 5, 0) + source("hot", 1, 2)));
+  const shown = async (title) => [await cells(page, "Function"), await cells(page, title)];
+  await sortBy(page, "Checks kept");
+  assert.deepEqual(await shown("Checks kept"), [["%many", "%hot", "%few"], ["5", "3", "1"]]);
+  await sortBy(page, "Kept in loops");
+  assert.deepEqual(await shown("Kept in loops"), [["%hot", "%few", "%many"], ["2", "1", "0"]]);
+  await sortBy(page, "Kept in loops");
+  assert.deepEqual(await texts(page, "#functions a"), ["%many", "%few", "%hot"]);
 });
 
 test("a function shows its fates, reasons, facts, uses and graph", async (t) => {
@@ -90,11 +67,10 @@ test("a function shows its fates, reasons, facts, uses and graph", async (t) => 
   assert.equal((await page.$$(".edge.back")).length, 1);
   assert.equal((await page.$$(".node.selected .share.removed")).length, 1);
 
-  await page.hover('[data-row="6"] .value');
-  assert.match(await text(page, "#tooltip:not([hidden])"), /line 20: v3 < v2.*4 uses.*v15 = iadd v3, v14/);
+  assert.match(await hover(page, '[data-row="6"] .value'), /line 20: v3 < v2.*4 uses.*v15 = iadd v3, v14/);
   await shoot(page, "sum");
   await page.mouse.move(0, 0);
-  assert.equal(await page.$("#tooltip:not([hidden])"), null);
+  await page.waitForSelector("#tooltip", { hidden: true });
   await page.focus("#listing");
   await page.keyboard.press("Tab");
   assert.match(await text(page, "#tooltip:not([hidden])"), /block0\(v0: i64\).*3 uses/);
@@ -106,7 +82,7 @@ test("a function shows its fates, reasons, facts, uses and graph", async (t) => 
   await page.reload();
   await page.waitForSelector(".row.selected");
   assert.match(await text(page, ".row.selected"), /block3:/);
-  await page.goBack();
+  await page.evaluate(() => history.back());
   await page.waitForSelector("#overview:not([hidden])");
 });
 
@@ -119,7 +95,7 @@ test("a versioned loop has its cold copy in the graph after", async (t) => {
   assert.match(await text(page, ".row.added"), /trapnz/);
   await page.click("#fates .check.versioned");
   assert.match(await text(page, "#inspector"), /check versioned/);
-  await page.emulateMediaFeatures([{ name: "prefers-color-scheme", value: "dark" }]);
+  await page.$eval("html", (it) => (it.style.colorScheme = "dark"));
   await shoot(page, "copy-dark");
   await page.setViewport({ width: 700, height: 860 });
   await shoot(page, "copy-narrow");
@@ -196,11 +172,11 @@ block0(v0: i64):
 
 // Whatever the size of the function, the page has few elements, and its end can be reached.
 async function assertUsable(page, name) {
-  await page.click("th:nth-child(3) button");
+  await sortBy(page, "Instructions");
   await shoot(page, `${name}-table`);
   await enter(page, "#functions a");
   await page.click("#fates .check.kept");
-  await page.hover(".row.selected .value");
+  await hover(page, ".row.selected .value");
   await shoot(page, name);
   assert.match(await text(page, "#graph-note"), /^\d+ of [\d,]+ blocks$/);
   assert.ok((await page.$$eval("#function *", (all) => all.length)) < 3000);
@@ -227,14 +203,16 @@ block3002:
   const page = await open(t, "large", written("large.clif", source));
   await assertUsable(page, "large");
   await goTo(page, "block2500");
-  assert.equal(await text(page, ".node.selected text"), "block2500");
+  assert.equal(await text(page, ".node.selected .name"), "block2500");
 });
 
 test("a whole corpus stays usable", { skip: !CORPUS }, async (t) => {
   const page = await open(t, "corpus", CORPUS, "--embedder", "wasmtime", "--heap-min", "128KiB");
   await assertUsable(page, "corpus");
+  // Only Chromium tells what the page has cost.
+  if (!isChromium) return;
   const { TaskDuration, JSHeapUsedSize } = await page.metrics();
   const megabytes = (bytes) => `${(bytes / 1e6).toFixed(0)} MB`;
-  const size = megabytes(statSync(join(OUT, "corpus.html")).size);
+  const size = megabytes(statSync(outPath("corpus.html")).size);
   t.diagnostic(`a page of ${size}; ${TaskDuration.toFixed(1)} s of work and ${megabytes(JSHeapUsedSize)} of heap`);
 });

@@ -5,6 +5,7 @@
 //!
 //! The graph changes only here, at the end, since the facts describe it as it was.
 
+use super::forks::{ForkKind, Forks};
 use super::ssa::Twins;
 use crate::analysis::{Cover, Covered, Point};
 use clif_opt_domains::collections::{ArenaVec, FastMap, fast_map, filled};
@@ -100,8 +101,8 @@ impl<'a> Copies<'a> {
         });
     }
 
-    /// Makes them.
-    pub(super) fn make(&mut self, body: &mut Body<'_>) -> Hot<'a> {
+    /// Makes them, and notes them in `forks`.
+    pub(super) fn make(&mut self, body: &mut Body<'_>, mut forks: Option<&mut Forks>) -> Hot<'a> {
         let arena = self.arena;
         let mut hot = Hot {
             checks: ArenaVec::new_in(arena),
@@ -126,6 +127,10 @@ impl<'a> Copies<'a> {
                     None => cold.copy(body, &blocks),
                 }
             }
+            if let (Some(forks), None) = (&mut forks, fallback) {
+                let blocks = Vec::from_iter(members.iter().flat_map(|&member| parts.of(member)));
+                forks.add(ForkKind::Versioned, body, &blocks, &cold);
+            }
             let preheader = test.cover.point().block;
             let block = parts.of(preheader).last().unwrap_or(preheader);
             entries.push(Entry {
@@ -136,9 +141,8 @@ impl<'a> Copies<'a> {
         }
         for (run, &(first, last)) in self.runs.iter().zip(ends.iter().rev()) {
             if cold.copies[first.index()].is_none() {
-                let onward = |&block: &Block| body.continuation(block).filter(|_| block != last);
                 blocks.clear();
-                blocks.extend(std::iter::successors(Some(first), onward));
+                blocks.extend(chain(body, first, last));
                 cold.copy(body, &blocks);
                 for &doomed in &run.doomed {
                     // Unless the copy ends here, two tests lead to what follows.
@@ -147,9 +151,17 @@ impl<'a> Copies<'a> {
                     }
                 }
             }
+            if let Some(forks) = &mut forks {
+                let blocks = Vec::from_iter(chain(body, first, last));
+                forks.add(ForkKind::Merged, body, &blocks, &cold);
+            }
         }
         for entry in &mut entries {
-            entry.block = cold.divert(body, entry);
+            let passed = cold.divert(body, entry);
+            if let Some(forks) = &mut forks {
+                forks.add_branches(body, entry.block, passed);
+            }
+            entry.block = passed;
         }
         let flow = body.flow(arena);
         cold.repair(body, &flow);
@@ -173,6 +185,12 @@ impl<'a> Copies<'a> {
         }
         hot
     }
+}
+
+/// The blocks of a run.
+fn chain(body: &Body<'_>, first: Block, last: Block) -> impl Iterator<Item = Block> {
+    let onward = move |&block: &Block| body.continuation(block).filter(|_| block != last);
+    std::iter::successors(Some(first), onward)
 }
 
 /// By block, the block that was last split off its end.

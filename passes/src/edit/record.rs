@@ -1,5 +1,6 @@
 //! What the passes have done to one function.
 
+use super::forks::Forks;
 use super::obligations::Obligations;
 use crate::stats::Stats;
 use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
@@ -13,6 +14,8 @@ pub(crate) struct Record {
     pub(crate) decisions: Option<Vec<Decision>>,
     /// They are kept only if the function is to be proved.
     pub(crate) obligations: Option<Obligations>,
+    /// They are kept only for the report.
+    pub(crate) forks: Option<Box<Forks>>,
     /// The checks that have a copy on a shortcut, each with that.
     pub(super) copied_checks: Vec<(Inst, Inst)>,
     /// They last from the stage that makes them to the end of the next.

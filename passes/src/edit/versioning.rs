@@ -108,7 +108,9 @@ impl<'a> Editor<'a, '_> {
     }
 
     pub(super) fn make_copies(&mut self) -> Hot<'a> {
-        let hot = self.copies.make(self.body);
+        let hot = self
+            .copies
+            .make(self.body, self.record.forks.as_deref_mut());
         // Taking the checks' edges away could leave a parameter with one argument.
         if !hot.checks.is_empty() && self.movable.needs_parameters() {
             self.body.pin_loads();

@@ -2,10 +2,12 @@
 
 mod exits;
 mod notes;
+mod provenance;
 mod view;
 mod words;
 
 pub use exits::ExitCondition;
+pub use provenance::{Fork, Provenance};
 pub(crate) use view::{Index, View};
 pub(crate) use words::{Words, in_range};
 

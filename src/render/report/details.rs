@@ -1,8 +1,10 @@
 //! All that the page shows of one function.
 
+use super::copies::Copies;
 use super::rows::{Row, rows};
 use crate::render::{Source, Standing, failure::Failure, finding::Finding, learned};
 use crate::{Analysis, text::ClifFunction};
+use clif_opt_passes::Provenance;
 use cranelift_codegen::ir::{Block, Function};
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -17,6 +19,8 @@ pub struct Details {
     failures: Vec<Failure>,
     before: Vec<Node>,
     after: Vec<Node>,
+    #[serde(flatten)]
+    copies: Copies,
 }
 
 /// A block of the control-flow graph.
@@ -34,16 +38,20 @@ impl Details {
         analysis: Option<&Analysis<'_>>,
         source: &Source<'_>,
         output: &ClifFunction,
+        provenance: &Provenance,
         findings: Vec<Finding>,
     ) -> Self {
         let input = source.function;
-        let (rows, output_blocks) = rows(input, output);
+        let (rows, output_rows) = rows(input, output);
         let row_of_line: HashMap<_, _> = rows.iter().map(|row| row.0).zip(0..).collect();
         let input_row = |block| row_of_line.get(&Some(input.line_of_block(block)?)).copied();
         Self {
             facts: analysis.map_or_else(BTreeMap::new, |analysis| facts(analysis, input)),
             before: graph(&input.function, input_row),
-            after: graph(&output.function, |block| output_blocks.get(&block).copied()),
+            after: graph(&output.function, |block| {
+                output_rows.get(&block.into()).copied()
+            }),
+            copies: Copies::new(output, provenance, &rows, &output_rows),
             rows,
             findings,
             failures: match source.standing {

@@ -30,3 +30,5 @@ function addTo(map, key, item) {
   map.get(key).push(item);
 }
 
+const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
+

@@ -1,13 +1,14 @@
 // Draws a control-flow graph in layers. Of a large one it draws the blocks nearest to the selection.
 
 const MOST_BLOCKS = 48;
+const MOST_OF_A_PART = 4;
 const MOST_EDGES = 160;
-const BOX = { width: 76, height: 26, gapX: 14, gapY: 26, margin: 14 };
+const BOX = { width: 76, height: 34, gapX: 26, gapY: 22, margin: 14 };
 
-// The blocks around `centre`, in the order of the layout.
-function neighbourhood(blocks, centre) {
+// The blocks around `centre` and around the start of each part of `fork`, in the order of the layout.
+function neighbourhood(blocks, centre, fork) {
   if (blocks.length <= MOST_BLOCKS) return blocks.map((_, at) => at);
-  const chosen = new Set([centre]);
+  const chosen = new Set([centre, ...Object.keys(ROLES).flatMap((role) => fork?.[role].slice(0, MOST_OF_A_PART) ?? [])]);
   for (const at of chosen) {
     // A block with very many edges would crowd out all others.
     for (const other of [...blocks[at].next.slice(0, 5), ...blocks[at].previous.slice(0, 3)]) {
@@ -86,7 +87,7 @@ function place({ nodes, edges }) {
 
 function edgePath({ path, isBack }) {
   const [first] = path;
-  if (path.length === 1) return `M${first.x + BOX.width / 2},${first.y + 19} c20,8 20,-20 0,-12`;
+  if (path.length === 1) return `M${first.x + BOX.width / 2},${first.y + 23} c20,8 20,-20 0,-12`;
   const x = (node) => node.x + (isBack && node.width ? 22 : 0);
   let text = `M${x(first)},${first.y + BOX.height}`;
   path.slice(1).forEach((node, at) => {
@@ -97,34 +98,51 @@ function edgePath({ path, isBack }) {
   return text;
 }
 
-// A block with a strip that shows the fates of its checks.
-function drawBlock(block, node, isSelected, choose) {
+// What a block is, and how many checks it has. In the input, also how many of those stay.
+function describeBlock(block, role) {
+  const kept = block.checks.filter((it) => it.fate === "kept").length;
+  const checks = counted(block.checks.length, "check");
+  const count = !block.checks.length ? "no checks" : view.side === "before" ? `${kept} of ${checks} kept` : checks;
+  return `${block.name}${role ? `, ${ROLES[role]}` : ""}: ${count}`;
+}
+
+// A block with its role, above all that in `fork`, and a strip that shows the fates of its checks.
+function drawBlock(block, node, isSelected, fork, choose) {
+  const part = block.parts.find((it) => it.fork === fork) ?? block.parts[0];
   let used = 0;
   const strip = [...Map.groupBy(block.checks, (it) => it.fate)].map(([fate, checks]) => {
     const width = ((BOX.width - 8) * checks.length) / block.checks.length;
     used += width;
-    return svg("rect", { class: `share ${fate}`, x: 4 + used - width, y: BOX.height - 7, width, height: 4 });
+    return svg("rect", { class: `share ${fate}`, x: 4 + used - width, y: BOX.height - 6, width, height: 3 });
   });
+  const classes = [block.cold && "cold", isSelected && "selected", part && `in-${part.role}`, part && part.fork === fork && "linked"];
   const attributes = {
-    class: `node${block.cold ? " cold" : ""}${isSelected ? " selected" : ""}`,
+    class: `node ${classes.filter(Boolean).join(" ")}`,
     transform: `translate(${node.x - BOX.width / 2},${node.y})`,
-    click: () => choose(block),
+    role: "button",
+    tabindex: 0,
+    click: () => choose(node.at, part?.role),
+    keydown: (event) => {
+      if (event.key !== "Enter" && event.key !== " ") return;
+      event.preventDefault();
+      choose(node.at, part?.role);
+    },
   };
-  const kept = block.checks.filter((it) => it.fate === "kept").length;
   return svg(
     "g",
     attributes,
-    svg("title", {}, `${block.name}: ${kept} of ${counted(block.checks.length, "check")} kept`),
+    svg("title", {}, describeBlock(block, part?.role)),
     svg("rect", { width: BOX.width, height: BOX.height, rx: 4 }),
-    svg("text", { x: BOX.width / 2, y: strip.length ? 14 : 17 }, block.name),
+    svg("text", { class: "name", x: BOX.width / 2, y: part ? 13 : 20 }, block.name),
+    part && svg("text", { class: "role", x: BOX.width / 2, y: 24 }, ROLES[part.role]),
     strip,
   );
 }
 
-function drawGraph(blocks, centre, choose) {
+function drawGraph(blocks, centre, fork, choose) {
   const pane = byId("graph");
   if (!blocks.length) return pane.replaceChildren();
-  const graph = layer(blocks, neighbourhood(blocks, centre));
+  const graph = layer(blocks, neighbourhood(blocks, centre, fork));
   const size = place(graph);
   const arrow = { id: "arrow", viewBox: "0 0 8 8", refX: 8, refY: 4, markerWidth: 6, markerHeight: 6, orient: "auto-start-reverse" };
   const drawEdge = (edge) => {
@@ -134,10 +152,10 @@ function drawGraph(blocks, centre, choose) {
   pane.replaceChildren(
     svg(
       "svg",
-      { ...size, role: "img", "aria-label": "The control-flow graph" },
+      { ...size, role: "group", "aria-label": "The control-flow graph" },
       svg("marker", arrow, svg("path", { d: "M0,0 L8,4 L0,8 z" })),
       graph.edges.map(drawEdge),
-      graph.nodes.map((node) => drawBlock(blocks[node.at], node, node.at === centre, choose)),
+      graph.nodes.map((node) => drawBlock(blocks[node.at], node, node.at === centre, fork, choose)),
     ),
   );
   const selected = graph.nodes.find((node) => node.at === centre);

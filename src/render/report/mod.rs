@@ -4,6 +4,7 @@
 //! unpacked when it is opened. So its size is all that a large module costs. The scripts only ever
 //! put what came from the input into text nodes.
 
+mod copies;
 mod details;
 mod rows;
 
@@ -17,11 +18,15 @@ use std::fmt;
 
 const TEMPLATE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");
-const SCRIPTS: [&str; 5] = [
+const SCRIPTS: [&str; 9] = [
     include_str!("dom.js"),
     include_str!("table.js"),
+    include_str!("model.js"),
+    include_str!("forks.js"),
     include_str!("graph.js"),
     include_str!("inspector.js"),
+    include_str!("tooltip.js"),
+    include_str!("listing.js"),
     include_str!("function.js"),
 ];
 
@@ -98,8 +103,11 @@ pub fn entry(
         loads_kept: loads.iter().filter(|load| load.stays).count(),
         proof: ProofSummary::of(source.standing),
     };
+    let provenance = optimizer.holding_back(source.held_back(), |optimizer| {
+        optimizer.provenance(&input.function, &output.function)
+    })?;
     let analysis = optimizer.analyze(&input.function)?;
-    let details = details::Details::new(analysis.as_ref(), source, output, findings);
+    let details = details::Details::new(analysis.as_ref(), source, output, &provenance, findings);
     let json = serde_json::to_vec(&details).expect("keys are strings");
     let packed = miniz_oxide::deflate::compress_to_vec_zlib(&json, COMPRESSION_LEVEL);
     let details = BASE64_STANDARD.encode(packed);

@@ -2,7 +2,7 @@
 
 use crate::render::diagnostic::code_in;
 use crate::text::{self, ClifFunction};
-use cranelift_codegen::ir::{Block, entities::AnyEntity};
+use cranelift_codegen::ir::entities::AnyEntity;
 use serde::Serialize;
 use std::collections::HashMap;
 
@@ -10,8 +10,8 @@ use std::collections::HashMap;
 #[derive(Debug, PartialEq, Eq, Serialize)]
 pub struct Row(pub Option<usize>, pub String, pub String);
 
-/// The rows, and the row of each block of the output.
-pub fn rows(input: &ClifFunction, output: &ClifFunction) -> (Vec<Row>, HashMap<Block, usize>) {
+/// The rows, and the row of each block and instruction of the output.
+pub fn rows(input: &ClifFunction, output: &ClifFunction) -> (Vec<Row>, HashMap<AnyEntity, usize>) {
     let mut source = Vec::from_iter(input.source().lines().map(tidy));
     // Comments after the function are about the next one.
     while source.pop_if(|line| code_in(line).is_empty()).is_some() {}
@@ -30,20 +30,20 @@ pub fn rows(input: &ClifFunction, output: &ClifFunction) -> (Vec<Row>, HashMap<B
     };
     let origins = longest_rising(&Vec::from_iter(listing.iter().enumerate().map(origin)));
     let gone = |at: usize| Row(Some(input.line() + at), source[at].clone(), String::new());
-    let (mut rows, mut blocks, mut next) = (Vec::new(), HashMap::new(), 0);
+    let (mut rows, mut places, mut next) = (Vec::new(), HashMap::new(), 0);
     for (line, origin) in listing.iter().zip(origins) {
         let mut row = Row(None, String::new(), String::new());
         if let Some(at) = origin {
             rows.extend((next..at).map(gone));
             (row, next) = (gone(at), at + 1);
         }
-        if let Some(AnyEntity::Block(block)) = line.entity {
-            blocks.insert(block, rows.len());
+        if let Some(entity) = line.entity {
+            places.insert(entity, rows.len());
         }
         rows.push(Row(row.0, row.1, tidy(&line.text)));
     }
     rows.extend((next..source.len()).map(gone));
-    (rows, blocks)
+    (rows, places)
 }
 
 /// Without the source location, and the wide margin that makes room for one.

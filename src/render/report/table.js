@@ -5,13 +5,14 @@ const functions = JSON.parse(byId("index").textContent).map((entry, id) => ({ ..
 const COLUMNS = [
   { title: "Function", of: (it) => it.name, show: (it) => html("a", { href: `#${it.id}` }, it.name) },
   { title: "File", of: (it) => it.file, show: (it) => it.file },
-  { title: "Instructions", of: (it) => it.before },
-  { title: "After", of: (it) => it.after },
   { title: "Checks", of: (it) => it.checks },
-  { title: "Checks gone", of: (it) => it.checks - it.checks_kept, whole: (it) => it.checks },
+  { title: "Checks kept", of: (it) => it.checks_kept },
   { title: "Kept in loops", of: (it) => it.kept_in_loops },
+  { title: "Checks gone", of: (it) => it.checks - it.checks_kept, whole: (it) => it.checks },
   { title: "Loads", of: (it) => it.loads },
   { title: "Loads gone", of: (it) => it.loads - it.loads_kept, whole: (it) => it.loads },
+  { title: "Instructions", of: (it) => it.before },
+  { title: "After", of: (it) => it.after },
 ];
 
 // Only with `--prove` has a function a proof, or the lack of one.
@@ -20,7 +21,7 @@ const hasProofs = functions.some((it) => it.proof);
 if (hasProofs) COLUMNS.push({ title: "Proof", of: standing, show: (it) => html("span", { class: standing(it) }, standing(it)) });
 
 const PAGE = 500;
-const table = { column: COLUMNS[6], descending: true, limit: PAGE };
+const table = { column: COLUMNS.find((it) => it.title === "Kept in loops"), descending: true, limit: PAGE };
 const collator = new Intl.Collator("en", { numeric: true });
 
 function cell(column, entry) {
@@ -41,7 +42,7 @@ function drawTable() {
   const wanted = byId("filter").value.toLowerCase();
   const shown = functions.filter((it) => `${it.name} ${it.file}`.toLowerCase().includes(wanted));
   const compare = column.show ? collator.compare : (a, b) => a - b;
-  shown.sort((a, b) => compare(column.of(a), column.of(b)) * (descending ? -1 : 1));
+  shown.sort((a, b) => compare(column.of(a), column.of(b)) * (descending ? -1 : 1) || b.checks_kept - a.checks_kept);
 
   COLUMNS.forEach((it, at) => {
     const order = it !== column ? "none" : descending ? "descending" : "ascending";
@@ -70,5 +71,6 @@ byId("filter").addEventListener("input", drawTable);
 byId("more").addEventListener("click", () => {
   table.limit += PAGE;
   drawTable();
+  byId("functions").children[table.limit - PAGE].querySelector("a").focus();
 });
 

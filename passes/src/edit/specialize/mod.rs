@@ -23,6 +23,7 @@ mod overlap;
 
 use super::cleanup;
 use super::copy::Copier;
+use super::forks::{ForkKind, Forks};
 use super::movable::Movable;
 use super::preheaders::{flow_with_preheaders, preheader};
 use super::record::{Decision, Fallback, Record};
@@ -131,6 +132,10 @@ pub(crate) fn specialize_loops(
     for (job, blocks) in jobs.iter().zip(&blocks) {
         job.keep_locations(arena, body, &flow, blocks);
         record.stats.loops_specialized += 1;
+        if let Some(forks) = &mut record.forks {
+            forks.add(ForkKind::Specialized, body, blocks, &copier);
+            job.note_ways_out(body, &survey, &flow, forks);
+        }
         for load in job
             .usual
             .accesses
@@ -275,6 +280,24 @@ impl<'a> Job<'a> {
                     }
                 }
             }
+        }
+    }
+
+    /// Notes the tests that lead to the copy, and the blocks that have become a part of it.
+    fn note_ways_out(
+        &self,
+        body: &Body<'_>,
+        survey: &Survey<'_>,
+        flow: &Flow<'_>,
+        forks: &mut Forks,
+    ) {
+        let head = self.usual.blocks[0];
+        let in_front = flow.predecessors(self.failure).iter().map(|edge| edge.from);
+        for block in in_front.chain(self.limits.iter().map(|limit| limit.block)) {
+            forks.add_test(body, head, block);
+        }
+        for block in survey.paths.rare(self.usual.id).chain([self.failure]) {
+            forks.add_cold(body, head, block);
         }
     }
 
