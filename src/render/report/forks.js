@@ -25,7 +25,7 @@ function partsOfRow(view, at) {
   if (!view.rows[at][AFTER]) {
     const copies = view.rowsFromLine.get(view.rows[at][LINE]) ?? [];
     const cold = copies.flatMap((row) => blockOf(row).parts).filter((it) => it.role === "cold");
-    return cold.map(({ fork }) => ({ fork, role: "fast" }));
+    return [...new Set(cold.map((it) => it.fork))].map((fork) => ({ fork, role: "fast" }));
   }
   const block = blockOf(at);
   if (!block || at < block.row || at > block.lastRow) return [];
@@ -39,7 +39,13 @@ const rowInRole = (view, place, role) => view.after[place][role === "test" ? "la
 const startOfFork = (view, fork) => (fork.test.length ? rowInRole(view, fork.test[0], "test") : rowInRole(view, fork.fast[0], "fast"));
 
 function linkToPart(view, place, role, text) {
-  return linkToRow(view, rowInRole(view, place, role), text, { class: `to-${role}`, click: () => (view.side = "after") });
+  const at = rowInRole(view, place, role);
+  const click = () => {
+    view.side = "after";
+    // A link to the address that the page has already would do nothing.
+    if (at === view.selected) visit(at);
+  };
+  return linkToRow(view, at, text, { class: `to-${role}`, click });
 }
 
 // One line, which leads from a part to the two others.
