@@ -336,24 +336,27 @@ fn no_output_replaces_an_input() {
         fs::hard_link(path("module.wat"), path(link)).unwrap();
     }
     for (line, cause) in [
-        ("compile module.wat", "overwrite the input"),
+        ("compile module.wat", "would replace the input"),
         (
             "compile --config engine.toml -o engine.toml module.wat",
-            "overwrite",
+            "would replace the config file",
         ),
         (
             "run --config engine.toml --report engine.toml module.wat",
-            "overwrite",
+            "would replace the config file",
         ),
-        ("run --report link.html module.wat", "overwrite"),
-        ("clif -o . module.wat", "overwrite"),
+        (
+            "run --report link.html module.wat",
+            "would replace the input",
+        ),
+        ("clif -o . module.wat", "would replace the input"),
         (
             "run --report other.wasm module.wat",
             "an HTML file of its own",
         ),
         (
             "compile -o out --report ./out module.wat",
-            "both be written",
+            "both the code and the report would be written",
         ),
     ] {
         let outcome = command(&folder, line);
@@ -366,6 +369,67 @@ fn no_output_replaces_an_input() {
     );
     assert_eq!(fs::read_to_string(path("engine.toml")).unwrap(), "[wasm]");
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 5);
+}
+
+/// Runs a line of the shell, in which the command is `"$0"`.
+#[cfg(target_os = "linux")]
+fn shell(folder: &TempDir, line: &str) -> std::process::Output {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", line, env!("CARGO_BIN_EXE_clif-opt-wasmtime")]);
+    shell.current_dir(folder).output().unwrap()
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn logs_links_and_the_solver_stay() {
+    let folder = folder_with(GREETER);
+    let read = |name| fs::read(folder.path().join(name)).unwrap();
+    let code = |line| shell(&folder, line).status.code();
+    let append = r#"echo old > log && "$0" compile module.wat -o /dev/fd/3 3>> log"#;
+    assert_eq!(code(append), Some(0));
+    assert_eq!(
+        code(r#"ln -s made/code link && "$0" compile module.wat -o link"#),
+        Some(0)
+    );
+    assert!(folder.path().join("link").is_symlink());
+    let log = [b"old\n".to_vec(), read("made/code")].concat();
+    for line in [
+        r#""$0" run --report log module.wat >> log"#,
+        r#""$0" run --report log module.wat < log"#,
+        r#""$0" compile --prove --solver-path ./log -o log module.wat"#,
+    ] {
+        let outcome = shell(&folder, line);
+        assert!(
+            String::from_utf8_lossy(&outcome.stderr).contains("would replace"),
+            "{line}"
+        );
+        assert!(read("log") == log, "{line}");
+    }
+    // A limit on the size of files makes a write fail halfway, as a full disk does.
+    let full = r#"trap '' XFSZ && ulimit -f 1 && "$0" compile module.wat -o log"#;
+    assert_eq!(code(full), Some(1));
+    assert!(read("log") == log);
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 4);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn messages_have_no_control_characters() {
+    let folder = folder_with(r#"(module (import "\1b[45m" "\u{202e}" (func)))"#);
+    let name = "x\x1b[45m\u{202e}\nforged";
+    fs::write(folder.path().join(name), "(module (fun)) ;; \x1b[45m").unwrap();
+    for arguments in [
+        "run module.wat",
+        "compile x*",
+        "explain --only x* module.wat",
+    ] {
+        let outcome = shell(&folder, &format!(r#"CLICOLOR_FORCE=1 "$0" {arguments}"#));
+        let message = String::from_utf8(outcome.stderr).unwrap();
+        assert!(message.contains(r"\u{1b}[45m"), "{message:?}");
+        for raw in ["\x1b[45m", "\u{202e}", "\nforged"] {
+            assert!(!message.contains(raw), "{message:?}");
+        }
+    }
 }
 
 #[test]
@@ -383,7 +447,7 @@ fn bad_input_names_the_cause() {
         (
             "compile -o ./module.wat module.wat",
             1,
-            "overwrite the input",
+            "would replace the input",
         ),
         (
             "compile --target nonsense module.wat",
@@ -410,7 +474,7 @@ fn bad_input_names_the_cause() {
         ("explain --function 9 module.wat", 1, "no function `9`"),
         ("explain --only all module.wat", 2, "kept"),
         (
-            "compile --report absent/r.html module.wat",
+            "compile --report module.wat/r.html module.wat",
             1,
             "cannot write",
         ),

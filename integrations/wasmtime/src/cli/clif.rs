@@ -3,11 +3,11 @@
 use crate::functions::{Gatherer, Symbol, listing};
 use crate::output;
 use crate::settings::{Settings, serialized};
+use clif_opt::render::{escape, files};
 use clif_opt_wasmtime::Hook;
 use std::collections::BTreeMap;
-use std::fs;
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 use wasmtime::{Error, Result, error::Context};
 
 #[derive(clap::Args)]
@@ -63,19 +63,23 @@ impl Clif {
             return self.write_files(folder, &texts);
         }
         let mut out = io::stdout().lock();
-        output::printed(texts.values().try_for_each(|text| writeln!(out, "{text}")))
+        let print = |text| escape::write_clif(&mut out, &format!("{text}\n"));
+        output::printed(texts.values().try_for_each(print))
     }
 
     fn write_files(&self, folder: &Path, texts: &BTreeMap<Symbol, String>) -> Result<()> {
-        let cannot_write = || format!("cannot write to {}", folder.display());
-        fs::create_dir_all(folder).with_context(cannot_write)?;
-        let path = |symbol: &Symbol| folder.join(symbol.file_name());
-        for symbol in texts.keys() {
-            output::spare_inputs(&path(symbol), &self.module, &self.settings)?;
+        let mut claims = self.settings.claims(&self.module);
+        for name in texts.keys().map(Symbol::file_name) {
+            claims
+                .write(&folder.join(&name), name)
+                .map_err(Error::msg)?;
         }
         for (symbol, text) in texts {
-            fs::write(path(symbol), text).with_context(cannot_write)?;
+            let path = folder.join(symbol.file_name());
+            files::replace(&path, |file| file.write_all(text.as_bytes()))
+                .with_context(|| format!("cannot write {}", path.display()))?;
         }
-        Ok(())
+        // A module with no function still gets its folder.
+        fs::create_dir_all(folder).with_context(|| format!("cannot write to {}", folder.display()))
     }
 }

@@ -1,9 +1,10 @@
 //! The `compile` command.
 
+use crate::report::Report;
 use crate::settings::{Settings, serialized};
-use crate::{output, report::Report};
-use std::{fs, path::PathBuf};
-use wasmtime::{Result, ensure, error::Context};
+use clif_opt::render::files;
+use std::path::PathBuf;
+use wasmtime::{Error, Result, error::Context};
 
 #[derive(clap::Args)]
 pub struct Compile {
@@ -26,15 +27,10 @@ impl Compile {
         let path = self
             .output
             .unwrap_or_else(|| self.module.with_extension("cwasm"));
-        output::spare_inputs(&path, &self.module, &self.settings)?;
-        if let Some(report) = &self.report.path {
-            ensure!(
-                !output::is_same_place(report, &path),
-                "the code and the report would both be written to {}",
-                path.display()
-            );
-        }
-        let cwasm = (self.report).compile(&self.settings, &self.module, serialized)?;
-        fs::write(&path, cwasm).with_context(|| format!("cannot write {}", path.display()))
+        let mut claims = self.settings.claims(&self.module);
+        claims.write(&path, "the code").map_err(Error::msg)?;
+        let cwasm = (self.report).compile(&self.settings, &self.module, claims, serialized)?;
+        files::write(&path, |file| file.write_all(&cwasm))
+            .with_context(|| format!("cannot write {}", path.display()))
     }
 }

@@ -1,5 +1,6 @@
 //! Gathers something about each function while Wasmtime compiles it.
 
+use crate::output;
 use clif_opt::proof::Proof;
 use clif_opt::render::{Source, Standing};
 use clif_opt::text::{ClifFile, ClifFunction};
@@ -137,7 +138,10 @@ pub fn studying<T>(
         let result = panic::catch_unwind(AssertUnwindSafe(attempt))
             .unwrap_or_else(|_| Err(format_err!("clif-opt panicked")));
         if let Err(error) = &result {
-            eprintln!("warning: cannot explain {}: {error:#}", symbol.title());
+            output::message(format_args!(
+                "warning: cannot explain {}: {error:#}",
+                symbol.title()
+            ));
         }
         Ok(result.ok())
     })

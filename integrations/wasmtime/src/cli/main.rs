@@ -12,6 +12,7 @@ mod run;
 mod settings;
 
 use clap::Parser;
+use clif_opt::render::escape;
 use std::process::ExitCode;
 use wasmtime::Result;
 
@@ -49,8 +50,10 @@ impl Command {
 }
 
 fn main() -> ExitCode {
-    Command::parse().execute().unwrap_or_else(|error| {
-        eprintln!("error: {error:?}");
-        ExitCode::FAILURE
-    })
+    escape::parse_arguments::<Command>()
+        .execute()
+        .unwrap_or_else(|error| {
+            output::message(format_args!("error: {error:?}"));
+            ExitCode::FAILURE
+        })
 }

@@ -1,34 +1,25 @@
-//! Keeps outputs from replacing inputs.
+//! Prints to the standard streams.
 
-use crate::settings::Settings;
-use std::io::{self, ErrorKind};
-use std::path::{self, Path};
-use wasmtime::{Result, ensure, error::Context};
+use clif_opt::render::{escape, one_line};
+use clif_opt::text::is_unprintable;
+use std::env;
+use std::fmt::Display;
+use std::io::{self, ErrorKind, Write};
+use wasmtime::{Result, error::Context};
 
-/// Whether the two are one file, by any link, or would be once it is written.
-pub fn is_same_place(a: &Path, b: &Path) -> bool {
-    let place = |path: &Path| {
-        let path = path::absolute(path).ok()?;
-        Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
-    };
-    // To open a pipe for a comparison could block.
-    if a.is_file() && b.is_file() {
-        return same_file::is_same_file(a, b).unwrap_or(false);
+/// Prints an error or a warning. Wasmtime's have several lines, and quote names and paths as they are.
+pub fn message(text: impl Display) {
+    let mut text = text.to_string();
+    // A path is known from the arguments, so a line's end in it can be told from the message's own.
+    for argument in env::args_os() {
+        for part in argument.to_string_lossy().split('=') {
+            if part.contains(is_unprintable) {
+                text = text.replace(part, &one_line(part));
+            }
+        }
     }
-    place(a).is_some() && place(a) == place(b)
-}
-
-/// Fails if `output` is the Wasm file at `wasm`, or the config file.
-pub fn spare_inputs(output: &Path, wasm: &Path, settings: &Settings) -> Result<()> {
-    for input in [wasm].into_iter().chain(settings.engine.config_file()) {
-        ensure!(
-            !is_same_place(output, input),
-            "{} would overwrite the input {}",
-            output.display(),
-            input.display()
-        );
-    }
-    Ok(())
+    // There is nowhere left to say that standard error is gone.
+    _ = io::stderr().write_all(escape::lines(&text).as_bytes());
 }
 
 /// A reader that has closed its pipe has seen all that it wants, so that is no error.

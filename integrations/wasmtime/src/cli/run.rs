@@ -1,6 +1,6 @@
 //! The `run` command.
 
-use crate::{guest::Guest, report::Report, settings::Settings};
+use crate::{guest::Guest, output, report::Report, settings::Settings};
 use clif_opt_wasmtime::FALSE_FACT;
 use std::{path::Path, process::ExitCode};
 use wasmtime::{Result, Trap, error::Context};
@@ -48,7 +48,12 @@ impl Run {
         if self.settings.engine.has_wasi_options() {
             eprintln!("warning: Wasmtime's WASI options are ignored; there are --dir and --env");
         }
-        let guest = self.report.compile(&self.settings, path, Guest::compile)?;
+        let mut claims = self.settings.claims(path);
+        claims.spare_standard_input();
+        claims.spare_standard_output();
+        let guest = self
+            .report
+            .compile(&self.settings, path, claims, Guest::compile)?;
         let outcome = guest.run(wasi.build_p1(), self.settings.engine.wasm());
 
         let Err(error) = outcome else {
@@ -62,7 +67,7 @@ impl Run {
             Some(_) => "trapped",
             None => return Err(error.context(format!("cannot run {}", path.display()))),
         };
-        eprintln!("error: {} {what}: {error:?}", path.display());
+        output::message(format_args!("error: {} {what}: {error:?}", path.display()));
         Ok(ExitCode::from(TRAPPED))
     }
 }

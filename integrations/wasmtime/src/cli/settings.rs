@@ -2,7 +2,7 @@
 
 use crate::engine_options::EngineOptions;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use clif_opt::render::SolverOptions;
+use clif_opt::render::{SolverOptions, files::Claims, one_line};
 use clif_opt_wasmtime::{ClifOpt, DomainKind, Hook, Passes, Preset, engine_with_hook};
 use std::{fs, path::Path, sync::Arc};
 use wasmtime::{CodeBuilder, CodeHint, Engine, Result, ensure, error::Context};
@@ -68,6 +68,19 @@ impl Settings {
         }
     }
 
+    /// What no output may replace, when the file at `wasm` is compiled.
+    pub fn claims(&self, wasm: &Path) -> Claims {
+        let mut claims = Claims::new();
+        claims.spare(wasm, "input");
+        if let Some(config) = self.engine.config_file() {
+            claims.spare(config, "config file");
+        }
+        if self.prove {
+            self.solver.spare_program(&mut claims);
+        }
+        claims
+    }
+
     /// Reads a `.wasm` or `.wat` file and has `finish` compile it, in an engine with `hook`. That
     /// must leave the optimizing to `clif_opt`.
     pub fn compile<T>(
@@ -97,12 +110,14 @@ impl Settings {
     fn sum_up(&self, clif_opt: &ClifOpt) {
         let (failed, unproved) = (clif_opt.functions_failed(), clif_opt.functions_unproved());
         if let Some(first) = clif_opt.first_failure() {
+            let first = one_line(&first);
             eprintln!(
                 "warning: clif-opt failed on {failed} of the functions, which are compiled as in \
                  stock Wasmtime; the first is {first}"
             );
         }
         if let Some(first) = clif_opt.first_unproved() {
+            let first = one_line(&first);
             eprintln!(
                 "warning: there is no proof of {unproved} of the functions, which are compiled as \
                  in stock Wasmtime; the first is {first}"
