@@ -64,44 +64,52 @@ impl Optimizer {
 
 /// The forks that are left in `body`, which has been written as `result`.
 fn locate(forks: &Forks, body: &Body<'_>, result: &Function) -> Vec<Fork> {
-    let blocks: HashMap<Block, ir::Block> = body.blocks().zip(result.layout.blocks()).collect();
-    let homes = body
-        .insts_of(body.blocks())
-        .map(|(block, inst)| (inst, block));
-    let homes: HashMap<Inst, Block> = homes.collect();
-    let written = |candidates: Vec<&Block>| {
-        let mut seen = HashSet::new();
-        let live = candidates
-            .into_iter()
-            .filter_map(|block| blocks.get(block).copied());
-        Vec::from_iter(live.filter(|&block| seen.insert(block)))
-    };
-    let now = |part: &[NotedBlock]| {
-        let mut candidates = Vec::new();
+    let live: HashMap<Block, ir::Block> = body.blocks().zip(result.layout.blocks()).collect();
+    let insts = body.insts_of(body.blocks());
+    let homes: HashMap<Inst, Block> = insts.map(|(block, inst)| (inst, block)).collect();
+    let blocks_of = |part: &[NotedBlock]| {
+        let mut blocks = Vec::new();
         for noted in part {
-            candidates.push(&noted.block);
-            candidates.extend(noted.anchors.iter().filter_map(|inst| homes.get(inst)));
+            blocks.push(noted.block);
+            blocks.extend(noted.anchors.iter().filter_map(|inst| homes.get(inst)));
         }
-        written(candidates)
+        blocks
+    };
+    let as_written = |blocks: &[Block]| {
+        let mut seen = HashSet::new();
+        let written = blocks.iter().filter_map(|block| live.get(block).copied());
+        Vec::from_iter(written.filter(|&block| seen.insert(block)))
     };
     let mut left = Vec::new();
-    for fork in &forks.all {
-        let tests = fork.tests.iter().filter_map(|test| homes.get(test));
-        let tests = written(
-            tests
-                .filter(|&&block| body.targets(block).len() > 1)
-                .collect(),
+    for noted in &forks.all {
+        let mut tests = Vec::from_iter(
+            noted
+                .tests
+                .iter()
+                .filter_map(|test| homes.get(test))
+                .copied(),
         );
-        let (fast, cold) = (now(&fork.fast), now(&fork.cold));
-        // A later stage may have decided a test. A usual loop is also left on its rare paths.
-        let has_choice = !tests.is_empty() || fork.kind == ForkKind::Specialized;
-        if has_choice && !fast.is_empty() && !cold.is_empty() {
-            left.push(Fork {
-                kind: fork.kind,
-                tests,
-                fast,
-                cold,
-            });
+        tests.retain(|&block| body.targets(block).len() > 1);
+        let mut cold = blocks_of(&noted.cold);
+        // A later stage may have put a preheader between a test and the cold loop.
+        for target in tests.iter().flat_map(|&test| body.targets(test)) {
+            if let [next] = body.targets(target.block)
+                && body.is_cold(target.block)
+                && cold.first() == Some(&next.block)
+            {
+                cold.push(target.block);
+            }
+        }
+        let fork = Fork {
+            kind: noted.kind,
+            tests: as_written(&tests),
+            fast: as_written(&blocks_of(&noted.fast)),
+            cold: as_written(&cold),
+        };
+        // It may also have decided every test. A usual loop is still left on its rare paths.
+        let has_choice = !fork.tests.is_empty() || fork.kind == ForkKind::Specialized;
+        if has_choice && !fork.fast.is_empty() && !fork.cold.is_empty() {
+            left.push(fork);
         }
     }
     left
