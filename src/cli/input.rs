@@ -54,7 +54,7 @@ pub fn read(path: Option<&Path>) -> Result<ClifFile, Message> {
 pub fn find(path: &Path) -> Result<Vec<PathBuf>, Stop> {
     let mut plan = Plan::default();
     match path.metadata() {
-        Ok(found) if found.is_dir() => plan.add_folder(path, None, None),
+        Ok(found) if found.is_dir() => plan.add_folder(path, None, None, false),
         Ok(_) => return Ok(vec![path.to_owned()]),
         Err(error) => plan.cannot_read(path, error),
     }

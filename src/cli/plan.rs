@@ -75,7 +75,10 @@ impl Plan {
                     "a folder or several inputs need a folder after -o, and {output} is a file"
                 ));
             }
-            ([input], _) if input.is_dir() => plan.add_folder(input, output, output),
+            ([input], _) if input.is_dir() => {
+                let is_in_place = output.is_some_and(|output| is_same_file(input, output));
+                plan.add_folder(input, output, output, is_in_place);
+            }
             _ => inputs
                 .iter()
                 .try_for_each(|input| plan.add(input, output))?,
@@ -89,17 +92,25 @@ impl Plan {
             return Err("standard input has no name to take in a folder; give -o a file".into());
         }
         let place = output.map(|folder| folder.join(input.file_name().unwrap_or_default()));
+        let home = match input.file_name() {
+            Some(_) => Path::new(".").join(input.parent().unwrap_or(input)),
+            None => input.to_owned(),
+        };
+        let is_in_place = output.is_some_and(|folder| is_same_file(&home, folder));
         if input.is_dir() {
-            self.add_folder(input, place.as_deref(), output);
+            self.add_folder(input, place.as_deref(), output, is_in_place);
         } else {
-            let home = Path::new(".").join(input.parent().unwrap_or(input));
-            let is_in_place = output.is_some_and(|folder| is_same_file(&home, folder));
             self.add_file(input, place, is_in_place);
         }
         Ok(())
     }
 
     fn add_file(&mut self, input: &Path, output: Option<PathBuf>, is_in_place: bool) {
+        // To replace a hard link only parts it from the input.
+        let is_in_place = is_in_place
+            || output
+                .as_deref()
+                .is_some_and(|output| is_hard_link(input, output));
         let input = (!is_dash(input)).then(|| input.to_owned());
         self.jobs.push(Job {
             input,
@@ -114,8 +125,13 @@ impl Plan {
     }
 
     /// Adds the CLIF files under `folder` but outside `output`, to be written under `mirror`.
-    pub fn add_folder(&mut self, folder: &Path, mirror: Option<&Path>, output: Option<&Path>) {
-        let is_in_place = mirror.is_some_and(|mirror| is_same_file(folder, mirror));
+    pub fn add_folder(
+        &mut self,
+        folder: &Path,
+        mirror: Option<&Path>,
+        output: Option<&Path>,
+        is_in_place: bool,
+    ) {
         // An output folder inside the input holds the results of an earlier run.
         let output = output.and_then(|output| output.canonicalize().ok());
         let is_output = |path: &Path| output.is_some() && path.canonicalize().ok() == output;
@@ -173,6 +189,12 @@ pub fn claim_report(report: &Path, claims: &mut Claims) -> Result<(), String> {
     }
     let claimed = claims.write(report, "the report");
     claimed.map_err(|cause| format!("{refusal}: {cause}"))
+}
+
+fn is_hard_link(a: &Path, b: &Path) -> bool {
+    is_same_file(a, b)
+        && files::has_several_names(a)
+        && a.canonicalize().ok() != b.canonicalize().ok()
 }
 
 fn is_dash(path: &Path) -> bool {

@@ -50,7 +50,7 @@ fn catch_writing(sandbox: &Sandbox, child: &mut Child) -> bool {
 fn an_interrupt_leaves_no_temporary_file() {
     let sandbox = inputs();
     let whole = sandbox.run("in/0.clif").quietly();
-    for (signal, number) in [("HUP", 1), ("INT", 2), ("TERM", 15)] {
+    for (signal, number) in [("HUP", 1), ("INT", 2), ("QUIT", 3), ("TERM", 15)] {
         let mut was_cut_short = false;
         // Whether the signal arrives during a write is a matter of luck, so there are several tries.
         for _ in 0..200 {

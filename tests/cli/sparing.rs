@@ -133,3 +133,21 @@ fn the_queries_of_a_later_function_spare_the_contract() {
     run.says(1, "the queries of two.clif would replace the contract");
     assert_eq!(sandbox.read("two-2.smt2"), CONTRACT);
 }
+
+#[test]
+fn a_link_to_an_input_folder_does_not_ask_for_it_to_be_replaced() {
+    let sandbox = Sandbox::new().with("d/x.clif", SUM).with("a.clif", SUM);
+    let run = sandbox.run_after("mkdir o && ln -s ../d o/d", "d a.clif -o o");
+    run.says(2, "would replace the input d/x.clif");
+    assert_eq!(sandbox.read("d/x.clif"), SUM);
+    sandbox.run("d a.clif -o .").quietly();
+    assert_ne!(sandbox.read("d/x.clif"), SUM);
+}
+
+#[test]
+fn an_output_folder_may_start_as_hard_links_to_the_inputs() {
+    let sandbox = Sandbox::new().with("d/x.clif", SUM);
+    sandbox.run_after("cp -al d o", "d -o o").quietly();
+    assert_eq!(sandbox.read("d/x.clif"), SUM);
+    assert_ne!(sandbox.read("o/x.clif"), SUM);
+}

@@ -37,3 +37,11 @@ impl Identity {
 pub fn is_same_file(a: &Path, b: &Path) -> bool {
     Identity::of(a).is_some_and(|a| Some(a) == Identity::of(b))
 }
+
+/// Whether `path` is known to have other hard links.
+pub fn has_several_names(path: &Path) -> bool {
+    #[cfg(unix)]
+    return (path.metadata()).is_ok_and(|found| std::os::unix::fs::MetadataExt::nlink(&found) > 1);
+    #[cfg(not(unix))]
+    false
+}

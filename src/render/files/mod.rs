@@ -10,7 +10,7 @@ mod temporary;
 
 pub use claims::Claims;
 pub use destination::{is_standard_output, is_stream, open_stream};
-pub use identity::is_same_file;
+pub use identity::{has_several_names, is_same_file};
 
 use destination::Destination;
 use std::fs::{self, File};

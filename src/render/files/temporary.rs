@@ -47,7 +47,7 @@ impl Drop for Temporary {
 
 #[cfg(unix)]
 mod signals {
-    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
     use signal_hook::{iterator::Signals, low_level::emulate_default_handler};
     use std::sync::{Once, mpsc};
     use std::{fs, thread};
@@ -59,7 +59,7 @@ mod signals {
         STARTED.call_once(|| {
             let (ready, wait) = mpsc::channel::<()>();
             _ = thread::Builder::new().spawn(move || {
-                let fatal = [SIGHUP, SIGINT, SIGTERM].into_iter();
+                let fatal = [SIGHUP, SIGINT, SIGQUIT, SIGTERM].into_iter();
                 let signals = Signals::new(fatal.filter(|&signal| !is_ignored(signal)));
                 drop(ready);
                 if let Some(signal) = signals.ok().and_then(|mut all| all.forever().next()) {
