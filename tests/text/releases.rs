@@ -2,7 +2,7 @@
 
 use crate::{assert_fault, parse};
 use clif_opt::text::{ClifFile, Obstacle, ReadOptions, Release};
-use clif_opt::{Contract, OptimizedText, Options, RegionContract, optimize_text};
+use clif_opt::{Contract, OptimizedText, Options, Passes, RegionContract, optimize_text};
 
 fn reading(version: &str) -> ReadOptions {
     ReadOptions::new().release(version.parse().unwrap())
@@ -377,18 +377,44 @@ fn the_oldest_releases_get_no_load_to_hoist_that_they_did_not_have() {
         assert!(!output.contains("can_move"));
         output.contains("notrap readonly v")
     };
-    let invariant = guarded("v20 = iadd_imm v0, 8\nv5 = load.i64 notrap readonly v20");
-    let stepping = guarded("v20 = iadd v0, v3\nv5 = load.i64 notrap readonly v20");
-    let later = function("", "v2 = load.i64 notrap can_move v1");
-    assert!(keeps_readonly(&invariant) && !keeps_readonly(&(invariant + &later)));
-    assert!(keeps_readonly(&(stepping + &later)));
-    assert!(keeps_readonly(
-        &(function("", "v2 = load.i64 notrap readonly v1\nstore v2, v0") + &later)
-    ));
+    // The second addition goes, so the function changes.
+    let changed = |code: &str| guarded(&format!("v30 = iadd v0, v1\nv31 = iadd v0, v1\n{code}"));
+    let at = |address: &str| changed(&format!("{address}\nv5 = load.i64 notrap readonly v20"));
+    for (address, is_kept) in [
+        ("v20 = iadd_imm v0, 8", false),
+        ("v20 = iadd v0, v3", true),
+        (
+            "v21 = ishl_imm v3, 3\nv22 = load.i64 v0\nv20 = iadd v22, v21",
+            true,
+        ),
+        // Each of these is invariant to Cranelift.
+        (
+            "v21 = bnot v3\nv22 = bxor v3, v21\nv20 = iadd v0, v22",
+            false,
+        ),
+        (
+            "v21 = bnot v3\nv22 = iadd v0, v3\nv20 = iadd v22, v21",
+            false,
+        ),
+        (
+            "v21 = ishl_imm v3, 32\nv22 = ishl_imm v21, 32\nv20 = iadd v0, v22",
+            false,
+        ),
+    ] {
+        assert_eq!(keeps_readonly(&at(address)), is_kept, "{address}");
+    }
 
-    // Only the branch makes the address invariant.
-    let made_invariant = guarded("v20 = select v0, v0, v3\nv5 = load.i64 notrap readonly v20");
-    assert!(!keeps_readonly(&made_invariant));
+    let invariant = guarded("v5 = load.i64 notrap readonly v0");
+    let unchanged = optimize_text(
+        &invariant,
+        &reading("0.118"),
+        &Options::new().passes(Passes::none()),
+    );
+    assert!(unchanged.unwrap().text.contains("notrap readonly v0"));
+
+    let outside_loops = function("", "v2 = load.i64 notrap readonly v1\nstore v2, v0");
+    let later = function("", "v2 = load.i64 notrap can_move v1");
+    assert!(keeps_readonly(&outside_loops) && !keeps_readonly(&(outside_loops + &later)));
 }
 
 #[test]

@@ -262,6 +262,12 @@ fn settings_stay_for_the_releases_that_have_them() {
     }
 }
 
+/// Whether the load of `v0+24` follows a branch once 0.116 has optimized `text`.
+fn is_guarded(text: &str) -> bool {
+    let compiled = (Cranelift::all()[0].compile)(text).unwrap();
+    compiled.find("brif").unwrap() < compiled.find("v0+24").unwrap()
+}
+
 /// Cranelift 0.116 would take the load out of the loop, past the test for null.
 #[test]
 fn a_load_that_may_not_move_stays_behind_its_check() {
@@ -280,12 +286,35 @@ fn a_load_that_may_not_move_stays_behind_its_check() {
             return v3
         }";
     let oldest = Cranelift::all()[0];
-    let is_guarded = |text: &str| {
-        let compiled = (oldest.compile)(text).unwrap();
-        compiled.find("brif").unwrap() < compiled.find("v0+24").unwrap()
-    };
     assert!(!is_guarded(&text.replace("can_move", "")));
     assert!(is_guarded(&for_release(&oldest, text, &Options::new())));
+}
+
+/// Threading takes away the block that 0.116 would hoist the load to, and leaves the one with the test.
+#[test]
+fn an_edit_gives_the_oldest_release_no_earlier_place_for_a_load() {
+    let text = "
+        function %f(i64, i64) system_v {
+            fn0 = %g(i64)
+        block0(v0: i64, v1: i64):
+            v2 = iconst.i64 0
+            v3 = iconst.i64 1
+            brif v0, block1(v3), block1(v2)
+        block1(v4: i64):
+            brif v4, block2, block4
+        block2:
+            jump block3(v1)
+        block3(v5: i64):
+            call fn0(v5)
+            v6 = load.i64 notrap readonly v0+24
+            v7 = isub v5, v6
+            brif v7, block3(v7), block4
+        block4:
+            return
+        }";
+    let output = for_release(&Cranelift::all()[0], text, &Options::new());
+    assert!(is_guarded(text) && !output.contains("block2"), "{output}");
+    assert!(is_guarded(&output), "{output}");
 }
 
 /// 0.139 has no reader that we can build against, so its own printer stands on both sides.

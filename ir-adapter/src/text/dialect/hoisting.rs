@@ -1,20 +1,20 @@
 //! Which loads may keep `notrap readonly` for a release up to 0.118, whose mid-end takes them for pure.
 //!
-//! That moves a load to an earlier place only by hoisting it out of a loop, past any check that makes it safe.
-//! So the flag is harmless outside loops, and on a load whose address steps with its loop. On any other it
-//! stays only if the front end wrote it there, with an address that is still made in the same way.
+//! That puts such a load where its value is used, and hoists it out of each loop that its address allows, past
+//! any check that makes it safe. Which loops those are can change with any edit. So in a function that has
+//! changed, the flag stays only outside loops, and where the address cannot but step with its loop.
 
 use super::insts;
 use cranelift_codegen::{
     dominator_tree::DominatorTree,
     flowgraph::ControlFlowGraph,
-    ir::{Block, BlockArg, Function, Inst, Opcode, Value, ValueDef},
+    ir::{BlockArg, Function, Inst, InstructionData, Opcode, Value, ValueDef},
     loop_analysis::{Loop, LoopAnalysis},
 };
 use std::collections::HashSet;
 
-/// An address that is made of more values counts as changed.
-const MOST_PARTS: usize = 64;
+/// An address is followed through no more instructions to its counter.
+const DEPTH: usize = 8;
 
 /// Whether `inst` is a `load notrap readonly` without `can_move`.
 pub(super) fn is_pinned_and_pure(function: &Function, inst: Inst) -> bool {
@@ -29,11 +29,14 @@ pub(super) fn endangered_loads(function: &Function, original: Option<&Function>)
     let mut loads: HashSet<Inst> = insts(function)
         .filter(|&inst| is_pinned_and_pure(function, inst))
         .collect();
-    if !loads.is_empty() {
-        let loops = Loops::new(function);
-        loads.retain(|&load| {
-            loops.can_hoist(load) && !original.is_some_and(|input| loops.is_as_in(input, load))
-        });
+    match original {
+        // A later release's load may not even sink, since a call may free its memory.
+        None => {}
+        Some(input) if input == function => loads.clear(),
+        Some(_) => {
+            let loops = Loops::new(function);
+            loads.retain(|&load| loops.can_hoist(load));
+        }
     }
     loads
 }
@@ -41,8 +44,9 @@ pub(super) fn endangered_loads(function: &Function, original: Option<&Function>)
 struct Loops<'a> {
     function: &'a Function,
     analysis: LoopAnalysis,
-    /// The values that differ between the iterations of the innermost loop around them.
-    stepping: HashSet<Value>,
+    /// The parameters of a loop's head that are given something which the loop computes. Cranelift removes only
+    /// one that is always given the same value, and the way into the loop cannot give that.
+    counters: HashSet<Value>,
 }
 
 impl<'a> Loops<'a> {
@@ -52,26 +56,16 @@ impl<'a> Loops<'a> {
         let mut loops = Self {
             function,
             analysis: LoopAnalysis::new(),
-            stepping: HashSet::new(),
+            counters: HashSet::new(),
         };
         loops.analysis.compute(function, &graph, &dominators);
         for inst in insts(function) {
-            loops.note_back_edges(inst);
-        }
-        for &block in dominators.cfg_rpo() {
-            for inst in function.layout.block_insts(block) {
-                let mut operands = function.dfg.inst_args(inst).iter();
-                if operands.any(|&operand| loops.steps_at(block, operand)) {
-                    loops.stepping.extend(function.dfg.inst_results(inst));
-                }
-            }
+            loops.note_counters(inst);
         }
         loops
     }
 
-    /// A parameter steps if it is given something that its loop computes. Cranelift removes only one
-    /// that is always given the same value, and the way into the loop cannot give that.
-    fn note_back_edges(&mut self, branch: Inst) {
+    fn note_counters(&mut self, branch: Inst) {
         let dfg = &self.function.dfg;
         for call in dfg.insts[branch].branch_destination(&dfg.jump_tables, &dfg.exception_tables) {
             let head = call.block(&dfg.value_lists);
@@ -80,67 +74,79 @@ impl<'a> Loops<'a> {
             };
             for (argument, &parameter) in call.args(&dfg.value_lists).zip(dfg.block_params(head)) {
                 if let BlockArg::Value(value) = argument
-                    && dfg.value_def(value).inst().is_some()
+                    && self.definition(value).is_some()
                     && self.loop_of(value) == Some(own)
                 {
-                    self.stepping.insert(parameter);
+                    self.counters.insert(parameter);
                 }
             }
         }
+    }
+
+    fn definition(&self, value: Value) -> Option<InstructionData> {
+        let dfg = &self.function.dfg;
+        Some(dfg.insts[dfg.value_def(value).inst()?])
     }
 
     fn loop_of(&self, value: Value) -> Option<Loop> {
-        self.analysis
-            .innermost_loop(block_of(self.function, value)?)
-    }
-
-    fn steps_at(&self, block: Block, value: Value) -> bool {
-        let value = self.function.dfg.resolve_aliases(value);
-        self.stepping.contains(&value) && self.loop_of(value) == self.analysis.innermost_loop(block)
+        let block = match self.function.dfg.value_def(value) {
+            ValueDef::Result(inst, _) => self.function.layout.inst_block(inst)?,
+            ValueDef::Param(block, _) => block,
+            ValueDef::Union(..) => return None,
+        };
+        self.analysis.innermost_loop(block)
     }
 
     fn can_hoist(&self, load: Inst) -> bool {
-        self.function.layout.inst_block(load).is_some_and(|block| {
-            self.analysis.innermost_loop(block).is_some()
-                && !self.steps_at(block, self.function.dfg.inst_args(load)[0])
-        })
+        let dfg = &self.function.dfg;
+        let around = self.loop_of(dfg.first_result(load));
+        around.is_some_and(|around| !self.steps(dfg.inst_args(load)[0], around))
     }
 
-    /// Whether `load` is that of `input`, and so is all of its address that could leave a loop with it.
-    fn is_as_in(&self, input: &Function, load: Inst) -> bool {
-        let (now, before) = (&self.function.dfg, &input.dfg);
-        let mut pending = vec![now.first_result(load)];
-        for _ in 0..MOST_PARTS {
-            let Some(value) = pending.pop() else {
-                return true;
-            };
-            if value.as_u32() as usize >= before.num_values()
-                || before.value_def(value) != now.value_def(value)
-                || block_of(input, value) != block_of(self.function, value)
-            {
+    /// Whether `address` is a counter of `around`, scaled at most once, plus things that cannot cancel it. No
+    /// rewrite makes that invariant.
+    fn steps(&self, mut address: Value, around: Loop) -> bool {
+        let mut is_scaled = false;
+        for _ in 0..DEPTH {
+            address = self.function.dfg.resolve_aliases(address);
+            if self.loop_of(address) != Some(around) {
                 return false;
             }
-            if self.loop_of(value).is_none() || self.stepping.contains(&value) {
-                continue;
-            }
-            let Some(inst) = now.value_def(value).inst() else {
-                return false;
+            address = match self.definition(address) {
+                None => return self.counters.contains(&address),
+                Some(InstructionData::Unary {
+                    opcode: Opcode::Uextend | Opcode::Sextend,
+                    arg,
+                }) => arg,
+                Some(InstructionData::Binary {
+                    opcode,
+                    args: [a, b],
+                }) => match opcode {
+                    Opcode::Iadd | Opcode::Isub if self.is_apart(b, around) => a,
+                    Opcode::Iadd if self.is_apart(a, around) => b,
+                    Opcode::Ishl | Opcode::Imul if !is_scaled && self.is_small_scale(b) => {
+                        is_scaled = true;
+                        a
+                    }
+                    _ => return false,
+                },
+                Some(_) => return false,
             };
-            for (&new, &old) in now.inst_args(inst).iter().zip(before.inst_args(inst)) {
-                if now.resolve_aliases(new) != before.resolve_aliases(old) {
-                    return false;
-                }
-                pending.push(now.resolve_aliases(new));
-            }
         }
         false
     }
-}
 
-fn block_of(function: &Function, value: Value) -> Option<Block> {
-    match function.dfg.value_def(value) {
-        ValueDef::Result(inst, _) => function.layout.inst_block(inst),
-        ValueDef::Param(block, _) => Some(block),
-        ValueDef::Union(..) => None,
+    /// Whether `value` is not computed from a counter of `around`.
+    fn is_apart(&self, value: Value, around: Loop) -> bool {
+        let opcode = self.definition(value).map(|data| data.opcode());
+        let own = self.loop_of(value);
+        matches!(
+            opcode,
+            Some(Opcode::Iconst | Opcode::Load | Opcode::SymbolValue)
+        ) || !own.is_some_and(|own| self.analysis.is_child_loop(own, around))
+    }
+
+    fn is_small_scale(&self, value: Value) -> bool {
+        matches!(self.definition(value), Some(InstructionData::UnaryImm { imm, .. }) if (1..256).contains(&imm.bits()))
     }
 }
