@@ -41,6 +41,9 @@ mod opponents;
 mod origin;
 // For this crate's own tests and examples.
 #[doc(hidden)]
+pub mod reasons;
+// For this crate's own tests and examples.
+#[doc(hidden)]
 pub mod soak;
 mod trace;
 mod trial;

@@ -114,7 +114,7 @@ named! {
 }
 
 named! {
-    /// The sorts of reasons. Those up to `Origin` are facts, and the rest but `Advice` obstacles.
+    /// The sorts of reasons. Some are facts, and some [obstacles](Self::is_obstacle).
     ReasonKind {
         /// A branch or an earlier check established a condition.
         Test "test",
@@ -168,6 +168,10 @@ named! {
         Advice "advice",
         /// Another thread may change the location between two accesses.
         Shared "shared",
+        /// Facts that hold if control comes one way. Of all such reasons, at least one applies.
+        Case "case",
+        /// The facts that are shown are not all of the proof.
+        Incomplete "incomplete",
     }
 }
 
@@ -184,6 +188,6 @@ impl ReasonKind {
 
     /// Whether it says what stood in the way.
     pub fn is_obstacle(self) -> bool {
-        Self::Origin < self && self != Self::Advice
+        Self::Origin < self && !matches!(self, Self::Advice | Self::Case | Self::Incomplete)
     }
 }

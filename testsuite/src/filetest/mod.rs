@@ -19,7 +19,7 @@ use crate::trial::{self, Mode, Optimized, Trial};
 use crate::validate::Validator;
 use clif_opt_ir_adapter::ByteOrder;
 use clif_opt_ir_adapter::text::{self, ClifFile};
-use clif_opt_passes::{DomainKind, Optimizer};
+use clif_opt_passes::{DomainKind, Optimizer, Options};
 use config::{Config, Header};
 use cranelift_codegen::ir::Function;
 use directive::{Claim, Directives};
@@ -47,6 +47,12 @@ pub fn find(path: &Path) -> io::Result<Vec<PathBuf>> {
         }
     }
     Ok(files)
+}
+
+/// The options of each configuration that the header of `file` asks for.
+pub(crate) fn options(file: &ClifFile, path: &Path) -> Result<Vec<Options>, Failure> {
+    let header = Header::read(file, path)?;
+    Ok(header.configs.iter().map(Config::options).collect())
 }
 
 /// Runs one file. With `bless`, an `; output:` that differs is no failure, and the report has

@@ -228,6 +228,12 @@ impl Soak {
         summary
     }
 
+    /// The functions of one seed, and the optimizer that they are for.
+    pub(crate) fn generate(&self, seed: u64) -> (Vec<Function>, Optimizer) {
+        let batch = Batch::new(self, seed / BATCH);
+        (batch.generate(seed), batch.optimizer(Mode::Optimize, false))
+    }
+
     /// The function of one seed, as a filetest.
     pub fn show(&self, seed: u64) -> Finding {
         let batch = Batch::new(self, seed / BATCH);
