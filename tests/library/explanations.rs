@@ -370,7 +370,12 @@ fn a_proof_from_a_table_names_what_every_element_holds() {
         "user1",
     )
     .is(Fate::Removed)
-    .says(ReasonKind::Invariant, "v27 = ", "`v27 == and(load(")
+    .says(ReasonKind::Invariant, "v27 = ", "`v27 == and(t1, 15)`")
+    .says(
+        ReasonKind::Origin,
+        "",
+        "`t1: i64` is a value of `mem64[v0 + ",
+    )
     .says(
         ReasonKind::Invariant,
         "",
@@ -405,6 +410,137 @@ fn a_check_that_always_fails_is_no_success() {
     told(&function, Options::new(), "user1")
         .is(Fate::Removed)
         .says(ReasonKind::Unreachable, "trapnz v0", "always traps");
+}
+
+const TWICE_GUARDED: &str = "function %f(i64, i64, i64) -> i64, i64 {
+block0(v0: i64, v1: i64, v2: i64):
+    v3 = iconst.i64 0
+    v4 = icmp uge v1, v2
+    v5 = select_spectre_guard v4, v3, v0
+    v6 = icmp uge v1, v2
+    v7 = select_spectre_guard v6, v3, v0
+    return v5, v7
+}";
+
+const NEVER_ENTERED: &str = "function %f(i64, i64) {
+block0(v0: i64, v1: i64):
+    v2 = icmp ult v0, v0
+    brif v2, block1, block2
+block1:
+    trapz v1, user1
+    jump block2
+block2:
+    return
+}";
+
+const EMPTY_IF_NULL: &str = "function %f(i64, i64) {
+block0(v0: i64, v1: i64):
+    v2 = iconst.i64 0
+    brif v0, block1, block2(v2)
+block1:
+    v3 = load.i64 notrap v0
+    jump block2(v3)
+block2(v4: i64):
+    v5 = icmp ult v1, v4
+    brif v5, block3, block4
+block3:
+    return
+block4:
+    trap user1
+}";
+
+const LENGTH_BESIDE_STORES: &str = "function %f(i64, i64, i64) {
+block0(v0: i64, v1: i64, v2: i64):
+    v3 = iconst.i64 0
+    jump block1(v3)
+block1(v4: i64):
+    v5 = load.i64 notrap aligned v0+8
+    v6 = icmp ult v4, v5
+    trapz v6, user1
+    v7 = iadd v1, v4
+    istore8 notrap v4, v7
+    v8 = iconst.i64 1
+    v9 = iadd v4, v8
+    v10 = icmp ult v9, v2
+    brif v10, block1(v9), block2
+block2:
+    return
+}";
+
+/// A function, the line of a check or a load in it, and what one pass does with that: the fate, and the
+/// kind, the line and the words of its reason.
+type Deed = (
+    ClifFunction,
+    &'static str,
+    Fate,
+    ReasonKind,
+    &'static str,
+    &'static str,
+);
+
+#[rustfmt::skip]
+fn deeds_of(pass: Pass) -> Vec<Deed> {
+    use {Fate::*, ReasonKind::*};
+    let unchanged = || parse(&RELOADED.replace("call fn0()", ""));
+    let list = || case("cache/limits.clif", "%with_a_call");
+    match pass {
+        Pass::Gvn => vec![(parse(TWICE_GUARDED), "v7 = select", Merged, SameValue, "v5 = select", "the same selection")],
+        Pass::Loads => vec![(unchanged(), "v4 = load", Removed, SameValue, "v2 = load", "this gives `v2`")],
+        Pass::Bounds => vec![(unchanged(), "user1", Removed, Test, "trapz v3", "`v1 < v2`")],
+        Pass::Fold => vec![(parse(NEVER_ENTERED), "user1", Removed, Unreachable, "brif v2", "from here to block1")],
+        Pass::Merge => vec![(parse(include_str!("../../samples/header.clif")), "trapnz v7", Merged, AddedTest, "trapnz v4", "widened to `v1 >= 16`")],
+        Pass::Version => vec![(parse(include_str!("../../samples/copy.clif")), "trapnz v10", Versioned, AddedTest, "jump", "a test added here gives")],
+        Pass::Cache => vec![
+            (list(), "trapnz v33", Kept, AddedTest, "", "above a limit that is kept"),
+            (list(), "v30 = load", Removed, SameValue, "", "the field is kept in a value"),
+        ],
+        Pass::Thread => vec![(parse(EMPTY_IF_NULL), "brif v5", Kept, Shortcut, "brif v0", "it always fails")],
+        Pass::Specialize => vec![(parse(LENGTH_BESIDE_STORES), "v5 = load", Versioned, AddedTest, "", "loaded once in front")],
+        _ => panic!("`{pass}` needs a case here, and a reason of its own in passes/src/explain"),
+    }
+}
+
+#[test]
+fn every_pass_explains_what_it_does() {
+    for &pass in Pass::ALL {
+        let mut options = Options::new();
+        if pass == Pass::Cache {
+            options = options.contract(Contract::wasmtime(1 << 16));
+        }
+        let alone = options.clone().passes(Passes::none().with(pass));
+        for (function, subject, fate, kind, line, text) in deeds_of(pass) {
+            told(&function, alone.clone(), subject)
+                .is(fate)
+                .says(kind, line, text);
+            // Without the pass, the same must not be claimed.
+            let Told(_, idle) = told(&function, options.clone().passes(Passes::none()), subject);
+            let is_claimed = idle.reasons.iter().any(|reason| reason.text.contains(text));
+            assert!(idle.fate != fate || !is_claimed, "{pass}: {idle:#?}");
+        }
+    }
+}
+
+#[test]
+fn a_proof_shows_the_promises_that_it_rests_on() {
+    let file = "explain/wasm.clif";
+    let options = || Options::new().contract(Contract::wasmtime(1 << 16));
+    told(&case(file, "%below_the_minimum"), options(), "trapnz v9")
+        .is(Fate::Removed)
+        .says(ReasonKind::Contract, "", "`v5 >= 65536`");
+    told(&case(file, "%after_a_call"), options(), "trapnz v10")
+        .is(Fate::Removed)
+        .says(ReasonKind::Contract, "", "`v3 <= v7`");
+}
+
+#[test]
+fn a_proof_that_differs_by_edge_is_told_in_cases() {
+    let function = case("explain/plain.clif", "%checked_on_each_edge");
+    told(&function, Options::new(), "user1")
+        .is(Fate::Removed)
+        .says(ReasonKind::Case, "trapz v4", "`v1 < v3` from here on")
+        .says(ReasonKind::Case, "jump block3(v1)", "`v6 == v1`")
+        .says(ReasonKind::Case, "trapz v5", "`v2 < v3` from here on")
+        .says(ReasonKind::Case, "jump block3(v2)", "`v6 == v2`");
 }
 
 #[test]

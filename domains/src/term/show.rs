@@ -1,7 +1,7 @@
 //! Terms as text.
 
 use super::{Shape, Term};
-use crate::{Comparison, Context, Op, Sign};
+use crate::{Comparison, Context, Op, Sign, Width};
 
 /// Deeper parts are written as an ellipsis.
 const DEPTH: u32 = 4;
@@ -34,19 +34,47 @@ impl Context<'_> {
                 format!("{} {sign} {size}", inner(base))
             }
             Shape::Sum(addends) if depth > 0 => {
+                // A sum that was too long to flatten stays an addend.
+                let enclosed = |addend| match self.shape(addend) {
+                    Shape::Sum(_) | Shape::Offset(..) if name(addend).is_none() => {
+                        format!("({})", inner(addend))
+                    }
+                    _ => inner(addend),
+                };
                 let addend = |&(addend, factor): &(Term, u64)| match signed(factor) {
-                    (sign, 1) => format!(" {sign} {}", inner(addend)),
-                    (sign, size) => format!(" {sign} {size}*{}", inner(addend)),
+                    (sign, 1) => format!(" {sign} {}", enclosed(addend)),
+                    (sign, size) => format!(" {sign} {size}*{}", enclosed(addend)),
                 };
                 let text = String::from_iter(addends.iter().map(addend));
                 text.trim_start_matches(" + ").trim_start().to_owned()
             }
             Shape::Apply(op, args) if depth > 0 => {
+                let bits = self
+                    .stated_width(op, width, args)
+                    .map(|width| width.bits().to_string());
                 let args: Vec<_> = args.iter().map(|&arg| inner(arg)).collect();
-                format!("{}({})", op_name(op), args.join(", "))
+                format!(
+                    "{}{}({})",
+                    op_name(op),
+                    bits.unwrap_or_default(),
+                    args.join(", ")
+                )
             }
             _ => "...".to_owned(),
         })
+    }
+
+    /// The `width` of a result, unless an operand shows it, or it is an extension to 64 bits.
+    fn stated_width(&self, op: Op, width: Width, args: &[Term]) -> Option<Width> {
+        let are_constants = |args: &[Term]| args.iter().all(|&arg| self.as_constant(arg).is_some());
+        let is_hidden = match op {
+            Op::Extend(_) => width != Width::W64,
+            Op::Truncate => true,
+            Op::Shl | Op::Shr(_) | Op::Rotl | Op::Rotr => are_constants(&args[..1]),
+            Op::Select => are_constants(&args[1..]),
+            _ => false,
+        };
+        is_hidden.then_some(width)
     }
 }
 
@@ -60,6 +88,7 @@ fn op_name(op: Op) -> String {
         Op::Min(sign) => signed(sign, "min"),
         Op::Max(sign) => signed(sign, "max"),
         Op::Extend(sign) => signed(sign, "extend"),
+        Op::Truncate => "low".to_owned(),
         Op::MulOverflows(sign) => signed(sign, "muloverflows"),
         Op::Compare(Comparison::Lt(sign)) => signed(sign, "lt"),
         Op::Compare(Comparison::Le(sign)) => signed(sign, "le"),

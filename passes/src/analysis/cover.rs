@@ -10,10 +10,12 @@
 
 use super::checks::OpenCheck;
 use super::facts::Facts;
+use super::grounds::{Grounds, Stand};
 use super::guards::{Index, Span};
 use super::precondition::Preconditions;
+use super::states::Lemma;
 use super::values::Point;
-use clif_opt_domains::{Cond, Position, Term};
+use clif_opt_domains::{Comparison, Cond, Position, Term};
 use clif_opt_ir_adapter::body::{Body, Check, Inst};
 use smallvec::SmallVec;
 
@@ -101,6 +103,24 @@ impl Cover {
             });
         }
         is_proved
+    }
+
+    /// What [`prove`](Self::prove) has relied on for `check`. A guard's span counts on the limit of
+    /// its loop's iterations.
+    #[cold]
+    pub(crate) fn grounds(&self, check: &OpenCheck<'_>, needs: &Preconditions) -> Grounds {
+        let stride = needs.index.and_then(|index| index.span.stride);
+        let trips = stride.map(|stride| stride.exit.limit).map(|trips| Lemma {
+            proviso: trips.proviso,
+            conclusion: Cond::new(Comparison::ULE, trips.counter, trips.limit),
+        });
+        Grounds {
+            check: check.inst,
+            stand: Stand::Test,
+            at: self.point.seen,
+            conditions: self.conditions.to_vec(),
+            lemmas: needs.lemmas.iter().rev().copied().chain(trips).collect(),
+        }
     }
 
     fn derive(

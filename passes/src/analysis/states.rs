@@ -11,8 +11,8 @@ pub(crate) struct StateId(u32);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Lemma {
     /// It is about what the loop does not change.
-    pub(super) proviso: Cond,
-    pub(super) conclusion: Cond,
+    pub(crate) proviso: Cond,
+    pub(crate) conclusion: Cond,
 }
 
 /// The kept states.

@@ -89,6 +89,8 @@ pub struct Editor<'a, 'f> {
     pending: Option<Pending<'f>>,
     /// Then also each check that has been widened, with two flags: if the first is set, the second must be.
     widened: Vec<(Inst, [Value; 2])>,
+    /// For an observer: the body as it was analysed, and how many decisions came before.
+    analysed: Option<Box<(Body<'f>, usize)>>,
 }
 
 /// A replacement that the rules allow.
@@ -105,8 +107,16 @@ impl Replacement {
     }
 }
 
-/// Is shown each analysis that is about to run.
-pub(crate) type Observer<'o> = Option<&'o mut dyn FnMut(&Setup<'_, '_>)>;
+/// Watches the stages, for an explanation.
+pub(crate) trait Watch {
+    /// Is shown each analysis that is about to run.
+    fn analysis(&mut self, setup: &Setup<'_, '_>);
+
+    /// Is shown what the passes have decided, with the body as it was analysed.
+    fn decisions(&mut self, body: &Body<'_>, facts: &Facts<'_>, decisions: &[Decision]);
+}
+
+pub(crate) type Observer<'o> = Option<&'o mut dyn Watch>;
 
 impl<'a, 'f> Editor<'a, 'f> {
     /// Finds facts by `method`, if it has any to find, and makes them true in a race. Only with
@@ -132,7 +142,7 @@ impl<'a, 'f> Editor<'a, 'f> {
             true => racing::replaceable_loads(arena, body, outline.effects, &protection, movable),
             false => Default::default(),
         };
-        let mut discarded = None;
+        let (mut discarded, mut analysed) = (None, None);
         let (facts, reused) = racing::analyze_until_buildable(body, reuse, |body, reuse| {
             if let Some(cx) = discarded.take() {
                 record.stats.add_work(cx);
@@ -148,7 +158,9 @@ impl<'a, 'f> Editor<'a, 'f> {
                 is_detailed: false,
             };
             if let Some(observer) = observer {
-                observer(&setup);
+                observer.analysis(&setup);
+                let earlier = record.decisions.as_ref().map_or(0, Vec::len);
+                analysed = Some(Box::new((body.clone(), earlier)));
             }
             let facts = setup.analyze(&mut record.stats)?;
             discarded = Some(facts.cx);
@@ -173,6 +185,7 @@ impl<'a, 'f> Editor<'a, 'f> {
             shortcuts: Vec::new(),
             pending: None,
             widened: Vec::new(),
+            analysed,
         };
         editor.reuse(reused);
         editor.pending = Pending::of(editor.body, editor.record);
@@ -180,18 +193,16 @@ impl<'a, 'f> Editor<'a, 'f> {
     }
 
     /// Makes the copies that were asked for, and removes what the edits have left dead.
-    ///
-    /// The observer is shown the copies while the checks that their tests cover are still there.
     pub(crate) fn close(mut self, observer: &mut Observer<'_>) {
         let arena = self.facts.cx.arena();
+        if let (Some(observer), Some(analysed), Some(decisions)) =
+            (observer, &self.analysed, &self.record.decisions)
+        {
+            observer.decisions(&analysed.0, self.facts, &decisions[analysed.1..]);
+        }
         self.make_shortcuts();
         let hot = self.make_copies();
         self.record.close_fallbacks(self.body);
-        if let Some(observer) = observer.as_mut().filter(|_| !hot.checks.is_empty()) {
-            let mut shown = self.body.clone();
-            cleanup::clean(arena, &mut shown, self.movable);
-            observer(&Setup::detailed(arena, &shown, self.method));
-        }
         self.remove_covered(
             hot.checks
                 .iter()

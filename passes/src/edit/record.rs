@@ -2,7 +2,9 @@
 
 use super::forks::Forks;
 use super::obligations::Obligations;
+use crate::analysis::Grounds;
 use crate::stats::Stats;
+use clif_opt_domains::Edge;
 use clif_opt_ir_adapter::body::{Block, Body, Inst, Kind};
 
 #[derive(Clone, Default)]
@@ -46,11 +48,23 @@ impl Record {
             decisions.push(decision);
         }
     }
+
+    /// Notes why a check may go. Nothing is computed unless the function is to be explained.
+    #[inline]
+    pub(crate) fn note_grounds(&mut self, grounds: impl FnOnce() -> Grounds) {
+        if let Some(decisions) = &mut self.decisions {
+            decisions.push(Decision::Covered(Box::new(grounds())));
+        }
+    }
 }
 
 /// A choice of a pass that no analysis shows.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) enum Decision {
+    /// A check may go on these grounds. Their terms last only as long as the stage.
+    Covered(Box<Grounds>),
+    /// These edges into a merge go straight on by `way_out`, past its branch.
+    Threaded { sources: Vec<Edge>, way_out: Edge },
     /// The check `gone` was removed, since `widened` was given the condition of `widest`.
     Widened {
         gone: Inst,

@@ -2,11 +2,11 @@
 
 use super::history::condition_on;
 use super::obstacles::Inquiry;
-use super::proof::Premise;
+use super::premise::Premise;
 use super::{Reason, ReasonKind};
 use crate::analysis::Point;
 use crate::policy::limits::{BINDINGS_OF_AN_EDGE, EDGES_OF_A_SHOWN_MERGE, SHOWN_ORIGINS};
-use clif_opt_domains::{Cond, Edge, Sign, Term};
+use clif_opt_domains::{Cond, Edge, Sign};
 use clif_opt_ir_adapter::body::{Block, Def, Formula, Kind, Value};
 
 impl Inquiry<'_, '_, '_> {
@@ -48,7 +48,8 @@ impl Inquiry<'_, '_, '_> {
     /// What the goal comes to on `edge`, and its outcome there. It holds if the check is not reached.
     fn on_edge(&self, block: Block, edge: Edge) -> Option<(Edge, Cond, Option<bool>)> {
         let moved = |cond: Cond| {
-            let [lhs, rhs] = [cond.lhs, cond.rhs].map(|side| self.before_merge(block, edge, side));
+            let [lhs, rhs] =
+                [cond.lhs, cond.rhs].map(|side| self.examiner.before_merge(block, edge, side));
             Some(Cond::new(cond.comparison, lhs?, rhs?))
         };
         let (goal, taken) = (moved(self.goal)?, condition_on(self.examiner.view, edge));
@@ -56,24 +57,6 @@ impl Inquiry<'_, '_, '_> {
         let state = self.facts.state(self.facts.terminator(edge.from));
         let outcome = (self.examiner).decides(state, known.map(Premise::Holds), goal);
         Some((edge, goal, outcome.unwrap_or(Some(true))))
-    }
-
-    /// What `term` is on one edge into `block`.
-    pub(super) fn before_merge(&self, block: Block, edge: Edge, term: Term) -> Option<Term> {
-        let (head, merged) = (self.facts.positions.head(block), self.facts.merged(block));
-        let side = merged.edges.iter().position(|&side| side == edge);
-        let is_loop = self.facts.flow.loop_headed_by(block).is_some();
-        let mut is_stale = false;
-        let moved = self.cx.rewrite(term, &mut |part| {
-            let mut bindings = merged.bindings.iter().take(BINDINGS_OF_AN_EDGE);
-            let binding = bindings.find(|binding| binding.name == part);
-            let arg = binding.and_then(|binding| binding.args.get(side?).copied());
-            let is_earlier = self.cx.node(part).latest < head;
-            // On a back edge, an unknown of the loop would mean the one of the iteration before.
-            is_stale |= is_loop && arg.is_none() && !is_earlier && self.examiner.view.is_leaf(part);
-            arg.or(is_earlier.then_some(part))
-        });
-        moved.filter(|_| !is_stale)
     }
 
     /// That the addition or subtraction which makes `value` wraps on every path to `end`.

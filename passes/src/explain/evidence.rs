@@ -3,12 +3,13 @@
 use super::examiner::Examiner;
 use super::memory::access_of;
 use super::outcome::Remains;
-use super::proof::Proof;
-use super::{Explanation, Fate, Reason, ReasonKind::*, Site, Subject};
-use crate::analysis::{Paths, Point};
+use super::proof::{INCOMPLETE, Proof};
+use super::{Explanation, Fate, Reason, ReasonKind::*, Subject};
+use crate::analysis::{Grounds, Paths, Point, Stand};
 use crate::edit::Refusal;
+use crate::policy::limits::SHOWN_FACTS;
 use crate::schedule::{Pass, Passes};
-use clif_opt_domains::{Cond, Region};
+use clif_opt_domains::{Cond, Edge, Region};
 use clif_opt_ir_adapter::Function;
 use clif_opt_ir_adapter::body::{Block, Inst, Kind};
 
@@ -26,6 +27,13 @@ const PROMOTED: &str =
 const IN_COPY_OF_LOOP: &str =
     "it stays in a cold copy of the loop, which runs if a test in front fails";
 const IN_COPY_OF_RUN: &str = "it stays in a cold copy, which runs if the added test fails, so that what precedes the trap still happens";
+const SHARED_GUARD: &str =
+    "its pointer comes from a guard that the two share, so a mispredicted path is still protected";
+const BYPASSED: &str = "it runs only if the index is above a limit that is kept in a value, and is an earlier bound less a margin";
+const CACHED: &str = "the field is kept in a value, and is loaded again only where a call may have changed it or a kept limit falls short";
+const EQUAL_VALUE: &str = "an equal value was there already";
+const FAILS_BESIDE_COPY: &str =
+    "that is so on the usual path, and a copy on another path still makes the check";
 const UNUSED: &str = "nothing that is left uses its value";
 
 pub(super) struct Evidence {
@@ -33,16 +41,20 @@ pub(super) struct Evidence {
     pub(super) explanation: Explanation,
     /// Why the last stage that saw it found it redundant.
     proof: Option<Proof>,
+    /// What stands for it, if the proof is from a pass's grounds.
+    stand: Option<Stand>,
+    /// Why an earlier selection can stand for it.
+    twin: Option<Proof>,
+    /// The edges that have been led past it.
+    shortcuts: Vec<Reason>,
     /// Whether the analysis of the input found it redundant.
     is_proved: bool,
-    /// The added tests of its unknowns, if the last stage that saw it found no proof. A copy rests
-    /// on lemmas, which the analysis of its result may not find again.
-    added_tests: Vec<Reason>,
+    /// Whether that was a proof that it fails.
     always_fails: bool,
     is_guard: bool,
     is_fused: bool,
     is_in_private_slot: bool,
-    /// The stronger condition that a pass gave it, or the check that stands for it.
+    /// The stronger condition that a pass gave it.
     pub(super) widened_to: Option<String>,
     /// Whether a stage saw it.
     was_analysed: bool,
@@ -72,7 +84,9 @@ impl Evidence {
             },
             proof: None,
             is_proved: false,
-            added_tests: Vec::new(),
+            stand: None,
+            twin: None,
+            shortcuts: Vec::new(),
             always_fails: false,
             is_guard: body.kind(inst) == Kind::Guard,
             is_fused: body.is_fused_check(inst),
@@ -83,11 +97,15 @@ impl Evidence {
         evidence.find_proof(examiner, block, inst);
         evidence.is_proved = evidence.proof.is_some();
         let Explanation { about, reasons, .. } = &mut evidence.explanation;
-        reasons.extend(evidence.proof.clone().unwrap_or_default().reasons);
+        let proof = evidence.proof.clone().unwrap_or_default();
+        evidence.always_fails = proof.is_of_failure;
+        let proved_about = proof.about;
+        reasons.extend(proof.reasons);
         let Some(point) = point else {
             return Some(evidence);
         };
-        *about = examiner.goal_text(point);
+        examiner.glossary.start_anew();
+        *about = proved_about.or_else(|| examiner.goal_text(point));
         if let Some((access, _)) = access_of(*view, inst) {
             *about = Some(view.words(point).location(&access));
             evidence.is_in_private_slot = matches!(access.region, Region::Private(_));
@@ -114,29 +132,57 @@ impl Evidence {
         } else if self.was_analysed || self.proof.is_none() {
             self.find_proof(examiner, block, inst);
         }
-        if self.proof.is_none()
-            && let Some(point) = examiner.view.point(inst)
-            && let Some(goal) = examiner.goal(point)
-        {
-            self.added_tests = examiner.added_tests(point, &examiner.leaves([goal.lhs, goal.rhs]));
+        if self.proof.is_none() && self.explanation.subject == Subject::Check {
+            self.twin = examiner
+                .view
+                .point(inst)
+                .and_then(|point| examiner.twin(point));
         }
         self.was_analysed = true;
     }
 
-    fn find_proof(&mut self, examiner: &Examiner, block: Block, inst: Inst) {
-        let because = |reason| Proof {
-            reasons: vec![reason],
-            ..Proof::default()
+    /// Notes that a pass has let the check go on `grounds`.
+    pub(super) fn note_grounds(&mut self, examiner: &Examiner, grounds: &Grounds) {
+        (self.proof, self.stand) = (examiner.proof_on(grounds), Some(grounds.stand));
+    }
+
+    /// Notes that the edges `sources` go past the check, which they all leave by `way_out`.
+    pub(super) fn note_shortcut(&mut self, examiner: &Examiner, sources: &[Edge], way_out: Edge) {
+        let Examiner { body, facts, .. } = examiner;
+        let point = Point::end(body, facts, way_out.from);
+        let Some((check, goal)) = body
+            .check(point.block, point.seen)
+            .zip(examiner.goal(point))
+        else {
+            return;
         };
+        let passes = check.fails_if_set == (way_out.index == 1);
+        if sources.len() == facts.taken_into(body.target(sources[0]).block).count() {
+            self.proof = Some(examiner.proof(point, goal.with_outcome(passes)));
+            return;
+        }
+        let outcome = if passes { "passes" } else { "fails" };
+        let text = format!("coming this way it always {outcome}, so this edge is led past it");
+        for edge in sources.iter().take(SHOWN_FACTS) {
+            let site = examiner.site(facts.terminator(edge.from));
+            self.shortcuts.push(Shortcut.at(site, &text));
+        }
+    }
+
+    fn find_proof(&mut self, examiner: &Examiner, block: Block, inst: Inst) {
         examiner.cx.renew_budget();
         self.proof = match (examiner.view.point(inst), self.explanation.subject) {
-            (None, _) => Some(because(examiner.why_unreached(block))),
-            (Some(point), Subject::Load) => examiner.known_value(point).map(because),
+            (None, subject) => Some(examiner.why_unreached(block, subject == Subject::Check)),
+            (Some(point), Subject::Load) => examiner.known_value(point).map(Proof::because),
             (Some(point), Subject::Check) => examiner.passes(point).and_then(|passes| {
-                self.always_fails |= !passes;
                 Some(examiner.proof(point, examiner.goal(point)?.with_outcome(passes)))
             }),
         };
+    }
+
+    /// Whether its proof is by the instructions that compute its condition alone.
+    pub(super) fn needs_no_facts(&self) -> bool {
+        self.proof.as_ref().is_some_and(Proof::needs_no_facts)
     }
 
     pub(super) fn close(mut self, remains: Remains, passes: Passes) -> Explanation {
@@ -145,54 +191,64 @@ impl Evidence {
         let has_proof = self.proof.is_some();
         let proof = self.proof.take().unwrap_or_default();
         let (mut reasons, added) = (proof.reasons, proof.added_outside_loop);
+        let is_unreached = has_proof
+            && proof.about.is_none()
+            && reasons.iter().any(|reason| reason.kind == Unreachable);
         let (fate, reasons) = match remains {
-            Remains::Itself(refusal) => return self.kept(passes, refusal),
+            Remains::Itself(_) if proof.is_of_failure => (Fails, reasons),
+            Remains::Itself(refusal) => return self.kept(passes, refusal.map(why_not_versioned)),
+            Remains::Bypassed => return self.kept(passes, Some(AddedTest.note(BYPASSED))),
+            Remains::Cached if !is_check => (Removed, vec![SameValue.note(CACHED)]),
+            Remains::Copy { .. } | Remains::Moved if proof.is_of_failure => {
+                reasons.push(AddedTest.note(FAILS_BESIDE_COPY));
+                (Fails, reasons)
+            }
             Remains::Copy { of_loop } if is_check => {
-                if !has_proof {
-                    reasons.append(&mut self.added_tests);
-                } else if added.is_none() {
-                    reasons.extend(proof.added_tests);
-                }
                 let (fate, text) = match of_loop {
                     true => (Versioned, IN_COPY_OF_LOOP),
                     false => (Merged, IN_COPY_OF_RUN),
                 };
+                reasons.extend((!has_proof).then(|| Incomplete.note(INCOMPLETE)));
                 reasons.push(AddedTest.note(text));
                 (fate, self.with_obstacle(reasons))
             }
-            Remains::Covered { by, .. } => {
-                let cond = self.widened_to.as_deref().unwrap_or_default();
-                let text = format!("this check is widened to `{cond}`");
-                let widened = AddedTest.at(Site::Inst(by), text);
-                (Merged, self.with_obstacle(vec![widened]))
-            }
+            Remains::Covered { .. } => (Merged, self.with_obstacle(reasons)),
             Remains::InFront => (Versioned, vec![AddedTest.note(LOADED_IN_FRONT)]),
-            Remains::Moved if is_check => (Hoisted, vec![Invariant.note(HOISTED_CHECK)]),
+            Remains::Moved if is_check => {
+                reasons.extend((!has_proof).then(|| Incomplete.note(INCOMPLETE)));
+                reasons.push(Invariant.note(HOISTED_CHECK));
+                (Hoisted, reasons)
+            }
             Remains::Moved => (Hoisted, vec![Invariant.note(HOISTED_LOAD)]),
-            Remains::Replaced(_) if self.is_in_private_slot && !self.was_analysed => {
+            Remains::Replaced if self.is_in_private_slot && !self.was_analysed => {
                 (Removed, vec![SameValue.note(PROMOTED)])
             }
-            Remains::Replaced(Some(other)) if is_check && !has_proof => {
-                let text = "this guard makes sure that it passes, and serves for both";
-                (Merged, vec![SameValue.at(Site::Inst(other), text)])
+            Remains::Replaced if self.stand == Some(Stand::Guard) => {
+                reasons.push(SameValue.note(SHARED_GUARD));
+                (Merged, reasons)
             }
-            Remains::Replaced(_) if self.is_guard && !has_proof => {
-                let text = "an earlier guard makes sure that it passes, and its pointer comes from one that they share";
-                (Merged, vec![SameValue.note(text)])
+            Remains::Replaced if !has_proof && let Some(twin) = self.twin.take() => {
+                self.explanation.about = twin.about;
+                (Merged, twin.reasons)
             }
-            Remains::Replaced(_) if !has_proof => {
-                let text = "an equal value was there already";
-                (Removed, vec![SameValue.note(text)])
-            }
+            Remains::Replaced if is_check && !has_proof => (
+                Removed,
+                vec![SameValue.note(EQUAL_VALUE), Incomplete.note(INCOMPLETE)],
+            ),
+            Remains::Replaced if !has_proof => (Removed, vec![SameValue.note(EQUAL_VALUE)]),
             _ if !has_proof => (Removed, vec![Unused.note(UNUSED)]),
-            _ if self.always_fails => (Fails, reasons),
+            _ if proof.is_of_failure => (Fails, reasons),
             _ if added == Some(true) => (Hoisted, self.with_obstacle(reasons)),
             _ if added == Some(false) => (Merged, self.with_obstacle(reasons)),
-            Remains::Replaced(_) => (Removed, reasons),
-            _ if is_check || reasons[0].kind == Unreachable => (Removed, reasons),
+            Remains::Replaced => (Removed, reasons),
+            _ if is_check || is_unreached => (Removed, reasons),
             _ => (Removed, vec![Unused.note(UNUSED)]),
         };
+        if is_check && has_proof {
+            self.explanation.about = proof.about;
+        }
         (self.explanation.fate, self.explanation.reasons) = (fate, reasons);
+        self.explanation.reasons.append(&mut self.shortcuts);
         self.explanation
     }
 
@@ -206,7 +262,7 @@ impl Evidence {
         reasons
     }
 
-    fn kept(mut self, passes: Passes, refusal: Option<Refusal>) -> Explanation {
+    fn kept(mut self, passes: Passes, remark: Option<Reason>) -> Explanation {
         let (pass, protected) = match self.explanation.subject {
             Subject::Check => (Pass::Bounds, Speculation.note(PROTECTED_CHECK)),
             Subject::Load => (Pass::Loads, Immovable.note(PROTECTED_LOAD)),
@@ -223,7 +279,8 @@ impl Evidence {
         } else if self.is_proved {
             reasons.push(protected);
         }
-        reasons.extend(refusal.map(why_not_versioned));
+        reasons.extend(remark);
+        reasons.append(&mut self.shortcuts);
         if let Some(cond) = self.widened_to {
             let text = format!("it is widened to `{cond}`, and so stands for later checks too");
             reasons.push(AddedTest.note(text));

@@ -1,21 +1,29 @@
 //! Questions one analysis about the checks and loads of its body.
 
+use super::Site;
 use super::history::{History, requirement};
 use super::memory::{Accesses, accesses};
-use super::{Reason, ReasonKind::Unreachable, Site};
 use crate::analysis::{Facts, Point, Setup, Verdict};
-use crate::inspect::{Index, View};
+use crate::inspect::{Glossary, Index, View, Words};
 use crate::policy::Tier;
-use crate::policy::limits::{DOMINATORS_OF_DEAD_CODE, EXPLAINED_PARTS};
+use crate::policy::limits::EXPLAINED_PARTS;
 use crate::stats::Stats;
-use clif_opt_domains::{Bump, Comparison, Cond, Context, Edge, Op, Position, Term, Var};
+use clif_opt_domains::{
+    Bump, Comparison, Cond, Context, Edge, Effort, Op, Position, Shape, Term, Var,
+};
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Value};
+use clif_opt_ir_adapter::ir;
+use std::collections::HashMap;
 
 pub(super) struct Examiner<'v, 'a> {
+    pub(super) input: &'v Body<'v>,
+    pub(super) input_insts: &'v HashMap<ir::Inst, Inst>,
     pub(super) body: &'v Body<'v>,
     pub(super) facts: &'v Facts<'a>,
     pub(super) cx: &'a Context<'a>,
     pub(super) view: View<'v, 'a>,
+    /// The names in the explanation that is being written.
+    pub(super) glossary: Glossary,
     pub(super) values: History,
     pub(super) memory: History,
     pub(super) accesses: Accesses,
@@ -24,33 +32,78 @@ pub(super) struct Examiner<'v, 'a> {
     pub(super) is_iterated: Vec<bool>,
 }
 
-/// Repeats a stage's analysis in detail and in memory of its own, so that no question can change
-/// what the stage does.
-pub(super) fn examine(arena: &mut Bump, stage: &Setup, ask: impl FnOnce(&Examiner)) {
-    arena.reset();
-    let (body, method) = (stage.body, stage.method);
-    let mut setup = Setup::detailed(arena, body, method);
-    setup.reuse = stage.reuse;
-    let is_iterated = setup.iterated_loops();
-    let Some(facts) = &setup.analyze(&mut Stats::default()) else {
-        return;
-    };
-    let index = &Index::new(body, facts);
-    let view = View { body, facts, index };
-    ask(&Examiner {
-        body,
-        facts,
-        cx: facts.cx,
-        view,
-        is_over_budget: facts.cx.is_over_budget(),
-        is_iterated,
-        values: History::of_values(view, method.stack.tier != Tier::Default),
-        memory: History::of_memory(view),
-        accesses: accesses(view),
-    });
+/// The function as it was read, which is all that a reader has.
+pub(super) struct Input<'i> {
+    pub(super) body: &'i Body<'i>,
+    insts: HashMap<ir::Inst, Inst>,
 }
 
-impl Examiner<'_, '_> {
+impl<'i> Input<'i> {
+    pub(super) fn new(body: &'i Body<'i>) -> Self {
+        let insts = body.insts_of(body.blocks());
+        let insts = insts.filter_map(|(_, inst)| Some((body.original(inst)?, inst)));
+        let insts = insts.collect();
+        Self { body, insts }
+    }
+
+    /// Repeats a stage's analysis in detail and in memory of its own, so that no question can change
+    /// what the stage does.
+    pub(super) fn examine(&self, arena: &mut Bump, stage: &Setup, ask: impl FnOnce(&Examiner)) {
+        arena.reset();
+        let (body, method) = (stage.body, stage.method);
+        let mut setup = Setup::detailed(arena, body, method);
+        setup.reuse = stage.reuse;
+        let is_iterated = setup.iterated_loops();
+        if let Some(facts) = &setup.analyze(&mut Stats::default()) {
+            let has_elements = method.stack.tier != Tier::Default;
+            self.question(body, facts, has_elements, is_iterated, ask);
+        }
+    }
+
+    /// Questions a stage's own analysis, once its passes have decided all. It may lag on memory.
+    pub(super) fn examine_after(
+        &self,
+        body: &Body<'_>,
+        facts: &Facts<'_>,
+        ask: impl FnOnce(&Examiner),
+    ) {
+        self.question(body, facts, false, Vec::new(), ask);
+    }
+
+    fn question(
+        &self,
+        body: &Body<'_>,
+        facts: &Facts<'_>,
+        has_elements: bool,
+        is_iterated: Vec<bool>,
+        ask: impl FnOnce(&Examiner),
+    ) {
+        let index = &Index::new(body, facts);
+        let view = View { body, facts, index };
+        facts.cx.set_effort(Effort::Thorough);
+        ask(&Examiner {
+            input: self.body,
+            input_insts: &self.insts,
+            body,
+            facts,
+            cx: facts.cx,
+            view,
+            glossary: Glossary::default(),
+            is_over_budget: facts.cx.is_over_budget(),
+            is_iterated,
+            values: History::of_values(view, has_elements),
+            memory: History::of_memory(view),
+            accesses: accesses(view),
+        });
+    }
+}
+
+impl<'a> Examiner<'_, 'a> {
+    /// Writes text as it is meant at `point`, and notes its names in the glossary.
+    pub(super) fn words(&self, point: Point) -> Words<'_, 'a> {
+        self.view.words(point).noting_in(&self.glossary)
+    }
+
     /// The condition under which the check at `point` passes.
     pub(super) fn goal(&self, point: Point) -> Option<Cond> {
         let Some(passes_if_set) = self.passes_if_set(point) else {
@@ -72,13 +125,16 @@ impl Examiner<'_, '_> {
         if goal.lhs == goal.rhs
             && let Some(holds) = self.passes_if_set(point)
             && let Some((comparison, values)) = self.comparison(point)
+            && values.iter().all(|&value| {
+                self.body.input_value(value).is_some() && self.body.ty(value).width().is_some()
+            })
         {
             let [lhs, rhs] = [0, 1].map(|slot| cx.var(cx.width(goal.lhs), Var { at, slot }));
             let name = |term| Some(values[usize::from(term == rhs)].to_string());
             let stated = Cond::new(comparison, lhs, rhs).with_outcome(holds);
             return Some(stated.show(cx, &name));
         }
-        Some(self.view.words(point).cond(goal))
+        Some(self.words(point).cond(goal))
     }
 
     /// The instruction that makes `value`, what it does, and its operands.
@@ -106,7 +162,14 @@ impl Examiner<'_, '_> {
     fn passes_if_set(&self, point: Point) -> Option<bool> {
         let (body, inst) = (self.body, point.seen);
         match body.kind(inst) {
-            Kind::Select | Kind::Guard => Some(body.constant(body.args(inst)[2]) == Some(0)),
+            Kind::Select | Kind::Guard => {
+                let is_null = |arm: usize| {
+                    self.cx.as_constant(self.facts.term(body.args(inst)[arm])) == Some(0)
+                };
+                // With no null to give, neither way is a failure.
+                let takes_first = self.facts.verdict(inst) == Some(Verdict::Chooses(true));
+                Some(is_null(2) || takes_first && !is_null(1))
+            }
             _ => Some(!body.check(point.block, inst)?.fails_if_set),
         }
     }
@@ -126,22 +189,6 @@ impl Examiner<'_, '_> {
         }
     }
 
-    /// Why nothing gets to an instruction of `block`.
-    pub(super) fn why_unreached(&self, block: Block) -> Reason {
-        let (facts, flow) = (self.facts, &self.facts.flow);
-        let dominator = |&below: &Block| flow.rank(below).and(flow.immediate_dominator(below));
-        let mut above = std::iter::successors(Some(block), dominator).take(DOMINATORS_OF_DEAD_CODE);
-        let reached = above.find(|&above| facts.start(above).is_some());
-        let Some(last) = reached.and_then(|above| self.view.index.last_reached(above)) else {
-            return Unreachable.note("no execution gets here");
-        };
-        let text = match facts.verdict(last) {
-            Some(Verdict::Fails) => "this always traps, so what follows never runs".to_owned(),
-            _ => format!("no execution gets from here to block{}", block.0),
-        };
-        Unreachable.at(self.site(last), text)
-    }
-
     pub(super) fn site(&self, inst: Inst) -> Site {
         Site::Inst(self.body.nearest_input(inst))
     }
@@ -156,6 +203,14 @@ impl Examiner<'_, '_> {
             Def::Result(inst) => Some(self.site(inst)),
             Def::Param(block) => Some(self.block_site(block)),
             Def::Outcome(_) => None,
+        }
+    }
+
+    /// What `term` extends, or else itself.
+    pub(super) fn unextended(&self, term: Term) -> Term {
+        match self.cx.shape(term) {
+            Shape::Apply(Op::Extend(_), &[narrow]) => narrow,
+            _ => term,
         }
     }
 

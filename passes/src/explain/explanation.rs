@@ -172,6 +172,8 @@ named! {
         Case "case",
         /// The facts that are shown are not all of the proof.
         Incomplete "incomplete",
+        /// An edge decides the check, and is led past it.
+        Shortcut "shortcut",
     }
 }
 
@@ -188,6 +190,6 @@ impl ReasonKind {
 
     /// Whether it says what stood in the way.
     pub fn is_obstacle(self) -> bool {
-        Self::Origin < self && !matches!(self, Self::Advice | Self::Case | Self::Incomplete)
+        Self::Origin < self && self < Self::Advice || self == Self::Shared
     }
 }

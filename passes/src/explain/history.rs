@@ -3,7 +3,7 @@
 //! Every path to a point passes the events of its history, in that order. A merge stands for all
 //! that happens on the paths between it and the block that dominates it.
 
-use crate::analysis::{Point, StateId, Verdict};
+use crate::analysis::{Paths, Point, StateId, Verdict};
 use crate::inspect::View;
 use crate::policy::limits::EVENTS_OF_A_HISTORY;
 use clif_opt_domains::{Comparison, Cond, Edge, Fact, Op, Shape};
@@ -15,7 +15,7 @@ pub(super) enum Cause {
     Test(Inst, Cond),
     /// Paths meet at the block.
     Merge(Block),
-    /// The instruction may write memory, selects a value, or accesses through a selected pointer.
+    /// The instruction may write memory, calls, selects a value, or accesses through a selected pointer.
     Effect(Inst),
     /// The load reads an element or a node of which something is known.
     Element(Inst),
@@ -41,7 +41,9 @@ pub(super) struct History {
 impl History {
     /// The events that tell of values. Only with `has_elements` can a load be one.
     pub(super) fn of_values(view: View, has_elements: bool) -> Self {
-        Self::new(view, true, |inst| match value_cause(view, inst) {
+        let has_tests = view.facts.paths == Paths::Architectural;
+        Self::new(view, has_tests, |inst| match value_cause(view, inst) {
+            Some(Cause::Test(..)) if !has_tests => None,
             None if has_elements && tells_of_values(view, inst) => Some(Cause::Element(inst)),
             cause => cause,
         })
@@ -128,6 +130,7 @@ fn value_cause(view: View, inst: Inst) -> Option<Cause> {
     let View { body, facts, .. } = view;
     match body.kind(inst) {
         Kind::Select => Some(Cause::Effect(inst)),
+        Kind::Unknown { .. } if body.call(inst).is_some() => Some(Cause::Effect(inst)),
         Kind::Load(_) | Kind::Store(_) => {
             let address = facts.cx.shape(facts.term(*body.args(inst).last()?));
             matches!(address, Shape::Apply(Op::Select, _)).then_some(Cause::Effect(inst))

@@ -3,16 +3,26 @@
 //! The passes run as they always do, and the result shows each fate. Beside each stage its analysis
 //! is repeated and questioned. So the reasons are the domains' own, and cost nothing unless asked for.
 
+mod background;
+mod cases;
+mod citation;
+mod covered;
 mod edges;
 mod evidence;
 mod examiner;
 mod explanation;
 mod history;
 mod memory;
+mod names;
 mod obstacles;
 mod outcome;
+mod premise;
 mod proof;
+mod relation;
 mod remedies;
+mod search;
+mod unreached;
+mod watcher;
 mod wrapping;
 
 pub use explanation::{Explanation, Fate, Reason, ReasonKind, Remedy, Site, Subject};
@@ -22,11 +32,10 @@ use crate::error::Error;
 use crate::optimizer::Optimizer;
 use crate::policy::Profile;
 use crate::schedule::analyses;
-use clif_opt_ir_adapter::{Contract, Function, ir};
+use clif_opt_ir_adapter::{Contract, Function};
 use evidence::Evidence;
-use examiner::examine;
 use outcome::{Remains, remains};
-use std::collections::HashMap;
+use watcher::Watcher;
 
 impl Optimizer {
     /// What [`optimize`](Self::optimize) would do with each check and load of `function`, and why,
@@ -39,43 +48,30 @@ impl Optimizer {
         let Some(input) = options.read(&self.body_arena, function) else {
             return Ok(Vec::new());
         };
-        let (arena, mut evidence) = (&mut self.stage_arena, Vec::new());
         let (main, _) = analyses(&options.request, &Profile::of(&input))[0];
         let whole = Setup::detailed(&self.body_arena, &input, main);
-        examine(arena, &whole, |examiner| {
-            let insts = input.insts_of(input.blocks());
-            evidence.extend(insts.filter_map(|at| Evidence::open(examiner, function, at)));
-        });
-        let insts = evidence.iter().map(|each| each.explanation.inst);
-        let places: HashMap<ir::Inst, usize> = insts.zip(0..).collect();
-        let mut watch = |stage: &Setup| {
-            let body = stage.body;
-            examine(arena, stage, |examiner| {
-                for (block, inst) in body.insts_of(body.blocks()) {
-                    if let Some(&place) = body.original(inst).and_then(|inst| places.get(&inst)) {
-                        evidence[place].note_stage(examiner, block, inst);
-                    }
-                }
-            });
-        };
-        let left = remains(function, options, Some(&mut watch));
-        for (gone, remains) in &left {
+        let mut watcher = Watcher::new(&mut self.stage_arena, function, &whole);
+        let left = remains(function, options, Some(&mut watcher));
+        let Watcher {
+            mut evidence,
+            places,
+            ..
+        } = watcher;
+        for remains in left.values() {
             if let Remains::Covered { by, like } = remains
-                && let [Some(&gone), Some(&by), Some(&like)] =
-                    [gone, by, like].map(|inst| places.get(inst))
+                && let [Some(&by), Some(&like)] = [by, like].map(|inst| places.get(inst))
             {
-                let cond = evidence[like].explanation.about.clone();
-                evidence[by].widened_to.clone_from(&cond);
-                evidence[gone].widened_to = cond;
+                evidence[by].widened_to = evidence[like].explanation.about.clone();
             }
         }
         let without_contract = (options.contract != Contract::new())
             .then(|| remains(function, &options.clone().contract(Contract::new()), None));
         let conclude = |evidence: Evidence| {
             let inst = evidence.explanation.inst;
+            let needs_no_facts = evidence.needs_no_facts();
             let mut explanation = evidence.close(left[&inst], options.request.passes);
             let would_stay = without_contract.iter().any(|left| left[&inst].stays());
-            if explanation.fate != Fate::Kept && would_stay {
+            if explanation.fate != Fate::Kept && would_stay && !needs_no_facts {
                 let text = "without the contract it would stay";
                 explanation.reasons.push(ReasonKind::Contract.note(text));
             }

@@ -5,7 +5,7 @@
 
 use super::examiner::Examiner;
 use super::history::{Cause, Event};
-use super::proof::Premise;
+use super::premise::Premise;
 use super::{Reason, ReasonKind, Site, quoted};
 use crate::analysis::{Facts, Point};
 use crate::inspect::{Words, in_range};
@@ -14,12 +14,15 @@ use clif_opt_domains::{Comparison, Cond, Context, Op, Range, Shape, Sign, Term};
 use clif_opt_ir_adapter::body::{Def, Kind};
 use std::collections::HashSet;
 
+const UNTRIED: &str =
+    "it follows from what is known, but the analysis does not keep or search that much here";
+
 /// One check that was not proved.
 pub(super) struct Inquiry<'e, 'v, 'a> {
     pub(super) examiner: &'e Examiner<'v, 'a>,
     pub(super) facts: &'v Facts<'a>,
     pub(super) cx: &'a Context<'a>,
-    pub(super) words: Words<'v, 'a>,
+    pub(super) words: Words<'e, 'a>,
     pub(super) point: Point,
     pub(super) goal: Cond,
     /// The earlier tests of the same unknowns, the most alike first.
@@ -34,11 +37,14 @@ impl Examiner<'_, '_> {
             examiner: self,
             facts: self.facts,
             cx: self.cx,
-            words: self.view.words(point),
+            words: self.words(point),
             point,
             goal,
             related: self.related_tests(point, goal, &leaves),
         };
+        if let Some(unused) = inquiry.unused_knowledge() {
+            return [inquiry.known(&leaves), unused, self.legend()].concat();
+        }
         let mut obstacles = inquiry.changed_memory();
         // What was known of a value counts for nothing if it is read anew from shared memory.
         obstacles.extend((self.loaded_sources(point)).find_map(|(_, load)| self.race_before(load)));
@@ -52,7 +58,7 @@ impl Examiner<'_, '_> {
         if obstacles.is_empty() {
             obstacles = inquiry.ignorance();
         }
-        [inquiry.known(&leaves), obstacles].concat()
+        [inquiry.known(&leaves), obstacles, self.legend()].concat()
     }
 
     fn related_tests(&self, point: Point, goal: Cond, leaves: &[Term]) -> Vec<(Event, Cond)> {
@@ -63,7 +69,7 @@ impl Examiner<'_, '_> {
             let is_other = !index.is_empty() && !index.iter().any(|leaf| leaves.contains(leaf));
             is_other && self.leaves([cond.rhs]) == limits
         };
-        let shared = |cond| self.shared_leaves(Premise::Holds(cond), leaves);
+        let shared = |cond| self.shared_leaves(&Premise::Holds(cond), leaves);
         let mut related = Vec::new();
         for event in self.values.before(point).take(EVENTS_WITH_RELATED_TESTS) {
             if let Cause::Test(_, cond) = event.cause
@@ -111,12 +117,52 @@ impl Inquiry<'_, '_, '_> {
         self.examiner.decides(state, premises, self.goal) == Ok(Some(true))
     }
 
+    /// That the related tests settle the goal, although the analysis has not. Any other obstacle would
+    /// deny what the facts beside it say.
+    fn unused_knowledge(&self) -> Option<Vec<Reason>> {
+        let state = self.facts.state(self.point.seen);
+        let outcome = self
+            .examiner
+            .decides(state, self.tests().map(Premise::Holds), self.goal);
+        let is_denied = |test: Cond| self.tests().any(|other| other == test.negated());
+        if outcome.is_err() || self.tests().any(is_denied) {
+            let dead = ReasonKind::Unreachable.note("the tests on the way here exclude each other");
+            return Some(vec![dead, ReasonKind::Budget.note(UNTRIED)]);
+        }
+        // `a > 1` is `a >= 2`, also to a domain that can keep neither.
+        let is_constant = |term| self.cx.as_constant(term).is_some();
+        let is_goal = |test: Cond| {
+            let is_alike = test.lhs == self.goal.lhs && is_constant(test.rhs)
+                || test.rhs == self.goal.rhs && is_constant(test.lhs);
+            test == self.goal || is_alike && self.short_by(test) == Some(0)
+        };
+        (outcome == Ok(Some(true)) || self.tests().any(is_goal))
+            .then(|| vec![ReasonKind::Budget.note(UNTRIED)])
+    }
+
+    /// By how much `test` misses the goal, if they are orders that differ only by constants.
+    fn short_by(&self, test: Cond) -> Option<i128> {
+        let (goal, apart) = (self.goal, |a, b| {
+            self.examiner.distance(a, b).map(i128::from)
+        });
+        let ((sign, gap), (own_sign, own_gap)) =
+            (goal.comparison.order()?, test.comparison.order()?);
+        let short = apart(goal.lhs, test.lhs)? + apart(test.rhs, goal.rhs)? + gap - own_gap;
+        (own_sign == sign).then_some(short)
+    }
+
     fn known(&self, leaves: &[Term]) -> Vec<Reason> {
         let (examiner, mut known) = (self.examiner, Vec::new());
         for (event, _) in &self.related {
-            known.extend(examiner.citation(event, &examiner.facts_of(event, leaves, self.point)));
+            known.extend(examiner.citation(event, &examiner.facts_of(event, leaves), self.point));
         }
-        known.extend(examiner.renamed(self.point));
+        known.extend(
+            examiner
+                .introduce(examiner.tested(self.point), &[])
+                .reasons
+                .into_iter()
+                .take(SHOWN_FACTS),
+        );
         known.extend(self.invariants(leaves));
         let mut terms = Vec::from_iter(leaves.iter().copied().take(SHOWN_FACTS));
         for side in [self.goal.lhs, self.goal.rhs] {
@@ -134,7 +180,10 @@ impl Inquiry<'_, '_, '_> {
             })
         };
         let range = |term| Some(self.facts.ask(self.point.seen).range(term)).filter(says_much);
-        let in_words = |term| in_range(&self.term(term), &range(term)?);
+        let in_words = |term| {
+            let range = range(term)?;
+            in_range(&self.term(term), &range)
+        };
         if let Some(list) = quoted(terms.into_iter().filter_map(in_words)) {
             known.push(ReasonKind::Range.note(format!("it is known that {list}")));
         }
@@ -148,10 +197,10 @@ impl Inquiry<'_, '_, '_> {
         let block = self.facts.block_at(latest)?;
         let mut events = examiner.values.before(self.point);
         let merge = events.find(|event| matches!(event.cause, Cause::Merge(at) if at == block))?;
-        let mut relations = examiner.facts_of(&merge, leaves, self.point);
-        relations.retain(|&(premise, _)| examiner.shared_leaves(premise, leaves) > 1);
+        let mut relations = examiner.facts_of(&merge, leaves);
+        relations.retain(|premise| examiner.shared_leaves(premise, leaves) > 1);
         relations.truncate(SHOWN_FACTS);
-        examiner.citation(&merge, &relations)
+        examiner.citation(&merge, &relations, self.point)
     }
 
     /// A load that would prove the goal if it gave what memory held before, or whose earlier value
@@ -208,12 +257,10 @@ impl Inquiry<'_, '_, '_> {
             let text = format!("`{known}` is known, which is one short: it allows `{equal}`");
             return Some(ReasonKind::TooWeak.note(text));
         }
-        let apart = |a, b| self.examiner.distance(a, b).map(i128::from);
-        let shortfalls = self.tests().filter_map(|test| {
-            let (own_sign, own_gap) = test.comparison.order()?;
-            let short = apart(goal.lhs, test.lhs)? + apart(test.rhs, goal.rhs)? + gap - own_gap;
-            (own_sign == sign && short > 0).then_some((short, test))
-        });
+        let shortfalls = self
+            .tests()
+            .filter_map(|test| Some((self.short_by(test)?, test)));
+        let shortfalls = shortfalls.filter(|&(short, _)| short > 0);
         let (short, test) = shortfalls.min_by_key(|&(short, _)| short)?;
         let text = format!("`{}` is known, which is {short} short", words.cond(test));
         Some(ReasonKind::TooWeak.note(text))
@@ -227,7 +274,7 @@ impl Inquiry<'_, '_, '_> {
             let head = self.facts.block_at(self.cx.node(counter).latest)?;
             let mut edges = self.facts.merged(head).edges.iter().copied();
             let back = edges.find(|&edge| self.facts.flow.is_back_edge(edge))?;
-            let next = self.before_merge(head, back, counter)?;
+            let next = self.examiner.before_merge(head, back, counter)?;
             let step = self.examiner.distance(next, counter)?;
             if step.unsigned_abs() <= 1 || ![self.goal.lhs, self.goal.rhs].contains(&limit) {
                 return None;
@@ -279,7 +326,7 @@ impl Inquiry<'_, '_, '_> {
             format!("nothing that is known relates `{lhs}` to `{rhs}`")
         } else {
             let failure = self.words.cond(goal.negated());
-            format!("nothing that is known rules out `{failure}`")
+            format!("the analysis cannot rule out `{failure}`")
         };
         origins.chain([ReasonKind::Unknown.note(text)]).collect()
     }

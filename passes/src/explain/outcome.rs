@@ -4,9 +4,9 @@ use crate::edit::{Decision, Observer, Refusal, bypass_empty_preheaders};
 use crate::options::Options;
 use crate::policy::Profile;
 use crate::runner::{Draft, Runner};
-use crate::schedule::schedule;
+use crate::schedule::{Work, schedule};
 use clif_opt_domains::{Bump, Flow};
-use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Kind};
+use clif_opt_ir_adapter::body::{Block, Body, Kind};
 use clif_opt_ir_adapter::{Function, ir};
 use std::collections::HashMap;
 
@@ -15,14 +15,18 @@ use std::collections::HashMap;
 pub(super) enum Remains {
     /// It is where it was. A check in a loop may have been refused a test in front.
     Itself(Option<Refusal>),
+    /// It is a check that runs only if a comparison with a kept limit fails.
+    Bypassed,
+    /// It is a load of a field that is kept in a value, or whose check has a kept limit.
+    Cached,
     /// It is in fewer loops.
     Moved,
     /// It is a load that is made once in front of its loop, and in a cold copy of that.
     InFront,
     /// It is gone, but for a copy. That is in a copy of its loop, or of a part of a block.
     Copy { of_loop: bool },
-    /// Another value stands for its result. For a guard, that may come from this other guard.
-    Replaced(Option<ir::Inst>),
+    /// Another value stands for its result.
+    Replaced,
     /// The check `by` was given the condition of `like`, and stands for it.
     Covered { by: ir::Inst, like: ir::Inst },
     /// Nothing.
@@ -31,7 +35,7 @@ pub(super) enum Remains {
 
 impl Remains {
     pub(super) fn stays(self) -> bool {
-        matches!(self, Self::Itself(_))
+        matches!(self, Self::Itself(_) | Self::Bypassed)
     }
 }
 
@@ -41,8 +45,20 @@ fn loop_head(flow: &Flow, block: Block) -> Option<Block> {
     Some(flow.loops()[id.index()].head)
 }
 
-/// Optimizes `body`. The observer sees only the stages that lead to the result.
-fn optimize<'b>(body: Body<'b>, options: &Options, observer: Observer<'_>) -> Draft<'b> {
+/// By instruction of the input that is still there, whether it is cold.
+fn coldness(body: &Body<'_>) -> HashMap<ir::Inst, bool> {
+    let insts = body.insts_of(body.blocks());
+    let own = insts.filter_map(|(block, inst)| Some((body.original(inst)?, body.is_cold(block))));
+    own.collect()
+}
+
+/// Optimizes `body`. The observer sees only the stages that lead to the result. With that comes the
+/// [`coldness`] in front of the stage of `cache`, which has no analysis to watch.
+fn optimize<'b>(
+    body: Body<'b>,
+    options: &Options,
+    observer: Observer<'_>,
+) -> (Draft<'b>, HashMap<ir::Inst, bool>) {
     let mut attempts = schedule(&options.request, &Profile::of(&body));
     let (mut input, mut arena) = (Draft::new(body), Bump::new());
     let mut runner = Runner::new(&mut arena);
@@ -54,9 +70,15 @@ fn optimize<'b>(body: Body<'b>, options: &Options, observer: Observer<'_>) -> Dr
     }
     input.record.decisions = Some(Vec::new());
     runner.observer = observer.map(|observer| observer as _);
-    let mut result = runner.run_stages(input, &attempts[0].stages, 0);
+    let (mut result, mut before_cache) = (input, HashMap::new());
+    for stage in &attempts[0].stages {
+        if let Work::Fields = stage.work {
+            before_cache = coldness(&result.body);
+        }
+        result = runner.run_stages(result, std::slice::from_ref(stage), 0);
+    }
     bypass_empty_preheaders(&arena, &mut result.body);
-    result
+    (result, before_cache)
 }
 
 /// What optimizing `function` with `options` leaves of each of its instructions.
@@ -72,13 +94,12 @@ pub(super) fn remains(
     let input = Vec::from_iter(body.insts_of(body.blocks()));
     let homes: HashMap<_, _> = input.iter().map(|&(block, inst)| (inst, block)).collect();
     let before = body.flow(&arena);
-    let Draft { body, record, .. } = optimize(body, options, observer);
+    let (Draft { body, record, .. }, before_cache) = optimize(body, options, observer);
     let (after, mut all) = (body.flow(&arena), HashMap::new());
     for (_, inst) in input {
         let remains = match body.results(inst) {
-            &[result, ..] if body.resolve(result) != result => {
-                Remains::Replaced(check_behind(&body, body.def(body.resolve(result))))
-            }
+            _ if before_cache.contains_key(&body.nearest_input(inst)) => Remains::Cached,
+            &[result, ..] if body.resolve(result) != result => Remains::Replaced,
             _ => Remains::Nothing,
         };
         all.insert(body.nearest_input(inst), remains);
@@ -97,6 +118,7 @@ pub(super) fn remains(
             Decision::Hoisted(check) => _ = all.insert(body.nearest_input(check), Remains::Moved),
             Decision::LoadedInFront(load) => in_front.push(body.nearest_input(load)),
             Decision::LeftInLoop(check, why) => _ = refusals.entry(check).or_insert(why),
+            Decision::Covered(_) | Decision::Threaded { .. } => {}
         }
     }
     for (block, inst) in body.insts_of(body.blocks()) {
@@ -123,25 +145,16 @@ pub(super) fn remains(
             let has_left = own_loop.is_some_and(|head| after.rank(block) < after.rank(head));
             let remains = match body.kind(inst) {
                 Kind::Load(_) if has_left => Remains::Moved,
+                _ if body.is_check(block, inst)
+                    && body.is_cold(block)
+                    && before_cache.get(&original) == Some(&false) =>
+                {
+                    Remains::Bypassed
+                }
                 _ => Remains::Itself(refusals.get(&inst).copied()),
             };
             all.insert(original, remains);
         }
     }
     all
-}
-
-/// The selection that makes a value, or that makes the pointer to which a new addition adds.
-fn check_behind(body: &Body<'_>, def: Def) -> Option<ir::Inst> {
-    let Def::Result(mut inst) = def else {
-        return None;
-    };
-    if body.kind(inst) == Kind::Pure(Formula::Add)
-        && body.original(inst).is_none()
-        && let Def::Result(pointer) = body.def(body.resolve(body.args(inst)[0]))
-    {
-        inst = pointer;
-    }
-    body.original(inst)
-        .filter(|_| matches!(body.kind(inst), Kind::Guard | Kind::Select))
 }

@@ -9,7 +9,7 @@ mod words;
 pub use exits::ExitCondition;
 pub use provenance::{Fork, Provenance};
 pub(crate) use view::{Index, View};
-pub(crate) use words::{Words, in_range};
+pub(crate) use words::{Glossary, Name, Words, in_range, in_whole_range};
 
 use crate::analysis::{Facts, Point};
 use crate::error::Error;

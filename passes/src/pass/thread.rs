@@ -12,7 +12,7 @@
 
 use super::{Interest, Transform};
 use crate::analysis::Verdict;
-use crate::edit::{Editor, Shortcut};
+use crate::edit::{Decision, Editor, Shortcut};
 use crate::policy::limits::{EDGES_OF_A_THREADED_MERGE, THREADED_CHAIN};
 use clif_opt_domains::collections::filled;
 use clif_opt_domains::{Bump, Edge, Flow, Op};
@@ -37,7 +37,20 @@ impl Transform for Thread {
             let shortcut = (1..=chain.len()).find_map(|length| shortcut(editor, &chain[..length]));
             if let Some(shortcut) = shortcut {
                 let count = shortcut.sources.len() as u64;
-                editor.record.stats.jumps_threaded += count * u64::from(editor.thread(shortcut));
+                let decision = editor
+                    .record
+                    .decisions
+                    .is_some()
+                    .then(|| Decision::Threaded {
+                        sources: shortcut.sources.to_vec(),
+                        way_out: shortcut.way_out,
+                    });
+                if editor.thread(shortcut) {
+                    editor.record.stats.jumps_threaded += count;
+                    decision
+                        .into_iter()
+                        .for_each(|made| editor.record.note(made));
+                }
             }
         }
     }

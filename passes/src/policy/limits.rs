@@ -297,7 +297,23 @@ pub(crate) const EVENTS_OF_A_HISTORY: usize = 1024;
 pub(crate) const EVENTS_WITH_RELATED_TESTS: usize = 128;
 
 /// A proof is traced back through this many events.
-pub(crate) const EVENTS_OF_A_PROOF: usize = 6;
+pub(crate) const EVENTS_OF_A_PROOF: usize = 16;
+
+/// How many of the merges before a check are tried for a proof by cases.
+pub(crate) const MERGES_TRIED_FOR_CASES: usize = 4;
+
+/// How many cases one proof is shown in, and how many merges deep they go.
+pub(crate) const SHOWN_CASES: usize = 12;
+pub(crate) const DEPTH_OF_SHOWN_CASES: u32 = 3;
+
+/// How many selections in a row a repeated proof takes apart.
+pub(crate) const SELECTIONS_OF_A_PROOF: u32 = 2;
+
+/// How many values of the input are followed back from a check and its facts, to say what each equals.
+pub(crate) const VALUES_OF_A_PROOF: usize = 256;
+
+/// How many operations with no name one explanation spells out.
+pub(crate) const SPELLED_OPERATIONS: u32 = 256;
 
 /// How many facts of one merge are tried in a proof, out of eight times as many.
 pub(crate) const PREMISES_OF_A_MERGE: usize = 32;

@@ -90,7 +90,9 @@ impl Bits {
     /// Its pieces of `size` bits, in the opposite order.
     fn reversed(&self, size: u32) -> Option<Self> {
         let pieces = (0..self.width / size).map(|at| self.part(at * size, size));
-        let text = pieces.reduce(|all, piece| all.binary("concat", &piece))?.text;
+        let text = pieces
+            .reduce(|all, piece| all.binary("concat", &piece))?
+            .text;
         Some(Self { text, ..*self })
     }
 }

@@ -46,7 +46,10 @@ impl Values<'_> {
                 let subject = self.alone(&subject)?;
                 let [least, most] = [low, high].map(|end| Bits::number(end, subject.width));
                 let how = if low < 0 { "sle" } else { "ule" };
-                let ends = [compare(how, &least, &subject)?, compare(how, &subject, &most)?];
+                let ends = [
+                    compare(how, &least, &subject)?,
+                    compare(how, &subject, &most)?,
+                ];
                 Some(all_of(&ends))
             }
             Statement::Congruent(subject, remainder, modulus) => {
@@ -92,6 +95,11 @@ impl Values<'_> {
             Expr::Number(value) => Bits::number(*value, width),
             Expr::Name(name) => self.named(name)?,
             Expr::Sum(addends) => self.sum(addends, |values, each| values.bits(each, width))?,
+            Expr::Call(function, _) if self.is_unrelated && !is_conversion(function) => {
+                let name = format!("{expr:?}");
+                self.declare(&name, width);
+                self.named(&name)?
+            }
             Expr::Call(function, args) => self.call(split_width(function).0, args, width)?,
         };
         let own = self.width(expr).unwrap_or(width);
@@ -147,6 +155,10 @@ impl Values<'_> {
         }
         total
     }
+}
+
+fn is_conversion(function: &str) -> bool {
+    matches!(split_width(function).0, "uextend" | "sextend" | "low")
 }
 
 /// `low8` is `low`, with a result of 8 bits.

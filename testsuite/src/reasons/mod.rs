@@ -13,16 +13,18 @@ mod values;
 
 pub use tally::Tally;
 
+use bits::compare;
 use clif_opt_passes::{Explanation, Fate, Reason, ReasonKind, Site};
 use cranelift_codegen::ir::{Function, Inst};
 use easy_smt::Response;
 use formula::all_of;
 use notation::quotations;
 use solver::Solvers;
+use std::collections::BTreeMap;
 use std::io;
 use values::Values;
 
-/// What the reasons for one check come to. Those from `Insufficient` on are faults.
+/// What the reasons for one check come to. Those from `Vacuous` on are faults.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Judgement {
     /// The facts imply the condition, with no need for one that merely says it again.
@@ -37,6 +39,9 @@ pub enum Judgement {
     Admitted,
     /// The solvers gave up.
     Undecided,
+    /// The facts agree on their face, but not with the instructions. One is false, or else the code is dead
+    /// and the analysis has not found that.
+    Vacuous,
     /// The facts allow the check to go the other way.
     Insufficient,
     /// The notes cannot all be true.
@@ -48,7 +53,7 @@ pub enum Judgement {
 impl Judgement {
     /// Whether the explanation misleads.
     pub fn is_fault(self) -> bool {
-        self >= Self::Insufficient
+        self >= Self::Vacuous
     }
 }
 
@@ -98,8 +103,16 @@ struct Hearing<'h> {
 impl<'h> Hearing<'h> {
     fn judge(&mut self) -> Result<Judgement, Stop> {
         let facts = self.facts();
-        let (values, known) = self.suppose(&facts)?;
-        if !self.can_hold(&values, &known)? || self.notes_disagree(&facts)? {
+        let mut values = Values::new(self.function);
+        let known = self.suppose(&mut values, &facts)?;
+        let is_absurd = |reason: &Reason| reason.text.contains("cannot all hold");
+        if !self.can_hold(&values, &known)? {
+            return self.judge_impossible(&facts);
+        }
+        if self.told.reasons.iter().any(is_absurd) {
+            return Ok(Judgement::Insufficient);
+        }
+        if self.notes_disagree(&facts)? {
             return Ok(Judgement::Contradictory);
         }
         if self.told.fate == Fate::Kept || self.reason(ReasonKind::Unused).is_some() {
@@ -111,21 +124,55 @@ impl<'h> Hearing<'h> {
         if !self.settle(&facts)? {
             return Ok(Judgement::Insufficient);
         }
-        let (mut others, mut is_tested) = (Vec::new(), false);
+        // Each fact that says the condition again must come from a test, or else be needless.
+        let (mut others, mut is_repeated) = (Vec::new(), false);
         for &fact in &facts {
-            if self.says_the_condition(fact)? {
-                is_tested |= matches!(fact.kind, ReasonKind::Test | ReasonKind::AddedTest);
-            } else {
+            let says_it = self.says_the_condition(fact)?;
+            if !says_it || self.is_from_a_test(fact) {
                 others.push(fact);
+                is_repeated |= says_it;
             }
         }
-        Ok(if is_tested {
-            Judgement::Repeated
-        } else if others.len() == facts.len() || self.settle(&others)? {
-            Judgement::Implied
-        } else {
+        Ok(if others.len() < facts.len() && !self.settle(&others)? {
             Judgement::Restated
+        } else if is_repeated {
+            Judgement::Repeated
+        } else {
+            Judgement::Implied
         })
+    }
+
+    /// For facts that cannot all hold.
+    fn judge_impossible(&mut self, facts: &[Fact<'_>]) -> Result<Judgement, Stop> {
+        let mut values = Values::unrelated(self.function);
+        let known = self.suppose(&mut values, facts)?;
+        Ok(match self.reason(ReasonKind::Unreachable) {
+            Some(_) if self.told.fate == Fate::Kept => Judgement::Consistent,
+            Some(_) => Judgement::Implied,
+            None if self.can_hold(&values, &known)? => Judgement::Vacuous,
+            None => Judgement::Contradictory,
+        })
+    }
+
+    /// Whether `fact` is from an added test, or stands at another instruction that can test it.
+    fn is_from_a_test(&self, fact: Fact<'_>) -> bool {
+        match (fact.kind, self.told.reasons[fact.reason].site) {
+            (ReasonKind::AddedTest, _) => true,
+            (ReasonKind::Test | ReasonKind::Case, Some(Site::Inst(inst))) => inst != self.told.inst,
+            _ => false,
+        }
+    }
+
+    /// The earlier instruction that is said to give the check's result.
+    fn twin(&self) -> Option<Inst> {
+        let mut reasons = self.told.reasons.iter();
+        match reasons
+            .find(|reason| reason.text.contains("the same selection"))?
+            .site?
+        {
+            Site::Inst(inst) => Some(inst),
+            _ => None,
+        }
     }
 
     fn reason(&self, kind: ReasonKind) -> Option<&'h Reason> {
@@ -142,13 +189,15 @@ impl<'h> Hearing<'h> {
                 continue;
             }
             for text in quotations(text) {
-                let is_declaration = text.contains(": i");
-                if !text.contains('[') || text.contains(" in [") && !text.starts_with("for ") {
-                    let kind = *kind;
-                    if kind != ReasonKind::Origin || is_declaration {
-                        facts.push(Fact { kind, reason, text });
-                    }
-                }
+                let is_statement = match kind {
+                    ReasonKind::Origin => text.contains(": i"),
+                    _ => !text.starts_with("for "),
+                };
+                facts.extend(is_statement.then_some(Fact {
+                    kind: *kind,
+                    reason,
+                    text,
+                }));
             }
         }
         facts
@@ -164,23 +213,30 @@ impl<'h> Hearing<'h> {
         Ok(())
     }
 
-    /// The formula for `facts`. Of the reasons that are cases, just one need hold.
-    fn suppose(&self, facts: &[Fact<'_>]) -> Result<(Values<'h>, String), Stop> {
-        let (mut values, mut all) = (Values::new(self.function), Vec::new());
-        self.declare(&mut values)?;
-        let mut cases = Vec::new();
+    /// The formula for `facts`. Of the cases, just one need hold.
+    fn suppose(&self, values: &mut Values<'_>, facts: &[Fact<'_>]) -> Result<String, Stop> {
+        let mut all = Vec::new();
+        self.declare(values)?;
+        let mut cases = BTreeMap::<_, Vec<_>>::new();
         for (place, reason) in self.told.reasons.iter().enumerate() {
             let own = facts.iter().filter(|fact| fact.reason == place);
             let own: Option<Vec<_>> = own.map(|fact| values.formula(fact.text)).collect();
             match reason.kind {
-                ReasonKind::Case => cases.push(all_of(&own.ok_or(UNREADABLE)?)),
+                ReasonKind::Case => {
+                    let (label, _) = reason.text.split_once(':').ok_or(UNREADABLE)?;
+                    cases
+                        .entry(label)
+                        .or_default()
+                        .extend(own.ok_or(UNREADABLE)?);
+                }
                 _ => all.extend(own.ok_or(UNREADABLE)?),
             }
         }
         if !cases.is_empty() {
+            let cases = Vec::from_iter(cases.values().map(|facts| all_of(facts)));
             all.push(format!("(or false {})", cases.join(" ")));
         }
-        Ok((values, all_of(&all)))
+        Ok(all_of(&all))
     }
 
     fn can_hold(&mut self, values: &Values<'_>, formula: &str) -> Result<bool, Stop> {
@@ -198,7 +254,16 @@ impl<'h> Hearing<'h> {
     /// Whether `facts` settle the printed condition, and also the instruction as the input has it.
     /// In unreachable code that is the instruction which keeps control away.
     fn settle(&mut self, facts: &[Fact<'_>]) -> Result<bool, Stop> {
-        let (mut values, known) = self.suppose(facts)?;
+        let mut values = Values::new(self.function);
+        let known = self.suppose(&mut values, facts)?;
+        if let Some(twin) = self.twin() {
+            let [own, other] =
+                [self.told.inst, twin].map(|inst| values.of(self.function.dfg.first_result(inst)));
+            let are_equal = own
+                .zip(other)
+                .and_then(|(own, other)| compare("eq", &own, &other));
+            return self.implies(&values, &known, &are_equal.ok_or(UNREADABLE)?);
+        }
         let (inst, passes) = self.settled_instruction().ok_or(UNREADABLE)?;
         let printed = match &self.told.about {
             Some(about) => values.formula(about).ok_or(UNREADABLE)?,
@@ -215,7 +280,10 @@ impl<'h> Hearing<'h> {
 
     /// With whether it is said to pass.
     fn settled_instruction(&self) -> Option<(Inst, bool)> {
-        match self.reason(ReasonKind::Unreachable).map(|reason| reason.site) {
+        match self
+            .reason(ReasonKind::Unreachable)
+            .map(|reason| reason.site)
+        {
             None => Some((self.told.inst, self.told.fate != Fate::Fails)),
             Some(Some(Site::Inst(inst))) => Some((inst, false)),
             Some(_) => None,
@@ -236,20 +304,41 @@ impl<'h> Hearing<'h> {
         self.implies(&values, "true", &format!("(= {fact} (= {about} {passes}))"))
     }
 
-    /// Whether a kept check is told that it lacks what one of the facts beside that gives it.
+    /// Whether a kept check is told that it lacks what the facts beside that give it, with no need
+    /// to look at any instruction.
     fn notes_disagree(&mut self, facts: &[Fact<'_>]) -> Result<bool, Stop> {
-        let Some(wrap) = self.reason(ReasonKind::Wrap) else {
-            return Ok(false);
-        };
-        let Some((_, wanted)) = wrap.text.split_once("may wrap. With") else {
-            return Ok(false);
-        };
-        if self.told.fate != Fate::Kept {
-            return Ok(false);
+        for reason in self
+            .told
+            .reasons
+            .iter()
+            .filter(|_| self.told.fate == Fate::Kept)
+        {
+            let mut values = Values::unrelated(self.function);
+            let known = self.suppose(&mut values, facts)?;
+            let lacked = match reason.kind {
+                ReasonKind::Wrap | ReasonKind::Sign => reason
+                    .text
+                    .split_once(". With")
+                    .map(|(_, rest)| Vec::from_iter(quotations(rest))),
+                ReasonKind::Unknown => {
+                    for &fact in facts {
+                        if self.says_the_condition(fact)? {
+                            return Ok(true);
+                        }
+                    }
+                    None
+                }
+                _ => None,
+            };
+            if let Some(lacked) = lacked {
+                let lacked: Option<Vec<_>> =
+                    lacked.iter().map(|text| values.formula(text)).collect();
+                if self.implies(&values, &known, &all_of(&lacked.ok_or(UNREADABLE)?))? {
+                    return Ok(true);
+                }
+            }
         }
-        let (mut values, known) = self.suppose(facts)?;
-        let wanted: Option<Vec<_>> = quotations(wanted).map(|text| values.formula(text)).collect();
-        self.implies(&values, &known, &all_of(&wanted.ok_or(UNREADABLE)?))
+        Ok(false)
     }
 }
 

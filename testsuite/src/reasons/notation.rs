@@ -33,9 +33,9 @@ pub(super) fn quotations(text: &str) -> impl Iterator<Item = &str> {
 /// All that `text` says, unless it is not in the notation.
 pub(super) fn read(text: &str) -> Option<Vec<Statement>> {
     let spaced = text.replace('(', "( ").replace('[', "[ ");
-    let spaced = [")", "]", ",", ":"].iter().fold(spaced, |text, mark| {
-        text.replace(mark, &format!(" {mark}"))
-    });
+    let spaced = [")", "]", ",", ":"]
+        .iter()
+        .fold(spaced, |text, mark| text.replace(mark, &format!(" {mark}")));
     let spaced = spaced.replace('*', " * ");
     let words = Vec::from_iter(spaced.split_whitespace());
     let mut reader = Reader(&words);

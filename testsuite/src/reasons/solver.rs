@@ -8,9 +8,9 @@ use std::io;
 /// which is quick for sums. Z3 works on the bits, which is quick for masks. The limits count steps,
 /// so the answers repeat.
 const COMMANDS: [&str; 3] = [
-    "cvc5 --quiet --lang=smt2 --incremental --solve-bv-as-int=sum --rlimit-per=5000",
-    "z3 -smt2 -in rlimit=10000000",
-    "cvc5 --quiet --lang=smt2 --solve-bv-as-int=sum --rlimit-per=300000",
+    "cvc5 --quiet --lang=smt2 --incremental --solve-bv-as-int=iand --rlimit-per=5000",
+    "z3 -smt2 -in rlimit=4000000",
+    "cvc5 --quiet --lang=smt2 --solve-bv-as-int=sum --rlimit-per=60000",
 ];
 
 /// The first solver slows down with each question, so it is started anew after this many.

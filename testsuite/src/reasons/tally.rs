@@ -38,18 +38,23 @@ impl Tally {
     pub fn add_filetest(&mut self, path: &Path) -> Outcome {
         let file = ClifFile::read(path)?;
         let all = filetest::options(&file, path).map_err(|bad| bad.display(path).to_string())?;
-        all.iter().try_for_each(|options| self.add_file(&file, options))
+        all.iter()
+            .try_for_each(|options| self.add_file(&file, options))
     }
 
     /// Adds those that `soak` generates from `seeds`.
     pub fn add_generated(&mut self, soak: &Soak, seeds: Range<u64>) -> Outcome {
         for seed in seeds {
             let (functions, mut optimizer) = soak.generate(seed);
-            self.add(&mut optimizer, &Vec::from_iter(&functions), |place, told| {
-                let function = &functions[place];
-                let text = function.dfg.display_inst(told.inst);
-                format!("seed {seed}, {}, `{text}`", function.name)
-            })?;
+            self.add(
+                &mut optimizer,
+                &Vec::from_iter(&functions),
+                |place, told| {
+                    let function = &functions[place];
+                    let text = function.dfg.display_inst(told.inst);
+                    format!("seed {seed}, {}, `{text}`", function.name)
+                },
+            )?;
         }
         Ok(())
     }
@@ -86,7 +91,10 @@ impl Tally {
     /// The share of the claimed proofs whose facts are enough, and do not merely restate.
     pub fn share_explained(&self) -> f64 {
         let explained = self.count(|judgement| judgement <= Judgement::Repeated);
-        explained as f64 / self.count(|judgement| judgement != Judgement::Consistent) as f64
+        match self.count(|judgement| judgement != Judgement::Consistent) {
+            0 => 1.0,
+            claimed => explained as f64 / claimed as f64,
+        }
     }
 }
 

@@ -16,6 +16,7 @@ pub(super) struct Values<'f> {
     named: HashMap<String, Bits>,
     /// The commands that introduce the names.
     pub(super) commands: Vec<String>,
+    pub(super) is_unrelated: bool,
     depth: u32,
 }
 
@@ -25,15 +26,16 @@ impl<'f> Values<'f> {
             function,
             named: HashMap::new(),
             commands: Vec::new(),
+            is_unrelated: false,
             depth: 0,
         }
     }
 
-    /// With no definitions: each value is an unknown.
+    /// For what a text says on its face: each value is an unknown, and so is each operation but a sum
+    /// and a conversion.
     pub(super) fn unrelated(function: &'f Function) -> Self {
-        let depth = DEEPEST;
         Self {
-            depth,
+            is_unrelated: true,
             ..Self::new(function)
         }
     }
@@ -65,7 +67,9 @@ impl<'f> Values<'f> {
         let width = Some(dfg.value_type(value)).filter(|ty| ty.is_int())?.bits();
         self.depth += 1;
         let definition = match dfg.value_def(value) {
-            ValueDef::Result(inst, place) if self.depth <= DEEPEST => self.result(inst, place, width),
+            ValueDef::Result(inst, place) if self.depth <= DEEPEST && !self.is_unrelated => {
+                self.result(inst, place, width)
+            }
             _ => None,
         };
         self.depth -= 1;
@@ -126,7 +130,11 @@ impl<'f> Values<'f> {
         Some(match opcode {
             Opcode::Trapz | Opcode::Udiv | Opcode::Sdiv | Opcode::Urem | Opcode::Srem => {
                 let tested = self.of(*args.last()?)?.is_set();
-                vec![if passes { tested } else { format!("(not {tested})") }]
+                vec![if passes {
+                    tested
+                } else {
+                    format!("(not {tested})")
+                }]
             }
             Opcode::Trapnz | Opcode::UaddOverflowTrap => vec![ways[usize::from(!passes)].clone()],
             _ => ways.into(),

@@ -4,6 +4,7 @@
 mod filetests;
 mod mutants;
 mod obligations;
+mod reasons;
 mod sandbox;
 mod soak;
 

@@ -167,7 +167,10 @@ fn make_test(editor: &mut Editor<'_, '_>, group: &Group) -> Option<Test> {
     }
     let test = editor.make_test(cover)?;
     first.has_test.set(true);
-    proved.iter().for_each(|check| check.is_covered.set(true));
+    for check in proved {
+        check.is_covered.set(true);
+        (editor.record).note_grounds(|| test.cover().grounds(check, &Preconditions::default()));
+    }
     Some(test)
 }
 

@@ -15,7 +15,7 @@
 //! the least one, and else on the lowest pointer.
 
 use crate::analysis::guards::{self, BoundsCheck, NullGuard, Passed, Uses};
-use crate::analysis::{Facts, OpenCheck, Point};
+use crate::analysis::{Facts, Grounds, OpenCheck, Point, Stand};
 use crate::edit::Editor;
 use crate::policy::limits::GUARDS_OF_A_FAMILY;
 use clif_opt_domains::Term;
@@ -102,26 +102,31 @@ impl Sharing<'_> {
         let is_covered = listed.is_some_and(|check| check.is_covered.get());
         let has_test = listed.is_some_and(|check| check.has_test.get());
         let may_go = !has_test && !editor.is_fixed(result) && body.resolve(result) == result;
-        let shared = may_go
-            .then(|| self.serve(editor, &guard, point, is_covered))
-            .flatten();
-        if !shared.is_some_and(|pointer| editor.replace(result, pointer)) {
+        let mut sources = SmallVec::<[NullGuard; GUARDS_OF_A_FAMILY]>::new();
+        if may_go {
+            sources.extend(self.passed.implying(&guard, point.block));
+        }
+        let shared = self.serve(editor, &guard, &sources, point, is_covered);
+        if shared.is_some_and(|pointer| editor.replace(result, pointer)) {
+            editor.record.note_grounds(|| {
+                Grounds::new(inst, Stand::Guard, sources[0].inst, sources[0].passes)
+            });
+        } else {
             self.kept.insert(inst, (guard, point.block));
         }
         Some(())
     }
 
-    /// What can take the place of the result of `guard`.
+    /// What can take the place of the result of `guard`, which each of `sources` makes sure of.
     fn serve(
         &mut self,
         editor: &mut Editor<'_, '_>,
         guard: &NullGuard,
+        sources: &[NullGuard],
         point: Point,
         is_covered: bool,
     ) -> Option<Value> {
         let (facts, body) = (self.facts, editor.body());
-        let sources: SmallVec<[NullGuard; GUARDS_OF_A_FAMILY]> =
-            self.passed.implying(guard, point.block).collect();
         let (first, uses) = (
             sources.first()?,
             self.uses[body.results(guard.inst)[0].index()],
@@ -151,7 +156,7 @@ impl Sharing<'_> {
         }
         if uses.is_for_guest
             && let Some(bounds) = guard.bounds
-            && let Some(index) = self.index(editor, &sources, &bounds)
+            && let Some(index) = self.index(editor, sources, &bounds)
         {
             return editor.pointer_at(point, &bounds, index);
         }

@@ -4,7 +4,7 @@
 //! same memory. If it is true, the interpreter is asked which checks pass, and only those go.
 //! A guard stays for now, and can then be [shared](super::guards).
 
-use crate::analysis::OpenCheck;
+use crate::analysis::{Grounds, OpenCheck, Stand};
 use crate::edit::{Decision, Editor};
 use crate::policy::limits::WIDENING_LOOKAHEAD;
 
@@ -68,6 +68,14 @@ fn widen_one<'c, 'a>(
                 gone: check.inst,
                 widened: first.inst,
                 widest: widest.inst,
+            });
+            editor.record.note_grounds(|| {
+                Grounds::new(
+                    check.inst,
+                    Stand::WidenedCheck,
+                    first.inst,
+                    widest.condition(),
+                )
             });
             covered.push(check);
         }

@@ -3,6 +3,7 @@
 //! Entering the loop then means failing that check or one that fails alike, with nothing observed
 //! on the way. So it needs no copy.
 
+use crate::analysis::{Grounds, Stand};
 use crate::edit::{Decision, Editor};
 
 pub(super) fn hoist(editor: &mut Editor<'_, '_>) {
@@ -16,6 +17,10 @@ pub(super) fn hoist(editor: &mut Editor<'_, '_>) {
         {
             check.is_covered.set(true);
             editor.record.note(Decision::Hoisted(check.inst));
+            editor.record.note_grounds(|| {
+                let head = facts.terminator(check.chain);
+                Grounds::new(check.inst, Stand::HoistedCheck, head, check.condition())
+            });
             covered.push((check.block, check.inst, check.check));
         }
     }

@@ -219,9 +219,11 @@ fn version(editor: &mut Editor<'_, '_>, of_loop: &[Offer]) {
         }
     }
     if let Some(test) = cover.and_then(|cover| editor.make_test(cover)) {
-        selection
-            .iter()
-            .for_each(|offer| checks[offer.check].is_covered.set(true));
+        for offer in &selection {
+            let check = &checks[offer.check];
+            check.is_covered.set(true);
+            (editor.record).note_grounds(|| test.cover().grounds(check, &offer.needs));
+        }
         editor.version_loop(of_loop[0].id, test);
         editor.record.stats.loops_versioned += 1;
     }
