@@ -544,6 +544,49 @@ fn a_proof_that_differs_by_edge_is_told_in_cases() {
 }
 
 #[test]
+fn an_invariant_that_is_the_condition_is_told_what_keeps_it() {
+    let function = parse(
+        "function %f(i64, i64) {
+        block0(v0: i64, v1: i64):
+            v2 = icmp ult v0, v1
+            trapz v2, user2
+            jump block1(v0)
+        block1(v3: i64):
+            v4 = icmp ult v3, v1
+            trapz v4, user1
+            v5 = load.i64 v3
+            v6 = icmp ult v5, v1
+            brif v6, block1(v5), block2
+        block2:
+            return
+        }",
+    );
+    told(&function, Options::new(), "user1")
+        .is(Fate::Removed)
+        .says(
+            ReasonKind::Invariant,
+            "block1",
+            "`v3 < v1` in every iteration",
+        )
+        .says(ReasonKind::Origin, "trapz v2", "first iteration: `v0 < v1`")
+        .says(ReasonKind::Origin, "brif v6", "next iteration: `v5 < v1`");
+}
+
+#[test]
+fn a_check_that_a_weak_domain_keeps_is_not_told_that_nothing_is_known() {
+    let function = case("explain/weak.clif", "%same_addition");
+    let kept = told(
+        &function,
+        Options::new().domain(DomainKind::Reduced),
+        "user1",
+    );
+    kept.is(Fate::Kept)
+        .says(ReasonKind::Test, "v2 = ", "`v0 <= 0xfffffffffffffff7`")
+        .says(ReasonKind::Budget, "", "it follows from what is known");
+    assert_eq!(kept.1.reasons.len(), 2);
+}
+
+#[test]
 fn every_fate_is_what_optimizing_does_and_has_a_reason() {
     let folders = std::fs::read_dir(FILETESTS)
         .unwrap()

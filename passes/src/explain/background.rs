@@ -28,11 +28,9 @@ impl Examiner<'_, '_> {
     pub(super) fn whole_expressions(&self, claim: &Claim) -> (Vec<Term>, Vec<Premise>) {
         let (mut claim, mut whole, mut ranges) = (claim.clone(), Vec::new(), Vec::new());
         // A relation is shown by its atoms, so the expressions in its comparison are not the reader's.
-        if claim
-            .premises
-            .iter()
-            .any(|premise| matches!(premise, Premise::Exact(..)))
-        {
+        // And two sides with one term are equal only by how they are computed.
+        let is_relation = |premise: &Premise| matches!(premise, Premise::Exact(..));
+        if claim.premises.iter().any(is_relation) || claim.goal.lhs == claim.goal.rhs {
             return (whole, ranges);
         }
         for term in self.named_terms() {

@@ -37,7 +37,7 @@ impl Examiner<'_, '_> {
         let (mut tests, mut tries) = (Vec::new(), MERGES_TRIED_FOR_CASES);
         for &event in events.iter().take(EVENTS_WITH_RELATED_TESTS) {
             match event.cause {
-                _ if tries == 0 || depth == 0 => break,
+                _ if tries == 0 || depth == 0 || self.questions.get() == 0 => break,
                 Cause::Test(_, cond) if tests.len() < SHOWN_CASES => {
                     tests.push((event, Premise::Holds(cond)));
                 }
@@ -94,7 +94,12 @@ impl Examiner<'_, '_> {
     }
 
     /// What `claim` comes to on `edge`, and what control knows by taking that.
-    fn across(&self, block: Block, edge: Edge, claim: &Claim) -> Option<(Claim, Vec<Premise>)> {
+    pub(super) fn across(
+        &self,
+        block: Block,
+        edge: Edge,
+        claim: &Claim,
+    ) -> Option<(Claim, Vec<Premise>)> {
         let moved = claim.map(|term| self.before_merge(block, edge, term))?;
         let taken = condition_on(self.view, edge).map(Premise::Holds);
         Some((moved, Vec::from_iter(taken)))

@@ -24,10 +24,10 @@ impl Examiner<'_, '_> {
             premises: Vec::from_iter(given.iter().map(|each| Premise::Holds(each.cond))),
             goal,
         };
+        self.start_anew();
         let mut given = self.given_by(grounds);
         minimize(&mut given, |given| self.follows(state, &claim(given)));
         let trace = self.search(point, claim(&given), DEPTH_OF_SHOWN_CASES);
-        self.glossary.start_anew();
         let reasons = self.cite_grounds(grounds, &given, point);
         let mut proof = self.tell(point, &trace, reasons);
         if grounds.stand == Stand::Test {

@@ -34,6 +34,7 @@ const CACHED: &str = "the field is kept in a value, and is loaded again only whe
 const EQUAL_VALUE: &str = "an equal value was there already";
 const FAILS_BESIDE_COPY: &str =
     "that is so on the usual path, and a copy on another path still makes the check";
+const CUT_OFF: &str = "the passes have removed each edge that leads here";
 const UNUSED: &str = "nothing that is left uses its value";
 
 pub(super) struct Evidence {
@@ -52,6 +53,7 @@ pub(super) struct Evidence {
     /// Whether that was a proof that it fails.
     always_fails: bool,
     is_guard: bool,
+    is_selection: bool,
     is_fused: bool,
     is_in_private_slot: bool,
     /// The stronger condition that a pass gave it.
@@ -89,6 +91,7 @@ impl Evidence {
             shortcuts: Vec::new(),
             always_fails: false,
             is_guard: body.kind(inst) == Kind::Guard,
+            is_selection: matches!(body.kind(inst), Kind::Guard | Kind::Select),
             is_fused: body.is_fused_check(inst),
             is_in_private_slot: false,
             widened_to: None,
@@ -104,7 +107,7 @@ impl Evidence {
         let Some(point) = point else {
             return Some(evidence);
         };
-        examiner.glossary.start_anew();
+        examiner.start_anew();
         *about = proved_about.or_else(|| examiner.goal_text(point));
         if let Some((access, _)) = access_of(*view, inst) {
             *about = Some(view.words(point).location(&access));
@@ -236,6 +239,10 @@ impl Evidence {
                 vec![SameValue.note(EQUAL_VALUE), Incomplete.note(INCOMPLETE)],
             ),
             Remains::Replaced if !has_proof => (Removed, vec![SameValue.note(EQUAL_VALUE)]),
+            _ if !has_proof && is_check && !self.is_selection => (
+                Removed,
+                vec![Unreachable.note(CUT_OFF), Incomplete.note(INCOMPLETE)],
+            ),
             _ if !has_proof => (Removed, vec![Unused.note(UNUSED)]),
             _ if proof.is_of_failure => (Fails, reasons),
             _ if added == Some(true) => (Hoisted, self.with_obstacle(reasons)),

@@ -6,13 +6,14 @@ use super::memory::{Accesses, accesses};
 use crate::analysis::{Facts, Point, Setup, Verdict};
 use crate::inspect::{Glossary, Index, View, Words};
 use crate::policy::Tier;
-use crate::policy::limits::EXPLAINED_PARTS;
+use crate::policy::limits::{EXPLAINED_PARTS, QUESTIONS_OF_A_PROOF};
 use crate::stats::Stats;
 use clif_opt_domains::{
     Bump, Comparison, Cond, Context, Edge, Effort, Op, Position, Shape, Term, Var,
 };
 use clif_opt_ir_adapter::body::{Block, Body, Def, Formula, Inst, Kind, Value};
 use clif_opt_ir_adapter::ir;
+use std::cell::Cell;
 use std::collections::HashMap;
 
 pub(super) struct Examiner<'v, 'a> {
@@ -24,6 +25,8 @@ pub(super) struct Examiner<'v, 'a> {
     pub(super) view: View<'v, 'a>,
     /// The names in the explanation that is being written.
     pub(super) glossary: Glossary,
+    /// How many more claims its search may ask about.
+    pub(super) questions: Cell<u32>,
     pub(super) values: History,
     pub(super) memory: History,
     pub(super) accesses: Accesses,
@@ -89,6 +92,7 @@ impl<'i> Input<'i> {
             cx: facts.cx,
             view,
             glossary: Glossary::default(),
+            questions: Cell::new(0),
             is_over_budget: facts.cx.is_over_budget(),
             is_iterated,
             values: History::of_values(view, has_elements),
@@ -99,6 +103,12 @@ impl<'i> Input<'i> {
 }
 
 impl<'a> Examiner<'_, 'a> {
+    /// Starts on another explanation, with no names and a whole allowance of questions.
+    pub(super) fn start_anew(&self) {
+        self.glossary.start_anew();
+        self.questions.set(QUESTIONS_OF_A_PROOF);
+    }
+
     /// Writes text as it is meant at `point`, and notes its names in the glossary.
     pub(super) fn words(&self, point: Point) -> Words<'_, 'a> {
         self.view.words(point).noting_in(&self.glossary)
@@ -130,7 +140,12 @@ impl<'a> Examiner<'_, 'a> {
             })
         {
             let [lhs, rhs] = [0, 1].map(|slot| cx.var(cx.width(goal.lhs), Var { at, slot }));
-            let name = |term| Some(values[usize::from(term == rhs)].to_string());
+            let name = |term| {
+                Some(
+                    self.words(point)
+                        .use_value(values[usize::from(term == rhs)]),
+                )
+            };
             let stated = Cond::new(comparison, lhs, rhs).with_outcome(holds);
             return Some(stated.show(cx, &name));
         }
@@ -222,10 +237,15 @@ impl<'a> Examiner<'_, 'a> {
         })
     }
 
+    /// Whether `term` is a leaf, but no constant.
+    pub(super) fn is_unknown(&self, term: Term) -> bool {
+        self.view.is_leaf(term) && self.cx.as_constant(term).is_none()
+    }
+
     /// The unknowns that `roots` are computed from.
     pub(super) fn leaves(&self, roots: impl IntoIterator<Item = Term>) -> Vec<Term> {
         let mut parts = self.parts(roots);
-        parts.retain(|&part| self.view.is_leaf(part) && self.cx.as_constant(part).is_none());
+        parts.retain(|&part| self.is_unknown(part));
         parts
     }
 

@@ -12,6 +12,7 @@ mod evidence;
 mod examiner;
 mod explanation;
 mod history;
+mod induction;
 mod memory;
 mod names;
 mod obstacles;

@@ -22,6 +22,8 @@ pub(super) struct Introductions {
     pub(super) reasons: Vec<Reason>,
     /// The unknowns that were met, each with a place where it exists.
     pub(super) unknowns: Vec<(Term, Point)>,
+    /// Whether there were too many values to follow.
+    pub(super) is_cut_short: bool,
 }
 
 impl Examiner<'_, '_> {
@@ -54,51 +56,50 @@ impl Examiner<'_, '_> {
     /// Introduces the values of `pairs`, and each name in the glossary. It does not matter how the terms
     /// in `whole` are computed.
     pub(super) fn introduce(&self, pairs: Vec<Pair>, whole: &[Term]) -> Introductions {
-        let mut found = Introductions::default();
-        let (mut pending, mut seen, mut names) = (VecDeque::from(pairs), HashSet::new(), 0);
+        let (mut reasons, mut unknowns) = (Vec::new(), Vec::new());
+        let (mut pending, mut seen, mut names) = (VecDeque::from(pairs), HashSet::new(), 0..);
+        // On different paths one term has different names, so all go by that of its first place.
         let mut places = HashMap::new();
         while seen.len() < VALUES_OF_A_PROOF {
-            if let Some((old, new, point)) = pending.pop_front() {
-                let new = self.body.resolve(new);
-                if !seen.insert(old) || !self.facts.knows(new) {
-                    continue;
-                }
-                let term = self.facts.term(new);
-                match self
-                    .operands_alike(old, new)
-                    .filter(|_| !whole.contains(&term))
-                {
-                    Some(operands) => pending.extend(operands.map(|(old, new)| (old, new, point))),
-                    None => {
-                        // On different paths one term has different names, so all go by the first.
+            let Some((old, new, point)) = pending.pop_front() else {
+                match names.next().and_then(|place| self.glossary.get(place)) {
+                    Some((Name::Input(value), point)) => pending.push_back((value, value, point)),
+                    Some((Name::Coined(term), point)) => {
                         let first = *places.entry(term).or_insert(point);
-                        found
-                            .reasons
-                            .extend(self.equality((old, new, first), whole));
-                        found.unknowns.push((self.unextended(term), point));
+                        reasons.extend(self.other_name(term, point, first));
+                        unknowns.push((term, point));
                     }
+                    None => break,
                 }
                 continue;
+            };
+            let new = self.body.resolve(new);
+            if !seen.insert(old) || !self.facts.knows(new) {
+                continue;
             }
-            match self.glossary.get(names) {
-                Some((Name::Input(value), point)) => pending.push_back((value, value, point)),
-                Some((Name::Coined(term), point)) => {
-                    let first = *places.entry(term).or_insert(point);
-                    let [own, other] = [point, first].map(|at| self.words(at).term(term));
-                    let text = format!("`{own} == {other}`, which is its name on another path");
-                    found
-                        .reasons
-                        .extend((own != other).then(|| ReasonKind::SameValue.note(text)));
-                    found.unknowns.push((term, point));
-                }
-                None => break,
+            let term = self.facts.term(new);
+            if !whole.contains(&term)
+                && let Some(operands) = self.operands_alike(old, new)
+            {
+                pending.extend(operands.map(|(old, new)| (old, new, point)));
+            } else {
+                let first = *places.entry(term).or_insert(point);
+                reasons.extend(self.equality((old, new, first), whole));
+                unknowns.push((self.unextended(term), point));
             }
-            names += 1;
         }
-        found
-            .unknowns
-            .retain(|&(term, _)| self.view.is_leaf(term) && self.cx.as_constant(term).is_none());
-        found
+        unknowns.retain(|&(term, _)| self.is_unknown(term));
+        Introductions {
+            reasons,
+            unknowns,
+            is_cut_short: seen.len() == VALUES_OF_A_PROOF,
+        }
+    }
+
+    fn other_name(&self, term: Term, point: Point, first: Point) -> Option<Reason> {
+        let [own, other] = [point, first].map(|at| self.words(at).term(term));
+        let text = format!("`{own} == {other}`, which is its name on another path");
+        (own != other).then(|| ReasonKind::SameValue.note(text))
     }
 
     /// The operands of `old` with those of `new`, if both are computed in the same way from equal ones.
@@ -112,7 +113,7 @@ impl Examiner<'_, '_> {
             return None;
         };
         let is_computed = match kind {
-            // Only integers are followed, and nothing is said of what the analysis cannot compute either.
+            // The analysis sees through some operations on 128 bits. Any other that it does not model is an unknown.
             Kind::Pure(Formula::Op(Op::Function(_))) => {
                 let is_wide = |&arg: &Value| self.body.ty(arg).width().is_none();
                 !self.view.is_leaf(self.facts.term(new))
@@ -128,12 +129,8 @@ impl Examiner<'_, '_> {
             }
             _ => false,
         };
-        let pairs = self
-            .input
-            .args(original)
-            .iter()
-            .copied()
-            .zip(args.iter().copied());
+        let old_args = self.input.args(original).iter().copied();
+        let pairs = old_args.zip(args.iter().copied());
         let place = |results: &[Value], value| results.iter().position(|&result| result == value);
         let is_alike = self.input.kind(original) == kind
             && place(self.input.results(original), old) == place(self.body.results(inst), new)
@@ -149,16 +146,11 @@ impl Examiner<'_, '_> {
         let (term, plain) = (self.facts.term(new), self.view.words(point));
         self.input.ty(old).width()?;
         let is_own = plain.holder(term) == Some(old);
-        let read = Some(self.unextended(term)).filter(|&read| self.view.is_leaf(read));
-        let is_plain_load = self
-            .source(new)
-            .is_some_and(|(load, ..)| self.body.class_of_load(load).is_some())
-            && read.is_some_and(|read| plain.holder(read).is_none());
-        if is_own
-            && (self.view.is_leaf(term) && self.cx.as_constant(term).is_none()
-                || is_plain_load
-                || whole.contains(&term))
-        {
+        // The instruction itself shows that a load extends what it reads.
+        let read = self.unextended(term);
+        let is_load = matches!(self.source(new), Some((_, Kind::Load(_), _)));
+        let is_extending_load = is_load && self.is_unknown(read) && plain.holder(read).is_none();
+        if is_own && (self.is_unknown(term) || is_extending_load || whole.contains(&term)) {
             return None;
         }
         let words = self.words(point);
@@ -171,17 +163,13 @@ impl Examiner<'_, '_> {
             return None;
         }
         let equality = format!("`{old} == {other}`");
-        let (kind, site, cause) = match self.input.def(old) {
+        match self.input.def(old) {
             Def::Param(block) if new == old && self.facts.flow.predecessors(block).len() > 1 => {
-                return Some(self.at_merge(block, &equality));
+                Some(self.at_merge(block, &equality))
             }
             Def::Param(block) => {
-                let site = self.input.input_block(block).map(Site::Block);
-                (
-                    ReasonKind::Invariant,
-                    site,
-                    " on every path that gets to the check",
-                )
+                let text = equality + " on every path that gets to the check";
+                Some(ReasonKind::Invariant.at(self.input.input_block(block).map(Site::Block), text))
             }
             Def::Result(inst) => {
                 let cause = match self.input.kind(inst) {
@@ -190,15 +178,11 @@ impl Examiner<'_, '_> {
                     Kind::Select if new == old => ", since its condition is decided",
                     _ => " here",
                 };
-                (
-                    ReasonKind::SameValue,
-                    self.input.original(inst).map(Site::Inst),
-                    cause,
-                )
+                let site = self.input.original(inst).map(Site::Inst);
+                Some(ReasonKind::SameValue.at(site, equality + cause))
             }
-            Def::Outcome(_) => return None,
-        };
-        Some(kind.at(site, equality + cause))
+            Def::Outcome(_) => None,
+        }
     }
 
     /// Says what each name in the glossary is that the input does not have.
@@ -208,10 +192,8 @@ impl Examiner<'_, '_> {
             let Name::Coined(term) = name else {
                 continue;
             };
-            let (bits, merge) = (
-                self.cx.width(term).bits(),
-                self.facts.block_at(self.cx.node(term).latest),
-            );
+            let bits = self.cx.width(term).bits();
+            let merge = self.facts.block_at(self.cx.node(term).latest);
             let (site, meaning) = match (self.cx.shape(term), loaded_from(self.cx, term)) {
                 (_, Some((_, address))) => {
                     let address = self.view.words(point).term(address);
@@ -226,7 +208,6 @@ impl Examiner<'_, '_> {
                 }
                 _ => (None, "is a value that has no name in the input".to_owned()),
             };
-            // Past the room for operations, a term is named only if it has been before.
             let name = self.words(point).term(term);
             reasons.push(ReasonKind::Origin.at(site, format!("`{name}: i{bits}` {meaning}")));
         }

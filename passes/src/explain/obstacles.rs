@@ -10,7 +10,10 @@ use super::{Reason, ReasonKind, Site, quoted};
 use crate::analysis::{Facts, Point};
 use crate::inspect::{Words, in_range};
 use crate::policy::limits::{EVENTS_WITH_RELATED_TESTS, SHOWN_FACTS, SHOWN_ORIGINS};
-use clif_opt_domains::{Comparison, Cond, Context, Op, Range, Shape, Sign, Term};
+use clif_opt_domains::{
+    Comparison, Cond, Context, Differences, Domain, Op, Pair, Query, Range, Ranges, Shape, Sign,
+    Term, assume,
+};
 use clif_opt_ir_adapter::body::{Def, Kind};
 use std::collections::HashSet;
 
@@ -120,35 +123,23 @@ impl Inquiry<'_, '_, '_> {
     /// That the related tests settle the goal, although the analysis has not. Any other obstacle would
     /// deny what the facts beside it say.
     fn unused_knowledge(&self) -> Option<Vec<Reason>> {
-        let state = self.facts.state(self.point.seen);
-        let outcome = self
-            .examiner
-            .decides(state, self.tests().map(Premise::Holds), self.goal);
+        let (cx, state) = (self.cx, self.facts.state(self.point.seen));
+        let outcome = (self.examiner).decides(state, self.tests().map(Premise::Holds), self.goal);
+        // The domain in use may be unable to keep what a reader sees at a glance.
+        let nothing = Pair::<Ranges, Differences>::top();
+        let glance = self
+            .tests()
+            .try_fold(nothing, |state, test| assume(cx, state, test));
         let is_denied = |test: Cond| self.tests().any(|other| other == test.negated());
-        if outcome.is_err() || self.tests().any(is_denied) {
-            let dead = ReasonKind::Unreachable.note("the tests on the way here exclude each other");
-            return Some(vec![dead, ReasonKind::Budget.note(UNTRIED)]);
-        }
-        // `a > 1` is `a >= 2`, also to a domain that can keep neither.
-        let is_constant = |term| self.cx.as_constant(term).is_some();
-        let is_goal = |test: Cond| {
-            let is_alike = test.lhs == self.goal.lhs && is_constant(test.rhs)
-                || test.rhs == self.goal.rhs && is_constant(test.lhs);
-            test == self.goal || is_alike && self.short_by(test) == Some(0)
+        let glance = glance.filter(|_| !self.tests().any(is_denied));
+        let untried = ReasonKind::Budget.note(UNTRIED);
+        let (Ok(outcome), Some(glance)) = (outcome, glance) else {
+            let text = "the tests on the way here exclude each other";
+            return Some(vec![ReasonKind::Unreachable.note(text), untried]);
         };
-        (outcome == Ok(Some(true)) || self.tests().any(is_goal))
-            .then(|| vec![ReasonKind::Budget.note(UNTRIED)])
-    }
-
-    /// By how much `test` misses the goal, if they are orders that differ only by constants.
-    fn short_by(&self, test: Cond) -> Option<i128> {
-        let (goal, apart) = (self.goal, |a, b| {
-            self.examiner.distance(a, b).map(i128::from)
-        });
-        let ((sign, gap), (own_sign, own_gap)) =
-            (goal.comparison.order()?, test.comparison.order()?);
-        let short = apart(goal.lhs, test.lhs)? + apart(test.rhs, goal.rhs)? + gap - own_gap;
-        (own_sign == sign).then_some(short)
+        let is_tested = self.tests().any(|test| test == self.goal);
+        (is_tested || outcome == Some(true) || Query::new(cx, &glance).proves(self.goal))
+            .then(|| vec![untried])
     }
 
     fn known(&self, leaves: &[Term]) -> Vec<Reason> {
@@ -257,10 +248,12 @@ impl Inquiry<'_, '_, '_> {
             let text = format!("`{known}` is known, which is one short: it allows `{equal}`");
             return Some(ReasonKind::TooWeak.note(text));
         }
-        let shortfalls = self
-            .tests()
-            .filter_map(|test| Some((self.short_by(test)?, test)));
-        let shortfalls = shortfalls.filter(|&(short, _)| short > 0);
+        let apart = |a, b| self.examiner.distance(a, b).map(i128::from);
+        let shortfalls = self.tests().filter_map(|test| {
+            let (own_sign, own_gap) = test.comparison.order()?;
+            let short = apart(goal.lhs, test.lhs)? + apart(test.rhs, goal.rhs)? + gap - own_gap;
+            (own_sign == sign && short > 0).then_some((short, test))
+        });
         let (short, test) = shortfalls.min_by_key(|&(short, _)| short)?;
         let text = format!("`{}` is known, which is {short} short", words.cond(test));
         Some(ReasonKind::TooWeak.note(text))

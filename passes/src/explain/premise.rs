@@ -140,8 +140,12 @@ impl Examiner<'_, '_> {
         Ok(q.proves(goal).then_some(true).or_else(|| q.decide(goal)))
     }
 
-    /// Whether the domains find that `claim` holds in `state`.
+    /// Whether the domains find that `claim` holds in `state`, while they may still be asked.
     pub(super) fn follows(&self, state: StateId, claim: &Claim) -> bool {
+        let Some(left) = self.questions.get().checked_sub(1) else {
+            return false;
+        };
+        self.questions.set(left);
         self.follows_within(state, claim, SELECTIONS_OF_A_PROOF)
     }
 

@@ -2,14 +2,13 @@
 
 use super::examiner::Examiner;
 use super::history::Cause;
-use super::names::Pair;
 use super::premise::{Claim, Premise};
 use super::search::{Step, Trace};
 use super::{Reason, ReasonKind};
 use crate::analysis::Point;
 use crate::policy::limits::{DEPTH_OF_SHOWN_CASES, PREMISES_OF_A_MERGE, SHOWN_FACTS};
-use clif_opt_domains::Cond;
-use clif_opt_ir_adapter::body::{Inst, Kind};
+use clif_opt_domains::{Cond, Op};
+use clif_opt_ir_adapter::body::{Formula, Inst, Kind};
 
 pub(super) const INCOMPLETE: &str =
     "the facts shown are not all of the proof: the rest of it could not be traced";
@@ -48,9 +47,9 @@ impl Proof {
 impl Examiner<'_, '_> {
     /// Why `goal` holds at `point`, as the interpreter found that it does.
     pub(super) fn proof(&self, point: Point, goal: Cond) -> Proof {
+        self.start_anew();
         let premises = Vec::new();
         let trace = self.search(point, Claim { premises, goal }, DEPTH_OF_SHOWN_CASES);
-        self.glossary.start_anew();
         self.tell(point, &trace, Vec::new())
     }
 
@@ -83,15 +82,15 @@ impl Examiner<'_, '_> {
             proof.reasons.extend(self.case(number, case, point));
         }
         let claim = Some(&trace.claim).filter(|_| trace.is_complete && trace.cases.is_empty());
-        proof
-            .reasons
-            .extend(self.groundwork(point, self.tested(point), claim));
+        let is_tied = self.add_groundwork(&mut proof.reasons, point, claim);
+        proof.reasons.extend(self.induction(trace, point));
+        proof.reasons.extend(self.legend());
 
         let is_absurd = |claim: &Claim| {
             let premises = claim.premises.iter().cloned();
             self.decides(self.start(), premises, claim.goal).is_err()
         };
-        if !trace.is_complete || self.glossary.is_out_of_room() {
+        if !trace.is_complete || !is_tied || self.glossary.is_out_of_room() {
             proof.reasons.push(ReasonKind::Incomplete.note(INCOMPLETE));
         } else if claim.is_some_and(is_absurd) {
             proof
@@ -144,7 +143,7 @@ impl Examiner<'_, '_> {
             .view
             .point(twin)
             .filter(|_| matches!(kind, Kind::Guard | Kind::Select))?;
-        self.glossary.start_anew();
+        self.start_anew();
         let about = self.goal_text(point);
         let whole = Vec::from_iter(self.named_terms());
         let operands = [point, earlier].map(|at| self.operands(at)).concat();
@@ -153,6 +152,9 @@ impl Examiner<'_, '_> {
         reasons.extend(introductions.reasons);
         reasons.extend(self.promises(&introductions.unknowns, None));
         reasons.extend(self.legend());
+        if introductions.is_cut_short {
+            reasons.push(ReasonKind::Incomplete.note(INCOMPLETE));
+        }
         Some(Proof {
             about,
             reasons,
@@ -160,14 +162,14 @@ impl Examiner<'_, '_> {
         })
     }
 
-    /// What a reader needs beside the facts of events: ranges, equalities, promises and the meaning of
-    /// names. With a `claim`, what that can do without is left out.
-    pub(super) fn groundwork(
+    /// Adds what a reader needs beside the facts of events: ranges, equalities and promises. With a `claim`,
+    /// what that can do without is left out. Returns whether they tie the proof to the input's check.
+    fn add_groundwork(
         &self,
+        reasons: &mut Vec<Reason>,
         point: Point,
-        tested: Vec<Pair>,
         claim: Option<&Claim>,
-    ) -> Vec<Reason> {
+    ) -> bool {
         let (whole, mut ranges) = claim
             .map(|claim| self.whole_expressions(claim))
             .unwrap_or_default();
@@ -184,12 +186,27 @@ impl Examiner<'_, '_> {
             ranges.extend(sides.filter_map(|side| self.own_range(side)));
         }
         let on_any_path = |list| ReasonKind::Range.note(format!("{list} on any path"));
-        let mut reasons = Vec::from_iter(self.list(&ranges, point).map(on_any_path));
+        reasons.extend(self.list(&ranges, point).map(on_any_path));
+        // The flag of a check that has been widened is not the one that the input computes.
+        let flag = self.source(self.body.args(point.seen)[0]);
+        let is_widened = self.is_added(point.seen)
+            && matches!(
+                flag,
+                Some((
+                    _,
+                    Kind::Pure(Formula::Op(Op::Compare(_)) | Formula::Reversed(_)),
+                    _
+                ))
+            );
+        let tested = if is_widened {
+            Vec::new()
+        } else {
+            self.tested(point)
+        };
         let introductions = self.introduce(tested, &whole);
         reasons.extend(introductions.reasons);
         reasons.extend(self.promises(&introductions.unknowns, claim));
-        reasons.extend(self.legend());
-        reasons
+        !is_widened && !introductions.is_cut_short
     }
 }
 

@@ -81,7 +81,7 @@ impl Examiner<'_, '_> {
     }
 
     /// Whether `fact` alone gives the goal, and is about the same unknowns.
-    fn restates(&self, fact: &Premise, claim: &Claim) -> bool {
+    pub(super) fn restates(&self, fact: &Premise, claim: &Claim) -> bool {
         let (goal, premises) = (claim.goal, vec![fact.clone()]);
         let leaves = self.leaves([goal.lhs, goal.rhs]);
         self.shared_leaves(fact, &leaves) == leaves.len()

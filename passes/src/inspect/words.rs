@@ -149,7 +149,8 @@ impl<'v> Words<'v, '_> {
         (self.glossary.is_none() || self.view.body.ty(value).width().is_some()).then_some(value)
     }
 
-    fn use_value(&self, value: Value) -> String {
+    /// The name of a value of the input.
+    pub(crate) fn use_value(&self, value: Value) -> String {
         if let Some(glossary) = self.glossary {
             glossary.add(Name::Input(value), self.point);
         }

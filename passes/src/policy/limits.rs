@@ -299,6 +299,9 @@ pub(crate) const EVENTS_WITH_RELATED_TESTS: usize = 128;
 /// A proof is traced back through this many events.
 pub(crate) const EVENTS_OF_A_PROOF: usize = 16;
 
+/// How often the domains are asked for one proof. Cases within cases would otherwise multiply.
+pub(crate) const QUESTIONS_OF_A_PROOF: u32 = 2048;
+
 /// How many of the merges before a check are tried for a proof by cases.
 pub(crate) const MERGES_TRIED_FOR_CASES: usize = 4;
 

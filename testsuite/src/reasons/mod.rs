@@ -15,7 +15,7 @@ pub use tally::Tally;
 
 use bits::compare;
 use clif_opt_passes::{Explanation, Fate, Reason, ReasonKind, Site};
-use cranelift_codegen::ir::{Function, Inst};
+use cranelift_codegen::ir::{Function, Inst, Opcode};
 use easy_smt::Response;
 use formula::all_of;
 use notation::quotations;
@@ -115,7 +115,11 @@ impl<'h> Hearing<'h> {
         if self.notes_disagree(&facts)? {
             return Ok(Judgement::Contradictory);
         }
-        if self.told.fate == Fate::Kept || self.reason(ReasonKind::Unused).is_some() {
+        // Only a selection does nothing but give a value.
+        let opcode = self.function.dfg.insts[self.told.inst].opcode();
+        let is_unused = matches!(opcode, Opcode::Select | Opcode::SelectSpectreGuard)
+            && self.reason(ReasonKind::Unused).is_some();
+        if self.told.fate == Fate::Kept || is_unused {
             return Ok(Judgement::Consistent);
         }
         if self.reason(ReasonKind::Incomplete).is_some() {

@@ -91,7 +91,10 @@ impl Tally {
     /// The share of the claimed proofs whose facts are enough, and do not merely restate.
     pub fn share_explained(&self) -> f64 {
         let explained = self.count(|judgement| judgement <= Judgement::Repeated);
-        match self.count(|judgement| judgement != Judgement::Consistent) {
+        let gone = self.counts.iter().filter(|&(&fate, _)| fate != Fate::Kept);
+        let proofs = gone.flat_map(|(_, counts)| counts);
+        let proofs = proofs.filter(|&(&judgement, _)| judgement != Judgement::Consistent);
+        match proofs.map(|(_, count)| count).sum::<usize>() {
             0 => 1.0,
             claimed => explained as f64 / claimed as f64,
         }
