@@ -133,6 +133,7 @@ const COLUMNS: [&str; 4] = [
 fn measure(criterion: &mut Criterion, module: &mut JITModule, kernel: &Kernel) -> [f64; 4] {
     let stock = language::build(module, kernel.body);
     if let Some(folder) = std::env::var_os("SLICES_CLIF") {
+        std::fs::create_dir_all(&folder).unwrap();
         let path = Path::new(&folder).join(kernel.name).with_extension("clif");
         std::fs::write(path, stock.to_string()).unwrap();
     }
