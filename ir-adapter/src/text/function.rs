@@ -90,7 +90,7 @@ impl ClifFunction {
     /// What keeps the function, as it is now, from being written for the release of its file. It then
     /// displays as its [source](Self::source).
     pub fn obstacle(&self) -> Option<Obstacle> {
-        Spelling::new(&self.dialect, &self.function).err()
+        self.dialect.check(&self.function).err()
     }
 
     /// The comments inside the function and after it, in order.

@@ -52,8 +52,11 @@ impl<'a> Parser<'a> {
         }
         let (mut edits, mut dialect) = (extent.edits.clone(), Dialect::default());
         dialect.release = self.options.release;
-        let nameless = name_symbols(text, &self.options.external_names, &mut edits);
-        dialect.loss = nameless.filter(|_| dialect.release.is_some());
+        let names = &self.options.external_names;
+        if dialect.release.is_some() || !names.is_empty() {
+            let nameless = name_symbols(text, names, &mut edits);
+            dialect.loss = nameless.filter(|_| dialect.release.is_some());
+        }
         let text = edits.apply(text);
         let (mut function, map, patches) = self.read_or_upgrade(&text, start, &mut dialect)?;
 

@@ -39,6 +39,9 @@ impl Optimizer {
     #[doc(hidden)]
     pub fn provenance(&mut self, input: &Function, result: &Function) -> Result<Provenance, Error> {
         self.admit(input)?;
+        if input == result {
+            return Ok(Provenance::default());
+        }
         let Some(body) = self.options.read(&self.body_arena, input) else {
             return Ok(Provenance::default());
         };
@@ -50,7 +53,7 @@ impl Optimizer {
         } = Runner::new(&mut self.stage_arena).run(draft, &attempts);
         edit::bypass_empty_preheaders(&self.stage_arena, &mut body);
         let written = body.write_copy(input);
-        if written.function != *result || input == result {
+        if written.function != *result {
             return Ok(Provenance::default());
         }
         let insts = body.insts_of(body.blocks()).map(|(_, inst)| inst);

@@ -52,11 +52,16 @@ impl Dialect {
 
     /// Whether it is written just as the linked release would.
     pub fn is_plain(&self) -> bool {
-        self.release.is_none()
-            && !self.has_nameless_regions
-            && self.stand_ins.is_empty()
-            && self.stack_limit_handler.is_none()
-            && self.lent_readonly.is_empty()
+        self.release.is_none() && !self.is_newer() && self.lent_readonly.is_empty()
+    }
+
+    /// Whether the text shows that its release is later than the linked one.
+    fn is_newer(&self) -> bool {
+        self.has_nameless_regions || self.has_newer_words()
+    }
+
+    fn has_newer_words(&self) -> bool {
+        !self.stand_ins.is_empty() || self.stack_limit_handler.is_some()
     }
 
     /// Whether the release cannot say which alias regions `function` has. All accesses may then alias,

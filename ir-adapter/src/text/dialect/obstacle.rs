@@ -1,11 +1,13 @@
 //! Why a function cannot be written for a release.
 
 use super::{Dialect, insts};
+use crate::text::limits;
 use crate::text::release::{Release, since};
 use cranelift_codegen::{
     ir::{ArgumentPurpose, ExceptionTableItem, Function, Inst, Opcode},
     isa::CallConv,
 };
+use std::collections::HashSet;
 
 /// Why a [`ClifFunction`](crate::text::ClifFunction) displays as the text that it was read from.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -25,6 +27,28 @@ pub enum Obstacle {
 }
 
 impl Dialect {
+    /// Whether `function` can be written. If so, these are the accesses that must say `volatile`.
+    pub fn check(&self, function: &Function) -> Result<HashSet<Inst>, Obstacle> {
+        if let Some(obstacle) = self.unsupported(function) {
+            return Err(obstacle);
+        }
+        if let Some(loss) = &self.loss {
+            return Err(Obstacle::Loss(loss.clone()));
+        }
+        if (function.layout.blocks()).any(|block| block.as_u32() >= limits::BLOCKS_OR_DECLARATIONS)
+        {
+            let loss = "the result would have more blocks than Cranelift's reader takes";
+            return Err(Obstacle::Loss(loss.to_owned()));
+        }
+        let Some(volatile) = self.stand_ins.volatile_accesses(function) else {
+            return Err(Obstacle::Loss(format!(
+                "a `volatile` access of Cranelift {} would not be made as it is written",
+                since::VOLATILE
+            )));
+        };
+        Ok(volatile)
+    }
+
     /// What `function` has and the release refuses.
     pub(super) fn unsupported(&self, function: &Function) -> Option<Obstacle> {
         let release = self.release?;

@@ -35,11 +35,12 @@ pub fn settle_readonly(
         }
         return Ok(());
     }
+    let shows = |sign: fn(&Dialect) -> bool| functions.iter().any(|entry| sign(&entry.dialect));
     let is_from_the_load = match release {
         Some(own) if own >= since::READONLY_FROM_THE_LOAD => true,
-        Some(own) if own >= since::NAMELESS_REGIONS => functions.iter().any(has_newer_words),
-        Some(_) => functions.iter().any(may_be_newer),
-        None => functions.iter().any(may_be_newer) || is_written_too(functions, warnings),
+        Some(own) if own >= since::NAMELESS_REGIONS => shows(Dialect::has_newer_words),
+        Some(_) => shows(Dialect::is_newer),
+        None => shows(Dialect::is_newer) || is_written_too(functions, warnings),
     };
     if is_from_the_load {
         functions.iter_mut().try_for_each(lend_readonly)?;
@@ -54,15 +55,6 @@ fn knows_can_move(entry: &ClifFunction) -> bool {
     entry.dialect.loses_regions(function)
         || entry.dialect.unsupported(function).is_some()
         || flags.any(MemFlagsData::can_move)
-}
-
-/// Whether it shows that its release is later than the linked one.
-fn may_be_newer(entry: &ClifFunction) -> bool {
-    entry.dialect.has_nameless_regions || has_newer_words(entry)
-}
-
-fn has_newer_words(entry: &ClifFunction) -> bool {
-    !entry.dialect.stand_ins.is_empty() || entry.dialect.stack_limit_handler.is_some()
 }
 
 /// Whether a function stores just where it loads `readonly`, which only the newest meaning allows.

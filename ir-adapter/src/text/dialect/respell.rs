@@ -2,7 +2,7 @@
 
 use super::{Dialect, Obstacle, hoisting::endangered_loads, stand_ins::StandIn, wasmtime::NO_HASH};
 use crate::flags::{without_can_move, without_either};
-use crate::text::{limits, release::since, write::Faithful};
+use crate::text::{release::since, write::Faithful};
 use cranelift_codegen::{
     entity::SecondaryMap,
     ir::{
@@ -24,23 +24,7 @@ pub struct Spelling<'a> {
 
 impl<'a> Spelling<'a> {
     pub fn new(dialect: &'a Dialect, function: &'a Function) -> Result<Self, Obstacle> {
-        if let Some(obstacle) = dialect.unsupported(function) {
-            return Err(obstacle);
-        }
-        if let Some(loss) = &dialect.loss {
-            return Err(Obstacle::Loss(loss.clone()));
-        }
-        if (function.layout.blocks()).any(|block| block.as_u32() >= limits::BLOCKS_OR_DECLARATIONS)
-        {
-            let loss = "the result would have more blocks than Cranelift's reader takes";
-            return Err(Obstacle::Loss(loss.to_owned()));
-        }
-        let Some(volatile) = dialect.stand_ins.volatile_accesses(function) else {
-            return Err(Obstacle::Loss(format!(
-                "a `volatile` access of Cranelift {} would not be made as it is written",
-                since::VOLATILE
-            )));
-        };
+        let volatile = dialect.check(function)?;
         let mut endangered = HashSet::new();
         if dialect.is_before(since::CAN_MOVE) {
             endangered = endangered_loads(function, dialect.original.as_deref());
