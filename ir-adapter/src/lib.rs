@@ -34,6 +34,7 @@
 pub mod body;
 mod contract;
 mod flags;
+mod layout;
 // For `clif-opt-testsuite` too.
 #[doc(hidden)]
 pub mod panics;

@@ -1,6 +1,7 @@
 //! A body in the words of the audit: as a function of its own, and as the steps of a hint.
 
 use super::{Block, Body, Def, Formula, Inst, Kind, Type, Value, opcodes};
+use crate::layout::insts;
 use clif_opt_audit::Step;
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::{
@@ -32,8 +33,8 @@ impl Body<'_> {
     pub fn write_copy(&self, input: &Function) -> Written {
         let mut function = input.clone();
         self.write(&mut function);
-        let (layout, mut places) = (&function.layout, vec![None; self.inst_count()]);
-        let mut made = layout.blocks().flat_map(|block| layout.block_insts(block));
+        let mut places = vec![None; self.inst_count()];
+        let mut made = insts(&function);
         for (_, inst) in self
             .insts_of(self.blocks())
             .filter(|&(_, inst)| !self.is_ghost(inst))

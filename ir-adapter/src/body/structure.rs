@@ -3,6 +3,7 @@
 
 use super::{Body, Inst, Value};
 use crate::Contract;
+use crate::layout::insts;
 use clif_opt_domains::collections::ArenaVec;
 use clif_opt_domains::quantified::{Allocation, Nodes};
 use clif_opt_domains::{Bump, ByteOrder, Format, Region, Term, Width};
@@ -47,9 +48,7 @@ impl<'a> Promised<'a> {
             }
             data => (data.opcode() == Opcode::Return).then_some(Role::Return),
         };
-        let blocks = function.layout.blocks();
-        let insts = blocks.flat_map(|block| function.layout.block_insts(block));
-        let roles = insts.filter_map(|inst| Some((inst, role(inst)?)));
+        let roles = insts(function).filter_map(|inst| Some((inst, role(inst)?)));
         let mut roles = ArenaVec::from_iter_in(roles, arena);
         roles.sort_unstable_by_key(|&(inst, _)| inst);
         Some(Self {

@@ -2,6 +2,7 @@
 //! larger one it is told only if it writes nothing. A proof trusts this file.
 
 use super::linkage::{Linkage, bound_name, declared_signature};
+use crate::layout::insts;
 use crate::{Summaries, Summary, panics, verify};
 use cranelift_codegen::Context;
 use cranelift_codegen::inline::{Inline, InlineCommand};
@@ -89,8 +90,7 @@ impl Inline for Visit<'_> {
 fn readers(functions: &[&Function], linkage: &Linkage<'_>) -> Summaries {
     let (mut callers, mut writers) = (vec![Vec::new(); functions.len()], Vec::new());
     for (at, function) in functions.iter().enumerate() {
-        for inst in (function.layout.blocks()).flat_map(|block| function.layout.block_insts(block))
-        {
+        for inst in insts(function) {
             let data = function.dfg.insts[inst];
             let callee = match data {
                 InstructionData::Call { func_ref, .. } => linkage.resolve(function, func_ref),
@@ -128,7 +128,7 @@ fn readers(functions: &[&Function], linkage: &Linkage<'_>) -> Summaries {
 /// An alias region, and that memory is `readonly`, hold only within the function that says so.
 fn without_promises(function: &Function) -> Option<Function> {
     let mut plain = function.clone();
-    for inst in (function.layout.blocks()).flat_map(|block| function.layout.block_insts(block)) {
+    for inst in insts(function) {
         let data = function.dfg.insts[inst];
         let Some(flags) = data.memflags().filter(|_| data.opcode() != Opcode::Bitcast) else {
             continue;

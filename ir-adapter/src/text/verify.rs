@@ -6,6 +6,7 @@
 //! take linear time and stop at the first fault.
 
 use super::limits;
+use crate::layout::insts;
 use crate::panics;
 use cranelift_codegen::{
     ir::{
@@ -227,8 +228,7 @@ fn check_list(
 /// target. This replaces each by one with the same operands and results.
 fn for_any_target(function: &Function) -> Cow<'_, Function> {
     let mut result = Cow::Borrowed(function);
-    let blocks = function.layout.blocks();
-    for inst in blocks.flat_map(|block| function.layout.block_insts(block)) {
+    for inst in insts(function) {
         let stand_in = match function.dfg.insts[inst] {
             InstructionData::NullAry {
                 opcode: Opcode::GetPinnedReg | Opcode::GetFramePointer | Opcode::GetReturnAddress,

@@ -4,7 +4,7 @@
 //! any check that makes it safe. Which loops those are can change with any edit. So in a function that has
 //! changed, the flag stays only outside loops, and where the address cannot but step with its loop.
 
-use super::insts;
+use crate::layout::insts;
 use cranelift_codegen::{
     dominator_tree::DominatorTree,
     flowgraph::ControlFlowGraph,

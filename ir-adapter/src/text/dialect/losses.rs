@@ -3,7 +3,8 @@
 //! The front end still has the original. It must be told to compile that, since whatever is read back
 //! from such text lacks the same things.
 
-use super::{Dialect, insts, stand_ins::StandIn};
+use super::{Dialect, stand_ins::StandIn};
+use crate::layout::insts;
 use crate::text::{edits::Edits, lexer::Lexer, release::since};
 use cranelift_codegen::ir::{Function, MemFlagsData, Opcode};
 

@@ -73,12 +73,6 @@ impl Dialect {
     }
 }
 
-/// The instructions of `function`, in the order of the layout.
-pub(super) fn insts(function: &Function) -> impl Iterator<Item = Inst> {
-    let layout = &function.layout;
-    layout.blocks().flat_map(|block| layout.block_insts(block))
-}
-
 /// The address operand of an access to memory.
 fn address_of(data: &InstructionData) -> Option<Value> {
     match *data {

@@ -1,6 +1,7 @@
 //! Why a function cannot be written for a release.
 
-use super::{Dialect, insts};
+use super::Dialect;
+use crate::layout::insts;
 use crate::text::limits;
 use crate::text::release::{Release, since};
 use cranelift_codegen::{

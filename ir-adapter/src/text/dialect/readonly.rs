@@ -10,8 +10,9 @@
 //! Cranelift's mid-end need not have kept to it, and [writing](super::hoisting) allows for it. A load of the
 //! third kind lends its `readonly` until it is written again.
 
-use super::{Dialect, hoisting::is_pinned_and_pure, insts};
+use super::{Dialect, hoisting::is_pinned_and_pure};
 use crate::flags::without_either;
+use crate::layout::insts;
 use crate::text::{error::Fault, function::ClifFunction, release::since};
 use cranelift_codegen::ir::{Function, Inst, InstructionData, MemFlagsData};
 use std::collections::HashSet;

@@ -12,7 +12,8 @@
 //! memory. The access between the two is still one, so its address is protected and proved like any
 //! other. Writing checks that it is still there.
 
-use super::{address_of, insts};
+use super::address_of;
+use crate::layout::insts;
 use cranelift_codegen::{
     cursor::{Cursor, FuncCursor},
     ir::{

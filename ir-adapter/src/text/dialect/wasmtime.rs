@@ -7,7 +7,8 @@
 //! - A name that restricts the optimizer is given if any access calls for it.
 //! - A name that promises something is given only if every access is of that very thing.
 
-use super::{Dialect, address_of, insts};
+use super::{Dialect, address_of};
+use crate::layout::insts;
 use crate::text::release::since;
 use cranelift_codegen::ir::{
     AliasRegion, AliasRegionData, AliasRegionSet, ArgumentPurpose, Endianness, Function, Inst,

@@ -1,12 +1,8 @@
 //! The second step of an upgrade: completes the stand-ins in the parsed function.
 
 use super::vocabulary::ImmediateForm;
-use crate::text::{
-    dialect::{Dialect, insts},
-    error::Fault,
-    function::Lines,
-    limits,
-};
+use crate::layout::insts;
+use crate::text::{dialect::Dialect, error::Fault, function::Lines, limits};
 use clif_opt_domains::Sign;
 use cranelift_codegen::{
     cursor::{Cursor, FuncCursor},
